@@ -1,0 +1,1 @@
+"""Compiled basics: random streams, block helpers and the compile cache."""

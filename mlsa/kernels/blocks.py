@@ -1,0 +1,47 @@
+"""The contract between compiled samplers and compiled methods.
+
+    draw(level, coupled, count, unknowns, parameters, key, fine, coarse) -> non-finite samples
+
+writes `count` samples of the level into `fine[output, :count]` and, if `coupled`, the next coarser
+level's values for the same noise into `coarse`. One call is a *piece*, with a stream of its own.
+"""
+
+import numpy as np
+from numba import boolean, float64, int64, types, uint64
+
+from mlsa.kernels.cache import kernel, reduction
+
+DRAW = int64(
+    int64, boolean, int64, float64[::1], float64[::1], uint64, float64[:, ::1], float64[:, ::1]
+)
+DRAW_TYPE = types.FunctionType(DRAW)
+
+BLOCK = 256  # paths that advance together
+PIECE_SAMPLES = 32 * BLOCK
+PIECE_COST = 2**23
+# A piece's set-up, in units of cost. It enters estimates of time, never the counted cost.
+PIECE_OVERHEAD = 1000.0
+# A sample cannot be interrupted, so this bounds the time that Stop can take.
+LARGEST_SAMPLE_COST = 2**26
+
+
+@kernel
+def piece_samples(sample_cost: float) -> int:
+    """Samples in a full piece: costly levels get narrow blocks."""
+    return max(1, min(PIECE_SAMPLES, int(PIECE_COST / sample_cost)))
+
+
+@reduction
+def total(values: np.ndarray, count: int) -> float:
+    result = 0.0
+    for i in range(count):
+        result += values[i]
+    return result
+
+
+@reduction
+def total_difference(fine: np.ndarray, coarse: np.ndarray, count: int) -> float:
+    result = 0.0
+    for i in range(count):
+        result += fine[i] - coarse[i]
+    return result

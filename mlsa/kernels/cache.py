@@ -1,0 +1,117 @@
+"""Compile kernels once, and keep them on disk where that is possible.
+
+numba's own `cache=True` misses changes to a callee in another file, and fails at import without a
+writable folder. So kernels are declared without it, and `compiled` turns caching on later, in a
+folder named after all of the package's compiled sources.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+import types
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from numba.core.caching import NullCache
+from numba.core.errors import NumbaExperimentalFeatureWarning
+
+# No flag that assumes finite values: a diverged path must stay visible.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+kernel: Any = numba.njit(**_OPTIONS)
+inlined: Any = numba.njit(inline="always", **_OPTIONS)
+reduction: Any = numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+
+_COMPILED_LAYERS = ("kernels", "samplers", "problems", "methods")
+_lock = threading.RLock()
+
+warnings.filterwarnings("ignore", "First-class function type", NumbaExperimentalFeatureWarning)
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The writable folder for this exact code, or None if there is none."""
+    package = Path(__file__).parents[1]
+    settings = (numba.__version__, sys.version, str(package), numba.config.BOUNDSCHECK)
+    digest = hashlib.sha256(repr(settings).encode())
+    for layer in _COMPILED_LAYERS:
+        for path in sorted((package / layer).rglob("*.py")):
+            digest.update(path.read_bytes())
+    root = Path(os.environ.get("MLSA_CACHE_DIR") or platformdirs.user_cache_dir("mlsa"))
+    folder = root.absolute() / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def compiled(function: Any, signature: Any) -> Any:
+    """The kernel, ready to call with exactly this signature."""
+    if function.signatures and not function._can_compile:
+        return function  # without the lock, so one compile never holds up running work
+    with _lock:
+        if function._can_compile:
+            _enable_cache(function)
+            try:
+                function.compile(signature)
+            except Exception:
+                # A damaged or full cache must not stop a run; a true error just recurs.
+                with contextlib.suppress(OSError):
+                    function._cache.flush()
+                function._cache = NullCache()
+                function.compile(signature)
+            function.disable_compile()
+    return function
+
+
+def _enable_cache(function: Any) -> None:
+    folder = cache_folder()
+    if folder is None:
+        return
+    # The setting is global, and the caller's own numba code must keep its value.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        with contextlib.suppress(RuntimeError):  # no source file to key the cache by
+            function.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def generated_module(identity: str, write_source: Callable[[], str]) -> types.ModuleType:
+    """The module for `identity`. Its source is written only if no earlier process did so."""
+    name = "mlsa_generated_" + hashlib.sha256(identity.encode()).hexdigest()[:24]
+    with _lock:
+        if name not in sys.modules:
+            folder = cache_folder()
+            path = folder / f"{name}.py" if folder else None
+            source = _stored_source(path, write_source) if path else write_source()
+            module = types.ModuleType(name)
+            exec(compile(source, str(path or f"<{name}>"), "exec"), module.__dict__)
+            sys.modules[name] = module  # numba finds a cached function's globals by name
+        return sys.modules[name]
+
+
+def _stored_source(path: Path, write_source: Callable[[], str]) -> str:
+    with contextlib.suppress(OSError, UnicodeError):
+        seal, _, source = path.read_text(encoding="utf-8").partition("\n")
+        if seal == _seal(source):
+            return f"{seal}\n{source}"
+    source = write_source()
+    sealed = f"{_seal(source)}\n{source}"
+    with contextlib.suppress(OSError):
+        path.write_text(sealed, encoding="utf-8")
+    return sealed
+
+
+def _seal(source: str) -> str:
+    """A checksum line, so that a half-written or damaged file is written again, not run."""
+    return "# " + hashlib.sha256(source.encode()).hexdigest()

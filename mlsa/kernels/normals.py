@@ -1,0 +1,76 @@
+"""Standard normals in bulk, by a branch-free Box-Muller transform that the compiler vectorises.
+
+One 64-bit word gives two single-precision normals. A 32-bit radius reaches 6.76 standard
+deviations, and the first four moments are right to 1e-6. Paths and sums stay in double precision.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import float32, int32, int64, uint32, uint64, void
+
+from mlsa.kernels.cache import compiled, inlined, kernel
+from mlsa.kernels.streams import STREAM_LANES, fill_bits
+
+_ROW = 2 * STREAM_LANES
+_ONE, _SQRT_HALF = 0x3F800000, 0x3F3504F3  # single-precision bit patterns
+
+
+@inlined
+def _radius(word: Any) -> Any:
+    """sqrt(-2 log u) for u = (word + 1/2) / 2^32. A call to `log` would stop vectorisation."""
+    u = (float32(word) + float32(0.5)) * float32(2.0**-32)
+    bits = int32(np.float32(u).view(np.int32) + (_ONE - _SQRT_HALF))
+    exponent = float32(int32((bits >> 23) - 127))
+    mantissa = np.int32((bits & 0x7FFFFF) + _SQRT_HALF).view(np.float32)
+    s = (mantissa - float32(1)) / (mantissa + float32(1))
+    q = s * s
+    tail = float32(1 / 3) + q * (float32(1 / 5) + q * (float32(1 / 7) + q * float32(1 / 9)))
+    return math.sqrt(float32(-4) * (s + s * q * tail) - exponent * float32(2 * math.log(2)))
+
+
+@inlined
+def _direction(word: Any) -> tuple[Any, Any]:
+    """A uniform point of the circle: an angle within 45 degrees, then two mirrorings."""
+    t = float32(int32(word)) * float32(math.pi / 2**33)
+    q = t * t
+    sine = float32(1 / 120) + q * (float32(-1 / 5040) + q * float32(1 / 362880))
+    sine = t + t * q * (float32(-1 / 6) + q * sine)
+    cosine = float32(1 / 24) + q * (float32(-1 / 720) + q * float32(1 / 40320))
+    cosine = float32(1) + q * (float32(-1 / 2) + q * cosine)
+    cosine = -cosine if word & uint32(1) else cosine
+    swap = (word & uint32(2)) != 0
+    return (sine if swap else cosine), (cosine if swap else sine)
+
+
+@kernel
+def box_muller(words: np.ndarray, normals: np.ndarray, pairs: int) -> None:
+    """Words i and pairs + i give normals i and pairs + i."""
+    for i in range(pairs):
+        normals[i] = _radius(words[i])
+    for i in range(pairs):
+        x, y = _direction(words[uint64(pairs + i)])
+        radius = normals[i]
+        normals[i] = radius * x
+        normals[uint64(pairs + i)] = radius * y
+
+
+@kernel
+def normal_buffers(capacity: int) -> tuple[np.ndarray, np.ndarray]:
+    """Scratch bits, and room for `capacity` normals."""
+    rows = (capacity + _ROW - 1) // _ROW
+    return np.empty(rows * STREAM_LANES, np.uint64), np.empty(rows * _ROW, np.float32)
+
+
+@kernel
+def fill_normals(state: np.ndarray, bits: np.ndarray, normals: np.ndarray, count: int) -> None:
+    """Write at least `count` fresh normals, into buffers from `normal_buffers`."""
+    rows = (count + _ROW - 1) // _ROW
+    fill_bits(state, bits, rows)
+    box_muller(bits.view(np.uint32), normals, rows * STREAM_LANES)
+
+
+def prepare_normals() -> None:
+    """Load the stream from the cache, so that a new model does not compile it again."""
+    compiled(fill_normals, void(uint64[::1], uint64[::1], float32[::1], int64))

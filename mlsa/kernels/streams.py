@@ -1,0 +1,61 @@
+"""Random bits: xoshiro256++ (Blackman and Vigna) in parallel lanes, seeded by SplitMix64.
+
+A stream is named by a 64-bit key, and keys branch by position: seed, replication, step, level,
+piece. So the numbers that a piece of work sees never depend on who runs it, or when.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import uint64
+
+from mlsa.kernels.cache import inlined, kernel
+
+STREAM_LANES = 64
+_GOLDEN = 0x9E3779B97F4A7C15
+
+
+def root_key(seed: int, *position: int) -> np.uint64:
+    """The key for a seed and a position, such as the number of a replication."""
+    return np.random.SeedSequence(seed, spawn_key=position).generate_state(1, np.uint64)[0]
+
+
+@inlined
+def _mix(x: Any) -> Any:
+    x = (x ^ (x >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return x ^ (x >> uint64(31))
+
+
+@inlined
+def _rotate(x: Any, places: int) -> Any:
+    return (x << uint64(places)) | (x >> uint64(64 - places))
+
+
+@kernel
+def branch(key: Any, position: int) -> Any:
+    """The key of one numbered part of the work that `key` names."""
+    return _mix(uint64(key) ^ _mix((uint64(position) + uint64(1)) * uint64(_GOLDEN)))
+
+
+@kernel
+def open_stream(key: Any) -> np.ndarray:
+    """The generator's state: word w of lane i is at w * STREAM_LANES + i."""
+    state = np.empty(4 * STREAM_LANES, np.uint64)
+    for i in range(4 * STREAM_LANES):
+        state[i] = _mix(uint64(key) + uint64(i + 1) * uint64(_GOLDEN))
+    return state
+
+
+@inlined
+def fill_bits(state: np.ndarray, bits: np.ndarray, rows: int) -> None:
+    """Write `rows` words from each lane, row by row."""
+    n = STREAM_LANES
+    for row in range(rows):
+        for i in range(n):
+            a, b, c, d = state[i], state[n + i], state[2 * n + i], state[3 * n + i]
+            bits[uint64(row * n + i)] = _rotate(a + d, 23) + a
+            c ^= a
+            d ^= b
+            state[i], state[n + i] = a ^ d, b ^ c
+            state[2 * n + i], state[3 * n + i] = c ^ (b << uint64(17)), _rotate(d, 45)

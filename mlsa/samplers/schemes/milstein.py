@@ -1,0 +1,18 @@
+"""Milstein's scheme without Lévy areas: weak order 1, and strong order 1 for commutative noise."""
+
+import itertools
+
+import sympy
+
+from mlsa.samplers.schemes import euler
+from mlsa.samplers.schemes.equation import Equation
+
+
+def step(equation: Equation, h: sympy.Symbol, dw: sympy.Matrix) -> sympy.Matrix:
+    """Euler's step + Σ (b_j · ∇) b_k (ΔW_j ΔW_k - h [j = k]) / 2, over the noise columns b."""
+    columns = equation.diffusion
+    result = euler.step(equation, h, dw)
+    for j, k in itertools.product(range(columns.cols), repeat=2):
+        derivative = columns[:, k].jacobian(equation.states) * columns[:, j]
+        result += derivative * ((dw[j] * dw[k] - (h if j == k else 0)) / 2)
+    return result
