@@ -1,0 +1,28 @@
+"""A laboratory for multilevel Monte Carlo and stochastic approximation.
+
+The public interface is the names in `mlsa.__all__` and `mlsa.problems.__all__`. Every other module
+is internal.
+"""
+
+from mlsa import problems
+from mlsa.errors import InputError
+from mlsa.experiments.experiment import Experiment
+from mlsa.experiments.files import load
+from mlsa.methods import PolyakRuppert, RobbinsMonro
+from mlsa.studies.api import Interrupted, snapshots, study
+from mlsa.studies.results import Study
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Experiment",
+    "InputError",
+    "Interrupted",
+    "PolyakRuppert",
+    "RobbinsMonro",
+    "Study",
+    "load",
+    "problems",
+    "snapshots",
+    "study",
+]

@@ -1,0 +1,1 @@
+"""Experiments: their description, their file form, their reports, and the presets."""

@@ -1,0 +1,121 @@
+"""Read experiment files and presets, as people save and type them."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mlsa.errors import InputError, suggest
+from mlsa.experiments.experiment import Experiment
+from mlsa.settings import canonical_name
+
+_PRESETS = Path(__file__).parent / "presets"
+_LARGEST_FILE = 1_000_000
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Experiment:
+    """Read an experiment from a TOML file, or by the name of a preset.
+
+    `changes` replaces values by their dotted keys, such as `{"method.gain": 0.1}`.
+    """
+    values = read_tables(source)
+    for key, value in (changes or {}).items():
+        *tables, last = (_canonical_key(part) for part in key.split("."))
+        target = values
+        for table in tables:
+            target = target.setdefault(table, {})
+            if not isinstance(target, dict):
+                raise InputError(f"{key} cannot be set, since {table} is not a table. Set {table}.")
+        target[last] = value
+    return Experiment.from_dict(values)
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+
+
+def preset_path(name: str) -> Path:
+    return _PRESETS / f"{name}.toml"
+
+
+def read_tables(source: str | os.PathLike[str]) -> dict[str, Any]:
+    """The values that a file or a preset gives, not yet validated."""
+    name = os.fspath(source)
+    path = Path(name)
+    try:
+        if (not path.exists() or path.is_dir()) and canonical_name(name) in preset_names():
+            path = preset_path(canonical_name(name))
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except FileNotFoundError:
+        raise InputError(
+            f"{name!r} is neither a file nor a preset. {suggest(name, preset_names())}"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{name!r} cannot be read: {error.strerror}. Give a TOML file.") from None
+    if len(data) > _LARGEST_FILE:
+        raise InputError(f"{name!r} is over 1 MB, so it is no experiment file. Give a TOML file.")
+    return _canonical_keys(_parse(_decode(data, name), name))
+
+
+def parse_change(text: str) -> tuple[str, Any]:
+    """KEY=VALUE from the command line. The value is TOML, or else a bare word."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text} has no key and value. Write it like method.gain=0.1.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key, value.strip()
+
+
+def _decode(data: bytes, name: str) -> str:
+    encoding = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(
+            f"{name}, line {line}: byte {data[error.start]:#04x} is not Unicode, and its code page"
+            " cannot be known. Save the file as UTF-8."
+        ) from None
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _parse(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        lines = text.split("\n")
+        line = lines[int(place[1]) - 1 if place else -1].strip()[:120]
+        remedy = 'Write key = value, with text in straight "quotes".'
+        if re.search(r"=\s*-?\d+,\d", line):
+            remedy = "Write numbers with a decimal point, and without commas."
+        raise InputError(f"{name} is not valid TOML: {error}.\n    {line}\n{remedy}") from None
+
+
+def _canonical_key(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def _canonical_keys(table: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
+    """Only the first two levels: deeper keys are names that the user chose."""
+    result: dict[str, Any] = {}
+    for key, value in table.items():
+        if _canonical_key(key) in result:
+            raise InputError(f"{key} is given twice, in two spellings. Remove one of them.")
+        nested = isinstance(value, dict) and depth == 0
+        result[_canonical_key(key)] = _canonical_keys(value, 1) if nested else value
+    return result

@@ -1,0 +1,56 @@
+"""What theory says of a run. It is computed from the settings, never from measurements."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Condition:
+    """An assumption of the theorem, with this run's numbers in it."""
+
+    text: str
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A quantity that behaves like x^slope (log x)^log_power."""
+
+    slope: float
+    log_power: float
+    limited_by: str
+    standing: Literal["theorem", "heuristic"]
+    source: str
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The rates of error and cost. Where there is no rate of error, `reason` says why."""
+
+    error: Rate | None
+    cost: Rate
+    conditions: tuple[Condition, ...] = ()
+    notes: tuple[str, ...] = ()
+    reason: str = ""
+    noise_limited: bool = True  # so that a systematic error would be a surprise
+
+    @property
+    def failed(self) -> tuple[Condition, ...]:
+        return tuple(condition for condition in self.conditions if not condition.holds)
+
+    @property
+    def complexity(self) -> float | None:
+        """The slope of cost against error, without log factors."""
+        if self.error is None or self.error.slope == 0:
+            return None
+        return self.cost.slope / self.error.slope
+
+    def caveats(self) -> list[str]:
+        """A note that the rate of error is no theorem, if it is none."""
+        if self.error is None or self.error.standing == "theorem":
+            return []
+        failed = "; ".join(condition.text for condition in self.failed)
+        return [
+            f"Outside the theorem, which needs {failed}. The predicted rate is a heuristic, from"
+            f" {self.error.source}."
+        ]

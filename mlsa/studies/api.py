@@ -1,0 +1,88 @@
+"""The two ways to run a study from Python: wait for it, or watch it."""
+
+from collections.abc import Generator
+from typing import Any
+
+from mlsa.methods.base import Method
+from mlsa.problems.base import Problem
+from mlsa.studies.design import Design
+from mlsa.studies.options import Options
+from mlsa.studies.results import Study
+from mlsa.studies.run import Run
+
+_SNAPSHOT_SECONDS = 0.2
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a study. `study` holds the replications that had finished."""
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(
+            f"{study.replications.finished} finished replications are kept in this exception's"
+            " .study (at a prompt: sys.last_value.study)"
+        )
+        self.study = study
+
+
+def study(problem: Problem, method: Method, *, threads: int | None = None, **options: Any) -> Study:
+    """Run independent replications of a method on a problem, and judge their slopes.
+
+    Parameters
+    ----------
+    problem, method
+        Such as `mlsa.problems.ImpliedVolatility()` and `mlsa.RobbinsMonro()`.
+    threads
+        The most threads to use; by default one a core. The numbers do not depend on it.
+    **options
+        `replications` (200), `seed` (1), `moment` (the p of the p-th mean error, 2), `window`
+        (the range of the fits) and `budget` (the most that the study may cost, 1e12).
+
+    Raises
+    ------
+    InputError
+        Before any work, if a value is not allowed or the study would pass its budget.
+    Interrupted
+        On Ctrl-C, with the finished replications.
+    """
+    return complete(Design.of(problem, method, Options(**options)), threads)
+
+
+def snapshots(
+    problem: Problem, method: Method, *, threads: int | None = None, **options: Any
+) -> Generator[Study, None, None]:
+    """Run a study as `study` does, and yield it as it stands five times a second.
+
+    The last snapshot is the finished study. Leaving the loop stops the work.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem, method = mlsa.problems.ImpliedVolatility(), mlsa.RobbinsMonro(steps=40)
+    >>> for study in mlsa.snapshots(problem, method, replications=50_000):
+    ...     if study.replications.finished >= 100:
+    ...         break
+    >>> study.state
+    'running'
+    """
+    design = Design.of(problem, method, Options(**options))
+    design.check()  # now, and not at the first snapshot
+    return watch(design, threads)
+
+
+def watch(design: Design, threads: int | None = None) -> Generator[Study, None, None]:
+    run = Run(design, threads)
+    try:
+        while not run.wait(_SNAPSHOT_SECONDS):
+            yield run.snapshot()
+        yield run.snapshot()
+    except KeyboardInterrupt:
+        run.stop()
+        raise Interrupted(run.snapshot()) from None
+    finally:
+        run.stop()
+
+
+def complete(design: Design, threads: int | None = None) -> Study:
+    for snapshot in watch(design, threads):
+        last = snapshot
+    return last

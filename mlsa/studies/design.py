@@ -1,0 +1,91 @@
+"""A study before it runs: every value filled in, and every check passed that needs no sample."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mlsa.errors import InputError
+from mlsa.methods.base import Method, Plan
+from mlsa.problems.base import Problem
+from mlsa.studies.options import Options
+
+
+@dataclass(frozen=True)
+class Design:
+    problem: Problem
+    method: Method
+    options: Options
+    plan: Plan
+
+    @classmethod
+    def of(cls, problem: Problem, method: Method, options: Options) -> Self:
+        """The design, whatever it costs. `check` says whether it may run."""
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"problem = {problem!r} is not a problem. Pass one such as"
+                " mlsa.problems.ImpliedVolatility()."
+            )
+        if not isinstance(method, Method):
+            raise InputError(
+                f"method = {method!r} is not a method. Pass one such as mlsa.RobbinsMonro()."
+            )
+        problem = problem.filled()
+        method = method.filled(problem)
+        return cls(problem, method, options, method.plan(problem))
+
+    @property
+    def cost(self) -> float:
+        return self.plan.cost * self.options.replications
+
+    @property
+    def share(self) -> float:
+        """One replication's part of the budget. Equal parts keep results free of timing."""
+        return self.options.budget / self.options.replications
+
+    @property
+    def window(self) -> tuple[float, float]:
+        low, high = self.options.window or self.plan.window
+        points = self.plan.points
+        return max(float(low), float(points.min())), min(float(high), float(points.max()))
+
+    @property
+    def in_window(self) -> np.ndarray:
+        low, high = self.window
+        return (low <= self.plan.points) & (self.plan.points <= high)
+
+    def seconds(self, threads: int) -> float:
+        """An estimate of the run time, from the speed measured so far on this machine."""
+        rounds = math.ceil(self.options.replications / threads)
+        return rounds * self.plan.work / self.plan.pace.speed
+
+    def check(self) -> None:
+        if self.plan.cost > self.share:
+            raise InputError(self._over_budget())
+        self.plan.check()
+        if self.options.window and self.in_window.sum() < 2:
+            low, high = self.options.window
+            points = self.plan.points
+            raise InputError(
+                f"window = [{low:g}, {high:g}] holds fewer than two of the recorded points, which"
+                f" run from {self.plan.axis} = {points[0]:g} to {points[-1]:g}. Widen it, or leave"
+                " it out."
+            )
+
+    def _over_budget(self) -> str:
+        options = self.options
+        given, remedies = f"replications = {options.replications}", []
+        if cheaper := self.plan.cheaper(self.share):
+            key, value = cheaper
+            given = f"method.{key} = {getattr(self.method, key)} with {given}"
+            remedies.append(f"use {key} = {value}")
+        if fewer := int(options.budget // self.plan.cost):
+            remedies.append(f"use replications = {fewer}")
+        if not remedies:
+            remedies.append("ask for less accuracy")
+        cost = f"{self.cost:.2g}" if math.isfinite(self.cost) else "more than 1e+60"
+        return (
+            f"{given} would cost {cost}, which is over the budget of {options.budget:.2g}."
+            f" To run it, {', or '.join(remedies)}, or raise the budget."
+        )

@@ -1,0 +1,41 @@
+"""The settings of a study that belong to neither the problem nor the method."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from mlsa.settings import Settings, parameter
+
+
+class Options(Settings):
+    replications: int = parameter(
+        200, "Independent runs. More of them narrow the intervals.", basic=True, ge=1, le=100_000
+    )
+    seed: int = parameter(
+        1,
+        "The same seed gives the same numbers, on any number of threads.",
+        basic=True,
+        hint="a whole number from 0 to 2^53 - 1",
+        ge=0,
+        le=2**53 - 1,
+    )
+    moment: float = parameter(
+        2.0, "The error is the p-th mean over replications.", symbol="p", ge=1, le=16
+    )
+    window: tuple[float, float] | None = parameter(
+        None,
+        "The range over which slopes are fitted; by default it follows from the run's size.",
+        hint="two numbers, such as [15, 100]",
+    )
+    budget: float = parameter(
+        1e12, "The most that all replications together may cost.", gt=0, le=1e18
+    )
+
+    @model_validator(mode="after")
+    def _window_is_a_range(self) -> Self:
+        if self.window and not 0 < self.window[0] < self.window[1]:
+            raise ValueError(
+                f"window = [{self.window[0]:g}, {self.window[1]:g}] is not a range. Give two"
+                " positive numbers, the smaller first."
+            )
+        return self

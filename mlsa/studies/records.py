@@ -1,0 +1,59 @@
+"""What the replications of a study have recorded."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mlsa.methods.base import Status
+
+
+@dataclass(frozen=True)
+class Records:
+    """Arrays with one entry a replication. Only its first `rows` rows hold results."""
+
+    estimates: np.ndarray  # replication, row, component
+    costs: np.ndarray  # replication, row
+    rows: np.ndarray
+    status: np.ndarray
+    spent: np.ndarray
+    causes: dict[int, str]  # of the replications that ended early
+
+    @classmethod
+    def empty(cls, replications: int, rows: int, dimension: int) -> Self:
+        return cls(
+            estimates=np.zeros((replications, rows, dimension)),
+            costs=np.zeros((replications, rows)),
+            rows=np.zeros(replications, np.int64),
+            status=np.full(replications, Status.UNFINISHED),
+            spent=np.zeros(replications),
+            causes={},
+        )
+
+    def frozen(self) -> Self:
+        """The records as of now. Finished rows never change, so the large arrays are shared."""
+        return replace(
+            self,
+            rows=self.rows.copy(),
+            status=self.status.copy(),
+            spent=self.spent.copy(),
+            causes=dict(self.causes),
+        )
+
+    def count(self, status: Status) -> int:
+        return int(np.count_nonzero(self.status == status))
+
+    def first_cause(self, status: Status) -> str:
+        return self.causes[int(np.argmax(self.status == status))]
+
+    def usable(self) -> tuple[np.ndarray, np.ndarray]:
+        """The estimates and costs of the finished replications.
+
+        Until there is one, those of the replications that came at least half as far as any, up to
+        the last row that all of these reached. So a long, stopped or diverged run shows something.
+        """
+        chosen = self.status == Status.FINISHED
+        if not chosen.any():
+            chosen = (self.rows > 0) & (2 * self.rows >= self.rows.max())
+        rows = int(self.rows[chosen].min()) if chosen.any() else 0
+        return self.estimates[chosen, :rows], self.costs[chosen, :rows]

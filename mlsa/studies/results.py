@@ -1,0 +1,177 @@
+"""A study's results. Statistics are computed when first asked for, so snapshots are cheap."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from mlsa.methods.base import Method, Status
+from mlsa.methods.prediction import Prediction
+from mlsa.problems.base import Problem
+from mlsa.studies.design import Design
+from mlsa.studies.records import Records
+from mlsa.studies.statistics import Curves, summarise
+from mlsa.studies.verdicts import Slope, judge
+
+if TYPE_CHECKING:
+    import altair
+    import pandas
+
+State = Literal["compiling", "running", "stopped", "finished"]
+
+
+@dataclass(frozen=True)
+class Replications:
+    """How many replications were asked for, and how those that have ended did so."""
+
+    requested: int
+    finished: int
+    diverged: int
+    over_budget: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The outcome of `mlsa.study`, or one of its snapshots.
+
+    Attributes
+    ----------
+    state : str
+        `compiling`, `running`, `stopped` or `finished`.
+    seconds : float
+        Wall time so far, without compiling.
+    """
+
+    _design: Design
+    _records: Records
+    state: State
+    seconds: float
+
+    @property
+    def problem(self) -> Problem:
+        return self._design.problem
+
+    @property
+    def method(self) -> Method:
+        """The method, with every value filled in."""
+        return self._design.method
+
+    @property
+    def prediction(self) -> Prediction:
+        return self._design.plan.prediction
+
+    @property
+    def reference(self) -> np.ndarray | None:
+        """The exact answer, where it is known."""
+        reference = self._design.plan.reference
+        return None if reference is None else reference.copy()
+
+    @cached_property
+    def replications(self) -> Replications:
+        counts = map(self._records.count, (Status.FINISHED, Status.DIVERGED, Status.OVER_BUDGET))
+        return Replications(len(self._records.status), *counts)
+
+    @property
+    def progress(self) -> float:
+        """The share of the work that is done, from 0 to 1."""
+        running = np.minimum(self._records.spent / self._design.plan.cost, 1.0)
+        return float(np.where(self._records.status == Status.UNFINISHED, running, 1.0).mean())
+
+    @property
+    def trajectories(self) -> np.ndarray:
+        """The estimates behind the table, by replication, row and component."""
+        return self._records.usable()[0]
+
+    @property
+    def estimate(self) -> np.ndarray | None:
+        """The mean over replications at the table's last row; None while there is no row."""
+        trajectories = self.trajectories
+        return trajectories[:, -1].mean(axis=0) if trajectories.size else None
+
+    @property
+    def table(self) -> "pandas.DataFrame":
+        """A row a checkpoint: the error with its 95% band, and the mean cost of a replication."""
+        import pandas  # slow to import
+
+        return pandas.DataFrame(self._columns)
+
+    @property
+    def slopes(self) -> Mapping[str, Slope]:
+        """`error` and `cost` against the table's first column; `complexity`, cost against error."""
+        return dict(self._slopes)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know to trust the numbers, and why any verdict is not `agrees`."""
+        notes = self._remarks()
+        names_by_text: dict[str, list[str]] = {}
+        for name, slope in self._slopes.items():
+            if slope.verdict != "agrees" and slope.explanation not in notes:
+                names_by_text.setdefault(slope.explanation, []).append(name)
+        for text, names in names_by_text.items():
+            plural = "s" if len(names) > 1 else ""
+            notes.append(f"{', '.join(names).capitalize()} slope{plural}: {text}")
+        return notes
+
+    def chart(self) -> "altair.TopLevelMixin":
+        """Error, cost, and cost against error, side by side with their theory lines."""
+        from mlsa import charts
+
+        return charts.study_chart(self)
+
+    def __repr__(self) -> str:
+        verdicts = ", ".join(f"{name} {slope.verdict}" for name, slope in self._slopes.items())
+        done = f"{self.replications.finished} of {self.replications.requested} replications"
+        return f"<Study of {self.method.name} on {self.problem.name}: {done}; {verdicts}>"
+
+    @cached_property
+    def _curves(self) -> Curves:
+        options = self._design.options
+        return summarise(*self._records.usable(), self.reference, options.moment, options.seed)
+
+    @cached_property
+    def _slopes(self) -> dict[str, Slope]:
+        return judge(self._design, self._records, self._curves)
+
+    @cached_property
+    def _columns(self) -> dict[str, np.ndarray]:
+        plan, curves = self._design.plan, self._curves
+        low, high = curves.interval(curves.resampled_error)
+        return {
+            plan.axis: plan.points[: len(curves.error)],
+            "error": curves.error,
+            "error_low": low,
+            "error_high": high,
+            "cost": curves.cost,
+        }
+
+    def _remarks(self) -> list[str]:
+        """The notes that belong to no one slope."""
+        counts, notes = self.replications, []
+        if self.state == "stopped":
+            notes.append(
+                f"Stopped with {counts.finished} of {counts.requested} replications finished."
+            )
+        if lost := counts.diverged + counts.over_budget:
+            notes.append(
+                f"{lost} of {counts.requested} replications ended early ({counts.diverged}"
+                f" diverged, {counts.over_budget} over budget)."
+                + (
+                    " The table leaves them out, so it flatters the method."
+                    if counts.finished
+                    else ""
+                )
+            )
+        if not counts.finished and self._curves.replications:
+            notes.append(
+                "No replication has finished. The table shows how far"
+                f" {self._curves.replications} of them came."
+            )
+        if self.reference is None:
+            notes.append(
+                "There is no reference value, so the error is the spread between replications,"
+                " which cannot see bias."
+            )
+        return notes + list(self.prediction.notes) + self.prediction.caveats()

@@ -1,0 +1,97 @@
+"""Slopes on log-log axes: the theory's band, and the fit with its interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlsa.methods.prediction import Prediction, Rate
+from mlsa.studies.statistics import Curves
+
+Band = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted slope. `halves` are the slopes of the window's halves, where they clearly differ."""
+
+    slope: float
+    interval: Band | None
+    halves: Band | None = None
+
+
+def log_slope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The least-squares slope of log y against log x, along y's last axis. NaN if a y is 0."""
+    centred = np.log(x) - np.log(x).mean()
+    logs = np.log(np.where(y > 0, y, np.nan))
+    return ((logs - logs[..., :1]) * centred).sum(axis=-1) / (centred * centred).sum()
+
+
+def log_factor(points: np.ndarray) -> np.ndarray:
+    """How a theory's log is read at finite size: from the first point on, and never below 1."""
+    return np.log(np.e + np.maximum(points / points[0], points[0] / points))
+
+
+def theory_bands(prediction: Prediction, points: np.ndarray, inside: np.ndarray) -> dict[str, Band]:
+    """The slopes that each prediction allows over the window, from the pure power to the log's.
+
+    Names without a prediction are left out.
+    """
+
+    def band(rate: Rate) -> Band:
+        if not rate.log_power or inside.sum() < 2:
+            return rate.slope, rate.slope
+        extra = log_slope(points[inside], log_factor(points)[inside] ** rate.log_power)
+        return _span(rate.slope, rate.slope + float(extra))
+
+    bands = {"cost": band(prediction.cost)}
+    if prediction.error:
+        low, high = bands["error"] = band(prediction.error)
+        if low * high > 0:
+            bands["complexity"] = _span(*(c / e for c in bands["cost"] for e in (low, high)))
+    return bands
+
+
+def fit_slopes(points: np.ndarray, inside: np.ndarray, curves: Curves) -> dict[str, Fit]:
+    """The fits over the window. Names without a slope are left out."""
+    rows = np.flatnonzero(inside)
+    if len(rows) < 2 or rows[-1] >= len(curves.error):
+        return {}
+    # The measured curve comes first, and its resampled twins follow.
+    error = np.vstack([curves.error, curves.resampled_error])
+    cost = np.vstack([curves.cost, curves.resampled_cost])
+
+    def slopes(part: np.ndarray) -> dict[str, np.ndarray]:
+        e, c = (log_slope(points[part], curve[:, part]) for curve in (error, cost))
+        # The ratio, because regressing on the noisy error would flatten the slope.
+        return {"error": e, "cost": c, "complexity": c / np.where(e == 0, np.nan, e)}
+
+    middle = len(rows) // 2
+    halves = (slopes(rows[: middle + 1]), slopes(rows[middle:])) if len(rows) >= 5 else None
+    fits = {}
+    for name, values in slopes(rows).items():
+        if np.isfinite(values[0]):
+            drift = _drift(halves[0][name], halves[1][name], curves) if halves else None
+            fits[name] = Fit(float(values[0]), _interval(values, curves), drift)
+    if "cost" in fits and curves.replications == 1:
+        fits["cost"] = Fit(fits["cost"].slope, _span(fits["cost"].slope))  # counted, not estimated
+    limits = fits["error"].interval if "error" in fits else None
+    if limits and limits[0] <= 0 <= limits[1]:
+        fits.pop("complexity", None)  # the ratio is unbounded
+    return fits
+
+
+def _interval(values: np.ndarray, curves: Curves) -> Band | None:
+    low, high = curves.interval(values[1:])
+    if not np.isfinite([low, high]).all():
+        return None
+    return _span(float(low), float(high), float(values[0]))
+
+
+def _drift(early: np.ndarray, late: np.ndarray, curves: Curves) -> Band | None:
+    change = _interval(late - early, curves)
+    clear = change is not None and (change[0] > 0 or change[1] < 0)
+    return (float(early[0]), float(late[0])) if clear else None
+
+
+def _span(*values: float) -> Band:
+    return min(values), max(values)

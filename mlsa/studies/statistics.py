@@ -1,0 +1,85 @@
+"""Error and cost curves over replications, with their resampled twins.
+
+Resampling takes whole replications, since the rows of one replication are correlated.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_RESAMPLES = 1000
+_MOST_GROUPS = 500
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Each array has one entry a row; `resampled_*` have one such curve a resample."""
+
+    replications: int
+    error: np.ndarray
+    cost: np.ndarray
+    resampled_error: np.ndarray
+    resampled_cost: np.ndarray
+    distances: np.ndarray  # replication, row
+    largest_share: np.ndarray  # of the mean p-th power that one replication holds
+    bias: np.ndarray  # the distance of the mean estimate from the reference
+
+    def interval(self, resampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """95% limits along the first axis.
+
+        Plain percentiles cover too little for few replications, so they are widened to the tails
+        at which a normal interval is as long as Student's (Hesterberg's expanded percentiles).
+        """
+        from scipy import special  # slow to import
+
+        count = self.replications
+        if count < 2:
+            return np.full(resampled.shape[1:], np.nan), np.full(resampled.shape[1:], np.nan)
+        tail = special.ndtr(math.sqrt(count / (count - 1)) * special.stdtrit(count - 1, 0.025))
+        low, high = np.quantile(resampled, [tail, 1 - tail], axis=0)
+        return low, high
+
+
+def summarise(
+    estimates: np.ndarray, costs: np.ndarray, reference: np.ndarray | None, moment: float, seed: int
+) -> Curves:
+    """Without a reference, the error is the spread about the mean of the replications."""
+    count = len(estimates)
+    if count == 0:
+        nothing, table = np.empty(0), np.empty((0, 0))
+        return Curves(0, nothing, nothing, table, table, table, nothing, nothing)
+    mean = estimates.mean(axis=0)
+    distances = np.linalg.norm(estimates - (mean if reference is None else reference), axis=2)
+    if reference is None and count > 1:
+        distances *= math.sqrt(count / (count - 1))
+    # Scaled, so that high powers neither overflow nor vanish.
+    scale = distances.max(axis=0)
+    powers = (distances / np.where(scale > 0, scale, 1.0)) ** moment
+    resampled_powers, resampled_cost = _resampled_means(seed, powers, costs)
+    return Curves(
+        replications=count,
+        error=scale * powers.mean(axis=0) ** (1 / moment),
+        cost=costs.mean(axis=0),
+        resampled_error=scale * resampled_powers ** (1 / moment),
+        resampled_cost=resampled_cost,
+        distances=distances,
+        largest_share=powers.max(axis=0) / np.maximum(powers.sum(axis=0), 1.0),
+        bias=np.zeros(len(mean)) if reference is None else np.linalg.norm(mean - reference, axis=1),
+    )
+
+
+def _resampled_means(seed: int, *tables: np.ndarray) -> list[np.ndarray]:
+    """Many replications are resampled in fixed groups, which bounds the time and the memory."""
+    count = len(tables[0])
+    groups = min(count, _MOST_GROUPS)
+    edges = np.arange(groups + 1) * count // groups
+    picks = np.random.default_rng(seed).integers(groups, size=(_RESAMPLES, groups))
+    picks += groups * np.arange(_RESAMPLES)[:, None]
+    weights = np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(float)
+    sizes = (weights * np.diff(edges)).sum(axis=1, keepdims=True)
+    # einsum, because BLAS would start threads that compete with the run.
+    return [
+        np.einsum("rg,gk->rk", weights, np.add.reduceat(table, edges[:-1])) / sizes
+        for table in tables
+    ]

@@ -1,0 +1,207 @@
+"""Compare each fitted slope with the theory's, and name the likely cause where they differ."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from mlsa.methods.base import Status
+from mlsa.studies.design import Design
+from mlsa.studies.records import Records
+from mlsa.studies.slopes import Band, Fit, fit_slopes, theory_bands
+from mlsa.studies.statistics import Curves
+
+Verdict = Literal["agrees", "steeper", "flatter", "inconclusive", "no-theory"]
+
+FEWEST_REPLICATIONS = 20
+_DOMINANT_SHARE = 0.5
+_BIAS_SHARE = 0.9
+
+
+@dataclass(frozen=True)
+class Slope:
+    """A measured slope on log-log axes, beside the theory's.
+
+    Attributes
+    ----------
+    theory : float or None
+        The predicted power, without log factors.
+    fitted, low, high : float or None
+        The fit and its 95% interval; None where there is no slope.
+    window : tuple of float
+        The range of the table's first column that was fitted.
+    verdict : str
+        `agrees`, `steeper`, `flatter`, `inconclusive` or `no-theory`.
+    explanation : str
+        The verdict in words; for all but `agrees`, with its likely cause and a next step.
+    theory_band : tuple of float, or None
+        The slopes that the theory allows over the window. Only a log factor gives it a width.
+    """
+
+    theory: float | None
+    fitted: float | None
+    low: float | None
+    high: float | None
+    window: tuple[float, float]
+    verdict: Verdict
+    explanation: str
+    theory_band: tuple[float, float] | None
+
+
+def margin_of(theory: float) -> float:
+    return max(0.04, 0.1 * abs(theory))
+
+
+def compare(theory: float, band: Band, fitted: float, interval: Band) -> Verdict:
+    """The verdict that the numbers alone give."""
+    margin = margin_of(theory)
+    floor, ceiling = band[0] - margin, band[1] + margin
+    low, high = interval
+    if floor <= fitted <= ceiling and (high - low) / 2 <= margin:
+        return "agrees"
+    if low <= ceiling and high >= floor:
+        return "inconclusive"
+    return "steeper" if (low > ceiling) == ((theory or fitted) > 0) else "flatter"
+
+
+def judge(design: Design, records: Records, curves: Curves) -> dict[str, Slope]:
+    plan, prediction = design.plan, design.plan.prediction
+    bands = theory_bands(prediction, plan.points, design.in_window)
+    fits = fit_slopes(plan.points, design.in_window, curves)
+    theories = {
+        "error": prediction.error.slope if prediction.error else None,
+        "cost": prediction.cost.slope,
+        "complexity": prediction.complexity,
+    }
+    slopes = {}
+    for name, theory in theories.items():
+        fit, band = fits.get(name), bands.get(name)
+        verdict, explanation = _Case(name, design, records, curves).decide(theory, band, fit)
+        low, high = fit.interval if fit and fit.interval else (None, None)
+        fitted = fit.slope if fit else None
+        slopes[name] = Slope(theory, fitted, low, high, design.window, verdict, explanation, band)
+    return slopes
+
+
+@dataclass(frozen=True)
+class _Case:
+    """The evidence on one slope."""
+
+    name: str
+    design: Design
+    records: Records
+    curves: Curves
+
+    def decide(
+        self, theory: float | None, band: Band | None, fit: Fit | None
+    ) -> tuple[Verdict, str]:
+        if theory is None or band is None:
+            flat = "The error is predicted not to fall, so no cost buys accuracy; see the notes."
+            return "no-theory", self.design.plan.prediction.reason or flat
+        lost = self._lost()
+        if fit is None:
+            return "inconclusive", f"There is no slope. {lost or self._why_no_slope()}"
+        finished = self.records.count(Status.FINISHED)
+        if fit.interval is None or (self.name != "cost" and finished < FEWEST_REPLICATIONS):
+            return "inconclusive", lost or self._too_few(finished)
+        verdict = compare(theory, band, fit.slope, fit.interval)
+        if lost:
+            return "inconclusive" if verdict == "agrees" else verdict, lost
+        margin = margin_of(theory)
+        if verdict == "agrees":
+            return verdict, f"The measured slope is within {margin:.2g} of the theory's."
+        cause = self._cause(verdict, band, margin, fit, fit.interval)
+        if verdict == "steeper" and self.name == "error":
+            cause += " The theorems are upper bounds, so a faster fall contradicts none of them."
+        return verdict, cause
+
+    def _lost(self) -> str:
+        for status, fate in ((Status.DIVERGED, "diverged"), (Status.OVER_BUDGET, "hit the budget")):
+            if count := self.records.count(status):
+                return (
+                    f"{count} of {len(self.records.status)} replications {fate}, so no fit can be"
+                    f" trusted. {self.records.first_cause(status)}"
+                )
+        return ""
+
+    def _too_few(self, finished: int) -> str:
+        if finished >= FEWEST_REPLICATIONS:
+            return "Most errors are exactly zero, so resampling fails. Use more replications."
+        return (
+            f"Too few replications have finished ({finished}) for the interval to be trusted."
+            f" Use at least {FEWEST_REPLICATIONS}."
+        )
+
+    def _why_no_slope(self) -> str:
+        inside = self.design.in_window
+        if inside.sum() < 2:
+            return "A slope needs two points in the window. Use a longer run."
+        if len(self.curves.error) <= inside.nonzero()[0][-1]:
+            return "No replication has reached the end of the window. Let the run go on."
+        if not self.curves.error[inside[: len(self.curves.error)]].all():
+            return "The error is zero, which a log axis cannot show. Use a problem with noise."
+        return "The error does not clearly fall over the window. Use a longer run."
+
+    def _cause(self, verdict: Verdict, band: Band, margin: float, fit: Fit, interval: Band) -> str:
+        prediction = self.design.plan.prediction
+        half_width = (interval[1] - interval[0]) / 2
+        if self.name != "cost" and (cause := self._outlier() or self._bias_floor(verdict)):
+            return cause
+        if verdict == "inconclusive" and half_width > margin:
+            needed = self.curves.replications * (1.25 * half_width / margin) ** 2
+            return (
+                f"Too few replications: the interval is ±{half_width:.2f}, and a verdict needs"
+                f" ±{margin:.2f}. Use about {_round_up(needed)}."
+            )
+        if fit.halves and abs(fit.halves[1] - fit.halves[0]) > margin:
+            early, late = fit.halves
+            nearer = _gap(late, band) < _gap(early, band)
+            return (
+                f"The slope is still drifting: {early:.2f} in the first half of the window and"
+                f" {late:.2f} in the second{', nearer to the theory' if nearer else ''}. Use a"
+                " longer run, or a later window."
+            )
+        if self.name != "cost" and prediction.failed:
+            return (
+                f"A condition fails: the theorem needs {prediction.failed[0].text}, so the theory"
+                " line is a heuristic. Meet it to test the theorem itself."
+            )
+        if verdict == "inconclusive":
+            return (
+                f"The fit is just beyond the margin of {margin:.2g}, but its interval reaches"
+                " inside. More replications, or a longer run, will decide."
+            )
+        early_terms = "Rounded levels and counts" if self.name == "cost" else "The first steps"
+        return (
+            f"{early_terms} probably still weigh at this size; the theory describes the limit."
+            " Use a longer run."
+        )
+
+    def _outlier(self) -> str:
+        share = self.curves.largest_share[self.design.in_window].max()
+        if share < _DOMINANT_SHARE:
+            return ""
+        return (
+            f"One replication dominates the error, with {share:.0%} of it. Look at the single"
+            " trajectories; use more replications, or a smaller moment."
+        )
+
+    def _bias_floor(self, verdict: Verdict) -> str:
+        last = self.design.in_window.nonzero()[0][-1]
+        slower = verdict == ("flatter" if self.name == "error" else "steeper")
+        systematic = self.curves.bias[last] > _BIAS_SHARE * self.curves.error[last]
+        if not (slower and systematic and self.design.plan.prediction.noise_limited):
+            return ""
+        return (
+            "A bias floor: the replications agree with each other but not with the reference, so"
+            " the start or the finest level still shows. Use a longer run, a larger gain or finer"
+            " levels; more replications will not help."
+        )
+
+
+def _gap(slope: float, band: Band) -> float:
+    return max(band[0] - slope, slope - band[1], 0.0)
+
+
+def _round_up(count: float) -> int:
+    unit = 10 ** max(int(math.log10(count)) - 1, 1)
+    return math.ceil(count / unit) * unit

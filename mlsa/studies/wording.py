@@ -1,0 +1,44 @@
+"""Slopes and sizes in words, the same in the terminal, the charts and the app."""
+
+from mlsa.studies.verdicts import Slope
+
+
+def slope_titles(axis: str) -> dict[str, str]:
+    return {
+        "error": f"Error against {axis}",
+        "cost": f"Cost against {axis}",
+        "complexity": "Cost against error",
+    }
+
+
+def signed(value: float) -> str:
+    """Two decimals, and no sign on a zero."""
+    return f"{round(value, 2) + 0.0:.2f}"
+
+
+def theory_text(slope: Slope) -> str:
+    if slope.theory is None or slope.theory_band is None:
+        return "none"
+    pure, logged = sorted(slope.theory_band, key=lambda end: abs(end - (slope.theory or 0)))
+    return signed(pure) if pure == logged else f"{signed(pure)} to {signed(logged)}"
+
+
+def fitted_text(slope: Slope) -> str:
+    return "no slope" if slope.fitted is None else signed(slope.fitted)
+
+
+def interval_text(slope: Slope) -> str:
+    if slope.low is None or slope.high is None:
+        return "no interval"
+    if slope.high - slope.low < 1e-9:
+        return "no scatter"
+    return f"{signed(slope.low)} to {signed(slope.high)}"
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 1:
+        return "under a second"
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"about {seconds / size:,.0f} {unit}"
+    return f"about {seconds:.0f} s"
