@@ -46,7 +46,7 @@ class Experiment:
         """The experiment that a file's tables describe. None stands for a value left out."""
         rest = _given(values)
         version = rest.pop("version", FORMAT_VERSION)
-        if version != FORMAT_VERSION or isinstance(version, bool):
+        if str(version) not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
             raise InputError(
                 f"version = {version!r} is not a format that this mlsa reads. Use version ="
                 f" {FORMAT_VERSION}, or upgrade mlsa if the file comes from a newer one."

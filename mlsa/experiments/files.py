@@ -103,6 +103,8 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         remedy = 'Write key = value, with text in straight "quotes".'
         if re.search(r"=\s*-?\d+,\d", line):
             remedy = "Write numbers with a decimal point, and without commas."
+        elif "\xa0" in line:
+            remedy = "Replace the non-breaking space in this line by a plain one."
         raise InputError(f"{name} is not valid TOML: {error}.\n    {line}\n{remedy}") from None
 
 

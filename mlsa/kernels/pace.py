@@ -1,18 +1,24 @@
 """How fast a kernel runs on this machine. It sizes slices of work, and never changes a result."""
 
 import functools
+import math
 from collections.abc import Hashable
 
 SLICE_SECONDS = 0.04
+CALL_OVERHEAD = 1e5  # of entering a kernel from Python, in units of work
+_MEMORY_SECONDS = 0.5
 
 
 class Pace:
-    """A running measurement of work per second, on one thread."""
+    """A running measurement of work per second of one thread's processor time."""
 
     def __init__(self) -> None:
         # A cautious guess, too light to outweigh the first real slice.
         self._work, self._seconds = 2e4, 1e-4
-        self.measured = False
+
+    @property
+    def measured(self) -> bool:
+        return self._seconds > SLICE_SECONDS / 4
 
     @property
     def speed(self) -> float:
@@ -21,13 +27,12 @@ class Pace:
     @property
     def quota(self) -> float:
         """The work for one call of a kernel. Kernels ignore Ctrl-C, so calls must be short."""
-        return self.speed * SLICE_SECONDS
+        return min(self.speed, 4e9) * SLICE_SECONDS  # a coarse clock can read zero at first
 
     def record(self, work: float, seconds: float) -> None:
-        if seconds > SLICE_SECONDS / 20:  # shorter calls measure Python, not the kernel
-            self._work = 0.9 * self._work + work
-            self._seconds = 0.9 * self._seconds + seconds
-            self.measured = True
+        kept = math.exp(-seconds / _MEMORY_SECONDS)
+        self._work = kept * self._work + work + CALL_OVERHEAD
+        self._seconds = kept * self._seconds + seconds
 
 
 @functools.cache

@@ -42,6 +42,7 @@ class Problem(Settings):
 
     section: ClassVar[str] = "problem"
     name: ClassVar[str]
+    statement: ClassVar[str]  # the mathematics, in Markdown with LaTeX
 
     def filled(self) -> "Problem":
         """The same problem, with every value that follows from others written out."""

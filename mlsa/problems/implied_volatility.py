@@ -37,6 +37,10 @@ class ImpliedVolatility(RootProblem):
     """
 
     name: ClassVar[str] = "implied-volatility"
+    statement: ClassVar[str] = (
+        r"The root of $f(\theta) = \text{price} - E[e^{-rT}(S_T - K)_+]$, where"
+        r" $dS = rS\,dt + \theta S\,dW$. The exact answer is known, so the error can be measured."
+    )
 
     scheme: Literal["milstein", "euler"] = parameter(
         "milstein", "How paths are stepped: Milstein has β = 2 here, and Euler β = 1.", basic=True

@@ -49,6 +49,12 @@ class Study:
     state: State
     seconds: float
 
+    @classmethod
+    def _unstarted(cls, design: Design) -> "Study":
+        """No results yet, but the theory's side of every comparison."""
+        records = Records.empty(1, len(design.plan.points), design.plan.dimension)
+        return cls(design, records, "compiling", 0.0)
+
     @property
     def problem(self) -> Problem:
         return self._design.problem

@@ -73,9 +73,9 @@ class ApproximationPlan(Plan):
         cursor, arguments = self._begin(key, budget, estimates, costs)
         outcome = core.PAUSED
         while outcome == core.PAUSED:
-            work, began = cursor["work"], time.perf_counter()
+            work, began = cursor["work"], time.thread_time()
             outcome = core.advance(draw, *arguments, self.pace.quota)
-            self.pace.record(float(cursor["work"] - work), time.perf_counter() - began)
+            self.pace.record(float(cursor["work"] - work), time.thread_time() - began)
             cause = self._cause(outcome, cursor)
             yield Progress(int(cursor["rows"]), float(cursor["cost"]), _STATUS[outcome], cause)
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from mlsa.errors import InputError
-from mlsa.kernels.pace import pace_of
+from mlsa.kernels.pace import CALL_OVERHEAD, pace_of
 from mlsa.methods.approximation.latex import typeset
 from mlsa.methods.approximation.plan import ApproximationPlan, checkpoints, default_window
 from mlsa.methods.approximation.recursion import Recursion
@@ -106,7 +106,7 @@ class StochasticApproximation(Method):
             reference=task.reference,
             prediction=predict(task, schedule, recursion, method.steps),
             cost=cost,
-            work=work,
+            work=work + CALL_OVERHEAD,
             pace=pace_of(task.sampler.identity),
             latex=typeset(schedule, recursion),
             task=task,

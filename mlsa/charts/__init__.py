@@ -1,0 +1,9 @@
+"""Altair charts of results. They need no Streamlit.
+
+A chart's layout holds no data, and all its data is one table. So a live page can send the layout
+once, and after that only the table.
+"""
+
+from mlsa.charts.slopes import study_chart
+
+__all__ = ["study_chart"]

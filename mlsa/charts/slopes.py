@@ -1,0 +1,127 @@
+"""Log-log charts: the measured curve with its band, the theory's line and the fit window."""
+
+from typing import TYPE_CHECKING, Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from mlsa.charts.style import FONT, MEASURED, SHADE, THEORY, log_axis, part
+from mlsa.studies.slopes import log_factor
+from mlsa.studies.wording import fitted_text, slope_titles, theory_text
+
+if TYPE_CHECKING:
+    from mlsa.studies.results import Study
+
+_COLUMNS = {"part": str, "line": str, "x": float, "y": float, "low": float, "high": float}
+_LINES = {"measured": (MEASURED, [1, 0]), "theory": (THEORY, [8, 5]), "with log": (THEORY, [2, 3])}
+
+
+def _axes(name: str, axis: str) -> tuple[str, str]:
+    return {"error": (axis, "error"), "cost": (axis, "cost"), "complexity": ("error", "cost")}[name]
+
+
+def slope_layout(name: str, axis: str) -> Any:
+    x_title, y_title = _axes(name, axis)
+    x, y = alt.X("x:Q", **log_axis(x_title)), alt.Y("y:Q", **log_axis(y_title))
+    colours, dashes = zip(*_LINES.values(), strict=True)
+    legend = alt.Legend(
+        title=None,
+        orient="top",
+        labelFontSize=FONT,
+        symbolType="stroke",
+        symbolSize=500,
+        symbolStrokeWidth=3,
+        values=["measured", "theory"],
+        offset=4,
+    )
+    lines = (
+        part("line")
+        .mark_line(strokeWidth=2.5)
+        .encode(
+            x,
+            y,
+            color=alt.Color(
+                "line:N", scale=alt.Scale(domain=list(_LINES), range=colours), legend=legend
+            ),
+            strokeDash=alt.StrokeDash(
+                "line:N", scale=alt.Scale(domain=list(_LINES), range=dashes), legend=legend
+            ),
+            order="position:Q",
+        )
+    )
+    measured = part("line").transform_filter(alt.datum.line == "measured")
+    tips = [
+        alt.Tooltip(f"{c}:Q", title=t, format=".4~g") for c, t in (("x", x_title), ("y", y_title))
+    ]
+    points = measured.mark_circle(color=MEASURED, size=32, opacity=1).encode(x, y, tooltip=tips)
+    window = part("window").mark_rect(color=SHADE, opacity=0.15).encode(x, x2="high:Q")
+    if name == "complexity":
+        band = measured.mark_rule(color=MEASURED, opacity=0.4, strokeWidth=3).encode(
+            alt.X("low:Q", **log_axis(x_title)), y, x2="high:Q"
+        )
+    else:
+        band = measured.mark_area(color=MEASURED, opacity=0.3).encode(
+            x, alt.Y("low:Q", **log_axis(y_title)), y2="high:Q"
+        )
+    return alt.layer(window, band, points, lines)
+
+
+def slope_data(study: "Study", name: str) -> pd.DataFrame:
+    """The table for `slope_layout`. It holds only values that a log axis can show."""
+    table, plan = study._columns, study._design.plan
+    points = table[plan.axis]
+    x, y = (table[column] for column in _axes(name, plan.axis))
+    shown = (x > 0) & (y > 0)
+    inside = study._design.in_window[: len(points)] & shown
+    low, high = (y, y) if name == "cost" else (table["error_low"], table["error_high"])
+    low, high = (np.where(table["error_low"] > 0, end, np.nan)[shown] for end in (low, high))
+    parts = [
+        {"part": "line", "line": "measured", "x": x[shown], "y": y[shown], "low": low, "high": high}
+    ]
+    if inside.any():
+        parts.append({"part": "window", "x": [x[inside].min()], "high": [x[inside].max()]})
+    if study.slopes[name].theory is not None:
+        parts += _theory_lines(study, name, np.flatnonzero(inside if inside.any() else shown))
+    frame = pd.concat([pd.DataFrame(rows) for rows in parts], ignore_index=True)
+    frame = frame.reindex(columns=list(_COLUMNS)).astype(_COLUMNS)
+    return frame.assign(position=np.arange(len(frame)))
+
+
+def _theory_lines(study: "Study", name: str, anchor: np.ndarray) -> list[dict[str, Any]]:
+    """Theory gives a slope but no height, so each line passes through the middle of `anchor`."""
+    plan = study._design.plan
+    points = plan.points.astype(float)
+    columns = _axes(name, plan.axis)
+    predicted = {"error": study.prediction.error, "cost": study.prediction.cost}
+    rates = {key: rate for key, rate in predicted.items() if key in columns and rate}
+    lines = []
+    for line in ("theory", "with log")[: 1 + any(rate.log_power for rate in rates.values())]:
+        curves = {plan.axis: points}
+        for key, rate in rates.items():
+            shape = rate.slope * np.log(points)
+            if line == "with log":
+                shape += rate.log_power * np.log(log_factor(points))
+            if len(anchor):
+                height = np.mean(np.log(study._columns[key][anchor]) - shape[anchor])
+            else:  # nothing is measured yet
+                height = np.log(plan.cost) - shape[-1] if key == "cost" else -shape[0]
+            curves[key] = np.exp(np.clip(shape + height, -200, 200))
+        lines.append(
+            {"part": "line", "line": line, "x": curves[columns[0]], "y": curves[columns[1]]}
+        )
+    return lines
+
+
+def study_chart(study: "Study") -> alt.HConcatChart:
+    axis = study._design.plan.axis
+    panels = []
+    for name, title in slope_titles(axis).items():
+        slope = study.slopes[name]
+        verdict = f"theory {theory_text(slope)}, measured {fitted_text(slope)}: {slope.verdict}"
+        heading = alt.Title(title, subtitle=verdict, fontSize=FONT + 2, subtitleFontSize=FONT - 1)
+        layout = slope_layout(name, axis)
+        panels.append(
+            layout.properties(data=slope_data(study, name), title=heading, width=270, height=260)
+        )
+    return alt.hconcat(*panels)

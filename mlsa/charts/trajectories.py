@@ -1,0 +1,58 @@
+"""A few single replications: their estimates, and their distances from the answer."""
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from mlsa.charts.style import FONT, RUNS, THEORY, axis, log_axis, part
+from mlsa.studies.results import Study
+
+
+def trajectory_layout(quantity: str, axis_name: str) -> Any:
+    """`quantity` is `estimate` or `error`."""
+    linear = {"scale": alt.Scale(zero=False), "axis": axis("estimate", tickCount=5)}
+    y = alt.Y(f"{quantity}:Q", **(linear if quantity == "estimate" else log_axis("error")))
+    legend = alt.Legend(title=None, orient="top", labelFontSize=FONT, symbolType="stroke", offset=4)
+    runs = (
+        part("run")
+        .mark_line(strokeWidth=1.8)
+        .encode(
+            alt.X("x:Q", **log_axis(axis_name)),
+            y,
+            color=alt.Color("run:N", scale=alt.Scale(range=RUNS), legend=legend),
+            strokeDash=alt.StrokeDash("run:N", legend=legend),
+        )
+    )
+    reference = part("reference").encode(y)
+    label = reference.mark_text(color=THEORY, fontSize=FONT, align="right", x="width", dy=-12)
+    return alt.layer(runs, reference.mark_rule(color=THEORY), label.encode(text=alt.value("exact")))
+
+
+def trajectory_data(study: Study) -> pd.DataFrame:
+    """Component 0 of the first replications, and of the one that ends furthest out."""
+    estimates, distances = study.trajectories, study._curves.distances
+    points = study._design.plan.points[: estimates.shape[1]]
+    runs = {f"run {index + 1}": index for index in range(min(len(estimates), len(RUNS) - 1))}
+    if len(estimates) > len(runs) and study.state != "running":
+        runs["worst"] = int(distances[:, -1].argmax())
+    frames = [
+        pd.DataFrame(
+            {
+                "part": "run",
+                "run": label,
+                "x": points.astype(float),
+                "estimate": estimates[index, :, 0],
+                "error": np.where(distances[index] > 0, distances[index], np.nan),
+            }
+        )
+        for label, index in runs.items()
+    ]
+    exact = np.nan if study.reference is None else study.reference[0]
+    frames.append(
+        pd.DataFrame(
+            {"part": ["reference"], "run": "", "x": np.nan, "estimate": exact, "error": np.nan}
+        )
+    )
+    return pd.concat(frames, ignore_index=True)

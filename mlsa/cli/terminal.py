@@ -1,0 +1,130 @@
+"""What the commands show in a terminal."""
+
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from mlsa.experiments.experiment import Experiment
+from mlsa.studies import wording
+from mlsa.studies.results import Study
+from mlsa.studies.run import Run
+
+_COMPILING = "Compiling (on first use only)"
+_TABLE_ROWS = 12
+_COLOURS = {"agrees": "green", "steeper": "red", "flatter": "red", "inconclusive": "yellow"}
+
+
+def printable(text: str) -> str:
+    """Text from a file must not send control codes to the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def show_progress(run: Run) -> None:
+    """Until the run ends, a bar on standard error; in a log, a line at each tenth."""
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+    )
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task, logged, ticks = bar.add_task("Starting", total=1.0), None, 0
+        while not run.wait(0.1):
+            study, ticks = run.snapshot(), ticks + 1
+            counts = study.replications
+            if study.state != "compiling":
+                stage, text = (
+                    int(10 * study.progress),
+                    f"{counts.finished}/{counts.requested} replications",
+                )
+            elif ticks > 10:  # loading from the cache is over by now
+                stage, text = -1, _COMPILING
+            else:
+                continue
+            bar.update(task, completed=study.progress, description=text)
+            if stage != logged and not console.is_terminal:
+                print(text, file=sys.stderr, flush=True)
+            logged = stage
+
+
+def print_study(experiment: Experiment, study: Study) -> None:
+    console = _console()
+    counts, axis = study.replications, study._design.plan.axis
+    if experiment.title:
+        console.print(printable(experiment.title), style="bold")
+    console.print(
+        f"{study.method.name} on {study.problem.name}: {counts.finished} of {counts.requested}"
+        f" replications, seed {experiment.options.seed}, {study.seconds:.1f} s"
+    )
+    if study.estimate is not None:
+        console.print(f"Estimate {_vector(study.estimate)}, reference {_vector(study.reference)}")
+        console.print(_table([axis, "error", "95% band", "cost"], _rows(study, axis), "right"))
+    low, high = study.slopes["error"].window
+    rows = [
+        (
+            title,
+            wording.theory_text(slope := study.slopes[name]),
+            wording.fitted_text(slope),
+            wording.interval_text(slope),
+            Text(slope.verdict, _COLOURS.get(slope.verdict, "")),
+        )
+        for name, title in wording.slope_titles(axis).items()
+    ]
+    heading = f"slope over {low:g}..{high:g}"
+    console.print(_table([heading, "theory", "measured", "95% interval", "verdict"], rows))
+    for note in study.notes:
+        console.print(f"Note: {note}")
+
+
+def print_catalogue(catalogue: Mapping[str, Sequence[Mapping[str, str]]]) -> None:
+    for kind, entries in catalogue.items():
+        rows = [(entry["name"], entry["description"]) for entry in entries]
+        _console().print(_table([kind.capitalize(), ""], rows))
+
+
+def _console() -> Console:
+    return Console(markup=False, highlight=False, emoji=False)
+
+
+def _table(
+    headings: list[str], rows: Iterable[Sequence[str | Text]], justify: str = "left"
+) -> Table:
+    table = Table(*headings, box=box.SIMPLE_HEAD)
+    table.columns[0].no_wrap = True
+    for column in table.columns:
+        column.justify = "right" if justify == "right" else "left"
+    for row in rows:
+        table.add_row(*row)
+    return table
+
+
+def _rows(study: Study, axis: str) -> list[tuple[str, ...]]:
+    """A readable selection of the table. `--json` has every row."""
+    points, error, low, high, cost = (
+        study._columns[key] for key in (axis, "error", "error_low", "error_high", "cost")
+    )
+    round_numbers = [f"{point:.6e}".startswith(("1.000", "2.000", "5.000")) for point in points]
+    chosen = np.union1d(np.flatnonzero(round_numbers), [len(points) - 1])
+    return [
+        (
+            f"{points[i]:,.12g}",
+            f"{error[i]:.3e}",
+            "" if math.isnan(low[i]) else f"{low[i]:.2e} to {high[i]:.2e}",
+            f"{cost[i]:,.0f}",
+        )
+        for i in (chosen if len(points) > _TABLE_ROWS else range(len(points)))
+    ]
+
+
+def _vector(values: np.ndarray | None) -> str:
+    return "unknown" if values is None else ", ".join(f"{value:.7g}" for value in values)

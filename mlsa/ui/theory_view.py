@@ -1,0 +1,58 @@
+"""The recursion and its predicted rates, before anything has run."""
+
+import streamlit as st
+
+from mlsa.experiments.catalogue import summary
+from mlsa.methods.prediction import Prediction, Rate
+from mlsa.studies.design import Design
+
+
+def show_theory(design: Design) -> None:
+    prediction = design.plan.prediction
+    st.markdown(f"**{summary(type(design.problem))}**", help=design.problem.statement)
+    with st.container(horizontal=True, gap="medium", vertical_alignment="center"):
+        for formula in design.plan.latex:
+            st.markdown(f"${formula}$", width="content")
+    with st.container(horizontal=True, vertical_alignment="center", key="prediction"):
+        st.markdown(f"**Predicted:** {_rates(prediction, design.plan.axis)}", width="content")
+        label, icon = _standing(prediction)
+        with st.popover(label, icon=icon, type="tertiary"):
+            _details(prediction)
+    if prediction.notes:
+        st.warning(" ".join(prediction.notes))
+
+
+def _rates(prediction: Prediction, axis: str) -> str:
+    cost = rf"cost $\sim {_growth(prediction.cost, axis)}$"
+    if prediction.error is None:
+        return f"no rate for the error, {cost}"
+    rates = rf"error $\sim {_growth(prediction.error, axis)}$, {cost}"
+    if prediction.complexity is None:
+        return rates
+    logs = " up to logs" if prediction.error.log_power or prediction.cost.log_power else ""
+    return rf"{rates}, so cost $\sim \text{{error}}^{{{_exponent(prediction.complexity)}}}${logs}"
+
+
+def _growth(rate: Rate, axis: str) -> str:
+    power = f"{axis}^{{{_exponent(rate.slope)}}}"
+    return power + (rf"(\log {axis})^{{{rate.log_power:g}}}" if rate.log_power else "")
+
+
+def _exponent(value: float) -> str:
+    return f"{round(value, 2) + 0.0:g}"
+
+
+def _standing(prediction: Prediction) -> tuple[str, str]:
+    if prediction.error is None:
+        return ":red[No theory applies]", ":material/block:"
+    if prediction.error.standing == "theorem":
+        return ":green[By theorem]", ":material/verified:"
+    return ":orange[Outside the theorem: a heuristic]", ":material/warning:"
+
+
+def _details(prediction: Prediction) -> None:
+    for name, rate in (("Error", prediction.error), ("Cost", prediction.cost)):
+        if rate:
+            st.text(f"{name}: limited by {rate.limited_by}. From {rate.source}.")
+    st.markdown("**The theorem needs**")
+    st.text("\n".join(f"{'✓' if c.holds else '✗ fails:'} {c.text}" for c in prediction.conditions))
