@@ -1,0 +1,40 @@
+# Each target sets up what it needs in .venv, from Python 3.11 or later alone.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: app test lint bench
+
+app: $(VENV)/.app
+	$(BIN)/mlsa app $(ARGS)
+
+test: $(VENV)/.dev $(VENV)/.browser
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.app
+	$(BIN)/python benchmarks/volatility.py
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mlsa needs Python 3.11 or later. Name one, as in: make app PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+$(VENV)/.app: $(VENV)/.created pyproject.toml requirements.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.created pyproject.toml requirements.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ $(VENV)/.app
+
+# Without any Chromium, the browser tests say that they were skipped.
+$(VENV)/.browser: | $(VENV)/.dev
+	@command -v chromium || command -v chromium-browser || command -v google-chrome \
+		|| $(BIN)/playwright install --only-shell chromium || true
+	@touch $@

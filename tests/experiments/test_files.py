@@ -1,0 +1,144 @@
+import json
+import math
+
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import mlsa
+from mlsa.experiments.experiment import design_of
+from mlsa.experiments.files import preset_names
+from mlsa.experiments.report import report, to_json
+
+CLEAN = """\
+title = "Größe"
+seed = 3
+replications = 100
+[problem]
+name = "implied-volatility"
+scheme = "euler"
+[method]
+name = "robbins-monro"
+gain_exponent = 0.8
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content):
+        path = tmp_path / "experiment.toml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return mlsa.load(path)
+
+    return load
+
+
+def test_a_file_means_what_python_means(load):
+    experiment = load(CLEAN)
+    assert experiment.problem == mlsa.problems.ImpliedVolatility(scheme="euler")
+    assert experiment.method == mlsa.RobbinsMonro(gain_exponent=0.8)
+    assert (experiment.options.seed, experiment.title) == (3, "Größe")
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("robbins-monro", "Robbins_Monro").replace("euler", "Euler"),
+        CLEAN.replace("[method]", "[Method]").replace("gain_exponent", "Gain-Exponent"),
+        CLEAN.replace("100", "1e2"),
+    ],
+)
+def test_files_as_people_save_them(load, variant):
+    assert load(variant) == load(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("0.8", "0,8", r"line 9(.|\n)*decimal point"),
+        ('"euler"', "euler", r"line 6(.|\n)*quotes"),
+        ('"euler"', '"oiler"', "problem.scheme = 'oiler' is not known. Did you mean 'euler'"),
+        ("implied-volatility", "implied-vol", "Did you mean 'implied-volatility'"),
+        ("gain_exponent", "gain_exponnt", "method.gain_exponnt is not a known key. Did you mean"),
+        (
+            "gain_exponent = 0.8",
+            "gain = -1",
+            "method.gain = -1 is not allowed. Use a number, above 0",
+        ),
+        ("gain_exponent = 0.8", "steps = 2.5", "method.steps = 2.5 .* whole number"),
+        ("gain_exponent = 0.8", "seed = 2", "method.seed belongs at the top"),
+        ("seed = 3", "steps = 3", r"steps belongs in \[method\]"),
+        ("seed = 3", "seed = 3\nSeed = 4", "given twice"),
+        ("seed = 3", "seed\xa0= 3", "non-breaking space"),
+        ("seed = 3", "version = 2", "version = 2 .* upgrade"),
+        ('name = "robbins-monro"', "", "method.name is missing"),
+    ],
+)
+def test_a_slip_is_named_with_its_remedy(load, old, new, message):
+    with pytest.raises(mlsa.InputError, match=message):
+        load(CLEAN.replace(old, new))
+
+
+def test_a_code_page_is_not_guessed(load):
+    with pytest.raises(mlsa.InputError, match=r"line 1.*UTF-8"):
+        load(CLEAN.encode("cp1252"))
+
+
+def test_an_unknown_preset_gets_the_nearest():
+    with pytest.raises(mlsa.InputError, match="Did you mean 'gain-too-small'"):
+        mlsa.load("gain-to-small")
+
+
+@pytest.mark.parametrize("name", preset_names())
+def test_a_filled_in_experiment_reads_back_as_itself(name):
+    filled = mlsa.load(name).to_dict()
+    assert None not in [*filled.values(), *filled["problem"].values(), *filled["method"].values()]
+    assert mlsa.Experiment.from_dict(json.loads(json.dumps(filled))).to_dict() == filled
+
+
+def values_of(parameter):
+    if parameter.choices:
+        return st.sampled_from(parameter.choices)
+    bounds = parameter.bounds
+    low, high = bounds.get("ge", bounds.get("gt", -9)), bounds.get("le", bounds.get("lt", 9))
+    if parameter.kind is int:
+        return st.integers(int(low), int(high))
+    if parameter.kind is bool:
+        return st.booleans()
+    return st.floats(low, high, exclude_min="gt" in bounds, exclude_max="lt" in bounds)
+
+
+def settings_of(kind):
+    optional = {name: values_of(p) for name, p in kind.declared().items() if name != "steps"}
+    some = st.lists(st.sampled_from(sorted(optional)), max_size=3, unique=True)
+    required = {"name": st.just(kind.name)}
+    return some.flatmap(
+        lambda names: st.fixed_dictionaries(required | {n: optional[n] for n in names})
+    )
+
+
+@given(
+    problem=settings_of(mlsa.problems.ImpliedVolatility),
+    method=settings_of(mlsa.RobbinsMonro) | settings_of(mlsa.PolyakRuppert),
+    steps=st.integers(1, 12),
+    replications=st.sampled_from([1, 2, 25]),
+)
+def test_any_declared_values_run_to_strict_json_or_are_refused(
+    problem, method, steps, replications
+):
+    tables = {"problem": problem, "method": method | {"steps": steps}, "replications": replications}
+    try:
+        experiment = mlsa.Experiment.from_dict(tables | {"budget": 1e7})
+        design_of(experiment).check()
+    except mlsa.InputError:
+        assume(False)
+    result = json.loads(to_json(report(experiment, experiment.run())))
+    counts = result["replications"]
+    assert counts["finished"] + counts["diverged"] + counts["over_budget"] == replications
+    assert all(math.isfinite(row["error"]) and row["cost"] > 0 for row in result["table"])
+    assert "nan" not in " ".join(result["notes"]).lower().split()

@@ -1,0 +1,47 @@
+"""An experiment page under Streamlit's test runner."""
+
+from streamlit.testing.v1 import AppTest
+
+
+class Page:
+    def __init__(self, topic):
+        self._path, self._opened = topic.path, {}
+        self.test = AppTest.from_file(str(topic.script), default_timeout=60)
+        self._rerun()
+
+    @property
+    def text(self):
+        kinds = (self.test.markdown, self.test.text, self.test.warning, self.test.info)
+        return "\n".join(element.value for kind in kinds for element in kind)
+
+    def value(self, key):
+        return self._widget(key).value
+
+    def set(self, key, value):
+        self._widget(key).set_value(value)
+        self._rerun()
+
+    def open(self, title):
+        self._opened[f"{self._path}/{title}"] = True
+        self._rerun()
+
+    def button(self, label):
+        return next(button for button in self.test.button if button.label.startswith(label))
+
+    def click(self, label):
+        self.button(label).click()
+        self._rerun()
+
+    def run(self):
+        self.click("Run")
+        assert self.test.session_state["jobs"].jobs[self._path].run.wait(120)
+        self._rerun()
+
+    def _widget(self, key):
+        return next(w for w in self.test.sidebar if getattr(w, "key", "") == f"{self._path}/{key}")
+
+    def _rerun(self):
+        for key, value in self._opened.items():
+            self.test.session_state[key] = value
+        self.test.run()
+        assert not self.test.exception

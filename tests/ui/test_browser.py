@@ -1,0 +1,62 @@
+import re
+import sys
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.processes import server
+
+pytestmark = pytest.mark.browser
+
+
+def enter(page, label, value):
+    field = page.get_by_role("spinbutton", name=label, exact=True)
+    field.fill(str(value))
+    field.press("Enter")
+
+
+def finished(page):
+    return int(re.search(r"(\d+) of", page.locator(".st-key-status").inner_text())[1])
+
+
+def test_a_deep_link_on_a_first_start_runs_draws_live_and_stops(page, tmp_path):
+    with server(MLSA_CACHE_DIR=str(tmp_path)) as address:
+        page.goto(f"{address}/stochastic-approximation")
+        status = page.locator(".st-key-status")
+        expect(status).to_contain_text(re.compile("Compiling|Estimated"))
+        enter(page, "Replications", 20_000)
+        expect(status).to_contain_text("cost 5.2e+11")
+        page.get_by_role("button", name="Run").click()
+
+        point = page.locator(".st-key-slope-error .mark-symbol.role-mark path").last
+        expect(point).to_be_visible()
+        expect(point).not_to_have_attribute("aria-label", point.get_attribute("aria-label"))
+        expect(status).to_contain_text("Running")
+
+        # Neither a widget nor another page may end the run.
+        enter(page, "Gain", 0.1)
+        expect(page.locator(".st-key-stale")).to_contain_text("They had gain = 0.6023")
+        expect(page.get_by_text("The gain is too small")).to_be_visible()
+        before = finished(page)
+        page.get_by_role("link", name="mlsa").click()
+        expect(page.get_by_text("How to read a run")).to_be_visible()
+        page.get_by_role("link", name="Stochastic approximation").click()
+        expect(status).to_contain_text("Running")
+        expect(page.get_by_role("spinbutton", name="Gain", exact=True)).to_have_value("0.1")
+
+        page.get_by_role("button", name="Stop").last.click()
+        expect(status).to_contain_text("Stopped")
+        assert before <= finished(page) < 20_000
+        expect(page.locator(".st-key-slope-cost")).to_contain_text("agrees")
+        expect(page.locator(".st-key-trajectory-estimate svg.marks")).to_be_visible()
+
+
+def test_one_click_from_home_gives_verdicts_that_fit_a_projector(page):
+    with server([sys.executable, "-m", "streamlit", "run", "app.py", "--server.port"]) as address:
+        page.goto(address)
+        page.get_by_role("button", name="Run it").first.click()
+        expect(page.locator(".st-key-status")).to_contain_text("Finished: 200 of 200")
+        for name in ("error", "cost", "complexity"):
+            panel = page.locator(f".st-key-slope-{name}")
+            expect(panel).to_contain_text("agrees")
+            expect(panel.locator("svg.marks")).to_be_in_viewport(ratio=1)

@@ -1,0 +1,87 @@
+"""The pages' logic, without a browser. Live ticks need one: see test_browser.py."""
+
+import tomllib
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from mlsa.ui.locations import APP_FOLDER, ROUTER
+from mlsa.ui.topics import APPROXIMATION
+from tests.support.pages import Page
+
+
+@pytest.fixture
+def app():
+    return Page(APPROXIMATION)
+
+
+def test_the_app_is_set_to_stay_on_this_computer():
+    config = tomllib.loads((APP_FOLDER / ".streamlit" / "config.toml").read_text())
+    assert config["server"]["address"] == "127.0.0.1"
+    assert config["browser"]["gatherUsageStats"] is False
+
+
+def test_home_offers_each_preset():
+    home = AppTest.from_file(str(ROUTER), default_timeout=60).run()
+    assert not home.exception
+    assert {button.key for button in home.button} >= set(APPROXIMATION.presets)
+
+
+def test_the_prediction_follows_the_widgets(app):
+    assert r"error $\sim n^{-2}$, cost $\sim n^{4}$" in app.text
+    app.set("method.noise_exponent", 1.0)
+    assert app.value("method.bias_exponent") == 1  # it follows r2 until it is set
+    assert r"error $\sim n^{-1}$, cost $\sim n^{2}$" in app.text
+    app.set("method.gain_exponent", 1.2)
+    assert "no rate for the error" in app.text
+    assert "finite sum" in app.text
+
+
+def test_another_method_brings_its_own_defaults(app):
+    app.set("method.steps", 30)
+    app.set("method.name", "polyak-ruppert")
+    values = [app.value(f"method.{key}") for key in ("steps", "gain", "gain_exponent")]
+    assert values == [30, 1, 0.9]
+
+
+def test_results_are_marked_only_while_the_widgets_differ(app):
+    app.set("method.steps", 20)
+    app.run()
+    assert "Finished: 200 of 200" in app.text
+    assert "Out of date" not in app.text
+    app.set(".seed", 2)
+    assert "They had seed = 1." in app.text
+    app.set(".seed", 1)
+    assert "Out of date" not in app.text
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        (".replications", 0, "replications = 0 is not allowed"),
+        ("method.gain", -1.0, "method.gain = -1.0 is not allowed"),
+        ("method.steps", 10**9, "over the budget"),
+    ],
+)
+def test_bad_input_is_explained_and_loses_nothing(app, key, value, message):
+    app.set("method.steps", 10)
+    app.run()
+    app.set(key, value)
+    assert message in app.text
+    assert app.button("Run").disabled
+    assert app.value(key) == value
+    assert "Finished: 200 of 200" in app.text
+
+
+def test_a_run_past_the_budget_is_mended_in_one_click(app):
+    app.set("method.estimator", "single-level")
+    assert app.button("Run").disabled
+    app.click("Use steps")
+    assert not app.button("Run").disabled
+
+
+def test_typed_text_stays_text(app):
+    app.open("More on the method")
+    app.set("method.start", "![x](y) **bold**")
+    assert any("![x](y) **bold**" in text.value for text in app.test.text)
+    assert not any("![x]" in markdown.value for markdown in app.test.markdown)
