@@ -2,7 +2,7 @@
 
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
@@ -115,7 +115,13 @@ class Settings(BaseModel):
         key = f"{cls.section}.{name}".lstrip(".")
         declared = cls.declared()
         if name not in declared:
-            return f"{key} is not a known key. {suggest(name, declared)}"
+            owners = dict.fromkeys(
+                f"{kind.section} {kind.name!r}"
+                for kind in _named(Settings)
+                if name in kind.model_fields
+            )
+            remedy = f"It belongs to {', '.join(owners)}." if owners else suggest(name, declared)
+            return f"{key} is not a known key{' here' if owners else ''}. {remedy}"
         given = f"{key} = {values[name]!r:.80}"
         if declared[name].choices:
             return f"{given} is not known. {suggest(values[name], declared[name].choices)}"
@@ -123,6 +129,14 @@ class Settings(BaseModel):
         if isinstance(values[name], str) and declared[name].kind in (int, float):
             remedy += " Write it in digits, like 12 or 1e9."
         return remedy
+
+
+def _named(base: Any) -> Iterator[Any]:
+    """The problems and methods that can be chosen by name."""
+    for kind in base.__subclasses__():
+        if "name" in vars(kind):
+            yield kind
+        yield from _named(kind)
 
 
 def canonical_name(name: str) -> str:

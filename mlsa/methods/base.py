@@ -35,11 +35,22 @@ class Progress:
     cause: str = ""  # why it ended early, and what to do about it
 
 
+@dataclass(frozen=True)
+class Advice:
+    """A method's own words for the causes and next steps that verdicts name."""
+
+    further: str  # how to come nearer to the limit
+    early_error: str  # what weighs on the error before the limit
+    early_cost: str
+    against_bias: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plan(ABC):
     """One method on one problem, with everything that is known before any sample is drawn."""
 
-    axis: str  # the name of the table's first column
+    axis: ClassVar[str]  # the name of the table's first column
+    advice: ClassVar[Advice]
     points: np.ndarray  # its values, in the order that a replication reaches them
     window: tuple[float, float]  # the default range for fits
     dimension: int

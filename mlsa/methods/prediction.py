@@ -32,11 +32,16 @@ class Prediction:
     conditions: tuple[Condition, ...] = ()
     notes: tuple[str, ...] = ()
     reason: str = ""
+    transient: str = ""  # why this run is too short for the rate to show, if it is
     noise_limited: bool = True  # so that a systematic error would be a surprise
 
     @property
     def failed(self) -> tuple[Condition, ...]:
         return tuple(condition for condition in self.conditions if not condition.holds)
+
+    @property
+    def failed_text(self) -> str:
+        return "; ".join(condition.text for condition in self.failed)
 
     @property
     def complexity(self) -> float | None:
@@ -49,8 +54,7 @@ class Prediction:
         """A note that the rate of error is no theorem, if it is none."""
         if self.error is None or self.error.standing == "theorem":
             return []
-        failed = "; ".join(condition.text for condition in self.failed)
         return [
-            f"Outside the theorem, which needs {failed}. The predicted rate is a heuristic, from"
-            f" {self.error.source}."
+            f"Outside the theorem, which needs {self.failed_text}. The predicted rate is a"
+            f" heuristic, from {self.error.source}."
         ]

@@ -19,9 +19,11 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+_COMPARISONS = {ast.Lt: sympy.Lt, ast.LtE: sympy.Le, ast.Gt: sympy.Gt, ast.GtE: sympy.Ge}
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "abs": (sympy.Abs, 1),
     "cos": (sympy.cos, 1),
+    "erfc": (sympy.erfc, 1),
     "exp": (sympy.exp, 1),
     "log": (sympy.log, 1),
     "max": (sympy.Max, 2),
@@ -53,6 +55,9 @@ def _build(node: ast.expr, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
             return _OPERATORS[type(op)](_build(left, names), _build(right, names))
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_build(operand, names))
+        case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _COMPARISONS:
+            holds = _COMPARISONS[type(op)](_build(left, names), _build(right, names))
+            return sympy.Piecewise((1, holds), (0, True))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             if name not in _FUNCTIONS:
                 raise InputError(f"{name!r} is not a function. {suggest(name, _FUNCTIONS)}")
@@ -70,6 +75,9 @@ class _KernelPrinter(PythonCodePrinter):
         return repr(float(number))
 
     _print_Integer = _print_Half = _print_Zero = _print_Rational
+
+    def _print_Heaviside(self, step: sympy.Heaviside) -> str:
+        return f"(1.0 if {self._print(step.args[0])} > 0.0 else 0.0)"
 
     def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
         base, exponent = self._print(power.base), power.exp

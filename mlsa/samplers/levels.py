@@ -1,14 +1,20 @@
 """What every level sampler offers."""
 
+import functools
+import importlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from mlsa.kernels.blocks import LARGEST_SAMPLE_COST
+from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST
+from mlsa.kernels.cache import compiled, generated_module
+from mlsa.kernels.normals import prepare_normals
+
+CostUnit = Literal["steps", "evaluations"]
 
 
 @dataclass(frozen=True)
@@ -42,12 +48,42 @@ class LevelSampler(ABC):
     def kernel(self) -> Any:
         """The compiled `draw` function of `mlsa.kernels.blocks`. The first call may compile."""
 
-    def cost(self, level: Any) -> Any:
-        """The counted cost of one sample of a level, or of each of an array of levels."""
+    @property
+    def coarsest_width(self) -> float:
+        """h0."""
+        return 1 / self.coarsest_cost
+
+    def cost_factor(self, coupled: bool, unit: CostUnit = "steps") -> float:
+        """What a sample costs, per step, cell or inner sample of its level."""
+        return 1.0
+
+    def size(self, level: int) -> float:
+        """The steps, cells or inner samples of a level."""
         return self.coarsest_cost * float(self.refinement) ** (self.rates.cost_rate * level)
+
+    def cost(self, level: int, coupled: bool, unit: CostUnit = "steps") -> float:
+        """The counted cost of one sample."""
+        return self.size(level) * self.cost_factor(coupled, unit)
+
+    def width(self, level: int) -> float:
+        return self.coarsest_width / self.refinement**level
 
     @property
     def finest_level(self) -> int:
         """The last level whose single samples are short enough to run."""
         growth = self.rates.cost_rate * math.log2(self.refinement)
         return int(math.log2(LARGEST_SAMPLE_COST / self.coarsest_cost) / growth)
+
+
+@functools.cache
+def generated_kernel(writer: str, identity: tuple[Any, ...]) -> Any:
+    """The compiled `draw` that the module `writer` writes for this identity.
+
+    The writer is named and not imported: it loads SymPy, which a warm cache never needs.
+    """
+
+    def write_source() -> str:
+        return importlib.import_module(writer).kernel_source(*identity)
+
+    prepare_normals()
+    return compiled(generated_module(repr(identity), write_source).draw, DRAW)

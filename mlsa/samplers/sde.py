@@ -1,21 +1,36 @@
 """Coupled levels of a stochastic differential equation that is given by formulas."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mlsa.kernels.blocks import DRAW
-from mlsa.kernels.cache import compiled, generated_module
-from mlsa.kernels.normals import prepare_normals
-from mlsa.samplers.levels import LevelSampler
+from mlsa.samplers.levels import CostUnit, LevelSampler, generated_kernel
+from mlsa.samplers.schemes import SCHEMES
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """A running value of a path, such as its minimum, that `update` renews after each interval.
+
+    For a state x, the update may use `x` and `x_before` (the interval's ends), `h` (its length),
+    `x_scale` (the first diffusion coefficient), and `x_forecast` (Euler's mean of the step's end,
+    given the noise before the interval).
+    """
+
+    name: str
+    initial: str
+    update: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class SdeModel:
-    """Formulas in `t`, the states, unknowns and parameters. `output` is read at the end."""
+    """Formulas in the states, unknowns, parameters, the time `t` and the path's own step `h`.
+
+    `output` is read at the end, and may use the trackers too. With `bridge`, for one noise only,
+    the coarse path's trackers run on the fine grid and share the fine path's `extra_normals`.
+    """
 
     states: tuple[str, ...]
     initial: tuple[str, ...]
@@ -24,36 +39,41 @@ class SdeModel:
     output: tuple[str, ...]
     unknowns: tuple[str, ...] = ()
     parameters: tuple[str, ...] = ()
+    trackers: tuple[Tracker, ...] = ()
+    extra_normals: tuple[str, ...] = ()
+    bridge: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class SdeSampler(LevelSampler):
-    """Level l takes coarsest_cost · refinement^l equal steps. Its cost is that number."""
+    """Level l takes coarsest_cost · refinement^l equal steps, and costs its fine paths' steps."""
 
     model: SdeModel
     scheme: str
     horizon: float
     values: Mapping[str, float]
+    coarse_scheme: str = ""  # where it differs from the fine path's
 
     @property
-    def identity(self) -> tuple[SdeModel, str]:
-        return self.model, self.scheme
+    def identity(self) -> tuple[SdeModel, str, str]:
+        return self.model, self.scheme, self.coarse_scheme or self.scheme
+
+    @property
+    def coarsest_width(self) -> float:
+        return self.horizon / self.coarsest_cost
+
+    def cost_factor(self, coupled: bool, unit: CostUnit = "steps") -> float:
+        model, fine, coarse = self.identity
+        paths = 2 if coupled and SCHEMES[fine].antithetic else 1
+        if unit == "steps":
+            return paths
+        size = len(model.states), len(model.diffusion[0])
+        coarse_part = SCHEMES[coarse].evaluations(*size) / self.refinement if coupled else 0
+        return paths * SCHEMES[fine].evaluations(*size) + coarse_part
 
     def parameters(self) -> np.ndarray:
         grid = [self.refinement, self.coarsest_cost, self.horizon]
         return np.array(grid + [self.values[name] for name in self.model.parameters], float)
 
     def kernel(self) -> Any:
-        return _compile(self.model, self.scheme)
-
-
-@functools.cache
-def _compile(model: SdeModel, scheme: str) -> Any:
-    def write_source() -> str:
-        # Imported here because SymPy is slow to load, and a warm cache never needs it.
-        from mlsa.samplers.sde_source import kernel_source
-
-        return kernel_source(model, scheme)
-
-    prepare_normals()
-    return compiled(generated_module(repr((model, scheme)), write_source).draw, DRAW)
+        return generated_kernel("mlsa.samplers.sde_source", self.identity)

@@ -1,146 +1,202 @@
-"""Write the `draw` kernel of one SDE under one scheme, with the model fused into the loops.
+"""Write the `draw` kernel of one SDE, with the model and the schemes fused into its loops."""
 
-All paths of a block live in one array, at fixed offsets, and indices are unsigned. Both let the
-compiler prove that the loops over paths are safe to vectorise, for any number of states.
-"""
-
-import itertools
-from collections.abc import Iterable, Sequence
+import importlib
+from collections.abc import Sequence
 
 import sympy
 
-from mlsa.kernels.blocks import BLOCK
+from mlsa.samplers import source
 from mlsa.samplers.formulas import assignments, parse
 from mlsa.samplers.schemes import SCHEMES
-from mlsa.samplers.schemes.equation import Equation
+from mlsa.samplers.schemes.base import Equation, Increment
 from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.source import copy, indented, over_paths, symbols
 
 _TEMPLATE = """\
-import math
-
-import numpy as np
-from numba import float64, uint64
-
-from mlsa.kernels.cache import kernel
-from mlsa.kernels.normals import fill_normals, normal_buffers
-from mlsa.kernels.streams import open_stream
-
-
-@kernel
-def draw(level, coupled, count, unknowns, parameters, key, fine, coarse):
     refinement, steps, horizon = int(parameters[0]), int(parameters[1]), parameters[2]
     {constants}
     for _ in range(level):
         steps *= refinement
     fine_h = horizon / steps
     root = math.sqrt(fine_h)
+    group = refinement if coupled else 1
+    capacity = max(4, {normals} * group) * {block}
     stream = open_stream(key)
-    bits, z = normal_buffers({capacity})
+    bits, z = normal_buffers(capacity)
     work = np.empty({work_size})
     broken = 0
     for first in range(0, count, {block}):
         width = min({block}, count - first)
-        t = 0.0
-        for i in range(width):
-            {start}
-        used = filled = substep = 0
-        for step in range(steps):
+        row = {normals} * width
+        h, t = fine_h, 0.0
+        {start}
+        used = filled = 0
+        for step in range(0, steps, group):
             if used == filled:
-                filled = min(steps - step, {capacity} // ({noises} * width)) * {noises} * width
+                filled = min(steps - step, capacity // (row * group) * group) * row
                 fill_normals(stream, bits, z, filled)
                 used = 0
-            h, t = fine_h, step * fine_h
             if not coupled:
-                for i in range(width):
-                    {lone_step}
+                h, t = fine_h, step * fine_h
+                {lone_step}
             else:
-                for i in range(width):
+                for k in range(group):
+                    h, t = fine_h, (step + k) * fine_h
+                    at, mirrored = used + k * row, used + (group - 1 - k) * row
                     {fine_step}
-                substep += 1
-                if substep == refinement:
-                    h, t, substep = refinement * fine_h, (step + 1 - refinement) * fine_h, 0
-                    for i in range(width):
-                        {coarse_step}
-            used += {noises} * width
-        t = horizon
-        for i in range(width):
-            {fine_output}
+                h, t = group * fine_h, step * fine_h
+                {coarse_step}
+            used += group * row
+        h, t = fine_h, horizon
+        {fine_output}
         if coupled:
-            for i in range(width):
-                {coarse_output}
+            {twin_output}
+            h = group * fine_h
+            {coarse_output}
     return broken
 """
 
 
-def kernel_source(model: SdeModel, scheme: str) -> str:
-    """Python source in which no name is the user's: symbols are renamed by position."""
-    x = _symbols("x", len(model.states))
-    dw = _symbols("dw", len(model.diffusion[0]))
-    unknowns, constants = _symbols("u", len(model.unknowns)), _symbols("p", len(model.parameters))
-    h, t = sympy.Symbol("h", positive=True), sympy.Symbol("t", real=True)
-    given = model.unknowns + model.parameters
-    fixed = {"t": t, **dict(zip(given, unknowns + constants, strict=True))}
-    names = fixed | dict(zip(model.states, x, strict=True))
-
-    equation = Equation(
-        sympy.Matrix(x),
-        sympy.Matrix([parse(text, names) for text in model.drift]),
-        sympy.Matrix([[parse(text, names) for text in row] for row in model.diffusion]),
+def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str) -> str:
+    writer = _Writer(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs)
+    slots = source.Slots()
+    fine, coarse, summed = (
+        slots.take(len(writer.path)),
+        slots.take(len(writer.path)),
+        slots.take(len(writer.dw)),
     )
-    stepped = list(SCHEMES[scheme](equation, h, sympy.Matrix(dw)))
-    initial = [parse(text, fixed) for text in model.initial]
-    output = [parse(text, names) for text in model.output]
+    twin = slots.take(len(writer.path)) if SCHEMES[fine_scheme].antithetic else []
 
-    slots = (f"work[{row * BLOCK} + i]" for row in itertools.count())
-    fine, coarse, summed = ([next(slots) for _ in group] for group in (x, x, dw))
-    noise = _copy(
-        dw, (f"root * float64(z[uint64(used + {j} * width + i)])" for j in range(len(dw)))
-    )
+    add = [f"{slot} += {dw}" for slot, dw in zip(summed, writer.dw, strict=True)]
     clear = [f"{slot} = 0.0" for slot in summed]
-    add = [f"{slot} += {increment}" for slot, increment in zip(summed, dw, strict=True)]
+    fine_step = over_paths(writer.noise("at") + add + writer.advance(fine, fine_scheme))
+    if twin:
+        fine_step += over_paths(writer.noise("mirrored") + writer.advance(twin, fine_scheme))
+    # The coarse step's signs need only be independent of its increments: the first will do.
+    coarse_noise = writer.noise("used") + copy(writer.dw, summed) + clear
+    if model.bridge:
+        coarse_step = writer.bridged(coarse, coarse_scheme, coarse_noise, slots)
+    else:
+        coarse_step = over_paths(coarse_noise + writer.advance(coarse, coarse_scheme))
+    return source.fill(
+        _TEMPLATE,
+        normals=len(writer.dw + writer.signs + writer.extra),
+        work_size=slots.size,
+        constants=writer.constant_lines,
+        start=over_paths(writer.start(fine + coarse + twin) + clear),
+        lone_step=over_paths(writer.noise("used") + writer.advance(fine, fine_scheme)),
+        fine_step=fine_step,
+        coarse_step=coarse_step,
+        fine_output=writer.finish(fine, "fine[{place}] = {value}"),
+        twin_output=twin and writer.finish(twin, "fine[{place}] = 0.5 * (fine[{place}] + {value})"),
+        coarse_output=writer.finish(coarse, "coarse[{place}] = {value}"),
+    )
 
-    def advance(path: Sequence[str]) -> list[str]:
-        return _copy(x, path) + assignments(dict(zip(path, stepped, strict=True)))
 
-    def finish(path: Sequence[str], array: str) -> list[str]:
-        # A payoff can hide a diverged path, as max(0, nan) does, so the state is checked too.
-        values = [f"y{j}" for j in range(len(output))]
-        finite = " & ".join(f"(abs({name}) < math.inf)" for name in [*x, *values])
+class _Writer:
+    """The model in symbols, and the lines that move a path: its states, then its trackers."""
+
+    def __init__(self, model: SdeModel, signs: bool) -> None:
+        self.model = model
+        noises, size = len(model.diffusion[0]), len(model.states)
+        self.x, self.new = symbols("x", size), symbols("new", size)
+        self.path = self.x + symbols("a", len(model.trackers))
+        self.dw, self.extra = symbols("dw", noises), symbols("extra", len(model.extra_normals))
+        self.signs = symbols("sign", noises - 1 if signs else 0)
+        self.h, self.t = sympy.Symbol("h", positive=True), sympy.Symbol("t", real=True)
+        given, self.constant_lines = source.constants(model.unknowns, model.parameters, offset=3)
+        self.fixed = {"t": self.t, "h": self.h} | given
+        path_names = [*model.states, *(tracker.name for tracker in model.trackers)]
+        self.names = self.fixed | dict(zip(path_names, self.path, strict=True))
+        self.equation = Equation(
+            self.t,
+            sympy.Matrix(self.x),
+            sympy.Matrix([parse(text, self.names) for text in model.drift]),
+            sympy.Matrix([[parse(text, self.names) for text in row] for row in model.diffusion]),
+        )
+        self._steps: dict[str, list[str]] = {}
+
+    def start(self, slots: Sequence[str]) -> list[str]:
+        texts = [*self.model.initial, *(tracker.initial for tracker in self.model.trackers)]
+        values = [parse(text, self.fixed) for text in texts] * (len(slots) // len(texts))
+        return assignments(dict(zip(slots, values, strict=True)))
+
+    def noise(self, start: str) -> list[str]:
+        forms = ["root * {}"] * len(self.dw) + ["math.copysign(1.0, {})"] * len(self.signs)
+        forms += ["{}"] * len(self.extra)
+        values = (form.format(source.normal(start, row)) for row, form in enumerate(forms))
+        return copy(self.dw + self.signs + self.extra, values)
+
+    def advance(self, path: Sequence[str], scheme: str) -> list[str]:
+        forecast = self.equation.states + self.equation.drift * self.h
+        tracking = self._track(path, self.x, self.new, forecast, self.h)
+        return (
+            copy(self.path, path)
+            + self._step(scheme)
+            + tracking
+            + copy(path[: len(self.x)], self.new)
+        )
+
+    def bridged(
+        self, path: Sequence[str], scheme: str, noise: list[str], slots: source.Slots
+    ) -> list[str]:
+        """A coarse step, then its trackers on the fine grid, along the step's Brownian bridge."""
+        size = len(self.x)
+        states, origin, (whole, partial) = path[:size], slots.take(size), slots.take(2)
+        step = noise + copy(self.x, states) + self._step(scheme) + copy(origin, self.x)
+        step += copy(states, self.new) + copy([whole, partial], [self.dw[0], 0.0])
+
+        w, total, early, late, fine_h = sympy.symbols("w total early late fine_h", real=True)
+        x, scale = self.equation.states, self.equation.diffusion[:, 0]
+        before, after = (
+            x + (sympy.Matrix(self.new) - x) * share + scale * (so_far - share * total)
+            for share, so_far in ((early, w), (late, w + self.dw[0]))
+        )
+        forecast = x + self.equation.drift * self.h + scale * w
+        part = self.noise("at") + copy(self.path, [*origin, *path[size:]]) + copy(self.new, states)
+        part += copy([w, total], [partial, whole]) + self._track(
+            path, before, after, forecast, fine_h
+        )
+        part.append(f"{partial} = w + {self.dw[0]}")
+        position = "at, early, late = used + k * row, k / group, (k + 1) / group"
         return [
-            *_copy(x, path),
-            *assignments(dict(zip(values, output, strict=True))),
-            *_copy((f"{array}[{j}, uint64(first + i)]" for j in range(len(values))), values),
-            f"broken += not ({finite})",
+            *over_paths(step),
+            "for k in range(group):",
+            *indented([position, *over_paths(part)]),
         ]
 
-    return _fill(
-        block=[BLOCK],
-        noises=[len(dw)],
-        capacity=[max(4, len(dw)) * BLOCK],
-        work_size=[(2 * len(x) + len(dw)) * BLOCK],
-        constants=_copy(unknowns, (f"unknowns[{j}]" for j in range(len(unknowns))))
-        + _copy(constants, (f"parameters[{3 + j}]" for j in range(len(constants)))),
-        start=assignments(dict(zip(fine + coarse, initial * 2, strict=True))) + clear,
-        lone_step=noise + advance(fine),
-        fine_step=noise + add + advance(fine),
-        coarse_step=_copy(dw, summed) + clear + advance(coarse),
-        fine_output=finish(fine, "fine"),
-        coarse_output=finish(coarse, "coarse"),
-    )
+    def finish(self, path: Sequence[str], store: str) -> list[str]:
+        outputs = {f"y{j}": parse(text, self.names) for j, text in enumerate(self.model.output)}
+        stores = [
+            store.format(place=f"{j}, uint64(first + i)", value=y) for j, y in enumerate(outputs)
+        ]
+        # A payoff can hide a diverged path, as max(0, nan) does, so the state is checked too.
+        check = source.count_broken([*self.x, *outputs])
+        return over_paths([*copy(self.path, path), *assignments(outputs), *stores, check])
 
+    def _step(self, scheme: str) -> list[str]:
+        module = SCHEMES[scheme].module
+        if module not in self._steps:
+            step = importlib.import_module(f"mlsa.samplers.schemes.{module}").step
+            stepped = step(
+                self.equation, Increment(self.h, sympy.Matrix(self.dw), tuple(self.signs))
+            )
+            self._steps[module] = assignments(dict(zip(map(str, self.new), stepped, strict=True)))
+        return self._steps[module]
 
-def _symbols(stem: str, count: int) -> list[sympy.Symbol]:
-    return [sympy.Symbol(f"{stem}{index}", real=True) for index in range(count)]
-
-
-def _copy(targets: Iterable[object], sources: Iterable[object]) -> list[str]:
-    return [f"{target} = {source}" for target, source in zip(targets, sources, strict=True)]
-
-
-def _fill(**parts: Sequence[object]) -> str:
-    """The template, with each part's lines indented like its placeholder."""
-    lines = []
-    for line in _TEMPLATE.splitlines():
-        separator = "\n" + line[: len(line) - len(line.lstrip())]
-        lines.append(line.format(**{key: separator.join(map(str, parts[key])) for key in parts}))
-    return "\n".join(lines) + "\n"
+    def _track(
+        self,
+        path: Sequence[str],
+        before: Sequence[sympy.Expr],
+        after: Sequence[sympy.Expr],
+        forecast: Sequence[sympy.Expr],
+        h: sympy.Expr,
+    ) -> list[str]:
+        model = self.model
+        names = self.names | {"h": h} | dict(zip(model.extra_normals, self.extra, strict=True))
+        for j, state in enumerate(model.states):
+            names[state], names[f"{state}_before"] = after[j], before[j]
+            names[f"{state}_forecast"] = forecast[j]
+            names[f"{state}_scale"] = self.equation.diffusion[j, 0]
+        updates = (parse(tracker.update, names) for tracker in model.trackers)
+        return assignments(dict(zip(path[len(self.x) :], updates, strict=True)))

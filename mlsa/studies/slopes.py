@@ -8,6 +8,7 @@ from mlsa.methods.prediction import Prediction, Rate
 from mlsa.studies.statistics import Curves
 
 Band = tuple[float, float]
+_FLAT = 0.01
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,10 @@ def fit_slopes(points: np.ndarray, inside: np.ndarray, curves: Curves) -> dict[s
             fits[name] = Fit(float(values[0]), _interval(values, curves), drift)
     if "cost" in fits and curves.replications == 1:
         fits["cost"] = Fit(fits["cost"].slope, _span(fits["cost"].slope))  # counted, not estimated
-    limits = fits["error"].interval if "error" in fits else None
-    if limits and limits[0] <= 0 <= limits[1]:
-        fits.pop("complexity", None)  # the ratio is unbounded
+    if "error" in fits:
+        low, high = fits["error"].interval or _span(fits["error"].slope)
+        if low <= _FLAT and high >= -_FLAT:
+            fits.pop("complexity", None)  # the ratio is unbounded
     return fits
 
 

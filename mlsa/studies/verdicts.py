@@ -110,7 +110,11 @@ class _Case:
         if verdict == "agrees":
             return verdict, f"The measured slope is within {margin:.2g} of the theory's."
         cause = self._cause(verdict, band, margin, fit, fit.interval)
-        if verdict == "steeper" and self.name == "error":
+        if (
+            verdict == "steeper"
+            and self.name == "error"
+            and cause != self.design.plan.prediction.transient
+        ):
             cause += " The theorems are upper bounds, so a faster fall contradicts none of them."
         return verdict, cause
 
@@ -134,17 +138,21 @@ class _Case:
     def _why_no_slope(self) -> str:
         inside = self.design.in_window
         if inside.sum() < 2:
-            return "A slope needs two points in the window. Use a longer run."
+            return f"A slope needs two points in the window. {self.design.plan.advice.further}."
         if len(self.curves.error) <= inside.nonzero()[0][-1]:
             return "No replication has reached the end of the window. Let the run go on."
         if not self.curves.error[inside[: len(self.curves.error)]].all():
             return "The error is zero, which a log axis cannot show. Use a problem with noise."
-        return "The error does not clearly fall over the window. Use a longer run."
+        return (
+            f"The error does not clearly fall over the window. {self.design.plan.advice.further}."
+        )
 
     def _cause(self, verdict: Verdict, band: Band, margin: float, fit: Fit, interval: Band) -> str:
-        prediction = self.design.plan.prediction
+        prediction, advice = self.design.plan.prediction, self.design.plan.advice
         half_width = (interval[1] - interval[0]) / 2
-        if self.name != "cost" and (cause := self._outlier() or self._bias_floor(verdict)):
+        if self.name != "cost" and (
+            cause := prediction.transient or self._outlier() or self._bias(verdict)
+        ):
             return cause
         if verdict == "inconclusive" and half_width > margin:
             needed = self.curves.replications * (1.25 * half_width / margin) ** 2
@@ -157,23 +165,23 @@ class _Case:
             nearer = _gap(late, band) < _gap(early, band)
             return (
                 f"The slope is still drifting: {early:.2f} in the first half of the window and"
-                f" {late:.2f} in the second{', nearer to the theory' if nearer else ''}. Use a"
-                " longer run, or a later window."
+                f" {late:.2f} in the second{', nearer to the theory' if nearer else ''}."
+                f" {advice.further}, or a later window."
             )
         if self.name != "cost" and prediction.failed:
             return (
-                f"A condition fails: the theorem needs {prediction.failed[0].text}, so the theory"
+                f"A condition fails: the theorem needs {prediction.failed_text}, so the theory"
                 " line is a heuristic. Meet it to test the theorem itself."
             )
         if verdict == "inconclusive":
             return (
                 f"The fit is just beyond the margin of {margin:.2g}, but its interval reaches"
-                " inside. More replications, or a longer run, will decide."
+                " inside. More replications will decide."
             )
-        early_terms = "Rounded levels and counts" if self.name == "cost" else "The first steps"
+        early_terms = advice.early_cost if self.name == "cost" else advice.early_error
         return (
             f"{early_terms} probably still weigh at this size; the theory describes the limit."
-            " Use a longer run."
+            f" {advice.further}."
         )
 
     def _outlier(self) -> str:
@@ -185,17 +193,29 @@ class _Case:
             " trajectories; use more replications, or a smaller moment."
         )
 
-    def _bias_floor(self, verdict: Verdict) -> str:
+    def _bias(self, verdict: Verdict) -> str:
+        """A systematic error where none was predicted, or none where one was."""
+        prediction = self.design.plan.prediction
         last = self.design.in_window.nonzero()[0][-1]
-        slower = verdict == ("flatter" if self.name == "error" else "steeper")
-        systematic = self.curves.bias[last] > _BIAS_SHARE * self.curves.error[last]
-        if not (slower and systematic and self.design.plan.prediction.noise_limited):
-            return ""
-        return (
-            "A bias floor: the replications agree with each other but not with the reference, so"
-            " the start or the finest level still shows. Use a longer run, a larger gain or finer"
-            " levels; more replications will not help."
-        )
+        share = self.curves.bias[last] / self.curves.error[last]
+        slow, fast = ("flatter", "steeper") if self.name == "error" else ("steeper", "flatter")
+        if verdict == slow and prediction.noise_limited and share > _BIAS_SHARE:
+            return (
+                "A bias floor: the replications agree with each other but not with the reference."
+                f" More replications will not help. {self.design.plan.advice.against_bias}"
+            )
+        if (
+            verdict == fast
+            and prediction.error
+            and not prediction.noise_limited
+            and share < _BIAS_SHARE
+        ):
+            return (
+                f"The limit set by {prediction.error.limited_by} does not show yet: the systematic"
+                f" error is only {share:.0%} of the whole, and the noise hides it."
+                f" {self.design.plan.advice.further}, or less noise."
+            )
+        return ""
 
 
 def _gap(slope: float, band: Band) -> float:

@@ -1,6 +1,7 @@
 """The compiled recursion against plain NumPy, and against the figures of an independent program."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -142,13 +143,39 @@ def test_the_budget_is_checked_before_each_step(volatility):
     assert "Step 11" in progress[-1].cause
 
 
-def test_a_huge_gain_ends_as_counted_divergence_with_a_gain_that_works(volatility):
+def test_a_huge_gain_ends_as_counted_divergence(volatility):
     study = mlsa.study(volatility, mlsa.PolyakRuppert(steps=30, gain=1000), replications=25)
     assert (study.replications.diverged, study.replications.finished) == (25, 0)
     assert np.isfinite(study.table.to_numpy()).all()
-    assert "try gain = 0.18" in study.slopes["error"].explanation
-    mended = mlsa.study(volatility, mlsa.PolyakRuppert(steps=30, gain=0.18), replications=25)
-    assert mended.replications.finished == 25
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        mlsa.RobbinsMonro(gain=0.1),
+        mlsa.RobbinsMonro(gain=50),
+        mlsa.PolyakRuppert(gain=1000),
+        mlsa.PolyakRuppert(gain=3),
+        mlsa.PolyakRuppert(gain=0.1),
+        mlsa.PolyakRuppert(gain_exponent=0.3),
+        mlsa.PolyakRuppert(extension=100),
+        mlsa.PolyakRuppert(extension=0),
+    ],
+)
+def test_following_the_remedy_brings_the_best_rate(volatility, method):
+    method = method.replace(steps=60)
+    notes = " ".join(mlsa.study(volatility, method, replications=20).notes)
+    key, value = re.search(r"[Tt]ry (?:(\w+) = )?([\d.]*\d)", notes).groups()
+    study = mlsa.study(volatility, method.replace(**{key or "gain": float(value)}))
+    assert (study.slopes["error"].theory, study.prediction.notes) == (-2, ())
+    assert study.slopes["error"].verdict not in ("steeper", "flatter")
+    assert study.table.error.iloc[-1] * 60**2 < 2 * PAPER["volatility-polyak-ruppert"]
+
+
+def test_a_bias_that_the_noise_still_hides_is_named(volatility):
+    study = mlsa.study(volatility, mlsa.RobbinsMonro(steps=60, bias_exponent=1))
+    assert study.slopes["error"].verdict == "steeper"
+    assert "The limit set by the bias does not show yet" in study.slopes["error"].explanation
 
 
 @pytest.mark.parametrize(

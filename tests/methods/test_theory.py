@@ -108,5 +108,7 @@ def test_where_nothing_applies_there_is_no_line_and_a_reason(method, problem, re
 
 def test_a_run_too_short_for_its_gain_is_announced():
     assert "too small for a run this short" in predict(PolyakRuppert(gain=0.01)).notes[0]
-    assert "overshoot" in predict(RobbinsMonro(gain=50)).notes[0]
+    assert "bounce" in predict(RobbinsMonro(gain=50)).notes[0]
+    assert "blow up" in predict(PolyakRuppert(gain_exponent=0.3)).notes[0]
+    assert "pull back to the domain is weak" in predict(PolyakRuppert(extension=0)).notes[0]
     assert predict(PolyakRuppert()).notes == ()

@@ -6,6 +6,8 @@ from mlsa.methods.approximation.schedule import Schedule
 
 def typeset(schedule: Schedule, recursion: Recursion) -> tuple[str, ...]:
     gain = rf"\dfrac{{{_number(recursion.gain)}}}{{{_power('n', recursion.gain_exponent)}}}"
+    if recursion.gain_exponent == 0:
+        gain = _number(recursion.gain)
     kind = "single-level" if schedule.single_level else "multilevel"
     innovation = (
         rf"Z_n\text{{: {kind}, variance }}{_power('n', -schedule.noise_exponent)}"

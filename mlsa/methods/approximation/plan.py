@@ -14,7 +14,8 @@ from mlsa.kernels.blocks import DRAW_TYPE, LARGEST_SAMPLE_COST, PIECE_SAMPLES
 from mlsa.kernels.cache import compiled
 from mlsa.methods.approximation import recursion as core
 from mlsa.methods.approximation.schedule import Schedule, affordable_steps, finest_level
-from mlsa.methods.base import Plan, Progress, Status
+from mlsa.methods.approximation.transients import overshoot_remedy
+from mlsa.methods.base import Advice, Plan, Progress, Status
 from mlsa.problems.base import RootTask
 
 _CHECKPOINTS_PER_DECADE = 20
@@ -40,6 +41,14 @@ def checkpoints(steps: int) -> np.ndarray:
 
 @dataclass(frozen=True, kw_only=True)
 class ApproximationPlan(Plan):
+    axis = "n"
+    advice = Advice(
+        further="Use a longer run",
+        early_error="The first steps",
+        early_cost="Rounded levels and counts",
+        against_bias="Use a longer run, a larger gain or a smaller bias_scale.",
+    )
+
     task: RootTask
     schedule: Schedule
     recursion: core.Recursion
@@ -94,11 +103,11 @@ class ApproximationPlan(Plan):
     def _cause(self, outcome: int, cursor: Any) -> str:
         step = cursor["step"] + 1
         if outcome == core.RUNAWAY:
-            # Steps below 2 / slope contract, inside the domain and outside it.
-            safe = 1 / max(self.task.steepness, self.recursion.extension)
+            rate = -self.prediction.error.slope if self.prediction.error else 0.0
+            remedy = overshoot_remedy(self.task, self.recursion, rate, int(self.window[0]))
             return (
                 f"The iterate grew beyond {self.recursion.runaway:.0e} at step {step}. The likely"
-                f" cause is that each step overshoots: try gain = {safe:.2g}."
+                f" cause is that steps overshoot. {remedy}"
             )
         if outcome == core.BROKEN_PATH:
             return (

@@ -27,6 +27,7 @@ class Schedule(NamedTuple):
     cost_rate: float
     refinement: float
     coarsest_cost: float
+    coupled_factor: float  # antithetic levels cost two fine paths
 
 
 @register_jitable
@@ -57,7 +58,8 @@ def sample_count(s: Schedule, n: Any, finest: Any, level: Any) -> Any:
 
 @register_jitable
 def sample_cost(s: Schedule, level: Any) -> Any:
-    return s.coarsest_cost * s.refinement ** (s.cost_rate * level)
+    factor = s.coupled_factor if level > 0 and not s.single_level else 1.0
+    return factor * s.coarsest_cost * s.refinement ** (s.cost_rate * level)
 
 
 def predicted_cost(schedule: Schedule, steps: int) -> tuple[float, float]:

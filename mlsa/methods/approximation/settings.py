@@ -99,12 +99,11 @@ class StochasticApproximation(Method):
         )
         cost, work = predicted_cost(schedule, method.steps)
         return ApproximationPlan(
-            axis="n",
             points=checkpoints(method.steps),
             window=default_window(method.steps),
             dimension=len(start),
             reference=task.reference,
-            prediction=predict(task, schedule, recursion, method.steps),
+            prediction=predict(task, schedule, recursion, default_window(method.steps)),
             cost=cost,
             work=work + CALL_OVERHEAD,
             pace=pace_of(task.sampler.identity),
@@ -148,7 +147,7 @@ class RobbinsMonro(StochasticApproximation):
 
 
 class PolyakRuppert(StochasticApproximation):
-    """Average the iterates of a slower Robbins-Monro run, so that the gain needs no tuning.
+    """Average the iterates of a slower run, so that in the end any gain gives the best rate.
 
     θ_n = θ_{n-1} + gain / n^r1 · (Z_n(Πθ_{n-1}) - c (θ_{n-1} - Πθ_{n-1})), and the estimate is
     Σ k^r3 θ_k / Σ k^r3. Iterates may leave the domain; the term with c pulls them back.
@@ -192,6 +191,7 @@ def _schedule(method: Any, task: RootTask) -> Schedule:
         cost_rate=float(sampler.rates.cost_rate),
         refinement=float(sampler.refinement),
         coarsest_cost=float(sampler.coarsest_cost),
+        coupled_factor=float(sampler.cost_factor(coupled=True)),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mlsa.methods.approximation.recursion import Recursion
 from mlsa.methods.approximation.schedule import Schedule
+from mlsa.methods.approximation.transients import transient, working_gain
 from mlsa.methods.prediction import Condition, Prediction, Rate
 from mlsa.problems.base import RootTask
 
@@ -25,7 +26,9 @@ class _Term(NamedTuple):
     note: str = ""
 
 
-def predict(task: RootTask, schedule: Schedule, recursion: Recursion, steps: int) -> Prediction:
+def predict(
+    task: RootTask, schedule: Schedule, recursion: Recursion, window: tuple[int, int]
+) -> Prediction:
     conditions = _conditions(task, schedule, recursion)
     cost = _cost_rate(schedule)
     reason = _without_theory(task, recursion)
@@ -43,9 +46,10 @@ def predict(task: RootTask, schedule: Schedule, recursion: Recursion, steps: int
         standing="theorem" if proven else "heuristic",
         source=_theorem(schedule, recursion) if proven else "linearising around the root",
     )
-    notes = (limits[0].note, *_transient_notes(task, recursion, steps, limits[0]))
+    early = transient(task, recursion, slowest, window)
+    notes = tuple(filter(None, (limits[0].note, early)))
     return Prediction(
-        error, cost, conditions, tuple(filter(None, notes)), "", limits[0].name == _NOISE
+        error, cost, conditions, notes, transient=early, noise_limited=limits[0].name == _NOISE
     )
 
 
@@ -62,16 +66,17 @@ def _error_terms(task: RootTask, schedule: Schedule, recursion: Recursion) -> li
         _Term(
             b,
             _BIAS,
-            f"The bias limits the rate: it shrinks with exponent b = {b:g}, where the noise would"
-            f" allow {noise:g}. Raise bias_exponent to {noise:g}.",
+            f"In the long run the bias limits the rate, to b = {b:g} where the noise would allow"
+            f" {noise:g}. Raise bias_exponent to {noise:g}.",
         ),
     ]
     if r1 == 1:
         pull, needed = recursion.gain * task.attraction, min(noise, b)
         note = (
-            f"The gain is too small: gain · λ = {recursion.gain:.3g} · {task.attraction:.3g} ="
-            f" {pull:.2f} is below {needed:g}, so the start is forgotten more slowly than the noise"
-            f" falls. Use a gain above {needed / task.attraction:.3g}, or average with r1 < 1."
+            f"The gain is too small: gain · λ = {recursion.gain:.4g} · {task.attraction:.4g} ="
+            f" {pull:.4g} is below {needed:g}, so the start is forgotten more slowly than the noise"
+            f" falls. The edge is at gain {needed / task.attraction:.4g}; try"
+            f" {working_gain(task, recursion, needed, 1):.2g}."
         )
         terms.append(_Term(pull, _GAIN, note))
     if recursion.averaged:
@@ -189,21 +194,3 @@ def _averaged_conditions(
 
 def _at_least(name: str, value: float, bound_text: str, bound: float) -> Condition:
     return Condition(f"{name} ≥ {bound_text} (here {value:g})", value >= bound - _SLACK)
-
-
-def _transient_notes(task: RootTask, recursion: Recursion, steps: int, limit: _Term) -> list[str]:
-    """Warnings that this run ends before its rate can begin, though the rate is right."""
-    r1, pull = recursion.gain_exponent, recursion.gain * task.attraction
-    last_pull = pull / steps**r1
-    if last_pull >= 2:
-        return [
-            f"Steps still overshoot the root at n = {steps}, since gain · λ / n^r1 ="
-            f" {last_pull:.3g} is above 2. The rate shows only later: lower the gain."
-        ]
-    # The start fades with local slope n · step · λ, which must outrun the rate.
-    if r1 < 1 and last_pull * steps < limit.rate:
-        return [
-            f"The gain is too small for a run this short: at n = {steps} the start fades with slope"
-            f" {-last_pull * steps:.2f} only. The rate shows later: raise the gain, or lower r1."
-        ]
-    return []

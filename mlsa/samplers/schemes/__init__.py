@@ -1,5 +1,32 @@
-"""Time-stepping schemes, one a file. Each turns an equation into the formulas of one step."""
+"""Time-stepping schemes. Each has a module here whose `step` gives the formulas of one step.
 
-from mlsa.samplers.schemes import euler, milstein
+Those modules load SymPy, which is slow, so what else is known of a scheme stands in this table.
+"""
 
-SCHEMES = {"euler": euler.step, "milstein": milstein.step}
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+SchemeName = Literal["euler", "milstein", "antithetic-milstein", "ri6"]
+
+
+@dataclass(frozen=True)
+class Scheme:
+    module: str
+    evaluations: Callable[[int, int], int]  # of scalar coefficients a step, for d states, m noises
+    weak_order: int = 1
+    antithetic: bool = False  # a second fine path takes each coarse step's increments in reverse
+    signs: bool = False  # it needs m - 1 random signs a step
+
+
+def _with_derivatives(d: int, m: int) -> int:
+    return d * (1 + m + d * m)
+
+
+SCHEMES: dict[str, Scheme] = {
+    "euler": Scheme("euler", lambda d, m: d * (1 + m)),
+    "milstein": Scheme("milstein", _with_derivatives),
+    # Giles and Szpruch (2014): the Lévy areas that Milstein omits cancel between the two paths.
+    "antithetic-milstein": Scheme("milstein", _with_derivatives, antithetic=True),
+    "ri6": Scheme("ri6", lambda d, m: d * (2 + (5 * m if m > 1 else 3)), weak_order=2, signs=True),
+}

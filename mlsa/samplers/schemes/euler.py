@@ -2,9 +2,9 @@
 
 import sympy
 
-from mlsa.samplers.schemes.equation import Equation
+from mlsa.samplers.schemes.base import Equation, Increment
 
 
-def step(equation: Equation, h: sympy.Symbol, dw: sympy.Matrix) -> sympy.Matrix:
+def step(equation: Equation, increment: Increment) -> sympy.Matrix:
     """X + a h + b ΔW."""
-    return equation.states + equation.drift * h + equation.diffusion * dw
+    return equation.states + equation.drift * increment.h + equation.diffusion * increment.dw

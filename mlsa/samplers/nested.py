@@ -1,0 +1,45 @@
+"""Nested simulation: a function of a conditional mean, which inner samples estimate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlsa.samplers.levels import LevelSampler, generated_kernel
+
+
+@dataclass(frozen=True, kw_only=True)
+class NestedModel:
+    """E[output], where `output` reads `mean` = E[value | outer]. All named noises are N(0, 1)."""
+
+    outer: tuple[str, ...]
+    inner: tuple[str, ...]
+    value: str
+    output: tuple[str, ...]
+    unknowns: tuple[str, ...] = ()
+    parameters: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class NestedSampler(LevelSampler):
+    """Level l takes coarsest_cost · refinement^l inner samples, and costs that number.
+
+    They fall into `refinement` equal groups. The coarse value is the first group's output or, if
+    `antithetic`, the mean of all groups' outputs, which cancels wherever the output is linear.
+    """
+
+    model: NestedModel
+    antithetic: bool
+    values: Mapping[str, float]
+
+    @property
+    def identity(self) -> tuple[NestedModel]:
+        return (self.model,)
+
+    def parameters(self) -> np.ndarray:
+        grid = [self.refinement, self.coarsest_cost, self.antithetic]
+        return np.array(grid + [self.values[name] for name in self.model.parameters], float)
+
+    def kernel(self) -> Any:
+        return generated_kernel("mlsa.samplers.nested_source", self.identity)

@@ -1,0 +1,84 @@
+"""Finite differences for -((θ + a x) u')' = 1, u(0) = u(1) = 0, with a uniform on (0, 1)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import float64, uint64
+
+from mlsa.kernels.blocks import BLOCK, DRAW
+from mlsa.kernels.cache import compiled, kernel
+from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
+from mlsa.samplers.levels import LevelRates, LevelSampler
+
+
+@dataclass(frozen=True, kw_only=True)
+class PdeSampler(LevelSampler):
+    """u(1/2) - offset on 2^(l + 1) cells. The one unknown is θ."""
+
+    rates: LevelRates = LevelRates(2, 4)  # noqa: RUF009 (frozen)
+    refinement: int = 2
+    coarsest_cost: float = 2
+    outputs: int = 1
+    offset: float = 0.0
+
+    @property
+    def identity(self) -> str:
+        return "pde"
+
+    def parameters(self) -> np.ndarray:
+        return np.array([self.offset])
+
+    def kernel(self) -> Any:
+        return compiled(_draw, DRAW)
+
+
+@kernel
+def _solve(theta: float, cells: int, width: int, work: np.ndarray, middle: np.ndarray) -> None:
+    """In the three-point scheme the flux at cell centre x is C - x, so two sums solve it.
+
+    Rows of `work`: a; Σ 1/k and Σ x/k; and the same two sums over the left half.
+    """
+    for i in range(BLOCK, 3 * BLOCK):
+        work[i] = 0.0
+    for cell in range(cells):
+        if 2 * cell == cells:
+            for i in range(2 * BLOCK):
+                work[3 * BLOCK + i] = work[BLOCK + i]
+        x = (cell + 0.5) / cells
+        for i in range(width):
+            resistance = 1.0 / (theta + work[i] * x)
+            work[BLOCK + i] += resistance
+            work[2 * BLOCK + i] += x * resistance
+    for i in range(width):
+        constant = work[2 * BLOCK + i] / work[BLOCK + i]  # so that u(1) = 0
+        middle[i] = (constant * work[3 * BLOCK + i] - work[4 * BLOCK + i]) / cells
+
+
+@kernel
+def _draw(
+    level: int,
+    coupled: bool,
+    count: int,
+    unknowns: np.ndarray,
+    parameters: np.ndarray,
+    key: Any,
+    fine: np.ndarray,
+    coarse: np.ndarray,
+) -> int:
+    stream, bits, work = open_stream(key), np.empty(BLOCK, np.uint64), np.empty(5 * BLOCK)
+    for first in range(0, count, BLOCK):
+        width = min(BLOCK, count - first)
+        fill_bits(stream, bits, (width + STREAM_LANES - 1) // STREAM_LANES)
+        for i in range(width):
+            work[i] = float64(bits[i] >> uint64(11)) * 2.0**-53
+        _solve(unknowns[0], 2 << level, width, work, fine[0, first:])
+        if coupled:
+            _solve(unknowns[0], 1 << level, width, work, coarse[0, first:])
+    broken = 0
+    for i in range(count):
+        fine[0, i] -= parameters[0]
+        if coupled:
+            coarse[0, i] -= parameters[0]
+        broken += not abs(fine[0, i]) < np.inf
+    return broken

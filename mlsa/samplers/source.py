@@ -1,0 +1,87 @@
+"""Helpers for writing a `draw` kernel from a template.
+
+No name in the source is the user's: symbols are renamed by position.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import sympy
+
+from mlsa.kernels.blocks import BLOCK
+
+_HEADER = """\
+import math
+
+import numpy as np
+from numba import float64, uint64
+
+from mlsa.kernels.cache import kernel
+from mlsa.kernels.normals import fill_normals, normal_buffers
+from mlsa.kernels.streams import open_stream
+
+
+@kernel
+def draw(level, coupled, count, unknowns, parameters, key, fine, coarse):
+"""
+
+
+class Slots:
+    """Rows of the one array that holds a block's paths.
+
+    Fixed offsets, and unsigned indices elsewhere, let the compiler prove that the loops over paths
+    are safe to vectorise, for any number of states.
+    """
+
+    def __init__(self) -> None:
+        self.size = 0
+
+    def take(self, count: int) -> list[str]:
+        offsets = range(self.size, self.size + count * BLOCK, BLOCK)
+        self.size += count * BLOCK
+        return [f"work[{offset} + i]" for offset in offsets]
+
+
+def symbols(stem: str, count: int) -> list[sympy.Symbol]:
+    return [sympy.Symbol(f"{stem}{index}", real=True) for index in range(count)]
+
+
+def copy(targets: Iterable[object], sources: Iterable[object]) -> list[str]:
+    return [f"{target} = {source}" for target, source in zip(targets, sources, strict=True)]
+
+
+def normal(start: str, row: int) -> str:
+    """Path i's normal in a row of the buffer."""
+    return f"float64(z[uint64({start} + {row} * width + i)])"
+
+
+def constants(
+    unknowns: Sequence[str], parameters: Sequence[str], offset: int
+) -> tuple[dict[str, sympy.Symbol], list[str]]:
+    """Symbols for these names, and the lines that load them. Parameters begin at `offset`."""
+    loaded = symbols("u", len(unknowns)) + symbols("p", len(parameters))
+    sources = [f"unknowns[{j}]" for j in range(len(unknowns))]
+    sources += [f"parameters[{offset + j}]" for j in range(len(parameters))]
+    return dict(zip([*unknowns, *parameters], loaded, strict=True)), copy(loaded, sources)
+
+
+def count_broken(values: Iterable[object]) -> str:
+    return f"broken += not ({' & '.join(f'(abs({value}) < math.inf)' for value in values)})"
+
+
+def fill(template: str, **parts: int | Sequence[str]) -> str:
+    """The kernel's source, with each part's lines indented like its placeholder."""
+    parts["block"] = BLOCK
+    lines = []
+    for line in template.splitlines():
+        separator = "\n" + line[: len(line) - len(line.lstrip())]
+        texts = {k: v if isinstance(v, int) else separator.join(v) for k, v in parts.items()}
+        lines.append(line.format(**texts))
+    return _HEADER + "\n".join(lines) + "\n"
+
+
+def over_paths(body: Sequence[str]) -> list[str]:
+    return ["for i in range(width):", *indented(body)]
+
+
+def indented(lines: Sequence[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
