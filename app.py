@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mlsa.ui.locations import ROUTER
-from mlsa.ui.warm_up import lifespan
+from mlsa.ui.preparation import lifespan
 
 # Streamlit would claim the pages/ folder beside a script that routes, and deep links would break.
 app = st.App(ROUTER, lifespan=lifespan)

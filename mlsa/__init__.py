@@ -8,8 +8,9 @@ from mlsa import problems
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.files import load
-from mlsa.methods import PolyakRuppert, RobbinsMonro
-from mlsa.studies.api import Interrupted, snapshots, study
+from mlsa.methods import MonteCarlo, MultilevelMonteCarlo, PolyakRuppert, RobbinsMonro
+from mlsa.studies.api import Interrupted, levels, snapshots, study
+from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
 
 __version__ = "0.1.0"
@@ -18,9 +19,13 @@ __all__ = [
     "Experiment",
     "InputError",
     "Interrupted",
+    "Levels",
+    "MonteCarlo",
+    "MultilevelMonteCarlo",
     "PolyakRuppert",
     "RobbinsMonro",
     "Study",
+    "levels",
     "load",
     "problems",
     "snapshots",

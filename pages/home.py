@@ -1,8 +1,10 @@
+from typing import Any
+
 import streamlit as st
 
 from mlsa.experiments.files import load, preset_path
 from mlsa.ui.live import open_and_run
-from mlsa.ui.topics import TOPICS
+from mlsa.ui.topics import APPROXIMATION, ESTIMATORS, LEVELS
 
 st.title("Does the theorem show in the numbers?", anchor=False)
 st.markdown(
@@ -10,22 +12,20 @@ st.markdown(
     " problem and a method, and watch the measured slopes of error and cost form beside the"
     " theory's. Every slope gets an error bar and a verdict, and every run is computed live."
 )
-for topic in TOPICS:
+for topic in (APPROXIMATION, ESTIMATORS):
     st.subheader(topic.title, anchor=False)
-    for column, preset in zip(
-        st.columns(len(topic.presets), border=True), topic.presets, strict=True
-    ):
+    for column, preset in zip(st.columns(3, border=True), topic.presets, strict=False):
         experiment = load(preset_path(preset))
         with column.container(height="stretch", vertical_alignment="distribute"):
             st.markdown(f"**{experiment.title}**\n\n{experiment.description}")
-            first = preset == TOPICS[0].presets[0]
-            if st.button(
-                "Run it",
-                key=preset,
-                icon=":material/play_arrow:",
-                type="primary" if first else "secondary",
-            ):
+            kind: Any = "primary" if preset == APPROXIMATION.presets[0] else "secondary"
+            if st.button("Run it", key=preset, icon=":material/play_arrow:", type=kind):
                 open_and_run(topic, preset)
+st.page_link(
+    LEVELS.script,
+    label="New to multilevel methods? See first what a level is.",
+    icon=":material/stairs:",
+)
 
 st.subheader("How to read a run", anchor=False)
 st.markdown(

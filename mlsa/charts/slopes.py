@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mlsa.charts.style import FONT, MEASURED, SHADE, THEORY, log_axis, part
+from mlsa.methods.base import Plan
 from mlsa.studies.slopes import log_factor
 from mlsa.studies.wording import fitted_text, slope_titles, theory_text
 
@@ -96,21 +97,29 @@ def _theory_lines(study: "Study", name: str, anchor: np.ndarray) -> list[dict[st
     predicted = {"error": study.prediction.error, "cost": study.prediction.cost}
     rates = {key: rate for key, rate in predicted.items() if key in columns and rate}
     lines = []
-    for line in ("theory", "with log")[: 1 + any(rate.log_power for rate in rates.values())]:
+    for line in ("theory", "with log")[: 1 + any(rate.has_logs for rate in rates.values())]:
         curves = {plan.axis: points}
         for key, rate in rates.items():
             shape = rate.slope * np.log(points)
             if line == "with log":
-                shape += rate.log_power * np.log(log_factor(points))
+                shape += np.log(log_factor(rate, points))
             if len(anchor):
                 height = np.mean(np.log(study._columns[key][anchor]) - shape[anchor])
             else:  # nothing is measured yet
-                height = np.log(plan.cost) - shape[-1] if key == "cost" else -shape[0]
+                height = _blind_height(plan, key, shape)
             curves[key] = np.exp(np.clip(shape + height, -200, 200))
         lines.append(
             {"part": "line", "line": line, "x": curves[columns[0]], "y": curves[columns[1]]}
         )
     return lines
+
+
+def _blind_height(plan: Plan, key: str, shape: np.ndarray) -> float:
+    """The forecast gives the cost, and a tolerance the error. Other errors begin at 1."""
+    if key == "error":
+        return 0.0 if plan.axis == "tolerance" else -shape[0]
+    whole = np.logaddexp.reduce(shape) if plan.axis == "tolerance" else shape[-1]
+    return np.log(plan.cost if plan.cost > 0 else 1.0) - whole
 
 
 def study_chart(study: "Study") -> alt.HConcatChart:

@@ -5,7 +5,7 @@ from typing import Any
 import altair as alt
 
 MEASURED, THEORY, SHADE = "#1a80c4", "#d55e00", "#888888"
-RUNS = ["#1a80c4", "#e69f00", "#009e73", "#cc79a7", "#888888"]
+SERIES = ["#1a80c4", "#e69f00", "#009e73", "#cc79a7", "#888888", "#d55e00"]
 FONT = 14
 
 

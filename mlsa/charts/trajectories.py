@@ -6,8 +6,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.style import FONT, RUNS, THEORY, axis, log_axis, part
+from mlsa.charts.style import FONT, SERIES, THEORY, axis, log_axis, part
 from mlsa.studies.results import Study
+
+_SHOWN = 4
 
 
 def trajectory_layout(quantity: str, axis_name: str) -> Any:
@@ -21,7 +23,7 @@ def trajectory_layout(quantity: str, axis_name: str) -> Any:
         .encode(
             alt.X("x:Q", **log_axis(axis_name)),
             y,
-            color=alt.Color("run:N", scale=alt.Scale(range=RUNS), legend=legend),
+            color=alt.Color("run:N", scale=alt.Scale(range=SERIES), legend=legend),
             strokeDash=alt.StrokeDash("run:N", legend=legend),
         )
     )
@@ -34,7 +36,7 @@ def trajectory_data(study: Study) -> pd.DataFrame:
     """Component 0 of the first replications, and of the one that ends furthest out."""
     estimates, distances = study.trajectories, study._curves.distances
     points = study._design.plan.points[: estimates.shape[1]]
-    runs = {f"run {index + 1}": index for index in range(min(len(estimates), len(RUNS) - 1))}
+    runs = {f"run {index + 1}": index for index in range(min(len(estimates), _SHOWN))}
     if len(estimates) > len(runs) and study.state != "running":
         runs["worst"] = int(distances[:, -1].argmax())
     frames = [

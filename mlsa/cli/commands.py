@@ -4,8 +4,9 @@ import contextlib
 import io
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,8 +15,11 @@ from mlsa.cli import terminal
 from mlsa.errors import InputError
 from mlsa.experiments import report
 from mlsa.experiments.catalogue import catalogue
-from mlsa.experiments.experiment import design_of
-from mlsa.experiments.files import load, parse_change
+from mlsa.experiments.experiment import Experiment, design_of, problem_of
+from mlsa.experiments.files import changed, parse_change, read_tables
+from mlsa.studies.levels.design import LevelDesign, LevelOptions
+from mlsa.studies.levels.run import LevelRun
+from mlsa.studies.pool import Job
 from mlsa.studies.run import Run
 from mlsa.ui.launch import launch
 
@@ -23,6 +27,12 @@ _BAD_INPUT, _INTERRUPTED = 2, 130
 
 commands = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON, and nothing else.")]
+Source = Annotated[str, typer.Argument(metavar="FILE_OR_PRESET", help="A TOML file, or a preset.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in method.gain=0.1."),
+]
+Threads = Annotated[int | None, typer.Option(help="The most threads to use.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -51,33 +61,58 @@ def _list(as_json: Json = False) -> None:
 
 @commands.command("run")
 def _run(
-    source: Annotated[
-        str, typer.Argument(metavar="FILE_OR_PRESET", help="A TOML file, or a preset.")
-    ],
-    changes: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in method.gain=0.1."),
-    ] = None,
-    threads: Annotated[int | None, typer.Option(help="The most threads to use.")] = None,
+    source: Source,
+    changes: Changes = None,
+    threads: Threads = None,
     output: Annotated[Path | None, typer.Option(help="Also save the study, as JSON.")] = None,
     as_json: Json = False,
 ) -> None:
     """Run a study, and compare its slopes with the theory's. Ctrl-C keeps what has finished."""
-    experiment = load(source, dict(map(parse_change, changes or [])))
+    experiment = Experiment.from_dict(_tables(source, changes))
     if output:
         report.check_writable(output, source)
-    run = Run(design_of(experiment), threads)
+    with _outcome(Run(design_of(experiment), threads)) as study:
+        if as_json:
+            print(report.to_json(report.report(experiment, study)))
+        else:
+            terminal.print_study(experiment, study)
+        if output:
+            report.save(experiment, study, output)
+
+
+@commands.command("levels")
+def _levels(
+    source: Source,
+    levels: Annotated[int | None, typer.Option(help="The finest level.")] = None,
+    samples: Annotated[str, typer.Option(metavar="N", help="Samples on each level.")] = "1e5",
+    changes: Changes = None,
+    threads: Threads = None,
+    as_json: Json = False,
+) -> None:
+    """Sample each level of a problem, and fit its rates. Only the problem's table is needed."""
+    problem, given = problem_of(_tables(source, changes))
+    count = parse_change(f"samples={samples}")[1]  # so that 1e6 is read as in a file
+    options = LevelOptions(levels=levels, samples=count, seed=given.seed, budget=given.budget)
+    with _outcome(LevelRun(LevelDesign.of(problem, options), threads)) as result:
+        if as_json:
+            print(report.to_json(report.levels_report(result)))
+        else:
+            terminal.print_levels(result)
+
+
+def _tables(source: str, changes: list[str] | None) -> dict[str, Any]:
+    return changed(read_tables(source), dict(map(parse_change, changes or [])))
+
+
+@contextlib.contextmanager
+def _outcome(job: Job[Any]) -> Iterator[Any]:
+    """The job's result, or what it had at Ctrl-C."""
     with contextlib.suppress(KeyboardInterrupt):
-        terminal.show_progress(run)
-    run.stop()
-    study = run.snapshot()
-    if as_json:
-        print(report.to_json(report.report(experiment, study)))
-    else:
-        terminal.print_study(experiment, study)
-    if output:
-        report.save(experiment, study, output)
-    if study.state == "stopped":
+        terminal.show_progress(job)
+    job.stop()
+    result = job.snapshot()
+    yield result
+    if result.state == "stopped":
         sys.stdout.flush()
         os._exit(_INTERRUPTED)  # a normal exit would wait for a compile that is under way
 

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from rich import box
@@ -13,11 +14,14 @@ from rich.text import Text
 
 from mlsa.experiments.experiment import Experiment
 from mlsa.studies import wording
+from mlsa.studies.levels.rates import SYMBOLS
+from mlsa.studies.levels.results import Levels
+from mlsa.studies.pool import Job
 from mlsa.studies.results import Study
-from mlsa.studies.run import Run
 
 _COMPILING = "Compiling (on first use only)"
 _TABLE_ROWS = 12
+_MEASURED = ("measured", "95% interval", "verdict")
 _COLOURS = {"agrees": "green", "steeper": "red", "flatter": "red", "inconclusive": "yellow"}
 
 
@@ -26,8 +30,8 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def show_progress(run: Run) -> None:
-    """Until the run ends, a bar on standard error; in a log, a line at each tenth."""
+def show_progress(job: Job[Any]) -> None:
+    """Until the job ends, a bar on standard error; in a log, a line at each tenth."""
     console = Console(stderr=True)
     columns = (
         TextColumn("{task.description}"),
@@ -39,19 +43,15 @@ def show_progress(run: Run) -> None:
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         task, logged, ticks = bar.add_task("Starting", total=1.0), None, 0
-        while not run.wait(0.1):
-            study, ticks = run.snapshot(), ticks + 1
-            counts = study.replications
-            if study.state != "compiling":
-                stage, text = (
-                    int(10 * study.progress),
-                    f"{counts.finished}/{counts.requested} replications",
-                )
+        while not job.wait(0.1):
+            result, ticks = job.snapshot(), ticks + 1
+            if result.state != "compiling":
+                stage, text = int(10 * result.progress), wording.progress_text(result)
             elif ticks > 10:  # loading from the cache is over by now
                 stage, text = -1, _COMPILING
             else:
                 continue
-            bar.update(task, completed=study.progress, description=text)
+            bar.update(task, completed=result.progress, description=text)
             if stage != logged and not console.is_terminal:
                 print(text, file=sys.stderr, flush=True)
             logged = stage
@@ -71,19 +71,39 @@ def print_study(experiment: Experiment, study: Study) -> None:
         console.print(_table([axis, "error", "95% band", "cost"], _rows(study, axis), "right"))
     low, high = study.slopes["error"].window
     rows = [
-        (
-            title,
-            wording.theory_text(slope := study.slopes[name]),
-            wording.fitted_text(slope),
-            wording.interval_text(slope),
-            Text(slope.verdict, _COLOURS.get(slope.verdict, "")),
-        )
+        (title, wording.theory_text(study.slopes[name]), *_measured(study.slopes[name]))
         for name, title in wording.slope_titles(axis).items()
     ]
-    heading = f"slope over {low:g}..{high:g}"
-    console.print(_table([heading, "theory", "measured", "95% interval", "verdict"], rows))
+    digits = 12 if axis == "n" else 3
+    heading = f"slope over {low:,.{digits}g}..{high:,.{digits}g}"
+    console.print(_table([heading, "theory", *_MEASURED], rows))
     for note in study.notes:
         console.print(f"Note: {note}")
+
+
+def print_levels(levels: Levels) -> None:
+    console, table = _console(), levels._columns
+    console.print(f"Levels of {levels.problem.name}, in {levels.seconds:.1f} s")
+    formats = {"level": "d", "samples": ",d", "mean": ".4g", "variance": ".4g", "kurtosis": ",.1f"}
+    formats |= {"cost": ",.0f", "check": ".2f"}
+    cells = (
+        ["" if math.isnan(x) else format(x, form) for x in table[key]]
+        for key, form in formats.items()
+    )
+    console.print(_table(list(formats), zip(*cells, strict=True), "right"))
+    rows = [
+        (f"{name} {SYMBOLS[name]}", f"{rate.declared:g}", *_measured(rate))
+        for name, rate in levels.rates.items()
+    ]
+    low, high = levels.rates["bias_rate"].window
+    console.print(_table([f"over levels {low}..{high}", "declared", *_MEASURED], rows))
+    for note in levels.notes:
+        console.print(f"Note: {note}")
+
+
+def _measured(fit: wording.Fitted) -> tuple[str, str, Text]:
+    verdict = Text(fit.verdict, _COLOURS.get(fit.verdict, ""))
+    return wording.fitted_text(fit), wording.interval_text(fit), verdict
 
 
 def print_catalogue(catalogue: Mapping[str, Sequence[Mapping[str, str]]]) -> None:
@@ -122,7 +142,7 @@ def _rows(study: Study, axis: str) -> list[tuple[str, ...]]:
             "" if math.isnan(low[i]) else f"{low[i]:.2e} to {high[i]:.2e}",
             f"{cost[i]:,.0f}",
         )
-        for i in (chosen if len(points) > _TABLE_ROWS else range(len(points)))
+        for i in (chosen if axis == "n" and len(points) > _TABLE_ROWS else range(len(points)))
     ]
 
 

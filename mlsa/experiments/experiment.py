@@ -44,18 +44,10 @@ class Experiment:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """The experiment that a file's tables describe. None stands for a value left out."""
-        rest = _given(values)
-        version = rest.pop("version", FORMAT_VERSION)
-        if str(version) not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
-            raise InputError(
-                f"version = {version!r} is not a format that this mlsa reads. Use version ="
-                f" {FORMAT_VERSION}, or upgrade mlsa if the file comes from a newer one."
-            )
-        _check_top_level(rest)
-        problem = _part("problem", rest.pop("problem", None), PROBLEMS)
-        method = _part("method", rest.pop("method", None), METHODS)
-        texts = {key: str(rest.pop(key, "")) for key in _TEXTS}
-        return cls(problem, method, Options(**rest), **texts)
+        problem, method, options, texts = _parts(values)
+        if method is None:
+            raise _missing_name("method", METHODS)
+        return cls(problem, method, options, **texts)
 
     def to_dict(self) -> dict[str, Any]:
         """The tables of a file, with every value filled in."""
@@ -66,13 +58,45 @@ class Experiment:
             "version": FORMAT_VERSION,
             **{key: getattr(self, key) for key in _TEXTS},
             **self.options.replace(window=window).model_dump(mode="json"),
-            "problem": {"name": self.problem.name, **design.problem.model_dump(mode="json")},
-            "method": {"name": self.method.name, **design.method.model_dump(mode="json")},
+            "problem": named(design.problem),
+            "method": named(design.method),
         }
 
 
 def design_of(experiment: Experiment) -> Design:
     return Design.of(experiment.problem, experiment.method, experiment.options)
+
+
+def problem_of(values: Mapping[str, Any]) -> tuple[Problem, Options]:
+    """For commands that need no method. One that is given must still be valid."""
+    problem, _, options, _ = _parts(values)
+    return problem, options
+
+
+def named(part: Problem | Method) -> dict[str, Any]:
+    """A problem's or a method's table."""
+    return {"name": part.name, **part.model_dump(mode="json")}
+
+
+def _parts(values: Mapping[str, Any]) -> tuple[Problem, Method | None, Options, dict[str, str]]:
+    rest = _given(values)
+    version = rest.pop("version", FORMAT_VERSION)
+    if str(version) not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
+        raise InputError(
+            f"version = {version!r} is not a format that this mlsa reads. Use version ="
+            f" {FORMAT_VERSION}, or upgrade mlsa if the file comes from a newer one."
+        )
+    _check_top_level(rest)
+    problem = _part("problem", rest.pop("problem", None), PROBLEMS)
+    method = _part("method", rest.pop("method"), METHODS) if "method" in rest else None
+    texts = {key: str(rest.pop(key, "")) for key in _TEXTS}
+    return problem, method, Options(**rest), texts
+
+
+def _missing_name(section: str, registry: Mapping[str, type]) -> InputError:
+    return InputError(
+        f"{section}.name is missing. Under [{section}], set name to one of: {', '.join(registry)}."
+    )
 
 
 def _given(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -96,10 +120,7 @@ def _part(section: str, table: Any, registry: Mapping[str, type[_Part]]) -> _Par
             raise InputError(
                 f"{section} = {table!r} must be a table. Write {section}.name = {table!r}."
             )
-        raise InputError(
-            f"{section}.name is missing. Under [{section}], set name to one of:"
-            f" {', '.join(registry)}."
-        )
+        raise _missing_name(section, registry)
     values = _given(table)
     name = values.pop("name")
     kind = registry.get(canonical_name(str(name)))

@@ -27,8 +27,11 @@ def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = Non
 
     `changes` replaces values by their dotted keys, such as `{"method.gain": 0.1}`.
     """
-    values = read_tables(source)
-    for key, value in (changes or {}).items():
+    return Experiment.from_dict(changed(read_tables(source), changes or {}))
+
+
+def changed(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    for key, value in changes.items():
         *tables, last = (_canonical_key(part) for part in key.split("."))
         target = values
         for table in tables:
@@ -36,7 +39,7 @@ def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = Non
             if not isinstance(target, dict):
                 raise InputError(f"{key} cannot be set, since {table} is not a table. Set {table}.")
         target[last] = value
-    return Experiment.from_dict(values)
+    return values
 
 
 def preset_names() -> list[str]:

@@ -1,4 +1,4 @@
-"""A study as strict JSON."""
+"""Results as strict JSON."""
 
 import dataclasses
 import json
@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from mlsa.errors import InputError
-from mlsa.experiments.experiment import FORMAT_VERSION, Experiment
+from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, named
 from mlsa.methods.base import Status
+from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
 
 
 def report(experiment: Experiment, study: Study) -> dict[str, Any]:
-    columns = study._columns
     return {
         "version": FORMAT_VERSION,
         "experiment": experiment.to_dict(),
@@ -24,9 +24,7 @@ def report(experiment: Experiment, study: Study) -> dict[str, Any]:
         "reference": study.reference,
         "estimate": study.estimate,
         "replications": study.replications,
-        "table": [
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ],
+        "table": _rows(study._columns),
         "slopes": dict(study.slopes),
         "prediction": {
             key: getattr(study.prediction, key) for key in ("error", "cost", "conditions")
@@ -34,6 +32,23 @@ def report(experiment: Experiment, study: Study) -> dict[str, Any]:
         "notes": study.notes,
         "seconds": study.seconds,
     }
+
+
+def levels_report(levels: Levels) -> dict[str, Any]:
+    return {
+        "version": FORMAT_VERSION,
+        "problem": named(levels.problem),
+        "seed": levels._design.options.seed,
+        "state": levels.state,
+        "levels": _rows(levels._columns),
+        "rates": levels.rates,
+        "notes": levels.notes,
+        "seconds": levels.seconds,
+    }
+
+
+def _rows(columns: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def to_json(value: Any, indent: int | None = 2) -> str:

@@ -22,6 +22,7 @@ import numba
 import platformdirs
 from numba.core.caching import NullCache
 from numba.core.errors import NumbaExperimentalFeatureWarning
+from numba.core.types import CompileResultWAP
 
 # No flag that assumes finite values: a diverged path must stay visible.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -71,6 +72,14 @@ def compiled(function: Any, signature: Any) -> Any:
                 function.compile(signature)
             function.disable_compile()
     return function
+
+
+@functools.cache
+def as_argument(function: Any) -> Any:
+    """A compiled kernel, in the form that another kernel takes fastest: with its address known."""
+    handle = CompileResultWAP(function.overloads[function.signatures[0]])
+    handle._numba_type_ = numba.typeof(handle)
+    return handle
 
 
 def _enable_cache(function: Any) -> None:

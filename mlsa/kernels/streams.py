@@ -20,6 +20,11 @@ def root_key(seed: int, *position: int) -> np.uint64:
     return np.random.SeedSequence(seed, spawn_key=position).generate_state(1, np.uint64)[0]
 
 
+def split_key(key: np.uint64, position: int) -> np.uint64:
+    """For Python what `branch` is for kernels, with nothing to compile."""
+    return root_key(int(key), position)
+
+
 @inlined
 def _mix(x: Any) -> Any:
     x = (x ^ (x >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)

@@ -2,5 +2,7 @@
 
 from mlsa.methods.approximation.settings import PolyakRuppert, RobbinsMonro
 from mlsa.methods.base import Method
+from mlsa.methods.means.settings import MonteCarlo, MultilevelMonteCarlo
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (RobbinsMonro, PolyakRuppert)}
+_KINDS: tuple[type[Method], ...] = (MonteCarlo, MultilevelMonteCarlo, RobbinsMonro, PolyakRuppert)
+METHODS = {kind.name: kind for kind in _KINDS}

@@ -2,7 +2,7 @@
 
 import enum
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -32,7 +32,7 @@ class Progress:
     rows: int
     cost: float
     status: Status = Status.UNFINISHED
-    cause: str = ""  # why it ended early, and what to do about it
+    cause: str = ""  # why it ended early or missed its target, and what to do about it
 
 
 @dataclass(frozen=True)
@@ -56,14 +56,21 @@ class Plan(ABC):
     dimension: int
     reference: np.ndarray | None
     prediction: Prediction
-    cost: float  # of one replication
-    work: float  # the cost plus overheads, for estimates of time
+    notes: tuple[str, ...] = ()  # for the report; unlike the prediction's, they are no warnings
     pace: Pace
     latex: tuple[str, ...]  # the method with these settings, typeset
 
     @abstractmethod
     def prepare(self) -> None:
-        """Compile the kernels, or load them from the cache."""
+        """Compile the kernels or load them from the cache, and do what `forecast` needs."""
+
+    @abstractmethod
+    def forecast(self) -> tuple[float, float]:
+        """One replication's cost, and its work with overheads. NaN if that needs `prepare`."""
+
+    @property
+    def cost(self) -> float:
+        return self.forecast()[0]
 
     @abstractmethod
     def replicate(
@@ -75,6 +82,10 @@ class Plan(ABC):
     def cheaper(self, budget: float) -> tuple[str, object] | None:
         """A key of the method, and a value that brings one replication within the budget."""
 
+    def remarks(self, table: Mapping[str, np.ndarray]) -> list[str]:
+        """Notes on a study's table that only this method can make."""
+        return []
+
     def check(self) -> None:  # noqa: B027
         """Raise an InputError if the plan cannot run at any budget."""
 
@@ -84,7 +95,7 @@ class Method(Settings):
 
     section: ClassVar[str] = "method"
     name: ClassVar[str]
-    solves: ClassVar[type[Problem]]
+    solves: ClassVar[type]
 
     @abstractmethod
     def filled(self, problem: Problem) -> Self:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+Standing = Literal["theorem", "heuristic"]
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -14,13 +16,18 @@ class Condition:
 
 @dataclass(frozen=True)
 class Rate:
-    """A quantity that behaves like x^slope (log x)^log_power."""
+    """A quantity that behaves like x^slope L^log_power exp(root_log √L), where L = |log x|."""
 
     slope: float
     log_power: float
     limited_by: str
-    standing: Literal["theorem", "heuristic"]
+    standing: Standing
     source: str
+    root_log: float = 0.0
+
+    @property
+    def has_logs(self) -> bool:
+        return bool(self.log_power or self.root_log)
 
 
 @dataclass(frozen=True)

@@ -7,21 +7,37 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mlsa.errors import InputError
 from mlsa.samplers.levels import LevelSampler
 from mlsa.settings import Settings
 
 
 @dataclass(frozen=True, kw_only=True)
-class RootTask:
-    """Find θ in a box with f(θ) = 0, where the sampler's outputs have mean f(θ).
-
-    The constants serve the theory alone; no method reads them or the reference while it runs.
-    """
+class Task:
+    """The reference serves studies alone; no method reads it while it runs."""
 
     sampler: LevelSampler
+    reference: np.ndarray | None
+    notes: tuple[str, ...] = ()
+    warning: str = ""  # why the model is outside the theory that gives its rates
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanTask(Task):
+    """Find the mean of the sampler's one output."""
+
+    scale: float  # of a typical output, for levels whose samples have not yet varied
+    tolerance: float  # one that takes milliseconds to reach
+    unknowns: tuple[float, ...] = ()
+    smooth_bias: bool = False  # it expands in powers of h^α, as extrapolation needs
+
+
+@dataclass(frozen=True, kw_only=True)
+class RootTask(Task):
+    """Find θ in a box with f(θ) = 0, where the sampler's outputs have mean f(θ)."""
+
     lower: np.ndarray
     upper: np.ndarray
-    reference: np.ndarray | None
     attraction: float  # λ: the smallest real part of an eigenvalue of -Df at the root
     contraction: float  # L: <θ - root, f(θ)> ≤ -L |θ - root|² on the domain
     steepness: float  # 1/L': <θ - root, f(θ)> ≤ -L' |f(θ)|² on the domain
@@ -48,9 +64,45 @@ class Problem(Settings):
         """The same problem, with every value that follows from others written out."""
         return self
 
+    @abstractmethod
+    def probe(self) -> tuple[Task, np.ndarray]:
+        """A task, and the unknowns at which its levels are to be examined."""
+
+    def with_scheme(self, scheme: str) -> "Problem":
+        raise InputError(
+            f"method.finest_scheme = {scheme!r} needs an SDE, which problem.name = {self.name!r} is"
+            " not. Leave finest_scheme out."
+        )
+
+
+class MeanProblem(Problem):
+    """A problem that can be posed as an expectation."""
+
+    @abstractmethod
+    def mean_task(self) -> MeanTask: ...
+
+    def probe(self) -> tuple[Task, np.ndarray]:
+        task = self.mean_task()
+        return task, np.array(task.unknowns, float)
+
 
 class RootProblem(Problem):
     """A problem that can be posed as the zero of an expectation."""
 
     @abstractmethod
     def root_task(self) -> RootTask: ...
+
+    def probe(self) -> tuple[Task, np.ndarray]:
+        task = self.root_task()
+        start = task.defaults["robbins-monro"]["start"]
+        return task, np.array(start if task.reference is None else task.reference, float)
+
+
+def require_order(**values: float) -> None:
+    """For a validator: the first of two keys must be below the second."""
+    (small, low), (large, high) = values.items()
+    if low >= high:
+        raise ValueError(
+            f"problem.{small} = {low:g} and problem.{large} = {high:g} do not fit. Make {small}"
+            f" smaller than {large}."
+        )

@@ -1,15 +1,16 @@
 """The volatility example of Dereich and Müller-Gronbach (2019), section 5.1."""
 
 import math
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from mlsa.problems.base import RootProblem, RootTask
+from mlsa.problems import sde
+from mlsa.problems.base import RootProblem, RootTask, require_order
 from mlsa.problems.black_scholes import Call
-from mlsa.samplers.levels import LevelRates
-from mlsa.samplers.sde import SdeModel, SdeSampler
+from mlsa.samplers.schemes import SchemeName
+from mlsa.samplers.sde import SdeModel
 from mlsa.settings import parameter
 
 _MODEL = SdeModel(
@@ -21,10 +22,9 @@ _MODEL = SdeModel(
     unknowns=("volatility",),
     parameters=("spot", "strike", "rate", "price"),
 )
-_RATES = {"euler": LevelRates(1, 1), "milstein": LevelRates(1, 2)}
 
 
-class ImpliedVolatility(RootProblem):
+class ImpliedVolatility(sde.SdeProblem, RootProblem):
     """Find the volatility at which a simulated European call has its market price.
 
     The root of f(θ) = price - E[exp(-rT) (S_T - K)+], where dS = r S dt + θ S dW. The market
@@ -42,52 +42,34 @@ class ImpliedVolatility(RootProblem):
         r" $dS = rS\,dt + \theta S\,dW$. The exact answer is known, so the error can be measured."
     )
 
-    scheme: Literal["milstein", "euler"] = parameter(
-        "milstein", "How paths are stepped: Milstein has β = 2 here, and Euler β = 1.", basic=True
-    )
-    refinement: int = parameter(
-        4, "Each level has this many times the steps of the last.", symbol="M", ge=2, le=64
-    )
-    coarsest_steps: int | None = parameter(
-        None, "Time steps on level 0; by default the refinement.", ge=1, le=2**16
-    )
+    scheme: SchemeName = sde.scheme_parameter("milstein")
+    refinement: int | None = sde.refinement_parameter(4)
+    coarsest_steps: int | None = sde.steps_parameter(None, "; by default the refinement")
+    horizon: float = sde.horizon_parameter(2.0)
     volatility: float = parameter(
         0.2, "The true volatility, which sets the market price.", symbol="θ*", ge=1e-4, le=10
     )
-    spot: float = parameter(10.0, "The asset's price today.", symbol="S₀", ge=1e-6, le=1e9)
-    strike: float = parameter(11.0, "The call's strike.", symbol="K", ge=1e-6, le=1e9)
-    rate: float = parameter(0.01, "The interest rate.", symbol="r", ge=-1, le=1)
-    horizon: float = parameter(2.0, "Time to maturity.", symbol="T", ge=1e-4, le=100)
+    spot: float = sde.price_parameter(10.0, "The asset's price today.", "S₀")
+    strike: float = sde.price_parameter(11.0, "The call's strike.", "K")
+    rate: float = sde.rate_parameter(0.01)
     lower: float = parameter(0.05, "The lower end of the domain of θ.", ge=1e-4, le=10)
     upper: float = parameter(0.5, "The upper end of the domain of θ.", ge=1e-4, le=10)
 
     @model_validator(mode="after")
     def _domain_is_not_empty(self) -> Self:
-        if self.lower >= self.upper:
-            raise ValueError(
-                f"problem.lower = {self.lower:g} and problem.upper = {self.upper:g} leave no"
-                " domain. Make lower smaller than upper."
-            )
+        require_order(lower=self.lower, upper=self.upper)
         return self
 
-    def filled(self) -> Self:
-        return self.replace(coarsest_steps=self.coarsest_steps or self.refinement)
+    def _grid(self) -> tuple[int, int]:
+        refinement = self.refinement or 4
+        return refinement, self.coarsest_steps or refinement
 
     def root_task(self) -> RootTask:
         call = Call(self.spot, self.strike, self.rate, self.horizon)
         price = call.price(self.volatility)
         steepness = self.spot * math.sqrt(self.horizon / (2 * math.pi))  # eq. 90
         return RootTask(
-            sampler=SdeSampler(
-                model=_MODEL,
-                scheme=self.scheme,
-                horizon=self.horizon,
-                values={**vars(call), "price": price},
-                rates=_RATES[self.scheme],
-                refinement=self.refinement,
-                coarsest_cost=self.coarsest_steps or self.refinement,
-                outputs=1,
-            ),
+            sampler=self._sampler(_MODEL, sde.COMMUTATIVE_RATES[self.scheme], price=price),
             lower=np.array([self.lower]),
             upper=np.array([self.upper]),
             reference=np.array([self.volatility]),

@@ -26,6 +26,16 @@ class LevelRates:
     cost_rate: float = 1.0
 
 
+@dataclass(frozen=True)
+class Picture:
+    """One coupled sample as curves: each is a row of abscissae over a row of values."""
+
+    fine: np.ndarray
+    coarse: np.ndarray
+    x_title: str
+    y_title: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class LevelSampler(ABC):
     """Level l = 0, 1, ... approximates the model with step h0 / refinement^l."""
@@ -48,6 +58,10 @@ class LevelSampler(ABC):
     def kernel(self) -> Any:
         """The compiled `draw` function of `mlsa.kernels.blocks`. The first call may compile."""
 
+    def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture | None:
+        """A sample of a level ≥ 1 to look at, where the model has a path."""
+        return None
+
     @property
     def coarsest_width(self) -> float:
         """h0."""
@@ -57,8 +71,8 @@ class LevelSampler(ABC):
         """What a sample costs, per step, cell or inner sample of its level."""
         return 1.0
 
-    def size(self, level: int) -> float:
-        """The steps, cells or inner samples of a level."""
+    def size(self, level: Any) -> Any:
+        """The steps, cells or inner samples of a level, or of each of an array of them."""
         return self.coarsest_cost * float(self.refinement) ** (self.rates.cost_rate * level)
 
     def cost(self, level: int, coupled: bool, unit: CostUnit = "steps") -> float:

@@ -9,7 +9,7 @@ from numba import float64, uint64
 from mlsa.kernels.blocks import BLOCK, DRAW
 from mlsa.kernels.cache import compiled, kernel
 from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
-from mlsa.samplers.levels import LevelRates, LevelSampler
+from mlsa.samplers.levels import LevelRates, LevelSampler, Picture
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +31,17 @@ class PdeSampler(LevelSampler):
 
     def kernel(self) -> Any:
         return compiled(_draw, DRAW)
+
+    def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture:
+        slope = np.random.default_rng(seed).random()
+
+        def solution(cells: int) -> np.ndarray:
+            x = (np.arange(cells) + 0.5) / cells
+            resistance = 1 / (unknowns[0] + slope * x)
+            rises = (np.average(x, weights=resistance) - x) * resistance / cells
+            return np.array([np.linspace(0, 1, cells + 1), [0, *np.cumsum(rises)]])
+
+        return Picture(solution(2 << level), solution(1 << level), "x", "u")
 
 
 @kernel

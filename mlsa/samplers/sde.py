@@ -1,12 +1,13 @@
 """Coupled levels of a stochastic differential equation that is given by formulas."""
 
+import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mlsa.samplers.levels import CostUnit, LevelSampler, generated_kernel
+from mlsa.samplers.levels import CostUnit, LevelSampler, Picture, generated_kernel
 from mlsa.samplers.schemes import SCHEMES
 
 
@@ -74,6 +75,11 @@ class SdeSampler(LevelSampler):
     def parameters(self) -> np.ndarray:
         grid = [self.refinement, self.coarsest_cost, self.horizon]
         return np.array(grid + [self.values[name] for name in self.model.parameters], float)
+
+    def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture:
+        # Named and not imported, like the kernel's writer, which it shares.
+        paths = importlib.import_module("mlsa.samplers.sde_paths")
+        return paths.coupled_paths(self, level, unknowns, seed)
 
     def kernel(self) -> Any:
         return generated_kernel("mlsa.samplers.sde_source", self.identity)

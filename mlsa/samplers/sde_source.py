@@ -58,7 +58,7 @@ _TEMPLATE = """\
 
 
 def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str) -> str:
-    writer = _Writer(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs)
+    writer = PathWriter(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs)
     slots = source.Slots()
     fine, coarse, summed = (
         slots.take(len(writer.path)),
@@ -93,7 +93,7 @@ def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str) -> str:
     )
 
 
-class _Writer:
+class PathWriter:
     """The model in symbols, and the lines that move a path: its states, then its trackers."""
 
     def __init__(self, model: SdeModel, signs: bool) -> None:
@@ -132,7 +132,7 @@ class _Writer:
         tracking = self._track(path, self.x, self.new, forecast, self.h)
         return (
             copy(self.path, path)
-            + self._step(scheme)
+            + self.step(scheme)
             + tracking
             + copy(path[: len(self.x)], self.new)
         )
@@ -143,7 +143,7 @@ class _Writer:
         """A coarse step, then its trackers on the fine grid, along the step's Brownian bridge."""
         size = len(self.x)
         states, origin, (whole, partial) = path[:size], slots.take(size), slots.take(2)
-        step = noise + copy(self.x, states) + self._step(scheme) + copy(origin, self.x)
+        step = noise + copy(self.x, states) + self.step(scheme) + copy(origin, self.x)
         step += copy(states, self.new) + copy([whole, partial], [self.dw[0], 0.0])
 
         w, total, early, late, fine_h = sympy.symbols("w total early late fine_h", real=True)
@@ -174,7 +174,7 @@ class _Writer:
         check = source.count_broken([*self.x, *outputs])
         return over_paths([*copy(self.path, path), *assignments(outputs), *stores, check])
 
-    def _step(self, scheme: str) -> list[str]:
+    def step(self, scheme: str) -> list[str]:
         module = SCHEMES[scheme].module
         if module not in self._steps:
             step = importlib.import_module(f"mlsa.samplers.schemes.{module}").step

@@ -1,4 +1,4 @@
-"""The two ways to run a study from Python: wait for it, or watch it."""
+"""Run a study from Python, by waiting for it or watching it; or examine a problem's levels."""
 
 from collections.abc import Generator
 from typing import Any
@@ -6,6 +6,9 @@ from typing import Any
 from mlsa.methods.base import Method
 from mlsa.problems.base import Problem
 from mlsa.studies.design import Design
+from mlsa.studies.levels.design import LevelDesign, LevelOptions
+from mlsa.studies.levels.results import Levels
+from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.options import Options
 from mlsa.studies.results import Study
 from mlsa.studies.run import Run
@@ -86,3 +89,31 @@ def complete(design: Design, threads: int | None = None) -> Study:
     for snapshot in watch(design, threads):
         last = snapshot
     return last
+
+
+def levels(problem: Problem, *, threads: int | None = None, **options: Any) -> Levels:
+    """Sample each level of a problem, to check its rates before a method relies on them.
+
+    Parameters
+    ----------
+    problem
+        Any problem. One that asks for a root is sampled at the root.
+    threads
+        The most threads to use; by default one a core. The numbers do not depend on it.
+    **options
+        `levels` (the finest), `samples` (on each level, 100,000), `seed` (1) and `budget` (1e12).
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> report = mlsa.levels(mlsa.problems.RandomPde(), levels=5, samples=1000)
+    >>> round(report.rates["variance_rate"].fitted)
+    4
+    """
+    run = LevelRun(LevelDesign.of(problem, LevelOptions(**options)), threads)
+    try:
+        while not run.wait(_SNAPSHOT_SECONDS):  # one long wait ignores Ctrl-C on Windows
+            pass
+        return run.snapshot()
+    finally:
+        run.stop()

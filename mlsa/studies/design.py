@@ -1,5 +1,6 @@
 """A study before it runs: every value filled in, and every check passed that needs no sample."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Self
@@ -7,9 +8,17 @@ from typing import Self
 import numpy as np
 
 from mlsa.errors import InputError
+from mlsa.kernels.streams import root_key
 from mlsa.methods.base import Method, Plan
 from mlsa.problems.base import Problem
 from mlsa.studies.options import Options
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem = {problem!r} is not a problem. Pass one such as mlsa.problems.Option()."
+        )
 
 
 @dataclass(frozen=True)
@@ -22,11 +31,7 @@ class Design:
     @classmethod
     def of(cls, problem: Problem, method: Method, options: Options) -> Self:
         """The design, whatever it costs. `check` says whether it may run."""
-        if not isinstance(problem, Problem):
-            raise InputError(
-                f"problem = {problem!r} is not a problem. Pass one such as"
-                " mlsa.problems.ImpliedVolatility()."
-            )
+        require_problem(problem)
         if not isinstance(method, Method):
             raise InputError(
                 f"method = {method!r} is not a method. Pass one such as mlsa.RobbinsMonro()."
@@ -58,7 +63,16 @@ class Design:
     def seconds(self, threads: int) -> float:
         """An estimate of the run time, from the speed measured so far on this machine."""
         rounds = math.ceil(self.options.replications / threads)
-        return rounds * self.plan.work / self.plan.pace.speed
+        return rounds * self.plan.forecast()[1] / self.plan.pace.speed
+
+    def rehearse(self) -> None:
+        """Compile, and time a little work, so that `cost` and `seconds` are known."""
+        plan = self.plan
+        plan.prepare()
+        record = np.empty((len(plan.points), plan.dimension)), np.empty(len(plan.points))
+        for _ in itertools.islice(plan.replicate(root_key(0), self.share, *record), 4):
+            if plan.pace.measured:
+                break
 
     def check(self) -> None:
         if self.plan.cost > self.share:
@@ -78,7 +92,7 @@ class Design:
         given, remedies = f"replications = {options.replications}", []
         if cheaper := self.plan.cheaper(self.share):
             key, value = cheaper
-            given = f"method.{key} = {getattr(self.method, key)} with {given}"
+            given = f"method.{key} = {self.method.model_dump(mode='json')[key]} with {given}"
             remedies.append(f"use {key} = {value}")
         if fewer := int(options.budget // self.plan.cost):
             remedies.append(f"use replications = {fewer}")

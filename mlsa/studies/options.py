@@ -1,17 +1,14 @@
 """The settings of a study that belong to neither the problem nor the method."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
 from mlsa.settings import Settings, parameter
 
 
-class Options(Settings):
-    replications: int = parameter(
-        200, "Independent runs. More of them narrow the intervals.", basic=True, ge=1, le=100_000
-    )
-    seed: int = parameter(
+def seed_parameter() -> Any:
+    return parameter(
         1,
         "The same seed gives the same numbers, on any number of threads.",
         basic=True,
@@ -19,6 +16,17 @@ class Options(Settings):
         ge=0,
         le=2**53 - 1,
     )
+
+
+def budget_parameter() -> Any:
+    return parameter(1e12, "The most that all samples together may cost.", gt=0, le=1e18)
+
+
+class Options(Settings):
+    replications: int = parameter(
+        200, "Independent runs. More of them narrow the intervals.", basic=True, ge=1, le=100_000
+    )
+    seed: int = seed_parameter()
     moment: float = parameter(
         2.0, "The error is the p-th mean over replications.", symbol="p", ge=1, le=16
     )
@@ -27,9 +35,7 @@ class Options(Settings):
         "The range over which slopes are fitted; by default it follows from the run's size.",
         hint="two numbers, such as [15, 100]",
     )
-    budget: float = parameter(
-        1e12, "The most that all replications together may cost.", gt=0, le=1e18
-    )
+    budget: float = budget_parameter()
 
     @model_validator(mode="after")
     def _window_is_a_range(self) -> Self:

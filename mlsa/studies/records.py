@@ -17,7 +17,7 @@ class Records:
     rows: np.ndarray
     status: np.ndarray
     spent: np.ndarray
-    causes: dict[int, str]  # of the replications that ended early
+    causes: dict[int, str]  # of the replications that ended early, or missed their target
 
     @classmethod
     def empty(cls, replications: int, rows: int, dimension: int) -> Self:
@@ -43,8 +43,11 @@ class Records:
     def count(self, status: Status) -> int:
         return int(np.count_nonzero(self.status == status))
 
-    def first_cause(self, status: Status) -> str:
-        return self.causes[int(np.argmax(self.status == status))]
+    def troubles(self, status: Status) -> list[str]:
+        """The causes of the replications with this status, in their order."""
+        return [
+            cause for index, cause in sorted(self.causes.items()) if self.status[index] == status
+        ]
 
     def usable(self) -> tuple[np.ndarray, np.ndarray]:
         """The estimates and costs of the finished replications.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from mlsa.methods.base import Method, Status
 from mlsa.methods.prediction import Prediction
 from mlsa.problems.base import Problem
 from mlsa.studies.design import Design
+from mlsa.studies.pool import State
 from mlsa.studies.records import Records
 from mlsa.studies.statistics import Curves, summarise
 from mlsa.studies.verdicts import Slope, judge
@@ -18,8 +19,6 @@ from mlsa.studies.verdicts import Slope, judge
 if TYPE_CHECKING:
     import altair
     import pandas
-
-State = Literal["compiling", "running", "stopped", "finished"]
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ class Study:
     @property
     def progress(self) -> float:
         """The share of the work that is done, from 0 to 1."""
-        running = np.minimum(self._records.spent / self._design.plan.cost, 1.0)
+        running = np.minimum(np.nan_to_num(self._records.spent / self._design.plan.cost), 1.0)
         return float(np.where(self._records.status == Status.UNFINISHED, running, 1.0).mean())
 
     @property
@@ -180,4 +179,6 @@ class Study:
                 "There is no reference value, so the error is the spread between replications,"
                 " which cannot see bias."
             )
-        return notes + list(self.prediction.notes) + self.prediction.caveats()
+        plan = self._design.plan
+        notes += [*self.prediction.notes, *self.prediction.caveats(), *plan.notes]
+        return notes + plan.remarks(self._columns)

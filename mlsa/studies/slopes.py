@@ -27,9 +27,10 @@ def log_slope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return ((logs - logs[..., :1]) * centred).sum(axis=-1) / (centred * centred).sum()
 
 
-def log_factor(points: np.ndarray) -> np.ndarray:
-    """How a theory's log is read at finite size: from the first point on, and never below 1."""
-    return np.log(np.e + np.maximum(points / points[0], points[0] / points))
+def log_factor(rate: Rate, points: np.ndarray) -> np.ndarray:
+    """A rate's slowly varying part. At finite size its log counts from the first point, from 1."""
+    log = np.log(np.e + np.maximum(points / points[0], points[0] / points))
+    return log**rate.log_power * np.exp(rate.root_log * np.sqrt(log))
 
 
 def theory_bands(prediction: Prediction, points: np.ndarray, inside: np.ndarray) -> dict[str, Band]:
@@ -39,9 +40,9 @@ def theory_bands(prediction: Prediction, points: np.ndarray, inside: np.ndarray)
     """
 
     def band(rate: Rate) -> Band:
-        if not rate.log_power or inside.sum() < 2:
+        if not rate.has_logs or inside.sum() < 2:
             return rate.slope, rate.slope
-        extra = log_slope(points[inside], log_factor(points)[inside] ** rate.log_power)
+        extra = log_slope(points[inside], log_factor(rate, points)[inside])
         return _span(rate.slope, rate.slope + float(extra))
 
     bands = {"cost": band(prediction.cost)}

@@ -15,6 +15,11 @@ Verdict = Literal["agrees", "steeper", "flatter", "inconclusive", "no-theory"]
 FEWEST_REPLICATIONS = 20
 _DOMINANT_SHARE = 0.5
 _BIAS_SHARE = 0.9
+_FATES = {
+    Status.DIVERGED: "diverged",
+    Status.OVER_BUDGET: "hit the budget",
+    Status.FINISHED: "missed their target",
+}
 
 
 @dataclass(frozen=True)
@@ -119,11 +124,11 @@ class _Case:
         return verdict, cause
 
     def _lost(self) -> str:
-        for status, fate in ((Status.DIVERGED, "diverged"), (Status.OVER_BUDGET, "hit the budget")):
-            if count := self.records.count(status):
+        for status, fate in _FATES.items():
+            if causes := self.records.troubles(status):
                 return (
-                    f"{count} of {len(self.records.status)} replications {fate}, so no fit can be"
-                    f" trusted. {self.records.first_cause(status)}"
+                    f"{len(causes)} of {len(self.records.status)} replications {fate}, so no fit"
+                    f" can be trusted. {causes[0]}"
                 )
         return ""
 

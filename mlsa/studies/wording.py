@@ -1,6 +1,20 @@
 """Slopes and sizes in words, the same in the terminal, the charts and the app."""
 
+from mlsa.studies.levels.rates import FittedRate
+from mlsa.studies.levels.results import Levels
+from mlsa.studies.results import Study
 from mlsa.studies.verdicts import Slope
+
+Fitted = Slope | FittedRate
+
+
+def progress_text(result: Study | Levels) -> str:
+    if isinstance(result, Levels):
+        return f"{len(result._columns['level'])} of {len(result._design.levels)} levels"
+    counts = result.replications
+    fates = {"diverged": counts.diverged, "over budget": counts.over_budget}
+    lost = "".join(f", {count} {fate}" for fate, count in fates.items() if count)
+    return f"{counts.finished} of {counts.requested} replications{lost}"
 
 
 def slope_titles(axis: str) -> dict[str, str]:
@@ -23,11 +37,11 @@ def theory_text(slope: Slope) -> str:
     return signed(pure) if pure == logged else f"{signed(pure)} to {signed(logged)}"
 
 
-def fitted_text(slope: Slope) -> str:
+def fitted_text(slope: Fitted) -> str:
     return "no slope" if slope.fitted is None else signed(slope.fitted)
 
 
-def interval_text(slope: Slope) -> str:
+def interval_text(slope: Fitted) -> str:
     if slope.low is None or slope.high is None:
         return "no interval"
     if slope.high - slope.low < 1e-9:

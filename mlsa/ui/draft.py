@@ -1,84 +1,93 @@
-"""The experiment that a page's widgets describe.
+"""What a page's widgets describe.
 
 It holds only what a preset or the user has set, so every other value keeps following its default.
 It is session state and not widget state, so it survives a change of page.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import streamlit as st
 
 from mlsa.errors import InputError
-from mlsa.experiments.experiment import Experiment, design_of
-from mlsa.experiments.files import preset_path, read_tables
 from mlsa.methods import METHODS
-from mlsa.studies.design import Design
+from mlsa.ui.preparation import prepared
+from mlsa.ui.topic import Request, Topic
+
+# Gains and exponents are tuned to one method, but these carry over to another.
+_CARRIED = {"steps", "estimator", "start", "tolerances", "cost_unit"}
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What a draft means. With an `error` it cannot run; it may still have a design to show."""
+    """What a draft means. With an `error` it cannot run; it may still have a request to show."""
 
-    experiment: Experiment | None
-    design: Design | None
+    request: Request | None
     error: str = ""
+    ready: bool = True  # compiled, with a known cost
 
 
 class Draft:
-    def __init__(self, preset: str) -> None:
-        self.shown: dict[str, Any] = {}  # the last valid experiment, with every value filled in
-        self.load(preset)
+    def __init__(self, topic: Topic) -> None:
+        self.topic = topic
+        self._shown: Mapping[str, Any] = {}  # the last valid settings, with every value filled in
+        self.load(topic.presets[0])
 
     @classmethod
-    def of_page(cls, page: str, preset: str) -> Self:
-        key = f"{page}/draft"
+    def of(cls, topic: Topic) -> Self:
+        key = f"{topic.path}/draft"
         if key not in st.session_state:
-            st.session_state[key] = cls(preset)
+            st.session_state[key] = cls(topic)
         return st.session_state[key]
 
     def load(self, preset: str) -> None:
         self.preset, self.edited = preset, False
-        self.values = read_tables(preset_path(preset))
-        self.read()
+        self.values = self.topic.tables(preset)
 
     def get(self, section: str, key: str) -> Any:
         """The value that was set, or else the default that applies."""
-        given, shown = (self._table(values, section) for values in (self.values, self.shown))
+        given, shown = (_table(values, section) for values in (self.values, self._shown))
         return shown.get(key) if given.get(key) is None else given[key]
 
     def set(self, section: str, key: str, value: Any) -> None:
         self.edited = True
-        table = self._table(self.values, section)
+        table = _table(self.values, section)
         if key != "name":
             table[key] = value
         elif section == "problem":
-            self.values |= {
-                "problem": {"name": value},
-                "method": {"name": self.get("method", "name")},
-            }
+            self.values["problem"] = {"name": value}
+            self.values.pop("window", None)
+            if "method" in self.values:
+                self.values["method"] = {"name": self.get("method", "name")}
         else:
-            # Gains and exponents are tuned to one method, but the size of the run carries over.
-            kept = {
-                name: table[name]
-                for name in table.keys() & _CARRIED & METHODS[value].declared().keys()
-            }
-            self.values["method"] = {"name": value, **kept}
+            kept = table.keys() & _CARRIED & METHODS[value].declared().keys()
+            self.values["method"] = {"name": value, **{name: table[name] for name in kept}}
 
     def read(self) -> Reading:
-        experiment = design = None
+        request = None
         try:
-            experiment = Experiment.from_dict(self.values)
-            design = design_of(experiment)
-            self.shown = experiment.to_dict()
+            request = self.topic.read(self.values)
+            self._shown = request.settings
+            request.main.check()
+            ready = prepared(request.designs.values(), wait=True)
+            request.main.check()  # again, since some costs are known only once prepared
+        except InputError as error:
+            return Reading(request, str(error))
+        return Reading(_affordable(request), ready=ready)
+
+
+def _affordable(request: Request) -> Request:
+    """A rival that is over the budget is left out, and does not hold up the rest."""
+    left_out = dict(request.left_out)
+    for label, design in list(request.designs.items())[1:]:
+        try:
             design.check()
         except InputError as error:
-            return Reading(experiment, design, str(error))
-        return Reading(experiment, design)
-
-    @staticmethod
-    def _table(values: dict[str, Any], section: str) -> dict[str, Any]:
-        return values.get(section, {}) if section else values
+            left_out[label] = str(error)
+    designs = {label: design for label, design in request.designs.items() if label not in left_out}
+    return replace(request, designs=designs, left_out=left_out)
 
 
-_CARRIED = {"steps", "estimator", "start"}
+def _table(values: Any, section: str) -> dict[str, Any]:
+    return values.get(section, {}) if section else values

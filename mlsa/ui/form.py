@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import secrets
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import streamlit as st
@@ -12,44 +12,43 @@ from mlsa.experiments.catalogue import summary
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
 from mlsa.settings import Parameter
-from mlsa.studies.options import Options
-from mlsa.ui.draft import Draft, Reading
-from mlsa.ui.topics import Topic
+from mlsa.ui.draft import Draft
 
 
-def sidebar(topic: Topic) -> tuple[Draft, Reading]:
-    draft = Draft.of_page(topic.path, topic.presets[0])
-    reading = draft.read()
-    form = _Form(topic.path, draft)
-    method = METHODS[draft.get("method", "name")]
-    problems = {name: kind for name, kind in PROBLEMS.items() if issubclass(kind, method.solves)}
-    problem = problems[draft.get("problem", "name")]
-    sections = {"problem": problem.declared(), "method": method.declared(), "": Options.declared()}
-    first = {
-        key: [p for p in table.values() if p.basic or p.slider] for key, table in sections.items()
-    }
+def sidebar(draft: Draft) -> None:
+    topic, form = draft.topic, _Form(draft)
+    method = draft.get("method", "name")
+    kinds: dict[str, Any] = {"problem": PROBLEMS[draft.get("problem", "name")]}
+    names = {"problem": topic.problems(method), "method": list(topic.methods)}
+    kinds |= {"method": METHODS[method]} if method else {}
+    kinds[""] = topic.options
 
     with st.sidebar.container(gap="xsmall"):
         form.preset(topic.presets)
-        form.name("problem", list(problems), summary(problem))
-        form.fields("problem", first["problem"])
-        form.name("method", topic.methods, summary(method))
-        form.fields("method", first["method"])
-        form.fields("", first[""])
+        for section, kind in kinds.items():
+            if section:
+                form.name(section, names[section], summary(kind))
+            else:
+                form.choices(topic.choices())
+            form.fields(section, [p for p in kind.declared().values() if p.basic or p.slider])
         st.button(
             "New seed",
             on_click=_new_seed,
             args=(draft,),
             help="The same experiment, with other noise.",
         )
-        for section, table in sections.items():
+        for section, kind in kinds.items():
             # Filled only when open: the browser redraws every widget at each tick of a run.
             title = f"More on the {section or 'study'}"
-            more = st.expander(title, key=f"{topic.path}/{title}", on_change="rerun")
-            if more.open:
+            others = [p for p in kind.declared().values() if not (p.basic or p.slider)]
+            if (
+                others
+                and (
+                    more := st.expander(title, key=f"{topic.path}/{title}", on_change="rerun")
+                ).open
+            ):
                 with more:
-                    form.fields(section, [p for p in table.values() if p not in first[section]])
-    return draft, reading
+                    form.fields(section, others, paired=False)
 
 
 def _new_seed(draft: Draft) -> None:
@@ -57,8 +56,8 @@ def _new_seed(draft: Draft) -> None:
 
 
 class _Form:
-    def __init__(self, page: str, draft: Draft) -> None:
-        self._page, self._draft = page, draft
+    def __init__(self, draft: Draft) -> None:
+        self._page, self._draft = draft.topic.path, draft
 
     def preset(self, presets: Sequence[str]) -> None:
         shown = None if self._draft.edited else self._draft.preset
@@ -77,13 +76,23 @@ class _Form:
         binding = self._binding(section, "name", self._draft.get(section, "name"))
         st.selectbox(section.capitalize(), names, help=help, **binding)
 
-    def fields(self, section: str, parameters: Iterable[Parameter]) -> None:
-        """Sliders take a row each, and other widgets share rows in pairs."""
-        for sliders, group in itertools.groupby(parameters, lambda p: bool(p.slider)):
+    def choices(self, choices: Mapping[str, Sequence[str]]) -> None:
+        for name, options in choices.items():
+            binding = self._binding("", name, self._draft.get("", name))
+            label, help = name.replace("_", " ").capitalize(), "These run too, with the same seed."
+            st.pills(label, options, selection_mode="multi", help=help, **binding)
+
+    def fields(self, section: str, parameters: Iterable[Parameter], paired: bool = True) -> None:
+        """Short numbers share rows in pairs, and other widgets take a row each."""
+
+        def is_short(parameter: Parameter) -> bool:
+            return paired and parameter.kind in (int, float) and not parameter.slider
+
+        for short, group in itertools.groupby(parameters, is_short):
             waiting = list(group)
             while waiting:
-                size = 1 if sliders or len(waiting) % 2 else 2
-                for place in st.columns(2) if size == 2 else [contextlib.nullcontext()]:
+                pair = short and len(waiting) > 1
+                for place in st.columns(2) if pair else [contextlib.nullcontext()]:
                     with place:
                         self._field(section, waiting.pop(0))
 
@@ -93,6 +102,8 @@ class _Form:
         common: dict[str, Any] = {"label": label, "help": parameter.help}
         if parameter.choices:
             st.selectbox(options=parameter.choices, **common, **self._binding(section, name, value))
+        elif parameter.kind is bool:
+            st.checkbox(**common, **self._binding(section, name, bool(value)))
         elif parameter.kind is tuple:
             text = value if isinstance(value, str) else ", ".join(f"{x:.12g}" for x in value or ())
             st.text_input(**common, **self._binding(section, name, text, _numbers))

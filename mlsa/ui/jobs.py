@@ -3,32 +3,50 @@
 import threading
 import weakref
 from dataclasses import dataclass
+from typing import Any
 
 import streamlit as st
 
-from mlsa.experiments.experiment import Experiment, design_of
-from mlsa.studies.run import Run
+from mlsa.errors import InputError
+from mlsa.studies.pool import Job
+from mlsa.ui.topic import Request, Topic
 
 # A dropped connection often comes back, with its session.
 _GRACE_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
-class Job:
-    experiment: Experiment
-    run: Run
+class Batch:
+    """What one press of Run started."""
+
+    request: Request
+    jobs: dict[str, Job[Any]]
+
+    def stop(self) -> None:
+        for job in self.jobs.values():
+            job.stop()
+
+    def results(self) -> tuple[dict[str, Any], dict[str, InputError]]:
+        """The snapshots, and the jobs that were refused once they knew their cost."""
+        results, refusals = {}, {}
+        for label, job in self.jobs.items():
+            try:
+                results[label] = job.snapshot()
+            except InputError as error:
+                refusals[label] = error
+        return results, refusals
 
 
 class _Session:
-    """The latest job of each page."""
+    """The latest batch of each page."""
 
     def __init__(self) -> None:
-        self.jobs: dict[str, Job] = {}
+        self.batches: dict[str, Batch] = {}
         self._timer: threading.Timer | None = None
 
     def stop(self) -> None:
-        for job in list(self.jobs.values()):
-            job.run.stop()
+        for batch in list(self.batches.values()):
+            batch.stop()
 
     def leave(self) -> None:
         self._timer = threading.Timer(_GRACE_SECONDS, self.stop)
@@ -58,18 +76,24 @@ def hold_session() -> _Session:
     return session
 
 
-def current(page: str) -> Job | None:
-    return _session().jobs.get(page)
+def current(page: str) -> Batch | None:
+    return _session().batches.get(page)
 
 
-def start(page: str, experiment: Experiment) -> None:
-    stop(page)
-    _session().jobs[page] = Job(experiment, Run(design_of(experiment)))
+def running(page: str) -> bool:
+    batch = current(page)
+    return batch is not None and not all(job.ended for job in batch.jobs.values())
+
+
+def start(topic: Topic, request: Request) -> None:
+    stop(topic.path)
+    started = {label: topic.start(design) for label, design in request.designs.items()}
+    _session().batches[topic.path] = Batch(request, started)
 
 
 def stop(page: str) -> None:
-    if job := current(page):
-        job.run.stop()
+    if batch := current(page):
+        batch.stop()
 
 
 def stop_all() -> None:

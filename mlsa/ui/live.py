@@ -1,161 +1,173 @@
-"""The live view that every experiment page is made of: theory, Run and Stop, and the results."""
+"""The live view that every experiment page is made of: Run and Stop, the theory, the results."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import streamlit as st
 
-from mlsa.experiments.experiment import Experiment
+from mlsa.errors import InputError
 from mlsa.studies.design import Design
-from mlsa.studies.results import Study
-from mlsa.studies.run import CORES
-from mlsa.studies.wording import duration_text
-from mlsa.ui import jobs, warm_up
+from mlsa.studies.pool import CORES
+from mlsa.studies.wording import duration_text, progress_text
+from mlsa.ui import jobs
 from mlsa.ui.draft import Draft, Reading
 from mlsa.ui.form import sidebar
-from mlsa.ui.panels import show_study, show_table
-from mlsa.ui.theory_view import show_theory
-from mlsa.ui.topics import Topic
+from mlsa.ui.panels import has_ended
+from mlsa.ui.preparation import prepared
+from mlsa.ui.topic import Request, Topic
 
 _TICK_SECONDS = 0.5  # each tick costs the browser about 0.1 s, on the cores that run the study
 _PATIENCE_SECONDS = 20  # for longer runs, a shorter one is offered
-_COMPILING = "Compiling the engine. This takes some seconds, on the first start only."
+_COMPILING = "Compiling this model. It takes some seconds, the first time only."
+_UNSEEN = ("title", "description", "budget")  # settings that change no result
 
 
 def experiment_page(topic: Topic) -> None:
-    page = topic.path
-    draft, reading = sidebar(topic)
-    # Fixed slots: a chart that changes its place in the page is drawn again from scratch.
-    theory, refusal, view = st.container(gap="xsmall"), st.container(), st.container()
-    if reading.design:
-        with theory:
-            show_theory(reading.design)
-    if reading.error:
-        with refusal.container(border=True, key="refusal", gap="xsmall"):
-            st.markdown(":red[**:material/error: These settings cannot run**]")
-            st.text(reading.error)
-    live = _is_live(page)
-    with view:
-        st.fragment(_live_view, run_every=_TICK_SECONDS if live else None)(
-            page, draft, reading, live
-        )
+    draft = Draft.of(topic)
+    reading = draft.read()
+    sidebar(draft)
+    running = jobs.running(topic.path)
+    tick = _TICK_SECONDS if running or not reading.ready else None
+    st.fragment(_live_view, run_every=tick)(draft, reading, running)
 
 
 def open_and_run(topic: Topic, preset: str) -> None:
     """Go to a page, with a preset running."""
-    draft = Draft.of_page(topic.path, preset)
+    draft = Draft.of(topic)
     draft.load(preset)
-    _start(topic.path, draft)
+    _start(draft)
     st.switch_page(topic.script)
 
 
-def _is_live(page: str) -> bool:
-    job = jobs.current(page)
-    return not warm_up.ready.is_set() or bool(job and not job.run.ended)
-
-
-def _start(page: str, draft: Draft) -> None:
+def _start(draft: Draft) -> None:
     reading = draft.read()  # afresh, since a click can arrive together with an edit
-    if reading.experiment and not reading.error:
-        jobs.start(page, reading.experiment)
+    if reading.request and not reading.error:
+        jobs.start(draft.topic, reading.request)
 
 
-def _live_view(page: str, draft: Draft, reading: Reading, was_live: bool) -> None:
-    if _is_live(page) != was_live:
+def _live_view(draft: Draft, reading: Reading, was_running: bool) -> None:
+    topic, request = draft.topic, reading.request
+    running = jobs.running(topic.path)
+    if running != was_running or (
+        request and not reading.ready and prepared(request.designs.values())
+    ):
         st.rerun()  # only a full run turns the ticks on or off
-    job = jobs.current(page)
-    study = job.run.snapshot() if job else None
-    running = bool(job and not job.run.ended)
+    batch = jobs.current(topic.path)
+    results, refusals = batch.results() if batch else ({}, {})
+
+    # First, and never disabled: a button that moves or changes in mid-click loses the click.
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button(
-            "Run",
-            type="primary",
-            icon=":material/play_arrow:",
-            disabled=bool(reading.error),
-            on_click=_start,
-            args=(page, draft),
+            "Run", type="primary", icon=":material/play_arrow:", on_click=_start, args=(draft,)
         )
         st.button(
-            "Stop", icon=":material/stop:", disabled=not running, on_click=jobs.stop, args=(page,)
+            "Stop",
+            icon=":material/stop:",
+            disabled=not running,
+            on_click=jobs.stop,
+            args=(topic.path,),
         )
         with st.container(key="status"):
-            _status(study, reading)
-        if reading.design and not running:
-            _offer_shorter(draft, reading.design, refused=bool(reading.error))
-    changes = _changes(job.experiment, reading) if job else ""
-    with st.container(key="stale", gap="xxsmall"):
+            _status(results, reading)
+        if request and reading.ready and not running:
+            _offer_shorter(draft, request, refused=bool(reading.error))
+
+    # Fixed slots: a chart that changes its place in the page is drawn again from scratch.
+    with st.container(gap="xsmall"):
+        refusal, theory, stale = (
+            st.container(key=key, gap="xxsmall") for key in ("refusal", "theory", "stale")
+        )
+    changes = _changes(batch.request, request) if batch and results else ""
+    with refusal:
+        _refusals(reading, refusals)
+    with theory:
+        if request:
+            topic.show_theory(request)
+    with stale:
         if changes:
             st.markdown(
                 ":orange-badge[:material/history: Out of date] These results are for earlier"
-                " settings. Press Run to renew them."
+                " settings."
             )
             st.text(changes)
-    if study:
-        shown = reading.design.plan.prediction.notes if reading.design and not changes else ()
-        show_study(study, True, shown)
-        if not running:
-            with st.expander("Table"):
-                show_table(study)
-    elif reading.design and not reading.error:
-        show_study(Study._unstarted(reading.design), False, ())
+    if batch and results:
+        topic.show_results(results, batch.request, fresh=not changes)
+    elif request and reading.ready and not reading.error:
+        topic.show_results(None, request, fresh=True)
 
 
-def _status(study: Study | None, reading: Reading) -> None:
-    if study and study.state == "running":
-        counts = study.replications
-        st.progress(
-            study.progress, f"Running: {counts.finished} of {counts.requested} replications"
-        )
+def _refusals(reading: Reading, refusals: Mapping[str, InputError]) -> None:
+    left_out = {**refusals, **(reading.request.left_out if reading.request else {})}
+    if reading.error:
+        st.markdown(":red[**:material/error: These settings cannot run**]")
+        st.text(reading.error)
         return
-    if not warm_up.ready.is_set() or (study and study.state == "compiling"):
+    for label, reason in left_out.items():
+        st.text(f"Not run{f' ({label})' if label else ''}: {reason}")
+
+
+def _status(results: Mapping[str, Any], reading: Reading) -> None:
+    states = {result.state for result in results.values()}
+    slowest = min(results.values(), key=lambda result: result.progress, default=None)
+    if "compiling" in states or ("running" not in states and not reading.ready):
         st.markdown(f":material/hourglass_top: {_COMPILING}")
-        return
-    parts = []
-    if study:
-        counts = study.replications
-        parts.append(
-            f"{study.state.capitalize()}: {counts.finished} of {counts.requested} replications"
-            f" in {study.seconds:.1f} s."
-        )
-    if reading.design and not reading.error:
-        estimate = duration_text(reading.design.seconds(CORES))
-        parts.append(f"Estimated run time: {estimate} (cost {reading.design.cost:.1e}).")
-    st.markdown(" ".join(parts))
+    elif slowest and not all(map(has_ended, results.values())):
+        st.progress(slowest.progress, f"Running: {progress_text(slowest)}")
+    else:
+        parts = []
+        if slowest:
+            seconds = max(result.seconds for result in results.values())
+            state = "Stopped" if "stopped" in states else "Finished"
+            parts.append(f"{state}: {progress_text(slowest)}, in {seconds:.1f} s.")
+        if (
+            reading.request
+            and not reading.error
+            and math.isfinite(estimate := _seconds(reading.request))
+        ):
+            cost = sum(design.cost for design in reading.request.designs.values())
+            parts.append(f"Estimated run time: {duration_text(estimate)} (cost {cost:.1e}).")
+        st.markdown(" ".join(parts))
 
 
-def _offer_shorter(draft: Draft, design: Design, refused: bool) -> None:
-    plan = design.plan
-    if not (plan.pace.measured or refused) or design.seconds(CORES) <= _PATIENCE_SECONDS:
+def _seconds(request: Request) -> float:
+    return sum(design.seconds(CORES) for design in request.designs.values())
+
+
+def _offer_shorter(draft: Draft, request: Request, refused: bool) -> None:
+    design = max(request.designs.values(), key=lambda design: design.seconds(CORES))
+    if not isinstance(design, Design) or not (refused or _seconds(request) > _PATIENCE_SECONDS):
         return
-    affordable = plan.pace.speed * CORES * _PATIENCE_SECONDS / 3 / design.options.replications
-    cheaper = plan.cheaper(min(affordable, design.share))
-    if cheaper and cheaper[1] != draft.get("method", cheaper[0]):
+    affordable = (
+        design.plan.pace.speed * CORES * _PATIENCE_SECONDS / 3 / design.options.replications
+    )
+    if design.plan.cost > (limit := min(affordable, design.share)) and (
+        cheaper := design.plan.cheaper(limit)
+    ):
         key, value = cheaper
-        if st.button(f"Use {key} = {value}", help="A run of some seconds."):
+        label = f"Use larger {key}" if isinstance(value, list) else f"Use {key} = {value}"
+        if st.button(label, help="A run of some seconds."):
             draft.set("method", key, value)
             st.rerun()
 
 
-def _changes(before: Experiment, reading: Reading) -> str:
+def _changes(before: Request, now: Request | None) -> str:
     """How the widgets differ from the run, in words; empty if they do not."""
-    if reading.experiment is None or reading.design is None:
+    if now is None:
         return "The settings have changed since."
-    old, new = _flat(before), _flat(reading.experiment)
-    keys = [key for key in old if old[key] != new.get(key)]
-    words = [f"{key.removesuffix(' name')} = {_short(old[key])}" for key in keys]
+    old, new = _flat(before.settings), _flat(now.settings)
+    words = [f"{key} = {_short(value)}" for key, value in old.items() if value != new.get(key)]
     return f"They had {', '.join(words[:4])}{', ...' if len(words) > 4 else '.'}" if words else ""
 
 
-def _flat(experiment: Experiment) -> dict[str, Any]:
-    values = experiment.to_dict()
+def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for section in ("problem", "method"):
         flat |= {
-            f"{section} name" if key == "name" else key: value
-            for key, value in values.pop(section).items()
+            section if key == "name" else key: value
+            for key, value in settings.get(section, {}).items()
         }
-    return flat | {
-        key: value for key, value in values.items() if key not in ("title", "description", "budget")
-    }
+    return flat | {key: value for key, value in settings.items() if key not in (*flat, *_UNSEEN)}
 
 
 def _short(value: Any) -> str:

@@ -4,12 +4,17 @@ import streamlit as st
 
 from mlsa.experiments.catalogue import summary
 from mlsa.methods.prediction import Prediction, Rate
+from mlsa.problems.base import Problem
 from mlsa.studies.design import Design
+
+
+def show_problem(problem: Problem) -> None:
+    st.markdown(f"**{summary(type(problem))}**", help=problem.statement)
 
 
 def show_theory(design: Design) -> None:
     prediction = design.plan.prediction
-    st.markdown(f"**{summary(type(design.problem))}**", help=design.problem.statement)
+    show_problem(design.problem)
     with st.container(horizontal=True, gap="medium", vertical_alignment="center"):
         for formula in design.plan.latex:
             st.markdown(f"${formula}$", width="content")
@@ -23,19 +28,24 @@ def show_theory(design: Design) -> None:
 
 
 def _rates(prediction: Prediction, axis: str) -> str:
+    axis = r"\varepsilon" if axis == "tolerance" else axis
     cost = rf"cost $\sim {_growth(prediction.cost, axis)}$"
     if prediction.error is None:
         return f"no rate for the error, {cost}"
+    if axis != "n":
+        return rf"error $\le {axis}$, {cost}"
     rates = rf"error $\sim {_growth(prediction.error, axis)}$, {cost}"
     if prediction.complexity is None:
         return rates
-    logs = " up to logs" if prediction.error.log_power or prediction.cost.log_power else ""
+    logs = " up to logs" if prediction.error.has_logs or prediction.cost.has_logs else ""
     return rf"{rates}, so cost $\sim \text{{error}}^{{{_exponent(prediction.complexity)}}}${logs}"
 
 
 def _growth(rate: Rate, axis: str) -> str:
     power = f"{axis}^{{{_exponent(rate.slope)}}}"
-    return power + (rf"(\log {axis})^{{{rate.log_power:g}}}" if rate.log_power else "")
+    if rate.root_log:
+        power += rf"e^{{{rate.root_log:.2g}\sqrt{{|\log {axis}|}}}}"
+    return power + (rf"|\log {axis}|^{{{rate.log_power:g}}}" if rate.log_power else "")
 
 
 def _exponent(value: float) -> str:

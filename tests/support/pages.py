@@ -34,8 +34,12 @@ class Page:
 
     def run(self):
         self.click("Run")
-        assert self.test.session_state["jobs"].jobs[self._path].run.wait(120)
+        assert all(job.wait(120) for job in self.jobs.values())
         self._rerun()
+
+    @property
+    def jobs(self):
+        return self.test.session_state["jobs"].batches[self._path].jobs
 
     def _widget(self, key):
         return next(w for w in self.test.sidebar if getattr(w, "key", "") == f"{self._path}/{key}")
@@ -44,4 +48,6 @@ class Page:
         for key, value in self._opened.items():
             self.test.session_state[key] = value
         self.test.run()
+        while any("Compiling" in markdown.value for markdown in self.test.markdown):
+            self.test.run()  # a browser would tick
         assert not self.test.exception

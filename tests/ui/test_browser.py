@@ -60,3 +60,27 @@ def test_one_click_from_home_gives_verdicts_that_fit_a_projector(page):
             panel = page.locator(f".st-key-slope-{name}")
             expect(panel).to_contain_text("agrees")
             expect(panel.locator("svg.marks")).to_be_in_viewport(ratio=1)
+
+
+def test_the_levels_and_estimators_pages_draw_their_charts(page):
+    with server() as address:
+        for path, charts, words in (
+            ("levels", ["picture", "level-variance", "level-mean", "level-samples"], "Declared β"),
+            ("estimators", ["compare-error", "compare-complexity"], "saves a factor of"),
+        ):
+            page.goto(f"{address}/{path}")
+            page.get_by_role("button", name="Run").click()
+            expect(page.locator(".st-key-status")).to_contain_text("Finished")
+            expect(page.get_by_text(words)).to_be_visible()
+            for chart in charts:
+                point = page.locator(f".st-key-{chart} .mark-symbol.role-mark path").first
+                expect(point).to_be_in_viewport()
+
+
+def test_a_slow_click_on_run_takes_the_value_that_was_just_typed(page):
+    with server() as address:
+        page.goto(f"{address}/stochastic-approximation")
+        expect(page.locator(".st-key-status")).to_contain_text("Estimated")
+        page.get_by_role("spinbutton", name="Gain", exact=True).fill("0.1")
+        page.get_by_role("button", name="Run").click(delay=700)
+        expect(page.locator(".st-key-slope-error")).to_contain_text("measured −0.5")

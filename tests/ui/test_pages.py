@@ -68,16 +68,18 @@ def test_bad_input_is_explained_and_loses_nothing(app, key, value, message):
     app.run()
     app.set(key, value)
     assert message in app.text
-    assert app.button("Run").disabled
+    jobs = app.jobs
+    app.click("Run")
+    assert app.jobs is jobs
     assert app.value(key) == value
     assert "Finished: 200 of 200" in app.text
 
 
 def test_a_run_past_the_budget_is_mended_in_one_click(app):
     app.set("method.estimator", "single-level")
-    assert app.button("Run").disabled
+    assert "over the budget" in app.text
     app.click("Use steps")
-    assert not app.button("Run").disabled
+    assert "over the budget" not in app.text
 
 
 def test_typed_text_stays_text(app):

@@ -11,7 +11,7 @@ import numpy as np
 
 from mlsa.errors import InputError
 from mlsa.kernels.blocks import DRAW_TYPE, LARGEST_SAMPLE_COST, PIECE_SAMPLES
-from mlsa.kernels.cache import compiled
+from mlsa.kernels.cache import as_argument, compiled
 from mlsa.methods.approximation import recursion as core
 from mlsa.methods.approximation.schedule import Schedule, affordable_steps, finest_level
 from mlsa.methods.approximation.transients import overshoot_remedy
@@ -53,6 +53,10 @@ class ApproximationPlan(Plan):
     schedule: Schedule
     recursion: core.Recursion
     start: np.ndarray
+    predicted: tuple[float, float]
+
+    def forecast(self) -> tuple[float, float]:
+        return self.predicted
 
     def check(self) -> None:
         steps, sampler = int(self.points[-1]), self.task.sampler
@@ -78,7 +82,7 @@ class ApproximationPlan(Plan):
     def replicate(
         self, key: np.uint64, budget: float, estimates: np.ndarray, costs: np.ndarray
     ) -> Generator[Progress, None, None]:
-        draw = self.task.sampler.kernel()
+        draw = as_argument(self.task.sampler.kernel())
         cursor, arguments = self._begin(key, budget, estimates, costs)
         outcome = core.PAUSED
         while outcome == core.PAUSED:

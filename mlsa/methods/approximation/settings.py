@@ -22,7 +22,7 @@ _RUNAWAY = 1e12  # times the size of the start
 class StochasticApproximation(Method):
     """What the plain and the averaged method share."""
 
-    solves: ClassVar[type[Problem]] = RootProblem
+    solves: ClassVar[type] = RootProblem
 
     estimator: Literal["multilevel", "single-level"] = parameter(
         "multilevel",
@@ -104,8 +104,8 @@ class StochasticApproximation(Method):
             dimension=len(start),
             reference=task.reference,
             prediction=predict(task, schedule, recursion, default_window(method.steps)),
-            cost=cost,
-            work=work + CALL_OVERHEAD,
+            predicted=(cost, work + CALL_OVERHEAD),
+            notes=task.notes,
             pace=pace_of(task.sampler.identity),
             latex=typeset(schedule, recursion),
             task=task,

@@ -1,0 +1,69 @@
+"""Several measured series on one chart, each with its band and its dashed theory line."""
+
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from mlsa.charts.style import FONT, SERIES, SHADE, axis, log_axis, part
+
+_SHAPES = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down"]
+_COLUMNS = {"part": str, "series": str, "x": float, "y": float, "low": float, "high": float}
+
+
+def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: bool = True) -> Any:
+    """With `log_y`, x is logarithmic too, unless it is a level."""
+    x_style: dict[str, Any]
+    if x_title == "level":
+        x_style = {
+            "axis": axis(x_title, tickMinStep=1, format="d"),
+            "scale": alt.Scale(padding=10, nice=False),
+        }
+    else:
+        x_style = log_axis(x_title) if log_y else {"axis": axis(x_title, tickCount=5)}
+    y_style = (
+        log_axis(y_title)
+        if log_y
+        else {"axis": axis(y_title, tickCount=5), "scale": alt.Scale(zero=False)}
+    )
+    x, y = alt.X("x:Q", **x_style), alt.Y("y:Q", **y_style)
+    legend = alt.Legend(
+        title=None,
+        orient="top",
+        labelFontSize=FONT,
+        offset=4,
+        columns=3,
+        symbolOpacity=1,
+        labelLimit=220,
+    )
+    colour = alt.Color("series:N", scale=alt.Scale(domain=names, range=SERIES), legend=legend)
+    shape = alt.Shape("series:N", scale=alt.Scale(domain=names, range=_SHAPES), legend=legend)
+    tips = [
+        alt.Tooltip(f"{c}:Q", title=t, format=".4~g") for c, t in (("x", x_title), ("y", y_title))
+    ]
+    measured = part("measured")
+    drawn = alt.Chart().transform_filter(alt.FieldOneOfPredicate("part", ["measured", "curve"]))
+    bars = measured.mark_rule(strokeWidth=2)
+    if x_title == "error":
+        bars = bars.encode(alt.X("low:Q", **x_style), y, x2="high:Q", color=colour)
+    else:
+        bars = bars.encode(x, alt.Y("low:Q", **y_style), y2="high:Q", color=colour)
+    return alt.layer(
+        part("window").mark_rect(color=SHADE, opacity=0.15).encode(x, x2="high:Q"),
+        part("guide").mark_line(color=SHADE, strokeDash=[8, 5]).encode(x, y),
+        part("theory").mark_line(strokeDash=[8, 5], strokeWidth=1.8).encode(x, y, color=colour),
+        drawn.mark_line(strokeWidth=2.2).encode(x, y, color=colour, order="position:Q"),
+        bars,
+        measured.mark_point(filled=True, size=70, opacity=1).encode(
+            x, y, color=colour, shape=shape, tooltip=tips
+        ),
+    )
+
+
+def series_data(parts: list[dict[str, Any]], log_y: bool = True) -> pd.DataFrame:
+    """Each part is `measured`, `curve`, `theory`, `guide` or `window`, with columns as arrays."""
+    frame = pd.concat([pd.DataFrame(rows) for rows in parts] or [pd.DataFrame()], ignore_index=True)
+    frame = frame.reindex(columns=list(_COLUMNS)).astype(_COLUMNS)
+    if log_y:
+        frame = frame[~(frame.y <= 0)].assign(low=frame.low.where(frame.low > 0))
+    return frame.assign(position=range(len(frame)))

@@ -1,0 +1,105 @@
+"""Running central moments of level samples, in constant memory.
+
+Each piece is centred on its own mean, and merged by Pébay's formulas. Sums of raw powers would
+lose the variance of an output whose mean is far larger than its spread.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mlsa.kernels.blocks import PIECE_OVERHEAD, piece_samples, total
+from mlsa.kernels.cache import kernel, reduction
+from mlsa.kernels.streams import branch
+
+# A row of moments: the count, the mean, and the sums of the 2nd to 4th powers about the mean.
+COUNT, MEAN, SQUARES, CUBES, FOURTHS = range(5)
+# The rows of a level. On an uncoupled level the difference is the fine value.
+DIFFERENCE, FINE, COARSE = range(3)
+
+
+@kernel
+def merge(
+    row: np.ndarray, count: float, mean: float, squares: float, cubes: float, fourths: float
+) -> None:
+    both = row[COUNT] + count
+    old, new, gap = row[COUNT] / both, count / both, mean - row[MEAN]
+    if old > 0:
+        between = both * old * new * gap * gap
+        fourths += between * gap * gap * (old * old - old * new + new * new)
+        fourths += 6 * gap * gap * (old * old * squares + new * new * row[SQUARES])
+        fourths += 4 * gap * (old * cubes - new * row[CUBES])
+        cubes += between * gap * (old - new) + 3 * gap * (old * squares - new * row[SQUARES])
+        squares += between
+    row[COUNT] = both
+    row[MEAN] += new * gap
+    row[SQUARES] += squares
+    row[CUBES] += cubes
+    row[FOURTHS] += fourths
+
+
+@kernel
+def _shift(values: np.ndarray, count: int, by: float) -> None:
+    for i in range(count):
+        values[i] -= by
+
+
+@reduction
+def _power_sums(values: np.ndarray, count: int) -> tuple[float, float, float]:
+    squares = cubes = fourths = 0.0
+    for i in range(count):
+        square = values[i] * values[i]
+        squares += square
+        cubes += square * values[i]
+        fourths += square * square
+    return squares, cubes, fourths
+
+
+@kernel
+def absorb(row: np.ndarray, values: np.ndarray, count: int) -> None:
+    """Merge the first `count` values into a row. They are overwritten."""
+    origin = values[0]  # so that equal values have a variance of exactly zero
+    _shift(values, count, origin)
+    offset = total(values, count) / count
+    _shift(values, count, offset)
+    squares, cubes, fourths = _power_sums(values, count)
+    merge(row, float(count), origin + offset, squares, cubes, fourths)
+
+
+@kernel
+def accumulate(
+    draw: Any,
+    parameters: np.ndarray,
+    unknowns: np.ndarray,
+    key: Any,
+    coupled: bool,
+    sizes: np.ndarray,
+    wanted: np.ndarray,
+    moments: np.ndarray,
+    scratch: np.ndarray,
+    quota: float,
+) -> tuple[float, int]:
+    """Draw until each level has its wanted count, or about `quota` units of work are done.
+
+    `moments` has one row a level, or three to describe the fine and coarse values too. Returns the
+    work, and the level on which a sample was not finite, or -1.
+    """
+    fine, coarse, work = scratch[FINE], scratch[COARSE], 0.0
+    for level in range(len(wanted)):
+        rows, paired = moments[level], coupled and level > 0
+        while rows[DIFFERENCE, COUNT] < wanted[level] and work < quota:
+            drawn = int(rows[DIFFERENCE, COUNT])
+            count = min(piece_samples(sizes[level]), wanted[level] - drawn)
+            work += count * sizes[level] + PIECE_OVERHEAD
+            piece = branch(branch(key, level), drawn)
+            if draw(level, paired, count, unknowns, parameters, piece, fine, coarse):
+                return work, level
+            values = scratch[DIFFERENCE, 0]
+            for i in range(count):
+                values[i] = fine[0, i] - coarse[0, i] if paired else fine[0, i]
+            absorb(rows[DIFFERENCE], values, count)
+            for side in range(FINE, len(rows) if paired else min(len(rows), COARSE)):
+                absorb(rows[side], scratch[side, 0], count)
+            if not rows[DIFFERENCE, FOURTHS] < np.inf:
+                return work, level
+    return work, -1

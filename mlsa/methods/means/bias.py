@@ -1,0 +1,67 @@
+"""The bias that remains after the last level, judged from the last corrections."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Correction(NamedTuple):
+    """What one more level added to the estimate."""
+
+    mean: float
+    error: float  # its standard error
+
+    def shrunk(self, errors: float = 1.0) -> "Correction":
+        """Without what this many standard errors add to the mean's square."""
+        size = math.sqrt(
+            max(self.mean * self.mean - (errors * self.error) * (errors * self.error), 0.0)
+        )
+        return Correction(math.copysign(size, self.mean), self.error)
+
+    @property
+    def least(self) -> float:
+        return max(abs(self.mean) - 2.5 * self.error, 0.0)
+
+
+def remaining_bias(corrections: Sequence[Correction], decay: float) -> float:
+    """The sum of all further corrections, if each is `decay` times the last.
+
+    Means can change sign before they decay, so the last one alone proves nothing: the two before it
+    are carried forward too. A clear departure from the declared decay is distrusted either way.
+    """
+    last = corrections[-1]
+    size = max(abs(c.mean) * decay**age for age, c in enumerate(corrections[:-4:-1]))
+    ratio = decay
+    if len(corrections) > 1:
+        previous = corrections[-2]
+        if previous.least > 0 and last.mean / previous.mean < decay**2:
+            size = max(size, 2 * decay * abs(previous.mean))  # it may be passing through zero
+        if abs(last.mean) > 2 * last.error:
+            seen = (abs(last.mean) - last.error) / (
+                abs(previous.mean) + previous.error / 2 + 1e-300
+            )
+            ratio = min(max(seen, decay), math.sqrt(decay))
+    return size * ratio / (1 - ratio)
+
+
+def least_bias(corrections: Sequence[Correction], decay: float) -> float:
+    """What `remaining_bias` will surely still say after more samples."""
+    size = max(c.least * decay**age for age, c in enumerate(corrections[:-4:-1]))
+    return size * decay / (1 - decay)
+
+
+@functools.cache
+def extrapolation_weights(finest: int, decay: float) -> tuple[float, ...]:
+    """Lemaire and Pagès's weights for levels 0..finest, which cancel that many powers of h^α.
+
+    The plain values get the weights of the polynomial in h^α through them, read at 0. A level's
+    difference then carries the sum of the weights from that level on.
+    """
+    powers = np.arange(1, finest + 1)
+    factors = np.concatenate([[1.0], np.cumprod(1 - decay**powers)])
+    behind = np.arange(finest, -1, -1)
+    plain = (-1.0) ** behind * decay ** (behind * (behind + 1) / 2) / (factors * factors[::-1])
+    return tuple(np.cumsum(plain[::-1])[::-1].tolist())

@@ -1,0 +1,139 @@
+"""A replication makes one independent estimate for each tolerance, from the loosest down."""
+
+import math
+from collections.abc import Generator, Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlsa.kernels.streams import split_key
+from mlsa.methods.base import Advice, Plan, Progress, Status
+from mlsa.methods.means.estimators import Estimate, Estimation, OverBudget
+from mlsa.methods.means.recipe import Recipe
+from mlsa.methods.means.survey import Survey
+from mlsa.methods.tally import BrokenSample
+
+_ROUNDS_OVERHEAD = 3e6  # the Python around one estimate, in units of work
+_MOST_SURVEYS = 256
+_surveys: dict[Hashable, Survey | BrokenSample] = {}
+
+
+def default_window(tolerances: np.ndarray) -> tuple[float, float]:
+    """The last decade, widened to hold three tolerances. It depends on their list alone."""
+    smallest = tolerances[-1]
+    inside = tolerances[tolerances <= 10 * smallest * (1 + 1e-9)]
+    return float(smallest), float(max(inside[0], tolerances[-3:][0]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanPlan(Plan):
+    axis = "tolerance"
+    advice = Advice(
+        further="Use smaller tolerances",
+        early_error="Pilot samples, which do better than asked,",
+        early_cost="Pilot samples and the coarsest levels",
+        against_bias="Check the declared rates with the level diagnostics, or lower bias_share.",
+    )
+
+    recipe: Recipe
+    subject: Hashable  # equal for plans that can share a survey
+
+    def prepare(self) -> None:
+        self.recipe.prepare()
+        self._survey()
+
+    def forecast(self) -> tuple[float, float]:
+        if self.subject not in _surveys:
+            return math.nan, math.nan
+        cost = self._cost(self.points)
+        steps = cost / self.recipe.task.sampler.cost_factor(False, self.recipe.unit)
+        return cost, steps + _ROUNDS_OVERHEAD * len(self.points)
+
+    def cheaper(self, budget: float) -> tuple[str, object] | None:
+        for doublings in range(1, 80):
+            tolerances = [float(f"{point * 2**doublings:.3g}") for point in self.points]
+            if self._cost(np.array(tolerances)) <= budget:
+                return "tolerances", tolerances
+        return None
+
+    def remarks(self, table: Mapping[str, np.ndarray]) -> list[str]:
+        notes = []
+        # Beyond 10%, since an estimate that is on target is above it half of the time.
+        missed = table["error_low"] > 1.1 * table["tolerance"]
+        if missed.any():
+            ratios = np.where(missed, table["error"] / table["tolerance"], 0)
+            notes.append(
+                f"The error is {ratios.max():.2g} times the tolerance at"
+                f" {table['tolerance'][ratios.argmax()]:g}. A tolerance bounds the root-mean-square"
+                " error, and only if the levels behave as declared."
+            )
+        survey = _surveys.get(self.subject)
+        if self.recipe.a_priori and isinstance(survey, Survey):
+            notes.append(
+                f"The a-priori counts take bias ≤ {survey.finest.bias_constant:.3g} h^α and"
+                f" variance ≤ {survey.base.variance_constant:.3g} h^β. These constants come from a"
+                f" separate survey, whose cost is not counted."
+            )
+        return notes
+
+    def replicate(
+        self, key: np.uint64, budget: float, estimates: np.ndarray, costs: np.ndarray
+    ) -> Generator[Progress, None, None]:
+        spent, shortfall = 0.0, ""
+        for row, tolerance in enumerate(self.points.tolist()):
+            # Keyed by its value, so that a tolerance keeps its numbers in any list.
+            own_key = split_key(key, int(np.float64(tolerance).view(np.int64)))
+            estimation = Estimation(self.recipe, tolerance, own_key, budget - spent)
+            try:
+                slices = self._slices(estimation, tolerance)
+                while True:
+                    next(slices)
+                    yield Progress(row, spent + estimation.cost)
+            except StopIteration as done:
+                estimate = done.value
+            except BrokenSample as broken:
+                yield Progress(row, spent, Status.DIVERGED, str(broken))
+                return
+            except OverBudget:
+                cause = f"Tolerance {tolerance:g} is out of reach within the budget. Raise either."
+                yield Progress(row, spent, Status.OVER_BUDGET, cause)
+                return
+            estimates[row], costs[row] = estimate.value, estimation.cost
+            spent += estimation.cost
+            shortfall = shortfall or self._shortfall(estimate, tolerance)
+        yield Progress(len(self.points), spent, Status.FINISHED, shortfall)
+
+    def _slices(self, estimation: Estimation, tolerance: float) -> Generator[None, None, Estimate]:
+        if not self.recipe.a_priori:
+            return (yield from estimation.adaptive())
+        survey, sampler = self._survey(), self.recipe.finest
+        if isinstance(survey, BrokenSample):
+            raise survey
+        estimate = yield from estimation.with_counts(survey.a_priori_counts(self.recipe, tolerance))
+        bound = (
+            survey.finest.bias_constant * sampler.width(estimate.finest) ** sampler.rates.bias_rate
+        )
+        return estimate._replace(bias=bound)
+
+    def _shortfall(self, estimate: Estimate, tolerance: float) -> str:
+        limit = self.recipe.bias_limit(tolerance)
+        if estimate.bias <= limit or estimate.finest < self.recipe.max_level:
+            return ""
+        return (
+            f"Tolerance {tolerance:g} is out of reach within max_level = {estimate.finest}: the"
+            f" bias there is about {estimate.bias:.2g}, and may be {limit:.2g}. Raise either."
+        )
+
+    def _survey(self) -> Survey | BrokenSample:
+        survey = _surveys.get(self.subject)
+        if survey is None:
+            for oldest in list(_surveys)[:-_MOST_SURVEYS]:
+                _surveys.pop(oldest, None)
+            survey = _surveys[self.subject] = Survey.of(self.recipe)
+        return survey
+
+    def _cost(self, tolerances: np.ndarray) -> float:
+        survey = self._survey()
+        if isinstance(survey, BrokenSample):
+            return float(self.recipe.pilot)  # replications will break too, and say so
+        return sum(survey.cost(self.recipe, tolerance) for tolerance in tolerances.tolist())

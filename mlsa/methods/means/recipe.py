@@ -1,0 +1,41 @@
+"""One estimator on one problem: its samplers and its settings, with nothing left out."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mlsa.kernels.streams import root_key
+from mlsa.methods.tally import Tally
+from mlsa.problems.base import MeanTask
+from mlsa.samplers.levels import CostUnit, LevelSampler
+
+Kind = Literal["single-level", "multilevel", "accelerated", "extrapolated"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    kind: Kind
+    task: MeanTask
+    finest: LevelSampler  # the scheme whose bias remains
+    junction: LevelSampler  # that scheme on the fine path, and the task's on the coarse one
+    bias_share: float  # q: the squared bias may take q ε², and the variance the rest
+    pilot: int
+    max_level: int
+    unit: CostUnit
+    a_priori: bool = False
+
+    def bias_limit(self, tolerance: float) -> float:
+        return self.bias_share**0.5 * tolerance
+
+    def variance_limit(self, tolerance: float) -> float:
+        return (1 - self.bias_share) * tolerance**2
+
+    def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> Tally:
+        return Tally(
+            sampler, np.array(self.task.unknowns, float), key, coupled=coupled, unit=self.unit
+        )
+
+    def prepare(self) -> None:
+        for sampler in (self.task.sampler, self.finest, self.junction):
+            self.tally(sampler, root_key(0)).prepare()

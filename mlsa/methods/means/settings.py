@@ -1,0 +1,221 @@
+"""Monte Carlo and multilevel Monte Carlo, as users configure them."""
+
+import dataclasses
+from abc import abstractmethod
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import field_validator, model_validator
+
+from mlsa.errors import InputError
+from mlsa.kernels.pace import pace_of
+from mlsa.methods.base import Method
+from mlsa.methods.means import theory
+from mlsa.methods.means.estimators import FIRST_FINEST
+from mlsa.methods.means.plan import MeanPlan, default_window
+from mlsa.methods.means.recipe import Kind, Recipe
+from mlsa.problems.base import MeanProblem, MeanTask, Problem
+from mlsa.samplers.levels import CostUnit, LevelRates, LevelSampler
+from mlsa.samplers.sde import SdeSampler
+from mlsa.settings import parameter
+
+_MOST_TOLERANCES = 40
+_FORMULAS = {
+    "single-level": r"\hat Y = \overline{P_L}",
+    "multilevel": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L} \overline{P_l - P_{l-1}}",
+    "accelerated": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L-1} \overline{P_l - P_{l-1}}"
+    r" + \overline{\check P_L - P_{L-1}}",
+    "extrapolated": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L} W_l\,\overline{P_l -"
+    " P_{l-1}}",
+}
+
+
+class MeanEstimator(Method):
+    """What the estimators of a mean share."""
+
+    solves: ClassVar[type] = MeanProblem
+
+    tolerances: tuple[float, ...] | None = parameter(
+        None,
+        "The root-mean-square errors to reach. Each gets an estimate of its own.",
+        symbol="ε",
+        basic=True,
+        hint=f"a list of up to {_MOST_TOLERANCES} numbers from 1e-30 to 1e30, such as [0.1, 0.05]",
+    )
+    cost_unit: CostUnit = parameter(
+        "steps",
+        "Count the fine paths' time steps, or the coefficients evaluated on all paths.",
+        basic=True,
+    )
+    bias_share: float | None = parameter(
+        None,
+        "The squared bias may take this share of ε²; by default the optimal one if β < γ, else"
+        " 1/4.",
+        symbol="q",
+        ge=1e-6,
+        le=0.999,
+    )
+    pilot: int = parameter(100, "The first samples on each of levels 0 to 2.", ge=2, le=10**9)
+    max_level: int | None = parameter(
+        None,
+        "The finest level that may be used; by default the finest there is.",
+        ge=FIRST_FINEST,
+        le=26,
+    )
+
+    @field_validator("tolerances")
+    @classmethod
+    def _loosest_first(cls, values: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if values is None:
+            return None
+        if not (0 < len(values) <= _MOST_TOLERANCES and all(1e-30 <= v <= 1e30 for v in values)):
+            raise ValueError
+        return tuple(sorted(set(values), reverse=True))
+
+    def filled(self, problem: Problem) -> Self:
+        recipe = self._recipe(problem)
+        ladder = [float(f"{recipe.task.tolerance * 2**k:.3g}") for k in range(5)]
+        return self.replace(
+            tolerances=self.tolerances or ladder,
+            bias_share=recipe.bias_share,
+            max_level=recipe.max_level,
+        )
+
+    def plan(self, problem: Problem) -> MeanPlan:
+        recipe = self._recipe(problem)
+        tolerances = np.array(self.filled(problem).tolerances)
+        share = recipe.bias_share
+        limits = (
+            rf"\text{{bias}}^2 \le {share:.2g}\,\varepsilon^2,\;"
+            rf" \text{{variance}} \le {1 - share:.2g}\,\varepsilon^2"
+        )
+        saving = (theory.predicted_saving(recipe),) if recipe.kind == "accelerated" else ()
+        return MeanPlan(
+            points=tolerances,
+            window=default_window(tolerances),
+            dimension=1,
+            reference=recipe.task.reference,
+            prediction=theory.predict(recipe),
+            notes=recipe.task.notes + saving,
+            pace=pace_of(recipe.task.sampler.identity),
+            latex=(_FORMULAS[recipe.kind], limits),
+            recipe=recipe,
+            subject=(problem, recipe.kind, recipe.finest.identity),
+        )
+
+    @abstractmethod
+    def _samplers(
+        self, problem: Problem, task: MeanTask
+    ) -> tuple[Kind, LevelSampler, LevelSampler]:
+        """The kind of estimate, its finest scheme's sampler, and that of its last difference."""
+
+    def _recipe(self, problem: Problem) -> Recipe:
+        if not isinstance(problem, MeanProblem):
+            raise self.misfit(problem)
+        task = problem.mean_task()
+        kind, finest, junction = self._samplers(problem, task)
+        if finest.finest_level < (self.max_level or FIRST_FINEST):
+            raise InputError(
+                f"method.max_level = {self.max_level or FIRST_FINEST} is past this problem's finest"
+                f" level, {finest.finest_level}. Lower it, or use a coarser grid."
+            )
+        beta = {"single-level": 0, "extrapolated": np.inf}.get(kind, junction.rates.variance_rate)
+        share = theory.default_bias_share(finest.rates.cost_rate - beta, finest.rates.bias_rate)
+        return Recipe(
+            kind=kind,
+            task=task,
+            finest=finest,
+            junction=junction,
+            bias_share=self.bias_share or share,
+            pilot=self.pilot,
+            max_level=self.max_level or finest.finest_level,
+            unit=self.cost_unit,
+            a_priori=getattr(self, "allocation", "") == "a-priori",
+        )
+
+
+class MonteCarlo(MeanEstimator):
+    """Average plain samples on one level, fine enough for the tolerance.
+
+    The level comes from a probe of level differences, whose cost is counted. With a bias like h^α
+    and a cost like h^-γ a sample, a root-mean-square error ε costs ε^-(2 + γ/α).
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> method = mlsa.MonteCarlo(tolerances=[0.4, 0.2])
+    >>> mlsa.study(mlsa.problems.Option(), method, replications=5).slopes["cost"].theory
+    -3.0
+    """
+
+    name: ClassVar[str] = "monte-carlo"
+
+    def _samplers(
+        self, problem: Problem, task: MeanTask
+    ) -> tuple[Kind, LevelSampler, LevelSampler]:
+        return "single-level", task.sampler, task.sampler
+
+
+class MultilevelMonteCarlo(MeanEstimator):
+    """Add up many cheap coarse samples and a few costly corrections, to reach a tolerance.
+
+    Y = mean(P_0) + Σ mean(P_l - P_{l-1}), with counts proportional to sqrt(variance / cost), and
+    levels added until the bias is within its share.
+
+    If α ≥ min(β, γ)/2, a root-mean-square error ε costs ε^-2 for β > γ, ε^-2 (log ε)² for β = γ,
+    and ε^-(2 + (γ - β)/α) for β < γ (Giles; Debrabant and Rößler, Theorem 2.1). A `finest_scheme`
+    of weak order p replaces α by p (their Proposition 3.1).
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> method = mlsa.MultilevelMonteCarlo(tolerances=[0.1, 0.05])
+    >>> study = mlsa.study(mlsa.problems.Option(scheme="milstein"), method, replications=20)
+    >>> bool(abs(study.estimate[0] - 10.4506) < 0.05)
+    True
+    """
+
+    name: ClassVar[str] = "multilevel-monte-carlo"
+
+    finest_scheme: Literal["same", "euler", "milstein", "antithetic-milstein", "ri6"] = parameter(
+        "same", "The scheme of the finest path. One of higher order needs fewer levels.", basic=True
+    )
+    extrapolate: bool = parameter(
+        False, "Weight the levels so that they cancel the bias (Richardson-Romberg).", basic=True
+    )
+    allocation: Literal["adaptive", "a-priori"] = parameter(
+        "adaptive",
+        "Find levels and counts while sampling, or fix them first by the theorem's bounds.",
+    )
+
+    @model_validator(mode="after")
+    def _one_way_against_bias(self) -> Self:
+        for key, plain in (("finest_scheme", "same"), ("allocation", "adaptive")):
+            if self.extrapolate and getattr(self, key) != plain:
+                raise ValueError(
+                    f"method.extrapolate = true does not go with method.{key} ="
+                    f" {getattr(self, key)!r}. Leave one of them out."
+                )
+        return self
+
+    def _samplers(
+        self, problem: Problem, task: MeanTask
+    ) -> tuple[Kind, LevelSampler, LevelSampler]:
+        base: Any = task.sampler
+        if self.finest_scheme in ("same", getattr(base, "scheme", "")):
+            return "extrapolated" if self.extrapolate else "multilevel", base, base
+        other: Any = problem.with_scheme(self.finest_scheme)
+        finest: SdeSampler = other.mean_task().sampler
+        if finest.model != base.model:
+            raise InputError(
+                f"method.finest_scheme = {self.finest_scheme!r} cannot be coupled to problem.scheme"
+                f" = {base.scheme!r} here, since the two treat this model differently. Choose"
+                f" another pair, or leave finest_scheme out."
+            )
+        beta = min(base.rates.variance_rate, finest.rates.variance_rate)
+        rates = LevelRates(finest.rates.bias_rate, beta)
+        return (
+            "accelerated",
+            finest,
+            dataclasses.replace(finest, coarse_scheme=base.scheme, rates=rates),
+        )

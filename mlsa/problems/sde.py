@@ -1,0 +1,78 @@
+"""What all problems on an SDE share: the scheme and the grid."""
+
+from typing import Any, Self
+
+from mlsa.problems.base import Problem
+from mlsa.samplers.levels import LevelRates
+from mlsa.samplers.schemes import SchemeName
+from mlsa.samplers.sde import SdeModel, SdeSampler
+from mlsa.settings import parameter
+
+# For a Lipschitz output of the last state.
+COMMUTATIVE_RATES = {
+    "euler": LevelRates(1, 1),
+    "milstein": LevelRates(1, 2),
+    "antithetic-milstein": LevelRates(1, 2),
+    "ri6": LevelRates(2, 2),
+}
+
+
+def scheme_parameter(default: SchemeName) -> Any:
+    return parameter(default, "How paths are stepped. It sets the rates α and β.", basic=True)
+
+
+def refinement_parameter(default: int | None, remark: str = "") -> Any:
+    text = f"Each level has this many times the steps of the last{remark}."
+    return parameter(default, text, symbol="M", ge=2, le=64)
+
+
+def steps_parameter(default: int | None, remark: str = "") -> Any:
+    return parameter(default, f"Time steps on level 0{remark}.", ge=1, le=2**16)
+
+
+def horizon_parameter(default: float) -> Any:
+    return parameter(default, "The time at which paths end.", symbol="T", ge=1e-4, le=100)
+
+
+def price_parameter(default: float, help: str, symbol: str) -> Any:
+    return parameter(default, help, symbol=symbol, ge=1e-6, le=1e9)
+
+
+def rate_parameter(default: float) -> Any:
+    return parameter(default, "The interest rate.", symbol="r", ge=-1, le=1)
+
+
+def volatility_parameter(default: float) -> Any:
+    return parameter(default, "The volatility.", symbol="σ", ge=1e-4, le=10)
+
+
+class SdeProblem(Problem):
+    scheme: SchemeName = scheme_parameter("euler")
+    refinement: int | None = refinement_parameter(2)
+    coarsest_steps: int | None = steps_parameter(1)
+    horizon: float = horizon_parameter(1.0)
+
+    def filled(self) -> Self:
+        refinement, steps = self._grid()
+        return self.replace(refinement=refinement, coarsest_steps=steps)
+
+    def with_scheme(self, scheme: str) -> Self:
+        return self.filled().replace(scheme=scheme)
+
+    def _grid(self) -> tuple[int, int]:
+        """The refinement, and the steps on level 0."""
+        return self.refinement or 2, self.coarsest_steps or 1
+
+    def _sampler(self, model: SdeModel, rates: LevelRates, **values: float) -> SdeSampler:
+        """The model's parameters are the problem's own, and any in `values`."""
+        refinement, steps = self._grid()
+        return SdeSampler(
+            model=model,
+            scheme=self.scheme,
+            horizon=self.horizon,
+            values={name: (dict(self) | values)[name] for name in model.parameters},
+            rates=rates,
+            refinement=refinement,
+            coarsest_cost=steps,
+            outputs=len(model.output),
+        )

@@ -1,0 +1,49 @@
+"""One fine and one coarse path to look at: the kernel's own step formulas, run in plain Python."""
+
+import contextlib
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from mlsa.samplers.levels import Picture
+from mlsa.samplers.sde import SdeModel, SdeSampler
+from mlsa.samplers.sde_source import PathWriter
+from mlsa.samplers.source import copy
+
+
+def coupled_paths(sampler: SdeSampler, level: int, unknowns: np.ndarray, seed: int) -> Picture:
+    """The first state of both paths. A path that breaks ends there."""
+    model, group = sampler.model, sampler.refinement
+    steps, noises = int(sampler.size(level)), len(model.diffusion[0])
+    generator = np.random.default_rng(seed)
+    increments = generator.normal(0, math.sqrt(sampler.horizon / steps), (steps, noises))
+    signs = generator.choice([-1.0, 1.0], (steps, noises - 1))
+    begin, step = _programs(model, sampler.scheme)
+
+    def path(increments: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        h = sampler.horizon / len(increments)
+        scope = {"math": math, "h": h, "t": 0.0, "unknowns": unknowns.tolist()}
+        scope["parameters"] = sampler.parameters().tolist()
+        exec(begin, scope)
+        values = [scope["x0"]]
+        with contextlib.suppress(ArithmeticError, ValueError):
+            for index, noise in enumerate(np.hstack([increments, signs]).tolist()):
+                scope |= {"t": index * h, "noise": noise}
+                exec(step, scope)
+                values.append(scope["x0"])
+        curve = np.array([h * np.arange(len(values)), values])
+        return curve[:, np.isfinite(curve[1])]
+
+    summed = increments.reshape(-1, group, noises).sum(axis=1)
+    return Picture(path(increments, signs), path(summed, signs[::group]), "t", model.states[0])
+
+
+@functools.cache
+def _programs(model: SdeModel, scheme: str) -> tuple[Any, Any]:
+    writer = PathWriter(model, signs=True)
+    begin = writer.constant_lines + writer.start(list(map(str, writer.path)))
+    noise = f"{', '.join(map(str, writer.dw + writer.signs))}, = noise"
+    step = [noise, *writer.step(scheme), *copy(writer.x, writer.new)]
+    return compile("\n".join(begin), "<start>", "exec"), compile("\n".join(step), "<step>", "exec")

@@ -1,0 +1,1 @@
+"""Level diagnostics: do a problem's levels behave as it declares?"""

@@ -1,0 +1,92 @@
+"""Level diagnostics before they run."""
+
+import contextlib
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mlsa.errors import InputError
+from mlsa.kernels.pace import pace_of
+from mlsa.kernels.streams import root_key
+from mlsa.methods.tally import BrokenSample, Tally
+from mlsa.problems.base import Problem, Task
+from mlsa.settings import Settings, parameter
+from mlsa.studies.design import require_problem
+from mlsa.studies.options import budget_parameter, seed_parameter
+
+_DEFAULT_SIZE = 256  # the steps, cells or inner samples of the finest level
+
+
+class LevelOptions(Settings):
+    levels: int | None = parameter(
+        None,
+        "The finest level; by default the last of at most 256 steps.",
+        symbol="L",
+        basic=True,
+        ge=0,
+        le=26,
+    )
+    samples: int = parameter(
+        100_000, "Samples on each level.", symbol="N", basic=True, ge=2, le=10**15
+    )
+    seed: int = seed_parameter()
+    budget: float = budget_parameter()
+
+
+@dataclass(frozen=True)
+class LevelDesign:
+    problem: Problem
+    options: LevelOptions
+    task: Task
+    unknowns: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem, options: LevelOptions) -> Self:
+        require_problem(problem)
+        task, unknowns = problem.probe()
+        if options.levels is None:
+            sizes = task.sampler.size(np.arange(1, task.sampler.finest_level + 1))
+            finest = max(int((sizes <= _DEFAULT_SIZE).sum()), min(len(sizes), 2))
+            options = options.replace(levels=finest)
+        return cls(problem.filled(), options, task, unknowns)
+
+    @property
+    def levels(self) -> range:
+        return range((self.options.levels or 0) + 1)
+
+    @property
+    def cost(self) -> float:
+        return self.options.samples * sum(self.task.sampler.cost(k, k > 0) for k in self.levels)
+
+    def seconds(self, threads: int) -> float:
+        return self.cost / pace_of(self.task.sampler.identity).speed / threads
+
+    def tally(self, *position: int) -> Tally:
+        key = root_key(self.options.seed, *position)
+        return Tally(self.task.sampler, self.unknowns, key, sides=True)
+
+    def rehearse(self) -> None:
+        """Compile, and time a little work, so that `seconds` is known."""
+        tally, level = self.tally(), self.levels[-1]
+        tally.prepare()
+        with contextlib.suppress(BrokenSample):
+            for _ in tally.extend({level: 1e7 // self.task.sampler.size(level)}):
+                if pace_of(self.task.sampler.identity).measured:
+                    break
+
+    def check(self) -> None:
+        options, finest = self.options, self.task.sampler.finest_level
+        if self.levels[-1] > finest:
+            raise InputError(
+                f"levels = {options.levels} is past this problem's finest level. Use at most"
+                f" {finest}."
+            )
+        if self.cost > options.budget:
+            fewer = int(options.samples * options.budget / self.cost)
+            raise InputError(
+                f"samples = {options.samples} with levels = {options.levels} would cost"
+                f" {self.cost:.2g}, which is over the budget of {options.budget:.2g}. To run it,"
+                f" use fewer levels{f', or samples = {fewer}' if fewer > 1 else ''}, or raise the"
+                f" budget."
+            )

@@ -1,0 +1,88 @@
+"""α, β and γ, fitted over the finer levels."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlsa.samplers.levels import LevelRates
+from mlsa.studies.verdicts import Verdict, compare
+
+SYMBOLS = {"bias_rate": "α", "variance_rate": "β", "cost_rate": "γ"}
+_NOISIEST = 0.5  # a larger relative error says nothing of a logarithm
+
+
+@dataclass(frozen=True)
+class FittedRate:
+    """A rate as declared, and as fitted over the levels in `window` with its 95% interval."""
+
+    declared: float
+    fitted: float | None
+    low: float | None
+    high: float | None
+    window: tuple[int, int]
+    verdict: Verdict
+    explanation: str
+
+
+def fit_window(finest: int) -> tuple[int, int]:
+    """The finer half of the levels, but not level 0. It depends on their number alone."""
+    return min(max(1, finest // 2), finest), finest
+
+
+def fit_rates(
+    table: dict[str, np.ndarray], declared: LevelRates, finest: int
+) -> dict[str, FittedRate]:
+    window = fit_window(finest)
+    rows = {name: column[table["level"] >= max(window[0], 1)] for name, column in table.items()}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean_error = np.sqrt(rows["variance"] / rows["samples"]) / np.abs(rows["mean"])
+    variance_error = np.sqrt(np.maximum(rows["kurtosis"] - 1, 2) / rows["samples"])
+    series = {
+        "bias_rate": (np.abs(rows["mean"]), mean_error),
+        "variance_rate": (rows["variance"], variance_error),
+        "cost_rate": (1 / rows["cost"], np.zeros(len(rows["cost"]))),
+    }
+    return {
+        name: _fit(SYMBOLS[name], getattr(declared, name), window, rows["h"], *series[name])
+        for name in SYMBOLS
+    }
+
+
+def _fit(
+    symbol: str,
+    declared: float,
+    window: tuple[int, int],
+    h: np.ndarray,
+    y: np.ndarray,
+    error: np.ndarray,
+) -> FittedRate:
+    """Least squares. Levels are independent, so their relative errors give the interval."""
+    if len(h) < 2 or not (y > 0).all():
+        reason = "Use more levels." if len(h) < 2 else "A level's value is zero; use more samples."
+        return FittedRate(
+            declared, None, None, None, window, "inconclusive", f"No slope for {symbol}. {reason}"
+        )
+    centred = np.log(h) - np.log(h).mean()
+    weights = centred / (centred**2).sum()
+    fitted = float(weights @ np.log(y))
+    half_width = 1.96 * math.hypot(*(weights * error))
+    low, high = fitted - half_width, fitted + half_width
+    verdict = compare(declared, (declared, declared), fitted, (low, high))
+    found = f"{symbol} is fitted as {fitted:.2f}, against the declared {declared:g}"
+    if error.max() > _NOISIEST:
+        verdict = "inconclusive"
+        explanation = (
+            f"{found}, but a level's value is lost in its noise. Use more samples, or fewer levels."
+        )
+    elif verdict == "inconclusive":
+        explanation = f"{found}, and its interval does not decide. Use more samples."
+    elif verdict == "agrees":
+        explanation = f"{found}."
+    else:
+        effect = "on the safe side" if verdict == "steeper" else "too hopeful"
+        explanation = (
+            f"{found}, which is {effect} on these levels. Declared rates are limits, so use more"
+            " levels to see whether it holds later."
+        )
+    return FittedRate(declared, fitted, low, high, window, verdict, explanation)

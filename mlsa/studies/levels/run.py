@@ -1,0 +1,68 @@
+"""Level diagnostics in progress. Threads share a level in chunks, which merge in a fixed order."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mlsa.kernels.moments import COUNT, merge
+from mlsa.methods.tally import BrokenSample
+from mlsa.studies.levels.design import LevelDesign
+from mlsa.studies.levels.results import Levels
+from mlsa.studies.pool import Job, State
+
+_CHUNK_COST = 2**23
+
+
+class LevelRun(Job[Levels]):
+    def __init__(self, design: LevelDesign, threads: int | None = None) -> None:
+        design.check()
+        self.design = design
+        self._moments = np.zeros((len(design.levels), 3, 5))
+        self._broken: dict[int, str] = {}
+        self._waiting = enumerate(self._chunks())
+        self._early: dict[int, tuple[int, np.ndarray]] = {}  # done before their turn to merge
+        self._merged = 0
+        super().__init__(threads)
+
+    def _prepare(self) -> None:
+        self.design.tally().prepare()
+
+    def _result(self, state: State, seconds: float) -> Levels:
+        return Levels(self.design, self._moments.copy(), dict(self._broken), state, seconds)
+
+    def _chunks(self) -> Iterator[tuple[int, int, int]]:
+        """Each chunk's level, first sample and count."""
+        samples = self.design.options.samples
+        for level in self.design.levels:
+            size = max(1, int(_CHUNK_COST // self.design.task.sampler.size(level)))
+            for first in range(0, samples, size):
+                if level in self._broken:
+                    break
+                yield level, first, min(size, samples - first)
+
+    def _slices(self) -> Iterator[None]:
+        while True:
+            with self._lock:
+                turn, chunk = next(self._waiting, (0, None))
+            if chunk is None:
+                return
+            level, first, count = chunk
+            tally, cause = self.design.tally(level, first), ""
+            try:
+                yield from tally.extend({level: count})
+            except BrokenSample as broken:
+                cause = str(broken)
+            with self._lock:
+                if cause:
+                    self._broken[level] = cause
+                self._early[turn] = level, tally.moments[level]
+                self._merge_in_turn()
+
+    def _merge_in_turn(self) -> None:
+        while self._merged in self._early:
+            level, rows = self._early.pop(self._merged)
+            self._merged += 1
+            for total, row in zip(self._moments[level], rows, strict=True):
+                if row[COUNT] and level not in self._broken:
+                    with np.errstate(over="ignore", invalid="ignore"):
+                        merge.py_func(total, *row)

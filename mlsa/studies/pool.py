@@ -1,0 +1,121 @@
+"""The one shared pool of threads, and work in progress on it.
+
+Work goes to the pool in short slices that rejoin the end of its queue. So jobs that run at once
+take turns, and Stop waits for nothing.
+"""
+
+import os
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Generic, Literal, TypeVar
+
+from mlsa.errors import InputError
+from mlsa.kernels.pace import SLICE_SECONDS
+
+State = Literal["compiling", "running", "stopped", "finished"]
+Result = TypeVar("Result")
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_pool: ThreadPoolExecutor
+
+
+def _open_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(CORES, thread_name_prefix="mlsa")
+
+
+_open_pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_open_pool)  # a child has none of its parent's threads
+
+
+class Job(ABC, Generic[Result]):
+    """It starts when it is made, and any thread may watch or stop it."""
+
+    def __init__(self, threads: int | None) -> None:
+        if threads is not None and not (isinstance(threads, int) and threads >= 1):
+            raise InputError(
+                f"threads = {threads!r} is not allowed. Use a whole number, at least 1."
+            )
+        self._workers = min(threads or CORES, CORES)
+        self._lock = threading.Lock()
+        self._ended = threading.Event()
+        self._state: State = "compiling"
+        self._began: float | None = None
+        self.failure: BaseException | None = None
+        self._final: Result | None = None
+        # Not on the pool, where a compile would hold up other jobs.
+        threading.Thread(target=self._guarded, args=(self._start,), name="mlsa-compile").start()
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Compile, before the clock starts."""
+
+    @abstractmethod
+    def _slices(self) -> Iterator[None]:
+        """One worker's share: whichever unit of work is next, until none is left."""
+
+    @abstractmethod
+    def _result(self, state: State, seconds: float) -> Result:
+        """What there is so far. The lock is held."""
+
+    @property
+    def ended(self) -> bool:
+        return self._ended.is_set()
+
+    def stop(self) -> None:
+        """End now. What has finished is kept."""
+        self._end("stopped")
+
+    def wait(self, seconds: float | None = None) -> bool:
+        return self._ended.wait(seconds)
+
+    def snapshot(self) -> Result:
+        if self.failure:
+            raise self.failure
+        with self._lock:
+            return self._now() if self._final is None else self._final
+
+    def _now(self) -> Result:
+        seconds = 0.0 if self._began is None else time.perf_counter() - self._began
+        return self._result(self._state, seconds)
+
+    def _end(self, state: State) -> None:
+        with self._lock:
+            if not self.ended:
+                self._state = state
+                self._final = self._now()
+                self._ended.set()
+
+    def _guarded(self, function: Callable[..., None], *arguments: object) -> None:
+        try:
+            function(*arguments)
+        except BaseException as failure:  # raised again in the thread that watches
+            self.failure = failure
+            self.stop()
+
+    def _start(self) -> None:
+        self._prepare()
+        with self._lock:
+            if self.ended:
+                return
+            self._state, self._began = "running", time.perf_counter()
+        for _ in range(self._workers):
+            _pool.submit(self._guarded, self._take_turn, self._slices())
+
+    def _take_turn(self, slices: Iterator[None]) -> None:
+        deadline = time.perf_counter() + SLICE_SECONDS / 2
+        for _ in slices:
+            if self.ended:
+                return
+            if time.perf_counter() >= deadline:
+                _pool.submit(self._guarded, self._take_turn, slices)
+                return
+        with self._lock:
+            self._workers -= 1
+            last = self._workers == 0
+        if last:
+            self._end("finished")

@@ -1,0 +1,72 @@
+"""What the live view needs to know of a page."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from mlsa.experiments.experiment import Experiment, design_of
+from mlsa.experiments.files import preset_path, read_tables
+from mlsa.methods import METHODS
+from mlsa.problems import PROBLEMS
+from mlsa.settings import Settings
+from mlsa.studies.options import Options
+from mlsa.studies.pool import Job
+from mlsa.studies.run import Run
+from mlsa.ui.locations import APP_FOLDER
+
+
+@dataclass(frozen=True)
+class Request:
+    """What Run would start."""
+
+    designs: Mapping[str, Any]  # by label; the first is the one that the sidebar describes
+    settings: Mapping[str, Any]  # the tables of a file, with every value filled in
+    left_out: Mapping[str, str] = field(default_factory=dict)  # why a rival cannot run
+
+    @property
+    def main(self) -> Any:
+        return next(iter(self.designs.values()))
+
+
+class Topic(ABC):
+    """By default a page runs the one study that its sidebar describes."""
+
+    path: ClassVar[str]  # in the address
+    title: ClassVar[str]
+    methods: ClassVar[tuple[str, ...]] = ()
+    presets: ClassVar[tuple[str, ...]]  # the first is the default, and the home page offers three
+    options: ClassVar[type[Settings]] = Options
+
+    @property
+    def script(self) -> Path:
+        return APP_FOLDER / "pages" / f"{self.path.replace('-', '_')}.py"
+
+    def problems(self, method: str | None) -> list[str]:
+        fits = METHODS[method].solves if method else object
+        return [name for name, kind in PROBLEMS.items() if issubclass(kind, fits)]
+
+    def tables(self, preset: str) -> dict[str, Any]:
+        return read_tables(preset_path(preset))
+
+    def read(self, values: Mapping[str, Any]) -> Request:
+        """Raises an InputError for values that describe nothing."""
+        experiment = Experiment.from_dict(values)
+        return Request({"": design_of(experiment)}, experiment.to_dict())
+
+    def start(self, design: Any) -> Job[Any]:
+        return Run(design)
+
+    def choices(self) -> Mapping[str, tuple[str, ...]]:
+        """The page's own multiple choices, by key."""
+        return {}
+
+    @abstractmethod
+    def show_theory(self, request: Request) -> None: ...
+
+    @abstractmethod
+    def show_results(
+        self, results: Mapping[str, Any] | None, request: Request, fresh: bool
+    ) -> None:
+        """Before the first run, `results` is None. They are `fresh` if the widgets still match."""

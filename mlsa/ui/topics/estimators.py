@@ -1,0 +1,126 @@
+"""The page that compares estimators of a mean."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from mlsa.charts.comparison import comparison_data
+from mlsa.charts.series import series_layout
+from mlsa.errors import InputError
+from mlsa.experiments.experiment import Experiment, design_of
+from mlsa.methods import MonteCarlo, MultilevelMonteCarlo
+from mlsa.studies import wording
+from mlsa.studies.results import Study
+from mlsa.studies.saving import saving_text
+from mlsa.ui import panels, theory_view
+from mlsa.ui.topic import Request, Topic
+
+_RIVALS: dict[str, tuple[Any, dict[str, Any]]] = {
+    "single-level": (MonteCarlo, {}),
+    "multilevel": (MultilevelMonteCarlo, {}),
+    "accelerated": (MultilevelMonteCarlo, {"finest_scheme": "ri6"}),
+    "extrapolated": (MultilevelMonteCarlo, {"extrapolate": True}),
+}
+_CHARTS = {"error": ("tolerance", "error"), "complexity": ("error", "cost")}
+
+
+class Estimators(Topic):
+    path = "estimators"
+    title = "Estimators"
+    methods = ("multilevel-monte-carlo", "monte-carlo")
+    presets = (
+        "regime-coarse-levels",
+        "regime-fine-levels",
+        "accelerated-nonlinear",
+        "regime-all-levels",
+        "accelerated-linear",
+        "accelerated-linear-square",
+        "accelerated-noncommutative",
+    )
+
+    def choices(self) -> Mapping[str, tuple[str, ...]]:
+        return {"compare_with": tuple(_RIVALS)}
+
+    def read(self, values: Mapping[str, Any]) -> Request:
+        experiment = Experiment.from_dict({**values, "compare_with": None})
+        design: Any = design_of(experiment)
+        recipe = design.plan.recipe
+        label = f"{recipe.kind}, a-priori" if recipe.a_priori else recipe.kind
+        rivals = values.get("compare_with")
+        if rivals is None:
+            rivals = ["single-level" if label == "multilevel" else "multilevel"]
+        # What was left out stays out, so that each rival gets its own best share of bias.
+        shared = {key: getattr(experiment.method, key) for key in MonteCarlo.declared()}
+        designs, left_out = {label: design}, {}
+        for name, (kind, own) in _RIVALS.items():
+            if name in rivals and name != label:
+                try:
+                    rival: Any = design_of(replace(experiment, method=kind(**shared, **own)))
+                    if rival.plan.recipe.kind != name:
+                        raise InputError("The problem's own scheme is RI6 already.")
+                    designs[name] = rival
+                except InputError as error:
+                    left_out[name] = str(error)
+        return Request(designs, experiment.to_dict() | {"compare_with": list(rivals)}, left_out)
+
+    def show_theory(self, request: Request) -> None:
+        theory_view.show_theory(request.main)
+
+    def show_results(
+        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+    ) -> None:
+        studies = results or {name: Study._unstarted(d) for name, d in request.designs.items()}
+        (main, study), *rivals = studies.items()
+        with st.container(key="saving", gap="xxsmall"):
+            for name, rival in rivals:
+                if sentences := saving_text((main, name), (study, rival)):
+                    st.markdown("**{}** {}".format(*sentences))
+        for column, (name, axes) in zip(st.columns(2), _CHARTS.items(), strict=True):
+            with column.container(key=f"compare-{name}", gap="xxsmall"):
+                title = wording.slope_titles("tolerance")[name]
+                panels.show_chart(
+                    comparison_data(studies, name),
+                    title,
+                    series_layout,
+                    *axes,
+                    tuple(studies),
+                    height=270,
+                )
+        with st.container(key="verdicts"):
+            st.markdown(_verdicts(studies, started=bool(results)))
+        _show_notes(studies, study.prediction.notes if fresh else ())
+        low, high = study.slopes["error"].window
+        st.caption(
+            "Left, the dashed line is the tolerance itself. Right, each dashed line has its"
+            " theory's shape, log factors included, and takes its height from the measurements."
+            f" Slopes are fitted over the shaded tolerances, {low:.3g} to {high:.3g}. Bars and"
+            f" brackets are 95% intervals. Cost includes every pilot sample."
+        )
+        for name, each in studies.items():
+            panels.show_table(each, f"Table: {name}")
+
+
+def _show_notes(studies: Mapping[str, Study], shown: tuple[str, ...]) -> None:
+    """Each note once, and with names only where it does not hold for all."""
+    labels: dict[str, list[str]] = {}
+    for label, study in studies.items():
+        for note in panels.final_notes(study, shown):
+            labels.setdefault(note, []).append(label)
+    panels.show_notes(
+        note if len(names) == len(studies) else f"**{', '.join(names).capitalize()}.** {note}"
+        for note, names in labels.items()
+    )
+
+
+def _verdicts(studies: Mapping[str, Study], started: bool) -> str:
+    titles = wording.slope_titles("tolerance")
+    lines = [f"| Slope | {' | '.join(titles.values())} |", "|---" * (1 + len(titles)) + "|"]
+    for label, study in studies.items():
+        cells = []
+        for slope in study.slopes.values():
+            numbers = panels.comparison(slope, study, separator=" ")
+            cells.append(f"{numbers} {panels.badge(slope, study, started)}")
+        lines.append(f"| **{label}** | {' | '.join(cells)} |")
+    return "\n".join(lines)
