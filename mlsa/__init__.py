@@ -8,7 +8,13 @@ from mlsa import problems
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.files import load
-from mlsa.methods import MonteCarlo, MultilevelMonteCarlo, PolyakRuppert, RobbinsMonro
+from mlsa.methods import (
+    CoupledLevels,
+    MonteCarlo,
+    MultilevelMonteCarlo,
+    PolyakRuppert,
+    RobbinsMonro,
+)
 from mlsa.studies.api import Interrupted, levels, snapshots, study
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
@@ -16,6 +22,7 @@ from mlsa.studies.results import Study
 __version__ = "0.1.0"
 
 __all__ = [
+    "CoupledLevels",
     "Experiment",
     "InputError",
     "Interrupted",

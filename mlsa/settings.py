@@ -116,9 +116,7 @@ class Settings(BaseModel):
         declared = cls.declared()
         if name not in declared:
             owners = dict.fromkeys(
-                f"{kind.section} {kind.name!r}"
-                for kind in _named(Settings)
-                if name in kind.model_fields
+                repr(kind.name) for kind in _named(Settings) if name in kind.model_fields
             )
             remedy = f"It belongs to {', '.join(owners)}." if owners else suggest(name, declared)
             return f"{key} is not a known key{' here' if owners else ''}. {remedy}"

@@ -14,7 +14,7 @@ st.markdown(
 )
 for topic in (APPROXIMATION, ESTIMATORS):
     st.subheader(topic.title, anchor=False)
-    for column, preset in zip(st.columns(3, border=True), topic.presets, strict=False):
+    for column, preset in zip(st.columns(3, border=True), topic.first_presets, strict=True):
         experiment = load(preset_path(preset))
         with column.container(height="stretch", vertical_alignment="distribute"):
             st.markdown(f"**{experiment.title}**\n\n{experiment.description}")

@@ -1,4 +1,4 @@
-"""Several estimators of one mean, on the same axes."""
+"""Several studies, on the same axes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,18 +11,18 @@ from mlsa.studies.results import Study
 
 
 def comparison_data(studies: Mapping[str, Study], name: str) -> pd.DataFrame:
-    """`name` is `error` or `complexity`. Errors share one guide, the tolerance itself."""
+    """For `error` or `complexity`. Errors against tolerances share the diagonal as a guide."""
     parts: list[Any] = []
+    design = next(iter(studies.values()))._design
+    guided = name == "error" and design.plan.axis == "tolerance"
     for label, study in studies.items():
         data = slope_data(study, name)
         parts.append(data[data.line == "measured"].assign(part="measured", series=label))
-        if name != "error":
-            line = "with log" if (data.line == "with log").any() else "theory"
-            theory = data[data.line == line]
-            if len(theory):  # only in the window: far outside, it would dwarf the measurements
-                parts.append(theory[study._design.in_window].assign(part="theory", series=label))
-    if name == "error":
-        design = next(iter(studies.values()))._design
+        theory = data[data.line == ("with log" if (data.line == "with log").any() else "theory")]
+        if len(theory) and not guided:
+            # Only in the window: far outside, it would dwarf the measurements.
+            parts.append(theory[study._design.in_window].assign(part="theory", series=label))
+    if guided:
         tolerances, (low, high) = design.plan.points, design.window
         parts.append({"part": "guide", "x": tolerances, "y": tolerances})
         parts.append({"part": "window", "x": [low], "high": [high]})

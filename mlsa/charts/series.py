@@ -34,6 +34,7 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
         offset=4,
         columns=3,
         symbolOpacity=1,
+        symbolSize=120,
         labelLimit=220,
     )
     colour = alt.Color("series:N", scale=alt.Scale(domain=names, range=SERIES), legend=legend)
@@ -54,8 +55,8 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
         part("theory").mark_line(strokeDash=[8, 5], strokeWidth=1.8).encode(x, y, color=colour),
         drawn.mark_line(strokeWidth=2.2).encode(x, y, color=colour, order="position:Q"),
         bars,
-        measured.mark_point(filled=True, size=70, opacity=1).encode(
-            x, y, color=colour, shape=shape, tooltip=tips
+        measured.mark_point(filled=True, opacity=1).encode(
+            x, y, color=colour, shape=shape, size=alt.Size("size:Q", scale=None), tooltip=tips
         ),
     )
 
@@ -66,4 +67,5 @@ def series_data(parts: list[dict[str, Any]], log_y: bool = True) -> pd.DataFrame
     frame = frame.reindex(columns=list(_COLUMNS)).astype(_COLUMNS)
     if log_y:
         frame = frame[~(frame.y <= 0)].assign(low=frame.low.where(frame.low > 0))
-    return frame.assign(position=range(len(frame)))
+    crowded = (frame.part == "measured").sum() > 20 * frame.series.nunique()
+    return frame.assign(position=range(len(frame)), size=16 if crowded else 70)

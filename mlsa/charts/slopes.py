@@ -8,7 +8,7 @@ import pandas as pd
 
 from mlsa.charts.style import FONT, MEASURED, SHADE, THEORY, log_axis, part
 from mlsa.methods.base import Plan
-from mlsa.studies.slopes import log_factor
+from mlsa.studies.slopes import log_factor, log_shape
 from mlsa.studies.wording import fitted_text, slope_titles, theory_text
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def _theory_lines(study: "Study", name: str, anchor: np.ndarray) -> list[dict[st
     for line in ("theory", "with log")[: 1 + any(rate.has_logs for rate in rates.values())]:
         curves = {plan.axis: points}
         for key, rate in rates.items():
-            shape = rate.slope * np.log(points)
+            shape = log_shape(rate, points)
             if line == "with log":
                 shape += np.log(log_factor(rate, points))
             if len(anchor):

@@ -20,7 +20,7 @@ _RAISED = " + ".join(
     ]
 )
 _LOG_LABEL = (
-    f"datum.label == '' ? '' : {_EXPONENT} >= -1 && {_EXPONENT} < 3 ? format(datum.value, '~g') :"
+    f"datum.label == '' ? '' : {_EXPONENT} >= -2 && {_EXPONENT} < 3 ? format(datum.value, '~g') :"
     f" ({_DIGITS} == '1' ? '' : {_DIGITS} + '·') + '10' + {_RAISED}"
 )
 

@@ -67,8 +67,14 @@ def print_study(experiment: Experiment, study: Study) -> None:
         f" replications, seed {experiment.options.seed}, {study.seconds:.1f} s"
     )
     if study.estimate is not None:
-        console.print(f"Estimate {_vector(study.estimate)}, reference {_vector(study.reference)}")
-        console.print(_table([axis, "error", "95% band", "cost"], _rows(study, axis), "right"))
+        console.print(
+            "Estimate {}, reference {}".format(
+                *map(wording.vector_text, (study.estimate, study.reference))
+            )
+        )
+        console.print(
+            _table([axis, "error", "95% band", "local slope", "cost"], _rows(study, axis), "right")
+        )
     low, high = study.slopes["error"].window
     rows = [
         (title, wording.theory_text(study.slopes[name]), *_measured(study.slopes[name]))
@@ -130,8 +136,9 @@ def _table(
 
 def _rows(study: Study, axis: str) -> list[tuple[str, ...]]:
     """A readable selection of the table. `--json` has every row."""
-    points, error, low, high, cost = (
-        study._columns[key] for key in (axis, "error", "error_low", "error_high", "cost")
+    points, error, low, high, local, cost = (
+        study._columns[key]
+        for key in (axis, "error", "error_low", "error_high", "local_slope", "cost")
     )
     round_numbers = [f"{point:.6e}".startswith(("1.000", "2.000", "5.000")) for point in points]
     chosen = np.union1d(np.flatnonzero(round_numbers), [len(points) - 1])
@@ -140,11 +147,8 @@ def _rows(study: Study, axis: str) -> list[tuple[str, ...]]:
             f"{points[i]:,.12g}",
             f"{error[i]:.3e}",
             "" if math.isnan(low[i]) else f"{low[i]:.2e} to {high[i]:.2e}",
+            "" if math.isnan(local[i]) else wording.signed(local[i]),
             f"{cost[i]:,.0f}",
         )
         for i in (chosen if axis == "n" and len(points) > _TABLE_ROWS else range(len(points)))
     ]
-
-
-def _vector(values: np.ndarray | None) -> str:
-    return "unknown" if values is None else ", ".join(f"{value:.7g}" for value in values)

@@ -69,8 +69,7 @@ def save(experiment: Experiment, study: Study, path: Path) -> None:
     replications = [
         {
             "status": Status(status).name.lower(),
-            "estimates": records.estimates[index, :rows],
-            "costs": records.costs[index, :rows],
+            **{name: array[index, :rows] for name, array in records.arrays._asdict().items()},
             "cause": records.causes.get(index),
         }
         for index, (status, rows) in enumerate(zip(records.status, records.rows, strict=True))

@@ -4,15 +4,16 @@
 
 writes `count` samples of the level into `fine[output, :count]` and, if `coupled`, the next coarser
 level's values for the same noise into `coarse`. One call is a *piece*, with a stream of its own.
+`unknowns` has a row an unknown, and either one column for all samples or one for each.
 """
 
 import numpy as np
 from numba import boolean, float64, int64, types, uint64
 
-from mlsa.kernels.cache import kernel, reduction
+from mlsa.kernels.cache import inlined, kernel, reduction
 
 DRAW = int64(
-    int64, boolean, int64, float64[::1], float64[::1], uint64, float64[:, ::1], float64[:, ::1]
+    int64, boolean, int64, float64[:, ::1], float64[::1], uint64, float64[:, ::1], float64[:, ::1]
 )
 DRAW_TYPE = types.FunctionType(DRAW)
 
@@ -29,6 +30,17 @@ LARGEST_SAMPLE_COST = 2**26
 def piece_samples(sample_cost: float) -> int:
     """Samples in a full piece: costly levels get narrow blocks."""
     return max(1, min(PIECE_SAMPLES, int(PIECE_COST / sample_cost)))
+
+
+@inlined
+def spread_unknowns(unknowns: np.ndarray, work: np.ndarray, first: int, width: int) -> None:
+    """Give each path of a block its unknowns, in the first rows of `work`."""
+    for j in range(unknowns.shape[0]):
+        if unknowns.shape[1] > 1:
+            for i in range(width):
+                work[uint64(j * BLOCK + i)] = unknowns[j, uint64(first + i)]
+        elif first == 0:
+            work[j * BLOCK : j * BLOCK + width] = unknowns[j, 0]
 
 
 @reduction

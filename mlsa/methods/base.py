@@ -2,9 +2,9 @@
 
 import enum
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -35,11 +35,40 @@ class Progress:
     cause: str = ""  # why it ended early or missed its target, and what to do about it
 
 
+class Record(NamedTuple):
+    """Where replications write. Each array has an entry a replication, and then one a row."""
+
+    estimates: np.ndarray  # and then one a component
+    costs: np.ndarray
+    # The largest distance from the reference since the last row: of the iterate, and the estimate.
+    excursions: np.ndarray
+
+    @classmethod
+    def empty(cls, replications: int, rows: int, dimension: int) -> Self:
+        size = replications, rows
+        return cls(np.zeros((*size, dimension)), np.zeros(size), np.zeros((*size, 2)))
+
+
+ErrorKind = Literal["pointwise", "supremum", "local"]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """How a study will measure the error, which the theory must know."""
+
+    moment: float = 2.0
+    kind: ErrorKind = "pointwise"
+
+
+POINTWISE = Measure()
+
+
 @dataclass(frozen=True)
 class Advice:
     """A method's own words for the causes and next steps that verdicts name."""
 
     further: str  # how to come nearer to the limit
+    longer: str  # how to get a second point
     early_error: str  # what weighs on the error before the limit
     early_cost: str
     against_bias: str
@@ -72,18 +101,21 @@ class Plan(ABC):
     def cost(self) -> float:
         return self.forecast()[0]
 
+    @property
+    def batch(self) -> int:
+        """How many replications run together."""
+        return 1
+
     @abstractmethod
-    def replicate(
-        self, key: np.uint64, budget: float, estimates: np.ndarray, costs: np.ndarray
-    ) -> Generator[Progress, None, None]:
-        """Run one replication in short slices, and fill one row of each array per point."""
+    def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
+        """Run a batch of replications in short slices, each within the budget."""
 
     @abstractmethod
     def cheaper(self, budget: float) -> tuple[str, object] | None:
         """A key of the method, and a value that brings one replication within the budget."""
 
-    def remarks(self, table: Mapping[str, np.ndarray]) -> list[str]:
-        """Notes on a study's table that only this method can make."""
+    def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
+        """Notes on a study's table, and on each replication's largest excursion."""
         return []
 
     def check(self) -> None:  # noqa: B027
@@ -102,7 +134,7 @@ class Method(Settings):
         """The same method, with whatever was left out taken from the problem."""
 
     @abstractmethod
-    def plan(self, problem: Problem) -> Plan: ...
+    def plan(self, problem: Problem, measure: Measure = POINTWISE) -> Plan: ...
 
     def misfit(self, problem: Problem) -> InputError:
         fitting = [name for name, kind in PROBLEMS.items() if issubclass(kind, self.solves)]

@@ -24,6 +24,7 @@ class Rate:
     standing: Standing
     source: str
     root_log: float = 0.0
+    stretch: tuple[float, float] = (0.0, 0.0)  # (a, s) for a further factor exp(a x^s)
 
     @property
     def has_logs(self) -> bool:
@@ -52,10 +53,13 @@ class Prediction:
 
     @property
     def complexity(self) -> float | None:
-        """The slope of cost against error, without log factors."""
-        if self.error is None or self.error.slope == 0:
+        """The slope of cost against error, in the limit and without log factors."""
+        if self.error is None:
             return None
-        return self.cost.slope / self.error.slope
+        (fall, power), (growth, cost_power) = self.error.stretch, self.cost.stretch
+        if fall or growth:
+            return growth / fall if fall and power == cost_power else None
+        return self.cost.slope / self.error.slope if self.error.slope else None
 
     def caveats(self) -> list[str]:
         """A note that the rate of error is no theorem, if it is none."""

@@ -50,7 +50,7 @@ class Tally:
         self._wanted = np.zeros(len(levels), np.int64)
         scratch = np.empty((3, sampler.outputs, PIECE_SAMPLES))
         self._arguments: tuple[Any, ...] = (
-            *(sampler.parameters(), unknowns, key, coupled),
+            *(sampler.parameters(), unknowns.reshape(-1, 1), key, coupled),
             *(sizes, self._wanted, self.moments, scratch),
         )
 

@@ -4,21 +4,36 @@ from mlsa.problems.base import Problem
 from mlsa.problems.debrabant_roessler import LinearSde, NoncommutativeSde, NonlinearSde
 from mlsa.problems.heston import Heston
 from mlsa.problems.implied_volatility import ImpliedVolatility
+from mlsa.problems.linear import Linear
 from mlsa.problems.option import Option
+from mlsa.problems.quantiles import GbmQuantile, NestedCvar, Newsvendor, PutCvar
 from mlsa.problems.random_pde import RandomPde
+from mlsa.problems.regression import Regression
 
 __all__ = [
+    "GbmQuantile",
     "Heston",
     "ImpliedVolatility",
+    "Linear",
     "LinearSde",
+    "NestedCvar",
+    "Newsvendor",
     "NoncommutativeSde",
     "NonlinearSde",
     "Option",
+    "PutCvar",
     "RandomPde",
+    "Regression",
 ]
 
 _KINDS: tuple[type[Problem], ...] = (
     ImpliedVolatility,
+    Linear,
+    GbmQuantile,
+    Newsvendor,
+    PutCvar,
+    NestedCvar,
+    Regression,
     Option,
     Heston,
     LinearSde,

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mlsa.errors import InputError
+from mlsa.problems.domain import Domain
 from mlsa.samplers.levels import LevelSampler
 from mlsa.settings import Settings
 
@@ -20,6 +21,7 @@ class Task:
     reference: np.ndarray | None
     notes: tuple[str, ...] = ()
     warning: str = ""  # why the model is outside the theory that gives its rates
+    smooth_bias: bool = False  # it expands in powers of h^α, as extrapolation needs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,28 +31,22 @@ class MeanTask(Task):
     scale: float  # of a typical output, for levels whose samples have not yet varied
     tolerance: float  # one that takes milliseconds to reach
     unknowns: tuple[float, ...] = ()
-    smooth_bias: bool = False  # it expands in powers of h^α, as extrapolation needs
 
 
 @dataclass(frozen=True, kw_only=True)
 class RootTask(Task):
-    """Find θ in a box with f(θ) = 0, where the sampler's outputs have mean f(θ)."""
+    """Find θ in a domain with f(θ) = 0, where the sampler's outputs have mean f(θ)."""
 
-    lower: np.ndarray
-    upper: np.ndarray
+    domain: Domain
+    start: tuple[float, ...]
     attraction: float  # λ: the smallest real part of an eigenvalue of -Df at the root
     contraction: float  # L: <θ - root, f(θ)> ≤ -L |θ - root|² on the domain
     steepness: float  # 1/L': <θ - root, f(θ)> ≤ -L' |f(θ)|² on the domain
+    tolerance: float  # an error that takes milliseconds to reach
     linear: bool = False
+    noisy: bool = True
+    grows: bool = False  # the levels' bias and noise grow like 1 + |θ|
     defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by method name
-
-    def contains(self, point: np.ndarray) -> bool:
-        return bool(np.all((self.lower <= point) & (point <= self.upper)))
-
-    @property
-    def domain_text(self) -> str:
-        sides = zip(self.lower, self.upper, strict=True)
-        return " × ".join(f"[{low:g}, {high:g}]" for low, high in sides)
 
 
 class Problem(Settings):
@@ -59,6 +55,10 @@ class Problem(Settings):
     section: ClassVar[str] = "problem"
     name: ClassVar[str]
     statement: ClassVar[str]  # the mathematics, in Markdown with LaTeX
+
+    @property
+    def headline(self) -> str:
+        return (self.__doc__ or "").partition("\n")[0]
 
     def filled(self) -> "Problem":
         """The same problem, with every value that follows from others written out."""
@@ -94,8 +94,7 @@ class RootProblem(Problem):
 
     def probe(self) -> tuple[Task, np.ndarray]:
         task = self.root_task()
-        start = task.defaults["robbins-monro"]["start"]
-        return task, np.array(start if task.reference is None else task.reference, float)
+        return task, np.array(task.start if task.reference is None else task.reference, float)
 
 
 def require_order(**values: float) -> None:

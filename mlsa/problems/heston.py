@@ -51,9 +51,6 @@ class Heston(sde.SdeProblem, MeanProblem):
     )
     correlation: float = parameter(-0.5, "Between the two noises.", symbol="ρ", ge=-1, le=1)
 
-    def _grid(self) -> tuple[int, int]:
-        return self.refinement or 4, self.coarsest_steps or 1
-
     def mean_task(self) -> MeanTask:
         exact = self.scheme != "ri6"
         pull, decay = ("(1 - exp(-speed * h)) / h", "exp(-speed * h)") if exact else ("speed", "1")

@@ -9,6 +9,7 @@ from pydantic import model_validator
 from mlsa.problems import sde
 from mlsa.problems.base import RootProblem, RootTask, require_order
 from mlsa.problems.black_scholes import Call
+from mlsa.problems.domain import Domain
 from mlsa.samplers.schemes import SchemeName
 from mlsa.samplers.sde import SdeModel
 from mlsa.settings import parameter
@@ -70,8 +71,10 @@ class ImpliedVolatility(sde.SdeProblem, RootProblem):
         steepness = self.spot * math.sqrt(self.horizon / (2 * math.pi))  # eq. 90
         return RootTask(
             sampler=self._sampler(_MODEL, sde.COMMUTATIVE_RATES[self.scheme], price=price),
-            lower=np.array([self.lower]),
-            upper=np.array([self.upper]),
+            domain=Domain.of(1, self.lower, self.upper),
+            start=(min(max(0.1, self.lower), self.upper),),
+            tolerance=0.002,
+            smooth_bias=self.scheme != "ri6",
             reference=np.array([self.volatility]),
             attraction=call.vega(self.volatility),
             contraction=self._flattest_secant(call),
@@ -97,11 +100,7 @@ class ImpliedVolatility(sde.SdeProblem, RootProblem):
         least_vega = min(call.vega(self.lower), call.vega(self.upper))  # eq. 89
         # Far from the money the least vega is nearly zero, and 2/L would only hit the edges.
         pull = max(least_vega, call.vega(self.volatility) / 2, 1e-9)
-        shared = {
-            "steps": 100,
-            "start": (min(max(0.1, self.lower), self.upper),),
-            "noise_exponent": 3.0,
-        }
+        shared = {"noise_exponent": 3.0, "step_offset": 0.0, "cost": 4e7}
         return {
             "robbins-monro": shared | {"gain": 2 / pull, "gain_exponent": 1.0},
             "polyak-ruppert": shared

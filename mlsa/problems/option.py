@@ -35,7 +35,8 @@ _ON_THE_GRID = {
     "asian": _Payoff(_ASIAN, Tracker("area", "0", _TRAPEZOID)),
     "lookback": _Payoff(f"x - {_LOW}", _GRID_LOW),
     "digital": _Payoff("payout * (x > strike)"),
-    "barrier": _Payoff(f"{_CALL} * ({_LOW} > barrier)", _GRID_LOW),
+    # Without the spot, which the correction would push under a near barrier on every path.
+    "barrier": _Payoff(f"{_CALL} * ({_LOW} > barrier)", Tracker("low", "1e300", "min(low, x)")),
 }
 
 # u² + v² of two normals has the law of -2 log of a uniform.
@@ -59,12 +60,7 @@ _RATES = {
     "asian": sde.COMMUTATIVE_RATES,
     "lookback": dict.fromkeys(sde.COMMUTATIVE_RATES, LevelRates(1, 1))
     | {"milstein": LevelRates(1, 2)},
-    "digital": {
-        "euler": LevelRates(1, 0.5),
-        "milstein": LevelRates(1, 1.5),
-        "antithetic-milstein": LevelRates(1, 1),
-        "ri6": LevelRates(2, 1),
-    },
+    "digital": sde.JUMP_RATES | {"milstein": LevelRates(1, 1.5)},
     "barrier": dict.fromkeys(sde.COMMUTATIVE_RATES, LevelRates(1, 0.5))
     | {"milstein": LevelRates(1, 1.5)},
 }
@@ -103,6 +99,11 @@ class Option(sde.SdeProblem, MeanProblem):
             require_order(barrier=self.barrier, spot=self.spot)
         return self
 
+    @property
+    def headline(self) -> str:
+        payoff = self.payoff.capitalize() if self.payoff in ("european", "asian") else self.payoff
+        return f"Price {'an' if payoff == 'Asian' else 'a'} {payoff} option under Black-Scholes."
+
     def _grid(self) -> tuple[int, int]:
         return self.refinement or (4 if self.scheme == "euler" else 2), self.coarsest_steps or 1
 
@@ -120,12 +121,13 @@ class Option(sde.SdeProblem, MeanProblem):
             extra_normals=payoff.extra_normals,
             bridge=bridge,
         )
+        known = self.payoff != "asian" or self.volatility**2 * self.horizon <= 4  # the PDE's reach
         digital = self.payoff == "digital"
-        numerical = "The Asian reference is not exact: it solves a PDE, to about 1e-6 of the spot."
+        numerical = "The Asian reference is not exact: it solves a PDE, to about 1e-5 of the spot."
         return MeanTask(
             sampler=self._sampler(model, _RATES[self.payoff][self.scheme]),
-            reference=np.array([_price(self)]),
-            notes=(numerical,) if self.payoff == "asian" else (),
+            reference=np.array([_price(self)]) if known else None,
+            notes=(numerical,) if self.payoff == "asian" and known else (),
             scale=self.payout if digital else self.spot / 4,
             tolerance=self.payout / 500 if digital else self.spot / 4000,
             smooth_bias=self.payoff not in ("lookback", "barrier") and self.scheme != "ri6",

@@ -1,18 +1,28 @@
 """A boundary value problem with a random coefficient."""
 
-from typing import ClassVar
+import functools
+from typing import ClassVar, Self
 
 import numpy as np
+from pydantic import model_validator
 
-from mlsa.problems.base import MeanProblem, MeanTask
+from mlsa.problems.base import MeanProblem, MeanTask, RootProblem, RootTask, require_order
+from mlsa.problems.scalar_root import scalar_root
 from mlsa.samplers.pde import PdeSampler
 from mlsa.settings import parameter
 
 
+@functools.cache
+def _rule() -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's rule on (0, 1)."""
+    nodes, weights = np.polynomial.legendre.leggauss(100)
+    return (nodes + 1) / 2, weights / 2
+
+
+@functools.lru_cache(maxsize=1024)
 def mean_midpoint(conductivity: float) -> float:
     """E u(1/2), by Gauss quadrature over x and a."""
-    nodes, weights = np.polynomial.legendre.leggauss(200)
-    nodes, weights = (nodes + 1) / 2, weights / 2
+    nodes, weights = _rule()
 
     def integral(power: int, end: float) -> np.ndarray:
         """Of x^power / (θ + a x) over (0, end), for each a."""
@@ -23,18 +33,38 @@ def mean_midpoint(conductivity: float) -> float:
     return float((weights * (flux * integral(0, 0.5) - integral(1, 0.5))).sum())
 
 
-class RandomPde(MeanProblem):
-    """Find the mean temperature at the middle of a rod with random conductivity."""
+class RandomPde(MeanProblem, RootProblem):
+    """Find the mean temperature in the middle of a random rod, or the θ that gives it."""
 
     name: ClassVar[str] = "random-pde"
     statement: ClassVar[str] = (
         r"$E[u(1/2)]$, where $-((\theta + ax)u')' = 1$, $u(0) = u(1) = 0$, and $a$ is uniform on"
-        r" $(0, 1)$. Level $l$ uses finite differences on $2^{l+1}$ cells."
+        r" $(0, 1)$. Level $l$ uses finite differences on $2^{l+1}$ cells. A root method is given"
+        r" that mean, and finds $\theta$."
     )
 
     conductivity: float = parameter(
         1.0, "The conductivity at the left end.", symbol="θ", basic=True, ge=0.01, le=100
     )
+
+    lower: float = parameter(0.25, "For a root, the lower end of the domain.", ge=0.01, le=100)
+    upper: float = parameter(4.0, "For a root, the upper end of the domain.", ge=0.01, le=100)
+
+    @model_validator(mode="after")
+    def _domain_is_not_empty(self) -> Self:
+        require_order(lower=self.lower, upper=self.upper)
+        return self
+
+    def root_task(self) -> RootTask:
+        target = mean_midpoint(self.conductivity)
+        return scalar_root(
+            PdeSampler(offset=target),
+            lambda theta: mean_midpoint(theta) - target,
+            self.conductivity,
+            (self.lower, self.upper),
+            tolerance=self.conductivity / 2000,
+            smooth_bias=True,
+        )
 
     def mean_task(self) -> MeanTask:
         scale = 1 / (8 * self.conductivity)

@@ -15,6 +15,11 @@ COMMUTATIVE_RATES = {
     "antithetic-milstein": LevelRates(1, 2),
     "ri6": LevelRates(2, 2),
 }
+# For an output that jumps.
+JUMP_RATES = {
+    scheme: LevelRates(rates.bias_rate, rates.variance_rate / 2)
+    for scheme, rates in COMMUTATIVE_RATES.items()
+}
 
 
 def scheme_parameter(default: SchemeName) -> Any:
@@ -61,7 +66,7 @@ class SdeProblem(Problem):
 
     def _grid(self) -> tuple[int, int]:
         """The refinement, and the steps on level 0."""
-        return self.refinement or 2, self.coarsest_steps or 1
+        return self.refinement or self.declared()["refinement"].default, self.coarsest_steps or 1
 
     def _sampler(self, model: SdeModel, rates: LevelRates, **values: float) -> SdeSampler:
         """The model's parameters are the problem's own, and any in `values`."""

@@ -44,6 +44,7 @@ class LevelSampler(ABC):
     refinement: int
     coarsest_cost: float
     outputs: int
+    exact: bool = False  # level 0 has no bias, so no other is needed
 
     @property
     @abstractmethod

@@ -5,7 +5,7 @@ import sympy
 from mlsa.samplers import source
 from mlsa.samplers.formulas import assignments, parse
 from mlsa.samplers.nested import NestedModel
-from mlsa.samplers.source import copy, over_paths, symbols
+from mlsa.samplers.source import copy, symbols
 
 _TEMPLATE = """\
     refinement, samples, antithetic = int(parameters[0]), int(parameters[1]), parameters[2] != 0
@@ -21,6 +21,7 @@ _TEMPLATE = """\
     broken = 0
     for first in range(0, count, {block}):
         width = min({block}, count - first)
+        spread_unknowns(unknowns, work, first, width)
         row = {inner} * width
         fill_normals(stream, bits, z, {outer} * width)
         {start}
@@ -43,13 +44,13 @@ _TEMPLATE = """\
 
 def kernel_source(model: NestedModel) -> str:
     outer, inner = symbols("outer", len(model.outer)), symbols("inner", len(model.inner))
-    names, constant_lines = source.constants(model.unknowns, model.parameters, offset=3)
-    names |= dict(zip(model.outer, outer, strict=True))
+    given = source.Constants(model.unknowns, model.parameters, offset=3)
+    slots, over_paths = given.slots, given.over_paths
+    names = given.names | dict(zip(model.outer, outer, strict=True))
     value = parse(model.value, names | dict(zip(model.inner, inner, strict=True)))
     names["mean"] = sympy.Symbol("mean", real=True)
     outputs = {f"y{j}": parse(text, names) for j, text in enumerate(model.output)}
 
-    slots = source.Slots()
     scenario, sums = slots.take(len(outer)), slots.take(len(outputs))
     part, whole = slots.take(2)
 
@@ -68,7 +69,7 @@ def kernel_source(model: NestedModel) -> str:
         outer=len(outer),
         inner=len(inner),
         work_size=slots.size,
-        constants=constant_lines,
+        constants=given.load_parameters,
         start=over_paths(start + [f"{slot} = 0.0" for slot in (*sums, part, whole)]),
         add=over_paths([*add, *assignments({"value": value}), f"{part} += value"]),
         coarse_output=over_paths(evaluate(f"{part} / size") + collect),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import float64, uint64
 
-from mlsa.kernels.blocks import BLOCK, DRAW
+from mlsa.kernels.blocks import BLOCK, DRAW, spread_unknowns
 from mlsa.kernels.cache import compiled, kernel
 from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
 from mlsa.samplers.levels import LevelRates, LevelSampler, Picture
@@ -44,26 +44,27 @@ class PdeSampler(LevelSampler):
         return Picture(solution(2 << level), solution(1 << level), "x", "u")
 
 
-@kernel
-def _solve(theta: float, cells: int, width: int, work: np.ndarray, middle: np.ndarray) -> None:
-    """In the three-point scheme the flux at cell centre x is C - x, so two sums solve it.
+# The rows of a block: θ; a; Σ 1/k and Σ x/k; and the same two sums over the left half.
+_SLOPE, _WHOLE, _HALF = BLOCK, 2 * BLOCK, 4 * BLOCK
 
-    Rows of `work`: a; Σ 1/k and Σ x/k; and the same two sums over the left half.
-    """
-    for i in range(BLOCK, 3 * BLOCK):
-        work[i] = 0.0
+
+@kernel
+def _solve(cells: int, width: int, work: np.ndarray, middle: np.ndarray) -> None:
+    """In the three-point scheme the flux at cell centre x is C - x, so two sums solve it."""
+    for i in range(2 * BLOCK):
+        work[_WHOLE + i] = 0.0
     for cell in range(cells):
         if 2 * cell == cells:
             for i in range(2 * BLOCK):
-                work[3 * BLOCK + i] = work[BLOCK + i]
+                work[_HALF + i] = work[_WHOLE + i]
         x = (cell + 0.5) / cells
         for i in range(width):
-            resistance = 1.0 / (theta + work[i] * x)
-            work[BLOCK + i] += resistance
-            work[2 * BLOCK + i] += x * resistance
+            resistance = 1.0 / (work[i] + work[_SLOPE + i] * x)
+            work[_WHOLE + i] += resistance
+            work[_WHOLE + BLOCK + i] += x * resistance
     for i in range(width):
-        constant = work[2 * BLOCK + i] / work[BLOCK + i]  # so that u(1) = 0
-        middle[i] = (constant * work[3 * BLOCK + i] - work[4 * BLOCK + i]) / cells
+        constant = work[_WHOLE + BLOCK + i] / work[_WHOLE + i]  # so that u(1) = 0
+        middle[i] = (constant * work[_HALF + i] - work[_HALF + BLOCK + i]) / cells
 
 
 @kernel
@@ -77,15 +78,16 @@ def _draw(
     fine: np.ndarray,
     coarse: np.ndarray,
 ) -> int:
-    stream, bits, work = open_stream(key), np.empty(BLOCK, np.uint64), np.empty(5 * BLOCK)
+    stream, bits, work = open_stream(key), np.empty(BLOCK, np.uint64), np.empty(6 * BLOCK)
     for first in range(0, count, BLOCK):
         width = min(BLOCK, count - first)
+        spread_unknowns(unknowns, work, first, width)
         fill_bits(stream, bits, (width + STREAM_LANES - 1) // STREAM_LANES)
         for i in range(width):
-            work[i] = float64(bits[i] >> uint64(11)) * 2.0**-53
-        _solve(unknowns[0], 2 << level, width, work, fine[0, first:])
+            work[_SLOPE + i] = float64(bits[i] >> uint64(11)) * 2.0**-53
+        _solve(2 << level, width, work, fine[0, first:])
         if coupled:
-            _solve(unknowns[0], 1 << level, width, work, coarse[0, first:])
+            _solve(1 << level, width, work, coarse[0, first:])
     broken = 0
     for i in range(count):
         fine[0, i] -= parameters[0]

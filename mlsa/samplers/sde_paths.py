@@ -43,7 +43,9 @@ def coupled_paths(sampler: SdeSampler, level: int, unknowns: np.ndarray, seed: i
 @functools.cache
 def _programs(model: SdeModel, scheme: str) -> tuple[Any, Any]:
     writer = PathWriter(model, signs=True)
-    begin = writer.constant_lines + writer.start(list(map(str, writer.path)))
+    given = writer.constants
+    begin = copy(given.unknowns, (f"unknowns[{j}]" for j in range(len(model.unknowns))))
+    begin += given.load_parameters + writer.start(list(map(str, writer.path)))
     noise = f"{', '.join(map(str, writer.dw + writer.signs))}, = noise"
     step = [noise, *writer.step(scheme), *copy(writer.x, writer.new)]
     return compile("\n".join(begin), "<start>", "exec"), compile("\n".join(step), "<step>", "exec")

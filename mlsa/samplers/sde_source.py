@@ -10,7 +10,7 @@ from mlsa.samplers.formulas import assignments, parse
 from mlsa.samplers.schemes import SCHEMES
 from mlsa.samplers.schemes.base import Equation, Increment
 from mlsa.samplers.sde import SdeModel
-from mlsa.samplers.source import copy, indented, over_paths, symbols
+from mlsa.samplers.source import copy, indented, symbols
 
 _TEMPLATE = """\
     refinement, steps, horizon = int(parameters[0]), int(parameters[1]), parameters[2]
@@ -27,6 +27,7 @@ _TEMPLATE = """\
     broken = 0
     for first in range(0, count, {block}):
         width = min({block}, count - first)
+        spread_unknowns(unknowns, work, first, width)
         row = {normals} * width
         h, t = fine_h, 0.0
         {start}
@@ -59,7 +60,7 @@ _TEMPLATE = """\
 
 def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str) -> str:
     writer = PathWriter(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs)
-    slots = source.Slots()
+    slots, over_paths = writer.constants.slots, writer.constants.over_paths
     fine, coarse, summed = (
         slots.take(len(writer.path)),
         slots.take(len(writer.path)),
@@ -82,7 +83,7 @@ def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str) -> str:
         _TEMPLATE,
         normals=len(writer.dw + writer.signs + writer.extra),
         work_size=slots.size,
-        constants=writer.constant_lines,
+        constants=writer.constants.load_parameters,
         start=over_paths(writer.start(fine + coarse + twin) + clear),
         lone_step=over_paths(writer.noise("used") + writer.advance(fine, fine_scheme)),
         fine_step=fine_step,
@@ -104,8 +105,8 @@ class PathWriter:
         self.dw, self.extra = symbols("dw", noises), symbols("extra", len(model.extra_normals))
         self.signs = symbols("sign", noises - 1 if signs else 0)
         self.h, self.t = sympy.Symbol("h", positive=True), sympy.Symbol("t", real=True)
-        given, self.constant_lines = source.constants(model.unknowns, model.parameters, offset=3)
-        self.fixed = {"t": self.t, "h": self.h} | given
+        self.constants = source.Constants(model.unknowns, model.parameters, offset=3)
+        self.fixed = {"t": self.t, "h": self.h} | self.constants.names
         path_names = [*model.states, *(tracker.name for tracker in model.trackers)]
         self.names = self.fixed | dict(zip(path_names, self.path, strict=True))
         self.equation = Equation(
@@ -160,9 +161,9 @@ class PathWriter:
         part.append(f"{partial} = w + {self.dw[0]}")
         position = "at, early, late = used + k * row, k / group, (k + 1) / group"
         return [
-            *over_paths(step),
+            *self.constants.over_paths(step),
             "for k in range(group):",
-            *indented([position, *over_paths(part)]),
+            *indented([position, *self.constants.over_paths(part)]),
         ]
 
     def finish(self, path: Sequence[str], store: str) -> list[str]:
@@ -172,7 +173,9 @@ class PathWriter:
         ]
         # A payoff can hide a diverged path, as max(0, nan) does, so the state is checked too.
         check = source.count_broken([*self.x, *outputs])
-        return over_paths([*copy(self.path, path), *assignments(outputs), *stores, check])
+        return self.constants.over_paths(
+            [*copy(self.path, path), *assignments(outputs), *stores, check]
+        )
 
     def step(self, scheme: str) -> list[str]:
         module = SCHEMES[scheme].module

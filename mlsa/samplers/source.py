@@ -15,6 +15,7 @@ import math
 import numpy as np
 from numba import float64, uint64
 
+from mlsa.kernels.blocks import spread_unknowns
 from mlsa.kernels.cache import kernel
 from mlsa.kernels.normals import fill_normals, normal_buffers
 from mlsa.kernels.streams import open_stream
@@ -54,14 +55,20 @@ def normal(start: str, row: int) -> str:
     return f"float64(z[uint64({start} + {row} * width + i)])"
 
 
-def constants(
-    unknowns: Sequence[str], parameters: Sequence[str], offset: int
-) -> tuple[dict[str, sympy.Symbol], list[str]]:
-    """Symbols for these names, and the lines that load them. Parameters begin at `offset`."""
-    loaded = symbols("u", len(unknowns)) + symbols("p", len(parameters))
-    sources = [f"unknowns[{j}]" for j in range(len(unknowns))]
-    sources += [f"parameters[{offset + j}]" for j in range(len(parameters))]
-    return dict(zip([*unknowns, *parameters], loaded, strict=True)), copy(loaded, sources)
+class Constants:
+    """Symbols for the unknowns and the parameters, which begin at `offset` of their array."""
+
+    def __init__(self, unknowns: Sequence[str], parameters: Sequence[str], offset: int) -> None:
+        self.unknowns, values = symbols("u", len(unknowns)), symbols("p", len(parameters))
+        self.names = dict(zip([*unknowns, *parameters], self.unknowns + values, strict=True))
+        self.slots = Slots()
+        self.load_unknowns = copy(self.unknowns, self.slots.take(len(unknowns)))
+        self.load_parameters = copy(
+            values, (f"parameters[{offset + j}]" for j in range(len(values)))
+        )
+
+    def over_paths(self, body: Sequence[str]) -> list[str]:
+        return ["for i in range(width):", *indented([*self.load_unknowns, *body])]
 
 
 def count_broken(values: Iterable[object]) -> str:
@@ -77,10 +84,6 @@ def fill(template: str, **parts: int | Sequence[str]) -> str:
         texts = {k: v if isinstance(v, int) else separator.join(v) for k, v in parts.items()}
         lines.append(line.format(**texts))
     return _HEADER + "\n".join(lines) + "\n"
-
-
-def over_paths(body: Sequence[str]) -> list[str]:
-    return ["for i in range(width):", *indented(body)]
 
 
 def indented(lines: Sequence[str]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mlsa.errors import InputError
 from mlsa.kernels.streams import root_key
-from mlsa.methods.base import Method, Plan
+from mlsa.methods.base import Measure, Method, Plan, Record
 from mlsa.problems.base import Problem
 from mlsa.studies.options import Options
 
@@ -38,11 +38,17 @@ class Design:
             )
         problem = problem.filled()
         method = method.filled(problem)
-        return cls(problem, method, options, method.plan(problem))
+        return cls(
+            problem, method, options, method.plan(problem, Measure(options.moment, options.error))
+        )
 
     @property
     def cost(self) -> float:
         return self.plan.cost * self.options.replications
+
+    @property
+    def measure(self) -> Measure:
+        return Measure(self.options.moment, self.options.error)
 
     @property
     def share(self) -> float:
@@ -62,15 +68,16 @@ class Design:
 
     def seconds(self, threads: int) -> float:
         """An estimate of the run time, from the speed measured so far on this machine."""
-        rounds = math.ceil(self.options.replications / threads)
-        return rounds * self.plan.forecast()[1] / self.plan.pace.speed
+        batch = min(self.plan.batch, self.options.replications)
+        rounds = math.ceil(self.options.replications / batch / threads)
+        return rounds * batch * self.plan.forecast()[1] / self.plan.pace.speed
 
     def rehearse(self) -> None:
         """Compile, and time a little work, so that `cost` and `seconds` are known."""
         plan = self.plan
         plan.prepare()
-        record = np.empty((len(plan.points), plan.dimension)), np.empty(len(plan.points))
-        for _ in itertools.islice(plan.replicate(root_key(0), self.share, *record), 4):
+        record = Record.empty(plan.batch, len(plan.points), plan.dimension)
+        for _ in itertools.islice(plan.replicate(root_key(0), self.share, record), 4):
             if plan.pace.measured:
                 break
 

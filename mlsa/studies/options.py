@@ -4,6 +4,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from mlsa.methods.base import ErrorKind
 from mlsa.settings import Settings, parameter
 
 
@@ -30,12 +31,35 @@ class Options(Settings):
     moment: float = parameter(
         2.0, "The error is the p-th mean over replications.", symbol="p", ge=1, le=16
     )
+    error: ErrorKind = parameter(
+        "pointwise",
+        "The error at step n; its supremum over the rest of the run; or the local error, in which"
+        " runs that leave a ball around the root count as zero.",
+    )
+    local_radius: float | None = parameter(
+        None,
+        "For the local error: the ball that runs must stay in, from the window's start on.",
+        symbol="δ",
+        gt=0,
+        le=1e30,
+    )
     window: tuple[float, float] | None = parameter(
         None,
         "The range over which slopes are fitted; by default it follows from the run's size.",
         hint="two numbers, such as [15, 100]",
     )
     budget: float = budget_parameter()
+
+    @model_validator(mode="after")
+    def _a_ball_for_the_local_error(self) -> Self:
+        if self.error == "local" and self.local_radius is None:
+            raise ValueError("error = 'local' needs a ball. Set local_radius.")
+        if self.error != "local" and self.local_radius is not None:
+            raise ValueError(
+                f"local_radius = {self.local_radius:g} does not go with error = {self.error!r}. Set"
+                " error = 'local', or leave it out."
+            )
+        return self
 
     @model_validator(mode="after")
     def _window_is_a_range(self) -> Self:

@@ -5,15 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from mlsa.methods.base import Status
+from mlsa.methods.base import Record, Status
 
 
 @dataclass(frozen=True)
 class Records:
     """Arrays with one entry a replication. Only its first `rows` rows hold results."""
 
-    estimates: np.ndarray  # replication, row, component
-    costs: np.ndarray  # replication, row
+    arrays: Record
     rows: np.ndarray
     status: np.ndarray
     spent: np.ndarray
@@ -22,8 +21,7 @@ class Records:
     @classmethod
     def empty(cls, replications: int, rows: int, dimension: int) -> Self:
         return cls(
-            estimates=np.zeros((replications, rows, dimension)),
-            costs=np.zeros((replications, rows)),
+            arrays=Record.empty(replications, rows, dimension),
             rows=np.zeros(replications, np.int64),
             status=np.full(replications, Status.UNFINISHED),
             spent=np.zeros(replications),
@@ -49,8 +47,8 @@ class Records:
             cause for index, cause in sorted(self.causes.items()) if self.status[index] == status
         ]
 
-    def usable(self) -> tuple[np.ndarray, np.ndarray]:
-        """The estimates and costs of the finished replications.
+    def usable(self) -> Record:
+        """The records of the finished replications.
 
         Until there is one, those of the replications that came at least half as far as any, up to
         the last row that all of these reached. So a long, stopped or diverged run shows something.
@@ -59,4 +57,9 @@ class Records:
         if not chosen.any():
             chosen = (self.rows > 0) & (2 * self.rows >= self.rows.max())
         rows = int(self.rows[chosen].min()) if chosen.any() else 0
-        return self.estimates[chosen, :rows], self.costs[chosen, :rows]
+        return Record(*(array[chosen, :rows] for array in self.arrays))
+
+    def furthest(self) -> np.ndarray:
+        """The largest excursion of each replication's iterate, whatever became of it."""
+        reached = np.arange(self.arrays.costs.shape[1]) < self.rows[:, None]
+        return np.where(reached, self.arrays.excursions[:, :, 0], 0).max(axis=1)[self.rows > 0]

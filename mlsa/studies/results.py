@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlsa.methods.base import Method, Status
+from mlsa.methods.base import Method, Record, Status
 from mlsa.methods.prediction import Prediction
 from mlsa.problems.base import Problem
 from mlsa.studies.design import Design
 from mlsa.studies.pool import State
 from mlsa.studies.records import Records
-from mlsa.studies.statistics import Curves, summarise
+from mlsa.studies.slopes import local_slopes
+from mlsa.studies.statistics import Curves, inside_ball, summarise
 from mlsa.studies.verdicts import Slope, judge
 
 if TYPE_CHECKING:
@@ -87,7 +88,7 @@ class Study:
     @property
     def trajectories(self) -> np.ndarray:
         """The estimates behind the table, by replication, row and component."""
-        return self._records.usable()[0]
+        return self._usable.estimates.copy()
 
     @property
     def estimate(self) -> np.ndarray | None:
@@ -133,8 +134,15 @@ class Study:
 
     @cached_property
     def _curves(self) -> Curves:
-        options = self._design.options
-        return summarise(*self._records.usable(), self.reference, options.moment, options.seed)
+        return summarise(self._usable, self.reference, self._design.options, self._first_row)
+
+    @cached_property
+    def _usable(self) -> Record:
+        return self._records.usable()
+
+    @property
+    def _first_row(self) -> int:
+        return int(self._design.in_window.argmax())
 
     @cached_property
     def _slopes(self) -> dict[str, Slope]:
@@ -150,6 +158,7 @@ class Study:
             "error_low": low,
             "error_high": high,
             "cost": curves.cost,
+            "local_slope": local_slopes(plan.points[: len(curves.error)], curves.error),
         }
 
     def _remarks(self) -> list[str]:
@@ -179,6 +188,13 @@ class Study:
                 "There is no reference value, so the error is the spread between replications,"
                 " which cannot see bias."
             )
+        if radius := self._design.options.local_radius:
+            kept = inside_ball(self._usable, radius, self._first_row)
+            notes.append(
+                f"The local error counts {np.count_nonzero(~kept)} of {len(kept)} replications as"
+                f" zero, since they went further than {radius:g} from the root after the window"
+                f" began."
+            )
         plan = self._design.plan
         notes += [*self.prediction.notes, *self.prediction.caveats(), *plan.notes]
-        return notes + plan.remarks(self._columns)
+        return notes + plan.remarks(self._columns, self._records.furthest())

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 from mlsa.kernels.streams import root_key
+from mlsa.methods.base import Record
 from mlsa.studies.design import Design
 from mlsa.studies.pool import Job, State
 from mlsa.studies.records import Records
@@ -28,13 +29,15 @@ class Run(Job[Study]):
 
     def _slices(self) -> Iterator[None]:
         design, records = self.design, self._records
-        while (index := next(self._waiting)) < design.options.replications:
-            key = root_key(design.options.seed, index)
-            record = records.estimates[index], records.costs[index]
-            for progress in design.plan.replicate(key, design.share, *record):
+        batch = design.plan.batch
+        while (first := batch * next(self._waiting)) < design.options.replications:
+            record = Record(*(array[first : first + batch] for array in records.arrays))
+            key = root_key(design.options.seed, first)
+            for reports in design.plan.replicate(key, design.share, record):
                 with self._lock:
-                    records.rows[index], records.spent[index] = progress.rows, progress.cost
-                    records.status[index] = progress.status
-                    if progress.cause:
-                        records.causes[index] = progress.cause
+                    for index, progress in enumerate(reports, first):
+                        records.rows[index], records.spent[index] = progress.rows, progress.cost
+                        records.status[index] = progress.status
+                        if progress.cause:
+                            records.causes[index] = progress.cause
                 yield

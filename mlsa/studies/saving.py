@@ -4,7 +4,7 @@ import numpy as np
 
 from mlsa.studies.results import Study
 
-_MUCH, _LOSS = 1.5, 0.8
+_MUCH = 1.5
 
 
 def saving_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tuple[str, str] | None:
@@ -14,13 +14,15 @@ def saving_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tuple[s
     ours, theirs = (study._curves for study in studies)
     factor = theirs.cost[-1] / ours.cost[-1]
     low, high = ours.interval(theirs.resampled_cost[:, -1] / ours.resampled_cost[:, -1])
+    if factor < 1:
+        factor, low, high = 1 / factor, 1 / high, 1 / low
     limits = f" ({low:.3g} to {high:.3g})" if np.isfinite(low) and high - low > 1e-9 else ""
-    if factor >= _MUCH:
-        judgement = f"saves a factor of {factor:.3g}{limits} over"
-    elif factor > _LOSS:
-        judgement = f"saves little or nothing, a factor of {factor:.3g}{limits}, over"
+    if ours.cost[-1] > theirs.cost[-1]:
+        judgement = f"saves nothing: it costs {factor:.3g} times{limits} as much as"
+    elif factor < _MUCH:
+        judgement = f"saves little, a factor of {factor:.3g}{limits}, over"
     else:
-        judgement = f"costs more, with a saving of {factor:.3g}{limits}, than"
+        judgement = f"saves a factor of {factor:.3g}{limits} over"
     tolerance = studies[0]._design.plan.points[-1]
     return (
         f"At ε = {tolerance:.3g}, {names[0]} {judgement} {names[1]}.",

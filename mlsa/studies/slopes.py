@@ -27,29 +27,50 @@ def log_slope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return ((logs - logs[..., :1]) * centred).sum(axis=-1) / (centred * centred).sum()
 
 
+def local_slopes(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """At each point, the slope over the half decade that ends there; NaN until there is one."""
+    slopes, reach = np.full(len(values), np.nan), np.abs(np.log10(points / points[:1]))
+    for row in np.flatnonzero(reach >= 0.5):
+        first = np.searchsorted(reach, reach[row] - 0.5, side="right") - 1
+        slopes[row] = log_slope(points[first : row + 1], values[first : row + 1])
+    return slopes
+
+
 def log_factor(rate: Rate, points: np.ndarray) -> np.ndarray:
     """A rate's slowly varying part. At finite size its log counts from the first point, from 1."""
     log = np.log(np.e + np.maximum(points / points[0], points[0] / points))
     return log**rate.log_power * np.exp(rate.root_log * np.sqrt(log))
 
 
-def theory_bands(prediction: Prediction, points: np.ndarray, inside: np.ndarray) -> dict[str, Band]:
-    """The slopes that each prediction allows over the window, from the pure power to the log's.
+def log_shape(rate: Rate, points: np.ndarray) -> np.ndarray:
+    """The logarithm of a rate's curve, without its log factors and up to a constant."""
+    size, power = rate.stretch
+    return rate.slope * np.log(points) + size * points.astype(float) ** power
 
-    Names without a prediction are left out.
+
+def theory_bands(
+    prediction: Prediction, points: np.ndarray, inside: np.ndarray
+) -> dict[str, tuple[float, Band]]:
+    """Each predicted slope, and the band from it to the slope with log factors, over the window.
+
+    A curve that is no power has no one slope, so its slope over the window stands in. Names without
+    a prediction are left out.
     """
 
-    def band(rate: Rate) -> Band:
-        if not rate.has_logs or inside.sum() < 2:
-            return rate.slope, rate.slope
-        extra = log_slope(points[inside], log_factor(rate, points)[inside])
-        return _span(rate.slope, rate.slope + float(extra))
+    def band(rate: Rate) -> tuple[float, Band]:
+        slope, extra = float(rate.slope), 0.0
+        if inside.sum() > 1 and rate.stretch[0]:
+            slope = float(np.polyfit(np.log(points[inside]), log_shape(rate, points)[inside], 1)[0])
+        if inside.sum() > 1 and rate.has_logs:
+            extra = float(log_slope(points[inside], log_factor(rate, points)[inside]))
+        return slope, _span(slope, slope + extra)
 
     bands = {"cost": band(prediction.cost)}
     if prediction.error:
-        low, high = bands["error"] = band(prediction.error)
+        fall, (low, high) = bands["error"] = band(prediction.error)
+        growth, costs = bands["cost"]
         if low * high > 0:
-            bands["complexity"] = _span(*(c / e for c in bands["cost"] for e in (low, high)))
+            bands["complexity"] = growth / fall, _span(*(c / e for c in costs for e in (low, high)))
     return bands
 
 

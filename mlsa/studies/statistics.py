@@ -8,6 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlsa.methods.base import Record
+from mlsa.studies.options import Options
+
 _RESAMPLES = 1000
 _MOST_GROUPS = 500
 
@@ -41,11 +44,17 @@ class Curves:
         return low, high
 
 
+def inside_ball(record: Record, radius: float, first_row: int) -> np.ndarray:
+    """Which replications' iterates stay within the radius after this row."""
+    return record.excursions[:, first_row + 1 :, 0].max(axis=1, initial=0) <= radius
+
+
 def summarise(
-    estimates: np.ndarray, costs: np.ndarray, reference: np.ndarray | None, moment: float, seed: int
+    record: Record, reference: np.ndarray | None, options: Options, first_row: int
 ) -> Curves:
-    """Without a reference, the error is the spread about the mean of the replications."""
-    count = len(estimates)
+    """Without a reference, the error is the spread. `first_row` is where the window begins."""
+    estimates, costs, excursions = record
+    count, moment = len(estimates), options.moment
     if count == 0:
         nothing, table = np.empty(0), np.empty((0, 0))
         return Curves(0, nothing, nothing, table, table, table, nothing, nothing)
@@ -53,10 +62,15 @@ def summarise(
     distances = np.linalg.norm(estimates - (mean if reference is None else reference), axis=2)
     if reference is None and count > 1:
         distances *= math.sqrt(count / (count - 1))
+    if options.error == "supremum":
+        later = np.maximum.accumulate(excursions[:, :0:-1, 1], axis=1)[:, ::-1]
+        distances[:, :-1] = np.maximum(distances[:, :-1], later)
+    if options.local_radius:
+        distances *= inside_ball(record, options.local_radius, first_row)[:, None]
     # Scaled, so that high powers neither overflow nor vanish.
     scale = distances.max(axis=0)
     powers = (distances / np.where(scale > 0, scale, 1.0)) ** moment
-    resampled_powers, resampled_cost = _resampled_means(seed, powers, costs)
+    resampled_powers, resampled_cost = _resampled_means(options.seed, powers, costs)
     return Curves(
         replications=count,
         error=scale * powers.mean(axis=0) ** (1 / moment),

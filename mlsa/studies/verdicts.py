@@ -72,14 +72,9 @@ def judge(design: Design, records: Records, curves: Curves) -> dict[str, Slope]:
     plan, prediction = design.plan, design.plan.prediction
     bands = theory_bands(prediction, plan.points, design.in_window)
     fits = fit_slopes(plan.points, design.in_window, curves)
-    theories = {
-        "error": prediction.error.slope if prediction.error else None,
-        "cost": prediction.cost.slope,
-        "complexity": prediction.complexity,
-    }
     slopes = {}
-    for name, theory in theories.items():
-        fit, band = fits.get(name), bands.get(name)
+    for name in ("error", "cost", "complexity"):
+        fit, (theory, band) = fits.get(name), bands.get(name, (None, None))
         verdict, explanation = _Case(name, design, records, curves).decide(theory, band, fit)
         low, high = fit.interval if fit and fit.interval else (None, None)
         fitted = fit.slope if fit else None
@@ -143,11 +138,14 @@ class _Case:
     def _why_no_slope(self) -> str:
         inside = self.design.in_window
         if inside.sum() < 2:
-            return f"A slope needs two points in the window. {self.design.plan.advice.further}."
+            return f"A slope needs two points in the window. {self.design.plan.advice.longer}."
         if len(self.curves.error) <= inside.nonzero()[0][-1]:
             return "No replication has reached the end of the window. Let the run go on."
         if not self.curves.error[inside[: len(self.curves.error)]].all():
-            return "The error is zero, which a log axis cannot show. Use a problem with noise."
+            return (
+                "The error is zero, which a log axis cannot show. Either nothing is random, or no"
+                " sample reached an event that matters: change the problem."
+            )
         return (
             f"The error does not clearly fall over the window. {self.design.plan.advice.further}."
         )

@@ -1,5 +1,7 @@
 """Slopes and sizes in words, the same in the terminal, the charts and the app."""
 
+import numpy as np
+
 from mlsa.studies.levels.rates import FittedRate
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
@@ -56,3 +58,10 @@ def duration_text(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"about {seconds / size:,.0f} {unit}"
     return f"about {seconds:.0f} s"
+
+
+def vector_text(values: np.ndarray | None) -> str:
+    if values is None:
+        return "unknown"
+    text = ", ".join(f"{value:.7g}" for value in values)
+    return f"({text})" if len(values) > 1 else text

@@ -17,6 +17,14 @@ from mlsa.ui.topic import Request, Topic
 
 # Gains and exponents are tuned to one method, but these carry over to another.
 _CARRIED = {"steps", "estimator", "start", "tolerances", "cost_unit"}
+# Tolerances, gains and starts are tuned to one problem, but these carry over to another.
+_ANY_PROBLEM = {"name", "estimator", "cost_unit", "finest_scheme", "extrapolate", "allocation"}
+# Values that make sense only for one choice of another key.
+_FOLLOWERS = {
+    "estimator": ("steps", "noise_exponent", "bias_exponent"),
+    "sweep": ("sweep_values",),
+    "error": ("local_radius",),
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,7 @@ class Reading:
 class Draft:
     def __init__(self, topic: Topic) -> None:
         self.topic = topic
+        self.widget_keys: dict[str, str] = {}  # of the widgets that may write here, by name
         self._shown: Mapping[str, Any] = {}  # the last valid settings, with every value filled in
         self.load(topic.presets[0])
 
@@ -39,6 +48,7 @@ class Draft:
         key = f"{topic.path}/draft"
         if key not in st.session_state:
             st.session_state[key] = cls(topic)
+        st.session_state[key].topic = topic  # the page's current view
         return st.session_state[key]
 
     def load(self, preset: str) -> None:
@@ -55,11 +65,17 @@ class Draft:
         table = _table(self.values, section)
         if key != "name":
             table[key] = value
+            for name in _FOLLOWERS.get(key, ()):
+                table.pop(name, None)
         elif section == "problem":
             self.values["problem"] = {"name": value}
-            self.values.pop("window", None)
+            for name in ("window", "sweep_values"):
+                self.values.pop(name, None)
             if "method" in self.values:
-                self.values["method"] = {"name": self.get("method", "name")}
+                method = self.values["method"]
+                self.values["method"] = {
+                    name: method[name] for name in method.keys() & _ANY_PROBLEM
+                }
         else:
             kept = table.keys() & _CARRIED & METHODS[value].declared().keys()
             self.values["method"] = {"name": value, **{name: table[name] for name in kept}}

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import secrets
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import streamlit as st
@@ -13,6 +13,8 @@ from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
 from mlsa.settings import Parameter
 from mlsa.ui.draft import Draft
+
+_serials = itertools.count()
 
 
 def sidebar(draft: Draft) -> None:
@@ -25,11 +27,10 @@ def sidebar(draft: Draft) -> None:
 
     with st.sidebar.container(gap="xsmall"):
         form.preset(topic.presets)
+        topic.show_sidebar(form)
         for section, kind in kinds.items():
             if section:
                 form.name(section, names[section], summary(kind))
-            else:
-                form.choices(topic.choices())
             form.fields(section, [p for p in kind.declared().values() if p.basic or p.slider])
         st.button(
             "New seed",
@@ -58,6 +59,7 @@ def _new_seed(draft: Draft) -> None:
 class _Form:
     def __init__(self, draft: Draft) -> None:
         self._page, self._draft = draft.topic.path, draft
+        self._old_keys, draft.widget_keys = draft.widget_keys, {}
 
     def preset(self, presets: Sequence[str]) -> None:
         shown = None if self._draft.edited else self._draft.preset
@@ -76,11 +78,15 @@ class _Form:
         binding = self._binding(section, "name", self._draft.get(section, "name"))
         st.selectbox(section.capitalize(), names, help=help, **binding)
 
-    def choices(self, choices: Mapping[str, Sequence[str]]) -> None:
-        for name, options in choices.items():
-            binding = self._binding("", name, self._draft.get("", name))
-            label, help = name.replace("_", " ").capitalize(), "These run too, with the same seed."
-            st.pills(label, options, selection_mode="multi", help=help, **binding)
+    def choices(self, name: str, options: Sequence[str], help: str) -> None:
+        binding = self._binding("", name, self._draft.get("", name))
+        st.pills(
+            name.replace("_", " ").capitalize(),
+            options,
+            selection_mode="multi",
+            help=help,
+            **binding,
+        )
 
     def fields(self, section: str, parameters: Iterable[Parameter], paired: bool = True) -> None:
         """Short numbers share rows in pairs, and other widgets take a row each."""
@@ -101,7 +107,8 @@ class _Form:
         label = f"{name.replace('_', ' ').capitalize()} {parameter.symbol}".strip()
         common: dict[str, Any] = {"label": label, "help": parameter.help}
         if parameter.choices:
-            st.selectbox(options=parameter.choices, **common, **self._binding(section, name, value))
+            binding = self._binding(section, name, value or parameter.default)
+            st.selectbox(options=parameter.choices, **common, **binding)
         elif parameter.kind is bool:
             st.checkbox(**common, **self._binding(section, name, bool(value)))
         elif parameter.kind is tuple:
@@ -141,9 +148,18 @@ class _Form:
 
     def _bound(self, name: str, value: Any, write: Callable[[Any], None]) -> dict[str, Any]:
         """A widget's arguments, so that it shows the draft's value and writes changes back."""
-        key = f"{self._page}/{name}"
-        st.session_state[key] = value
-        return {"key": key, "on_change": lambda: write(st.session_state[key])}
+        key = self._old_keys.get(name)
+        if key is None or st.session_state.get(key) != value:
+            # A new widget: a tick in flight still carries the old value, which must not come back.
+            key = f"{self._page}/{name}#{next(_serials)}"
+            st.session_state[key] = value
+        self._draft.widget_keys[name] = key
+
+        def changed() -> None:
+            if self._draft.widget_keys.get(name) == key:
+                write(st.session_state[key])
+
+        return {"key": key, "on_change": changed}
 
 
 def _numbers(text: str) -> list[float] | str | None:

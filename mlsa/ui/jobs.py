@@ -86,9 +86,9 @@ def running(page: str) -> bool:
 
 
 def start(topic: Topic, request: Request) -> None:
-    stop(topic.path)
+    stop(topic.job_key)
     started = {label: topic.start(design) for label, design in request.designs.items()}
-    _session().batches[topic.path] = Batch(request, started)
+    _session().batches[topic.job_key] = Batch(request, started)
 
 
 def stop(page: str) -> None:

@@ -1,7 +1,7 @@
 """The live view that every experiment page is made of: Run and Stop, the theory, the results."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import streamlit as st
@@ -15,21 +15,33 @@ from mlsa.ui.draft import Draft, Reading
 from mlsa.ui.form import sidebar
 from mlsa.ui.panels import has_ended
 from mlsa.ui.preparation import prepared
+from mlsa.ui.settings_text import differences
 from mlsa.ui.topic import Request, Topic
 
 _TICK_SECONDS = 0.5  # each tick costs the browser about 0.1 s, on the cores that run the study
 _PATIENCE_SECONDS = 20  # for longer runs, a shorter one is offered
 _COMPILING = "Compiling this model. It takes some seconds, the first time only."
-_UNSEEN = ("title", "description", "budget")  # settings that change no result
 
 
-def experiment_page(topic: Topic) -> None:
+def experiment_page(*views: Topic) -> None:
+    topic = _chosen_view(views)
     draft = Draft.of(topic)
     reading = draft.read()
     sidebar(draft)
-    running = jobs.running(topic.path)
+    running = jobs.running(topic.job_key)
     tick = _TICK_SECONDS if running or not reading.ready else None
     st.fragment(_live_view, run_every=tick)(draft, reading, running)
+
+
+def _chosen_view(views: Sequence[Topic]) -> Topic:
+    if len(views) == 1:
+        return views[0]
+    by_name, key = {topic.view: topic for topic in views}, f"{views[0].path}/view"
+    st.session_state.setdefault(key, views[0].view)
+    chosen = st.sidebar.pills(
+        "View", list(by_name), key=key, required=True, label_visibility="collapsed"
+    )
+    return by_name[chosen or views[0].view]
 
 
 def open_and_run(topic: Topic, preset: str) -> None:
@@ -48,12 +60,12 @@ def _start(draft: Draft) -> None:
 
 def _live_view(draft: Draft, reading: Reading, was_running: bool) -> None:
     topic, request = draft.topic, reading.request
-    running = jobs.running(topic.path)
+    running = jobs.running(topic.job_key)
     if running != was_running or (
         request and not reading.ready and prepared(request.designs.values())
     ):
         st.rerun()  # only a full run turns the ticks on or off
-    batch = jobs.current(topic.path)
+    batch = jobs.current(topic.job_key)
     results, refusals = batch.results() if batch else ({}, {})
 
     # First, and never disabled: a button that moves or changes in mid-click loses the click.
@@ -66,7 +78,7 @@ def _live_view(draft: Draft, reading: Reading, was_running: bool) -> None:
             icon=":material/stop:",
             disabled=not running,
             on_click=jobs.stop,
-            args=(topic.path,),
+            args=(topic.job_key,),
         )
         with st.container(key="status"):
             _status(results, reading)
@@ -138,9 +150,8 @@ def _offer_shorter(draft: Draft, request: Request, refused: bool) -> None:
     design = max(request.designs.values(), key=lambda design: design.seconds(CORES))
     if not isinstance(design, Design) or not (refused or _seconds(request) > _PATIENCE_SECONDS):
         return
-    affordable = (
-        design.plan.pace.speed * CORES * _PATIENCE_SECONDS / 3 / design.options.replications
-    )
+    seconds = _PATIENCE_SECONDS / max(len(request.designs), 3)
+    affordable = design.plan.pace.speed * CORES * seconds / design.options.replications
     if design.plan.cost > (limit := min(affordable, design.share)) and (
         cheaper := design.plan.cheaper(limit)
     ):
@@ -155,22 +166,5 @@ def _changes(before: Request, now: Request | None) -> str:
     """How the widgets differ from the run, in words; empty if they do not."""
     if now is None:
         return "The settings have changed since."
-    old, new = _flat(before.settings), _flat(now.settings)
-    words = [f"{key} = {_short(value)}" for key, value in old.items() if value != new.get(key)]
-    return f"They had {', '.join(words[:4])}{', ...' if len(words) > 4 else '.'}" if words else ""
-
-
-def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for section in ("problem", "method"):
-        flat |= {
-            section if key == "name" else key: value
-            for key, value in settings.get(section, {}).items()
-        }
-    return flat | {key: value for key, value in settings.items() if key not in (*flat, *_UNSEEN)}
-
-
-def _short(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_short, value))}]"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    old = differences([before.settings, now.settings])[0]
+    return f"They had {old}".removesuffix("...").removesuffix(", ") + "." if old else ""

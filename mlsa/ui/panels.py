@@ -2,7 +2,8 @@
 
 import copy
 import functools
-from collections.abc import Callable, Hashable, Iterable
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import streamlit as st
@@ -64,7 +65,7 @@ def comparison(fit: Any, result: Result, theory: str = "", separator: str = "  \
     if has_ended(result) or fit.fitted is not None:
         text += f", measured **{wording.fitted_text(fit)}**"
     if fit.fitted is not None:
-        detail = f":gray[({wording.interval_text(fit)})]"
+        detail = f":gray[({wording.interval_text(fit)})]".replace(" ", "\N{NO-BREAK SPACE}")
     return f"{text}{separator}{detail}".replace("-", "−")
 
 
@@ -127,3 +128,46 @@ def show_table(result: Result, title: str = "Table") -> None:
         for name in table
     }
     st.expander(title).dataframe(table, hide_index=True, column_config=formats)
+
+
+def show_estimates(studies: Mapping[str, Study]) -> None:
+    """The answers themselves, which the slopes do not show."""
+    found = {
+        label: study
+        for label, study in studies.items()
+        if has_ended(study) and study.estimate is not None
+    }
+    if found:
+        means = (
+            f"**{wording.vector_text(study.estimate)}**{f' ({label})' if label else ''}"
+            for label, study in found.items()
+        )
+        reference = wording.vector_text(next(iter(found.values())).reference)
+        st.markdown(f"Mean of the last estimates: {', '.join(means)}. Reference: **{reference}**.")
+
+
+def show_shared_notes(studies: Mapping[str, Study], shown: tuple[str, ...]) -> None:
+    """Each note once, and with names only where it does not hold for all."""
+    labels: dict[str, list[str]] = {}
+    for label, study in studies.items():
+        for note in final_notes(study, shown):
+            labels.setdefault(note, []).append(label)
+    show_notes(
+        note if len(names) == len(studies) else f"**{', '.join(names).capitalize()}.** {note}"
+        for note, names in labels.items()
+    )
+
+
+def verdict_table(
+    studies: Mapping[str, Study], axis: str, started: bool = True, remarks: Iterable[str] = ()
+) -> str:
+    """A Markdown row for each study, with its remark after its label."""
+    titles = wording.slope_titles(axis).values()
+    lines = [f"| Slope | {' | '.join(titles)} |", "|---" * (1 + len(titles)) + "|"]
+    for (label, study), remark in itertools.zip_longest(studies.items(), remarks):
+        cells = [f"**{label}** {remark or ''}"]
+        for slope in study.slopes.values():
+            numbers = comparison(slope, study, separator=" ")
+            cells.append(f"{numbers} {badge(slope, study, started)}")
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)

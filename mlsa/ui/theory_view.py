@@ -2,14 +2,13 @@
 
 import streamlit as st
 
-from mlsa.experiments.catalogue import summary
 from mlsa.methods.prediction import Prediction, Rate
 from mlsa.problems.base import Problem
 from mlsa.studies.design import Design
 
 
 def show_problem(problem: Problem) -> None:
-    st.markdown(f"**{summary(type(problem))}**", help=problem.statement)
+    st.markdown(f"**{problem.headline}**", help=problem.statement)
 
 
 def show_theory(design: Design) -> None:
@@ -43,6 +42,8 @@ def _rates(prediction: Prediction, axis: str) -> str:
 
 def _growth(rate: Rate, axis: str) -> str:
     power = f"{axis}^{{{_exponent(rate.slope)}}}"
+    if rate.stretch[0]:
+        power += f"e^{{{rate.stretch[0]:.3g}{axis}^{{{rate.stretch[1]:.3g}}}}}"
     if rate.root_log:
         power += rf"e^{{{rate.root_log:.2g}\sqrt{{|\log {axis}|}}}}"
     return power + (rf"|\log {axis}|^{{{rate.log_power:g}}}" if rate.log_power else "")

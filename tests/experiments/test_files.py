@@ -2,13 +2,14 @@ import json
 import math
 
 import pytest
-from hypothesis import assume, given
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import mlsa
-from mlsa.experiments.experiment import design_of
 from mlsa.experiments.files import preset_names
 from mlsa.experiments.report import report, to_json
+from mlsa.methods import METHODS
+from mlsa.problems import PROBLEMS
 
 CLEAN = """\
 title = "Größe"
@@ -97,8 +98,13 @@ def test_an_unknown_preset_gets_the_nearest():
 @pytest.mark.parametrize("name", preset_names())
 def test_a_filled_in_experiment_reads_back_as_itself(name):
     filled = mlsa.load(name).to_dict()
-    assert None not in [*filled.values(), *filled["problem"].values(), *filled["method"].values()]
+    tables = filled, filled["problem"], filled["method"]
+    unset = {key for table in tables for key, value in table.items() if value is None}
+    assert unset <= {"lower", "upper", "radius", "truncation", "local_radius"}  # there is none
     assert mlsa.Experiment.from_dict(json.loads(json.dumps(filled))).to_dict() == filled
+
+
+_KEPT = ("steps", "scheme", "finest_scheme", "payoff")  # each other scheme or payoff would compile
 
 
 def values_of(parameter):
@@ -114,7 +120,7 @@ def values_of(parameter):
 
 
 def settings_of(kind):
-    optional = {name: values_of(p) for name, p in kind.declared().items() if name != "steps"}
+    optional = {name: values_of(p) for name, p in kind.declared().items() if name not in _KEPT}
     some = st.lists(st.sampled_from(sorted(optional)), max_size=3, unique=True)
     required = {"name": st.just(kind.name)}
     return some.flatmap(
@@ -122,22 +128,32 @@ def settings_of(kind):
     )
 
 
-@given(
-    problem=settings_of(mlsa.problems.ImpliedVolatility),
-    method=settings_of(mlsa.RobbinsMonro) | settings_of(mlsa.PolyakRuppert),
-    steps=st.integers(1, 12),
-    replications=st.sampled_from([1, 2, 25]),
-)
+def fitting_pairs():
+    pairs = [(p, m) for m in METHODS.values() for p in PROBLEMS.values() if issubclass(p, m.solves)]
+    return pytest.mark.parametrize(("problem", "method"), pairs, ids=lambda kind: kind.name)
+
+
+@fitting_pairs()
+@settings(max_examples=12, suppress_health_check=list(HealthCheck))
+@given(data=st.data(), steps=st.integers(1, 12), replications=st.sampled_from([1, 2, 25]))
 def test_any_declared_values_run_to_strict_json_or_are_refused(
-    problem, method, steps, replications
+    problem, method, data, steps, replications
 ):
-    tables = {"problem": problem, "method": method | {"steps": steps}, "replications": replications}
+    size = {"steps": steps} if "steps" in method.declared() else {}
+    tables = {
+        "problem": data.draw(settings_of(problem)),
+        "method": data.draw(settings_of(method)) | size,
+    }
     try:
-        experiment = mlsa.Experiment.from_dict(tables | {"budget": 1e7})
-        design_of(experiment).check()
-    except mlsa.InputError:
-        assume(False)
-    result = json.loads(to_json(report(experiment, experiment.run())))
+        experiment = mlsa.Experiment.from_dict(
+            tables | {"replications": replications, "budget": 2e7}
+        )
+        study = experiment.run()
+    except mlsa.InputError as refusal:
+        refused = str(refusal)
+        assert "problem." in refused or "method." in refused or "budget" in refused
+        return
+    result = json.loads(to_json(report(experiment, study)))
     counts = result["replications"]
     assert counts["finished"] + counts["diverged"] + counts["over_budget"] == replications
     assert all(math.isfinite(row["error"]) and row["cost"] > 0 for row in result["table"])

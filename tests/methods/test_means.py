@@ -6,6 +6,7 @@ from scipy import optimize
 
 import mlsa
 from mlsa import MonteCarlo, MultilevelMonteCarlo
+from mlsa.methods.base import Record
 from mlsa.methods.means import estimators
 from mlsa.methods.means.bias import Correction, extrapolation_weights, remaining_bias
 from mlsa.methods.means.counts import optimal_counts
@@ -23,6 +24,8 @@ CASES = {
     "heston": (Heston(), [0.4, 0.1]),
     "linear": (LinearSde(), [0.06, 0.004]),
     "nonlinear": (NonlinearSde(), [0.5, 0.25]),
+    "nonlinear, Milstein": (NonlinearSde(scheme="milstein"), [0.25, 0.18]),
+    "near barrier": (Option(payoff="barrier", barrier=98), [0.8, 0.4]),
     "noncommutative": (NoncommutativeSde(), [0.25, 0.01]),
     "pde": (RandomPde(), [1e-4, 3e-5]),
 }
@@ -149,7 +152,7 @@ def test_every_sample_is_counted(method, monkeypatch):
     assert mlsa.study(NonlinearSde(), method, replications=1).table.cost[0] == sum(drawn)
 
 
-def test_ri6_on_the_finest_level_saves_on_the_nonlinear_equation_and_little_on_the_linear():
+def test_ri6_on_the_finest_level_saves_on_the_nonlinear_equation_and_not_with_little_noise():
     def compare(problem, tolerance):
         method = ACCELERATED.replace(tolerances=[tolerance], cost_unit="evaluations")
         methods = method, method.replace(finest_scheme="same")
@@ -159,7 +162,7 @@ def test_ri6_on_the_finest_level_saves_on_the_nonlinear_equation_and_little_on_t
     assert plain.table.cost[0] / fast.table.cost[0] >= 1.8
     assert fast.table.error_low[0] < 4**-3
     assert "saves a factor of" in saving_text(("a", "b"), (fast, plain))[0]
-    assert "saves little" in saving_text(("a", "b"), compare(LinearSde(), 4**-5))[0]
+    assert "saves a factor" not in saving_text(("a", "b"), compare(NoncommutativeSde(), 4**-4))[0]
 
 
 @pytest.mark.parametrize(
@@ -214,6 +217,13 @@ def test_a_strike_of_a_million_gives_zero_and_no_slope(method):
     assert "no slope" in study.slopes["error"].explanation
 
 
+def test_a_missed_tolerance_is_stated_with_its_cause():
+    method = MultilevelMonteCarlo(tolerances=[0.1])
+    notes = " ".join(mlsa.study(LinearSde(volatility=1, power=2), method, replications=400).notes)
+    assert "The tolerance is missed" in notes
+    assert "The tails are heavy" in notes
+
+
 def test_a_broken_path_is_counted_with_its_level_and_cause():
     method = MultilevelMonteCarlo(tolerances=[0.01])
     study = mlsa.study(LinearSde(rate=-100, horizon=100), method, replications=3)
@@ -226,7 +236,7 @@ def test_the_budget_refuses_a_study_and_stops_a_replication():
         mlsa.study(Option(), MultilevelMonteCarlo(tolerances=[1e-9]))
     plan = MultilevelMonteCarlo(tolerances=[0.5, 1e-20]).plan(Option())
     plan.prepare()
-    *_, last = plan.replicate(np.uint64(1), 1e6, np.zeros((2, 1)), np.zeros(2))
+    *_, [last] = plan.replicate(np.uint64(1), 1e6, Record.empty(1, 2, 1))
     assert (last.rows, last.status.name) == (1, "OVER_BUDGET")
     assert "out of reach within the budget" in last.cause
 

@@ -10,7 +10,7 @@ from scipy import stats
 import mlsa
 from mlsa.kernels.pace import Pace
 from mlsa.kernels.streams import branch, root_key
-from mlsa.methods.base import Status
+from mlsa.methods.base import Record, Status
 
 PAPER = {"volatility-robbins-monro": 1.7, "volatility-polyak-ruppert": 2.15}
 
@@ -39,7 +39,7 @@ def test_one_replication_equals_numpy_on_the_same_samples(volatility, kind):
             key = np.uint64(branch(key, position))
         fine, coarse = np.zeros((2, 1, count))
         sampler.kernel()(
-            k - 1, k > 1, count, np.array([theta]), sampler.parameters(), key, fine, coarse
+            k - 1, k > 1, count, np.array([[theta]]), sampler.parameters(), key, fine, coarse
         )
         return (fine - coarse).mean()
 
@@ -123,8 +123,8 @@ def test_the_measurement_follows_the_prediction_away_from_the_papers_settings(
 
 def replicate(plan, budget=math.inf):
     plan.prepare()
-    estimates, costs = np.zeros((len(plan.points), 1)), np.zeros(len(plan.points))
-    return list(plan.replicate(root_key(1), budget, estimates, costs)), estimates
+    record = Record.empty(1, len(plan.points), 1)
+    return [reports[0] for reports in plan.replicate(root_key(1), budget, record)], record.estimates
 
 
 def test_pausing_changes_no_number(volatility, monkeypatch):
@@ -146,7 +146,7 @@ def test_the_budget_is_checked_before_each_step(volatility):
 def test_a_huge_gain_ends_as_counted_divergence(volatility):
     study = mlsa.study(volatility, mlsa.PolyakRuppert(steps=30, gain=1000), replications=25)
     assert (study.replications.diverged, study.replications.finished) == (25, 0)
-    assert np.isfinite(study.table.to_numpy()).all()
+    assert np.isfinite(study.table.error).all()
 
 
 @pytest.mark.parametrize(
@@ -181,7 +181,7 @@ def test_a_bias_that_the_noise_still_hides_is_named(volatility):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"start": 0.7}, r"method.start = \[0.7\] lies outside the domain \[0.05, 0.5\]"),
+        ({"start": 0.7}, r"method.start = \[0.7\] lies outside the domain, \[0.05, 0.5\]"),
         ({"start": [0.1, 0.2]}, "Give 1 number"),
         ({"steps": 30, "bias_exponent": 6, "noise_exponent": 0}, "needs level 14"),
     ],

@@ -28,7 +28,7 @@ def test_the_papers_costs_are_predicted_exactly(steps, cost):
 )
 def test_rounding_never_adds_a_level_or_a_sample(n, refinement):
     """With β = 1, in exact arithmetic: m is the least with M^m ≥ n², and N = n³ m / M^k."""
-    schedule = plan(ImpliedVolatility(scheme="euler", refinement=refinement)).schedule
+    schedule = plan(ImpliedVolatility(scheme="euler", refinement=refinement)).setup.schedule
     levels = next(m for m in range(1, 99) if refinement**m >= n * n)
     assert finest_level(schedule, float(n)) == levels - 1
     for k in range(1, levels + 1):
@@ -38,7 +38,7 @@ def test_rounding_never_adds_a_level_or_a_sample(n, refinement):
 
 @pytest.mark.parametrize("variance_rate", [0.5, 1.0, 2.0])
 def test_the_counts_keep_the_variance_in_step_with_its_target(variance_rate):
-    schedule = plan().schedule._replace(variance_rate=variance_rate)
+    schedule = plan().setup.schedule._replace(variance_rate=variance_rate)
     for n in (16.0, 256.0, 4096.0):
         finest = finest_level(schedule, n)
         levels = np.arange(finest + 1)

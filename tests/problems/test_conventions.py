@@ -53,7 +53,7 @@ def test_euler(payoff):
             "asian": np.maximum(np.trapezoid(s, dx=h, axis=0) - 104, 0),
             "lookback": s[-1] - low,
             "digital": 100.0 * (s[-1] > 104),
-            "barrier": call * (low > 92),
+            "barrier": call * (s[1:].min(axis=0) * (1 - 0.5826 * SIGMA * h**0.5) > 92),
         }[payoff]
 
     dw = noise(4, 1)[0] / 2

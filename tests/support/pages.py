@@ -5,8 +5,9 @@ from streamlit.testing.v1 import AppTest
 
 class Page:
     def __init__(self, topic):
-        self._path, self._opened = topic.path, {}
+        self._path, self._slot, self._opened = topic.path, topic.slot, {}
         self.test = AppTest.from_file(str(topic.script), default_timeout=60)
+        self.test.session_state[f"{topic.path}/view"] = topic.view
         self._rerun()
 
     @property
@@ -25,6 +26,10 @@ class Page:
         self._opened[f"{self._path}/{title}"] = True
         self._rerun()
 
+    def view(self, topic):
+        self._slot = topic.slot
+        self.set("view", topic.view)
+
     def button(self, label):
         return next(button for button in self.test.button if button.label.startswith(label))
 
@@ -39,10 +44,14 @@ class Page:
 
     @property
     def jobs(self):
-        return self.test.session_state["jobs"].batches[self._path].jobs
+        return self.test.session_state["jobs"].batches[self._path + self._slot].jobs
 
     def _widget(self, key):
-        return next(w for w in self.test.sidebar if getattr(w, "key", "") == f"{self._path}/{key}")
+        return next(
+            w
+            for w in self.test.sidebar
+            if (getattr(w, "key", "") or "").split("#")[0] == f"{self._path}/{key}"
+        )
 
     def _rerun(self):
         for key, value in self._opened.items():

@@ -21,7 +21,7 @@ def normals(key, count, at_a_time=None):
 def draw(sampler, level, count, unknowns=(), seed=1):
     """Fine values, coarse values and the number of broken paths, from one piece."""
     fine, coarse = np.zeros((2, sampler.outputs, count))
-    unknowns = np.array(unknowns, float)
+    unknowns = np.array(unknowns, float).reshape(len(unknowns), -1 if len(unknowns) else 1)
     arguments = unknowns, sampler.parameters(), root_key(seed), fine, coarse
     broken = sampler.kernel()(level, level > 0, count, *arguments)
     return fine, coarse, broken

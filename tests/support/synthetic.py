@@ -28,8 +28,8 @@ def study_of(errors, replications=200, seed=1, method=None, reference=True, lost
         design = dataclasses.replace(design, plan=dataclasses.replace(design.plan, reference=None))
     n = design.plan.points.astype(float)
     records = Records.empty(replications, len(n), 1)
-    records.estimates[:, :, 0] = 0.2 + errors(n, noise(seed, replications, len(n)))
-    records.costs[:], records.rows[:], records.status[:] = n**4, len(n), Status.FINISHED
+    records.arrays.estimates[:, :, 0] = 0.2 + errors(n, noise(seed, replications, len(n)))
+    records.arrays.costs[:], records.rows[:], records.status[:] = n**4, len(n), Status.FINISHED
     if lost:
         records.status[0], records.rows[0], records.causes[0] = lost, 3, "Its cause."
     return mlsa.Study(design, records, "finished", 0.0)

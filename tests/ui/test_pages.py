@@ -24,7 +24,7 @@ def test_the_app_is_set_to_stay_on_this_computer():
 def test_home_offers_each_preset():
     home = AppTest.from_file(str(ROUTER), default_timeout=60).run()
     assert not home.exception
-    assert {button.key for button in home.button} >= set(APPROXIMATION.presets)
+    assert {button.key for button in home.button} >= set(APPROXIMATION.first_presets)
 
 
 def test_the_prediction_follows_the_widgets(app):
@@ -76,7 +76,7 @@ def test_bad_input_is_explained_and_loses_nothing(app, key, value, message):
 
 
 def test_a_run_past_the_budget_is_mended_in_one_click(app):
-    app.set("method.estimator", "single-level")
+    app.set("method.steps", 1000)
     assert "over the budget" in app.text
     app.click("Use steps")
     assert "over the budget" not in app.text

@@ -1,8 +1,8 @@
-"""Run the compiled recursion in slices, and say in words why a replication ended early."""
+"""Run the compiled recursion in slices."""
 
 import math
 import time
-from collections.abc import Generator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,22 +10,20 @@ import numba
 import numpy as np
 
 from mlsa.errors import InputError
-from mlsa.kernels.blocks import DRAW_TYPE, LARGEST_SAMPLE_COST, PIECE_SAMPLES
+from mlsa.kernels.blocks import DRAW_TYPE, LARGEST_SAMPLE_COST, PIECE_OVERHEAD
 from mlsa.kernels.cache import as_argument, compiled
-from mlsa.methods.approximation import recursion as core
-from mlsa.methods.approximation.schedule import Schedule, affordable_steps, finest_level
+from mlsa.kernels.pace import CALL_OVERHEAD
+from mlsa.methods.approximation import many_samples, one_sample
+from mlsa.methods.approximation import schedule as counts
+from mlsa.methods.approximation.fates import fate_of
+from mlsa.methods.approximation.recursion import COST, LAST_STEP, Lanes
+from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.transients import overshoot_remedy
-from mlsa.methods.base import Advice, Plan, Progress, Status
-from mlsa.problems.base import RootTask
+from mlsa.methods.approximation.truncation import LARGEST_HISTORY, truncated_average
+from mlsa.methods.base import Advice, Plan, Progress, Record, Status
 
 _CHECKPOINTS_PER_DECADE = 20
-_STATUS = {
-    core.PAUSED: Status.UNFINISHED,
-    core.FINISHED: Status.FINISHED,
-    core.RUNAWAY: Status.DIVERGED,
-    core.BROKEN_PATH: Status.DIVERGED,
-    core.OVER_BUDGET: Status.OVER_BUDGET,
-}
+_OVERSHOOT = 10  # times the scale of the start and the root
 
 
 def default_window(steps: int) -> tuple[int, int]:
@@ -33,10 +31,10 @@ def default_window(steps: int) -> tuple[int, int]:
     return math.ceil(max(steps / 10, min(15, steps / 4))), steps
 
 
-def checkpoints(steps: int) -> np.ndarray:
+def checkpoints(steps: int, window: tuple[int, int]) -> np.ndarray:
     """Geometrically spaced steps, with both ends of the default window among them."""
     powers = np.arange(_CHECKPOINTS_PER_DECADE * math.log10(steps)) / _CHECKPOINTS_PER_DECADE
-    return np.unique([*np.rint(10**powers), *default_window(steps)]).astype(np.int64)
+    return np.unique([*np.rint(10**powers), *window, steps]).astype(np.int64)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,80 +42,121 @@ class ApproximationPlan(Plan):
     axis = "n"
     advice = Advice(
         further="Use a longer run",
+        longer="Use more steps",
         early_error="The first steps",
         early_cost="Rounded levels and counts",
         against_bias="Use a longer run, a larger gain or a smaller bias_scale.",
     )
 
-    task: RootTask
-    schedule: Schedule
-    recursion: core.Recursion
-    start: np.ndarray
+    setup: Setup
     predicted: tuple[float, float]
 
+    @property
+    def batch(self) -> int:
+        return one_sample.BATCH if self.setup.one_sample else 1
+
     def forecast(self) -> tuple[float, float]:
-        return self.predicted
+        cost, work = self.predicted
+        if self.setup.one_sample:
+            work = cost + self.setup.steps * (
+                one_sample.LANE_OVERHEAD + 2 * PIECE_OVERHEAD / self.batch
+            )
+        return cost, work + CALL_OVERHEAD / self.batch
 
     def check(self) -> None:
-        steps, sampler = int(self.points[-1]), self.task.sampler
-        level = int(finest_level(self.schedule, float(steps)))
-        if level > sampler.finest_level:
+        setup, schedule = self.setup, self.setup.schedule
+        level = (
+            0
+            if schedule.kind == counts.RANDOMISED
+            else int(counts.finest_level(schedule, float(setup.steps)))
+        )
+        if level > schedule.deepest:
             raise InputError(
-                f"method.steps = {steps} with method.bias_exponent ="
-                f" {self.schedule.bias_exponent:g} needs level {level}, but the finest is"
-                f" {sampler.finest_level}: one sample may cost at most {LARGEST_SAMPLE_COST:,}."
+                f"method.steps = {setup.steps} with method.bias_exponent ="
+                f" {schedule.bias_exponent:g} needs level {level}, but the finest is"
+                f" {schedule.deepest}: one sample may cost at most {LARGEST_SAMPLE_COST:,}."
                 " Use fewer steps, a smaller bias_exponent or a larger bias_scale."
+            )
+        most = LARGEST_HISTORY // (self.batch * self.dimension)
+        if setup.truncation and setup.steps > most:
+            raise InputError(
+                f"method.truncation keeps every iterate, and method.steps = {setup.steps} is too"
+                f" many for that. Use at most {most}, or leave truncation out."
             )
 
     def cheaper(self, budget: float) -> tuple[str, object] | None:
-        steps = affordable_steps(self.schedule, int(self.points[-1]), budget)
+        steps = counts.affordable_steps(self.setup.schedule, self.setup.size, budget)
         return ("steps", steps) if steps else None
 
+    def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
+        setup = self.setup
+        if not setup.schedule.grows:
+            return []
+        limit = _OVERSHOOT * max(
+            1.0, *map(float, map(np.linalg.norm, (setup.start, setup.watched)))
+        )
+        if not (far := int((excursions > limit).sum())):
+            return []
+        return [
+            f"{far} of {len(excursions)} replications overshot to more than {limit:.0f} from the"
+            f" root, the worst to {excursions.max():,.0f}. Counts grow like |θ|², so these few"
+            f" weigh on both error and cost, and delay the limit. A domain or a step_offset"
+            f" prevents that."
+        ]
+
+    @property
+    def _kernel(self) -> Any:
+        return one_sample.advance if self.setup.one_sample else many_samples.advance
+
     def prepare(self) -> None:
-        self.task.sampler.kernel()
-        record = np.empty((1, self.dimension)), np.empty(1)
-        _, arguments = self._begin(np.uint64(0), 0.0, *record)
-        compiled(core.advance, (DRAW_TYPE, *map(numba.typeof, arguments), numba.float64))
+        self.setup.task.sampler.kernel()
+        lanes = Lanes.at(self.setup.start[:, None], self.setup.watched)
+        arguments = self._arguments(np.uint64(0), 0.0, lanes, Record.empty(1, 1, self.dimension))
+        compiled(self._kernel, (DRAW_TYPE, *map(numba.typeof, arguments), numba.float64))
 
-    def replicate(
-        self, key: np.uint64, budget: float, estimates: np.ndarray, costs: np.ndarray
-    ) -> Generator[Progress, None, None]:
-        draw = as_argument(self.task.sampler.kernel())
-        cursor, arguments = self._begin(key, budget, estimates, costs)
-        outcome = core.PAUSED
-        while outcome == core.PAUSED:
-            work, began = cursor["work"], time.thread_time()
-            outcome = core.advance(draw, *arguments, self.pace.quota)
+    def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
+        setup, count = self.setup, len(record.costs)
+        starts = np.tile(setup.start[:, None], count)
+        lanes = Lanes.at(starts, setup.watched, setup.steps if setup.truncation else 0)
+        draw, arguments = (
+            as_argument(setup.task.sampler.kernel()),
+            self._arguments(key, budget, lanes, record),
+        )
+        cursor, remedy = lanes.cursors[0], self._against_runaway()
+        while True:
+            work, rows, began = cursor["work"], cursor["rows"], time.thread_time()
+            self._kernel(draw, *arguments, self.pace.quota)
             self.pace.record(float(cursor["work"] - work), time.thread_time() - began)
-            cause = self._cause(outcome, cursor)
-            yield Progress(int(cursor["rows"]), float(cursor["cost"]), _STATUS[outcome], cause)
+            for row in range(rows, cursor["rows"]) if setup.truncation else ():
+                iterates = lanes.history[:, : self.points[row]]
+                record.estimates[:, row] = truncated_average(
+                    iterates, setup.recursion.weight_exponent, setup.truncation or 0
+                )
+            reports = [self._progress(lanes, lane, remedy) for lane in range(count)]
+            yield reports
+            if all(report.status != Status.UNFINISHED for report in reports):
+                return
 
-    def _begin(
-        self, key: np.uint64, budget: float, estimates: np.ndarray, costs: np.ndarray
-    ) -> tuple[Any, tuple[Any, ...]]:
-        """A fresh cursor, and the kernel's arguments between `draw` and `quota`."""
-        cursors = np.zeros(1, core.CURSOR)
-        cursors["level"] = -1
-        state = np.tile(self.start, (4, 1))
-        state[core.INNOVATION] = 0.0
-        fine, coarse = np.empty((2, self.dimension, PIECE_SAMPLES))
-        fixed = self.task.sampler.parameters(), self.schedule, self.recursion, self.points
-        return cursors[0], (*fixed, key, budget, cursors, state, fine, coarse, estimates, costs)
+    def _arguments(
+        self, key: np.uint64, budget: float, lanes: Lanes, record: Record
+    ) -> tuple[Any, ...]:
+        """The kernel's arguments between `draw` and `quota`."""
+        setup = self.setup
+        fixed = setup.task.sampler.parameters(), setup.schedule, setup.recursion, self.points
+        return *fixed, key, budget, lanes, record
 
-    def _cause(self, outcome: int, cursor: Any) -> str:
-        step = cursor["step"] + 1
-        if outcome == core.RUNAWAY:
-            rate = -self.prediction.error.slope if self.prediction.error else 0.0
-            remedy = overshoot_remedy(self.task, self.recursion, rate, int(self.window[0]))
-            return (
-                f"The iterate grew beyond {self.recursion.runaway:.0e} at step {step}. The likely"
-                f" cause is that steps overshoot. {remedy}"
-            )
-        if outcome == core.BROKEN_PATH:
-            return (
-                f"A path on level {cursor['level']} was not finite at step {step}. Use more"
-                " coarsest_steps, or a smaller domain."
-            )
-        if outcome == core.OVER_BUDGET:
-            return f"Step {step} would have passed its share of the budget. Raise the budget."
-        return ""
+    def _progress(self, lanes: Lanes, lane: int, remedy: str) -> Progress:
+        status, cause = fate_of(lanes, lane, remedy)
+        rows = int(lanes.cursors[0]["rows"])
+        if cause:
+            rows = int(self.points.searchsorted(lanes.ledger[LAST_STEP, lane]))
+        elif rows == len(self.points):
+            status = Status.FINISHED
+        return Progress(rows, float(lanes.ledger[COST, lane]), status, cause)
+
+    def _against_runaway(self) -> str:
+        if self.setup.task.attraction < 0:
+            return self.prediction.reason
+        rate = -self.prediction.error.slope if self.prediction.error else 0.0
+        remedy = overshoot_remedy(self.setup.task, self.setup.recursion, rate, int(self.window[0]))
+        return f"The likely cause is that steps overshoot. {remedy}"

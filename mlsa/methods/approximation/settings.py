@@ -1,22 +1,20 @@
 """Robbins-Monro and Polyak-Ruppert, as users configure them."""
 
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
-import numpy as np
+from pydantic import model_validator
 
 from mlsa.errors import InputError
-from mlsa.kernels.pace import CALL_OVERHEAD, pace_of
+from mlsa.kernels.pace import pace_of
+from mlsa.methods.approximation import defaults
 from mlsa.methods.approximation.latex import typeset
 from mlsa.methods.approximation.plan import ApproximationPlan, checkpoints, default_window
-from mlsa.methods.approximation.recursion import Recursion
-from mlsa.methods.approximation.schedule import Schedule, affordable_steps, predicted_cost
+from mlsa.methods.approximation.schedule import predicted_cost
+from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.theory import predict
-from mlsa.methods.base import Method
+from mlsa.methods.base import POINTWISE, Measure, Method
 from mlsa.problems.base import Problem, RootProblem, RootTask
 from mlsa.settings import parameter
-
-_DEFAULT_COST = 4e7  # of one replication, where the number of steps is left out
-_RUNAWAY = 1e12  # times the size of the start
 
 
 class StochasticApproximation(Method):
@@ -24,15 +22,18 @@ class StochasticApproximation(Method):
 
     solves: ClassVar[type] = RootProblem
 
-    estimator: Literal["multilevel", "single-level"] = parameter(
+    estimator: Literal["multilevel", "single-level", "fixed-schedule", "randomised"] = parameter(
         "multilevel",
-        "How each step estimates f: on all levels, or on the finest alone.",
+        "How each step estimates f: on all levels, on the finest alone, with counts that follow"
+        " from the finest level, or on one random level a sample.",
         basic=True,
     )
     steps: int | None = parameter(
         None, "The number of steps of the recursion.", symbol="n", basic=True, ge=1, le=10**12
     )
-    gain: float | None = parameter(None, "Step n has size gain / n^r1.", basic=True, gt=0, le=1e12)
+    gain: float | None = parameter(
+        None, "Step n has size gain / (n + n₀)^r1.", basic=True, gt=0, le=1e12
+    )
     gain_exponent: float | None = parameter(
         None, "How fast the steps shrink.", symbol="r1", slider=(0, 1.5, 0.05), ge=0, le=10
     )
@@ -55,8 +56,15 @@ class StochasticApproximation(Method):
     start: tuple[float, ...] | None = parameter(
         None, "The first iterate.", symbol="θ₀", hint="a number, or a list with one per unknown"
     )
-    noise_scale: float = parameter(
-        1.0,
+    step_offset: float | None = parameter(
+        None,
+        "Delays the steps' decay. By default the least that prevents overshoot, or 0 if projected.",
+        symbol="n₀",
+        ge=0,
+        le=1e12,
+    )
+    noise_scale: float | None = parameter(
+        None,
         "Scales each step's noise: half takes four times the samples.",
         symbol="σ₀",
         ge=1e-9,
@@ -70,57 +78,79 @@ class StochasticApproximation(Method):
         le=1e9,
     )
 
-    def filled(self, problem: Problem) -> Self:
-        task = self._task(problem)
-        given = {name: value for name, value in self if value is not None}
-        values = self._defaults(task) | given
-        values.setdefault("bias_exponent", max(0.0, (1 + values["noise_exponent"]) / 2))
-        method = self.replace(**values)
-        if self.steps is None:
-            steps = affordable_steps(_schedule(method, task), values["steps"], _DEFAULT_COST)
-            method = method.replace(steps=max(steps, 1))
-        return method
+    extrapolate: bool = parameter(
+        False, "Weight the finest difference so that it cancels the leading bias, which doubles α."
+    )
+    boundary: Literal["projection", "extension"] | None = parameter(
+        None, "Project iterates on the domain, or let them leave it and pull them back."
+    )
+    extension: float | None = parameter(
+        None, "The strength of that pull; by default 1/L′.", symbol="c", ge=0, le=1e15
+    )
+    noise_decay: float = parameter(
+        0.0,
+        "The variance gets a further factor exp(-a n^s), and the bias its root.",
+        symbol="a",
+        ge=0,
+        le=100,
+    )
+    noise_decay_exponent: float = parameter(
+        0.5, "The power in that factor.", symbol="s", gt=0, le=1
+    )
 
-    def plan(self, problem: Problem) -> ApproximationPlan:
-        task = self._task(problem)
-        method: Any = self.filled(problem)
-        start = _checked_start(method.start, task)
-        averaged = isinstance(method, PolyakRuppert)
-        schedule = _schedule(method, task)
-        recursion = Recursion(
-            gain=method.gain,
-            gain_exponent=method.gain_exponent,
-            averaged=averaged,
-            weight_exponent=method.weight_exponent if averaged else 0.0,
-            extension=method.extension if averaged else 0.0,
-            lower=task.lower,
-            upper=task.upper,
-            runaway=_RUNAWAY * max(1.0, float(np.abs(start).max())),
-        )
-        cost, work = predicted_cost(schedule, method.steps)
+    @model_validator(mode="after")
+    def _options_fit_the_estimator(self) -> Self:
+        for key, unfit in (
+            ("extrapolate", ("single-level", "randomised")),
+            ("noise_decay", ("fixed-schedule",)),
+        ):
+            if getattr(self, key) and self.estimator in unfit:
+                raise ValueError(
+                    f"method.{key} does not go with method.estimator = {self.estimator!r}. Leave it"
+                    " out, or use the multilevel estimator."
+                )
+        return self
+
+    def filled(self, problem: Problem) -> Self:
+        given = {name: value for name, value in self if value is not None}
+        averaged = "weight_exponent" in type(self).model_fields
+        return self.replace(**defaults.fill(self._task(problem), self.name, given, averaged))
+
+    def plan(self, problem: Problem, measure: Measure = POINTWISE) -> ApproximationPlan:
+        setup = Setup.of(self._task(problem), dict(self.filled(problem)))
+        task, steps = setup.task, setup.steps
+        if measure.kind == "supremum" and setup.truncation:
+            raise InputError(
+                "error = 'supremum' needs the estimate at every step, but method.truncation gives"
+                " it only at checkpoints. Leave one of them out."
+            )
+        # Near the end of a run, the rest of it is too short to have a typical supremum.
+        window = default_window(max(steps // 4, 1) if measure.kind == "supremum" else steps)
         return ApproximationPlan(
-            points=checkpoints(method.steps),
-            window=default_window(method.steps),
-            dimension=len(start),
+            points=checkpoints(steps, window),
+            window=window,
+            dimension=len(setup.start),
             reference=task.reference,
-            prediction=predict(task, schedule, recursion, default_window(method.steps)),
-            predicted=(cost, work + CALL_OVERHEAD),
+            prediction=predict(setup, measure, window),
             notes=task.notes,
-            pace=pace_of(task.sampler.identity),
-            latex=typeset(schedule, recursion),
-            task=task,
-            schedule=schedule,
-            recursion=recursion,
-            start=start,
+            pace=pace_of((task.sampler.identity, setup.one_sample)),
+            latex=typeset(setup),
+            setup=setup,
+            predicted=predicted_cost(setup.schedule, steps, setup.size),
         )
 
     def _task(self, problem: Problem) -> RootTask:
         if not isinstance(problem, RootProblem):
             raise self.misfit(problem)
-        return problem.root_task()
-
-    def _defaults(self, task: RootTask) -> dict[str, Any]:
-        return dict(task.defaults[self.name])
+        task = problem.root_task()
+        rates = task.sampler.rates
+        if self.estimator == "randomised" and rates.variance_rate <= rates.cost_rate:
+            raise InputError(
+                f"method.estimator = 'randomised' needs β > 1, but this problem has β ="
+                f" {rates.variance_rate:g}: no law of levels then has both a finite variance and a"
+                " finite cost. Use the multilevel estimator, or a scheme with a higher β."
+            )
+        return task
 
 
 class RobbinsMonro(StochasticApproximation):
@@ -170,38 +200,10 @@ class PolyakRuppert(StochasticApproximation):
     weight_exponent: float | None = parameter(
         None, "Iterate k has weight k^r3.", symbol="r3", slider=(-1, 5, 0.1), ge=-10, le=10
     )
-    extension: float | None = parameter(
-        None, "The pull back to the domain; by default 1/L′.", symbol="c", ge=0, le=1e12
+    truncation: float | None = parameter(
+        None,
+        "Average only iterates within this distance of the latest; by default all.",
+        symbol="C",
+        gt=0,
+        le=1e30,
     )
-
-    def _defaults(self, task: RootTask) -> dict[str, Any]:
-        return {"extension": task.steepness} | super()._defaults(task)
-
-
-def _schedule(method: Any, task: RootTask) -> Schedule:
-    sampler = task.sampler
-    return Schedule(
-        single_level=method.estimator == "single-level",
-        noise_exponent=method.noise_exponent,
-        noise_scale=method.noise_scale,
-        bias_exponent=method.bias_exponent,
-        bias_scale=method.bias_scale,
-        bias_rate=float(sampler.rates.bias_rate),
-        variance_rate=float(sampler.rates.variance_rate),
-        cost_rate=float(sampler.rates.cost_rate),
-        refinement=float(sampler.refinement),
-        coarsest_cost=float(sampler.coarsest_cost),
-        coupled_factor=float(sampler.cost_factor(coupled=True)),
-    )
-
-
-def _checked_start(start: tuple[float, ...], task: RootTask) -> np.ndarray:
-    given = f"method.start = {list(start)}"
-    if len(start) != len(task.lower):
-        raise InputError(f"{given} has the wrong length. Give {len(task.lower)} number(s).")
-    if not task.contains(np.array(start)):
-        raise InputError(
-            f"{given} lies outside the domain {task.domain_text}. Start inside it, or widen it"
-            " with problem.lower and problem.upper."
-        )
-    return np.array(start)

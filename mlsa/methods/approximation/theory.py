@@ -1,19 +1,18 @@
 """Predicted rates: by theorem where its conditions hold, else by linearising around the root."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from mlsa.methods.approximation.recursion import Recursion
-from mlsa.methods.approximation.schedule import Schedule
+from mlsa.methods.approximation import schedule as counts
+from mlsa.methods.approximation.conditions import SLACK, conditions_of, is_biased, source_of
+from mlsa.methods.approximation.cost_rate import cost_rate
+from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.transients import transient, working_gain
-from mlsa.methods.prediction import Condition, Prediction, Rate
+from mlsa.methods.base import Measure
+from mlsa.methods.prediction import Prediction, Rate, Standing
 from mlsa.problems.base import RootTask
 
-_PAPER = "Dereich and Müller-Gronbach"
-_SLACK = 1e-9  # exponents are typed as decimals, and often sit exactly on an edge
 _NOISE, _BIAS, _GAIN = "the noise", "the bias", "the gain"
 _WEIGHTS, _CURVATURE = "the weights", "the curvature of f"
 
@@ -26,73 +25,104 @@ class _Term(NamedTuple):
     note: str = ""
 
 
-def predict(
-    task: RootTask, schedule: Schedule, recursion: Recursion, window: tuple[int, int]
-) -> Prediction:
-    conditions = _conditions(task, schedule, recursion)
-    cost = _cost_rate(schedule)
-    reason = _without_theory(task, recursion)
+def rates(setup: Setup, measure: Measure) -> Prediction:
+    """The prediction for the limit alone. It is cheap enough to map over many exponents."""
+    conditions, cost = conditions_of(setup, measure), cost_rate(setup.schedule)
+    reason = _without_theory(setup, measure)
     if reason:
         return Prediction(None, cost, conditions, (reason,), reason)
-
-    terms = _error_terms(task, schedule, recursion)
-    slowest = min(term.rate for term in terms)
-    limits = [term for term in terms if term.rate <= slowest + _SLACK]
     proven = all(condition.holds for condition in conditions)
+    standing: Standing = "theorem" if proven else "heuristic"
+    source = source_of(setup, measure) if proven else "linearising around the root"
+    terms = _error_terms(setup)
+    if not terms:
+        slope, stretch, limit = _faster_than_powers(setup)
+        error = Rate(slope, 0.0, limit, standing, source, stretch=stretch)
+        return Prediction(error, cost, conditions, noise_limited=limit == _NOISE)
+
+    slowest = min(term.rate for term in terms)
+    limits = [term for term in terms if term.rate <= slowest + SLACK]
+    names = {term.name for term in limits}
+    log_power = _log_power(names) + (_noise_logs(setup, measure) if _NOISE in names else 0)
     error = Rate(
-        slope=-slowest if slowest > 0 else 0.0,
-        log_power=_log_power({term.name for term in limits}) if slowest > 0 else 0.0,
-        limited_by=limits[0].name,
-        standing="theorem" if proven else "heuristic",
-        source=_theorem(schedule, recursion) if proven else "linearising around the root",
+        -slowest if slowest > 0 else 0.0,
+        log_power * (slowest > 0),
+        limits[0].name,
+        standing,
+        source,
     )
-    early = transient(task, recursion, slowest, window)
-    notes = tuple(filter(None, (limits[0].note, early)))
-    return Prediction(
-        error, cost, conditions, notes, transient=early, noise_limited=limits[0].name == _NOISE
-    )
+    notes = (limits[0].note,) if limits[0].note else ()
+    return Prediction(error, cost, conditions, notes, noise_limited=limits[0].name == _NOISE)
 
 
-def _error_terms(task: RootTask, schedule: Schedule, recursion: Recursion) -> list[_Term]:
-    """The noise comes first, so that it is named wherever another term only ties with it."""
+def predict(setup: Setup, measure: Measure, window: tuple[int, int]) -> Prediction:
+    prediction = rates(setup, measure)
+    if prediction.error is None:
+        return prediction
+    early = transient(setup.task, setup.recursion, -prediction.error.slope, window)
+    return replace(prediction, transient=early, notes=(*prediction.notes, *filter(None, [early])))
+
+
+def _error_terms(setup: Setup) -> list[_Term]:
+    """Those that fall like a power. The noise is first, so that it is named where others tie."""
+    task, schedule, recursion = setup.task, setup.schedule, setup.recursion
     r1, b = recursion.gain_exponent, schedule.bias_exponent
     r2 = max(schedule.noise_exponent, 0.0)  # counts are at least 1, so the noise never grows
     noise = (1 + r2) / 2 if recursion.averaged else (r1 + r2) / 2
-    stalls = (
-        "Neither the steps nor the noise shrink, so the error stays where it is. Raise r1 or r2."
-    )
-    terms = [
-        _Term(noise, _NOISE, "" if noise else stalls),
-        _Term(
-            b,
-            _BIAS,
+    noisy, terms = task.noisy and not schedule.noise_decay, []
+    if noisy:
+        stalls = "Neither the steps nor the noise shrink, so the error stays. Raise r1 or r2."
+        terms.append(_Term(noise, _NOISE, "" if noise else stalls))
+    if is_biased(schedule) and not schedule.noise_decay:
+        note = (
             f"In the long run the bias limits the rate, to b = {b:g} where the noise would allow"
-            f" {noise:g}. Raise bias_exponent to {noise:g}.",
-        ),
-    ]
+            f" {noise:g}. Raise bias_exponent to {noise:g}."
+        )
+        terms.append(_Term(b, _BIAS, note if noisy else ""))
     if r1 == 1:
-        pull, needed = recursion.gain * task.attraction, min(noise, b)
+        pull, needed = recursion.gain * task.attraction, min((t.rate for t in terms), default=0.0)
         note = (
             f"The gain is too small: gain · λ = {recursion.gain:.4g} · {task.attraction:.4g} ="
             f" {pull:.4g} is below {needed:g}, so the start is forgotten more slowly than the noise"
             f" falls. The edge is at gain {needed / task.attraction:.4g}; try"
             f" {working_gain(task, recursion, needed, 1):.2g}."
         )
-        terms.append(_Term(pull, _GAIN, note))
+        terms.append(
+            _Term(pull, _GAIN, note if noisy else "The start alone sets the rate, gain · λ.")
+        )
     if recursion.averaged:
         r3 = recursion.weight_exponent
         note = (
-            f"The weights limit the rate: with r3 = {r3:g} the average remembers the first,"
-            f" poor iterates too well. Raise weight_exponent to {r2 / 2:g}."
+            f"The weights limit the rate: with r3 = {r3:g} the average remembers the first, poor"
+            f" iterates too well. Raise weight_exponent{f' to {r2 / 2:g}' if noisy else ''}."
         )
         terms.append(_Term(1 + r3, _WEIGHTS, note))
-        if not task.linear:
-            note = (
-                "The curvature of f limits the rate: iterates scatter so widely that their mean"
-                f" is off the root, and averaging cannot remove that. Raise r1 + r2 to {noise:g}."
-            )
-            terms.append(_Term(r1 + r2, _CURVATURE, note))
+    if recursion.averaged and noisy and not task.linear:
+        note = (
+            "The curvature of f limits the rate: iterates scatter so widely that their mean is off"
+            f" the root, and averaging cannot remove that. Raise r1 + r2 to {noise:g}."
+        )
+        terms.append(_Term(r1 + r2, _CURVATURE, note))
     return terms
+
+
+def _faster_than_powers(setup: Setup) -> tuple[float, tuple[float, float], str]:
+    """The slope, the stretch and the limit of a last iterate with r1 < 1 and fading noise."""
+    schedule, recursion = setup.schedule, setup.recursion
+    r1, pull = recursion.gain_exponent, recursion.gain * setup.task.attraction
+    forgetting = pull / (1 - r1) if r1 else -math.log(max(abs(1 - pull), 1e-16))
+    fading = round(schedule.decay_exponent, 9), schedule.noise_decay / 2
+    if schedule.noise_decay and setup.task.noisy and fading < (round(1 - r1, 9), forgetting):
+        return -(r1 + schedule.noise_exponent) / 2, (-fading[1], schedule.decay_exponent), _NOISE
+    return 0.0, (-forgetting, 1 - r1), _GAIN
+
+
+def _noise_logs(setup: Setup, measure: Measure) -> float:
+    """Equal variance on ever more levels, and the largest of ever more independent stretches."""
+    s, recursion = setup.schedule, setup.recursion
+    levels = s.kind == counts.FIXED_SCHEDULE and s.variance_rate == s.cost_rate
+    peaks = measure.kind == "supremum" and recursion.gain_exponent < 1 and not recursion.averaged
+    return (levels + peaks) / 2
 
 
 def _log_power(tied: set[str]) -> float:
@@ -105,92 +135,45 @@ def _log_power(tied: set[str]) -> float:
     return max(memories - 1.0, 0.0)
 
 
-def _cost_rate(s: Schedule) -> Rate:
-    """Eq. 78, for any exponents and any cost rate."""
-    depth = s.bias_exponent / s.bias_rate  # the finest step is n^-depth
-    finest = depth * s.cost_rate
-    if s.single_level:
-        slope = 1 + max(s.noise_exponent, 0.0) + finest
-        return Rate(
-            slope, 0.0, "the samples on the finest level", "theorem", f"{_PAPER}, Remark 3.5"
-        )
-    samples = s.noise_exponent + depth * max(s.cost_rate - s.variance_rate, 0.0)
-    counts_lead = samples >= finest - _SLACK
-    log_power = 2.0 if s.variance_rate == s.cost_rate and counts_lead and depth > 0 else 0.0
-    limit = "the sample counts" if counts_lead else "the one sample on the finest level"
-    return Rate(1 + max(finest, samples), log_power, limit, "theorem", f"{_PAPER}, eq. 78")
-
-
-def _without_theory(task: RootTask, recursion: Recursion) -> str:
-    if task.reference is not None and not task.contains(task.reference):
+def task_obstacle(task: RootTask) -> str:
+    """Why no recursion can find this root; empty if nothing stands in the way."""
+    if task.reference is not None and task.domain.depth(task.reference) < 0:
         return (
-            f"The root lies outside the domain {task.domain_text}, so the iterates cannot reach it"
-            " and there is no rate. Widen the domain."
+            f"The root lies outside the domain, {task.domain}, so the iterates cannot reach it and"
+            " there is no rate. Widen the domain."
+        )
+    if task.attraction < -1e-12:
+        return (
+            f"f has the wrong sign: it rises through its root (λ = {task.attraction:.3g}), so each"
+            " step pushes the iterate away and there is no rate. Use -f."
         )
     if not task.attraction > 1e-12:
         return (
             f"f is flat at the root (λ = {task.attraction:.1g}), so nothing pulls the iterates to"
             " it and there is no rate. Choose settings where the output depends on the unknown."
         )
+    return ""
+
+
+def _without_theory(setup: Setup, measure: Measure) -> str:
+    task, recursion, schedule = setup.task, setup.recursion, setup.schedule
+    if obstacle := task_obstacle(task):
+        return obstacle
+    most = 1 + schedule.variance_rate / schedule.cost_rate
+    if schedule.kind == counts.RANDOMISED and measure.moment >= most:
+        return (
+            f"Randomised samples have a finite p-th moment only for p < β + 1 = {most:g}, so there"
+            f" is no rate for moment = {measure.moment:g}. Use a smaller one, or fixed levels."
+        )
     if recursion.gain_exponent > 1:
         return (
             f"With r1 = {recursion.gain_exponent:g} > 1 the steps have a finite sum, so the"
             " iterates stall short of the root: there is no rate. Use a gain_exponent of at most 1."
         )
-    if recursion.gain_exponent == 0 and recursion.gain * task.attraction >= 2:
+    stiffest = task.steepness if task.linear else task.attraction
+    if recursion.gain_exponent == 0 and recursion.gain * stiffest >= 2:
         return (
             "With r1 = 0 the steps never shrink, and each overshoots by more than it gains,"
-            f" so there is no rate. Use a gain below {2 / task.attraction:.3g}."
+            f" so there is no rate. Use a gain below {2 / stiffest:.3g}."
         )
     return ""
-
-
-def _theorem(schedule: Schedule, recursion: Recursion) -> str:
-    if schedule.single_level:
-        return f"{_PAPER}, Remark 3.5"
-    if recursion.averaged:
-        return f"{_PAPER}, Theorem 3.2"
-    return f"{_PAPER}, {'Theorem 3.1' if recursion.gain_exponent == 1 else 'Corollary 2.6'}"
-
-
-def _conditions(task: RootTask, schedule: Schedule, recursion: Recursion) -> tuple[Condition, ...]:
-    r1, r2 = recursion.gain_exponent, schedule.noise_exponent
-    own = _averaged_conditions if recursion.averaged else _plain_conditions
-    return (_at_least("r2", r2, "0", 0), *own(task, recursion, r1, r2, schedule.bias_exponent))
-
-
-def _plain_conditions(
-    task: RootTask, recursion: Recursion, r1: float, r2: float, b: float
-) -> Iterator[Condition]:
-    """Corollary 2.6, with Extension 4.1."""
-    rate = (r1 + r2) / 2
-    yield Condition(f"0 < r1 ≤ 1 (here {r1:g})", 0 < r1 <= 1)
-    yield _at_least("b", b, f"(r1 + r2)/2 = {rate:g}", rate)
-    if r1 == 1:
-        least = rate / task.contraction if task.contraction > 0 else math.inf
-        text = f"gain > (1 + r2)/(2L) = {least:.3g} (here {recursion.gain:.3g})"
-        yield Condition(text, recursion.gain > least)
-    if task.reference is not None:
-        yield Condition(f"the root in {task.domain_text}", task.contains(task.reference))
-
-
-def _averaged_conditions(
-    task: RootTask, recursion: Recursion, r1: float, r2: float, b: float
-) -> Iterator[Condition]:
-    """Corollary 2.14, with Extension 4.4, for noise that has all moments."""
-    rate = (1 + r2) / 2
-    yield Condition(f"0 < r1 < 1 (here {r1:g})", 0 < r1 < 1)
-    yield _at_least("b", b, f"(1 + r2)/2 = {rate:g}", rate)
-    yield _at_least("r3", recursion.weight_exponent, f"r2/2 = {r2 / 2:g}", r2 / 2)
-    if not task.linear:
-        yield _at_least("r1 + r2", r1 + r2, f"(1 + r2)/2 = {rate:g}", rate)
-    if np.isfinite([task.lower, task.upper]).any():
-        c, least = recursion.extension, task.steepness / 2
-        yield Condition(f"c > 1/(2L′) = {least:.3g} (here {c:.3g})", c > least)
-    if task.reference is not None:
-        inside = bool(np.all((task.lower < task.reference) & (task.reference < task.upper)))
-        yield Condition(f"the root strictly inside {task.domain_text}", inside)
-
-
-def _at_least(name: str, value: float, bound_text: str, bound: float) -> Condition:
-    return Condition(f"{name} ≥ {bound_text} (here {value:g})", value >= bound - _SLACK)

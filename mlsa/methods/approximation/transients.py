@@ -13,29 +13,40 @@ _TOLERABLE_GROWTH = 100.0  # of the first errors; the paper's averaged run has 1
 def transient(task: RootTask, recursion: Recursion, rate: float, window: tuple[int, int]) -> str:
     """Why the start will still show in the default window, with a remedy; empty if it will not."""
     r1, (first, last) = recursion.gain_exponent, window
-    bounded = np.isfinite([task.lower, task.upper]).any()
-    pull_back = recursion.extension if recursion.averaged and bounded else 0.0
+    pulled = recursion.extended and task.domain.bounded
+    pull_back, offset = recursion.extension if pulled else 0.0, recursion.step_offset
+    free = pulled or not task.domain.bounded
+    stiffest = task.steepness if task.linear else task.attraction
     n = np.arange(1.0, min(last, 100_000) + 1)
-    factors = recursion.gain * max(task.attraction, pull_back) / n**r1 - 1
+    factors = recursion.gain * max(stiffest, pull_back) / (n + offset) ** r1 - 1
     wild = factors[factors > 1]
-    blows_up = recursion.averaged and np.log(wild).sum() > math.log(_TOLERABLE_GROWTH)
+    blows_up = free and np.log(wild).sum() > math.log(_TOLERABLE_GROWTH)
     if blows_up or len(wild) > max(first / 2, 3):
         return (
             f"Up to n = {len(wild)} each step overshoots by more than it gains, so the iterates"
-            f" {'blow up' if recursion.averaged else 'bounce'} before the rate can show."
+            f" {'blow up' if free else 'bounce'} before the rate can show."
             f" {overshoot_remedy(task, recursion, rate, first)}"
         )
-    if recursion.averaged and bounded and pull_back <= task.steepness / 2:
+    if pulled and pull_back <= task.steepness / 2:
         return (
             "The pull back to the domain is weak, so an iterate that leaves it may stay out for"
             f" long. Try extension = {task.steepness:.2g}."
         )
     # The start fades with local slope n · step · λ, which must outrun the rate.
-    fading = recursion.gain * task.attraction * math.sqrt(first * last) ** (1 - r1)
+    middle = math.sqrt(first * last)
+    fading = recursion.gain * task.attraction * middle / (middle + offset) ** r1
+    if fading < rate and offset > first:
+        return (
+            f"The step_offset of {offset:g} holds the steps back through the window, so the start"
+            " fades too slowly for the rate to show. Use a longer run."
+        )
     if r1 < 1 and fading < rate:
+        remedy = f"Try gain = {working_gain(task, recursion, rate, first):.2g}."
+        if stiffest > 3 * task.attraction:
+            remedy = "A larger gain would overshoot in f's steepest direction, so lower r1 instead."
         return (
             f"The gain is too small for a run this short: in the window the start fades with slope"
-            f" {-fading:.2f} only. Try gain = {working_gain(task, recursion, rate, first):.2g}."
+            f" {-fading:.2f} only. {remedy}"
         )
     return ""
 

@@ -34,16 +34,16 @@ def remaining_bias(corrections: Sequence[Correction], decay: float) -> float:
     """
     last = corrections[-1]
     size = max(abs(c.mean) * decay**age for age, c in enumerate(corrections[:-4:-1]))
+    for age, earlier in enumerate(corrections[-2:-4:-1], 1):
+        expected = earlier.mean * decay**age
+        departs = age == 1 or abs(last.mean - expected) > 2 * last.error
+        if earlier.least > 0 and last.mean / expected < decay and departs:
+            size = max(size, 2 * abs(expected))  # the means may be passing through zero
     ratio = decay
-    if len(corrections) > 1:
+    if len(corrections) > 1 and abs(last.mean) > 2 * last.error:
         previous = corrections[-2]
-        if previous.least > 0 and last.mean / previous.mean < decay**2:
-            size = max(size, 2 * decay * abs(previous.mean))  # it may be passing through zero
-        if abs(last.mean) > 2 * last.error:
-            seen = (abs(last.mean) - last.error) / (
-                abs(previous.mean) + previous.error / 2 + 1e-300
-            )
-            ratio = min(max(seen, decay), math.sqrt(decay))
+        seen = (abs(last.mean) - last.error) / (abs(previous.mean) + previous.error / 2 + 1e-300)
+        ratio = min(max(seen, decay), math.sqrt(decay))
     return size * ratio / (1 - ratio)
 
 

@@ -1,13 +1,13 @@
 """A replication makes one independent estimate for each tolerance, from the loosest down."""
 
 import math
-from collections.abc import Generator, Hashable, Mapping
+from collections.abc import Generator, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from mlsa.kernels.streams import split_key
-from mlsa.methods.base import Advice, Plan, Progress, Status
+from mlsa.methods.base import Advice, Plan, Progress, Record, Status
 from mlsa.methods.means.estimators import Estimate, Estimation, OverBudget
 from mlsa.methods.means.recipe import Recipe
 from mlsa.methods.means.survey import Survey
@@ -25,6 +25,11 @@ def default_window(tolerances: np.ndarray) -> tuple[float, float]:
     return float(smallest), float(max(inside[0], tolerances[-3:][0]))
 
 
+def key_of(key: np.uint64, tolerance: float) -> np.uint64:
+    """Keyed by its value, so that a tolerance keeps its numbers in any list."""
+    return split_key(key, int(np.float64(tolerance).view(np.int64)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class MeanPlan(Plan):
     axis = "tolerance"
@@ -32,6 +37,7 @@ class MeanPlan(Plan):
         further="Use smaller tolerances",
         early_error="Pilot samples, which do better than asked,",
         early_cost="Pilot samples and the coarsest levels",
+        longer="Add a tolerance",
         against_bias="Check the declared rates with the level diagnostics, or lower bias_share.",
     )
 
@@ -54,20 +60,25 @@ class MeanPlan(Plan):
             tolerances = [float(f"{point * 2**doublings:.3g}") for point in self.points]
             if self._cost(np.array(tolerances)) <= budget:
                 return "tolerances", tolerances
-        return None
+        return ("pilot", 100) if self.recipe.pilot > 100 else None
 
-    def remarks(self, table: Mapping[str, np.ndarray]) -> list[str]:
-        notes = []
+    def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
+        notes, survey = [], _surveys.get(self.subject)
         # Beyond 10%, since an estimate that is on target is above it half of the time.
         missed = table["error_low"] > 1.1 * table["tolerance"]
-        if missed.any():
+        if missed.any() and isinstance(survey, Survey):
             ratios = np.where(missed, table["error"] / table["tolerance"], 0)
+            cause = "The levels do not yet decay as declared: look at them, or lower bias_share."
+            if survey.base.kurtosis > self.recipe.pilot:
+                cause = (
+                    f"The tails are heavy (kurtosis {survey.base.kurtosis:,.0f} or more), so few"
+                    " samples understate both mean and variance. Raise the pilot, and lower"
+                    " bias_share."
+                )
             notes.append(
-                f"The error is {ratios.max():.2g} times the tolerance at"
-                f" {table['tolerance'][ratios.argmax()]:g}. A tolerance bounds the root-mean-square"
-                " error, and only if the levels behave as declared."
+                f"The tolerance is missed: at {table['tolerance'][ratios.argmax()]:g} the error is"
+                f" {ratios.max():.2g} times as large. {cause}"
             )
-        survey = _surveys.get(self.subject)
         if self.recipe.a_priori and isinstance(survey, Survey):
             notes.append(
                 f"The a-priori counts take bias ≤ {survey.finest.bias_constant:.3g} h^α and"
@@ -76,52 +87,45 @@ class MeanPlan(Plan):
             )
         return notes
 
-    def replicate(
-        self, key: np.uint64, budget: float, estimates: np.ndarray, costs: np.ndarray
-    ) -> Generator[Progress, None, None]:
+    def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
         spent, shortfall = 0.0, ""
         for row, tolerance in enumerate(self.points.tolist()):
-            # Keyed by its value, so that a tolerance keeps its numbers in any list.
-            own_key = split_key(key, int(np.float64(tolerance).view(np.int64)))
-            estimation = Estimation(self.recipe, tolerance, own_key, budget - spent)
+            estimation = Estimation(self.recipe, tolerance, key_of(key, tolerance), budget - spent)
             try:
                 slices = self._slices(estimation, tolerance)
                 while True:
                     next(slices)
-                    yield Progress(row, spent + estimation.cost)
+                    yield [Progress(row, spent + estimation.cost)]
             except StopIteration as done:
                 estimate = done.value
             except BrokenSample as broken:
-                yield Progress(row, spent, Status.DIVERGED, str(broken))
+                yield [Progress(row, spent, Status.DIVERGED, str(broken))]
                 return
             except OverBudget:
                 cause = f"Tolerance {tolerance:g} is out of reach within the budget. Raise either."
-                yield Progress(row, spent, Status.OVER_BUDGET, cause)
+                yield [Progress(row, spent, Status.OVER_BUDGET, cause)]
                 return
-            estimates[row], costs[row] = estimate.value, estimation.cost
+            record.estimates[0, row], record.costs[0, row] = estimate.value, estimation.cost
             spent += estimation.cost
-            shortfall = shortfall or self._shortfall(estimate, tolerance)
-        yield Progress(len(self.points), spent, Status.FINISHED, shortfall)
+            shortfall = shortfall or self._shortfall(estimate.finest, estimate.bias, tolerance)
+        yield [Progress(len(self.points), spent, Status.FINISHED, shortfall)]
 
     def _slices(self, estimation: Estimation, tolerance: float) -> Generator[None, None, Estimate]:
         if not self.recipe.a_priori:
             return (yield from estimation.adaptive())
-        survey, sampler = self._survey(), self.recipe.finest
+        survey = self._survey()
         if isinstance(survey, BrokenSample):
             raise survey
         estimate = yield from estimation.with_counts(survey.a_priori_counts(self.recipe, tolerance))
-        bound = (
-            survey.finest.bias_constant * sampler.width(estimate.finest) ** sampler.rates.bias_rate
-        )
-        return estimate._replace(bias=bound)
+        return estimate._replace(bias=survey.bias_bound(estimate.finest))
 
-    def _shortfall(self, estimate: Estimate, tolerance: float) -> str:
+    def _shortfall(self, finest: int, bias: float, tolerance: float) -> str:
         limit = self.recipe.bias_limit(tolerance)
-        if estimate.bias <= limit or estimate.finest < self.recipe.max_level:
+        if bias <= limit or finest < self.recipe.max_level:
             return ""
         return (
-            f"Tolerance {tolerance:g} is out of reach within max_level = {estimate.finest}: the"
-            f" bias there is about {estimate.bias:.2g}, and may be {limit:.2g}. Raise either."
+            f"Tolerance {tolerance:g} is out of reach within max_level = {finest}: the"
+            f" bias there is about {bias:.2g}, and may be {limit:.2g}. Raise either."
         )
 
     def _survey(self) -> Survey | BrokenSample:

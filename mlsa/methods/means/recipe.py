@@ -24,12 +24,13 @@ class Recipe:
     max_level: int
     unit: CostUnit
     a_priori: bool = False
+    leverage: float = 1.0  # the error of the answer, per unit of error in the mean
 
     def bias_limit(self, tolerance: float) -> float:
-        return self.bias_share**0.5 * tolerance
+        return self.bias_share**0.5 * tolerance / self.leverage
 
     def variance_limit(self, tolerance: float) -> float:
-        return (1 - self.bias_share) * tolerance**2
+        return (1 - self.bias_share) * (tolerance / self.leverage) ** 2
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> Tally:
         return Tally(

@@ -5,21 +5,21 @@ from abc import abstractmethod
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
 from mlsa.errors import InputError
 from mlsa.kernels.pace import pace_of
-from mlsa.methods.base import Method
+from mlsa.methods.base import POINTWISE, Measure
 from mlsa.methods.means import theory
 from mlsa.methods.means.estimators import FIRST_FINEST
 from mlsa.methods.means.plan import MeanPlan, default_window
 from mlsa.methods.means.recipe import Kind, Recipe
+from mlsa.methods.to_tolerance import ToTolerance
 from mlsa.problems.base import MeanProblem, MeanTask, Problem
 from mlsa.samplers.levels import CostUnit, LevelRates, LevelSampler
 from mlsa.samplers.sde import SdeSampler
 from mlsa.settings import parameter
 
-_MOST_TOLERANCES = 40
 _FORMULAS = {
     "single-level": r"\hat Y = \overline{P_L}",
     "multilevel": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L} \overline{P_l - P_{l-1}}",
@@ -30,18 +30,11 @@ _FORMULAS = {
 }
 
 
-class MeanEstimator(Method):
+class MeanEstimator(ToTolerance):
     """What the estimators of a mean share."""
 
     solves: ClassVar[type] = MeanProblem
 
-    tolerances: tuple[float, ...] | None = parameter(
-        None,
-        "The root-mean-square errors to reach. Each gets an estimate of its own.",
-        symbol="ε",
-        basic=True,
-        hint=f"a list of up to {_MOST_TOLERANCES} numbers from 1e-30 to 1e30, such as [0.1, 0.05]",
-    )
     cost_unit: CostUnit = parameter(
         "steps",
         "Count the fine paths' time steps, or the coefficients evaluated on all paths.",
@@ -63,25 +56,16 @@ class MeanEstimator(Method):
         le=26,
     )
 
-    @field_validator("tolerances")
-    @classmethod
-    def _loosest_first(cls, values: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if values is None:
-            return None
-        if not (0 < len(values) <= _MOST_TOLERANCES and all(1e-30 <= v <= 1e30 for v in values)):
-            raise ValueError
-        return tuple(sorted(set(values), reverse=True))
-
     def filled(self, problem: Problem) -> Self:
         recipe = self._recipe(problem)
-        ladder = [float(f"{recipe.task.tolerance * 2**k:.3g}") for k in range(5)]
         return self.replace(
-            tolerances=self.tolerances or ladder,
+            tolerances=self._tolerances(recipe.task.tolerance),
             bias_share=recipe.bias_share,
             max_level=recipe.max_level,
         )
 
-    def plan(self, problem: Problem) -> MeanPlan:
+    def plan(self, problem: Problem, measure: Measure = POINTWISE) -> MeanPlan:
+        self._require_pointwise(measure)
         recipe = self._recipe(problem)
         tolerances = np.array(self.filled(problem).tolerances)
         share = recipe.bias_share

@@ -28,6 +28,7 @@ class Profile:
     sampler: LevelSampler
     variances: tuple[float, ...]
     biases: tuple[float, ...]
+    kurtosis: float  # the largest
 
     @classmethod
     def measure(cls, recipe: Recipe, sampler: LevelSampler, coupled: bool = True) -> Self:
@@ -44,7 +45,12 @@ class Profile:
         ]
         last = remaining_bias(corrections, sampler.refinement**-sampler.rates.bias_rate)
         biases = [last + sum(abs(c.mean) for c in corrections[level:]) for level in levels]
-        return cls(sampler, tuple(variances), tuple(biases))
+        return cls(
+            sampler,
+            tuple(variances),
+            tuple(biases),
+            max(np.nan_to_num(list(map(tally.kurtosis, levels)))),
+        )
 
     def variance(self, level: int) -> float:
         return self._carried(self.variances, level, self.sampler.rates.variance_rate)
@@ -92,6 +98,10 @@ class Survey:
         except BrokenSample as broken:
             return broken
         return cls(base, finest, junction)
+
+    def bias_bound(self, level: int) -> float:
+        sampler = self.finest.sampler
+        return self.finest.bias_constant * sampler.width(level) ** sampler.rates.bias_rate
 
     def a_priori_level(self, recipe: Recipe, tolerance: float) -> int:
         """The first level whose bias bound is within its share, even if that is past the last."""

@@ -87,18 +87,20 @@ def predicted_saving(recipe: Recipe) -> str:
             f"The predicted saving tends to (p/α)² = {(p / alpha) ** 2:g} or more, but as slowly as"
             f" a logarithm grows (Proposition 3.1 ii). At these tolerances expect less."
         )
-    # Eq. 3.4 without its factor M^(γ - β), which would promise a saving between equal schemes.
-    price = recipe.task.sampler.cost_factor(True, recipe.unit) / recipe.finest.cost_factor(
-        True, recipe.unit
+    growth = (
+        "The predicted saving grows without bound, like"
+        f" ε^-{(gamma - beta) * (1 / alpha - 1 / p):.2g}, since β < γ (Proposition 3.1 iii)."
     )
-    last = recipe.junction.cost_factor(True, recipe.unit) / recipe.finest.cost_factor(
-        True, recipe.unit
+    if recipe.finest.rates.variance_rate > beta:
+        return f"{growth} The better scheme also has a higher β, so use it on all levels instead."
+    # Eq. 3.4 without its factor M^(γ - β), which would promise a saving between equal schemes.
+    cheap, last, costly = (
+        sampler.cost_factor(True, recipe.unit)
+        for sampler in (recipe.task.sampler, recipe.junction, recipe.finest)
     )
     shrink = recipe.finest.refinement ** ((beta - gamma) / 2)
-    over_finest = ((1 - shrink) * math.sqrt(last) + shrink * math.sqrt(price)) ** -2
+    over_finest = costly / ((1 - shrink) * math.sqrt(last) + shrink * math.sqrt(cheap)) ** 2
     return (
-        f"The predicted saving grows without bound, like"
-        f" ε^-{(gamma - beta) * (1 / alpha - 1 / p):.2g}, since β < γ. Against the better scheme on"
-        f" all levels it tends to {over_finest:.2g} if both have the same variances (Proposition"
-        f" 3.1 iii)."
+        f"{growth} Against the better scheme on all levels it tends to {over_finest:.2g}, if both"
+        " have the same variances."
     )

@@ -59,7 +59,11 @@ def _fit(
 ) -> FittedRate:
     """Least squares. Levels are independent, so their relative errors give the interval."""
     if len(h) < 2 or not (y > 0).all():
-        reason = "Use more levels." if len(h) < 2 else "A level's value is zero; use more samples."
+        reason = (
+            "It needs two sound levels in its window."
+            if len(h) < 2
+            else "A level's value is zero; use more samples."
+        )
         return FittedRate(
             declared, None, None, None, window, "inconclusive", f"No slope for {symbol}. {reason}"
         )
@@ -80,9 +84,12 @@ def _fit(
     elif verdict == "agrees":
         explanation = f"{found}."
     else:
-        effect = "on the safe side" if verdict == "steeper" else "too hopeful"
+        harmless = verdict == "steeper"
+        effect = (
+            "faster, which does no harm" if harmless else "more slowly, which can mislead a method"
+        )
         explanation = (
-            f"{found}, which is {effect} on these levels. Declared rates are limits, so use more"
-            " levels to see whether it holds later."
+            f"{found}: these levels decay {effect}. Declared rates are limits, so use more levels"
+            " to see whether it holds later."
         )
     return FittedRate(declared, fitted, low, high, window, verdict, explanation)

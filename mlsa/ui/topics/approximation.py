@@ -1,7 +1,11 @@
-"""The stochastic approximation page."""
+"""The stochastic approximation page, in its first view: one run."""
 
 from collections.abc import Mapping
+from typing import Any
 
+import streamlit as st
+
+from mlsa.charts import limits
 from mlsa.studies.results import Study
 from mlsa.ui import panels, theory_view
 from mlsa.ui.topic import Request, Topic
@@ -10,8 +14,9 @@ from mlsa.ui.topic import Request, Topic
 class Approximation(Topic):
     path = "stochastic-approximation"
     title = "Stochastic approximation"
-    methods = ("robbins-monro", "polyak-ruppert")
-    presets = ("volatility-robbins-monro", "volatility-polyak-ruppert", "gain-too-small")
+    view = "This run"
+    methods = ("robbins-monro", "polyak-ruppert", "coupled-levels")
+    first_presets = ("volatility-robbins-monro", "volatility-polyak-ruppert", "gain-too-small")
 
     def show_theory(self, request: Request) -> None:
         theory_view.show_theory(request.main)
@@ -22,6 +27,27 @@ class Approximation(Topic):
         study = results[""] if results else Study._unstarted(request.main)
         panels.show_slopes(study, started=bool(results))
         panels.show_notes(panels.final_notes(study, study.prediction.notes if fresh else ()))
+        panels.show_estimates({"": study})
         panels.show_caption(study, started=bool(results))
         panels.show_trajectories(study)
+        if panels.has_ended(study):
+            _show_limits(study)
         panels.show_table(study)
+
+
+def _show_limits(study: Study) -> None:
+    left, right = st.columns(2)
+    with left.container(key="local-slope", gap="xxsmall"):
+        title = "The error's local slope"
+        st.markdown(f"**{title}**, beside the theory's (dashed)")
+        panels.show_chart(
+            limits.local_slope_data(study),
+            title,
+            limits.local_slope_layout,
+            study._design.plan.axis,
+        )
+    method: Any = study.method
+    if method.name == "polyak-ruppert" and (data := limits.histogram_data(study)) is not None:
+        with right.container(key="histogram", gap="xxsmall"):
+            st.markdown("**Scaled errors**, beside the normal curve of their mean and spread")
+            panels.show_chart(data, "Scaled errors", limits.histogram_layout)

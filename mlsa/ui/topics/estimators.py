@@ -30,21 +30,13 @@ class Estimators(Topic):
     path = "estimators"
     title = "Estimators"
     methods = ("multilevel-monte-carlo", "monte-carlo")
-    presets = (
-        "regime-coarse-levels",
-        "regime-fine-levels",
-        "accelerated-nonlinear",
-        "regime-all-levels",
-        "accelerated-linear",
-        "accelerated-linear-square",
-        "accelerated-noncommutative",
-    )
+    first_presets = ("regime-coarse-levels", "regime-fine-levels", "accelerated-nonlinear")
 
-    def choices(self) -> Mapping[str, tuple[str, ...]]:
-        return {"compare_with": tuple(_RIVALS)}
+    def show_sidebar(self, form: Any) -> None:
+        form.choices("compare_with", list(_RIVALS), "These run too, with the same seed.")
 
     def read(self, values: Mapping[str, Any]) -> Request:
-        experiment = Experiment.from_dict({**values, "compare_with": None})
+        experiment = Experiment.from_dict(self.experiment_values(values))
         design: Any = design_of(experiment)
         recipe = design.plan.recipe
         label = f"{recipe.kind}, a-priori" if recipe.a_priori else recipe.kind
@@ -89,8 +81,9 @@ class Estimators(Topic):
                     height=270,
                 )
         with st.container(key="verdicts"):
-            st.markdown(_verdicts(studies, started=bool(results)))
-        _show_notes(studies, study.prediction.notes if fresh else ())
+            st.markdown(panels.verdict_table(studies, "tolerance", started=bool(results)))
+        panels.show_estimates(studies)
+        panels.show_shared_notes(studies, study.prediction.notes if fresh else ())
         low, high = study.slopes["error"].window
         st.caption(
             "Left, the dashed line is the tolerance itself. Right, each dashed line has its"
@@ -100,27 +93,3 @@ class Estimators(Topic):
         )
         for name, each in studies.items():
             panels.show_table(each, f"Table: {name}")
-
-
-def _show_notes(studies: Mapping[str, Study], shown: tuple[str, ...]) -> None:
-    """Each note once, and with names only where it does not hold for all."""
-    labels: dict[str, list[str]] = {}
-    for label, study in studies.items():
-        for note in panels.final_notes(study, shown):
-            labels.setdefault(note, []).append(label)
-    panels.show_notes(
-        note if len(names) == len(studies) else f"**{', '.join(names).capitalize()}.** {note}"
-        for note, names in labels.items()
-    )
-
-
-def _verdicts(studies: Mapping[str, Study], started: bool) -> str:
-    titles = wording.slope_titles("tolerance")
-    lines = [f"| Slope | {' | '.join(titles.values())} |", "|---" * (1 + len(titles)) + "|"]
-    for label, study in studies.items():
-        cells = []
-        for slope in study.slopes.values():
-            numbers = panels.comparison(slope, study, separator=" ")
-            cells.append(f"{numbers} {panels.badge(slope, study, started)}")
-        lines.append(f"| **{label}** | {' | '.join(cells)} |")
-    return "\n".join(lines)

@@ -22,7 +22,7 @@ class LevelDiagnostics(Topic):
     path = "levels"
     title = "Levels"
     options = LevelOptions
-    presets = (
+    first_presets = (
         "regime-all-levels",
         "regime-coarse-levels",
         "regime-fine-levels",
@@ -98,7 +98,9 @@ def _show_picture(design: LevelDesign) -> None:
             hint = "Finer pairs lie closer together."
             level = st.select_slider("Level of the picture", drawable, level, help=hint)
         fine, coarse = sampler.size(level), sampler.size(level - 1)
-        st.caption(f"One sample: {fine:.0f} steps against {coarse:.0f}, on the same noise.")
+        st.caption(
+            f"One sample: a grid of {fine:.0f} against one of {coarse:.0f}, on the same noise."
+        )
     picture = sampler.picture(level, design.unknowns, design.options.seed)
     if picture:
         with chart.container(key="picture"):

@@ -1,0 +1,98 @@
+"""Values for whatever a user left out: the problem's own, or else from its constants."""
+
+import math
+from typing import Any
+
+from mlsa.errors import InputError
+from mlsa.methods.approximation import schedule as counts
+from mlsa.methods.approximation.setup import Setup, bias_rate_of
+from mlsa.problems.base import RootTask
+
+_LADDER = (1, 2, 5, 10, 20, 30, 50, 100, 200, 300, 500, 1000, 2000, 3000, 5000, 10_000)
+_DEFAULT_COST = 5e6  # of one replication, where the number of steps is left out
+_LARGEST_GAIN = 1e12
+
+
+def fill(task: RootTask, name: str, given: dict[str, Any], averaged: bool) -> dict[str, Any]:
+    """`given` holds the values that are not None."""
+    own = dict(task.defaults.get(name, {}))
+    cost = own.pop("cost", _DEFAULT_COST)
+    if given["estimator"] == "randomised":
+        own |= {"noise_exponent": 0.0, "noise_scale": 1.0, "steps": _LADDER[-1]}
+        own = {
+            key: own[key]
+            for key in own.keys() - {"gain", "gain_exponent", "weight_exponent", "step_offset"}
+        }
+    if given["estimator"] == "fixed-schedule" and not task.sampler.exact:
+        own |= _fixed_exponents(task, given)
+    general: dict[str, Any] = {
+        "start": task.start,
+        "noise_exponent": 1.0,
+        "noise_scale": 1.0,
+        "extension": task.steepness,
+    }
+    general |= (
+        {"gain_exponent": 0.6, "boundary": "extension"}
+        if averaged
+        else {"gain_exponent": 1.0, "boundary": "projection"}
+    )
+    values = general | own | given
+
+    r2 = values["noise_exponent"]
+    values.setdefault("bias_exponent", max(0.0, (1 + r2) / 2))
+    if averaged:
+        values.setdefault("weight_exponent", min(max(r2, 0.0) / 2 + 0.5, 10))
+    values.setdefault("gain", _gain(task, values["gain_exponent"], (1 + max(r2, 0.0)) / 2))
+    values.setdefault("step_offset", stable_offset(task, values))
+    if "steps" not in values:
+        setup = Setup.of(task, values | {"steps": 1})
+        values["steps"] = max(counts.affordable_steps(setup.schedule, setup.size, cost, _LADDER), 1)
+    return values
+
+
+def optimal_bias_exponent(alpha: float, beta: float) -> float | None:
+    """The talk's σ, for rates in units of γ. None where its theorem has none."""
+    denominator = 4 * alpha - beta - min(1, beta)
+    return 2 * alpha / denominator if denominator > 0 and (2 * alpha > beta or beta > 1) else None
+
+
+def noise_per_bias(alpha: float, beta: float) -> float:
+    """r2 / b of the fixed schedule, whose counts follow from its finest level."""
+    return (beta + min(beta, 1)) / (2 * alpha)
+
+
+def _fixed_exponents(task: RootTask, given: dict[str, Any]) -> dict[str, float]:
+    rates = task.sampler.rates
+    alpha, beta = (
+        rate / rates.cost_rate
+        for rate in (bias_rate_of(task, given["extrapolate"]), rates.variance_rate)
+    )
+    ratio, r2 = noise_per_bias(alpha, beta), given.get("noise_exponent")
+    b = given.get(
+        "bias_exponent",
+        (optimal_bias_exponent(alpha, beta) or 1.0) if r2 is None else max(r2, 0) / ratio,
+    )
+    if r2 is not None and not math.isclose(r2, b * ratio, abs_tol=1e-6):
+        raise InputError(
+            f"method.noise_exponent = {r2:g} does not fit the fixed schedule, in which"
+            f" bias_exponent = {b:g} makes it {b * ratio:g}. Give only one of the two, at least 0."
+        )
+    return {"bias_exponent": b, "noise_exponent": b * ratio}
+
+
+def _gain(task: RootTask, gain_exponent: float, rate: float) -> float:
+    attraction = max(abs(task.attraction), 4 * rate / _LARGEST_GAIN)
+    if gain_exponent < 1:
+        return 1 / attraction
+    # The theorem's bound where that is near, since a larger gain also amplifies the noise.
+    return rate / max(min(attraction / 2, abs(task.contraction) / 1.1), attraction / 4)
+
+
+def stable_offset(task: RootTask, values: dict[str, Any]) -> float:
+    """So that no step overshoots. A projection makes that harmless, and then there is none."""
+    r1, reach = values.get("gain_exponent", 1), values["gain"] * task.steepness
+    if task.grows and values.get("estimator", "randomised") == "randomised":
+        reach *= 100  # the slope of a single sample can be far steeper than that of f
+    if r1 == 0 or reach <= 1 or (task.domain.bounded and values.get("boundary") != "extension"):
+        return 0.0
+    return float(math.ceil(math.exp(min(math.log(reach) / r1, math.log(1001))) - 1 - 1e-9))

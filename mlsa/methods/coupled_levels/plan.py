@@ -1,0 +1,119 @@
+"""Each tolerance gets a root on level 0, plus the shift of the root from each level to the next."""
+
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+
+from mlsa.kernels.blocks import DRAW_TYPE
+from mlsa.kernels.cache import as_argument, compiled
+from mlsa.kernels.streams import split_key
+from mlsa.methods.approximation.fates import fate_of
+from mlsa.methods.approximation.one_sample import BATCH, LANE_OVERHEAD
+from mlsa.methods.approximation.recursion import FATE, ITERATE, Lanes, Recursion
+from mlsa.methods.base import Advice, Progress, Record, Status
+from mlsa.methods.coupled_levels import pairs
+from mlsa.methods.means.plan import MeanPlan, key_of
+from mlsa.methods.tally import BrokenSample
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoupledPlan(MeanPlan):
+    """Its steps on each level are the a-priori counts for the mean of F at the root."""
+
+    advice = Advice(
+        further="Use smaller tolerances",
+        longer="Add a tolerance",
+        early_error="The first steps of each recursion",
+        early_cost="Whole levels",
+        against_bias="Use a start nearer to the root, or a larger gain.",
+    )
+
+    recursion: Recursion
+    start: np.ndarray
+
+    @property
+    def batch(self) -> int:
+        return BATCH
+
+    def forecast(self) -> tuple[float, float]:
+        cost = super().forecast()[0]
+        return cost, cost * (1 + 2 * LANE_OVERHEAD / self.recipe.finest.coarsest_cost)
+
+    def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
+        return [
+            "The steps of each level are fixed beforehand, from λ and from a survey of the levels"
+            " at the root, whose cost is not counted. Without such knowledge the tolerance sets"
+            " only the rate, and not the size, of the error."
+        ]
+
+    def prepare(self) -> None:
+        super().prepare()
+        lanes = Lanes.at(self.start[:, None], self.start)
+        arguments = self._arguments(0, 1, np.uint64(0), lanes, lanes)
+        compiled(pairs.advance, (DRAW_TYPE, *map(numba.typeof, arguments), numba.float64))
+
+    def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
+        """The cost is known exactly, and so was checked against the budget before the study."""
+        count, survey, sampler = len(record.costs), self._survey(), self.recipe.finest
+        if isinstance(survey, BrokenSample):
+            yield [Progress(0, 0.0, Status.DIVERGED, str(survey))] * count
+            return
+        ended: dict[int, Progress] = {}
+        spent, shortfall = 0.0, ""
+
+        def reports(
+            rows: int, status: Status = Status.UNFINISHED, cause: str = ""
+        ) -> list[Progress]:
+            return [ended.get(lane, Progress(rows, spent, status, cause)) for lane in range(count)]
+
+        for row, tolerance in enumerate(self.points.tolist()):
+            counts = survey.a_priori_counts(self.recipe, tolerance)
+            starts = np.tile(self.start[:, None], count)
+            for level, steps in enumerate(map(int, counts)):
+                fine, coarse = Lanes.at(starts, self.start), Lanes.at(starts, self.start)
+                level_key = split_key(key_of(key, tolerance), level)
+                for _ in self._run(self._arguments(level, steps, level_key, fine, coarse)):
+                    yield reports(row)
+                for lanes in (fine, coarse):
+                    for lane in np.flatnonzero(lanes.ledger[FATE]).tolist():
+                        fate = fate_of(lanes, lane, self.prediction.reason or "Lower the gain.")
+                        ended.setdefault(lane, Progress(row, spent, *fate))
+                if level == 0:
+                    starts = fine.state[ITERATE]  # the pairs begin where the root is known to be
+                record.estimates[:, row] += (
+                    fine.state[ITERATE] - (level > 0) * coarse.state[ITERATE]
+                ).T
+                cost = steps * sampler.cost(level, level > 0)
+                record.costs[:, row] += cost
+                spent += cost
+            finest = len(counts) - 1
+            shortfall = shortfall or self._shortfall(finest, survey.bias_bound(finest), tolerance)
+        yield reports(len(self.points), Status.FINISHED, shortfall)
+
+    def _arguments(
+        self, level: int, steps: int, key: np.uint64, fine: Lanes, coarse: Lanes
+    ) -> tuple[Any, ...]:
+        sampler = self.recipe.finest
+        return (
+            sampler.parameters(),
+            self.recursion,
+            level,
+            float(sampler.size(level)),
+            steps,
+            key,
+            fine,
+            coarse,
+        )
+
+    def _run(self, arguments: tuple[Any, ...]) -> Iterator[None]:
+        *_, steps, _, fine, _ = arguments
+        draw, cursor = as_argument(self.recipe.finest.kernel()), fine.cursors[0]
+        while cursor["step"] < steps:
+            work, began = cursor["work"], time.thread_time()
+            pairs.advance(draw, *arguments, self.pace.quota)
+            self.pace.record(float(cursor["work"] - work), time.thread_time() - began)
+            yield

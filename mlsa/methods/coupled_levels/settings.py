@@ -1,0 +1,156 @@
+"""Coupled recursions, as users configure them."""
+
+import math
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mlsa.kernels.pace import pace_of
+from mlsa.methods.approximation.defaults import stable_offset
+from mlsa.methods.approximation.setup import checked_start, recursion_of
+from mlsa.methods.approximation.theory import task_obstacle
+from mlsa.methods.base import POINTWISE, Measure
+from mlsa.methods.coupled_levels.plan import CoupledPlan
+from mlsa.methods.means import theory
+from mlsa.methods.means.plan import default_window
+from mlsa.methods.means.recipe import Recipe
+from mlsa.methods.prediction import Condition, Prediction
+from mlsa.methods.to_tolerance import ToTolerance
+from mlsa.problems.base import MeanTask, Problem, RootProblem, RootTask
+from mlsa.settings import parameter
+
+_LONGEST_SAMPLE = 2**18  # a batch cannot pause within a sample
+_FORMULA = (
+    r"\hat\theta = \theta^{0}_{N_0} + \textstyle\sum_{l=1}^{L}"
+    r"\big(\theta^{l}_{N_l} - \theta^{l-1}_{N_l}\big)"
+)
+
+
+class CoupledLevels(ToTolerance):
+    """Add up the shifts of the root from level to level, each from two coupled recursions.
+
+    θ = θ⁰ + Σ (θˡ - θˡ⁻¹). Each difference comes from two Robbins-Monro runs with steps gain / n
+    and one sample a step, on the fine and the coarse side of the same samples.
+
+    If gain · λ > 1/2, a tolerance costs what it does for a multilevel mean (Frikha's central limit
+    theorem, as cited in Dereich's talk of 2016). The gain needs an estimate of λ.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> method = mlsa.CoupledLevels(tolerances=[0.01, 0.005])
+    >>> study = mlsa.study(mlsa.problems.ImpliedVolatility(), method, replications=50)
+    >>> round(float(study.estimate[0]), 2)
+    0.2
+    """
+
+    name: ClassVar[str] = "coupled-levels"
+    solves: ClassVar[type] = RootProblem
+
+    gain: float | None = parameter(
+        None,
+        "Step n has size gain / (n + n₀); by default 1/λ, the best.",
+        basic=True,
+        gt=0,
+        le=1e12,
+    )
+    start: tuple[float, ...] | None = parameter(
+        None,
+        "The first iterate on level 0.",
+        symbol="θ₀",
+        hint="a number, or a list with one per unknown",
+    )
+    step_offset: float | None = parameter(
+        None,
+        "By default the least that prevents overshoot, or 0 on a domain.",
+        symbol="n₀",
+        ge=0,
+        le=1e12,
+    )
+
+    def filled(self, problem: Problem) -> Self:
+        task = self._task(problem)
+        gain = self.gain or 1 / max(abs(task.attraction), 1e-12)
+        offset = (
+            stable_offset(task, {"gain": gain}) if self.step_offset is None else self.step_offset
+        )
+        tolerances = self._tolerances(task.tolerance)
+        return self.replace(
+            tolerances=tolerances, gain=gain, start=self.start or task.start, step_offset=offset
+        )
+
+    def plan(self, problem: Problem, measure: Measure = POINTWISE) -> CoupledPlan:
+        self._require_pointwise(measure)
+        task, values = self._task(problem), dict(self.filled(problem))
+        start, tolerances = checked_start(values["start"], task), np.array(values["tolerances"])
+        recipe = _recipe(task, problem.probe()[1])
+        return CoupledPlan(
+            points=tolerances,
+            window=default_window(tolerances),
+            dimension=len(start),
+            reference=task.reference,
+            prediction=_predict(task, recipe, values["gain"]),
+            notes=task.notes,
+            pace=pace_of((task.sampler.identity, self.name)),
+            latex=(
+                _FORMULA,
+                rf"\text{{steps }}{values['gain']:.3g} / (n + {values['step_offset']:g})",
+            ),
+            recipe=recipe,
+            subject=(problem, self.name),
+            recursion=recursion_of(task, values, start),
+            start=start,
+        )
+
+    def _task(self, problem: Problem) -> RootTask:
+        if not isinstance(problem, RootProblem):
+            raise self.misfit(problem)
+        return problem.root_task()
+
+
+def _recipe(task: RootTask, root: np.ndarray) -> Recipe:
+    """Near the root, an error in the mean of F moves the answer by 1/λ times as much."""
+    sampler, attraction = task.sampler, max(abs(task.attraction), 1e-12)
+    rates = sampler.rates
+    mean: Any = MeanTask(
+        sampler=sampler,
+        reference=None,
+        unknowns=tuple(root.tolist()),
+        scale=attraction * task.tolerance,
+        tolerance=task.tolerance,
+    )
+    return Recipe(
+        kind="multilevel",
+        task=mean,
+        finest=sampler,
+        junction=sampler,
+        bias_share=theory.default_bias_share(
+            rates.cost_rate - rates.variance_rate, rates.bias_rate
+        ),
+        pilot=100,
+        max_level=max(
+            int(math.log(_LONGEST_SAMPLE / sampler.coarsest_cost, sampler.refinement)), 1
+        ),
+        unit="steps",
+        a_priori=True,
+        leverage=1 / attraction,
+    )
+
+
+def _predict(task: RootTask, recipe: Recipe, gain: float) -> Prediction:
+    prediction, pull = theory.predict(recipe), gain * task.attraction
+    enough = Condition(f"gain · λ > 1/2 (here {pull:.3g})", pull > 0.5)
+    reason = task_obstacle(task)
+    if not (reason or enough.holds):
+        reason = (
+            f"The gain is too small: gain · λ = {pull:.3g} is not above 1/2, so no recursion"
+            f" forgets its start in time and there is no rate. Try gain ="
+            f" {1 / task.attraction:.3g}."
+        )
+    source = "Frikha's central limit theorem, as cited in Dereich's talk (2016)"
+    error = None if reason or not prediction.error else replace(prediction.error, source=source)
+    cost = replace(prediction.cost, source=source)
+    return Prediction(
+        error, cost, (*prediction.conditions, enough), tuple(filter(None, [reason])), reason
+    )

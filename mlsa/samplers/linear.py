@@ -1,0 +1,63 @@
+"""Samples of a straight line, with normal noise and a bias that halves on each level."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlsa.kernels.blocks import BLOCK, DRAW, spread_unknowns
+from mlsa.kernels.cache import compiled, kernel
+from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
+from mlsa.kernels.streams import open_stream
+from mlsa.samplers.levels import LevelSampler
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearSampler(LevelSampler):
+    """-attraction (θ - root) + bias / 2^l + noise · Z, at a counted cost of 2^l."""
+
+    attraction: float
+    root: float
+    bias: float
+    noise: float
+
+    @property
+    def identity(self) -> str:
+        return "linear"
+
+    def parameters(self) -> np.ndarray:
+        return np.array([self.attraction, self.root, self.bias, self.noise])
+
+    def kernel(self) -> Any:
+        prepare_normals()
+        return compiled(_draw, DRAW)
+
+
+@kernel
+def _draw(
+    level: int,
+    coupled: bool,
+    count: int,
+    unknowns: np.ndarray,
+    parameters: np.ndarray,
+    key: Any,
+    fine: np.ndarray,
+    coarse: np.ndarray,
+) -> int:
+    attraction, root, bias, noise = (
+        parameters[0],
+        parameters[1],
+        parameters[2] / 2.0**level,
+        parameters[3],
+    )
+    stream, (bits, z), work = open_stream(key), normal_buffers(BLOCK), np.empty(BLOCK)
+    for first in range(0, count, BLOCK):
+        width = min(BLOCK, count - first)
+        spread_unknowns(unknowns, work, first, width)
+        fill_normals(stream, bits, z, width)
+        values, rough = fine[0, first:], coarse[0, first:]
+        for i in range(width):
+            values[i] = attraction * (root - work[i]) + bias + noise * z[i]
+        for i in range(width if coupled else 0):
+            rough[i] = values[i] + bias
+    return 0

@@ -1,0 +1,80 @@
+"""The view that maps the predicted rate over two exponents."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import streamlit as st
+
+from mlsa.charts.regimes import QUANTITIES, regime_data, regime_layout
+from mlsa.methods.approximation.plan import ApproximationPlan
+from mlsa.methods.approximation.regimes import exponents_of, optimal_settings
+from mlsa.studies.results import Study
+from mlsa.ui import panels
+from mlsa.ui.draft import Draft
+from mlsa.ui.topic import Request
+from mlsa.ui.topics.approximation import Approximation
+
+
+class RegimeMap(Approximation):
+    view = "Regime map"
+
+    def show_theory(self, request: Request) -> None:
+        super().show_theory(request)
+        design = request.main
+        if not isinstance(design.plan, ApproximationPlan):
+            st.info("This method has no exponents to map. Choose robbins-monro or polyak-ruppert.")
+            return
+        declared = design.method.declared()
+        titles = {
+            key: f"{key.replace('_', ' ')} {declared[key].symbol}"
+            for key in exponents_of(design.plan.setup)
+        }
+        pairs = {
+            f"{declared[x].symbol} and {declared[y].symbol}": (x, y)
+            for x, y in itertools.combinations(titles, 2)
+        }
+        chart, controls = st.columns([5, 2])
+        with controls:
+            keys = pairs[st.selectbox("Exponents", list(pairs), help="The two axes of the map.")]
+            quantity = st.radio(
+                "Colour",
+                list(QUANTITIES),
+                format_func=QUANTITIES.__getitem__,
+                help="The error falls like n^-rate, and costs its own -power.",
+            )
+            if st.button(
+                "Use optimal settings",
+                help="Within the theorem, and at the least cost for an error.",
+            ):
+                draft, plan = Draft.of(self), design.plan
+                for key, value in optimal_settings(
+                    plan.setup, design.measure, int(plan.window[0])
+                ).items():
+                    draft.set("method", key, value)
+                st.rerun()
+            st.caption(
+                "Bright is better. The outline holds the theorem's region, and the dot is your"
+                " choice. Where it is blank, nothing is predicted. Unless it is an axis, b moves"
+                " with r2."
+            )
+        # Kept, since a live run would otherwise have it computed again at each tick.
+        wanted: Any = request.settings, keys, quantity
+        if st.session_state.get(f"{self.path}/map", [None])[0] != wanted:
+            st.session_state[f"{self.path}/map"] = wanted, regime_data(design, keys, quantity)
+        with chart.container(key="regime-map"):
+            data = st.session_state[f"{self.path}/map"][1]
+            panels.show_chart(
+                data,
+                "Regime map",
+                regime_layout,
+                *map(titles.__getitem__, keys),
+                quantity,
+                height=400,
+            )
+
+    def show_results(
+        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+    ) -> None:
+        if results:
+            panels.show_slopes(results[""], started=True)

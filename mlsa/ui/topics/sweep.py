@@ -1,0 +1,103 @@
+"""The view that runs one study for each value of a parameter."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import streamlit as st
+
+from mlsa.charts.sweep import predicted_curve, sweep_data, sweep_layout
+from mlsa.errors import InputError
+from mlsa.experiments.experiment import Experiment, design_of
+from mlsa.settings import Settings, parameter
+from mlsa.studies.results import Study
+from mlsa.ui import panels, theory_view
+from mlsa.ui.topic import Request
+from mlsa.ui.topics.approximation import Approximation
+
+_MOST = 16
+_GAINS = np.array([0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 2.5])  # times the edge of the best rate
+_EXPONENTS = {
+    "gain_exponent": (0.2, 0.4, 0.6, 0.8, 1.0),
+    "noise_exponent": (0.0, 0.5, 1.0, 1.5, 2.0),
+    "bias_exponent": (0.0, 0.5, 1.0, 1.5, 2.0),
+    "weight_exponent": (-0.5, 0.0, 0.5, 1.0, 2.0),
+}
+
+
+class SweepSettings(Settings):
+    sweep: Literal[
+        "gain", "gain-exponent", "noise-exponent", "bias-exponent", "weight-exponent"
+    ] = parameter("gain", "The parameter of the method that varies.")
+    sweep_values: tuple[float, ...] | None = parameter(
+        None,
+        "Each gets a study of its own, with the same seed.",
+        hint="a list of numbers, such as 0.1, 0.2",
+    )
+
+
+class Sweep(Approximation):
+    view = "Sweep"
+    slot = "sweep"
+
+    def show_sidebar(self, form: Any) -> None:
+        form.fields("", SweepSettings.declared().values())
+
+    def read(self, values: Mapping[str, Any]) -> Request:
+        given = SweepSettings(
+            **{key: values[key] for key in SweepSettings.declared() if values.get(key) is not None}
+        )
+        experiment, key = (
+            Experiment.from_dict(self.experiment_values(values)),
+            given.sweep.replace("-", "_"),
+        )
+        design: Any = design_of(experiment)
+        method = experiment.method
+        if design.plan.axis != "n" or key not in method.declared():
+            raise InputError(
+                f"{method.name} has no rate to sweep by its {key}. Choose another parameter or"
+                f" method."
+            )
+        method = method.replace(steps=design.method.steps)  # one size, and so one window, for all
+        edge = (
+            (1 + max(design.method.noise_exponent, 0))
+            / 2
+            / max(abs(design.plan.setup.task.attraction), 1e-9)
+        )
+        usual = _EXPONENTS.get(key) or [float(f"{gain:.2g}") for gain in edge * _GAINS]
+        points = sorted(set(given.sweep_values or usual))
+        if len(points) > _MOST:
+            raise InputError(f"sweep_values has {len(points)} numbers. Give at most {_MOST}.")
+        designs = {
+            f"{key} = {point:.12g}": design_of(
+                replace(experiment, method=method.replace(**{key: point}))
+            )
+            for point in points
+        }
+        settings = experiment.to_dict() | {"sweep": given.sweep, "sweep_values": points}
+        return Request(designs, settings, own=(key, predicted_curve(design, method, key, points)))
+
+    def show_theory(self, request: Request) -> None:
+        theory_view.show_problem(request.main.problem)
+
+    def show_results(
+        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+    ) -> None:
+        studies = results or {
+            label: Study._unstarted(design) for label, design in request.designs.items()
+        }
+        key, curve = request.own
+        for column, name in zip(st.columns([2, 1]), ("error", "cost"), strict=True):
+            with column.container(key=f"sweep-{name}"):
+                data = sweep_data(curve, list(studies.values()), key, name)
+                panels.show_chart(
+                    data, f"Slopes of the {name}", sweep_layout, key, name, height=340
+                )
+        st.caption(
+            "Each point is a study, with its 95% interval. Near a kink of the dashed line two"
+            " sources of error are alike in size, and only a much longer run reaches the theory."
+        )
+        if results and all(map(panels.has_ended, studies.values())):
+            st.markdown(panels.verdict_table(studies, "n"))
+            panels.show_shared_notes(studies, ())
