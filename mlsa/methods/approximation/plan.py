@@ -44,7 +44,7 @@ class ApproximationPlan(Plan):
         further="Use a longer run",
         longer="Use more steps",
         early_error="The first steps",
-        early_cost="Rounded levels and counts",
+        early_cost="Rounded counts and the first steps",
         against_bias="Use a longer run, a larger gain or a smaller bias_scale.",
     )
 

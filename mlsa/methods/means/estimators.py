@@ -41,6 +41,8 @@ class Estimation:
         self._bias_limit = recipe.bias_limit(tolerance)
         self._variance_limit = recipe.variance_limit(tolerance)
         self._decay = recipe.finest.refinement**-recipe.finest.rates.bias_rate
+        # Without an expansion the weights may cancel nothing, so the plain bias must be small too.
+        self._judged_extrapolated = recipe.kind == "extrapolated" and recipe.task.smooth_bias
         self._keys = (split_key(key, part) for part in itertools.count())
         self._tallies: list[Tally] = []
 
@@ -111,7 +113,7 @@ class Estimation:
 
     def _sharpen(self, tally: Tally, finest: int) -> Generator[None, None, bool]:
         """One round toward corrections that noise cannot hide. False if they were sharp already."""
-        if self._recipe.kind == "extrapolated":
+        if self._judged_extrapolated:
             return False  # its corrections span all levels, and so are as noisy as the estimate
         precision = _BIAS_PRECISION * self._bias_limit * (1 - self._decay) / self._decay
         terms = [
@@ -169,7 +171,7 @@ class Estimation:
     def _corrections(self, tally: Tally, finest: int) -> list[Correction]:
         """What each of the last three levels added to the estimate."""
         levels = _last_three(finest)
-        if self._recipe.kind != "extrapolated":
+        if not self._judged_extrapolated:
             return [
                 Correction(tally.mean(level), self._error(Term(tally, level))) for level in levels
             ]

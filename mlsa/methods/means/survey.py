@@ -142,7 +142,8 @@ class Survey:
         finest = max(finest, FIRST_FINEST)
         weights: tuple[float, ...] = (1.0,) * (finest + 1)
         if recipe.kind == "extrapolated":
-            finest = min(finest, math.ceil(math.sqrt(2 * finest)) + 1)
+            if recipe.task.smooth_bias:
+                finest = min(finest, math.ceil(math.sqrt(2 * finest)) + 1)
             weights = extrapolation_weights(
                 finest, recipe.finest.refinement**-recipe.finest.rates.bias_rate
             )

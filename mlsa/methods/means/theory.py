@@ -39,7 +39,7 @@ def _cost(recipe: Recipe) -> tuple[float, float, float, str]:
     beta, gamma = rates.variance_rate, rates.cost_rate
     if recipe.kind == "single-level":
         return 2 + gamma / order, 0, 0, "the samples, which are all on the finest level"
-    if recipe.kind == "extrapolated":
+    if recipe.kind == "extrapolated" and recipe.task.smooth_bias:
         stretch = max(gamma - beta, 0) * math.sqrt(2 * math.log(recipe.finest.refinement) / order)
         return 2, float(beta == gamma), stretch, "the variance, since few levels are needed"
     shortfall = gamma - min(beta, recipe.junction.rates.variance_rate)
