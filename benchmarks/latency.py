@@ -30,7 +30,7 @@ def status_has(text):
 
 def press(page, name):
     """From the press itself, without the time that the driver takes to find the button."""
-    box = page.get_by_test_id("stMain").get_by_role("button", name=name).bounding_box()
+    box = page.get_by_test_id("stMain").get_by_role("button", name=name, exact=True).bounding_box()
     began = time.perf_counter()
     page.mouse.click(box["x"] + 20, box["y"] + 20)
     return time.perf_counter() - began

@@ -41,6 +41,7 @@ class Prediction:
     notes: tuple[str, ...] = ()
     reason: str = ""
     transient: str = ""  # why this run is too short for the rate to show, if it is
+    suspect: str = ""  # a setting that is the likely cause, should the error fall too slowly
     noise_limited: bool = True  # so that a systematic error would be a surprise
 
     @property

@@ -73,7 +73,7 @@ class Linear(RootProblem):
             noisy=self.noise > 0,
             smooth_bias=True,
             defaults={
-                "robbins-monro": classical | {"gain": 1 / max(abs(self.attraction), 1e-6)},
+                "robbins-monro": classical,
                 "polyak-ruppert": classical | averaged,
             },
         )

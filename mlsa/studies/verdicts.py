@@ -142,6 +142,8 @@ class _Case:
         if len(self.curves.error) <= inside.nonzero()[0][-1]:
             return "No replication has reached the end of the window. Let the run go on."
         if not self.curves.error[inside[: len(self.curves.error)]].all():
+            if self.design.options.local_radius:
+                return self.design.plan.prediction.suspect
             return (
                 "The error is zero, which a log axis cannot show. Either nothing is random, or no"
                 " sample reached an event that matters: change the problem."
@@ -153,6 +155,9 @@ class _Case:
     def _cause(self, verdict: Verdict, band: Band, margin: float, fit: Fit, interval: Band) -> str:
         prediction, advice = self.design.plan.prediction, self.design.plan.advice
         half_width = (interval[1] - interval[0]) / 2
+        slow = {"error": "flatter", "complexity": "steeper"}.get(self.name)
+        if verdict == slow and prediction.suspect and not prediction.transient:
+            return prediction.suspect
         if self.name != "cost" and (
             cause := prediction.transient or self._outlier() or self._bias(verdict)
         ):

@@ -25,6 +25,8 @@ _FOLLOWERS = {
     "sweep": ("sweep_values",),
     "error": ("local_radius",),
 }
+# In the fixed schedule either of these determines the other.
+TIED = {"noise_exponent": "bias_exponent", "bias_exponent": "noise_exponent"}
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class Draft:
         table = _table(self.values, section)
         if key != "name":
             table[key] = value
+            if table.get("estimator") == "fixed-schedule" and key in TIED:
+                table.pop(TIED[key], None)
             for name in _FOLLOWERS.get(key, ()):
                 table.pop(name, None)
         elif section == "problem":

@@ -227,6 +227,28 @@ def test_a_hopeless_problem_runs_and_its_cause_is_named(problem, method, words):
     assert words in " ".join(study.notes)
 
 
+@pytest.mark.parametrize(
+    ("method", "options", "remedy"),
+    [
+        (PolyakRuppert(truncation=0.01), {}, "Raise truncation"),
+        (RobbinsMonro(steps=2000), {"error": "local", "local_radius": 1e-3}, "Raise local_radius"),
+        (RobbinsMonro(steps=2000, noise_decay=0.01), {}, "has hardly begun"),
+        (CoupledLevels(step_offset=1e6), {}, "The step_offset holds"),
+    ],
+)
+def test_a_setting_that_hides_the_rate_is_named(method, options, remedy):
+    assert remedy in " ".join(mlsa.study(Linear(), method, **options).notes)
+
+
+def test_optimal_settings_are_stable_on_a_stiff_problem():
+    experiment = mlsa.load("regression-class", {"method.steps": 100})
+    setup = experiment.method.plan(experiment.problem).setup
+    method = experiment.method.replace(**optimal_settings(setup, POINTWISE, 15))
+    study = mlsa.study(experiment.problem, method, replications=30, budget=1e9)
+    assert study.replications.finished == 30
+    assert study.table.error.iloc[-1] < 0.2
+
+
 def test_a_lane_that_diverges_leaves_the_others_alone():
     method = RobbinsMonro(steps=300, gain=1, gain_exponent=0, start=1)
     study = mlsa.study(Linear(attraction=-0.092), method, replications=300)
@@ -298,6 +320,7 @@ def test_each_preset_agrees(preset_study, name):
         ),
         (Linear(), {"truncation": 1, "steps": 10**6}, {}, "keeps every iterate"),
         (Linear(), {"truncation": 1}, {"error": "supremum"}, "only at checkpoints"),
+        (Linear(bias=1), {"estimator": "fixed-schedule", "bias_exponent": 10}, {}, "may pass 10"),
         (Linear(), {}, {"error": "local"}, "Set local_radius"),
         (Linear(), {"noise_decay": 50, "steps": 10**9}, {}, "over the budget"),
     ],

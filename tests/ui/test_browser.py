@@ -26,7 +26,7 @@ def test_a_deep_link_on_a_first_start_runs_draws_live_and_stops(page, tmp_path):
         expect(status).to_contain_text(re.compile("Compiling|Estimated"))
         enter(page, "Replications", 20_000)
         expect(status).to_contain_text("cost 5.2e+11")
-        page.get_by_role("button", name="play_arrow Run").click()
+        page.get_by_role("button", name="Run", exact=True).click()
 
         point = page.locator(".st-key-slope-error .mark-symbol.role-mark path").last
         expect(point).to_be_visible()
@@ -69,7 +69,7 @@ def test_the_levels_and_estimators_pages_draw_their_charts(page):
             ("estimators", ["compare-error", "compare-complexity"], "saves a factor of"),
         ):
             page.goto(f"{address}/{path}")
-            page.get_by_role("button", name="play_arrow Run").click()
+            page.get_by_role("button", name="Run", exact=True).click()
             expect(page.locator(".st-key-status")).to_contain_text("Finished")
             expect(page.get_by_text(words)).to_be_visible()
             for chart in charts:
@@ -82,5 +82,5 @@ def test_a_slow_click_on_run_takes_the_value_that_was_just_typed(page):
         page.goto(f"{address}/stochastic-approximation")
         expect(page.locator(".st-key-status")).to_contain_text("Estimated")
         page.get_by_role("spinbutton", name="Gain", exact=True).fill("0.1")
-        page.get_by_role("button", name="play_arrow Run").click(delay=700)
+        page.get_by_role("button", name="Run", exact=True).click(delay=700)
         expect(page.locator(".st-key-slope-error")).to_contain_text("measured −0.5")

@@ -88,3 +88,23 @@ def test_the_scaled_errors_have_the_spread_of_the_limit_law(preset_study):
     bars = histogram_data(preset_study("classical-polyak-ruppert")).query("part == 'bar'")
     second_moment = (((bars.x + bars.x2) / 2) ** 2 * bars.y * (bars.x2 - bars.x)).sum()
     assert second_moment == pytest.approx(1, abs=0.1)  # (noise / λ)²
+
+
+def test_on_the_fixed_schedule_the_last_exponent_moved_leads():
+    page = Page(RUN)
+    page.set("preset", "fixed-schedule")
+    page.set("method.noise_exponent", 1.5)
+    page.set("method.bias_exponent", 0.5)
+    assert page.value("method.noise_exponent") == 0.75
+    page.view(SWEEP)
+    page.set(".sweep", "noise-exponent")
+    assert "cannot run" not in page.text
+
+
+def test_a_stale_widget_cannot_write_its_old_value_back():
+    page = Page(RUN)
+    before = page.test.session_state[f"{RUN.path}/draft"].widget_keys.copy()
+    page.set("preset", "gain-too-small")
+    after = page.test.session_state[f"{RUN.path}/draft"].widget_keys
+    assert before["method.gain"] != after["method.gain"]
+    assert before["method.steps"] == after["method.steps"]

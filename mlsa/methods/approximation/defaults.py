@@ -77,6 +77,11 @@ def _fixed_exponents(task: RootTask, given: dict[str, Any]) -> dict[str, float]:
             f"method.noise_exponent = {r2:g} does not fit the fixed schedule, in which"
             f" bias_exponent = {b:g} makes it {b * ratio:g}. Give only one of the two, at least 0."
         )
+    if max(b, b * ratio) > 10:
+        raise InputError(
+            f"The fixed schedule would have method.bias_exponent = {b:g} and noise_exponent ="
+            f" {b * ratio:g}, but neither may pass 10. Lower the one that you gave."
+        )
     return {"bias_exponent": b, "noise_exponent": b * ratio}
 
 

@@ -8,7 +8,7 @@ from mlsa.methods.approximation.conditions import is_biased, pull_of
 from mlsa.methods.approximation.defaults import noise_per_bias, optimal_bias_exponent
 from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.theory import rates
-from mlsa.methods.approximation.transients import working_gain
+from mlsa.methods.approximation.transients import is_stiff, working_gain
 from mlsa.methods.base import Measure
 from mlsa.methods.prediction import Prediction
 
@@ -63,8 +63,10 @@ def optimal_settings(setup: Setup, measure: Measure, first: int) -> dict[str, An
         r2 = best * noise_per_bias(schedule.bias_rate, schedule.variance_rate)
         rate, settings["noise_exponent"] = (1 + r2) / 2, None
     if setup.recursion.averaged:
-        recursion = setup.recursion._replace(gain_exponent=0.75)
-        settings |= {"gain_exponent": 0.75, "weight_exponent": min(r2 / 2 + 0.5, 10)}
+        # On a stiff problem only nearly constant steps are both stable and long enough.
+        r1 = 0.1 if is_stiff(task) else 0.75
+        settings |= {"gain_exponent": r1, "weight_exponent": min(r2 / 2 + 0.5, 10)}
+        recursion = setup.recursion._replace(gain_exponent=r1, step_offset=0.0)
         gain = working_gain(task, recursion, rate, first)
     else:
         projected = replace(setup, recursion=setup.recursion._replace(extended=False))

@@ -56,11 +56,38 @@ def rates(setup: Setup, measure: Measure) -> Prediction:
 
 
 def predict(setup: Setup, measure: Measure, window: tuple[int, int]) -> Prediction:
+    schedule, notes = setup.schedule, []
+    begun = schedule.noise_decay * math.sqrt(window[0] * window[1]) ** schedule.decay_exponent
+    if 0 < begun < 1:
+        setup = replace(setup, schedule=schedule._replace(noise_decay=0.0))
+        notes.append(
+            f"The exponential factor has hardly begun (a n^s = {begun:.2g} in the window), so the"
+            " prediction leaves it out. Raise noise_decay or the steps to see it."
+        )
     prediction = rates(setup, measure)
-    if prediction.error is None:
-        return prediction
-    early = transient(setup.task, setup.recursion, -prediction.error.slope, window)
-    return replace(prediction, transient=early, notes=(*prediction.notes, *filter(None, [early])))
+    early = (
+        transient(setup.task, setup.recursion, -prediction.error.slope, window)
+        if prediction.error
+        else ""
+    )
+    notes += [*prediction.notes, early]
+    return replace(
+        prediction,
+        transient=early,
+        notes=tuple(filter(None, notes)),
+        suspect=_suspect(setup, measure),
+    )
+
+
+def _suspect(setup: Setup, measure: Measure) -> str:
+    if setup.truncation:
+        return (
+            "Until the iterates scatter less than the truncation, it keeps too few of them to"
+            " average. Raise truncation."
+        )
+    if measure.kind == "local":
+        return "Replications that leave the ball count as zero, which bends the curve. Raise local_radius."
+    return ""
 
 
 def _error_terms(setup: Setup) -> list[_Term]:
@@ -88,7 +115,9 @@ def _error_terms(setup: Setup) -> list[_Term]:
             f" {working_gain(task, recursion, needed, 1):.2g}."
         )
         terms.append(
-            _Term(pull, _GAIN, note if noisy else "The start alone sets the rate, gain · λ.")
+            _Term(
+                pull, _GAIN, note if noisy else "In the long run the start sets the rate, gain · λ."
+            )
         )
     if recursion.averaged:
         r3 = recursion.weight_exponent

@@ -42,13 +42,18 @@ def transient(task: RootTask, recursion: Recursion, rate: float, window: tuple[i
         )
     if r1 < 1 and fading < rate:
         remedy = f"Try gain = {working_gain(task, recursion, rate, first):.2g}."
-        if stiffest > 3 * task.attraction:
+        if is_stiff(task):
             remedy = "A larger gain would overshoot in f's steepest direction, so lower r1 instead."
         return (
             f"The gain is too small for a run this short: in the window the start fades with slope"
             f" {-fading:.2f} only. {remedy}"
         )
     return ""
+
+
+def is_stiff(task: RootTask) -> bool:
+    """Whether f is far steeper in some directions than in the one that sets the rate."""
+    return task.linear and task.steepness > 3 * task.attraction
 
 
 def working_gain(task: RootTask, recursion: Recursion, rate: float, first: int) -> float:
@@ -58,7 +63,12 @@ def working_gain(task: RootTask, recursion: Recursion, rate: float, first: int) 
     """
     headroom = 3.5 if recursion.averaged else 2.0
     pull = max(task.attraction, 1e-12) * first ** (1 - recursion.gain_exponent)
-    return headroom * max(rate, 0.5) / pull
+    gain = headroom * max(rate, 0.5) / pull
+    if is_stiff(task) and recursion.averaged:
+        return min(
+            gain, 1.5 * (1 + recursion.step_offset) ** recursion.gain_exponent / task.steepness
+        )
+    return gain
 
 
 def overshoot_remedy(task: RootTask, recursion: Recursion, rate: float, first: int) -> str:

@@ -90,7 +90,7 @@ class CoupledLevels(ToTolerance):
             window=default_window(tolerances),
             dimension=len(start),
             reference=task.reference,
-            prediction=_predict(task, recipe, values["gain"]),
+            prediction=_predict(task, recipe, values["gain"], values["step_offset"]),
             notes=task.notes,
             pace=pace_of((task.sampler.identity, self.name)),
             latex=(
@@ -138,7 +138,7 @@ def _recipe(task: RootTask, root: np.ndarray) -> Recipe:
     )
 
 
-def _predict(task: RootTask, recipe: Recipe, gain: float) -> Prediction:
+def _predict(task: RootTask, recipe: Recipe, gain: float, offset: float) -> Prediction:
     prediction, pull = theory.predict(recipe), gain * task.attraction
     enough = Condition(f"gain · λ > 1/2 (here {pull:.3g})", pull > 0.5)
     reason = task_obstacle(task)
@@ -148,9 +148,17 @@ def _predict(task: RootTask, recipe: Recipe, gain: float) -> Prediction:
             f" forgets its start in time and there is no rate. Try gain ="
             f" {1 / task.attraction:.3g}."
         )
+    held = (
+        "The step_offset holds short recursions back at their start. Lower it, or the tolerances."
+    )
     source = "Frikha's central limit theorem, as cited in Dereich's talk (2016)"
     error = None if reason or not prediction.error else replace(prediction.error, source=source)
     cost = replace(prediction.cost, source=source)
     return Prediction(
-        error, cost, (*prediction.conditions, enough), tuple(filter(None, [reason])), reason
+        error,
+        cost,
+        (*prediction.conditions, enough),
+        tuple(filter(None, [reason])),
+        reason,
+        suspect=held * (offset > 0),
     )

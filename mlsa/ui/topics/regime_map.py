@@ -25,6 +25,9 @@ class RegimeMap(Approximation):
         if not isinstance(design.plan, ApproximationPlan):
             st.info("This method has no exponents to map. Choose robbins-monro or polyak-ruppert.")
             return
+        if design.plan.setup.schedule.noise_decay or not design.plan.setup.task.noisy:
+            st.info("The map compares powers of n, so it needs noise that falls like a power.")
+            return
         declared = design.method.declared()
         titles = {
             key: f"{key.replace('_', ' ')} {declared[key].symbol}"

@@ -13,6 +13,7 @@ from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.settings import Settings, parameter
 from mlsa.studies.results import Study
 from mlsa.ui import panels, theory_view
+from mlsa.ui.draft import TIED
 from mlsa.ui.topic import Request
 from mlsa.ui.topics.approximation import Approximation
 
@@ -55,11 +56,13 @@ class Sweep(Approximation):
         design: Any = design_of(experiment)
         method = experiment.method
         if design.plan.axis != "n" or key not in method.declared():
-            raise InputError(
-                f"{method.name} has no rate to sweep by its {key}. Choose another parameter or"
-                f" method."
+            fitting = (
+                "polyak-ruppert" if key == "weight_exponent" else "robbins-monro or polyak-ruppert"
             )
+            raise InputError(f"{method.name} has no rate to sweep by its {key}. Choose {fitting}.")
         method = method.replace(steps=design.method.steps)  # one size, and so one window, for all
+        if design.method.estimator == "fixed-schedule" and key in TIED:
+            method = method.replace(**{TIED[key]: None})
         edge = (
             (1 + max(design.method.noise_exponent, 0))
             / 2
