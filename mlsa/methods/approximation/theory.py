@@ -86,7 +86,7 @@ def _suspect(setup: Setup, measure: Measure) -> str:
             " average. Raise truncation."
         )
     if measure.kind == "local":
-        return "Replications that leave the ball count as zero, which bends the curve. Raise local_radius."
+        return "Runs that leave the ball count as zero, which bends the curve. Raise local_radius."
     return ""
 
 
