@@ -4,7 +4,8 @@
 
 writes `count` samples of the level into `fine[output, :count]` and, if `coupled`, the next coarser
 level's values for the same noise into `coarse`. One call is a *piece*, with a stream of its own.
-`unknowns` has a row an unknown, and either one column for all samples or one for each.
+`unknowns` has a row an unknown, and one column for all samples or, if the kernel was asked
+for that, one for each.
 """
 
 import numpy as np

@@ -56,8 +56,11 @@ class LevelSampler(ABC):
         """The numbers that the kernel reads at run time, so that changing one compiles nothing."""
 
     @abstractmethod
-    def kernel(self) -> Any:
-        """The compiled `draw` function of `mlsa.kernels.blocks`. The first call may compile."""
+    def kernel(self, per_path: bool = False) -> Any:
+        """The compiled `draw` function of `mlsa.kernels.blocks`. The first call may compile.
+
+        Only with `per_path` must it take a column of unknowns for each sample.
+        """
 
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture | None:
         """A sample of a level ≥ 1 to look at, where the model has a path."""

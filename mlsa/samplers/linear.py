@@ -28,7 +28,7 @@ class LinearSampler(LevelSampler):
     def parameters(self) -> np.ndarray:
         return np.array([self.attraction, self.root, self.bias, self.noise])
 
-    def kernel(self) -> Any:
+    def kernel(self, per_path: bool = False) -> Any:
         prepare_normals()
         return compiled(_draw, DRAW)
 

@@ -41,5 +41,5 @@ class NestedSampler(LevelSampler):
         grid = [self.refinement, self.coarsest_cost, self.antithetic]
         return np.array(grid + [self.values[name] for name in self.model.parameters], float)
 
-    def kernel(self) -> Any:
-        return generated_kernel("mlsa.samplers.nested_source", self.identity)
+    def kernel(self, per_path: bool = False) -> Any:
+        return generated_kernel("mlsa.samplers.nested_source", (*self.identity, per_path))

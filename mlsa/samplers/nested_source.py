@@ -21,7 +21,7 @@ _TEMPLATE = """\
     broken = 0
     for first in range(0, count, {block}):
         width = min({block}, count - first)
-        spread_unknowns(unknowns, work, first, width)
+        {spread}
         row = {inner} * width
         fill_normals(stream, bits, z, {outer} * width)
         {start}
@@ -42,9 +42,9 @@ _TEMPLATE = """\
 """
 
 
-def kernel_source(model: NestedModel) -> str:
+def kernel_source(model: NestedModel, per_path: bool) -> str:
     outer, inner = symbols("outer", len(model.outer)), symbols("inner", len(model.inner))
-    given = source.Constants(model.unknowns, model.parameters, offset=3)
+    given = source.Constants(model.unknowns, model.parameters, 3, per_path)
     slots, over_paths = given.slots, given.over_paths
     names = given.names | dict(zip(model.outer, outer, strict=True))
     value = parse(model.value, names | dict(zip(model.inner, inner, strict=True)))
@@ -69,7 +69,8 @@ def kernel_source(model: NestedModel) -> str:
         outer=len(outer),
         inner=len(inner),
         work_size=slots.size,
-        constants=given.load_parameters,
+        constants=given.once,
+        spread=given.each_block,
         start=over_paths(start + [f"{slot} = 0.0" for slot in (*sums, part, whole)]),
         add=over_paths([*add, *assignments({"value": value}), f"{part} += value"]),
         coarse_output=over_paths(evaluate(f"{part} / size") + collect),

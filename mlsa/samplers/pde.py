@@ -29,7 +29,7 @@ class PdeSampler(LevelSampler):
     def parameters(self) -> np.ndarray:
         return np.array([self.offset])
 
-    def kernel(self) -> Any:
+    def kernel(self, per_path: bool = False) -> Any:
         return compiled(_draw, DRAW)
 
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture:

@@ -81,5 +81,5 @@ class SdeSampler(LevelSampler):
         paths = importlib.import_module("mlsa.samplers.sde_paths")
         return paths.coupled_paths(self, level, unknowns, seed)
 
-    def kernel(self) -> Any:
-        return generated_kernel("mlsa.samplers.sde_source", self.identity)
+    def kernel(self, per_path: bool = False) -> Any:
+        return generated_kernel("mlsa.samplers.sde_source", (*self.identity, per_path))

@@ -22,9 +22,11 @@ def coupled_paths(sampler: SdeSampler, level: int, unknowns: np.ndarray, seed: i
     signs = generator.choice([-1.0, 1.0], (steps, noises - 1))
     begin, step = _programs(model, sampler.scheme)
 
+    shared = {(j, 0): value for j, value in enumerate(unknowns.tolist())}  # Python floats raise
+
     def path(increments: np.ndarray, signs: np.ndarray) -> np.ndarray:
         h = sampler.horizon / len(increments)
-        scope = {"math": math, "h": h, "t": 0.0, "unknowns": unknowns.tolist()}
+        scope = {"math": math, "h": h, "t": 0.0, "unknowns": shared}
         scope["parameters"] = sampler.parameters().tolist()
         exec(begin, scope)
         values = [scope["x0"]]
@@ -43,9 +45,7 @@ def coupled_paths(sampler: SdeSampler, level: int, unknowns: np.ndarray, seed: i
 @functools.cache
 def _programs(model: SdeModel, scheme: str) -> tuple[Any, Any]:
     writer = PathWriter(model, signs=True)
-    given = writer.constants
-    begin = copy(given.unknowns, (f"unknowns[{j}]" for j in range(len(model.unknowns))))
-    begin += given.load_parameters + writer.start(list(map(str, writer.path)))
+    begin = writer.constants.once + writer.start(list(map(str, writer.path)))
     noise = f"{', '.join(map(str, writer.dw + writer.signs))}, = noise"
     step = [noise, *writer.step(scheme), *copy(writer.x, writer.new)]
     return compile("\n".join(begin), "<start>", "exec"), compile("\n".join(step), "<step>", "exec")

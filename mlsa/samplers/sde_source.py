@@ -27,7 +27,7 @@ _TEMPLATE = """\
     broken = 0
     for first in range(0, count, {block}):
         width = min({block}, count - first)
-        spread_unknowns(unknowns, work, first, width)
+        {spread}
         row = {normals} * width
         h, t = fine_h, 0.0
         {start}
@@ -58,8 +58,8 @@ _TEMPLATE = """\
 """
 
 
-def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str) -> str:
-    writer = PathWriter(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs)
+def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str, per_path: bool) -> str:
+    writer = PathWriter(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs, per_path)
     slots, over_paths = writer.constants.slots, writer.constants.over_paths
     fine, coarse, summed = (
         slots.take(len(writer.path)),
@@ -83,7 +83,8 @@ def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str) -> str:
         _TEMPLATE,
         normals=len(writer.dw + writer.signs + writer.extra),
         work_size=slots.size,
-        constants=writer.constants.load_parameters,
+        constants=writer.constants.once,
+        spread=writer.constants.each_block,
         start=over_paths(writer.start(fine + coarse + twin) + clear),
         lone_step=over_paths(writer.noise("used") + writer.advance(fine, fine_scheme)),
         fine_step=fine_step,
@@ -97,7 +98,7 @@ def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str) -> str:
 class PathWriter:
     """The model in symbols, and the lines that move a path: its states, then its trackers."""
 
-    def __init__(self, model: SdeModel, signs: bool) -> None:
+    def __init__(self, model: SdeModel, signs: bool, per_path: bool = False) -> None:
         self.model = model
         noises, size = len(model.diffusion[0]), len(model.states)
         self.x, self.new = symbols("x", size), symbols("new", size)
@@ -105,7 +106,7 @@ class PathWriter:
         self.dw, self.extra = symbols("dw", noises), symbols("extra", len(model.extra_normals))
         self.signs = symbols("sign", noises - 1 if signs else 0)
         self.h, self.t = sympy.Symbol("h", positive=True), sympy.Symbol("t", real=True)
-        self.constants = source.Constants(model.unknowns, model.parameters, offset=3)
+        self.constants = source.Constants(model.unknowns, model.parameters, 3, per_path)
         self.fixed = {"t": self.t, "h": self.h} | self.constants.names
         path_names = [*model.states, *(tracker.name for tracker in model.trackers)]
         self.names = self.fixed | dict(zip(path_names, self.path, strict=True))

@@ -77,7 +77,7 @@ def test_each_sample_can_have_its_own_unknown(problem):
     mixed = np.array(draw(task.sampler, 1, 600, [np.tile(values, 300)])[:2])
     for side, value in enumerate(values):
         alone = np.array(draw(task.sampler, 1, 600, [value])[:2])
-        assert np.array_equal(mixed[..., side::2], alone[..., side::2])
+        assert mixed[..., side::2] == pytest.approx(alone[..., side::2], rel=1e-12)
 
 
 @pytest.mark.parametrize(

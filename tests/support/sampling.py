@@ -23,7 +23,7 @@ def draw(sampler, level, count, unknowns=(), seed=1):
     fine, coarse = np.zeros((2, sampler.outputs, count))
     unknowns = np.array(unknowns, float).reshape(len(unknowns), -1 if len(unknowns) else 1)
     arguments = unknowns, sampler.parameters(), root_key(seed), fine, coarse
-    broken = sampler.kernel()(level, level > 0, count, *arguments)
+    broken = sampler.kernel(unknowns.shape[1] > 1)(level, level > 0, count, *arguments)
     return fine, coarse, broken
 
 

@@ -109,7 +109,7 @@ class ApproximationPlan(Plan):
         return one_sample.advance if self.setup.one_sample else many_samples.advance
 
     def prepare(self) -> None:
-        self.setup.task.sampler.kernel()
+        self.setup.task.sampler.kernel(self.setup.one_sample)
         lanes = Lanes.at(self.setup.start[:, None], self.setup.watched)
         arguments = self._arguments(np.uint64(0), 0.0, lanes, Record.empty(1, 1, self.dimension))
         compiled(self._kernel, (DRAW_TYPE, *map(numba.typeof, arguments), numba.float64))
@@ -119,7 +119,7 @@ class ApproximationPlan(Plan):
         starts = np.tile(setup.start[:, None], count)
         lanes = Lanes.at(starts, setup.watched, setup.steps if setup.truncation else 0)
         draw, arguments = (
-            as_argument(setup.task.sampler.kernel()),
+            as_argument(setup.task.sampler.kernel(setup.one_sample)),
             self._arguments(key, budget, lanes, record),
         )
         cursor, remedy = lanes.cursors[0], self._against_runaway()

@@ -52,6 +52,7 @@ class CoupledPlan(MeanPlan):
 
     def prepare(self) -> None:
         super().prepare()
+        self.recipe.finest.kernel(per_path=True)
         lanes = Lanes.at(self.start[:, None], self.start)
         arguments = self._arguments(0, 1, np.uint64(0), lanes, lanes)
         compiled(pairs.advance, (DRAW_TYPE, *map(numba.typeof, arguments), numba.float64))
@@ -111,7 +112,7 @@ class CoupledPlan(MeanPlan):
 
     def _run(self, arguments: tuple[Any, ...]) -> Iterator[None]:
         *_, steps, _, fine, _ = arguments
-        draw, cursor = as_argument(self.recipe.finest.kernel()), fine.cursors[0]
+        draw, cursor = as_argument(self.recipe.finest.kernel(per_path=True)), fine.cursors[0]
         while cursor["step"] < steps:
             work, began = cursor["work"], time.thread_time()
             pairs.advance(draw, *arguments, self.pace.quota)
