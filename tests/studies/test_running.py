@@ -123,7 +123,7 @@ def test_a_study_may_spend_its_whole_budget(volatility):
         ({"replications": 0}, "replications = 0 is not allowed. Use a whole number, at least 1"),
         ({"replications": True}, "replications = True"),
         ({"replication": 5}, "Did you mean 'replications'"),
-        ({"steps": 5}, "It belongs to method 'robbins-monro'"),
+        ({"steps": 5}, "It belongs to 'robbins-monro'"),
         ({"seed": -1}, "seed = -1"),
         ({"threads": 0}, "threads = 0"),
         ({"moment": float("nan")}, "moment = nan"),

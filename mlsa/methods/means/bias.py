@@ -1,6 +1,7 @@
 """The bias that remains after the last level, judged from the last corrections."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -51,6 +52,14 @@ def least_bias(corrections: Sequence[Correction], decay: float) -> float:
     """What `remaining_bias` will surely still say after more samples."""
     size = max(c.least * decay**age for age, c in enumerate(corrections[:-4:-1]))
     return size * decay / (1 - decay)
+
+
+def is_regular(corrections: Sequence[Correction], decay: float) -> bool:
+    """Whether three corrections clearly fall as declared, so that extrapolation can be believed."""
+    if len(corrections) < 3 or not all(c.least > 0 for c in corrections):
+        return False
+    ratios = (later.mean / earlier.mean for earlier, later in itertools.pairwise(corrections))
+    return all(decay / 1.5 < ratio < 1.5 * decay for ratio in ratios)
 
 
 @functools.cache

@@ -8,7 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsa.kernels.streams import split_key
-from mlsa.methods.means.bias import Correction, extrapolation_weights, least_bias, remaining_bias
+from mlsa.methods.means.bias import (
+    Correction,
+    extrapolation_weights,
+    is_regular,
+    least_bias,
+    remaining_bias,
+)
 from mlsa.methods.means.counts import Term, guarded_variance, optimal_counts
 from mlsa.methods.means.recipe import Recipe
 from mlsa.methods.tally import Tally
@@ -41,8 +47,6 @@ class Estimation:
         self._bias_limit = recipe.bias_limit(tolerance)
         self._variance_limit = recipe.variance_limit(tolerance)
         self._decay = recipe.finest.refinement**-recipe.finest.rates.bias_rate
-        # Without an expansion the weights may cancel nothing, so the plain bias must be small too.
-        self._judged_extrapolated = recipe.kind == "extrapolated" and recipe.task.smooth_bias
         self._keys = (split_key(key, part) for part in itertools.count())
         self._tallies: list[Tally] = []
 
@@ -113,7 +117,7 @@ class Estimation:
 
     def _sharpen(self, tally: Tally, finest: int) -> Generator[None, None, bool]:
         """One round toward corrections that noise cannot hide. False if they were sharp already."""
-        if self._judged_extrapolated:
+        if self._extrapolates(tally, finest):
             return False  # its corrections span all levels, and so are as noisy as the estimate
         precision = _BIAS_PRECISION * self._bias_limit * (1 - self._decay) / self._decay
         terms = [
@@ -168,16 +172,22 @@ class Estimation:
         for tally, order in orders.items():
             yield from tally.extend(order)
 
-    def _corrections(self, tally: Tally, finest: int) -> list[Correction]:
-        """What each of the last three levels added to the estimate."""
+    def _plain_corrections(self, tally: Tally, finest: int) -> list[Correction]:
         levels = _last_three(finest)
-        if not self._judged_extrapolated:
-            return [
-                Correction(tally.mean(level), self._error(Term(tally, level))) for level in levels
-            ]
+        return [Correction(tally.mean(level), self._error(Term(tally, level))) for level in levels]
+
+    def _extrapolates(self, tally: Tally, finest: int) -> bool:
+        """Otherwise the weights may cancel nothing, and the plain bias must be small too."""
+        expands = self._recipe.kind == "extrapolated" and self._recipe.task.smooth_bias
+        return expands and is_regular(self._plain_corrections(tally, finest), self._decay)
+
+    def _corrections(self, tally: Tally, finest: int) -> list[Correction]:
+        """What each of the last levels added to the estimate."""
+        if not self._extrapolates(tally, finest):
+            return self._plain_corrections(tally, finest)
         # These are as noisy as the estimate but fall very fast, so only clear ones count.
         corrections = []
-        for last in levels[-2:]:
+        for last in (finest - 1, finest):
             change = np.subtract(self._weights(last), [*self._weights(last - 1), 0.0])
             terms = [Term(tally, level, weight) for level, weight in enumerate(change.tolist())]
             corrections.append(
