@@ -50,4 +50,8 @@ def test_the_levels_page_takes_every_problem(problem):
     page.set(".samples", 1000)
     page.run()
     assert "Declared β" in page.text
-    assert len(page.test.get("vega_lite_chart")) == 4
+    pathless = problem in ("linear", "nested-cvar")
+    assert (
+        "no path to draw" in " ".join(caption.value for caption in page.test.caption)
+    ) == pathless
+    assert len(page.test.get("vega_lite_chart")) == 4 - pathless

@@ -57,7 +57,10 @@ class LevelDiagnostics(Topic):
         self, results: Mapping[str, Levels] | None, request: Request, fresh: bool
     ) -> None:
         if not results:
-            st.info("Press Run to sample many such pairs on every level, and measure the rates.")
+            st.info(
+                "Press Run to sample many fine and coarse pairs on every level, and measure the"
+                " rates."
+            )
             return
         levels = results[""]
         for column, (name, title) in zip(st.columns(3), charts.TITLES.items(), strict=True):
@@ -90,6 +93,9 @@ def _show_picture(design: LevelDesign) -> None:
     drawable = [k for k in range(1, 11) if sampler.size(k) <= _LARGEST_PICTURE]
     if not drawable:
         st.caption("These paths are too long to draw. Use fewer steps on level 0.")
+        return
+    if sampler.picture(1, design.unknowns, design.options.seed) is None:
+        st.caption("This problem has no path to draw.")
         return
     controls, chart = st.columns([1, 3], vertical_alignment="center")
     with controls:
