@@ -152,7 +152,8 @@ class _Form:
         if key is None or st.session_state.get(key) != value:
             # A new widget: a tick in flight still carries the old value, which must not come back.
             key = f"{self._page}/{name}#{next(_serials)}"
-            st.session_state[key] = value
+        # On every run: the browser may skip the run that made a widget, and then shows it empty.
+        st.session_state[key] = value
         self._draft.widget_keys[name] = key
 
         def changed() -> None:

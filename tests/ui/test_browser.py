@@ -72,6 +72,7 @@ def test_the_levels_and_estimators_pages_draw_their_charts(page):
             page.get_by_role("button", name="Run", exact=True).click()
             expect(page.locator(".st-key-status")).to_contain_text("Finished")
             expect(page.get_by_text(words)).to_be_visible()
+            expect(page.get_by_role("combobox", name="Preset")).to_have_value(re.compile("regime"))
             for chart in charts:
                 point = page.locator(f".st-key-{chart} .mark-symbol.role-mark path").first
                 expect(point).to_be_in_viewport()
