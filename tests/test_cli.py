@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import socket
 import subprocess
@@ -92,7 +93,7 @@ def test_the_output_never_replaces_the_experiment(tmp_path):
 
 
 def test_ctrl_c_prints_what_has_finished():
-    command = [*MLSA, "run", "gain-too-small", "--set", "replications=20000", "--json"]
+    command = [*MLSA, "run", "gain-too-small", "--set", "replications=2000", "--json"]
     with subprocess.Popen(
         command,
         cwd=ROOT,
@@ -104,7 +105,7 @@ def test_ctrl_c_prints_what_has_finished():
         ),  # a background job ignores it
     ) as process:
         try:
-            next(line for line in process.stderr if "replications" in line)
+            next(line for line in process.stderr if re.match(r"[1-9]\d* of", line))
             process.send_signal(signal.SIGINT)
             result = strict(process.communicate(timeout=30)[0])
         finally:
