@@ -12,8 +12,10 @@ from mlsa.methods import (
     CoupledLevels,
     MonteCarlo,
     MultilevelMonteCarlo,
+    OptimalityGap,
     PolyakRuppert,
     RobbinsMonro,
+    SampleAverage,
 )
 from mlsa.studies.api import Interrupted, levels, snapshots, study
 from mlsa.studies.levels.results import Levels
@@ -29,8 +31,10 @@ __all__ = [
     "Levels",
     "MonteCarlo",
     "MultilevelMonteCarlo",
+    "OptimalityGap",
     "PolyakRuppert",
     "RobbinsMonro",
+    "SampleAverage",
     "Study",
     "levels",
     "load",

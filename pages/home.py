@@ -4,7 +4,7 @@ import streamlit as st
 
 from mlsa.experiments.files import load, preset_path
 from mlsa.ui.live import open_and_run
-from mlsa.ui.topics import APPROXIMATION, ESTIMATORS, LEVELS
+from mlsa.ui.topics import APPROXIMATION, LEVELS, TOPICS
 
 st.title("Does the theorem show in the numbers?", anchor=False)
 st.markdown(
@@ -12,7 +12,7 @@ st.markdown(
     " problem and a method, and watch the measured slopes of error and cost form beside the"
     " theory's. Every slope gets an error bar and a verdict, and every run is computed live."
 )
-for topic in (APPROXIMATION, ESTIMATORS):
+for topic in (topic for topic in TOPICS if topic.methods):
     st.subheader(topic.title, anchor=False)
     for column, preset in zip(st.columns(3, border=True), topic.first_presets, strict=True):
         experiment = load(preset_path(preset))

@@ -15,8 +15,9 @@ from mlsa.cli import terminal
 from mlsa.errors import InputError
 from mlsa.experiments import report
 from mlsa.experiments.catalogue import catalogue
-from mlsa.experiments.experiment import Experiment, design_of, problem_of
+from mlsa.experiments.experiment import Experiment, design_of, parts_of
 from mlsa.experiments.files import changed, parse_change, read_tables
+from mlsa.problems.base import MinimumProblem
 from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.pool import Job
@@ -85,14 +86,20 @@ def _levels(
     source: Source,
     levels: Annotated[int | None, typer.Option(help="The finest level.")] = None,
     samples: Annotated[str, typer.Option(metavar="N", help="Samples on each level.")] = "1e5",
+    objective: Annotated[
+        bool, typer.Option("--objective", help="Examine the objective, as for a sample average.")
+    ] = False,
     changes: Changes = None,
     threads: Threads = None,
     as_json: Json = False,
 ) -> None:
     """Sample each level of a problem, and fit its rates. Only the problem's table is needed."""
-    problem, given = problem_of(_tables(source, changes))
+    problem, method, given = parts_of(_tables(source, changes))
+    objective |= method is not None and method.solves is MinimumProblem
     count = parse_change(f"samples={samples}")[1]  # so that 1e6 is read as in a file
-    options = LevelOptions(levels=levels, samples=count, seed=given.seed, budget=given.budget)
+    options = LevelOptions(
+        levels=levels, samples=count, objective=objective, seed=given.seed, budget=given.budget
+    )
     with _outcome(LevelRun(LevelDesign.of(problem, options), threads)) as result:
         if as_json:
             print(report.to_json(report.levels_report(result)))

@@ -72,9 +72,12 @@ def print_study(experiment: Experiment, study: Study) -> None:
                 *map(wording.vector_text, (study.estimate, study.reference))
             )
         )
-        console.print(
-            _table([axis, "error", "95% band", "local slope", "cost"], _rows(study, axis), "right")
-        )
+        if study.minimiser is not None:
+            console.print(wording.minimiser_text(study))
+        headings, lines = [axis, "error", "95% band", "local slope", "cost"], _rows(study, axis)
+        if study._columns.keys() & {"value", "gap"}:
+            headings, lines = wording.own_table(study)
+        console.print(_table(headings, lines, "right"))
     low, high = study.slopes["error"].window
     rows = [
         (title, wording.theory_text(study.slopes[name]), *_measured(study.slopes[name]))
@@ -83,6 +86,8 @@ def print_study(experiment: Experiment, study: Study) -> None:
     digits = 12 if axis == "n" else 3
     heading = f"slope over {low:,.{digits}g}..{high:,.{digits}g}"
     console.print(_table([heading, "theory", *_MEASURED], rows))
+    for claim in study.prediction.others:
+        console.print(wording.claim_text(claim))
     for note in study.notes:
         console.print(f"Note: {note}")
 
@@ -125,7 +130,9 @@ def _console() -> Console:
 def _table(
     headings: list[str], rows: Iterable[Sequence[str | Text]], justify: str = "left"
 ) -> Table:
-    table = Table(*headings, box=box.SIMPLE_HEAD)
+    table = Table(
+        *headings, box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, int(len(headings) < 7))
+    )
     table.columns[0].no_wrap = True
     for column in table.columns:
         column.justify = "right" if justify == "right" else "left"
@@ -134,7 +141,7 @@ def _table(
     return table
 
 
-def _rows(study: Study, axis: str) -> list[tuple[str, ...]]:
+def _rows(study: Study, axis: str) -> Sequence[Sequence[str]]:
     """A readable selection of the table. `--json` has every row."""
     points, error, low, high, local, cost = (
         study._columns[key]

@@ -67,10 +67,9 @@ def design_of(experiment: Experiment) -> Design:
     return Design.of(experiment.problem, experiment.method, experiment.options)
 
 
-def problem_of(values: Mapping[str, Any]) -> tuple[Problem, Options]:
+def parts_of(values: Mapping[str, Any]) -> tuple[Problem, Method | None, Options]:
     """For commands that need no method. One that is given must still be valid."""
-    problem, _, options, _ = _parts(values)
-    return problem, options
+    return _parts(values)[:3]
 
 
 def named(part: Problem | Method) -> dict[str, Any]:

@@ -23,11 +23,12 @@ def report(experiment: Experiment, study: Study) -> dict[str, Any]:
         "state": study.state,
         "reference": study.reference,
         "estimate": study.estimate,
+        "minimiser": study.minimiser,
         "replications": study.replications,
         "table": _rows(study._columns),
         "slopes": dict(study.slopes),
         "prediction": {
-            key: getattr(study.prediction, key) for key in ("error", "cost", "conditions")
+            key: getattr(study.prediction, key) for key in ("error", "cost", "conditions", "others")
         },
         "notes": study.notes,
         "seconds": study.seconds,
@@ -69,7 +70,11 @@ def save(experiment: Experiment, study: Study, path: Path) -> None:
     replications = [
         {
             "status": Status(status).name.lower(),
-            **{name: array[index, :rows] for name, array in records.arrays._asdict().items()},
+            **{
+                name: array[index, :rows]
+                for name, array in records.arrays._asdict().items()
+                if array[index:].size
+            },
             "cause": records.causes.get(index),
         }
         for index, (status, rows) in enumerate(zip(records.status, records.rows, strict=True))

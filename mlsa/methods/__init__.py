@@ -4,6 +4,7 @@ from mlsa.methods.approximation.settings import PolyakRuppert, RobbinsMonro
 from mlsa.methods.base import Method
 from mlsa.methods.coupled_levels.settings import CoupledLevels
 from mlsa.methods.means.settings import MonteCarlo, MultilevelMonteCarlo
+from mlsa.methods.sample_average.settings import OptimalityGap, SampleAverage
 
 _KINDS: tuple[type[Method], ...] = (
     MonteCarlo,
@@ -11,5 +12,7 @@ _KINDS: tuple[type[Method], ...] = (
     RobbinsMonro,
     PolyakRuppert,
     CoupledLevels,
+    SampleAverage,
+    OptimalityGap,
 )
 METHODS = {kind.name: kind for kind in _KINDS}

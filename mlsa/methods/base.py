@@ -4,7 +4,7 @@ import enum
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from mlsa.methods.prediction import Prediction
 from mlsa.problems import PROBLEMS
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings
+
+SKETCHED = 6  # replications
 
 
 class Status(enum.IntEnum):
@@ -42,11 +44,14 @@ class Record(NamedTuple):
     costs: np.ndarray
     # The largest distance from the reference since the last row: of the iterate, and the estimate.
     excursions: np.ndarray
+    details: np.ndarray  # the plan's own numbers
+    sketches: np.ndarray  # the plan's own curves, for the first few replications only
 
-    @classmethod
-    def empty(cls, replications: int, rows: int, dimension: int) -> Self:
-        size = replications, rows
-        return cls(np.zeros((*size, dimension)), np.zeros(size), np.zeros((*size, 2)))
+    def part(self, chosen: slice | np.ndarray, rows: int | None = None) -> "Record":
+        """Some replications, by a slice or a mask, up to a row."""
+        few = chosen if isinstance(chosen, slice) else chosen[: len(self.sketches)]
+        estimates, costs, excursions, details = (array[chosen, :rows] for array in self[:-1])
+        return Record(estimates, costs, excursions, details, self.sketches[few, :rows])
 
 
 ErrorKind = Literal["pointwise", "supremum", "local"]
@@ -106,6 +111,21 @@ class Plan(ABC):
         """How many replications run together."""
         return 1
 
+    @property
+    def extras(self) -> tuple[int, int]:
+        """How many details, and how many points of a sketch, each row of a record holds."""
+        return 0, 0
+
+    def empty_record(self, replications: int) -> Record:
+        size, (details, sketch) = (replications, len(self.points)), self.extras
+        return Record(
+            estimates=np.zeros((*size, self.dimension)),
+            costs=np.zeros(size),
+            excursions=np.zeros((*size, 2)),
+            details=np.zeros((*size, details)),
+            sketches=np.zeros((min(replications, SKETCHED), size[1], sketch)),
+        )
+
     @abstractmethod
     def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
         """Run a batch of replications in short slices, each within the budget."""
@@ -113,6 +133,14 @@ class Plan(ABC):
     @abstractmethod
     def cheaper(self, budget: float) -> tuple[str, object] | None:
         """A key of the method, and a value that brings one replication within the budget."""
+
+    def columns(self, record: Record) -> dict[str, np.ndarray]:
+        """The method's own columns of the table, from at least one replication."""
+        return {}
+
+    def minimiser(self, record: Record) -> np.ndarray | None:
+        """Where the estimate is an optimal value: the mean of the last row's minimisers."""
+        return None
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         """Notes on a study's table, and on each replication's largest excursion."""
@@ -136,9 +164,12 @@ class Method(Settings):
     @abstractmethod
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> Plan: ...
 
-    def misfit(self, problem: Problem) -> InputError:
+    def _fitting(self, problem: Problem) -> Any:
+        """The problem, if it is of the kind that this method solves."""
+        if isinstance(problem, self.solves):
+            return problem
         fitting = [name for name, kind in PROBLEMS.items() if issubclass(kind, self.solves)]
-        return InputError(
+        raise InputError(
             f"method.name = {self.name!r} cannot solve problem.name = {problem.name!r}."
             f" It solves: {', '.join(fitting)}."
         )

@@ -32,6 +32,14 @@ class Rate:
 
 
 @dataclass(frozen=True)
+class Claim:
+    """The cost of another criterion."""
+
+    criterion: str
+    cost: Rate
+
+
+@dataclass(frozen=True)
 class Prediction:
     """The rates of error and cost. Where there is no rate of error, `reason` says why."""
 
@@ -43,6 +51,7 @@ class Prediction:
     transient: str = ""  # why this run is too short for the rate to show, if it is
     suspect: str = ""  # a setting that is the likely cause, should the error fall too slowly
     noise_limited: bool = True  # so that a systematic error would be a surprise
+    others: tuple[Claim, ...] = ()  # what the theory also says, and the study does not measure
 
     @property
     def failed(self) -> tuple[Condition, ...]:

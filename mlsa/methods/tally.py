@@ -2,6 +2,7 @@
 
 import math
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -26,7 +27,38 @@ class BrokenSample(Exception):
         )
 
 
-class Tally:
+class LevelMoments(ABC):
+    """What estimators read of their samples, and how they ask for more."""
+
+    def __init__(self, sampler: LevelSampler, coupled: bool, unit: CostUnit = "steps") -> None:
+        self.sampler = sampler
+        sizes = sampler.size(np.arange(sampler.finest_level + 1))
+        self.costs: list[float] = (sizes * sampler.cost_factor(coupled, unit)).tolist()
+        self.costs[0] = sampler.cost(0, False, unit)
+        self.cost = 0.0
+        self._rows: list[list[float]] = np.zeros((len(sizes), 5)).tolist()
+
+    @abstractmethod
+    def prepare(self) -> None: ...
+
+    @abstractmethod
+    def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
+        """Draw, slice by slice, until these levels have at least these counts."""
+
+    def count(self, level: int) -> float:
+        return self._rows[level][moments.COUNT]
+
+    def mean(self, level: int) -> float:
+        return self._rows[level][moments.MEAN]
+
+    def variance(self, level: int) -> float:
+        return variance(self._rows[level])
+
+    def kurtosis(self, level: int) -> float:
+        return kurtosis(self._rows[level])
+
+
+class Tally(LevelMoments):
     """Moments of each level's differences or, if not `coupled`, of its plain values."""
 
     def __init__(
@@ -39,14 +71,10 @@ class Tally:
         sides: bool = False,
         unit: CostUnit = "steps",
     ) -> None:
-        self.sampler = sampler
+        super().__init__(sampler, coupled, unit)
         levels = np.arange(sampler.finest_level + 1)
         sizes = sampler.size(levels)
-        self.costs: list[float] = (sizes * sampler.cost_factor(coupled, unit)).tolist()
-        self.costs[0] = sampler.cost(0, False, unit)
-        self.cost = 0.0
         self.moments = np.zeros((len(levels), 3 if sides else 1, 5))
-        self._rows: list[list[float]] = self.moments[:, moments.DIFFERENCE].tolist()
         self._wanted = np.zeros(len(levels), np.int64)
         scratch = np.empty((3, sampler.outputs, PIECE_SAMPLES))
         self._arguments: tuple[Any, ...] = (
@@ -61,7 +89,6 @@ class Tally:
         )
 
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
-        """Draw, slice by slice, until these levels have at least these counts."""
         for level, count in counts.items():
             self._wanted[level] = max(self._wanted[level], count)
         draw, pace = as_argument(self.sampler.kernel()), pace_of(self.sampler.identity)
@@ -74,18 +101,6 @@ class Tally:
             if broken >= 0:
                 raise BrokenSample(self.sampler, broken)
             yield
-
-    def count(self, level: int) -> float:
-        return self._rows[level][moments.COUNT]
-
-    def mean(self, level: int) -> float:
-        return self._rows[level][moments.MEAN]
-
-    def variance(self, level: int) -> float:
-        return variance(self._rows[level])
-
-    def kurtosis(self, level: int) -> float:
-        return kurtosis(self._rows[level])
 
 
 def variance(row: Any) -> float:

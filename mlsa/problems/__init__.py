@@ -2,11 +2,12 @@
 
 from mlsa.problems.base import Problem
 from mlsa.problems.debrabant_roessler import LinearSde, NoncommutativeSde, NonlinearSde
+from mlsa.problems.gbm import GbmQuantile, Newsvendor, PutCvar
 from mlsa.problems.heston import Heston
 from mlsa.problems.implied_volatility import ImpliedVolatility
 from mlsa.problems.linear import Linear
+from mlsa.problems.nested_cvar import NestedCvar
 from mlsa.problems.option import Option
-from mlsa.problems.quantiles import GbmQuantile, NestedCvar, Newsvendor, PutCvar
 from mlsa.problems.random_pde import RandomPde
 from mlsa.problems.regression import Regression
 

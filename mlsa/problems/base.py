@@ -1,7 +1,7 @@
 """A problem is a user's settings. It poses a task: a sampler, and what is known of the answer."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from mlsa.errors import InputError
 from mlsa.problems.domain import Domain
+from mlsa.problems.objectives import Objective
 from mlsa.samplers.levels import LevelSampler
 from mlsa.settings import Settings
 
@@ -47,6 +48,26 @@ class RootTask(Task):
     noisy: bool = True
     grows: bool = False  # the levels' bias and noise grow like 1 + |θ|
     defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by method name
+
+
+@dataclass(frozen=True, kw_only=True)
+class MinimumTask(MeanTask):
+    """Minimise the mean of an objective over a box. The sampler draws its scenarios.
+
+    The reference is the optimal value in the box. `scale` and `tolerance` are the objective's.
+    """
+
+    objective: Objective
+    box: Domain
+    start: tuple[float, ...]
+    direct: LevelSampler  # its output is the objective itself, at the unknowns
+    minimiser: np.ndarray | None = None  # in the box
+    exact: Callable[[np.ndarray], float] | None = None  # the objective's true mean
+    sign: float = 1.0  # -1 where a maximum is asked for, and the objective is its negative
+
+    def probe(self) -> tuple[Task, np.ndarray]:
+        at = np.array(self.start) if self.minimiser is None else self.minimiser
+        return Task(sampler=self.direct, reference=None, warning=self.warning), at
 
 
 class Problem(Settings):
@@ -95,6 +116,13 @@ class RootProblem(Problem):
     def probe(self) -> tuple[Task, np.ndarray]:
         task = self.root_task()
         return task, np.array(task.start if task.reference is None else task.reference, float)
+
+
+class MinimumProblem(Problem):
+    """A problem that can be posed as the least mean of an objective."""
+
+    @abstractmethod
+    def minimum_task(self) -> MinimumTask: ...
 
 
 def require_order(**values: float) -> None:

@@ -1,21 +1,25 @@
 """The regression example of Dereich and Müller-Gronbach (2019), section 5.2."""
 
+from dataclasses import replace
 from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from mlsa.errors import InputError
 from mlsa.problems import sde
-from mlsa.problems.base import RootProblem, RootTask
+from mlsa.problems.base import MinimumProblem, MinimumTask, RootProblem, RootTask
 from mlsa.problems.domain import Domain
+from mlsa.problems.objectives import SquaredResidual
 from mlsa.samplers.schemes import SchemeName
-from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.sde import SdeModel, SdeSampler
 from mlsa.settings import parameter
 
 _TREND = np.array([0.1, 0.2, 0.0])
 _PRINTED = np.array([[1, 0, -0.2], [0, -0.7, 0.1], [0, 0, 0.6]])
 _STATES = ("y0", "y1", "y2")
-_RESIDUAL = "0.2 * (y0^2 + y1^2 + y2^2) - a0 * y0 - a1 * y1 - a2 * y2"
+_RESPONSE = "0.2 * (y0^2 + y1^2 + y2^2)"
+_RESIDUAL = f"{_RESPONSE} - a0 * y0 - a1 * y1 - a2 * y2"
 _MODEL = SdeModel(
     states=_STATES,
     initial=("1", "1", "1"),
@@ -25,10 +29,11 @@ _MODEL = SdeModel(
     unknowns=("a0", "a1", "a2"),
     parameters=tuple(f"v{i}{j}" for i in range(3) for j in range(3)),
 )
+_REACH = 10.0  # of the box that a sample is minimised over, where none is given
 _SIDE = "one number, or a list of three"
 
 
-class Regression(sde.SdeProblem, RootProblem):
+class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
     """Find the best linear fit to a quadratic of three correlated geometric Brownian motions.
 
     The noise of a sample grows with θ, so levels and counts do too (eq. 103). The paper's printed
@@ -39,6 +44,7 @@ class Regression(sde.SdeProblem, RootProblem):
     statement: ClassVar[str] = (
         r"The root of $f(\theta) = E[(0.2\,|Y_T|^2 - \theta \cdot Y_T)\,Y_T]$, where"
         r" $dY = \operatorname{diag}(Y)(\mu\,dt + V\,dW)$. Counts grow like $(1 + |\theta|)^2$."
+        r" The root minimises half the mean squared residual."
     )
 
     scheme: SchemeName = sde.scheme_parameter("milstein")
@@ -76,14 +82,69 @@ class Regression(sde.SdeProblem, RootProblem):
     def _grid(self) -> tuple[int, int]:
         return self.refinement or 2, self.coarsest_steps or 4
 
-    def root_task(self) -> RootTask:
-        v = self.volatility_scale * (_PRINTED.T if self.transposed else _PRINTED)
+    @property
+    def _volatility(self) -> np.ndarray:
+        return self.volatility_scale * (_PRINTED.T if self.transposed else _PRINTED)
+
+    def _sampler_of(self, model: SdeModel) -> SdeSampler:
+        entries = dict(zip(model.parameters, self._volatility.ravel().tolist(), strict=True))
+        return self._sampler(model, sde.COMMUTATIVE_RATES[self.scheme], **entries)
+
+    def _moments(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """E[Y Yᵀ], E[g Y] and E[g²], for the response g."""
+        v = self._volatility
         trend, covariance = _TREND * self.horizon, v @ v.T * self.horizon
+        square = 2 * trend + np.diag(covariance)
         second = np.exp(trend[:, None] + trend + covariance)
-        third = np.exp(trend[:, None] + 2 * trend + np.diag(covariance) + 2 * covariance)
+        third = np.exp(trend[:, None] + square + 2 * covariance)
+        fourth = np.exp(square[:, None] + square + 4 * covariance)
+        return second, 0.2 * third.sum(axis=1), 0.04 * float(fourth.sum())
+
+    def minimum_task(self) -> MinimumTask:
+        from scipy import optimize  # slow to import
+
+        if self.radius:
+            raise InputError(
+                f"problem.radius = {self.radius:g} gives a ball, and a sample is minimised over a"
+                " box. Set problem.lower and problem.upper instead."
+            )
+        given = Domain.of(3, self.lower, self.upper)
+        lower = given.lower if self.lower else np.minimum(given.upper, 0) - _REACH
+        upper = given.upper if self.upper else np.maximum(given.lower, 0) + _REACH
+        second, mixed, energy = self._moments()
+
+        def exact(x: np.ndarray) -> float:
+            return float(energy - 2 * x @ mixed + x @ second @ x) / 2
+
+        factor = np.linalg.cholesky(second)
+        target = np.linalg.solve(factor, mixed)
+        best = optimize.lsq_linear(factor.T, target, (lower, upper), method="bvls").x
+        least = exact(np.linalg.solve(second, mixed))
+        # The objective's variance is an eighth moment, with most of its mass this far out.
+        depth = 8 * float(np.linalg.norm(self._volatility[0])) * self.horizon**0.5
+        heavy = (
+            f"The objective's variance comes from paths about {depth:.0f} standard deviations out,"
+            " which samples rarely reach, so expect values that are too low. Lower"
+            " volatility_scale."
+        )
+        return MinimumTask(
+            sampler=self._sampler_of(replace(_MODEL, output=(_RESPONSE, *_STATES), unknowns=())),
+            direct=self._sampler_of(replace(_MODEL, output=(f"({_RESIDUAL})^2 / 2",))),
+            objective=SquaredResidual(),
+            box=Domain.of(3, lower, upper),
+            start=tuple(np.clip(0.0, lower, upper).tolist()),
+            reference=np.array([exact(best)]),
+            minimiser=best,
+            exact=exact,
+            scale=10 * least,
+            tolerance=least / (40 if depth < 3 else 4),
+            warning=heavy * (depth > 3),
+        )
+
+    def root_task(self) -> RootTask:
+        second, mixed, _ = self._moments()
         weakest, *_, strongest = np.linalg.eigvalsh(second).tolist()
         domain = Domain.of(3, self.lower, self.upper, self.radius)
-        entries = dict(zip(_MODEL.parameters, v.ravel().tolist(), strict=True))
         shared = {"noise_exponent": 2.0, "noise_scale": 2.0}
         averaged = {
             "gain": 1 / strongest,
@@ -92,8 +153,8 @@ class Regression(sde.SdeProblem, RootProblem):
             "step_offset": 0.0,
         }
         return RootTask(
-            sampler=self._sampler(_MODEL, sde.COMMUTATIVE_RATES[self.scheme], **entries),
-            reference=np.linalg.solve(second, 0.2 * third.sum(axis=1)),
+            sampler=self._sampler_of(_MODEL),
+            reference=np.linalg.solve(second, mixed),
             domain=domain,
             start=tuple(np.clip(0.0, domain.lower, domain.upper).tolist()),
             attraction=weakest,

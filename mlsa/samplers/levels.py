@@ -5,8 +5,8 @@ import importlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class LevelSampler(ABC):
     coarsest_cost: float
     outputs: int
     exact: bool = False  # level 0 has no bias, so no other is needed
+    apart: bool = False  # antithetic members get rows of their own, one after another, and no mean
 
     @property
     @abstractmethod
@@ -65,6 +66,15 @@ class LevelSampler(ABC):
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture | None:
         """A sample of a level ≥ 1 to look at, where the model has a path."""
         return None
+
+    def members(self, coupled: bool) -> tuple[int, int]:
+        """How many antithetic values make up one fine sample, and one coarse sample."""
+        return 1, int(coupled)
+
+    def starting_at(self, width: float) -> Self:
+        """The same model, with a level 0 whose step is at most `width`."""
+        size = self.coarsest_cost * self.coarsest_width / width
+        return replace(self, coarsest_cost=max(math.ceil(size * (1 - 1e-12)), 1))
 
     @property
     def coarsest_width(self) -> float:

@@ -37,9 +37,14 @@ class NestedSampler(LevelSampler):
     def identity(self) -> tuple[NestedModel]:
         return (self.model,)
 
+    def members(self, coupled: bool) -> tuple[int, int]:
+        return 1, coupled * (self.refinement if self.antithetic else 1)
+
     def parameters(self) -> np.ndarray:
         grid = [self.refinement, self.coarsest_cost, self.antithetic]
         return np.array(grid + [self.values[name] for name in self.model.parameters], float)
 
     def kernel(self, per_path: bool = False) -> Any:
-        return generated_kernel("mlsa.samplers.nested_source", (*self.identity, per_path))
+        return generated_kernel(
+            "mlsa.samplers.nested_source", (*self.identity, per_path, self.apart)
+        )

@@ -42,7 +42,7 @@ _TEMPLATE = """\
 """
 
 
-def kernel_source(model: NestedModel, per_path: bool) -> str:
+def kernel_source(model: NestedModel, per_path: bool, apart: bool) -> str:
     outer, inner = symbols("outer", len(model.outer)), symbols("inner", len(model.inner))
     given = source.Constants(model.unknowns, model.parameters, 3, per_path)
     slots, over_paths = given.slots, given.over_paths
@@ -57,13 +57,18 @@ def kernel_source(model: NestedModel, per_path: bool) -> str:
     def evaluate(mean: str) -> list[str]:
         return [*copy(outer, scenario), f"mean = {mean}", *assignments(outputs)]
 
-    def store(array: str, values: list[str]) -> list[str]:
-        return copy((f"{array}[{j}, uint64(first + i)]" for j in range(len(values))), values)
+    def store(array: str, values: list[str], row: str = "0") -> list[str]:
+        places = (f"{array}[{row} + {j}, uint64(first + i)]" for j in range(len(values)))
+        return copy(places, values)
 
     start = copy(scenario, (source.normal("0", j) for j in range(len(outer))))
     add = copy(outer, scenario) + copy(inner, (source.normal("used", j) for j in range(len(inner))))
     collect = [f"{slot} += {y} / counted" for slot, y in zip(sums, outputs, strict=True)]
-    finish = evaluate(f"{whole} / samples") + store("fine", list(outputs)) + store("coarse", sums)
+    finish = evaluate(f"{whole} / samples") + store("fine", list(outputs))
+    if apart:
+        collect += store("coarse", list(outputs), f"group * {len(outputs)}")
+    else:
+        finish += store("coarse", sums)
     return source.fill(
         _TEMPLATE,
         outer=len(outer),

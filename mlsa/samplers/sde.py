@@ -63,9 +63,12 @@ class SdeSampler(LevelSampler):
     def coarsest_width(self) -> float:
         return self.horizon / self.coarsest_cost
 
+    def members(self, coupled: bool) -> tuple[int, int]:
+        return 2 if coupled and SCHEMES[self.scheme].antithetic else 1, int(coupled)
+
     def cost_factor(self, coupled: bool, unit: CostUnit = "steps") -> float:
         model, fine, coarse = self.identity
-        paths = 2 if coupled and SCHEMES[fine].antithetic else 1
+        paths = self.members(coupled)[0]
         if unit == "steps":
             return paths
         size = len(model.states), len(model.diffusion[0])
@@ -82,4 +85,5 @@ class SdeSampler(LevelSampler):
         return paths.coupled_paths(self, level, unknowns, seed)
 
     def kernel(self, per_path: bool = False) -> Any:
-        return generated_kernel("mlsa.samplers.sde_source", (*self.identity, per_path))
+        apart = self.apart and SCHEMES[self.scheme].antithetic
+        return generated_kernel("mlsa.samplers.sde_source", (*self.identity, per_path, apart))

@@ -58,7 +58,9 @@ _TEMPLATE = """\
 """
 
 
-def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str, per_path: bool) -> str:
+def kernel_source(
+    model: SdeModel, fine_scheme: str, coarse_scheme: str, per_path: bool, apart: bool
+) -> str:
     writer = PathWriter(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs, per_path)
     slots, over_paths = writer.constants.slots, writer.constants.over_paths
     fine, coarse, summed = (
@@ -79,6 +81,9 @@ def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str, per_pat
         coarse_step = writer.bridged(coarse, coarse_scheme, coarse_noise, slots)
     else:
         coarse_step = over_paths(coarse_noise + writer.advance(coarse, coarse_scheme))
+    twin_store = "fine[{place}] = 0.5 * (fine[{place}] + {value})"
+    if apart:
+        twin_store = f"fine[{len(model.output)} + {{place}}] = {{value}}"
     return source.fill(
         _TEMPLATE,
         normals=len(writer.dw + writer.signs + writer.extra),
@@ -90,7 +95,7 @@ def kernel_source(model: SdeModel, fine_scheme: str, coarse_scheme: str, per_pat
         fine_step=fine_step,
         coarse_step=coarse_step,
         fine_output=writer.finish(fine, "fine[{place}] = {value}"),
-        twin_output=twin and writer.finish(twin, "fine[{place}] = 0.5 * (fine[{place}] + {value})"),
+        twin_output=twin and writer.finish(twin, twin_store),
         coarse_output=writer.finish(coarse, "coarse[{place}] = {value}"),
     )
 

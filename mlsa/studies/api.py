@@ -101,7 +101,8 @@ def levels(problem: Problem, *, threads: int | None = None, **options: Any) -> L
     threads
         The most threads to use; by default one a core. The numbers do not depend on it.
     **options
-        `levels` (the finest), `samples` (on each level, 100,000), `seed` (1) and `budget` (1e12).
+        `levels` (the finest), `samples` (on each level, 100,000), `seed` (1), `budget` (1e12),
+        and `objective` (False), to examine what a sample average minimises.
 
     Examples
     --------

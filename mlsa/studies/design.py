@@ -9,7 +9,7 @@ import numpy as np
 
 from mlsa.errors import InputError
 from mlsa.kernels.streams import root_key
-from mlsa.methods.base import Measure, Method, Plan, Record
+from mlsa.methods.base import Measure, Method, Plan
 from mlsa.problems.base import Problem
 from mlsa.studies.options import Options
 
@@ -38,9 +38,7 @@ class Design:
             )
         problem = problem.filled()
         method = method.filled(problem)
-        return cls(
-            problem, method, options, method.plan(problem, Measure(options.moment, options.error))
-        )
+        return cls(problem, method, options, method.plan(problem, options.measure))
 
     @property
     def cost(self) -> float:
@@ -48,7 +46,7 @@ class Design:
 
     @property
     def measure(self) -> Measure:
-        return Measure(self.options.moment, self.options.error)
+        return self.options.measure
 
     @property
     def share(self) -> float:
@@ -76,7 +74,7 @@ class Design:
         """Compile, and time a little work, so that `cost` and `seconds` are known."""
         plan = self.plan
         plan.prepare()
-        record = Record.empty(plan.batch, len(plan.points), plan.dimension)
+        record = plan.empty_record(plan.batch)
         for _ in itertools.islice(plan.replicate(root_key(0), self.share, record), 4):
             if plan.pace.measured:
                 break

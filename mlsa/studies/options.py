@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from mlsa.methods.base import ErrorKind
+from mlsa.methods.base import ErrorKind, Measure
 from mlsa.settings import Settings, parameter
 
 
@@ -49,6 +49,10 @@ class Options(Settings):
         hint="two numbers, such as [15, 100]",
     )
     budget: float = budget_parameter()
+
+    @property
+    def measure(self) -> Measure:
+        return Measure(self.moment, self.error)
 
     @model_validator(mode="after")
     def _a_ball_for_the_local_error(self) -> Self:

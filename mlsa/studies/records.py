@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from mlsa.methods.base import Record, Status
+from mlsa.methods.base import Plan, Record, Status
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,9 @@ class Records:
     causes: dict[int, str]  # of the replications that ended early, or missed their target
 
     @classmethod
-    def empty(cls, replications: int, rows: int, dimension: int) -> Self:
+    def empty(cls, plan: Plan, replications: int) -> Self:
         return cls(
-            arrays=Record.empty(replications, rows, dimension),
+            arrays=plan.empty_record(replications),
             rows=np.zeros(replications, np.int64),
             status=np.full(replications, Status.UNFINISHED),
             spent=np.zeros(replications),
@@ -57,7 +57,7 @@ class Records:
         if not chosen.any():
             chosen = (self.rows > 0) & (2 * self.rows >= self.rows.max())
         rows = int(self.rows[chosen].min()) if chosen.any() else 0
-        return Record(*(array[chosen, :rows] for array in self.arrays))
+        return self.arrays.part(chosen, rows)
 
     def furthest(self) -> np.ndarray:
         """The largest excursion of each replication's iterate, whatever became of it."""

@@ -52,7 +52,7 @@ class Study:
     @classmethod
     def _unstarted(cls, design: Design) -> "Study":
         """No results yet, but the theory's side of every comparison."""
-        records = Records.empty(1, len(design.plan.points), design.plan.dimension)
+        records = Records.empty(design.plan, 1)
         return cls(design, records, "compiling", 0.0)
 
     @property
@@ -95,6 +95,11 @@ class Study:
         """The mean over replications at the table's last row; None while there is no row."""
         trajectories = self.trajectories
         return trajectories[:, -1].mean(axis=0) if trajectories.size else None
+
+    @property
+    def minimiser(self) -> np.ndarray | None:
+        """Where `estimate` is an optimal value, the mean of the points that attain it."""
+        return self._design.plan.minimiser(self._usable) if self._usable.costs.size else None
 
     @property
     def table(self) -> "pandas.DataFrame":
@@ -159,6 +164,7 @@ class Study:
             "error_high": high,
             "cost": curves.cost,
             "local_slope": local_slopes(plan.points[: len(curves.error)], curves.error),
+            **(plan.columns(self._usable) if curves.replications else {}),
         }
 
     def _remarks(self) -> list[str]:

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator
 
 from mlsa.kernels.streams import root_key
-from mlsa.methods.base import Record
 from mlsa.studies.design import Design
 from mlsa.studies.pool import Job, State
 from mlsa.studies.records import Records
@@ -15,8 +14,7 @@ class Run(Job[Study]):
     def __init__(self, design: Design, threads: int | None = None) -> None:
         design.check()
         self.design = design
-        plan = design.plan
-        self._records = Records.empty(design.options.replications, len(plan.points), plan.dimension)
+        self._records = Records.empty(design.plan, design.options.replications)
         self._waiting = itertools.count()
         super().__init__(threads)
 
@@ -31,7 +29,7 @@ class Run(Job[Study]):
         design, records = self.design, self._records
         batch = design.plan.batch
         while (first := batch * next(self._waiting)) < design.options.replications:
-            record = Record(*(array[first : first + batch] for array in records.arrays))
+            record = records.arrays.part(slice(first, first + batch))
             key = root_key(design.options.seed, first)
             for reports in design.plan.replicate(key, design.share, record):
                 with self._lock:

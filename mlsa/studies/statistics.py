@@ -53,7 +53,7 @@ def summarise(
     record: Record, reference: np.ndarray | None, options: Options, first_row: int
 ) -> Curves:
     """Without a reference, the error is the spread. `first_row` is where the window begins."""
-    estimates, costs, excursions = record
+    estimates, costs, excursions = record.estimates, record.costs, record.excursions
     count, moment = len(estimates), options.moment
     if count == 0:
         nothing, table = np.empty(0), np.empty((0, 0))

@@ -1,13 +1,31 @@
 """Slopes and sizes in words, the same in the terminal, the charts and the app."""
 
+from typing import Any
+
 import numpy as np
 
+from mlsa.methods.prediction import Claim
 from mlsa.studies.levels.rates import FittedRate
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
 from mlsa.studies.verdicts import Slope
 
 Fitted = Slope | FittedRate
+
+# The headings and formats of a method's own table, in the order of the papers' tables.
+_OWN_COLUMNS = {
+    "tolerance": ("tolerance", ".4g"),
+    "h": ("h", ".4g"),
+    "bias": ("bias", ".2e"),
+    "variance": ("variance", ".2e"),
+    "gap": ("gap", ".4g"),
+    "upper_bound": ("upper bound", ".4g"),
+    "covered": ("covered", ".0%"),
+    "error": ("error", ".3g"),
+    "beyond": ("beyond tolerance", ".0%"),
+    "cost": ("cost", ".2e"),
+    "value": ("value", ".6g"),
+}
 
 
 def progress_text(result: Study | Levels) -> str:
@@ -65,3 +83,24 @@ def vector_text(values: np.ndarray | None) -> str:
         return "unknown"
     text = ", ".join(f"{value:.7g}" for value in values)
     return f"({text})" if len(values) > 1 else text
+
+
+def own_table(study: Study) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows of a study of optimal values, or of gaps."""
+    table = study._columns
+    shown = {name: style for name, style in _OWN_COLUMNS.items() if name in table}
+    cells = ([format(x, form) for x in table[name]] for name, (_, form) in shown.items())
+    return [heading for heading, _ in shown.values()], list(map(list, zip(*cells, strict=True)))
+
+
+def minimiser_text(study: Study) -> str:
+    if study.minimiser is None:
+        return ""
+    plan: Any = study._design.plan
+    true = vector_text(plan.recipe.task.minimiser)
+    return f"Attained at {vector_text(study.minimiser)} on average; the true point is {true}."
+
+
+def claim_text(claim: Claim) -> str:
+    cost = claim.cost
+    return f"For {claim.criterion}: cost ε^{cost.slope:.3g} |log ε| ({cost.source}; not measured)."

@@ -22,6 +22,7 @@ _ANY_PROBLEM = {"name", "estimator", "cost_unit", "finest_scheme", "extrapolate"
 # Values that make sense only for one choice of another key.
 _FOLLOWERS = {
     "estimator": ("steps", "noise_exponent", "bias_exponent"),
+    "allocation": ("bias_constant",),
     "sweep": ("sweep_values",),
     "error": ("local_radius",),
 }
@@ -69,6 +70,8 @@ class Draft:
             table[key] = value
             if table.get("estimator") == "fixed-schedule" and key in TIED:
                 table.pop(TIED[key], None)
+            if key == "estimator":
+                self.values.pop("compare_with", None)
             for name in _FOLLOWERS.get(key, ()):
                 table.pop(name, None)
         elif section == "problem":

@@ -13,6 +13,7 @@ from mlsa.charts.trajectories import trajectory_data, trajectory_layout
 from mlsa.studies import wording
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
+from mlsa.studies.saving import saving_text
 
 Result = Study | Levels
 
@@ -143,7 +144,17 @@ def show_estimates(studies: Mapping[str, Study]) -> None:
             for label, study in found.items()
         )
         reference = wording.vector_text(next(iter(found.values())).reference)
-        st.markdown(f"Mean of the last estimates: {', '.join(means)}. Reference: **{reference}**.")
+        text = f"Mean of the last estimates: {', '.join(means)}. Reference: **{reference}**."
+        st.markdown(f"{text} {wording.minimiser_text(next(iter(found.values())))}")
+
+
+def show_savings(studies: Mapping[str, Study]) -> None:
+    """Of the first study, over each of the others."""
+    (main, study), *rivals = studies.items()
+    with st.container(key="saving", gap="xxsmall"):
+        for name, rival in rivals:
+            if sentences := saving_text((main, name), (study, rival)):
+                st.markdown("**{}** {}".format(*sentences))
 
 
 def show_shared_notes(studies: Mapping[str, Study], shown: tuple[str, ...]) -> None:

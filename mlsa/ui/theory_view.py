@@ -22,6 +22,12 @@ def show_theory(design: Design) -> None:
         label, icon = _standing(prediction)
         with st.popover(label, icon=icon, type="tertiary"):
             _details(prediction)
+    for claim in prediction.others:
+        cost = _growth(claim.cost, r"\varepsilon")
+        st.markdown(
+            f"**For** {claim.criterion}: cost $\\sim {cost}$",
+            help=f"{claim.cost.source}. A study does not measure this.",
+        )
     if prediction.notes:
         st.warning(" ".join(prediction.notes))
 
@@ -32,7 +38,7 @@ def _rates(prediction: Prediction, axis: str) -> str:
     if prediction.error is None:
         return f"no rate for the error, {cost}"
     if axis != "n":
-        return rf"error $\le {axis}$, {cost}"
+        return rf"root-mean-square error $\le {axis}$, {cost}"
     rates = rf"error $\sim {_growth(prediction.error, axis)}$, {cost}"
     if prediction.complexity is None:
         return rates

@@ -6,7 +6,6 @@ from scipy import optimize
 
 import mlsa
 from mlsa import MonteCarlo, MultilevelMonteCarlo
-from mlsa.methods.base import Record
 from mlsa.methods.means import estimators
 from mlsa.methods.means.bias import Correction, extrapolation_weights, remaining_bias
 from mlsa.methods.means.counts import optimal_counts
@@ -236,7 +235,7 @@ def test_the_budget_refuses_a_study_and_stops_a_replication():
         mlsa.study(Option(), MultilevelMonteCarlo(tolerances=[1e-9]))
     plan = MultilevelMonteCarlo(tolerances=[0.5, 1e-20]).plan(Option())
     plan.prepare()
-    *_, [last] = plan.replicate(np.uint64(1), 1e6, Record.empty(1, 2, 1))
+    *_, [last] = plan.replicate(np.uint64(1), 1e6, plan.empty_record(1))
     assert (last.rows, last.status.name) == (1, "OVER_BUDGET")
     assert "out of reach within the budget" in last.cause
 

@@ -10,7 +10,7 @@ from scipy import stats
 import mlsa
 from mlsa.kernels.pace import Pace
 from mlsa.kernels.streams import branch, root_key
-from mlsa.methods.base import Record, Status
+from mlsa.methods.base import Status
 
 PAPER = {"volatility-robbins-monro": 1.7, "volatility-polyak-ruppert": 2.15}
 
@@ -123,7 +123,7 @@ def test_the_measurement_follows_the_prediction_away_from_the_papers_settings(
 
 def replicate(plan, budget=math.inf):
     plan.prepare()
-    record = Record.empty(1, len(plan.points), 1)
+    record = plan.empty_record(1)
     return [reports[0] for reports in plan.replicate(root_key(1), budget, record)], record.estimates
 
 

@@ -111,7 +111,7 @@ class ApproximationPlan(Plan):
     def prepare(self) -> None:
         self.setup.task.sampler.kernel(self.setup.one_sample)
         lanes = Lanes.at(self.setup.start[:, None], self.setup.watched)
-        arguments = self._arguments(np.uint64(0), 0.0, lanes, Record.empty(1, 1, self.dimension))
+        arguments = self._arguments(np.uint64(0), 0.0, lanes, self.empty_record(1))
         compiled(self._kernel, (DRAW_TYPE, *map(numba.typeof, arguments), numba.float64))
 
     def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:

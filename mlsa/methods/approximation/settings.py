@@ -140,9 +140,7 @@ class StochasticApproximation(Method):
         )
 
     def _task(self, problem: Problem) -> RootTask:
-        if not isinstance(problem, RootProblem):
-            raise self.misfit(problem)
-        task = problem.root_task()
+        task: RootTask = self._fitting(problem).root_task()
         rates = task.sampler.rates
         if self.estimator == "randomised" and rates.variance_rate <= rates.cost_rate:
             raise InputError(

@@ -70,7 +70,7 @@ class CoupledLevels(ToTolerance):
     )
 
     def filled(self, problem: Problem) -> Self:
-        task = self._task(problem)
+        task = self._fitting(problem).root_task()
         gain = self.gain or 1 / max(abs(task.attraction), 1e-12)
         offset = (
             stable_offset(task, {"gain": gain}) if self.step_offset is None else self.step_offset
@@ -82,7 +82,7 @@ class CoupledLevels(ToTolerance):
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> CoupledPlan:
         self._require_pointwise(measure)
-        task, values = self._task(problem), dict(self.filled(problem))
+        task, values = self._fitting(problem).root_task(), dict(self.filled(problem))
         start, tolerances = checked_start(values["start"], task), np.array(values["tolerances"])
         recipe = _recipe(task, problem.probe()[1])
         return CoupledPlan(
@@ -102,11 +102,6 @@ class CoupledLevels(ToTolerance):
             recursion=recursion_of(task, values, start),
             start=start,
         )
-
-    def _task(self, problem: Problem) -> RootTask:
-        if not isinstance(problem, RootProblem):
-            raise self.misfit(problem)
-        return problem.root_task()
 
 
 def _recipe(task: RootTask, root: np.ndarray) -> Recipe:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mlsa.methods.tally import Tally
+from mlsa.methods.tally import LevelMoments
 
 _SAMPLES_PER_KURTOSIS = 10  # then a variance is known to about 30%
 
@@ -12,12 +12,12 @@ _SAMPLES_PER_KURTOSIS = 10  # then a variance is known to about 30%
 class Term(NamedTuple):
     """One level's mean, as a part of an estimate."""
 
-    tally: Tally
+    tally: LevelMoments
     level: int
     weight: float = 1.0
 
 
-def guarded_variance(tally: Tally, level: int, scale: float) -> float:
+def guarded_variance(tally: LevelMoments, level: int, scale: float) -> float:
     """The sample variance, raised where it rests on few samples that differ.
 
     All zeros do not mean zero variance: the event may be rare. Such a level gets at least what the
@@ -27,7 +27,7 @@ def guarded_variance(tally: Tally, level: int, scale: float) -> float:
 
 
 def _guarded_pair(
-    tally: Tally, level: int, scale: float, with_previous: bool
+    tally: LevelMoments, level: int, scale: float, with_previous: bool
 ) -> tuple[float, float]:
     """The guarded variances of the level before (NaN if unknown or not needed), and of this one."""
     count, measured = tally.count(level), tally.variance(level)

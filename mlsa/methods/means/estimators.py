@@ -17,7 +17,7 @@ from mlsa.methods.means.bias import (
 )
 from mlsa.methods.means.counts import Term, guarded_variance, optimal_counts
 from mlsa.methods.means.recipe import Recipe
-from mlsa.methods.tally import Tally
+from mlsa.methods.tally import LevelMoments
 from mlsa.samplers.levels import LevelSampler
 
 FIRST_FINEST = 2  # fewer corrections say too little about the bias
@@ -30,7 +30,7 @@ _BIAS_PRECISION = 0.4  # the standard error of an estimated bias, over its limit
 
 
 class OverBudget(Exception):
-    """The next samples would pass the budget."""
+    """The next samples would pass the limit that the message names."""
 
 
 class Estimate(NamedTuple):
@@ -48,7 +48,7 @@ class Estimation:
         self._variance_limit = recipe.variance_limit(tolerance)
         self._decay = recipe.finest.refinement**-recipe.finest.rates.bias_rate
         self._keys = (split_key(key, part) for part in itertools.count())
-        self._tallies: list[Tally] = []
+        self._tallies: list[LevelMoments] = []
 
     @property
     def cost(self) -> float:
@@ -112,10 +112,10 @@ class Estimation:
             finest, bias = finest - 1, larger
         return finest, bias
 
-    def _surely_biased(self, tally: Tally, finest: int) -> bool:
+    def _surely_biased(self, tally: LevelMoments, finest: int) -> bool:
         return least_bias(self._corrections(tally, finest), self._decay) > self._bias_limit
 
-    def _sharpen(self, tally: Tally, finest: int) -> Generator[None, None, bool]:
+    def _sharpen(self, tally: LevelMoments, finest: int) -> Generator[None, None, bool]:
         """One round toward corrections that noise cannot hide. False if they were sharp already."""
         if self._extrapolates(tally, finest):
             return False  # its corrections span all levels, and so are as noisy as the estimate
@@ -134,20 +134,16 @@ class Estimation:
         last = self._tally(recipe.junction) if recipe.kind == "accelerated" else base
         return [*(Term(base, level) for level in range(finest)), Term(last, finest)]
 
-    def _refine(self, terms: Sequence[Term]) -> Generator[None, None, bool]:
+    def _refine(self, terms: Sequence[Term], slack: float = 1.0) -> Generator[None, None, bool]:
         """One round toward the optimal counts. True if the variance was small enough already."""
         yield from self._draw(terms, [self._pilot(term) for term in terms])
         variances = [term.weight**2 * self._variance(term) for term in terms]
         counts = [term.tally.count(term.level) for term in terms]
-        if (
-            sum(v / n for v, n in zip(variances, counts, strict=True))
-            <= 1.01 * self._variance_limit
-        ):
+        limit = slack * self._variance_limit
+        if sum(v / n for v, n in zip(variances, counts, strict=True)) <= 1.01 * limit:
             return True
         costs = [term.tally.costs[term.level] for term in terms]
-        return not (
-            yield from self._grow(terms, optimal_counts(variances, costs, self._variance_limit))
-        )
+        return not (yield from self._grow(terms, optimal_counts(variances, costs, limit)))
 
     def _grow(self, terms: Sequence[Term], needed: Sequence[float]) -> Generator[None, None, bool]:
         """False if no term needed more."""
@@ -160,7 +156,7 @@ class Estimation:
         return self.cost > before
 
     def _draw(self, terms: Sequence[Term], counts: Sequence[float]) -> Iterator[None]:
-        orders: dict[Tally, dict[int, float]] = {}
+        orders: dict[LevelMoments, dict[int, float]] = {}
         extra = 0.0
         for (tally, level, _), count in zip(terms, counts, strict=True):
             if count > tally.count(level):
@@ -168,20 +164,20 @@ class Estimation:
                 extra += (whole - tally.count(level)) * tally.costs[level]
         # In floating point, before any count becomes an integer.
         if orders and not self.cost + extra <= self._budget:
-            raise OverBudget
+            raise OverBudget("the budget")
         for tally, order in orders.items():
             yield from tally.extend(order)
 
-    def _plain_corrections(self, tally: Tally, finest: int) -> list[Correction]:
+    def _plain_corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
         levels = _last_three(finest)
         return [Correction(tally.mean(level), self._error(Term(tally, level))) for level in levels]
 
-    def _extrapolates(self, tally: Tally, finest: int) -> bool:
+    def _extrapolates(self, tally: LevelMoments, finest: int) -> bool:
         """Otherwise the weights may cancel nothing, and the plain bias must be small too."""
         expands = self._recipe.kind == "extrapolated" and self._recipe.task.smooth_bias
         return expands and is_regular(self._plain_corrections(tally, finest), self._decay)
 
-    def _corrections(self, tally: Tally, finest: int) -> list[Correction]:
+    def _corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
         """What each of the last levels added to the estimate."""
         if not self._extrapolates(tally, finest):
             return self._plain_corrections(tally, finest)
@@ -200,7 +196,7 @@ class Estimation:
             return extrapolation_weights(finest, self._decay)
         return [1.0] * (finest + 1)
 
-    def _tally(self, sampler: LevelSampler, coupled: bool = True) -> Tally:
+    def _tally(self, sampler: LevelSampler, coupled: bool = True) -> LevelMoments:
         self._tallies.append(self._recipe.tally(sampler, next(self._keys), coupled))
         return self._tallies[-1]
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator, Hashable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -63,21 +64,14 @@ class MeanPlan(Plan):
         return ("pilot", 100) if self.recipe.pilot > 100 else None
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
-        notes, survey = [], _surveys.get(self.subject)
+        notes, survey = [], self._surveyed
         # Beyond 10%, since an estimate that is on target is above it half of the time.
         missed = table["error_low"] > 1.1 * table["tolerance"]
         if missed.any() and isinstance(survey, Survey):
             ratios = np.where(missed, table["error"] / table["tolerance"], 0)
-            cause = "The levels do not yet decay as declared: look at them, or lower bias_share."
-            if survey.base.kurtosis > self.recipe.pilot:
-                cause = (
-                    f"The tails are heavy (kurtosis {survey.base.kurtosis:,.0f} or more), so few"
-                    " samples understate both mean and variance. Raise the pilot, and lower"
-                    " bias_share."
-                )
             notes.append(
                 f"The tolerance is missed: at {table['tolerance'][ratios.argmax()]:g} the error is"
-                f" {ratios.max():.2g} times as large. {cause}"
+                f" {ratios.max():.2g} times as large. {self._why_missed(survey)}"
             )
         if self.recipe.a_priori and isinstance(survey, Survey):
             notes.append(
@@ -90,7 +84,7 @@ class MeanPlan(Plan):
     def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
         spent, shortfall = 0.0, ""
         for row, tolerance in enumerate(self.points.tolist()):
-            estimation = Estimation(self.recipe, tolerance, key_of(key, tolerance), budget - spent)
+            estimation = self._estimation(tolerance, key_of(key, tolerance), budget - spent)
             try:
                 slices = self._slices(estimation, tolerance)
                 while True:
@@ -101,16 +95,34 @@ class MeanPlan(Plan):
             except BrokenSample as broken:
                 yield [Progress(row, spent, Status.DIVERGED, str(broken))]
                 return
-            except OverBudget:
-                cause = f"Tolerance {tolerance:g} is out of reach within the budget. Raise either."
+            except OverBudget as limit:
+                cause = f"Tolerance {tolerance:g} is out of reach within {limit}. Raise either."
                 yield [Progress(row, spent, Status.OVER_BUDGET, cause)]
                 return
-            record.estimates[0, row], record.costs[0, row] = estimate.value, estimation.cost
+            self._write(record, row, estimation, estimate)
             spent += estimation.cost
             shortfall = shortfall or self._shortfall(estimate.finest, estimate.bias, tolerance)
         yield [Progress(len(self.points), spent, Status.FINISHED, shortfall)]
 
-    def _slices(self, estimation: Estimation, tolerance: float) -> Generator[None, None, Estimate]:
+    @property
+    def _surveyed(self) -> Survey | BrokenSample | None:
+        return _surveys.get(self.subject)
+
+    def _why_missed(self, survey: Survey) -> str:
+        if survey.base.kurtosis <= self.recipe.pilot:
+            return "The levels do not yet decay as declared: look at them, or lower bias_share."
+        return (
+            f"The tails are heavy (kurtosis {survey.base.kurtosis:,.0f} or more), so few samples"
+            " understate both mean and variance. Raise the pilot, and lower bias_share."
+        )
+
+    def _estimation(self, tolerance: float, key: np.uint64, budget: float) -> Estimation:
+        return Estimation(self.recipe, tolerance, key, budget)
+
+    def _write(self, record: Record, row: int, estimation: Any, estimate: Estimate) -> None:
+        record.estimates[0, row], record.costs[0, row] = estimate.value, estimation.cost
+
+    def _slices(self, estimation: Any, tolerance: float) -> Generator[None, None, Estimate]:
         if not self.recipe.a_priori:
             return (yield from estimation.adaptive())
         survey = self._survey()
@@ -140,4 +152,10 @@ class MeanPlan(Plan):
         survey = self._survey()
         if isinstance(survey, BrokenSample):
             return float(self.recipe.pilot)  # replications will break too, and say so
-        return sum(survey.cost(self.recipe, tolerance) for tolerance in tolerances.tolist())
+        return sum(self._cost_at(survey, tolerance) for tolerance in tolerances.tolist())
+
+    def _cost_at(self, survey: Survey, tolerance: float) -> float:
+        return survey.cost(self.recipe, self._counts(survey, tolerance))
+
+    def _counts(self, survey: Survey, tolerance: float) -> Mapping[int, float]:
+        return survey.counts(self.recipe, tolerance)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from mlsa.kernels.streams import root_key
-from mlsa.methods.tally import Tally
+from mlsa.methods.tally import LevelMoments, Tally
 from mlsa.problems.base import MeanTask
 from mlsa.samplers.levels import CostUnit, LevelSampler
 
@@ -32,7 +32,7 @@ class Recipe:
     def variance_limit(self, tolerance: float) -> float:
         return (1 - self.bias_share) * (tolerance / self.leverage) ** 2
 
-    def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> Tally:
+    def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> LevelMoments:
         return Tally(
             sampler, np.array(self.task.unknowns, float), key, coupled=coupled, unit=self.unit
         )

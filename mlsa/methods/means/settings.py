@@ -30,6 +30,35 @@ _FORMULAS = {
 }
 
 
+def bias_share_parameter() -> Any:
+    return parameter(
+        None,
+        "The squared bias may take this share of ε²; by default the optimal one if β < γ, else"
+        " 1/4.",
+        symbol="q",
+        ge=1e-6,
+        le=0.999,
+    )
+
+
+def max_level_parameter() -> Any:
+    return parameter(
+        None,
+        "The finest level that may be used; by default the finest there is.",
+        ge=FIRST_FINEST,
+        le=26,
+    )
+
+
+def level_limit(sampler: LevelSampler, asked: int | None) -> int:
+    if sampler.finest_level < (asked or FIRST_FINEST):
+        raise InputError(
+            f"method.max_level = {asked or FIRST_FINEST} is past this problem's finest"
+            f" level, {sampler.finest_level}. Lower it, or use a coarser grid."
+        )
+    return asked or sampler.finest_level
+
+
 class MeanEstimator(ToTolerance):
     """What the estimators of a mean share."""
 
@@ -40,21 +69,9 @@ class MeanEstimator(ToTolerance):
         "Count the fine paths' time steps, or the coefficients evaluated on all paths.",
         basic=True,
     )
-    bias_share: float | None = parameter(
-        None,
-        "The squared bias may take this share of ε²; by default the optimal one if β < γ, else"
-        " 1/4.",
-        symbol="q",
-        ge=1e-6,
-        le=0.999,
-    )
+    bias_share: float | None = bias_share_parameter()
     pilot: int = parameter(100, "The first samples on each of levels 0 to 2.", ge=2, le=10**9)
-    max_level: int | None = parameter(
-        None,
-        "The finest level that may be used; by default the finest there is.",
-        ge=FIRST_FINEST,
-        le=26,
-    )
+    max_level: int | None = max_level_parameter()
 
     def filled(self, problem: Problem) -> Self:
         recipe = self._recipe(problem)
@@ -94,15 +111,8 @@ class MeanEstimator(ToTolerance):
         """The kind of estimate, its finest scheme's sampler, and that of its last difference."""
 
     def _recipe(self, problem: Problem) -> Recipe:
-        if not isinstance(problem, MeanProblem):
-            raise self.misfit(problem)
-        task = problem.mean_task()
+        task: MeanTask = self._fitting(problem).mean_task()
         kind, finest, junction = self._samplers(problem, task)
-        if finest.finest_level < (self.max_level or FIRST_FINEST):
-            raise InputError(
-                f"method.max_level = {self.max_level or FIRST_FINEST} is past this problem's finest"
-                f" level, {finest.finest_level}. Lower it, or use a coarser grid."
-            )
         beta = {"single-level": 0, "extrapolated": np.inf}.get(kind, junction.rates.variance_rate)
         share = theory.default_bias_share(finest.rates.cost_rate - beta, finest.rates.bias_rate)
         return Recipe(
@@ -112,7 +122,7 @@ class MeanEstimator(ToTolerance):
             junction=junction,
             bias_share=self.bias_share or share,
             pilot=self.pilot,
-            max_level=self.max_level or finest.finest_level,
+            max_level=level_limit(finest, self.max_level),
             unit=self.cost_unit,
             a_priori=getattr(self, "allocation", "") == "a-priori",
         )

@@ -5,6 +5,7 @@ estimates never read it.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -125,20 +126,16 @@ class Survey:
         )
         return np.maximum(np.ceil(counts), 1).tolist()
 
-    def cost(self, recipe: Recipe, tolerance: float) -> float:
-        """About what one estimate will cost, probes aside."""
+    def counts(self, recipe: Recipe, tolerance: float) -> dict[int, float]:
+        """About what one estimate will draw on each level, probes aside."""
         if recipe.a_priori:
-            counts = self.a_priori_counts(recipe, tolerance)
-            return float(
-                np.dot(counts, _costs(recipe, [self.base] * (len(counts) - 1) + [self.junction]))
-            )
+            return dict(enumerate(self.a_priori_counts(recipe, tolerance)))
         limit, target = recipe.bias_limit(tolerance), recipe.variance_limit(tolerance)
         finest = next(
             (k for k in range(recipe.max_level) if self.finest.bias(k) <= limit), recipe.max_level
         )
         if recipe.kind == "single-level":
-            count = max(self.junction.variances[-1] / target, recipe.pilot)
-            return count * recipe.finest.cost(finest, False, recipe.unit)
+            return {finest: max(self.junction.variances[-1] / target, recipe.pilot)}
         finest = max(finest, FIRST_FINEST)
         weights: tuple[float, ...] = (1.0,) * (finest + 1)
         if recipe.kind == "extrapolated":
@@ -153,7 +150,17 @@ class Survey:
         pilots = [
             recipe.pilot if level <= FIRST_FINEST else LATE_PILOT for level in range(finest + 1)
         ]
-        return float(np.dot(np.maximum(optimal_counts(variances, costs, target), pilots), costs))
+        return dict(
+            enumerate(np.maximum(optimal_counts(variances, costs, target), pilots).tolist())
+        )
+
+    def cost(self, recipe: Recipe, counts: Mapping[int, float]) -> float:
+        if recipe.kind == "single-level":
+            return sum(
+                n * recipe.finest.cost(level, False, recipe.unit) for level, n in counts.items()
+            )
+        costs = _costs(recipe, [self.base] * (len(counts) - 1) + [self.junction])
+        return float(np.dot(list(counts.values()), costs))
 
 
 def _costs(recipe: Recipe, profiles: list[Profile]) -> list[float]:

@@ -10,7 +10,7 @@ from mlsa.errors import InputError
 from mlsa.kernels.pace import pace_of
 from mlsa.kernels.streams import root_key
 from mlsa.methods.tally import BrokenSample, Tally
-from mlsa.problems.base import Problem, Task
+from mlsa.problems.base import MinimumProblem, Problem, Task
 from mlsa.settings import Settings, parameter
 from mlsa.studies.design import require_problem
 from mlsa.studies.options import budget_parameter, seed_parameter
@@ -30,6 +30,11 @@ class LevelOptions(Settings):
     samples: int = parameter(
         100_000, "Samples on each level.", symbol="N", basic=True, ge=2, le=10**15
     )
+    objective: bool = parameter(
+        False,
+        "Examine the objective that a sample average minimises, and not the root's function.",
+        basic=True,
+    )
     seed: int = seed_parameter()
     budget: float = budget_parameter()
 
@@ -44,7 +49,15 @@ class LevelDesign:
     @classmethod
     def of(cls, problem: Problem, options: LevelOptions) -> Self:
         require_problem(problem)
-        task, unknowns = problem.probe()
+        if not options.objective:
+            task, unknowns = problem.probe()
+        elif isinstance(problem, MinimumProblem):
+            task, unknowns = problem.minimum_task().probe()
+        else:
+            raise InputError(
+                f"objective = true needs a problem with an objective, which problem.name ="
+                f" {problem.name!r} is not. Leave it out."
+            )
         if options.levels is None:
             sizes = task.sampler.size(np.arange(1, task.sampler.finest_level + 1))
             finest = max(int((sizes <= _DEFAULT_SIZE).sum()), min(len(sizes), 2))

@@ -5,8 +5,10 @@ from mlsa.ui.topics.estimators import Estimators
 from mlsa.ui.topics.levels import LevelDiagnostics
 from mlsa.ui.topics.pinned import PinnedRuns
 from mlsa.ui.topics.regime_map import RegimeMap
+from mlsa.ui.topics.sample_average import SampleAverages
 from mlsa.ui.topics.sweep import Sweep
 
 APPROXIMATION, LEVELS, ESTIMATORS = Approximation(), LevelDiagnostics(), Estimators()
 APPROXIMATION_VIEWS = (APPROXIMATION, PinnedRuns(), RegimeMap(), Sweep())
-TOPICS = (APPROXIMATION, LEVELS, ESTIMATORS)
+SAMPLE_AVERAGE = SampleAverages()
+TOPICS = (APPROXIMATION, LEVELS, ESTIMATORS, SAMPLE_AVERAGE)

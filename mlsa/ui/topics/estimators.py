@@ -13,7 +13,6 @@ from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.methods import MonteCarlo, MultilevelMonteCarlo
 from mlsa.studies import wording
 from mlsa.studies.results import Study
-from mlsa.studies.saving import saving_text
 from mlsa.ui import panels, theory_view
 from mlsa.ui.topic import Request, Topic
 
@@ -64,11 +63,8 @@ class Estimators(Topic):
         self, results: Mapping[str, Study] | None, request: Request, fresh: bool
     ) -> None:
         studies = results or {name: Study._unstarted(d) for name, d in request.designs.items()}
-        (main, study), *rivals = studies.items()
-        with st.container(key="saving", gap="xxsmall"):
-            for name, rival in rivals:
-                if sentences := saving_text((main, name), (study, rival)):
-                    st.markdown("**{}** {}".format(*sentences))
+        study = next(iter(studies.values()))
+        panels.show_savings(studies)
         for column, (name, axes) in zip(st.columns(2), _CHARTS.items(), strict=True):
             with column.container(key=f"compare-{name}", gap="xxsmall"):
                 title = wording.slope_titles("tolerance")[name]

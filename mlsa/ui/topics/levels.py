@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from mlsa.charts import levels as charts
-from mlsa.experiments.experiment import named, problem_of
+from mlsa.experiments.experiment import named, parts_of
 from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
@@ -36,7 +36,7 @@ class LevelDiagnostics(Topic):
         return {key: tables[key] for key in ("problem", "seed")} | {"samples": 1_000_000}
 
     def read(self, values: Mapping[str, Any]) -> Request:
-        problem, _ = problem_of({"problem": values["problem"]})
+        problem, *_ = parts_of({"problem": values["problem"]})
         given = {
             key: value for key, value in values.items() if key != "problem" and value is not None
         }

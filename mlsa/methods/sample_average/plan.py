@@ -1,0 +1,200 @@
+"""What a study of optimal values, or of gaps, records and reports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlsa.errors import InputError
+from mlsa.kernels.blocks import LARGEST_SAMPLE_COST
+from mlsa.kernels.streams import root_key
+from mlsa.methods.base import Record
+from mlsa.methods.means.estimators import Estimate
+from mlsa.methods.means.plan import MeanPlan
+from mlsa.methods.means.survey import Survey
+from mlsa.methods.sample_average import counts
+from mlsa.methods.sample_average.estimators import Minimisation, Steps
+from mlsa.methods.sample_average.gap import BATCH_VARIANCE, GapEstimation
+from mlsa.methods.sample_average.recipe import SampleRecipe
+from mlsa.methods.tally import BrokenSample
+
+FINEST, COARSEST, MINIMISER = 0, 1, slice(2, None)  # the details of a row
+_SKETCH_POINTS = 41
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValuePlan(MeanPlan):
+    """A sketch is the sampled objective along the first unknown, through the minimiser."""
+
+    recipe: SampleRecipe
+
+    @property
+    def extras(self) -> tuple[int, int]:
+        return 2 + len(self.recipe.task.start), _SKETCH_POINTS
+
+    def section(self, through: np.ndarray) -> np.ndarray:
+        """The points of a sketch."""
+        box, points = self.recipe.task.box, np.tile(through, (_SKETCH_POINTS, 1))
+        points[:, 0] = np.linspace(box.lower[0], box.upper[0], _SKETCH_POINTS)
+        return points
+
+    def check(self) -> None:
+        recipe, smallest, survey = self.recipe, float(self.points[-1]), self._surveyed
+        if self._is_algorithm_1 and self._single_size(smallest) > LARGEST_SAMPLE_COST:
+            raise InputError(
+                f"method.tolerances down to {smallest:g} lead to the step h ="
+                f" {counts.single_width(recipe, smallest):.3g}, which is too fine for one sample."
+                " Use larger tolerances, or a smaller bias_constant."
+            )
+        if isinstance(survey, Survey) and (size := self._memory(survey)) > recipe.memory_limit:
+            enough = smallest * (1.1 * size / recipe.memory_limit) ** 0.5
+            raise InputError(
+                f"method.tolerances down to {smallest:g} need about {size:,.0f} MB of scenarios in"
+                f" each running replication, and method.memory_limit = {recipe.memory_limit:g} MB."
+                f" Use tolerances from {enough:.2g}, or raise the limit."
+            )
+
+    def columns(self, record: Record) -> dict[str, np.ndarray]:
+        values, box = record.estimates[..., 0], self.recipe.task.box
+        points = record.details[..., MINIMISER]
+        columns = {
+            "h": np.median(record.details[..., FINEST], axis=0),
+            "value": values.mean(axis=0),
+        }
+        columns["variance"] = values.var(axis=0)
+        if self.reference is not None:
+            columns["bias"] = columns["value"] - self.reference[0]
+            misses = abs(values - self.reference[0]) > self.points[: values.shape[1]]
+            columns["beyond"] = misses.mean(axis=0)
+        columns["on_edge"] = (
+            ((points == box.lower) | (points == box.upper)).any(axis=2).mean(axis=0)
+        )
+        return columns
+
+    def minimiser(self, record: Record) -> np.ndarray | None:
+        return record.details[:, -1, MINIMISER].mean(axis=0)
+
+    def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
+        notes, shares = super().remarks(table, excursions), table.get("on_edge", np.zeros(0))
+        if shares.any():
+            rows = dict.fromkeys([int(shares.argmax()), len(shares) - 1])
+            where = " and ".join(
+                f"{max(shares[row], 0.01 * (shares[row] > 0)):.0%} of the runs at tolerance"
+                f" {table['tolerance'][row]:g}"
+                for row in rows
+            )
+            notes.append(
+                f"The minimiser lies on the edge of the box {self.recipe.task.box} in {where}."
+                " There the box, and not the objective, sets the value. Widen it with problem.lower"
+                " and problem.upper."
+            )
+        return notes
+
+    @property
+    def _is_algorithm_1(self) -> bool:
+        return self.recipe.allocation == "a-priori" and self.recipe.kind == "single-level"
+
+    def _single_size(self, tolerance: float) -> float:
+        sampler, width = self.recipe.finest, counts.single_width(self.recipe, tolerance)
+        return max(sampler.coarsest_cost * sampler.coarsest_width / width, 1)
+
+    def _memory(self, survey: Survey) -> float:
+        recipe = self.recipe
+        sample = recipe.tally(recipe.finest, root_key(0), recipe.kind != "single-level")
+        return sample.megabytes(self._counts(survey, float(self.points[-1])))
+
+    def _counts(self, survey: Survey, tolerance: float) -> counts.Counts:
+        if self.recipe.allocation == "theoretical":
+            return counts.theoretical_counts(self.recipe, survey, tolerance)
+        if self._is_algorithm_1:
+            target = counts.variance_target(self.recipe.finest, tolerance)
+            return {0: max(survey.junction.variances[-1] / target, self.recipe.pilot)}
+        return super()._counts(survey, tolerance)
+
+    def _cost_at(self, survey: Survey, tolerance: float) -> float:
+        if self._is_algorithm_1:
+            return self._counts(survey, tolerance)[0] * self._single_size(tolerance)
+        return super()._cost_at(survey, tolerance)
+
+    def _why_missed(self, survey: Survey) -> str:
+        if self.recipe.allocation != "a-priori":
+            return super()._why_missed(survey)
+        constant = f"{survey.base.bias_constant:.2g}"
+        cause = "The paper's rules take their constants from one small pilot."
+        if self._is_algorithm_1:
+            cause = f"Algorithm 1's step ignores the bias constant, which is about {constant} here."
+        return f"{cause} Set bias_constant = {constant}, or use allocation = 'adaptive'."
+
+    def _estimation(self, tolerance: float, key: np.uint64, budget: float) -> Minimisation:
+        return Minimisation(self.recipe, tolerance, key, budget)
+
+    def _slices(self, estimation: Any, tolerance: float) -> Steps:
+        if self.recipe.allocation == "adaptive":
+            return (yield from estimation.adaptive())
+        if self.recipe.allocation == "a-priori":
+            paper = estimation.algorithm_1 if self._is_algorithm_1 else estimation.algorithm_2
+            return (yield from paper())
+        survey = self._survey()
+        if isinstance(survey, BrokenSample):
+            raise survey
+        return (yield from estimation.fixed(self._counts(survey, tolerance)))
+
+    def _write(self, record: Record, row: int, estimation: Any, estimate: Estimate) -> None:
+        sample, sign = estimation.sample, self.recipe.task.sign
+        super()._write(record, row, estimation, estimate._replace(value=sign * estimate.value))
+        widths = (sample.sampler.width(sample.levels[end]) for end in (-1, 0))
+        record.details[0, row] = *widths, *sample.anchor
+        if len(record.sketches):
+            record.sketches[0, row] = [
+                sign * sample.objective(x) for x in self.section(sample.anchor)
+            ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GapPlan(MeanPlan):
+    """A row's one detail is its upper bound."""
+
+    recipe: SampleRecipe
+    batches: int
+    confidence: float
+
+    @property
+    def extras(self) -> tuple[int, int]:
+        return 1, 0
+
+    def columns(self, record: Record) -> dict[str, np.ndarray]:
+        bounds = record.details[..., 0]
+        columns = {"gap": record.estimates[..., 0].mean(axis=0), "upper_bound": bounds.mean(axis=0)}
+        if self.reference is not None:
+            columns["covered"] = (bounds >= self.reference[0]).mean(axis=0)
+        return columns
+
+    def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
+        if "gap" not in table:
+            return []
+        note = (
+            f"At tolerance {table['tolerance'][-1]:g} the gap is estimated at"
+            f" {table['gap'][-1]:.3g}, and its {100 * self.confidence:g}% bound is"
+            f" {table['upper_bound'][-1]:.3g}"
+        )
+        if "covered" in table:
+            note += f", which covers the true gap in {table['covered'][-1]:.0%} of the runs"
+        return [f"{note}."]
+
+    def _cost_at(self, survey: Survey, tolerance: float) -> float:
+        return (
+            super()._cost_at(survey, tolerance)
+            * (self.batches + 1)
+            / min(self.batches, BATCH_VARIANCE)
+        )
+
+    def _estimation(self, tolerance: float, key: np.uint64, budget: float) -> GapEstimation:
+        return GapEstimation(self.recipe, tolerance, key, budget)
+
+    def _slices(self, estimation: Any, tolerance: float) -> Steps:
+        return (yield from estimation.batched(self.batches, self.confidence))
+
+    def _write(self, record: Record, row: int, estimation: Any, estimate: Estimate) -> None:
+        super()._write(record, row, estimation, estimate)
+        record.details[0, row] = estimation.upper_bound

@@ -1,0 +1,106 @@
+"""Draw scenarios in chunks that do not depend on timing, so that they can be drawn again."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numba import boolean, float64, int64, uint64
+
+from mlsa.kernels.blocks import DRAW_TYPE, PIECE_COST, PIECE_SAMPLES, piece_samples
+from mlsa.kernels.cache import as_argument, compiled, kernel
+from mlsa.kernels.pace import Pace, pace_of
+from mlsa.kernels.streams import branch
+from mlsa.methods.tally import BrokenSample
+from mlsa.samplers.levels import LevelSampler
+
+CHUNK = 4 * PIECE_SAMPLES
+_TABLE = float64[:, ::1]
+_SIGNATURE = (
+    *(DRAW_TYPE, float64[::1], uint64, int64, boolean, float64),
+    *(int64, int64, float64, _TABLE, _TABLE, _TABLE),
+)
+
+
+@kernel
+def _gather(
+    draw: Any,
+    parameters: np.ndarray,
+    key: Any,
+    level: int,
+    paired: bool,
+    size: float,
+    drawn: int,
+    wanted: int,
+    floor: float,
+    fine: np.ndarray,
+    coarse: np.ndarray,
+    kept: np.ndarray,
+) -> tuple[int, int]:
+    """Returns the samples drawn by now, and the columns filled, or -1 for a broken sample."""
+    stored, work, unknowns = 0, 0.0, np.empty((0, 1))
+    top, rows = len(fine), len(kept)
+    chosen = np.empty(PIECE_SAMPLES + 1, np.uint32)
+    largest = np.empty(PIECE_SAMPLES)
+    while drawn < wanted and work < PIECE_COST and stored + PIECE_SAMPLES <= CHUNK:
+        count = min(piece_samples(size), wanted - drawn)
+        piece = branch(branch(key, level), drawn)
+        if draw(level, paired, count, unknowns, parameters, piece, fine, coarse):
+            return drawn, -1
+        for j in range(rows):
+            row = fine[j] if j < top else coarse[j - top]
+            for i in range(count):
+                largest[i] = max(largest[i], row[i]) if j else row[i]
+        found = 0
+        for i in range(count):  # without a branch, which would be mispredicted
+            chosen[uint64(found)] = i
+            found += largest[i] > floor
+        for j in range(rows):
+            row = fine[j] if j < top else coarse[j - top]
+            for i in range(found):
+                kept[j, uint64(stored + i)] = row[chosen[i]]
+        stored, drawn, work = stored + found, drawn + count, work + count * size
+    return drawn, stored
+
+
+def pace_for(sampler: LevelSampler) -> Pace:
+    return pace_of((sampler.identity, "sample-average"))
+
+
+class Scenarios:
+    """A chunk has a column a sample, and the fine members' rows above the coarse members'.
+
+    Samples with no value above `floor` are left out.
+    """
+
+    def __init__(self, sampler: LevelSampler, key: np.uint64, coupled: bool, floor: float) -> None:
+        self._sampler, self._key = replace(sampler, apart=True), key
+        self._coupled, self._floor = coupled, floor
+
+    def prepare(self) -> None:
+        self._sampler.kernel()
+        compiled(_gather, _SIGNATURE)
+
+    def members(self, level: int) -> tuple[int, int]:
+        return self._sampler.members(self._coupled and level > 0)
+
+    def rows(self, level: int) -> int:
+        return sum(self.members(level)) * self._sampler.outputs
+
+    def chunks(self, level: int, drawn: int, wanted: int) -> Iterator[tuple[int, np.ndarray]]:
+        """Each chunk, with the count of samples that it brings the level to."""
+        sampler, size = self._sampler, float(self._sampler.size(level))
+        fine, coarse = (
+            np.empty((max(members, 1) * sampler.outputs, PIECE_SAMPLES))
+            for members in self.members(level)
+        )
+        kept, paired = np.empty((self.rows(level), CHUNK)), self._coupled and level > 0
+        fixed = as_argument(sampler.kernel()), sampler.parameters(), self._key, level, paired, size
+        while drawn < wanted:
+            before, began = drawn, time.thread_time()
+            drawn, stored = _gather(*fixed, drawn, wanted, self._floor, fine, coarse, kept)
+            if stored < 0:
+                raise BrokenSample(sampler, level)
+            pace_for(sampler).record((drawn - before) * size, time.thread_time() - began)
+            yield drawn, kept[:, :stored].copy()

@@ -1,0 +1,74 @@
+"""Objectives f(x, ζ) of a decision x and a scenario ζ. Scenarios have a row an output.
+
+Sums go through einsum, because BLAS would start threads that compete with the run.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+
+class Objective(ABC):
+    @abstractmethod
+    def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
+        """One value a scenario."""
+
+
+class SearchedObjective(Objective):
+    """One that is minimised by following its gradient."""
+
+    @abstractmethod
+    def totals(
+        self, x: np.ndarray, scenarios: np.ndarray, weights: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        """The weighted sum of the values, and its gradient in x."""
+
+
+@dataclass(frozen=True)
+class Shortfall(Objective):
+    """x + (loss - x)₊ / (1 - level). Its least mean is the CVaR, and is attained at the VaR."""
+
+    level: float
+
+    def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
+        return x[0] + np.maximum(scenarios[0] - x[0], 0) / (1 - self.level)
+
+
+@dataclass(frozen=True)
+class LostProfit(SearchedObjective):
+    """The negative of price · min(order, demand) - unit_cost · order."""
+
+    price: float
+    unit_cost: float
+
+    def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
+        return self.unit_cost * x[0] - self.price * np.minimum(scenarios[0], x[0])
+
+    def totals(
+        self, x: np.ndarray, scenarios: np.ndarray, weights: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        outlay, demand = self.unit_cost * weights.sum(), scenarios[0]
+        sold = np.einsum("n,n", weights, np.minimum(demand, x[0]))
+        short = np.einsum("n,n", weights, demand > x[0])
+        return outlay * x[0] - self.price * sold, np.array([outlay - self.price * short])
+
+
+class SquaredResidual(SearchedObjective):
+    """(response - x · regressors)² / 2. A scenario's first row is the response."""
+
+    def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
+        return self._residuals(x, scenarios) ** 2 / 2
+
+    def totals(
+        self, x: np.ndarray, scenarios: np.ndarray, weights: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        residuals = self._residuals(x, scenarios)
+        weighted = weights * residuals
+        return np.einsum("n,n", weighted, residuals) / 2, -np.einsum(
+            "jn,n", scenarios[1:], weighted
+        )
+
+    @staticmethod
+    def _residuals(x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
+        return scenarios[0] - np.einsum("j,jn", x, scenarios[1:])
