@@ -52,7 +52,8 @@ def _growth(rate: Rate, axis: str) -> str:
         power += f"e^{{{rate.stretch[0]:.3g}{axis}^{{{rate.stretch[1]:.3g}}}}}"
     if rate.root_log:
         power += rf"e^{{{rate.root_log:.2g}\sqrt{{|\log {axis}|}}}}"
-    return power + (rf"|\log {axis}|^{{{rate.log_power:g}}}" if rate.log_power else "")
+    log = rf"\,|\log {axis}|^{{{rate.log_power:g}}}".removesuffix("^{1}")
+    return power + (log if rate.log_power else "")
 
 
 def _exponent(value: float) -> str:

@@ -14,7 +14,6 @@ from mlsa.methods.means.recipe import Recipe
 from mlsa.methods.means.survey import Survey
 from mlsa.methods.tally import BrokenSample
 
-_ROUNDS_OVERHEAD = 3e6  # the Python around one estimate, in units of work
 _MOST_SURVEYS = 256
 _surveys: dict[Hashable, Survey | BrokenSample] = {}
 
@@ -44,6 +43,7 @@ class MeanPlan(Plan):
 
     recipe: Recipe
     subject: Hashable  # equal for plans that can share a survey
+    overhead: float = 3e6  # the Python around one estimate, in units of work
 
     def prepare(self) -> None:
         self.recipe.prepare()
@@ -54,7 +54,7 @@ class MeanPlan(Plan):
             return math.nan, math.nan
         cost = self._cost(self.points)
         steps = cost / self.recipe.task.sampler.cost_factor(False, self.recipe.unit)
-        return cost, steps + _ROUNDS_OVERHEAD * len(self.points)
+        return cost, steps + self.overhead * len(self.points)
 
     def cheaper(self, budget: float) -> tuple[str, object] | None:
         for doublings in range(1, 80):

@@ -80,9 +80,9 @@ class ValuePlan(MeanPlan):
         if shares.any():
             rows = dict.fromkeys([int(shares.argmax()), len(shares) - 1])
             where = " and ".join(
-                f"{max(shares[row], 0.01 * (shares[row] > 0)):.0%} of the runs at tolerance"
-                f" {table['tolerance'][row]:g}"
+                f"{max(shares[row], 0.01):.0%} of the runs at tolerance {table['tolerance'][row]:g}"
                 for row in rows
+                if shares[row]
             )
             notes.append(
                 f"The minimiser lies on the edge of the box {self.recipe.task.box} in {where}."

@@ -27,6 +27,7 @@ _OBJECTIVES = {
     r" \overline{f(x, \zeta_l) - f(x, \zeta_{l-1})}",
 }
 _PILOT, _PILOT_IN_THE_TAIL = 100, 10
+_OVERHEAD = 1.2e7
 _ONE_LOOK = 10  # times the pilot, for rules that never measure again
 
 
@@ -99,6 +100,7 @@ class _Sampled(ToTolerance):
             "prediction": theory.predict(recipe),
             "pace": pace_for(recipe.finest),
             "recipe": recipe,
+            "overhead": _OVERHEAD * (1 + getattr(self, "batches", 0) / 4),
             "subject": (problem, "sample-average", recipe.kind),
         }
 

@@ -48,7 +48,7 @@ class TailSample(Sample):
     def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
         self._orders.append((level, drawn, wanted))
         for _ in super()._draw_level(level, drawn, wanted):
-            if self._size > MOST_KEPT:
+            while self._size > MOST_KEPT:
                 self._narrow()
             yield
 
