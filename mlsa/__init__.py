@@ -10,6 +10,7 @@ from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.files import load
 from mlsa.methods import (
     CoupledLevels,
+    KieferWolfowitz,
     MonteCarlo,
     MultilevelMonteCarlo,
     OptimalityGap,
@@ -28,6 +29,7 @@ __all__ = [
     "Experiment",
     "InputError",
     "Interrupted",
+    "KieferWolfowitz",
     "Levels",
     "MonteCarlo",
     "MultilevelMonteCarlo",

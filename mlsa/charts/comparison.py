@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mlsa.charts.series import series_data
@@ -20,10 +21,25 @@ def comparison_data(studies: Mapping[str, Study], name: str) -> pd.DataFrame:
         parts.append(data[data.line == "measured"].assign(part="measured", series=label))
         theory = data[data.line == ("with log" if (data.line == "with log").any() else "theory")]
         if len(theory) and not guided:
-            # Only in the window: far outside, it would dwarf the measurements.
-            parts.append(theory[study._design.in_window].assign(part="theory", series=label))
+            parts.append(theory[_drawn(study)].assign(part="theory", series=label))
     if guided:
         tolerances, (low, high) = design.plan.points, design.window
         parts.append({"part": "guide", "x": tolerances, "y": tolerances})
         parts.append({"part": "window", "x": [low], "high": [high]})
     return series_data(parts)
+
+
+def error_by_cost_data(studies: Mapping[str, Study]) -> pd.DataFrame:
+    """For plans that know the cost of each checkpoint beforehand."""
+    data = comparison_data(studies, "error")
+    for label, study in studies.items():
+        plan: Any = study._design.plan
+        own = data.series == label
+        data.loc[own, "x"] = data.x[own].map(lambda n, plan=plan: plan.setup.cost(int(n)))
+    return data
+
+
+def _drawn(study: Study) -> np.ndarray:
+    """A line that is fitted in the window would dwarf the measurements far outside it."""
+    rate = study.prediction.error
+    return study._design.in_window | bool(rate and rate.height)

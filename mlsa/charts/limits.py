@@ -53,7 +53,7 @@ def histogram_layout() -> Any:
 
 
 def histogram_data(study: Study) -> pd.DataFrame | None:
-    """Component 0 of the signed errors, and the normal curve of their mean and spread."""
+    """Component 0 of the signed errors, and the limit law, or else the curve that fits them."""
     rate, reference = study.prediction.error, study.reference
     if rate is None or reference is None or study.replications.finished < 2:
         return None
@@ -62,6 +62,8 @@ def histogram_data(study: Study) -> pd.DataFrame | None:
     mean, spread = errors.mean(), errors.std(ddof=1)
     if not spread > 1e-9 * abs(mean):
         return None
+    if (limit := study.prediction.limit) and limit.covariance[0][0]:
+        mean, spread = limit.mean[0], limit.covariance[0][0] ** 0.5
     density, edges = np.histogram(errors, _BINS, density=True)
     z = np.linspace(-3.5, 3.5, 71)
     normal = {

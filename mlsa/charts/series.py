@@ -12,7 +12,7 @@ _COLUMNS = {"part": str, "series": str, "x": float, "y": float, "low": float, "h
 
 
 def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: bool = True) -> Any:
-    """With `log_y`, x is logarithmic too, unless it is a level."""
+    """With `log_y`, x is logarithmic too, unless it is a level or an exponent."""
     x_style: dict[str, Any]
     if x_title == "level":
         x_style = {
@@ -20,7 +20,11 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
             "scale": alt.Scale(padding=10, nice=False),
         }
     else:
-        x_style = log_axis(x_title) if log_y else {"axis": axis(x_title, tickCount=5)}
+        x_style = (
+            log_axis(x_title)
+            if log_y and x_title != "weight exponent"
+            else {"axis": axis(x_title, tickCount=5)}
+        )
     y_style = (
         log_axis(y_title)
         if log_y
@@ -42,7 +46,7 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
     tips = [
         alt.Tooltip(f"{c}:Q", title=t, format=".4~g") for c, t in (("x", x_title), ("y", y_title))
     ]
-    measured = part("measured")
+    measured = alt.Chart().transform_filter(alt.FieldOneOfPredicate("part", ["measured", "point"]))
     drawn = alt.Chart().transform_filter(alt.FieldOneOfPredicate("part", ["measured", "curve"]))
     bars = measured.mark_rule(strokeWidth=2)
     if x_title == "error":
@@ -62,7 +66,7 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
 
 
 def series_data(parts: list[dict[str, Any]], log_y: bool = True) -> pd.DataFrame:
-    """Each part is `measured`, `curve`, `theory`, `guide` or `window`, with columns as arrays."""
+    """Parts are `measured`, `point`, `curve`, `theory`, `guide` or `window`, as arrays."""
     frame = pd.concat([pd.DataFrame(rows) for rows in parts] or [pd.DataFrame()], ignore_index=True)
     frame = frame.reindex(columns=list(_COLUMNS)).astype(_COLUMNS)
     if log_y:

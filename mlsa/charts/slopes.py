@@ -90,7 +90,7 @@ def slope_data(study: "Study", name: str) -> pd.DataFrame:
 
 
 def _theory_lines(study: "Study", name: str, anchor: np.ndarray) -> list[dict[str, Any]]:
-    """Theory gives a slope but no height, so each line passes through the middle of `anchor`."""
+    """A line whose theory gives no height passes through the middle of `anchor`."""
     plan = study._design.plan
     points = plan.points.astype(float)
     columns = _axes(name, plan.axis)
@@ -103,7 +103,9 @@ def _theory_lines(study: "Study", name: str, anchor: np.ndarray) -> list[dict[st
             shape = log_shape(rate, points)
             if line == "with log":
                 shape += np.log(log_factor(rate, points))
-            if len(anchor):
+            if rate.height:
+                height = np.log(rate.height)
+            elif len(anchor):
                 height = np.mean(np.log(study._columns[key][anchor]) - shape[anchor])
             else:  # nothing is measured yet
                 height = _blind_height(plan, key, shape)

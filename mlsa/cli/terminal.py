@@ -86,8 +86,9 @@ def print_study(experiment: Experiment, study: Study) -> None:
     digits = 12 if axis == "n" else 3
     heading = f"slope over {low:,.{digits}g}..{high:,.{digits}g}"
     console.print(_table([heading, "theory", *_MEASURED], rows))
-    for claim in study.prediction.others:
-        console.print(wording.claim_text(claim))
+    claims = map(wording.claim_text, study.prediction.others)
+    for line in filter(None, [*claims, wording.limit_text(study), wording.optimum_text(study)]):
+        console.print(line)
     for note in study.notes:
         console.print(f"Note: {note}")
 

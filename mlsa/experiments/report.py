@@ -28,7 +28,8 @@ def report(experiment: Experiment, study: Study) -> dict[str, Any]:
         "table": _rows(study._columns),
         "slopes": dict(study.slopes),
         "prediction": {
-            key: getattr(study.prediction, key) for key in ("error", "cost", "conditions", "others")
+            key: getattr(study.prediction, key)
+            for key in ("error", "cost", "conditions", "others", "limit", "optimum")
         },
         "notes": study.notes,
         "seconds": study.seconds,

@@ -3,6 +3,7 @@
 from mlsa.methods.approximation.settings import PolyakRuppert, RobbinsMonro
 from mlsa.methods.base import Method
 from mlsa.methods.coupled_levels.settings import CoupledLevels
+from mlsa.methods.kiefer_wolfowitz.settings import KieferWolfowitz
 from mlsa.methods.means.settings import MonteCarlo, MultilevelMonteCarlo
 from mlsa.methods.sample_average.settings import OptimalityGap, SampleAverage
 
@@ -14,5 +15,6 @@ _KINDS: tuple[type[Method], ...] = (
     CoupledLevels,
     SampleAverage,
     OptimalityGap,
+    KieferWolfowitz,
 )
 METHODS = {kind.name: kind for kind in _KINDS}

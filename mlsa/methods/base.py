@@ -173,3 +173,10 @@ class Method(Settings):
             f"method.name = {self.name!r} cannot solve problem.name = {problem.name!r}."
             f" It solves: {', '.join(fitting)}."
         )
+
+    def _require_pointwise(self, measure: Measure) -> None:
+        if measure.kind != "pointwise":
+            raise InputError(
+                f"error = {measure.kind!r} needs a root method with steps, which {self.name!r} is"
+                f" not. Leave it out."
+            )

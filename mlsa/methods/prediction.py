@@ -1,6 +1,7 @@
 """What theory says of a run. It is computed from the settings, never from measurements."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 Standing = Literal["theorem", "heuristic"]
@@ -25,10 +26,20 @@ class Rate:
     source: str
     root_log: float = 0.0
     stretch: tuple[float, float] = (0.0, 0.0)  # (a, s) for a further factor exp(a x^s)
+    height: float | None = None  # the constant in front, where the theory gives one
 
     @property
     def has_logs(self) -> bool:
         return bool(self.log_power or self.root_log)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The normal law that the last error tends to, when it is divided by its rate."""
+
+    mean: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+    second_moment: float
 
 
 @dataclass(frozen=True)
@@ -50,8 +61,10 @@ class Prediction:
     reason: str = ""
     transient: str = ""  # why this run is too short for the rate to show, if it is
     suspect: str = ""  # a setting that is the likely cause, should the error fall too slowly
-    noise_limited: bool = True  # so that a systematic error would be a surprise
+    noise_limited: bool | None = True  # so that a systematic error would surprise; None for both
     others: tuple[Claim, ...] = ()  # what the theory also says, and the study does not measure
+    limit: Limit | None = None
+    optimum: Mapping[str, float] = field(default_factory=dict)  # the best values of some keys
 
     @property
     def failed(self) -> tuple[Condition, ...]:

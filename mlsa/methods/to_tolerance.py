@@ -2,8 +2,7 @@
 
 from pydantic import field_validator
 
-from mlsa.errors import InputError
-from mlsa.methods.base import Measure, Method
+from mlsa.methods.base import Method
 from mlsa.settings import parameter
 
 _MOST = 40
@@ -31,10 +30,3 @@ class ToTolerance(Method):
         """Those that were given, or else five that halve down to `smallest`."""
         smallest = min(max(smallest, 1e-29), 1e28)
         return self.tolerances or tuple(float(f"{smallest * 2**k:.3g}") for k in range(4, -1, -1))
-
-    def _require_pointwise(self, measure: Measure) -> None:
-        if measure.kind != "pointwise":
-            raise InputError(
-                f"error = {measure.kind!r} needs a method with steps, which {self.name!r} is not."
-                " Leave it out."
-            )

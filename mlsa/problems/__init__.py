@@ -1,6 +1,7 @@
 """The built-in problems."""
 
 from mlsa.problems.base import Problem
+from mlsa.problems.bowls import SkewedQuartic, SmoothBowl
 from mlsa.problems.debrabant_roessler import LinearSde, NoncommutativeSde, NonlinearSde
 from mlsa.problems.gbm import GbmQuantile, Newsvendor, PutCvar
 from mlsa.problems.heston import Heston
@@ -25,6 +26,8 @@ __all__ = [
     "PutCvar",
     "RandomPde",
     "Regression",
+    "SkewedQuartic",
+    "SmoothBowl",
 ]
 
 _KINDS: tuple[type[Problem], ...] = (
@@ -41,5 +44,7 @@ _KINDS: tuple[type[Problem], ...] = (
     NonlinearSde,
     NoncommutativeSde,
     RandomPde,
+    SmoothBowl,
+    SkewedQuartic,
 )
 PROBLEMS = {kind.name: kind for kind in _KINDS}

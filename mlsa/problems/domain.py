@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numba.extending import register_jitable
 
+from mlsa.errors import InputError
+
 
 class Domain(NamedTuple):
     """A box or a ball, never both, since projecting on each in turn would not project on both."""
@@ -22,6 +24,20 @@ class Domain(NamedTuple):
             for side, far in ((lower, -np.inf), (upper, np.inf))
         )
         return cls(low, high, radius or np.inf)
+
+    @classmethod
+    def checked(cls, dimension: int, lower: Any, upper: Any) -> Self:
+        """A box from a problem's keys."""
+        for key, side in (("lower", lower), ("upper", upper)):
+            if side is not None and len(side) not in (1, dimension):
+                raise InputError(
+                    f"problem.{key} = {list(side)} is not allowed. Use one number, or a list of"
+                    f" {dimension}."
+                )
+        box = cls.of(dimension, lower, upper)
+        if (box.lower >= box.upper).any():
+            raise InputError(f"The box {box} is empty. Make problem.lower smaller than upper.")
+        return box
 
     @property
     def bounded(self) -> bool:

@@ -67,16 +67,11 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
     @model_validator(mode="after")
     def _domain_is_one_shape(self) -> Self:
         for key in ("lower", "upper"):
-            side = getattr(self, key)
-            if side is not None and len(side) not in (1, 3):
-                raise ValueError(f"problem.{key} = {list(side)} is not allowed. Use {_SIDE}.")
-            if side is not None and self.radius:
+            if getattr(self, key) is not None and self.radius:
                 raise ValueError(
                     f"problem.{key} does not go with problem.radius. Choose a box or a ball."
                 )
-        domain = Domain.of(3, self.lower, self.upper)
-        if (domain.lower >= domain.upper).any():
-            raise ValueError(f"The box {domain} is empty. Make problem.lower smaller than upper.")
+        Domain.checked(3, self.lower, self.upper)
         return self
 
     def _grid(self) -> tuple[int, int]:

@@ -215,7 +215,7 @@ class _Case:
         if (
             verdict == fast
             and prediction.error
-            and not prediction.noise_limited
+            and prediction.noise_limited is False
             and share < _BIAS_SHARE
         ):
             return (

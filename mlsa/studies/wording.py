@@ -104,3 +104,16 @@ def minimiser_text(study: Study) -> str:
 def claim_text(claim: Claim) -> str:
     cost = claim.cost
     return f"For {claim.criterion}: cost ε^{cost.slope:.3g} |log ε| ({cost.source}; not measured)."
+
+
+def optimum_text(study: Study) -> str:
+    best = " and ".join(f"{key} = {value:.3g}" for key, value in study.prediction.optimum.items())
+    return f"This variant's asymptotic error is least with {best}." if best else ""
+
+
+def limit_text(study: Study) -> str:
+    limit, table = study.prediction.limit, study._columns
+    if limit is None:
+        return ""
+    seen = f", measured {table['second_moment'][-1]:.4g}" if study.replications.finished else ""
+    return f"Second moment of the error over its rate: predicted {limit.second_moment:.4g}{seen}."

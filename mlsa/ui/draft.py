@@ -18,10 +18,23 @@ from mlsa.ui.topic import Request, Topic
 # Gains and exponents are tuned to one method, but these carry over to another.
 _CARRIED = {"steps", "estimator", "start", "tolerances", "cost_unit"}
 # Tolerances, gains and starts are tuned to one problem, but these carry over to another.
-_ANY_PROBLEM = {"name", "estimator", "cost_unit", "finest_scheme", "extrapolate", "allocation"}
+_ANY_PROBLEM = {
+    "name",
+    "estimator",
+    "cost_unit",
+    "finest_scheme",
+    "extrapolate",
+    "allocation",
+    "gradient",
+    "variant",
+}
 # Values that make sense only for one choice of another key.
-_FOLLOWERS = {
+FOLLOWERS = {
     "estimator": ("steps", "noise_exponent", "bias_exponent"),
+    "gradient": ("smoothness", "nodes", "span_exponent", "perturbation_sizes"),
+    "smoothness": ("nodes", "span_exponent"),
+    "variant": ("gain_exponent", "log_gain"),
+    "log_gain": ("gain_exponent",),
     "allocation": ("bias_constant",),
     "sweep": ("sweep_values",),
     "error": ("local_radius",),
@@ -72,7 +85,7 @@ class Draft:
                 table.pop(TIED[key], None)
             if key == "estimator":
                 self.values.pop("compare_with", None)
-            for name in _FOLLOWERS.get(key, ()):
+            for name in FOLLOWERS.get(key, ()):
                 table.pop(name, None)
         elif section == "problem":
             self.values["problem"] = {"name": value}

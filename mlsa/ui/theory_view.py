@@ -39,7 +39,9 @@ def _rates(prediction: Prediction, axis: str) -> str:
         return f"no rate for the error, {cost}"
     if axis != "n":
         return rf"root-mean-square error $\le {axis}$, {cost}"
-    rates = rf"error $\sim {_growth(prediction.error, axis)}$, {cost}"
+    height = prediction.error.height
+    size = rf"\approx {height:.3g}\," if height and 1e-4 < height < 1e3 else r"\sim "
+    rates = rf"error ${size}{_growth(prediction.error, axis)}$, {cost}"
     if prediction.complexity is None:
         return rates
     logs = " up to logs" if prediction.error.has_logs or prediction.cost.has_logs else ""

@@ -11,6 +11,7 @@ from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.experiments.files import preset_names, preset_path, read_tables
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
+from mlsa.problems.base import MeanProblem, RootProblem
 from mlsa.settings import Settings
 from mlsa.studies.options import Options
 from mlsa.studies.pool import Job
@@ -64,7 +65,7 @@ class Topic(ABC):
         return tuple(dict.fromkeys([*self.first_presets, *fitting]))
 
     def problems(self, method: str | None) -> list[str]:
-        fits = METHODS[method].solves if method else object
+        fits = METHODS[method].solves if method else (MeanProblem, RootProblem)
         return [name for name, kind in PROBLEMS.items() if issubclass(kind, fits)]
 
     def tables(self, preset: str) -> dict[str, Any]:

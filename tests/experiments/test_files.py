@@ -100,11 +100,12 @@ def test_a_filled_in_experiment_reads_back_as_itself(name):
     filled = mlsa.load(name).to_dict()
     tables = filled, filled["problem"], filled["method"]
     unset = {key for table in tables for key, value in table.items() if value is None}
-    assert unset <= {"lower", "upper", "radius", "truncation", "local_radius"}  # there is none
+    assert unset <= {"lower", "upper", "radius", "truncation", "local_radius", "bias_constant"}
     assert mlsa.Experiment.from_dict(json.loads(json.dumps(filled))).to_dict() == filled
 
 
-_KEPT = ("steps", "scheme", "finest_scheme", "payoff")  # each other scheme or payoff would compile
+# Each other scheme or payoff would compile, and the last two multiply the time but not the cost.
+_KEPT = ("steps", "scheme", "finest_scheme", "payoff", "batches", "starts")
 
 
 def values_of(parameter):
@@ -140,6 +141,7 @@ def test_any_declared_values_run_to_strict_json_or_are_refused(
     problem, method, data, steps, replications
 ):
     size = {"steps": steps} if "steps" in method.declared() else {}
+    replications = min(replications, 2) if "starts" in method.declared() else replications
     tables = {
         "problem": data.draw(settings_of(problem)),
         "method": data.draw(settings_of(method)) | size,

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import mlsa
-from mlsa.methods.approximation.plan import default_window
+from mlsa.methods.checkpoints import default_window
 from tests.support.synthetic import study_of
 
 

@@ -1,6 +1,5 @@
 """Run the compiled recursion in slices."""
 
-import math
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -22,19 +21,7 @@ from mlsa.methods.approximation.transients import overshoot_remedy
 from mlsa.methods.approximation.truncation import LARGEST_HISTORY, truncated_average
 from mlsa.methods.base import Advice, Plan, Progress, Record, Status
 
-_CHECKPOINTS_PER_DECADE = 20
 _OVERSHOOT = 10  # times the scale of the start and the root
-
-
-def default_window(steps: int) -> tuple[int, int]:
-    """The last decade, without the first steps. It depends on the run's size alone."""
-    return math.ceil(max(steps / 10, min(15, steps / 4))), steps
-
-
-def checkpoints(steps: int, window: tuple[int, int]) -> np.ndarray:
-    """Geometrically spaced steps, with both ends of the default window among them."""
-    powers = np.arange(_CHECKPOINTS_PER_DECADE * math.log10(steps)) / _CHECKPOINTS_PER_DECADE
-    return np.unique([*np.rint(10**powers), *window, steps]).astype(np.int64)
 
 
 @dataclass(frozen=True, kw_only=True)

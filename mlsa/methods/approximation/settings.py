@@ -8,11 +8,12 @@ from mlsa.errors import InputError
 from mlsa.kernels.pace import pace_of
 from mlsa.methods.approximation import defaults
 from mlsa.methods.approximation.latex import typeset
-from mlsa.methods.approximation.plan import ApproximationPlan, checkpoints, default_window
+from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.approximation.schedule import predicted_cost
 from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.theory import predict
 from mlsa.methods.base import POINTWISE, Measure, Method
+from mlsa.methods.checkpoints import checkpoints, default_window
 from mlsa.problems.base import Problem, RootProblem, RootTask
 from mlsa.settings import parameter
 

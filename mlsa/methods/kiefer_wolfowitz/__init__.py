@@ -1,0 +1,1 @@
+"""Minima from noisy values alone (Dippon and Renz): difference quotients and weighted means."""

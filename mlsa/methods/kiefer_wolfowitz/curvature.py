@@ -1,0 +1,93 @@
+"""Hessians from noisy second differences, for Newton's variant and for calibrating a gain."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mlsa.problems.observed import ObservedTask
+
+_MOST_CALIBRATING = 20_000  # observations, unless one sweep takes more
+_GROWTH = 1.25  # of the step number, between two of Newton's estimates
+
+
+def sweep_cost(dimension: int) -> int:
+    """Four observations for each entry of a triangle, in each of two halves."""
+    return 4 * dimension * (dimension + 1)
+
+
+class Curvature:
+    """Running means at many points at once, in two halves whose difference shows the noise."""
+
+    def __init__(self, task: ObservedTask, noise: float, count: int, seed: int) -> None:
+        size = len(task.start)
+        self._task, self._noise, self._random = task, noise, np.random.default_rng(seed)
+        self._halves, self._weight = np.zeros((2, count, size, size)), 0.0
+
+    def observe(self, x: np.ndarray, span: float, sweeps: int) -> Iterator[None]:
+        """`x` has a column a point. Near a box's edge the probes move inward together."""
+        box, (size, count) = self._task.box, x.shape
+        reach = np.minimum(span, (box.upper - box.lower) / 4)
+        centre = np.clip(x.T, box.lower + 2 * reach, box.upper - 2 * reach).T
+        weight = sweeps * float(reach.min()) ** 4  # inverse to the variance
+        self._weight += weight
+        signs = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
+        for i in range(size):
+            for j in range(i + 1):
+                points = np.repeat(centre[:, None], 4, axis=1)
+                points[i] += reach[i] * signs[0, :, None]
+                points[j] += reach[j] * signs[1, :, None]
+                with np.errstate(all="ignore"):
+                    values = self._task.surface.values(points.reshape(size, -1)).reshape(4, count)
+                    # The sweeps probe the same points, so their mean noise is drawn at once.
+                    noise = self._random.normal(0, 2 * self._noise / math.sqrt(sweeps), (2, count))
+                    second = values[0] - values[1] - values[2] + values[3] + noise
+                    second = np.nan_to_num(second / (4 * reach[i] * reach[j]), posinf=0, neginf=0)
+                mean = self._halves[:, :, i, j]
+                mean += weight / self._weight * (second - mean)
+            yield
+
+    def spectrum(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The eigenvalues' sizes, their axes, and how large noise alone would make them."""
+        one, other = self._halves / 2
+        values, axes = np.linalg.eigh(one + other)
+        return abs(values), axes, abs(np.linalg.eigvalsh(one - other)).max(axis=1)
+
+    def inverse(self, step: int) -> np.ndarray:
+        """Positive definite, since curvatures are raised to floors that fade as the run goes on."""
+        values, axes, noise = self.spectrum()
+        floor = np.maximum(np.maximum(noise, values.max(axis=1) / (step + 2)), 1e-100)
+        return np.einsum("njk,nk,nlk->jln", axes, 1 / np.maximum(values, floor[:, None]), axes)
+
+
+def newton_schedule(steps: int, observations: int, dimension: int) -> dict[int, int]:
+    """Sweeps by the step after which they come. They cost about half of what the gradients do."""
+    schedule, each = {0: 1}, sweep_cost(dimension)
+    times = (math.ceil(_GROWTH**k) for k in itertools.count())
+    for step in itertools.takewhile(lambda step: step < steps, times):
+        if (sweeps := step * observations // (2 * each) + 1 - sum(schedule.values())) > 0:
+            schedule[step] = sweeps
+    return schedule
+
+
+class Calibration(NamedTuple):
+    curvatures: np.ndarray
+    observations: int
+
+
+def calibrate(task: ObservedTask, start: np.ndarray, span: float, noise: float) -> Calibration:
+    """Probe the start until the flattest direction stands out from the noise, or for long enough.
+
+    It has a seed of its own, so that all replications share the constants that it leads to.
+    """
+    curvature, each, sweeps = Curvature(task, noise, 1, 0), sweep_cost(len(start)), 0
+    while True:
+        more = max(sweeps, 2)
+        list(curvature.observe(start[:, None], span, more))
+        sweeps += more
+        [values], _, [blur] = curvature.spectrum()
+        if values.min() > 4 * blur or 2 * sweeps * each > _MOST_CALIBRATING:
+            floor = max(blur, values.max() / 1e4, 1e-9)
+            return Calibration(np.maximum(values, floor), sweeps * each)

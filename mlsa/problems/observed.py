@@ -1,0 +1,90 @@
+"""What the problems share that can be seen only through noisy values."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlsa.errors import InputError
+from mlsa.problems.base import Problem, Task
+from mlsa.problems.domain import Domain
+from mlsa.samplers.surfaces import Surface
+from mlsa.settings import parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObservedTask:
+    """Minimise a surface from values with additive normal noise."""
+
+    surface: Surface
+    box: Domain
+    start: tuple[float, ...]
+    noise: float
+    correlation: float
+    reference: np.ndarray | None
+    notes: tuple[str, ...] = ()
+
+
+def noise_parameter(default: float) -> Any:
+    text = "The standard deviation of one observation."
+    return parameter(default, text, symbol="σ", basic=True, ge=0, le=1e9)
+
+
+def corner_parameter(side: str) -> Any:
+    hint = "one number, or a list with one for each unknown"
+    return parameter(None, f"A box's {side} corner; by default none.", hint=hint)
+
+
+class ObservedProblem(Problem):
+    noise: float = noise_parameter(0.5)
+    noise_correlation: float = parameter(
+        0.0,
+        "Between an observation's noise and that of the same probe a step later.",
+        symbol="φ",
+        ge=-0.99,
+        le=0.99,
+    )
+    lower: tuple[float, ...] | None = corner_parameter("lower")
+    upper: tuple[float, ...] | None = corner_parameter("upper")
+
+    @abstractmethod
+    def observed_task(self) -> ObservedTask: ...
+
+    def probe(self) -> tuple[Task, np.ndarray]:
+        raise InputError(
+            f"problem.name = {self.name!r} has no levels: it is observed exactly, but for noise."
+            " Run it with method.name = 'kiefer-wolfowitz'."
+        )
+
+    def _task(
+        self, surface: Surface, start: np.ndarray, minimiser: np.ndarray | None
+    ) -> ObservedTask:
+        """`minimiser` is the one without a box."""
+        box, notes = Domain.checked(len(start), self.lower, self.upper), []
+        if minimiser is not None and box.depth(minimiser) < 0:
+            minimiser = least_in_box(surface, box, minimiser)
+            notes.append("The box cuts off the minimum. The reference is the best point inside it.")
+        return ObservedTask(
+            surface=surface,
+            box=box,
+            start=tuple(np.clip(start, box.lower, box.upper).tolist()),
+            noise=self.noise,
+            correlation=self.noise_correlation,
+            reference=minimiser,
+            notes=tuple(notes),
+        )
+
+
+def least_in_box(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray:
+    from scipy import optimize  # slow to import
+
+    with np.errstate(all="ignore"):
+        return optimize.minimize(
+            lambda x: surface.values(x[:, None])[0],
+            np.clip(start, box.lower, box.upper),
+            method="L-BFGS-B",
+            jac="3-point",
+            bounds=optimize.Bounds(box.lower, box.upper),
+            options={"ftol": 0.0, "gtol": 1e-10, "maxfun": 50_000},
+        ).x

@@ -1,0 +1,49 @@
+"""Functions that methods see only through their values, and the contract of their kernels.
+
+    evaluate(points, parameters, values, spare)
+
+writes the value at each column of `points`, which has a row an unknown. `spare` is scratch space
+of the size of `values`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numba import float64, types, void
+
+EVALUATE = void(float64[:, ::1], float64[::1], float64[::1], float64[::1])
+EVALUATE_TYPE = types.FunctionType(EVALUATE)
+
+
+class Surface(ABC):
+    """The derivatives serve the theory alone; no method reads them while it runs."""
+
+    quadratic: bool
+
+    @property
+    @abstractmethod
+    def identity(self) -> Hashable:
+        """Equal for surfaces that share compiled code."""
+
+    @abstractmethod
+    def kernel(self) -> Any: ...
+
+    @abstractmethod
+    def parameters(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """As the kernel, in NumPy, with nothing to compile."""
+
+    @abstractmethod
+    def hessian(self, x: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def along_axes(self, x: np.ndarray, order: int) -> np.ndarray:
+        """The derivative of this order, at least the third, along each axis."""
+
+    @abstractmethod
+    def laplacian_gradient(self, x: np.ndarray) -> np.ndarray:
+        """For each i, the sum over j of the third derivatives by i, j and j."""

@@ -1,0 +1,135 @@
+"""The view of asymptotic errors against a setting, for all three variants."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import streamlit as st
+
+from mlsa.charts.series import series_data, series_layout
+from mlsa.errors import InputError
+from mlsa.experiments.experiment import Experiment, design_of
+from mlsa.methods.kiefer_wolfowitz.theory import asymptotics
+from mlsa.settings import Settings, parameter
+from mlsa.studies.results import Study
+from mlsa.ui import panels, theory_view
+from mlsa.ui.topic import Request
+from mlsa.ui.topics.descent import VARIANTS, Descent, with_choice
+
+_MOST, _CURVE_POINTS = 10, 121
+_FACTORS = {"gain": (0.4, 0.6, 1, 2, 4), "span": (0.4, 0.7, 1, 1.4, 2)}  # times the usual value
+_WEIGHTS = (-0.5, -0.25, 0.0, 0.5, 1.0, 2.0)
+
+
+class ConstantsSettings(Settings):
+    sweep: Literal["gain", "span", "weight-exponent"] = parameter(
+        "gain", "The parameter of the method that varies."
+    )
+    sweep_values: tuple[float, ...] | None = parameter(
+        None, "Each gets a study of each variant.", hint="a list of numbers, such as 0.5, 1"
+    )
+
+
+class Constants(Descent):
+    view = "Constants"
+    slot = "constants"
+
+    def show_sidebar(self, form: Any) -> None:
+        form.fields("", ConstantsSettings.declared().values())
+
+    def read(self, values: Mapping[str, Any]) -> Request:
+        given = ConstantsSettings(
+            **{
+                key: values[key]
+                for key in ConstantsSettings.declared()
+                if values.get(key) is not None
+            }
+        )
+        key = given.sweep.replace("-", "_")
+        experiment = Experiment.from_dict(self.experiment_values(values) | {"moment": 2})
+        designs, curves = {}, []
+        for variant in VARIANTS:
+            method = with_choice(experiment.method, "variant", variant)
+            design: Any = design_of(replace(experiment, method=method))
+            points = sorted(set(given.sweep_values or _usual_values(design.plan.setup, key)))
+            if len(points) > _MOST:
+                raise InputError(f"sweep_values has {len(points)} numbers. Give at most {_MOST}.")
+            inert = key == "weight_exponent" and variant != "averaged"
+            for point in points[len(points) // 2 :][:1] if inert else points:
+                changed = replace(experiment, method=method.replace(**{key: point}))
+                designs[f"{variant}, {key} = {point:.12g}"] = design_of(changed)
+            curves.append(_curve(design.plan.setup, key, points))
+        settings = experiment.to_dict() | {"sweep": given.sweep, "sweep_values": given.sweep_values}
+        return Request(designs, settings, own=(key, curves))
+
+    def show_theory(self, request: Request) -> None:
+        theory_view.show_problem(request.main.problem)
+
+    def show_results(
+        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+    ) -> None:
+        key, curves = request.own
+        studies, title = results or {}, "Asymptotic mean squared error"
+        measured = [_point(study, key) for study in studies.values() if study.replications.finished]
+        with st.container(key="constants", gap="xxsmall"):
+            st.markdown(f"**{title}**: predicted (dashed) and measured at the last step")
+            data = series_data([*curves, *filter(None, measured)])
+            panels.show_chart(
+                data,
+                title,
+                series_layout,
+                key.replace("_", " "),
+                "scaled squared error",
+                VARIANTS,
+                height=400,
+            )
+        st.caption(
+            "Errors are scaled by the best rate that bias and noise allow. Where a curve rises out"
+            " of sight, the start fades more slowly than that, and the scaled error grows with n. A"
+            " point above its curve has not yet reached the limit. Bars are 95% intervals."
+        )
+        if not any(len(curve["x"]) for curve in curves):
+            st.warning(request.main.plan.prediction.reason or "The theory gives no constant here.")
+        if lost := [name for name, study in studies.items() if study.replications.diverged]:
+            st.info(f"Replications diverged for: {'; '.join(lost)}.")
+
+
+def _usual_values(setup: Any, key: str) -> list[float]:
+    if key not in _FACTORS:
+        return list(_WEIGHTS)
+    usual = setup.usual_gain if key == "gain" else setup.values["span"]
+    return [float(f"{usual * factor:.2g}") for factor in _FACTORS[key]]
+
+
+def _curve(setup: Any, key: str, points: list[float]) -> dict[str, Any]:
+    constants, low, high = asymptotics(setup), min(points), max(points)
+    if key == "weight_exponent":
+        grid = np.linspace(low - 0.15, high + 0.15, _CURVE_POINTS)
+    else:
+        grid = np.geomspace(low / 1.25, high * 1.25, _CURVE_POINTS)
+    moments = np.full(len(grid), np.inf)
+    if constants:
+        moments[:] = [constants.second_moment(setup.tuning._replace(**{key: x})) for x in grid]
+    shown = moments < 20 * moments.min()
+    return {
+        "part": "theory",
+        "series": setup.values["variant"],
+        "x": grid[shown],
+        "y": moments[shown],
+    }
+
+
+def _point(study: Study, key: str) -> dict[str, Any]:
+    plan: Any = study._design.plan
+    if (constants := asymptotics(plan.setup)) is None:
+        return {}
+    scale, table = float(plan.points[-1]) ** constants.rate, study._columns
+    columns = {"y": "error", "low": "error_low", "high": "error_high"}
+    moments = {name: (scale * table[column][-1:]) ** 2 for name, column in columns.items()}
+    return {
+        "part": "point",
+        "series": plan.setup.values["variant"],
+        "x": [plan.setup.values[key]],
+        **moments,
+    }

@@ -1,0 +1,136 @@
+"""The Kiefer-Wolfowitz page, in its first view: one run, and its rivals."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import streamlit as st
+
+from mlsa.charts import descent, limits
+from mlsa.charts.comparison import comparison_data, error_by_cost_data
+from mlsa.charts.series import series_layout
+from mlsa.errors import InputError
+from mlsa.experiments.experiment import Experiment, design_of
+from mlsa.studies import wording
+from mlsa.studies.results import Study
+from mlsa.ui import panels, theory_view
+from mlsa.ui.draft import FOLLOWERS
+from mlsa.ui.topic import Request, Topic
+
+VARIANTS = ("averaged", "plain", "newton")
+_GRADIENTS = ("central", "fabian", "unbiased", "spsa", "random-direction")
+_PRESET_RIVALS = {
+    "averaging-forgives": ["plain"],
+    "unbiased-design": ["central"],
+    "higher-smoothness": ["central"],
+    "spsa-twenty": ["central"],
+}
+_HEIGHT, _MOST_SERIES = 290, 6
+
+
+def with_choice(method: Any, key: str, choice: str) -> Any:
+    """The same method with another gradient or variant, and the defaults that follow from it."""
+    if getattr(method, key) == choice:
+        return method
+    kept = {name: value for name, value in method if name not in FOLLOWERS[key]}
+    return type(method)(**kept | {key: choice})
+
+
+class Descent(Topic):
+    path = "kiefer-wolfowitz"
+    title = "Kiefer-Wolfowitz"
+    view = "This run"
+    methods = ("kiefer-wolfowitz",)
+    first_presets = ("limit-law", "averaging-forgives", "spsa-twenty")
+
+    def tables(self, preset: str) -> dict[str, Any]:
+        return super().tables(preset) | {"compare_with": _PRESET_RIVALS.get(preset, [])}
+
+    def show_sidebar(self, form: Any) -> None:
+        form.choices("compare_with", [*VARIANTS, *_GRADIENTS], "These run too, with the same seed.")
+
+    def read(self, values: Mapping[str, Any]) -> Request:
+        experiment = Experiment.from_dict(self.experiment_values(values))
+        rivals = values.get("compare_with") or []
+        methods: Any = [
+            with_choice(experiment.method, "variant" if r in VARIANTS else "gradient", r)
+            for r in rivals
+        ]
+        methods.insert(0, experiment.method)
+        designs = {
+            f"{method.gradient}, {method.variant}": design_of(replace(experiment, method=method))
+            for method in methods
+        }
+        if len(designs) > _MOST_SERIES:
+            raise InputError(
+                f"compare_with has too many to tell apart. Choose up to {_MOST_SERIES - 1}."
+            )
+        return Request(designs, experiment.to_dict() | {"compare_with": list(rivals)})
+
+    def show_theory(self, request: Request) -> None:
+        theory_view.show_theory(request.main)
+
+    def show_results(
+        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+    ) -> None:
+        studies = results or {name: Study._unstarted(d) for name, d in request.designs.items()}
+        study = next(iter(studies.values()))
+        charts = {
+            "n": comparison_data(studies, "error"),
+            "observations": error_by_cost_data(studies),
+        }
+        for column, (name, data) in zip(st.columns(2), charts.items(), strict=True):
+            with column.container(key=f"error-{name}", gap="xxsmall"):
+                title = f"Error against {name}"
+                panels.show_chart(
+                    data, title, series_layout, name, "error", tuple(studies), height=_HEIGHT
+                )
+        with st.container(key="verdicts"):
+            st.markdown(panels.verdict_table(studies, "n", started=bool(results)))
+        _show_planes(study)
+        panels.show_shared_notes(studies, study.prediction.notes if fresh else ())
+        panels.show_estimates(studies if study._design.plan.dimension <= 3 else {})
+        low, high = study.slopes["error"].window
+        heights = "The dashed lines take only their slopes from the theory, and not their heights."
+        if all(each.prediction.error and each.prediction.error.height for each in studies.values()):
+            heights = "Each dashed line is the theory at its true height, with nothing fitted."
+        st.caption(
+            f"{heights} Slopes are fitted over n = {low:,.0f} to {high:,.0f}. Bars and brackets are"
+            " 95% intervals. Cost is the count of observations."
+        )
+        for name, each in studies.items():
+            panels.show_table(each, f"Table: {name}")
+
+
+def _show_planes(study: Study) -> None:
+    left, right = st.columns(2)
+    if study._design.plan.dimension == 1:
+        panels.show_trajectories(study)
+        if panels.has_ended(study) and (data := limits.histogram_data(study)) is not None:
+            st.markdown(f"**Scaled last errors.** {_moments(study)}")
+            panels.show_chart(data, "Scaled errors", limits.histogram_layout)
+        return
+    with left.container(key="contours", gap="xxsmall"):
+        st.markdown("**The first run**, on the contours of f")
+        panels.show_chart(
+            descent.contour_data(study), "Iterates", descent.contour_layout, height=330
+        )
+    with right.container(key="cloud", gap="xxsmall"):
+        law = ", and the limit's 95% ellipse" if study.prediction.limit else ""
+        st.markdown(f"**Last errors over their rate**{law}")
+        panels.show_chart(
+            descent.cloud_data(study), "Scaled errors", descent.cloud_layout, height=330
+        )
+    st.markdown(f"{_moments(study)} {wording.optimum_text(study)}")
+
+
+def _moments(study: Study) -> str:
+    limit, squares = study.prediction.limit, np.square(descent.scaled_errors(study)).sum(axis=1)
+    if limit is None:
+        return "The theory gives no limit law for these settings."
+    text = f"Second moment: predicted **{limit.second_moment:.4g}**"
+    if len(squares) > 1:
+        margin = 1.96 * squares.std(ddof=1) / len(squares) ** 0.5
+        text += f", measured **{squares.mean():.4g}** ± {margin:.2g}"
+    return f"{text}."
