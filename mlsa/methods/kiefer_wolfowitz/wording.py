@@ -14,8 +14,8 @@ def formulas(setup: Setup) -> tuple[str, ...]:
     )
     matrix = r"\hat H_n^{-1}" if values["variant"] == "newton" else ""
     parts = [
-        rf"X_{{n+1}} = X_n - {_number(values['gain'])}\,{steps}\,{matrix} Y_n",
-        rf"c_n = {_number(values['span'])}\,n^{{-{values['span_exponent']:.3g}}}",
+        rf"X_{{n+1}} = X_n - {_times(values['gain'])}{steps}\,{matrix} Y_n",
+        rf"c_n = {_times(values['span'])}n^{{-{values['span_exponent']:.3g}}}",
         rf"Y_n \text{{ from {setup.gradient.observations} values}}",
     ]
     if values["variant"] == "averaged":
@@ -38,6 +38,10 @@ def notes(setup: Setup) -> tuple[str, ...]:
         )
         found.append(f"The design has the nodes u = ({nodes}) and the weights v = ({weights}).")
     return tuple(found)
+
+
+def _times(factor: float) -> str:
+    return "" if factor == 1 else rf"{_number(factor)}\,"
 
 
 def _number(value: float) -> str:

@@ -87,7 +87,7 @@ class Constants(Descent):
         st.caption(
             "Errors are scaled by the best rate that bias and noise allow. Where a curve rises out"
             " of sight, the start fades more slowly than that, and the scaled error grows with n. A"
-            " point above its curve has not yet reached the limit. Bars are 95% intervals."
+            " point off its curve has not yet reached the limit. Bars are 95% intervals."
         )
         if not any(len(curve["x"]) for curve in curves):
             st.warning(request.main.plan.prediction.reason or "The theory gives no constant here.")

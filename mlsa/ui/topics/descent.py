@@ -10,6 +10,7 @@ import streamlit as st
 from mlsa.charts import descent, limits
 from mlsa.charts.comparison import comparison_data, error_by_cost_data
 from mlsa.charts.series import series_layout
+from mlsa.charts.slopes import slope_data, slope_layout
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.studies import wording
@@ -83,6 +84,16 @@ class Descent(Topic):
         for column, (name, data) in zip(st.columns(2), charts.items(), strict=True):
             with column.container(key=f"error-{name}", gap="xxsmall"):
                 title = f"Error against {name}"
+                if len(studies) == 1 and name == "n":
+                    panels.show_chart(
+                        slope_data(study, "error"),
+                        title,
+                        slope_layout,
+                        "error",
+                        "n",
+                        height=_HEIGHT,
+                    )
+                    continue
                 panels.show_chart(
                     data, title, series_layout, name, "error", tuple(studies), height=_HEIGHT
                 )
