@@ -207,3 +207,12 @@ def test_memory_does_not_grow_with_the_steps():
 def test_refusals(settings, message):
     with pytest.raises(mlsa.InputError, match=message):
         run(SmoothBowl(upper=5), 200, **settings)
+
+
+def test_newton_finds_a_minimum_on_the_edge():
+    study = run(SmoothBowl(lower=[2.5, -5], upper=5, noise=0, skew=0), 1, variant="newton")
+    assert study.estimate == pytest.approx(study.reference, abs=1e-3)
+
+
+def test_probes_that_are_clipped_at_the_minimiser_are_named():
+    assert "Clipped differences" in " ".join(run(SmoothBowl(lower=[1.9, 0]), 20).notes)

@@ -269,3 +269,15 @@ def test_antithetic_halves_raise_the_objectives_variance_rate():
         for a in (False, True)
     ]
     assert [rate.fitted for rate in rates] == pytest.approx([1, 1.5], abs=0.2)
+
+
+def test_a_pilot_of_equal_losses_is_no_proof_of_zero_variance():
+    problem = PutCvar(strike=62, lower=-20, upper=20)
+    table = mlsa.study(problem, mlsa.SampleAverage(tolerances=[1 / 32]), replications=40).table
+    assert table.error[0] < 1.3 / 32
+
+
+@pytest.mark.parametrize("allocation", ["adaptive", "a-priori", "theoretical"])
+def test_running_out_of_levels_is_said(allocation):
+    method = mlsa.SampleAverage(tolerances=[0.05], max_level=2, allocation=allocation)
+    assert "within max_level = 2" in " ".join(mlsa.study(PutCvar(), method, replications=1).notes)

@@ -87,7 +87,7 @@ def test_each_sample_can_have_its_own_unknown(problem):
         (NestedCvar, {"lower": 5}, "Make lower smaller than upper"),
         (Newsvendor, {"unit_cost": 10}, "Make unit_cost smaller than price"),
         (Regression, {"radius": 3, "lower": 0}, "Choose a box or a ball"),
-        (Regression, {"lower": [0, 1]}, "a list of three"),
+        (Regression, {"lower": [0, 1]}, "a list of 3"),
         (Regression, {"lower": 1, "upper": [2, 2, 0]}, "is empty"),
     ],
 )

@@ -55,11 +55,16 @@ class Curvature:
         values, axes = np.linalg.eigh(one + other)
         return abs(values), axes, abs(np.linalg.eigvalsh(one - other)).max(axis=1)
 
-    def inverse(self, step: int) -> np.ndarray:
-        """Positive definite, since curvatures are raised to floors that fade as the run goes on."""
+    def inverse(self, step: int, held: np.ndarray) -> np.ndarray:
+        """Positive definite, since curvatures are raised to floors that fade as the run goes on.
+
+        Unknowns that are `held` at an edge are uncoupled, or their gradient would push the others.
+        """
         values, axes, noise = self.spectrum()
-        floor = np.maximum(np.maximum(noise, values.max(axis=1) / (step + 2)), 1e-100)
-        return np.einsum("njk,nk,nlk->jln", axes, 1 / np.maximum(values, floor[:, None]), axes)
+        floor = np.maximum(np.maximum(noise, values.max(axis=1) / min(step + 2, 1e10)), 1e-100)
+        hessians = np.einsum("njk,nk,nlk->njl", axes, np.maximum(values, floor[:, None]), axes)
+        coupled = ~(held.T[:, None] | held.T[:, :, None]) | np.eye(len(held), dtype=bool)
+        return np.linalg.inv(hessians * coupled).transpose(1, 2, 0)
 
 
 def newton_schedule(steps: int, observations: int, dimension: int) -> dict[int, int]:

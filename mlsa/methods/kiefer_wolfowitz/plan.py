@@ -74,7 +74,7 @@ class DescentPlan(Plan):
 
     def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
         """The cost is known exactly, and so was checked against the budget before the study."""
-        setup, count = self.setup, len(record.costs)
+        setup, box, count = self.setup, self.setup.task.box, len(record.costs)
         surface, lanes, points = setup.task.surface, self._lanes(count, key), self.points.tolist()
         fixed = as_argument(surface.kernel()), surface.parameters(), setup.recursion, lanes
         curvature = Curvature(setup.task, setup.noise, count, int(key)) if setup.sweeps else None
@@ -101,7 +101,8 @@ class DescentPlan(Plan):
                 for row, _ in enumerate(curvature.observe(lanes.x, span, setup.sweeps[step])):
                     if row > 4:
                         yield self._reports(lanes, step, rows)
-                lanes.scaling[:] = curvature.inverse(step)
+                room = np.minimum(lanes.x.T - box.lower, box.upper - lanes.x.T).T
+                lanes.scaling[:] = curvature.inverse(step, room < setup.reach(step + 1))
         yield self._reports(lanes, step, rows)
 
     @property

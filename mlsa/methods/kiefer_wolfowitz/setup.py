@@ -15,7 +15,7 @@ from mlsa.methods.kiefer_wolfowitz.curvature import (
     newton_schedule,
     sweep_cost,
 )
-from mlsa.methods.kiefer_wolfowitz.gradients import Gradient, node_count
+from mlsa.methods.kiefer_wolfowitz.gradients import AXES, SPHERE, Gradient, node_count
 from mlsa.methods.kiefer_wolfowitz.limits import Tuning
 from mlsa.methods.kiefer_wolfowitz.recursion import Recursion
 from mlsa.problems.observed import ObservedTask
@@ -125,6 +125,13 @@ class Setup:
             upper=task.box.upper,
             runaway=min(_RUNAWAY * float(scale), 1e100),
         )
+
+    def reach(self, step: float) -> float:
+        """How far a probe can be from the iterate, along one axis."""
+        gradient = self.gradient
+        furthest = {AXES: gradient.nodes[-1], SPHERE: gradient.dimension**0.5}
+        size = furthest.get(gradient.kind, gradient.sizes[-1])
+        return float(size * self.values["span"] / step ** self.values["span_exponent"])
 
     def lengths(self, steps: np.ndarray) -> np.ndarray:
         late = steps + self.values["step_offset"]

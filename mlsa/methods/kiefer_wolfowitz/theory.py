@@ -9,6 +9,7 @@ from mlsa.methods.kiefer_wolfowitz.gradients import AXES, SPHERE
 from mlsa.methods.kiefer_wolfowitz.limits import Asymptotics
 from mlsa.methods.kiefer_wolfowitz.setup import Setup
 from mlsa.methods.kiefer_wolfowitz.transients import (
+    clipping,
     close_rival,
     overshoot,
     start_memory,
@@ -23,7 +24,7 @@ _TIE = 1e-3  # so that 0.1667 counts as 1/6
 
 def predict(setup: Setup, window: tuple[float, float]) -> Prediction:
     cost = Rate(1.0, 0.0, "the observations of a step", "theorem", "counting")
-    notes = tuple(filter(None, [overshoot(setup)]))
+    notes = tuple(filter(None, [overshoot(setup), clipping(setup, window[0])]))
     if reason := _obstacle(setup):
         return Prediction(None, cost, notes=(reason, *notes), reason=reason)
     terms = _terms(setup)
@@ -42,15 +43,14 @@ def predict(setup: Setup, window: tuple[float, float]) -> Prediction:
     if all(condition.holds for condition in conditions):
         error = replace(error, standing="theorem", source=_source(setup))
     remedy = _remedy(setup, leading, min(terms.get(_NOISE, math.inf), terms[_BIAS]))
-    early = steep_start(setup, window[0]) if _GAIN in leading else ""
-    if error.standing != "theorem" and not notes:
+    early = " ".join(notes) or (steep_start(setup, window[0]) if _GAIN in leading else "")
+    if error.standing != "theorem":
         early = early or close_rival(terms, leading, window[0])
     prediction = Prediction(
         error,
         cost,
         conditions,
         tuple(filter(None, [remedy, *notes])),
-        suspect="".join(notes),
         transient=early,
         noise_limited=None if len(leading) > 1 else leading == [_NOISE],
     )
@@ -65,7 +65,9 @@ def predict(setup: Setup, window: tuple[float, float]) -> Prediction:
         prediction,
         error=replace(error, height=math.sqrt(moment)),
         limit=Limit(tuple(law[0].tolist()), tuple(map(tuple, law[1].tolist())), moment),
-        transient=start_memory(setup, window[0], math.sqrt(moment) * window[0] ** -rate) or early,
+        transient=" ".join(notes)
+        or start_memory(setup, window[0], math.sqrt(moment) * window[0] ** -rate)
+        or early,
     )
 
 

@@ -23,6 +23,19 @@ def overshoot(setup: Setup) -> str:
     return f"The first steps overshoot, and can multiply the error {size}. {shorter_steps(setup)}"
 
 
+def clipping(setup: Setup, step: float) -> str:
+    """A warning, if at this step the box still cuts off probes around the minimiser."""
+    task = setup.task
+    depth = math.inf if task.reference is None else task.box.depth(task.reference)
+    if not 0 < depth < setup.reach(step):
+        return ""
+    return (
+        f"The minimiser is {depth:.3g} from the box's edge, and probes still reach"
+        f" {setup.reach(step):.3g} where the window begins. Clipped differences are off centre, and"
+        " so have a larger bias than the theory's. Widen the box, or lower the span."
+    )
+
+
 def shorter_steps(setup: Setup) -> str:
     values = setup.values
     if values["gain"] > 1.5 * setup.usual_gain:
@@ -33,7 +46,7 @@ def shorter_steps(setup: Setup) -> str:
 def start_memory(setup: Setup, step: float, error: float) -> str:
     """A cause, if at this step the start still matters beside the predicted error."""
     curvatures, reference = _curvatures(setup), setup.task.reference
-    if curvatures is None or reference is None or overshoot(setup):
+    if curvatures is None or reference is None:
         return ""
     steps, widths, logs = _log_factors(setup, step, float(curvatures[0]))
     left = np.exp(np.minimum(logs, 0))

@@ -65,9 +65,10 @@ class MeanPlan(Plan):
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         notes, survey = [], self._surveyed
+        survey = survey if isinstance(survey, Survey) else None  # a reopened study has none
         # Beyond 10%, since an estimate that is on target is above it half of the time.
         missed = table["error_low"] > 1.1 * table["tolerance"]
-        if missed.any() and isinstance(survey, Survey):
+        if missed.any():
             ratios = np.where(missed, table["error"] / table["tolerance"], 0)
             notes.append(
                 f"The tolerance is missed: at {table['tolerance'][ratios.argmax()]:g} the error is"
@@ -108,8 +109,8 @@ class MeanPlan(Plan):
     def _surveyed(self) -> Survey | BrokenSample | None:
         return _surveys.get(self.subject)
 
-    def _why_missed(self, survey: Survey) -> str:
-        if survey.base.kurtosis <= self.recipe.pilot:
+    def _why_missed(self, survey: Survey | None) -> str:
+        if survey is None or survey.base.kurtosis <= self.recipe.pilot:
             return "The levels do not yet decay as declared: look at them, or lower bias_share."
         return (
             f"The tails are heavy (kurtosis {survey.base.kurtosis:,.0f} or more), so few samples"

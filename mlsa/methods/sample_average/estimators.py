@@ -58,10 +58,12 @@ class Minimisation(Estimation):
         variances = pilot.variance(0), pilot.variance(1)
         if not sum(variances):
             variances = 1e-300, 0.0  # nothing has varied, so one sample a level will do
-        finest = min(finest, recipe.max_level)
-        return (
-            yield from self.fixed(counts.table_counts(sampler, finest, variances, self._tolerance))
+        wanted = counts.table_counts(
+            sampler, min(finest, recipe.max_level), variances, self._tolerance
         )
+        estimate = yield from self.fixed(wanted)
+        bias = (recipe.bias_constant or measured) * sampler.width(estimate.finest) ** rate
+        return estimate._replace(bias=bias * (finest > recipe.max_level))
 
     def fixed(self, wanted: counts.Counts) -> Steps:
         sample = self._fresh(self._recipe.kind != "single-level")

@@ -29,7 +29,14 @@ class GapEstimation(Minimisation):
         if self._recipe.kind != "single-level":
             self._allow_for_bias(pilot.finest)
         levels, candidate = self.sample.levels, np.array(self._recipe.candidate)
-        variances = [self._variance(Term(self.sample, level)) + 1e-300 for level in levels]
+        variances = [  # a distant candidate's gap is noisier than the optimal value
+            max(
+                self._variance(Term(self.sample, level)),
+                self.sample.contrast(level, candidate)[1],
+                1e-300,
+            )
+            for level in levels
+        ]
         costs = [self.sample.costs[level] for level in levels]
         wanted = dict(
             zip(levels, optimal_counts(variances, costs, self._variance_limit), strict=True)
@@ -50,6 +57,6 @@ class GapEstimation(Minimisation):
     def _allow_for_bias(self, finest: int) -> None:
         """Minimising a sample errs on the safe side, but the time step can err on either."""
         candidate = np.array(self._recipe.candidate)
-        contrasts = (self.sample.contrast(level, candidate) for level in self.sample.levels[1:])
+        contrasts = (self.sample.contrast(level, candidate)[0] for level in self.sample.levels[1:])
         sizes = [Correction(abs(mean) + error, 0.0) for mean, error in contrasts]
         self._allowance = least_bias(sizes, self._decay) + sum(c.mean for c in sizes[finest:])

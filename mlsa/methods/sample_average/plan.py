@@ -24,10 +24,44 @@ _SKETCH_POINTS = 41
 
 
 @dataclass(frozen=True, kw_only=True)
-class ValuePlan(MeanPlan):
-    """A sketch is the sampled objective along the first unknown, through the minimiser."""
-
+class _SamplePlan(MeanPlan):
     recipe: SampleRecipe
+
+    def check(self) -> None:
+        recipe, smallest, survey = self.recipe, float(self.points[-1]), self._surveyed
+        if isinstance(survey, Survey) and (size := self._memory(survey)) > recipe.memory_limit:
+            enough = smallest * (1.1 * size / recipe.memory_limit) ** 0.5
+            raise InputError(
+                f"method.tolerances down to {smallest:g} need about {size:,.0f} MB of scenarios in"
+                f" each running replication, and method.memory_limit = {recipe.memory_limit:g} MB."
+                f" Use tolerances from {enough:.2g}, or raise the limit."
+            )
+
+    def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
+        notes, shares = super().remarks(table, excursions), table.get("on_edge", np.zeros(0))
+        if shares.any():
+            rows = dict.fromkeys([int(shares.argmax()), len(shares) - 1])
+            where = " and ".join(
+                f"{max(shares[row], 0.01):.0%} of the runs at tolerance {table['tolerance'][row]:g}"
+                for row in rows
+                if shares[row]
+            )
+            notes.append(
+                f"The minimiser lies on the edge of the box {self.recipe.task.box} in {where}."
+                " There the box, and not the objective, sets the value. Widen it with problem.lower"
+                " and problem.upper."
+            )
+        return notes
+
+    def _memory(self, survey: Survey) -> float:
+        recipe = self.recipe
+        sample = recipe.tally(recipe.finest, root_key(0), recipe.kind != "single-level")
+        return sample.megabytes(self._counts(survey, float(self.points[-1])))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValuePlan(_SamplePlan):
+    """A sketch is the sampled objective along the first unknown, through the minimiser."""
 
     @property
     def extras(self) -> tuple[int, int]:
@@ -40,20 +74,14 @@ class ValuePlan(MeanPlan):
         return points
 
     def check(self) -> None:
-        recipe, smallest, survey = self.recipe, float(self.points[-1]), self._surveyed
+        recipe, smallest = self.recipe, float(self.points[-1])
         if self._is_algorithm_1 and self._single_size(smallest) > LARGEST_SAMPLE_COST:
             raise InputError(
                 f"method.tolerances down to {smallest:g} lead to the step h ="
                 f" {counts.single_width(recipe, smallest):.3g}, which is too fine for one sample."
                 " Use larger tolerances, or a smaller bias_constant."
             )
-        if isinstance(survey, Survey) and (size := self._memory(survey)) > recipe.memory_limit:
-            enough = smallest * (1.1 * size / recipe.memory_limit) ** 0.5
-            raise InputError(
-                f"method.tolerances down to {smallest:g} need about {size:,.0f} MB of scenarios in"
-                f" each running replication, and method.memory_limit = {recipe.memory_limit:g} MB."
-                f" Use tolerances from {enough:.2g}, or raise the limit."
-            )
+        super().check()
 
     def columns(self, record: Record) -> dict[str, np.ndarray]:
         values, box = record.estimates[..., 0], self.recipe.task.box
@@ -75,22 +103,6 @@ class ValuePlan(MeanPlan):
     def minimiser(self, record: Record) -> np.ndarray | None:
         return record.details[:, -1, MINIMISER].mean(axis=0)
 
-    def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
-        notes, shares = super().remarks(table, excursions), table.get("on_edge", np.zeros(0))
-        if shares.any():
-            rows = dict.fromkeys([int(shares.argmax()), len(shares) - 1])
-            where = " and ".join(
-                f"{max(shares[row], 0.01):.0%} of the runs at tolerance {table['tolerance'][row]:g}"
-                for row in rows
-                if shares[row]
-            )
-            notes.append(
-                f"The minimiser lies on the edge of the box {self.recipe.task.box} in {where}."
-                " There the box, and not the objective, sets the value. Widen it with problem.lower"
-                " and problem.upper."
-            )
-        return notes
-
     @property
     def _is_algorithm_1(self) -> bool:
         return self.recipe.allocation == "a-priori" and self.recipe.kind == "single-level"
@@ -98,11 +110,6 @@ class ValuePlan(MeanPlan):
     def _single_size(self, tolerance: float) -> float:
         sampler, width = self.recipe.finest, counts.single_width(self.recipe, tolerance)
         return max(sampler.coarsest_cost * sampler.coarsest_width / width, 1)
-
-    def _memory(self, survey: Survey) -> float:
-        recipe = self.recipe
-        sample = recipe.tally(recipe.finest, root_key(0), recipe.kind != "single-level")
-        return sample.megabytes(self._counts(survey, float(self.points[-1])))
 
     def _counts(self, survey: Survey, tolerance: float) -> counts.Counts:
         if self.recipe.allocation == "theoretical":
@@ -117,14 +124,27 @@ class ValuePlan(MeanPlan):
             return self._counts(survey, tolerance)[0] * self._single_size(tolerance)
         return super()._cost_at(survey, tolerance)
 
-    def _why_missed(self, survey: Survey) -> str:
+    def _why_missed(self, survey: Survey | None) -> str:
         if self.recipe.allocation != "a-priori":
             return super()._why_missed(survey)
-        constant = f"{survey.base.bias_constant:.2g}"
-        cause = "The paper's rules take their constants from one small pilot."
+        cause, remedy = (
+            "The paper's rules take their constants from one small pilot.",
+            "Raise pilot",
+        )
         if self._is_algorithm_1:
-            cause = f"Algorithm 1's step ignores the bias constant, which is about {constant} here."
-        return f"{cause} Set bias_constant = {constant}, or use allocation = 'adaptive'."
+            cause, remedy = (
+                "Algorithm 1's step leaves the bias no fixed share of it.",
+                "Raise bias_constant",
+            )
+        if self._is_algorithm_1 and survey:
+            true = survey.base.bias_constant
+            enough = true * (1 + 2 * self.recipe.finest.rates.bias_rate) ** 0.5
+            if not self.recipe.bias_constant:
+                cause = (
+                    f"Algorithm 1's step ignores the bias constant, which is about {true:.2g} here."
+                )
+            remedy += f" to {enough:.2g}" * (enough > (self.recipe.bias_constant or 1))
+        return f"{cause} {remedy}, or use allocation = 'adaptive'."
 
     def _estimation(self, tolerance: float, key: np.uint64, budget: float) -> Minimisation:
         return Minimisation(self.recipe, tolerance, key, budget)
@@ -138,7 +158,9 @@ class ValuePlan(MeanPlan):
         survey = self._survey()
         if isinstance(survey, BrokenSample):
             raise survey
-        return (yield from estimation.fixed(self._counts(survey, tolerance)))
+        estimate = yield from estimation.fixed(self._counts(survey, tolerance))
+        bound = survey.bias_bound(estimate.finest)
+        return estimate._replace(bias=bound * (bound > tolerance / 2))
 
     def _write(self, record: Record, row: int, estimation: Any, estimate: Estimate) -> None:
         sample, sign = estimation.sample, self.recipe.task.sign
@@ -152,35 +174,37 @@ class ValuePlan(MeanPlan):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GapPlan(MeanPlan):
-    """A row's one detail is its upper bound."""
+class GapPlan(_SamplePlan):
+    """A row's details are its upper bound, and whether its last batch was least on the edge."""
 
-    recipe: SampleRecipe
     batches: int
     confidence: float
 
     @property
     def extras(self) -> tuple[int, int]:
-        return 1, 0
+        return 2, 0
 
     def columns(self, record: Record) -> dict[str, np.ndarray]:
         bounds = record.details[..., 0]
         columns = {"gap": record.estimates[..., 0].mean(axis=0), "upper_bound": bounds.mean(axis=0)}
         if self.reference is not None:
-            columns["covered"] = (bounds >= self.reference[0]).mean(axis=0)
-        return columns
+            columns["covered"] = (bounds >= self.reference[0] * (1 - 1e-9)).mean(axis=0)
+        return columns | {"on_edge": record.details[..., 1].mean(axis=0)}
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         if "gap" not in table:
             return []
         note = (
             f"At tolerance {table['tolerance'][-1]:g} the gap is estimated at"
-            f" {table['gap'][-1]:.3g}, and its {100 * self.confidence:g}% bound is"
-            f" {table['upper_bound'][-1]:.3g}"
+            f" {table['gap'][-1]:.5g}, and its {100 * self.confidence:g}% bound is"
+            f" {table['upper_bound'][-1]:.5g}"
         )
         if "covered" in table:
             note += f", which covers the true gap in {table['covered'][-1]:.0%} of the runs"
-        return [f"{note}."]
+        return [f"{note}.", *super().remarks(table, excursions)]
+
+    def _memory(self, survey: Survey) -> float:
+        return super()._memory(survey) / min(self.batches, BATCH_VARIANCE)
 
     def _cost_at(self, survey: Survey, tolerance: float) -> float:
         return (
@@ -197,4 +221,4 @@ class GapPlan(MeanPlan):
 
     def _write(self, record: Record, row: int, estimation: Any, estimate: Estimate) -> None:
         super()._write(record, row, estimation, estimate)
-        record.details[0, row] = estimation.upper_bound
+        record.details[0, row] = estimation.upper_bound, estimation.sample.on_edge

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mlsa.methods.sample_average.recipe import SampleRecipe
 
 _REGROWTH = 3  # of the cost, before the anchor is found again
+_ROUNDING = 1e-12
 _SETTLED = 50  # pilots' worth of samples, after which the anchor stays
 
 
@@ -115,12 +116,17 @@ class Sample(LevelMoments):
         )
         return fine / coarse if coarse else 1.0
 
-    def contrast(self, level: int, x: np.ndarray) -> Correction:
-        """What a paired level adds to the objective at x, over that at the anchor."""
+    def contrast(self, level: int, x: np.ndarray) -> tuple[Correction, float]:
+        """What a level adds to the objective at x over that at the anchor, and its variance."""
         count, head = self._heads[level]
         values = self._values(level, x, head) - self._values(level, self.anchor, head)
-        mean, squares, _ = _power_sums(values, count, 0.0)
-        return Correction(mean, math.sqrt(squares) / count)
+        omitted = 0.0 if self._coupled and level else x[0] - self.anchor[0]
+        mean, squares, _ = _power_sums(values, count, omitted)
+        return Correction(mean, math.sqrt(squares) / count), squares / count
+
+    @property
+    def on_edge(self) -> bool:
+        return self._recipe.task.box.depth(self.anchor) <= 0
 
     def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
         for count, chunk in self._scenarios.chunks(level, drawn, wanted):
@@ -170,5 +176,7 @@ def _power_sums(values: np.ndarray, count: int, omitted: float) -> tuple[float, 
     missing = count - len(values)
     mean = (values.sum() + missing * omitted) / count
     squares, other = np.square(values - mean), np.square(omitted - mean)
+    if squares.sum() + missing * other <= count * np.square(_ROUNDING * mean):
+        return float(mean), 0.0, 0.0  # equal values, which must not pass for a known variance
     fourths = np.square(squares).sum() + missing * other * other
     return float(mean), float(squares.sum() + missing * other), float(fourths)

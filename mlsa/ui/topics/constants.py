@@ -10,6 +10,7 @@ import streamlit as st
 from mlsa.charts.series import series_data, series_layout
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
+from mlsa.methods import KieferWolfowitz
 from mlsa.methods.kiefer_wolfowitz.theory import asymptotics
 from mlsa.settings import Settings, parameter
 from mlsa.studies.results import Study
@@ -99,7 +100,8 @@ def _usual_values(setup: Any, key: str) -> list[float]:
     if key not in _FACTORS:
         return list(_WEIGHTS)
     usual = setup.usual_gain if key == "gain" else setup.values["span"]
-    return [float(f"{usual * factor:.2g}") for factor in _FACTORS[key]]
+    bounds = KieferWolfowitz.declared()[key].bounds
+    return [min(max(float(f"{usual * x:.2g}"), bounds["ge"]), bounds["le"]) for x in _FACTORS[key]]
 
 
 def _curve(setup: Any, key: str, points: list[float]) -> dict[str, Any]:
