@@ -26,7 +26,7 @@ $(VENV)/.created:
 	@touch $@
 
 $(VENV)/.app: $(VENV)/.created pyproject.toml requirements.txt
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[export]'
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.created pyproject.toml requirements.txt

@@ -8,6 +8,7 @@ from mlsa import problems
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.files import load
+from mlsa.experiments.saved import load_study, save_study
 from mlsa.methods import (
     CoupledLevels,
     KieferWolfowitz,
@@ -21,6 +22,7 @@ from mlsa.methods import (
 from mlsa.studies.api import Interrupted, levels, snapshots, study
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
+from mlsa.studies.solution import Solution, solve
 
 __version__ = "0.1.0"
 
@@ -37,10 +39,14 @@ __all__ = [
     "PolyakRuppert",
     "RobbinsMonro",
     "SampleAverage",
+    "Solution",
     "Study",
     "levels",
     "load",
+    "load_study",
     "problems",
+    "save_study",
     "snapshots",
+    "solve",
     "study",
 ]

@@ -29,6 +29,7 @@ class Parameter:
     slider: tuple[float, float, float] | None
     basic: bool
     hint: str
+    textual: bool  # it holds names, formulas or code, which no widget of a form can edit
 
     @classmethod
     def of(cls, name: str, field: FieldInfo) -> Self:
@@ -37,8 +38,18 @@ class Parameter:
             kind = typing.get_args(kind)[0]
         choices = typing.get_args(kind) if typing.get_origin(kind) is Literal else ()
         extra: Any = field.json_schema_extra
+        parts = set(typing.get_args(kind))
+        textual = not choices and bool(kind is str or parts - {float, ...})
         kind = str if choices else typing.get_origin(kind) or kind
-        return cls(name, kind, field.default, field.description or "", choices=choices, **extra)
+        return cls(
+            name,
+            kind,
+            field.default,
+            field.description or "",
+            choices=choices,
+            textual=textual,
+            **extra,
+        )
 
     @property
     def allowed(self) -> str:
@@ -103,7 +114,7 @@ class Settings(BaseModel):
             raise ValueError  # pydantic would read true as 1
         if declared.choices and isinstance(value, str):
             return canonical_name(value)
-        if declared.kind is tuple and isinstance(value, int | float):
+        if declared.kind is tuple and isinstance(value, str if declared.textual else int | float):
             return (value,)
         return value
 
@@ -116,7 +127,7 @@ class Settings(BaseModel):
         declared = cls.declared()
         if name not in declared:
             owners = dict.fromkeys(
-                repr(kind.name) for kind in _named(Settings) if name in kind.model_fields
+                repr(kind.name) for kind in named_kinds(Settings) if name in kind.model_fields
             )
             remedy = f"It belongs to {', '.join(owners)}." if owners else suggest(name, declared)
             return f"{key} is not a known key{' here' if owners else ''}. {remedy}"
@@ -129,12 +140,12 @@ class Settings(BaseModel):
         return remedy
 
 
-def _named(base: Any) -> Iterator[Any]:
+def named_kinds(base: Any) -> Iterator[Any]:
     """The problems and methods that can be chosen by name."""
     for kind in base.__subclasses__():
         if "name" in vars(kind):
             yield kind
-        yield from _named(kind)
+        yield from named_kinds(kind)
 
 
 def canonical_name(name: str) -> str:

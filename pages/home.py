@@ -3,6 +3,7 @@ from typing import Any
 import streamlit as st
 
 from mlsa.experiments.files import load, preset_path
+from mlsa.ui import editor
 from mlsa.ui.live import open_and_run
 from mlsa.ui.topics import APPROXIMATION, LEVELS, TOPICS
 
@@ -26,6 +27,8 @@ st.page_link(
     label="New to multilevel methods? See first what a level is.",
     icon=":material/stairs:",
 )
+
+st.page_link(editor.SCRIPT, label="Type your own model, or open a file.", icon=":material/edit:")
 
 st.subheader("How to read a run", anchor=False)
 st.markdown(

@@ -13,7 +13,7 @@ import typer
 import mlsa
 from mlsa.cli import terminal
 from mlsa.errors import InputError
-from mlsa.experiments import report
+from mlsa.experiments import report, saved
 from mlsa.experiments.catalogue import catalogue
 from mlsa.experiments.experiment import Experiment, design_of, parts_of
 from mlsa.experiments.files import changed, parse_change, read_tables
@@ -22,9 +22,10 @@ from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.pool import Job
 from mlsa.studies.run import Run
+from mlsa.studies.solution import SolveOptions, SolveRun
 from mlsa.ui.launch import launch
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_UNSOLVED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 commands = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON, and nothing else.")]
@@ -71,14 +72,45 @@ def _run(
     """Run a study, and compare its slopes with the theory's. Ctrl-C keeps what has finished."""
     experiment = Experiment.from_dict(_tables(source, changes))
     if output:
-        report.check_writable(output, source)
+        saved.check_writable(output, source)
     with _outcome(Run(design_of(experiment), threads)) as study:
-        if as_json:
-            print(report.to_json(report.report(experiment, study)))
-        else:
-            terminal.print_study(experiment, study)
+        _print_study(experiment, study, as_json)
         if output:
-            report.save(experiment, study, output)
+            saved.write(experiment, study, output)
+
+
+@commands.command("show")
+def _show(
+    file: Annotated[Path, typer.Argument(help="A study that --output or the app saved.")],
+    as_json: Json = False,
+) -> None:
+    """Print a saved study, without running it again."""
+    _print_study(*saved.read(file), as_json)
+
+
+def _print_study(experiment: Experiment, study: mlsa.Study, as_json: bool) -> None:
+    if as_json:
+        print(report.to_json(report.report(experiment, study)))
+    else:
+        terminal.print_study(experiment, study)
+
+
+@commands.command("solve")
+def _solve(
+    source: Source,
+    tolerance: Annotated[float, typer.Option(help="The root-mean-square error to reach.")],
+    changes: Changes = None,
+    as_json: Json = False,
+) -> None:
+    """Find one answer, with a 95% interval. Only the problem's table is needed."""
+    problem, _, given = parts_of(_tables(source, changes))
+    options = SolveOptions(tolerance=tolerance, seed=given.seed, budget=given.budget)
+    with _outcome(SolveRun(problem, options)) as solution:
+        if as_json:
+            print(report.to_json(report.solution_report(problem, options, solution)))
+        else:
+            terminal.print_solution(problem, solution)
+    raise typer.Exit(0 if solution.solved else _UNSOLVED)
 
 
 @commands.command("levels")

@@ -13,11 +13,13 @@ from rich.table import Table
 from rich.text import Text
 
 from mlsa.experiments.experiment import Experiment
+from mlsa.problems.base import Problem
 from mlsa.studies import wording
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.pool import Job
 from mlsa.studies.results import Study
+from mlsa.studies.solution import Solution
 
 _COMPILING = "Compiling (on first use only)"
 _TABLE_ROWS = 12
@@ -90,7 +92,7 @@ def print_study(experiment: Experiment, study: Study) -> None:
     for line in filter(None, [*claims, wording.limit_text(study), wording.optimum_text(study)]):
         console.print(line)
     for note in study.notes:
-        console.print(f"Note: {note}")
+        console.print(f"Note: {printable(note)}")
 
 
 def print_levels(levels: Levels) -> None:
@@ -110,7 +112,16 @@ def print_levels(levels: Levels) -> None:
     low, high = levels.rates["bias_rate"].window
     console.print(_table([f"over levels {low}..{high}", "declared", *_MEASURED], rows))
     for note in levels.notes:
-        console.print(f"Note: {note}")
+        console.print(f"Note: {printable(note)}")
+
+
+def print_solution(problem: Problem, solution: Solution) -> None:
+    console = _console()
+    for line in wording.solution_lines(problem, solution):
+        console.print(line)
+    console.print(f"Cost {solution.cost:.3g}, in {solution.seconds:.1f} s")
+    for note in solution.notes:
+        console.print(f"Note: {printable(note)}")
 
 
 def _measured(fit: wording.Fitted) -> tuple[str, str, Text]:

@@ -1,13 +1,13 @@
 """The one description of a study that files, the command line and the app all produce."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
 from mlsa.errors import InputError, suggest
 from mlsa.methods import METHODS
 from mlsa.methods.base import Method
-from mlsa.problems import PROBLEMS
+from mlsa.problems import PROBLEMS, CustomSampler
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings, canonical_name
 from mlsa.studies.api import complete
@@ -72,6 +72,11 @@ def parts_of(values: Mapping[str, Any]) -> tuple[Problem, Method | None, Options
     return _parts(values)[:3]
 
 
+def with_problem(values: Mapping[str, Any], problem: Problem) -> Experiment:
+    """For a problem that the tables can only describe."""
+    return replace(Experiment.from_dict({**values, "problem": {"name": "linear"}}), problem=problem)
+
+
 def named(part: Problem | Method) -> dict[str, Any]:
     """A problem's or a method's table."""
     return {"name": part.name, **part.model_dump(mode="json")}
@@ -123,6 +128,11 @@ def _part(section: str, table: Any, registry: Mapping[str, type[_Part]]) -> _Par
     values = _given(table)
     name = values.pop("name")
     kind = registry.get(canonical_name(str(name)))
+    if name == CustomSampler.name:
+        raise InputError(
+            f"problem.name = {name!r} stands for a Python function, which no file can hold. Pass"
+            " the problem itself, as in mlsa.load_study(path, problem=...)."
+        )
     if kind is None:
         raise InputError(f"{section}.name = {name!r} is not known. {suggest(name, registry)}")
     for key in values.keys() & Options.declared().keys():

@@ -8,8 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from mlsa.errors import InputError, suggest
 from mlsa.experiments.experiment import Experiment
+from mlsa.samplers.formulas.tree import spelled
 from mlsa.settings import canonical_name
 
 _PRESETS = Path(__file__).parent / "presets"
@@ -32,12 +35,18 @@ def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = Non
 
 def changed(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in changes.items():
-        *tables, last = (_canonical_key(part) for part in key.split("."))
+        parts = key.split(".")
+        *tables, last = [*map(_canonical_key, parts[:2]), *map(str.strip, parts[2:])]
         target = values
         for table in tables:
             target = target.setdefault(table, {})
             if not isinstance(target, dict):
                 raise InputError(f"{key} cannot be set, since {table} is not a table. Set {table}.")
+        if len(tables) > 1:  # a name of the user's, where a slip would add a second one
+            known = {spelled(name): name for name in target}
+            if spelled(last) not in known:
+                raise InputError(f"{key} is not in the file. {suggest(last, target)}")
+            last = known[spelled(last)]
         target[last] = value
     return values
 
@@ -65,9 +74,34 @@ def read_tables(source: str | os.PathLike[str]) -> dict[str, Any]:
         ) from None
     except OSError as error:
         raise InputError(f"{name!r} cannot be read: {error.strerror}. Give a TOML file.") from None
+    return tables_in(data, name)
+
+
+def tables_in(data: bytes, name: str) -> dict[str, Any]:
+    if is_study(data):
+        raise InputError(
+            f"{name!r} is JSON. Open a saved study with mlsa show, or mlsa.load_study."
+        )
     if len(data) > _LARGEST_FILE:
         raise InputError(f"{name!r} is over 1 MB, so it is no experiment file. Give a TOML file.")
-    return _canonical_keys(_parse(_decode(data, name), name))
+    return _canonical_keys(_parse(decoded(data, name), name))
+
+
+def is_study(data: bytes) -> bool:
+    return data[:64].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+
+
+def file_text(tables: Mapping[str, Any]) -> str:
+    """An experiment file. TOML has no None, and what is left out means the same."""
+
+    def given(table: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            key: given(value) if isinstance(value, Mapping) else value
+            for key, value in table.items()
+            if value not in (None, "")
+        }
+
+    return tomli_w.dumps(given(tables))
 
 
 def parse_change(text: str) -> tuple[str, Any]:
@@ -81,17 +115,23 @@ def parse_change(text: str) -> tuple[str, Any]:
         return key, value.strip()
 
 
-def _decode(data: bytes, name: str) -> str:
+def decoded(data: bytes, name: str) -> str:
     encoding = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            # Windows's Western code page, unless some of the file is UTF-8 after all.
+            if encoding != "utf-8-sig" or not data.decode("utf-8", "ignore").isascii():
+                raise
+            text = data.decode("cp1252")
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(
-            f"{name}, line {line}: byte {data[error.start]:#04x} is not Unicode, and its code page"
-            " cannot be known. Save the file as UTF-8."
+            f"{name}, line {line}: byte {data[error.start]:#04x} is neither Unicode nor"
+            f" Windows-1252. Save the file as UTF-8."
         ) from None
     return re.sub(r"\r\n?", "\n", text)
 

@@ -24,6 +24,8 @@ from numba.core.caching import NullCache
 from numba.core.errors import NumbaExperimentalFeatureWarning
 from numba.core.types import CompileResultWAP
 
+from mlsa.errors import InputError
+
 # No flag that assumes finite values: a diverged path must stay visible.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 kernel: Any = numba.njit(**_OPTIONS)
@@ -32,6 +34,8 @@ reduction: Any = numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 
 _COMPILED_LAYERS = ("kernels", "samplers", "problems", "methods")
 _lock = threading.RLock()
+MOST_MODELS = 500
+_generated: list[str] = []
 
 warnings.filterwarnings("ignore", "First-class function type", NumbaExperimentalFeatureWarning)
 
@@ -100,12 +104,19 @@ def generated_module(identity: str, write_source: Callable[[], str]) -> types.Mo
     name = "mlsa_generated_" + hashlib.sha256(identity.encode()).hexdigest()[:24]
     with _lock:
         if name not in sys.modules:
+            if len(_generated) >= MOST_MODELS:
+                raise InputError(
+                    f"This process has compiled {MOST_MODELS} models, and compiled code is never"
+                    " freed. Restart it. Numbers that you vary belong in problem.parameters, which"
+                    " compile nothing."
+                )
             folder = cache_folder()
             path = folder / f"{name}.py" if folder else None
             source = _stored_source(path, write_source) if path else write_source()
             module = types.ModuleType(name)
             exec(compile(source, str(path or f"<{name}>"), "exec"), module.__dict__)
             sys.modules[name] = module  # numba finds a cached function's globals by name
+            _generated.append(name)
         return sys.modules[name]
 
 

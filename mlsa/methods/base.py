@@ -13,7 +13,7 @@ from mlsa.kernels.pace import Pace
 from mlsa.methods.prediction import Prediction
 from mlsa.problems import PROBLEMS
 from mlsa.problems.base import Problem
-from mlsa.settings import Settings
+from mlsa.settings import Settings, named_kinds
 
 SKETCHED = 6  # replications
 
@@ -166,8 +166,13 @@ class Method(Settings):
 
     def _fitting(self, problem: Problem) -> Any:
         """The problem, if it is of the kind that this method solves."""
-        if isinstance(problem, self.solves):
+        if problem.poses(self.solves):
             return problem
+        if isinstance(problem, self.solves):
+            raise InputError(
+                f"method.name = {self.name!r} cannot solve problem.task ="
+                f" {dict(problem)['task']!r}. Use one of: {', '.join(fitting_methods(problem))}."
+            )
         fitting = [name for name, kind in PROBLEMS.items() if issubclass(kind, self.solves)]
         raise InputError(
             f"method.name = {self.name!r} cannot solve problem.name = {problem.name!r}."
@@ -180,3 +185,7 @@ class Method(Settings):
                 f"error = {measure.kind!r} needs a root method with steps, which {self.name!r} is"
                 f" not. Leave it out."
             )
+
+
+def fitting_methods(problem: Problem) -> list[str]:
+    return [kind.name for kind in named_kinds(Method) if problem.poses(kind.solves)]

@@ -2,6 +2,9 @@
 
 from mlsa.problems.base import Problem
 from mlsa.problems.bowls import SkewedQuartic, SmoothBowl
+from mlsa.problems.custom.objective import CustomObjective
+from mlsa.problems.custom.sampler import CustomSampler
+from mlsa.problems.custom.sde import CustomSde
 from mlsa.problems.debrabant_roessler import LinearSde, NoncommutativeSde, NonlinearSde
 from mlsa.problems.gbm import GbmQuantile, Newsvendor, PutCvar
 from mlsa.problems.heston import Heston
@@ -13,6 +16,9 @@ from mlsa.problems.random_pde import RandomPde
 from mlsa.problems.regression import Regression
 
 __all__ = [
+    "CustomObjective",
+    "CustomSampler",
+    "CustomSde",
     "GbmQuantile",
     "Heston",
     "ImpliedVolatility",
@@ -46,5 +52,7 @@ _KINDS: tuple[type[Problem], ...] = (
     RandomPde,
     SmoothBowl,
     SkewedQuartic,
+    CustomSde,
+    CustomObjective,
 )
 PROBLEMS = {kind.name: kind for kind in _KINDS}

@@ -10,6 +10,7 @@ import numpy as np
 from mlsa.errors import InputError
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import Objective
+from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
 from mlsa.settings import Settings
 
@@ -48,6 +49,13 @@ class RootTask(Task):
     noisy: bool = True
     grows: bool = False  # the levels' bias and noise grow like 1 + |θ|
     defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by method name
+    guess: np.ndarray | None = None  # a pilot's root
+
+    @property
+    def centre(self) -> np.ndarray:
+        """The point at which levels are examined."""
+        known = self.guess if self.reference is None else self.reference
+        return np.array(self.start if known is None else known, float)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,9 +73,14 @@ class MinimumTask(MeanTask):
     exact: Callable[[np.ndarray], float] | None = None  # the objective's true mean
     sign: float = 1.0  # -1 where a maximum is asked for, and the objective is its negative
 
+    def question(self) -> Question:
+        """For a CVaR, which by its definition has no box."""
+        objective: Any = self.objective
+        return Question(kind="cvar", sampler=self.sampler, tail=1 - objective.level)
+
     def probe(self) -> tuple[Task, np.ndarray]:
         at = np.array(self.start) if self.minimiser is None else self.minimiser
-        return Task(sampler=self.direct, reference=None, warning=self.warning), at
+        return Task(sampler=self.direct, reference=None, notes=self.notes, warning=self.warning), at
 
 
 class Problem(Settings):
@@ -76,10 +89,23 @@ class Problem(Settings):
     section: ClassVar[str] = "problem"
     name: ClassVar[str]
     statement: ClassVar[str]  # the mathematics, in Markdown with LaTeX
+    needs_input: ClassVar[bool] = False  # it has no defaults that would run
 
     @property
     def headline(self) -> str:
         return (self.__doc__ or "").partition("\n")[0]
+
+    @property
+    def troubles(self) -> list[str]:
+        """What went wrong in a user's own code while it ran."""
+        return []
+
+    def poses(self, kind: type) -> bool:
+        return isinstance(self, kind)
+
+    @abstractmethod
+    def question(self) -> Question:
+        """What `solve` answers."""
 
     def filled(self) -> "Problem":
         """The same problem, with every value that follows from others written out."""
@@ -102,6 +128,12 @@ class MeanProblem(Problem):
     @abstractmethod
     def mean_task(self) -> MeanTask: ...
 
+    def question(self) -> Question:
+        task = self.mean_task()
+        return Question(
+            kind="mean", sampler=task.sampler, start=task.unknowns, warning=task.warning
+        )
+
     def probe(self) -> tuple[Task, np.ndarray]:
         task = self.mean_task()
         return task, np.array(task.unknowns, float)
@@ -113,9 +145,20 @@ class RootProblem(Problem):
     @abstractmethod
     def root_task(self) -> RootTask: ...
 
+    def question(self) -> Question:
+        task, level = self.root_task(), getattr(self, "level", None)
+        return Question(
+            kind="root",
+            sampler=task.sampler,
+            start=task.start,
+            domain=task.domain,
+            tail=min(level, 1 - level) if level else 1.0,
+            warning=task.warning,
+        )
+
     def probe(self) -> tuple[Task, np.ndarray]:
         task = self.root_task()
-        return task, np.array(task.start if task.reference is None else task.reference, float)
+        return task, task.centre
 
 
 class MinimumProblem(Problem):

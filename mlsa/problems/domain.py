@@ -49,6 +49,17 @@ class Domain(NamedTuple):
             min(*(point - self.lower), *(self.upper - point), self.radius - np.linalg.norm(point))
         )
 
+    def nearest(self, point: np.ndarray) -> np.ndarray:
+        inside = np.empty((len(point), 1))
+        project(self, point[:, None], inside)
+        return inside[:, 0]
+
+    def snapped(self, point: np.ndarray) -> np.ndarray:
+        """On the box's edge, where scaling has missed that by a rounding error."""
+        for side in (self.lower, self.upper):
+            point = np.where(np.isclose(point, side, rtol=1e-12, atol=0), side, point)
+        return point
+
     def __str__(self) -> str:
         if np.isfinite(self.radius):
             return f"the ball of radius {self.radius:g}"

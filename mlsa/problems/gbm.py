@@ -14,6 +14,7 @@ from mlsa.problems.base import MinimumProblem, MinimumTask, RootProblem, RootTas
 from mlsa.problems.black_scholes import normal_cdf
 from mlsa.problems.interval import OnInterval, end_parameter, level_parameter
 from mlsa.problems.objectives import LostProfit, Shortfall
+from mlsa.problems.question import Question
 from mlsa.problems.scalar_minimum import scalar_minimum
 from mlsa.problems.scalar_root import scalar_root
 from mlsa.samplers.schemes import SchemeName
@@ -201,6 +202,9 @@ class PutCvar(_OnGbm, MinimumProblem):
             scale=self._spread / 4 / tail,
             tolerance=self._spread / 640 * math.sqrt(0.05 / tail),
         )
+
+    def question(self) -> Question:
+        return self.minimum_task().question()
 
     @property
     def _income(self) -> float:

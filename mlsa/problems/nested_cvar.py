@@ -9,6 +9,7 @@ from mlsa.problems.base import MinimumProblem, MinimumTask, RootProblem, RootTas
 from mlsa.problems.black_scholes import normal_cdf
 from mlsa.problems.interval import OnInterval, end_parameter, level_parameter
 from mlsa.problems.objectives import Shortfall
+from mlsa.problems.question import Question
 from mlsa.problems.scalar_minimum import scalar_minimum
 from mlsa.problems.scalar_root import scalar_root
 from mlsa.samplers.levels import LevelRates
@@ -88,6 +89,9 @@ class NestedCvar(OnInterval, RootProblem, MinimumProblem):
             scale=1 / tail,
             tolerance=math.sqrt(0.025 / tail) / 32,
         )
+
+    def question(self) -> Question:
+        return self.minimum_task().question()
 
     @property
     def _value_at_risk(self) -> float:

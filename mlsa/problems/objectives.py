@@ -72,3 +72,10 @@ class SquaredResidual(SearchedObjective):
     @staticmethod
     def _residuals(x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
         return scenarios[0] - np.einsum("j,jn", x, scenarios[1:])
+
+
+class Drawn(Objective):
+    """The sampler reads the unknowns, and draws the objective itself and then its gradient."""
+
+    def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
+        return scenarios[0]

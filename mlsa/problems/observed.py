@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from mlsa.errors import InputError
-from mlsa.problems.base import Problem, Task
+from mlsa.problems.base import Problem
 from mlsa.problems.domain import Domain
 from mlsa.samplers.surfaces import Surface
 from mlsa.settings import parameter
@@ -51,7 +51,10 @@ class ObservedProblem(Problem):
     @abstractmethod
     def observed_task(self) -> ObservedTask: ...
 
-    def probe(self) -> tuple[Task, np.ndarray]:
+    def question(self) -> NoReturn:
+        self.probe()
+
+    def probe(self) -> NoReturn:
         raise InputError(
             f"problem.name = {self.name!r} has no levels: it is observed exactly, but for noise."
             " Run it with method.name = 'kiefer-wolfowitz'."

@@ -4,15 +4,16 @@ import functools
 import importlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST
+from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, PIECE_COST, PIECE_SAMPLES
 from mlsa.kernels.cache import compiled, generated_module
 from mlsa.kernels.normals import prepare_normals
+from mlsa.kernels.streams import split_key
 
 CostUnit = Literal["steps", "evaluations"]
 
@@ -62,6 +63,31 @@ class LevelSampler(ABC):
 
         Only with `per_path` must it take a column of unknowns for each sample.
         """
+
+    def fill(
+        self,
+        level: int,
+        coupled: bool,
+        count: int,
+        unknowns: np.ndarray,
+        key: Any,
+        fine: np.ndarray,
+        coarse: np.ndarray,
+    ) -> int:
+        """One piece, from Python."""
+        return self.kernel()(level, coupled, count, unknowns, self.parameters(), key, fine, coarse)
+
+    def pieces(
+        self, level: int, coupled: bool, count: int, unknowns: np.ndarray, key: np.uint64
+    ) -> Iterator[np.ndarray]:
+        """Fine and coarse values by output and sample. A piece with a broken sample is all NaN."""
+        most = max(1, min(PIECE_SAMPLES, int(PIECE_COST / self.size(level))))
+        column = np.array(unknowns, float).reshape(-1, 1)
+        for first in range(0, count, most):
+            values = np.zeros((2, self.outputs, min(most, count - first)))
+            if self.fill(level, coupled, values.shape[2], column, split_key(key, first), *values):
+                values[:] = np.nan
+            yield values
 
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture | None:
         """A sample of a level ≥ 1 to look at, where the model has a path."""

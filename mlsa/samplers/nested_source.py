@@ -3,7 +3,8 @@
 import sympy
 
 from mlsa.samplers import source
-from mlsa.samplers.formulas import assignments, parse
+from mlsa.samplers.formulas.code import assignments
+from mlsa.samplers.formulas.symbolic import parse
 from mlsa.samplers.nested import NestedModel
 from mlsa.samplers.source import copy, symbols
 

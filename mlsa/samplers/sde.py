@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mlsa.samplers.formulas.tree import Node
 from mlsa.samplers.levels import CostUnit, LevelSampler, Picture, generated_kernel
 from mlsa.samplers.schemes import SCHEMES
+
+Formula = str | Node
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,8 @@ class Tracker:
     """
 
     name: str
-    initial: str
-    update: str
+    initial: Formula
+    update: Formula
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,15 +37,16 @@ class SdeModel:
     """
 
     states: tuple[str, ...]
-    initial: tuple[str, ...]
-    drift: tuple[str, ...]
-    diffusion: tuple[tuple[str, ...], ...]
-    output: tuple[str, ...]
+    initial: tuple[Formula, ...]
+    drift: tuple[Formula, ...]
+    diffusion: tuple[tuple[Formula, ...], ...]
+    output: tuple[Formula, ...]
     unknowns: tuple[str, ...] = ()
     parameters: tuple[str, ...] = ()
     trackers: tuple[Tracker, ...] = ()
     extra_normals: tuple[str, ...] = ()
     bridge: bool = False
+    checked: tuple[Formula, ...] = ()  # parts of an output that must be finite, since it hides them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +58,7 @@ class SdeSampler(LevelSampler):
     horizon: float
     values: Mapping[str, float]
     coarse_scheme: str = ""  # where it differs from the fine path's
+    label: str = ""  # of the first state, where the model has renamed it
 
     @property
     def identity(self) -> tuple[SdeModel, str, str]:

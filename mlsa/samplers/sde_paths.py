@@ -26,20 +26,23 @@ def coupled_paths(sampler: SdeSampler, level: int, unknowns: np.ndarray, seed: i
 
     def path(increments: np.ndarray, signs: np.ndarray) -> np.ndarray:
         h = sampler.horizon / len(increments)
-        scope = {"math": math, "h": h, "t": 0.0, "unknowns": shared}
+        scope: dict[str, Any] = {"math": math, "h": h, "t": 0.0, "unknowns": shared}
         scope["parameters"] = sampler.parameters().tolist()
-        exec(begin, scope)
-        values = [scope["x0"]]
-        with contextlib.suppress(ArithmeticError, ValueError):
+        values = []
+        with contextlib.suppress(ArithmeticError, ValueError, TypeError):
+            exec(begin, scope)
+            values.append(float(scope["x0"]))
             for index, noise in enumerate(np.hstack([increments, signs]).tolist()):
                 scope |= {"t": index * h, "noise": noise}
                 exec(step, scope)
-                values.append(scope["x0"])
+                values.append(float(scope["x0"]))
         curve = np.array([h * np.arange(len(values)), values])
         return curve[:, np.isfinite(curve[1])]
 
     summed = increments.reshape(-1, group, noises).sum(axis=1)
-    return Picture(path(increments, signs), path(summed, signs[::group]), "t", model.states[0])
+    return Picture(
+        path(increments, signs), path(summed, signs[::group]), "t", sampler.label or model.states[0]
+    )
 
 
 @functools.cache

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import sympy
 
 from mlsa.samplers import source
-from mlsa.samplers.formulas import assignments, parse
+from mlsa.samplers.formulas.code import assignments
+from mlsa.samplers.formulas.symbolic import parse
 from mlsa.samplers.schemes import SCHEMES
 from mlsa.samplers.schemes.base import Equation, Increment
 from mlsa.samplers.sde import SdeModel
@@ -178,6 +179,7 @@ class PathWriter:
             store.format(place=f"{j}, uint64(first + i)", value=y) for j, y in enumerate(outputs)
         ]
         # A payoff can hide a diverged path, as max(0, nan) does, so the state is checked too.
+        outputs |= {f"c{j}": parse(text, self.names) for j, text in enumerate(self.model.checked)}
         check = source.count_broken([*self.x, *outputs])
         return self.constants.over_paths(
             [*copy(self.path, path), *assignments(outputs), *stores, check]

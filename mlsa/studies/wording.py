@@ -1,13 +1,16 @@
 """Slopes and sizes in words, the same in the terminal, the charts and the app."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from mlsa.methods.prediction import Claim
+from mlsa.problems.base import Problem
 from mlsa.studies.levels.rates import FittedRate
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
+from mlsa.studies.solution import Solution
 from mlsa.studies.verdicts import Slope
 
 Fitted = Slope | FittedRate
@@ -28,7 +31,9 @@ _OWN_COLUMNS = {
 }
 
 
-def progress_text(result: Study | Levels) -> str:
+def progress_text(result: Study | Levels | Solution) -> str:
+    if isinstance(result, Solution):
+        return f"{result.progress:.0%} of the samples"
     if isinstance(result, Levels):
         return f"{len(result._columns['level'])} of {len(result._design.levels)} levels"
     counts = result.replications
@@ -98,7 +103,8 @@ def minimiser_text(study: Study) -> str:
         return ""
     plan: Any = study._design.plan
     true = vector_text(plan.recipe.task.minimiser)
-    return f"Attained at {vector_text(study.minimiser)} on average; the true point is {true}."
+    known = f"; the true point is {true}" * (plan.recipe.task.minimiser is not None)
+    return f"Attained at {vector_text(study.minimiser)} on average{known}."
 
 
 def claim_text(claim: Claim) -> str:
@@ -117,3 +123,19 @@ def limit_text(study: Study) -> str:
         return ""
     seen = f", measured {table['second_moment'][-1]:.4g}" if study.replications.finished else ""
     return f"Second moment of the error over its rate: predicted {limit.second_moment:.4g}{seen}."
+
+
+def solution_lines(problem: Problem, solution: Solution) -> list[str]:
+    """Each component, to the digits that its interval can tell."""
+    if solution.estimate is None or solution.low is None or solution.high is None:
+        return ["No answer."]
+    unknowns, lines = getattr(problem, "unknowns", None), []
+    for j, values in enumerate(zip(solution.estimate, solution.low, solution.high, strict=True)):
+        size, width = max(map(abs, values)), values[2] - values[1]
+        digits = min(2 + math.ceil(math.log10(max(size / width, 1))), 16) if width > 0 else 12
+        value, low, high = (f"{x:#.{digits}g}".rstrip(".") for x in values)
+        label = unknowns[j] if unknowns else "Estimate" + f" {j + 1}" * (len(solution.low) > 1)
+        lines.append(f"{label} = {value}   (95%: {low} to {high})")
+    if solution.minimiser is not None:
+        lines.append(f"Value at risk, roughly: {solution.minimiser[0]:.5g}")
+    return lines if solution.solved else ["Not to the tolerance:", *lines]

@@ -71,6 +71,9 @@ class Draft:
         self.preset, self.edited = preset, False
         self.values = self.topic.tables(preset)
 
+    def adopt(self, values: dict[str, Any]) -> None:
+        self.edited, self.values, self._shown = True, values, {}
+
     def get(self, section: str, key: str) -> Any:
         """The value that was set, or else the default that applies."""
         given, shown = (_table(values, section) for values in (self.values, self._shown))
@@ -78,6 +81,8 @@ class Draft:
 
     def set(self, section: str, key: str, value: Any) -> None:
         self.edited = True
+        for text in ("title", "description"):  # they described other settings
+            self.values.pop(text, None)
         table = _table(self.values, section)
         if key != "name":
             table[key] = value

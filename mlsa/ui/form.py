@@ -12,6 +12,7 @@ from mlsa.experiments.catalogue import summary
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
 from mlsa.settings import Parameter
+from mlsa.ui import editor
 from mlsa.ui.draft import Draft
 
 _serials = itertools.count()
@@ -22,6 +23,8 @@ def sidebar(draft: Draft) -> None:
     method = draft.get("method", "name")
     kinds: dict[str, Any] = {"problem": PROBLEMS[draft.get("problem", "name")]}
     names = {"problem": topic.problems(method), "method": list(topic.methods)}
+    if kinds["problem"].needs_input:
+        names["problem"].insert(0, kinds["problem"].name)
     kinds |= {"method": METHODS[method]} if method else {}
     kinds[""] = topic.options
 
@@ -31,6 +34,9 @@ def sidebar(draft: Draft) -> None:
         for section, kind in kinds.items():
             if section:
                 form.name(section, names[section], summary(kind))
+            if section == "problem" and kind.needs_input and st.button("Edit the model"):
+                editor.load(draft.values["problem"])
+                st.switch_page(editor.SCRIPT)
             form.fields(section, [p for p in kind.declared().values() if p.basic or p.slider])
         st.button(
             "New seed",
@@ -41,7 +47,7 @@ def sidebar(draft: Draft) -> None:
         for section, kind in kinds.items():
             # Filled only when open: the browser redraws every widget at each tick of a run.
             title = f"More on the {section or 'study'}"
-            others = [p for p in kind.declared().values() if not (p.basic or p.slider)]
+            others = [p for p in kind.declared().values() if not (p.basic or p.slider or p.textual)]
             if (
                 others
                 and (

@@ -9,6 +9,7 @@ import streamlit as st
 
 from mlsa.errors import InputError
 from mlsa.studies.pool import Job
+from mlsa.studies.results import Study
 from mlsa.ui.topic import Request, Topic
 
 # A dropped connection often comes back, with its session.
@@ -16,11 +17,29 @@ _GRACE_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
+class Reopened:
+    """A saved study, in the place of the job that ran it."""
+
+    study: Study
+    ended = True
+
+    def stop(self) -> None:
+        pass
+
+    def snapshot(self) -> Study:
+        return self.study
+
+
+@dataclass(frozen=True)
 class Batch:
     """What one press of Run started."""
 
     request: Request
-    jobs: dict[str, Job[Any]]
+    jobs: dict[str, "Job[Any] | Reopened"]
+
+    @property
+    def reopened(self) -> bool:
+        return any(isinstance(job, Reopened) for job in self.jobs.values())
 
     def stop(self) -> None:
         for job in self.jobs.values():
@@ -87,8 +106,22 @@ def running(page: str) -> bool:
 
 def start(topic: Topic, request: Request) -> None:
     stop(topic.job_key)
-    started = {label: topic.start(design) for label, design in request.designs.items()}
-    _session().batches[topic.job_key] = Batch(request, started)
+    started: Any = {label: topic.start(design) for label, design in request.designs.items()}
+    keep(topic.job_key, Batch(request, started))
+
+
+def restore(topic: Topic, request: Request, study: Study) -> None:
+    keep(topic.job_key, Batch(request, {next(iter(request.designs)): Reopened(study)}))
+
+
+def keep(page: str, batch: Batch) -> None:
+    stop(page)
+    _session().batches[page] = batch
+
+
+def forget(page: str) -> None:
+    stop(page)
+    _session().batches.pop(page, None)
 
 
 def stop(page: str) -> None:

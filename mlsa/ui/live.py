@@ -10,7 +10,7 @@ from mlsa.errors import InputError
 from mlsa.studies.design import Design
 from mlsa.studies.pool import CORES
 from mlsa.studies.wording import duration_text, progress_text
-from mlsa.ui import jobs
+from mlsa.ui import downloads, jobs, opening, panels
 from mlsa.ui.draft import Draft, Reading
 from mlsa.ui.form import sidebar
 from mlsa.ui.panels import has_ended
@@ -28,6 +28,9 @@ def experiment_page(*views: Topic) -> None:
     draft = Draft.of(topic)
     reading = draft.read()
     sidebar(draft)
+    if (files := st.sidebar.expander("Open a file", key="files", on_change="rerun")).open:
+        with files:
+            opening.show_uploader()
     running = jobs.running(topic.job_key)
     tick = _TICK_SECONDS if running or not reading.ready else None
     st.fragment(_live_view, run_every=tick)(draft, reading, running)
@@ -84,6 +87,7 @@ def _live_view(draft: Draft, reading: Reading, was_running: bool) -> None:
             _status(results, reading)
         if request and reading.ready and not running:
             _offer_shorter(draft, request, refused=bool(reading.error))
+        takeaway = st.container(width="content")
 
     # Fixed slots: a chart that changes its place in the page is drawn again from scratch.
     with st.container(gap="xsmall"):
@@ -94,9 +98,13 @@ def _live_view(draft: Draft, reading: Reading, was_running: bool) -> None:
     with refusal:
         _refusals(reading, refusals)
     with theory:
+        if draft.edited and draft.values.get("title"):
+            st.text(draft.values["title"])
         if request:
             topic.show_theory(request)
     with stale:
+        if batch and batch.reopened:
+            st.markdown(":blue-badge[:material/folder_open: Saved] These results come from a file.")
         if changes:
             st.markdown(
                 ":orange-badge[:material/history: Out of date] These results are for earlier"
@@ -104,7 +112,10 @@ def _live_view(draft: Draft, reading: Reading, was_running: bool) -> None:
             )
             st.text(changes)
     if batch and results:
-        topic.show_results(results, batch.request, fresh=not changes)
+        with panels.collected_charts() as charts:
+            topic.show_results(results, batch.request, fresh=not changes)
+        with takeaway:
+            downloads.show_downloads(results, batch.request.settings.get("title", ""), charts)
     elif request and reading.ready and not reading.error:
         topic.show_results(None, request, fresh=True)
 
@@ -112,8 +123,7 @@ def _live_view(draft: Draft, reading: Reading, was_running: bool) -> None:
 def _refusals(reading: Reading, refusals: Mapping[str, InputError]) -> None:
     left_out = {**refusals, **(reading.request.left_out if reading.request else {})}
     if reading.error:
-        st.markdown(":red[**:material/error: These settings cannot run**]")
-        st.text(reading.error)
+        panels.show_refusal("These settings cannot run", reading.error)
         return
     for label, reason in left_out.items():
         st.text(f"Not run{f' ({label})' if label else ''}: {reason}")

@@ -1,10 +1,12 @@
 """The pieces that results are shown with: charts, verdicts, notes and tables."""
 
+import contextlib
 import copy
 import functools
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 import streamlit as st
 
@@ -32,7 +34,36 @@ def has_ended(result: Result) -> bool:
     return result.state in ("finished", "stopped")
 
 
-@functools.cache
+class Drawn(NamedTuple):
+    title: str
+    data: Any
+    layout: Callable[..., Any]
+    arguments: tuple[Hashable, ...]
+
+
+_drawn: ContextVar[list[Drawn] | None] = ContextVar("drawn", default=None)
+
+
+@contextlib.contextmanager
+def collected_charts() -> Iterator[list[Drawn]]:
+    """The charts that are shown in this block, so that a page can offer them as files."""
+    charts: list[Drawn] = []
+    token = _drawn.set(charts)
+    try:
+        yield charts
+    finally:
+        _drawn.reset(token)
+
+
+def show_refusal(heading: str, message: str) -> None:
+    st.markdown(f":red[**:material/error: {heading}**]")
+    words, _, place = message.partition("\n    ")
+    st.text(words)
+    if place:  # it has a pointer, which needs letters of one width
+        st.code(place.replace("\n    ", "\n"), language=None)
+
+
+@functools.lru_cache(maxsize=512)
 def _spec(
     layout: Callable[..., Any], arguments: tuple[Hashable, ...], height: int
 ) -> dict[str, Any]:
@@ -50,6 +81,8 @@ def show_chart(
         with st.container(border=True, height=height):
             st.caption("Nothing to draw on log axes.")
         return
+    if (charts := _drawn.get()) is not None:
+        charts.append(Drawn(title, data, layout, arguments))
     # A copy, since Streamlit edits the spec that it is given.
     st.vega_lite_chart(
         data, copy.deepcopy(_spec(layout, arguments, height)), width="stretch", alt=title
@@ -90,7 +123,7 @@ def final_notes(result: Result, shown: tuple[str, ...]) -> list[str]:
 def show_notes(notes: Iterable[str]) -> None:
     with st.container(key="notes", gap="xsmall"):
         for note in notes:
-            st.info(note)
+            st.text(note, width="stretch")  # not Markdown, since it may quote a file
 
 
 def show_caption(study: Study, started: bool) -> None:
@@ -164,7 +197,7 @@ def show_shared_notes(studies: Mapping[str, Study], shown: tuple[str, ...]) -> N
         for note in final_notes(study, shown):
             labels.setdefault(note, []).append(label)
     show_notes(
-        note if len(names) == len(studies) else f"**{', '.join(names).capitalize()}.** {note}"
+        note if len(names) == len(studies) else f"{', '.join(names).capitalize()}: {note}"
         for note, names in labels.items()
     )
 

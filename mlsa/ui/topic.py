@@ -66,7 +66,11 @@ class Topic(ABC):
 
     def problems(self, method: str | None) -> list[str]:
         fits = METHODS[method].solves if method else (MeanProblem, RootProblem)
-        return [name for name, kind in PROBLEMS.items() if issubclass(kind, fits)]
+        return [
+            name
+            for name, kind in PROBLEMS.items()
+            if issubclass(kind, fits) and not kind.needs_input
+        ]
 
     def tables(self, preset: str) -> dict[str, Any]:
         return read_tables(preset_path(preset))

@@ -83,7 +83,7 @@ def test_a_sample_equals_the_objective_compiled_into_the_sampler(problem):
 def test_the_search_finds_the_least_squares_solution_of_its_sample():
     recipe = recipe_of(Regression(volatility_scale=0.3))
     sample = solved(recipe, {0: 5000})
-    [(_, rows)] = Scenarios(recipe.finest, root_key(1), True, -np.inf).chunks(0, 0, 5000)
+    [(_, rows)] = Scenarios(recipe.finest, root_key(1), True, -np.inf).chunks(0, 0, 5000, [])
     best, [squares], *_ = np.linalg.lstsq(rows[1:].T, rows[0])
     assert sample.anchor == pytest.approx(best, abs=1e-3)
     assert sample.objective(sample.anchor) == pytest.approx(squares / 10_000, rel=1e-4)

@@ -4,7 +4,8 @@ import pytest
 import sympy
 
 from mlsa import InputError
-from mlsa.samplers.formulas import assignments, parse
+from mlsa.samplers.formulas.code import assignments
+from mlsa.samplers.formulas.symbolic import parse
 
 NAMES = {name: sympy.Symbol(name, real=True) for name in ("x", "speed")}
 

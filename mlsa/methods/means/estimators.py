@@ -37,6 +37,7 @@ class Estimate(NamedTuple):
     value: float
     finest: int
     bias: float  # as estimated; above its limit only where the levels ran out
+    variance: float = math.nan
 
 
 class Estimation:
@@ -62,7 +63,7 @@ class Estimation:
         yield from self._draw(terms[-1:], [min(self._recipe.pilot, _LONE_PILOT)])
         while not (yield from self._refine(terms)):
             pass
-        return Estimate(_value(terms), finest, bias)
+        return self._estimate(terms, bias)
 
     def with_counts(self, counts: Sequence[float]) -> Generator[None, None, Estimate]:
         terms = self._terms(len(counts) - 1)
@@ -81,7 +82,7 @@ class Estimation:
             elif settled and not (yield from self._sharpen(tally, finest)):
                 bias = remaining_bias(self._corrections(tally, finest), self._decay)
                 if bias <= self._bias_limit or finest == recipe.max_level:
-                    return Estimate(_value(terms), finest, bias)
+                    return self._estimate(terms, bias)
                 finest += 1
 
     def _probe(self) -> Generator[None, None, tuple[int, float]]:
@@ -111,6 +112,10 @@ class Estimation:
                 break
             finest, bias = finest - 1, larger
         return finest, bias
+
+    def _estimate(self, terms: Sequence[Term], bias: float) -> Estimate:
+        variance = sum(self._error(term) ** 2 for term in terms)
+        return Estimate(_value(terms), terms[-1].level, bias, variance)
 
     def _surely_biased(self, tally: LevelMoments, finest: int) -> bool:
         return least_bias(self._corrections(tally, finest), self._decay) > self._bias_limit

@@ -36,7 +36,8 @@ class Minimisation(Estimation):
 
     def adaptive(self) -> Steps:
         estimate = yield from self._allocate()
-        return (yield from self._solved(estimate.bias))
+        solved = yield from self._solved()
+        return solved._replace(bias=estimate.bias, variance=estimate.variance)
 
     def algorithm_1(self) -> Steps:
         width = counts.single_width(self._recipe, self._tolerance)
@@ -94,9 +95,9 @@ class Minimisation(Estimation):
         saving = (sum(efforts) ** 2 - shorter**2) / self._variance_limit
         return saving > sample.cost * sample.sampler.refinement
 
-    def _solved(self, bias: float = 0.0) -> Steps:
+    def _solved(self) -> Steps:
         yield from self.sample.solve()
-        return Estimate(self.sample.objective(self.sample.anchor), self._finest, bias)
+        return Estimate(self.sample.objective(self.sample.anchor), self._finest, 0.0)
 
     @property
     def _finest(self) -> int:
@@ -109,6 +110,7 @@ class Minimisation(Estimation):
     def _fresh(self, coupled: bool = True) -> Sample:
         """A new sample in place of the last, whose memory is freed and whose cost stays."""
         sample = self._recipe.tally(self._recipe.finest, next(self._keys), coupled)
+        sample.budget = self._budget - self.cost
         if self._tallies:
             sample.anchor = self.sample.anchor
         self._released, self._tallies, self.sample = self.cost, [sample], sample

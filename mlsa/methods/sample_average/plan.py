@@ -53,6 +53,9 @@ class _SamplePlan(MeanPlan):
             )
         return notes
 
+    def _cost(self, tolerances: np.ndarray) -> float:
+        return super()._cost(tolerances) * self.recipe.passes
+
     def _memory(self, survey: Survey) -> float:
         recipe = self.recipe
         sample = recipe.tally(recipe.finest, root_key(0), recipe.kind != "single-level")

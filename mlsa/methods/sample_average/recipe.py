@@ -6,11 +6,12 @@ from typing import Literal, Self
 import numpy as np
 
 from mlsa.methods.means.recipe import Recipe
+from mlsa.methods.sample_average.replayed import POINTS_PER_START, ReplayedSample
 from mlsa.methods.sample_average.sample import Sample
 from mlsa.methods.sample_average.stored import StoredSample
 from mlsa.methods.sample_average.tail import TailSample
 from mlsa.problems.base import MinimumTask
-from mlsa.problems.objectives import Shortfall
+from mlsa.problems.objectives import Drawn, Shortfall
 from mlsa.samplers.levels import LevelSampler
 
 Allocation = Literal["adaptive", "a-priori", "theoretical"]
@@ -27,8 +28,14 @@ class SampleRecipe(Recipe):
     candidate: tuple[float, ...] = ()
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> Sample:
-        kind = TailSample if isinstance(self.task.objective, Shortfall) else StoredSample
+        kinds: dict[type, type[Sample]] = {Shortfall: TailSample, Drawn: ReplayedSample}
+        kind = kinds.get(type(self.task.objective), StoredSample)
         return kind(self, sampler, key, coupled)
+
+    @property
+    def passes(self) -> float:
+        """About how often each sample is drawn."""
+        return POINTS_PER_START * (self.starts + 1) if isinstance(self.task.objective, Drawn) else 1
 
     def starting_at(self, width: float) -> Self:
         """With another step on level 0, and the same finest step."""

@@ -41,7 +41,8 @@ class Sample(LevelMoments):
         # A level's first chunks, which tell its variance, and the samples that they stand for.
         self._heads: dict[int, tuple[int, np.ndarray]] = {}
         self._means: dict[int, float] = {}
-        self._next_solve = 0.0
+        self._orders: list[tuple[int, int, int]] = []  # so that it can be drawn again
+        self._next_solve, self.budget = 0.0, math.inf
 
     @abstractmethod
     def level_mean(self, level: int, x: np.ndarray) -> float: ...
@@ -129,7 +130,8 @@ class Sample(LevelMoments):
         return self._recipe.task.box.depth(self.anchor) <= 0
 
     def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
-        for count, chunk in self._scenarios.chunks(level, drawn, wanted):
+        self._orders.append((level, drawn, wanted))
+        for count, chunk in self._scenarios.chunks(level, drawn, wanted, self.anchor):
             self.cost += (count - self.count(level)) * self.costs[level]
             self._rows[level][moments.COUNT] = float(count)
             self._means.pop(level, None)

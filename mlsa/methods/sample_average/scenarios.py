@@ -18,7 +18,7 @@ from mlsa.samplers.levels import LevelSampler
 CHUNK = 4 * PIECE_SAMPLES
 _TABLE = float64[:, ::1]
 _SIGNATURE = (
-    *(DRAW_TYPE, float64[::1], uint64, int64, boolean, float64),
+    *(DRAW_TYPE, float64[::1], _TABLE, uint64, int64, boolean, float64),
     *(int64, int64, float64, _TABLE, _TABLE, _TABLE),
 )
 
@@ -27,6 +27,7 @@ _SIGNATURE = (
 def _gather(
     draw: Any,
     parameters: np.ndarray,
+    unknowns: np.ndarray,
     key: Any,
     level: int,
     paired: bool,
@@ -39,7 +40,7 @@ def _gather(
     kept: np.ndarray,
 ) -> tuple[int, int]:
     """Returns the samples drawn by now, and the columns filled, or -1 for a broken sample."""
-    stored, work, unknowns = 0, 0.0, np.empty((0, 1))
+    stored, work = 0, 0.0
     top, rows = len(fine), len(kept)
     chosen = np.empty(PIECE_SAMPLES + 1, np.uint32)
     largest = np.empty(PIECE_SAMPLES)
@@ -88,15 +89,25 @@ class Scenarios:
     def rows(self, level: int) -> int:
         return sum(self.members(level)) * self._sampler.outputs
 
-    def chunks(self, level: int, drawn: int, wanted: int) -> Iterator[tuple[int, np.ndarray]]:
-        """Each chunk, with the count of samples that it brings the level to."""
+    def chunks(
+        self, level: int, drawn: int, wanted: int, at: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Each chunk, with the count of samples that it brings the level to. Most ignore `at`."""
         sampler, size = self._sampler, float(self._sampler.size(level))
         fine, coarse = (
             np.empty((max(members, 1) * sampler.outputs, PIECE_SAMPLES))
             for members in self.members(level)
         )
         kept, paired = np.empty((self.rows(level), CHUNK)), self._coupled and level > 0
-        fixed = as_argument(sampler.kernel()), sampler.parameters(), self._key, level, paired, size
+        fixed = (
+            as_argument(sampler.kernel()),
+            sampler.parameters(),
+            np.array(at, float).reshape(-1, 1),
+            self._key,
+            level,
+            paired,
+            size,
+        )
         while drawn < wanted:
             before, began = drawn, time.thread_time()
             drawn, stored = _gather(*fixed, drawn, wanted, self._floor, fine, coarse, kept)

@@ -60,10 +60,7 @@ class StoredSample(Sample):
                 scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, options=stop
             )
             yield
-        best = min(found, key=lambda pair: pair[0])[1]
-        for side in (box.lower, box.upper):  # scaling can miss an edge by a rounding error
-            best = np.where(np.isclose(best, side, rtol=1e-12, atol=0), side, best)
-        return best
+        return box.snapped(min(found, key=lambda pair: pair[0])[1])
 
     def _blocks(self, levels: list[int]) -> list[Block]:
         """Small ones are joined, since each costs a call at every point of a search."""

@@ -31,7 +31,6 @@ class TailSample(Sample):
         self._tail = 1 - objective.level
         self._cells = Cells(np.union1d(self._box, recipe.candidate), self._box)
         self._hinges: dict[tuple[int, float], Hinges] = {}  # by level, and a member's weight
-        self._orders: list[tuple[int, int, int]] = []
         self._polyline: Polyline | None = None
 
     def level_mean(self, level: int, x: np.ndarray) -> float:
@@ -46,7 +45,6 @@ class TailSample(Sample):
         return float(np.interp(x[0], corners[near], values[near]))
 
     def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
-        self._orders.append((level, drawn, wanted))
         for _ in super()._draw_level(level, drawn, wanted):
             while self._size > MOST_KEPT:
                 self._narrow()
@@ -82,7 +80,7 @@ class TailSample(Sample):
         self._cells, self._hinges = cells, {}
         for level, drawn, wanted in self._orders:
             self.cost += max(wanted - drawn, 0) * self.costs[level]
-            for _, chunk in self._scenarios.chunks(level, drawn, wanted):
+            for _, chunk in self._scenarios.chunks(level, drawn, wanted, self.anchor):
                 self._store(level, chunk)
                 if self._size > MOST_KEPT:
                     self._require_memory(self._size * _BYTES_TO_SORT / 1e6)

@@ -4,6 +4,7 @@ import itertools
 
 import sympy
 
+from mlsa.samplers.formulas.symbolic import guarded
 from mlsa.samplers.schemes import euler
 from mlsa.samplers.schemes.base import Equation, Increment
 
@@ -14,5 +15,5 @@ def step(equation: Equation, increment: Increment) -> sympy.Matrix:
     result = euler.step(equation, increment)
     for j, k in itertools.product(range(columns.cols), repeat=2):
         derivative = columns[:, k].jacobian(equation.states) * columns[:, j]
-        result += derivative * ((dw[j] * dw[k] - (h if j == k else 0)) / 2)
+        result += derivative.applyfunc(guarded) * ((dw[j] * dw[k] - (h if j == k else 0)) / 2)
     return result

@@ -49,9 +49,10 @@ class LevelDesign:
     @classmethod
     def of(cls, problem: Problem, options: LevelOptions) -> Self:
         require_problem(problem)
+        problem = problem.filled()
         if not options.objective:
             task, unknowns = problem.probe()
-        elif isinstance(problem, MinimumProblem):
+        elif isinstance(problem, MinimumProblem) and problem.poses(MinimumProblem):
             task, unknowns = problem.minimum_task().probe()
         else:
             raise InputError(
@@ -62,7 +63,7 @@ class LevelDesign:
             sizes = task.sampler.size(np.arange(1, task.sampler.finest_level + 1))
             finest = max(int((sizes <= _DEFAULT_SIZE).sum()), min(len(sizes), 2))
             options = options.replace(levels=finest)
-        return cls(problem.filled(), options, task, unknowns)
+        return cls(problem, options, task, unknowns)
 
     @property
     def levels(self) -> range:

@@ -1,0 +1,131 @@
+"""A study in a file: its report, and each replication's own numbers, from which it is rebuilt."""
+
+import json
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mlsa.errors import InputError
+from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, design_of, with_problem
+from mlsa.experiments.files import decoded
+from mlsa.experiments.report import report, to_json
+from mlsa.methods.base import Status
+from mlsa.problems.base import Problem
+from mlsa.studies.records import Records
+from mlsa.studies.results import Study
+
+
+def save_study(study: Study, path: str | os.PathLike[str], *, title: str = "") -> None:
+    """Write a study as JSON. A file that is already there is replaced only whole."""
+    write(Experiment(study.problem, study.method, study._design.options, title), study, Path(path))
+
+
+def load_study(path: str | os.PathLike[str], *, problem: Problem | None = None) -> Study:
+    """Reopen a saved study, without running it again.
+
+    A file holds no code, so a study of a `CustomSampler` needs that `problem` again.
+    """
+    return read(Path(path), problem)[1]
+
+
+def check_writable(path: Path, source: str) -> None:
+    """Fail before the work, and not after it."""
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"--output {path} cannot be written. Name a file in a writable folder.")
+    if path.exists() and Path(source).exists() and path.samefile(source):
+        raise InputError(f"--output {path} would replace the experiment file. Name another file.")
+
+
+def text_of(experiment: Experiment, study: Study) -> str:
+    records = study._records
+    arrays = records.arrays._asdict()
+    replications = [
+        {
+            "status": Status(status).name.lower(),
+            **{name: array[index, :rows] for name, array in arrays.items() if array[index:].size},
+            "cause": records.causes.get(index),
+        }
+        for index, (status, rows) in enumerate(zip(records.status, records.rows, strict=True))
+    ]
+    return to_json(report(experiment, study) | {"records": replications}, indent=None) + "\n"
+
+
+def write(experiment: Experiment, study: Study, path: Path) -> None:
+    text = text_of(experiment, study)
+    try:
+        # A folder of its own gives the draft a safe name and a new file's permissions.
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".mlsa-") as folder:
+            draft = Path(folder) / "study"
+            with draft.open("w", encoding="utf-8") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path} was not written: {error.strerror}. Name another file.") from None
+
+
+def read(path: Path, problem: Problem | None = None) -> tuple[Experiment, Study]:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Name a saved study.") from None
+    return study_in(data, str(path), problem)
+
+
+def study_in(data: bytes, name: str, problem: Problem | None = None) -> tuple[Experiment, Study]:
+    try:
+        saved = json.loads(decoded(data, name))
+        if saved["version"] != FORMAT_VERSION:
+            raise InputError(
+                f"{name} has the format version {saved['version']!r:.20}, and this mlsa reads"
+                f" {FORMAT_VERSION}. Upgrade mlsa."
+            )
+        tables, replications = dict(saved["experiment"]), list(saved["records"])
+        experiment = with_problem(tables, problem) if problem else Experiment.from_dict(tables)
+        return experiment, _rebuilt(experiment, saved, replications)
+    except InputError:
+        raise
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
+        missing = f"it has no {error}" if isinstance(error, KeyError) else f"{error}"
+        raise InputError(
+            f"{name} is no whole saved study: {missing:.200}. Save one with --output,"
+            " mlsa.save_study or the app."
+        ) from None
+
+
+def _rebuilt(experiment: Experiment, saved: dict[str, Any], replications: list[Any]) -> Study:
+    design = design_of(experiment)
+    plan = design.plan
+    if len(replications) != design.options.replications:
+        raise ValueError(f"it has {len(replications)} of {design.options.replications} records")
+    points = [row[plan.axis] for row in saved["table"]]
+    if points != plan.points[: len(points)].tolist():
+        raise ValueError("its table does not fit its experiment")
+    records = Records.empty(plan, len(replications))
+    for index, replication in enumerate(replications):
+        status = records.status[index] = Status[replication["status"].upper()]
+        rows = records.rows[index] = len(replication["costs"])
+        if status == Status.FINISHED and rows != len(plan.points):
+            raise ValueError(f"record {index + 1} is cut short")
+        for key, array in records.arrays._asdict().items():
+            if rows and array[index:].size:
+                values = np.array(replication[key], float)
+                sound = key in ("sketches", "excursions") or (abs(values) < 1e150).all()
+                if values.shape != array[index, :rows].shape or not sound:
+                    raise ValueError(f"the {key} of record {index + 1} are damaged")
+                array[index, :rows] = values
+        if cause := replication["cause"]:
+            records.causes[index] = str(cause)
+    state: Any = "finished" if saved["state"] == "finished" else "stopped"
+    return Study(design, records, state, float(saved["seconds"]))

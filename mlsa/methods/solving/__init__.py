@@ -1,0 +1,1 @@
+"""One answer to a tolerance, with an interval, from the sampler alone."""

@@ -1,0 +1,1 @@
+"""Problems that users write: as formulas, or as a NumPy function."""

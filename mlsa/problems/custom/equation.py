@@ -1,0 +1,209 @@
+"""A typed SDE, from its formulas to the model that is compiled."""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from mlsa.errors import InputError
+from mlsa.problems.custom import names
+from mlsa.samplers.formulas.syntax import read
+from mlsa.samplers.formulas.tree import RUNNING, Node, name, number
+from mlsa.samplers.sde import SdeModel, Tracker
+
+_LARGEST = 12_000  # operations in a compiled step
+_UPDATES = {
+    "average": "{a} + h * ({x} + {x}_before) / 2",
+    "minimum": "min({a}, {x})",
+    "maximum": "max({a}, {x})",
+}
+# An extreme's derivative is that of the state when it was reached.
+_CHANGES = {
+    "average": "{da} + h * ({dx} + {dx}_before) / 2",
+    "minimum": "{da} + ({x} < {a}) * ({dx} - {da})",
+    "maximum": "{da} + ({x} > {a}) * ({dx} - {da})",
+}
+
+
+@dataclass(frozen=True)
+class Typed:
+    """The formulas as trees, in the user's names."""
+
+    initial: tuple[Node, ...]
+    drift: tuple[Node, ...]
+    diffusion: tuple[tuple[Node, ...], ...]
+    output: tuple[Node, ...]
+    places: dict[Node, Node]
+
+    @classmethod
+    def of(cls, problem: Any) -> Self:
+        given = {"states": problem.states, "unknowns": problem.unknowns or ()}
+        places = names.positions(["t"], **given, parameters=list(problem.parameters))
+        places = {name("T"): name("horizon"), name("t"): name("t")} | places
+        known = [node.value for node in places]
+        states = [node.value for node, place in places.items() if place.value[0] == "s"]
+        size, noises = len(states), len(problem.diffusion[0])
+        for key in ("initial", "drift", "diffusion"):
+            names.require_length(key, getattr(problem, key), size, "one for each state")
+        for row, texts in enumerate(problem.diffusion):
+            width = min(max(noises, 1), names.MOST_STATES)
+            names.require_length(
+                f"diffusion[{row}]",
+                texts,
+                width,
+                f"one for each Brownian motion, of which there may be {names.MOST_STATES}",
+            )
+        if sum(map(len, (text for row in problem.diffusion for text in row))) > 10 * _LARGEST:
+            raise InputError("problem.diffusion is too large to compile. Simplify it.")
+
+        def trees(
+            key: str, texts: Iterable[str], allowed: list[str], running: Any = ()
+        ) -> tuple[Node, ...]:
+            return tuple(
+                read(text, allowed, running, f"problem.{key}[{j}]") for j, text in enumerate(texts)
+            )
+
+        return cls(
+            initial=trees(
+                "initial", problem.initial, [word for word in known if word not in states]
+            ),
+            drift=trees("drift", problem.drift, known),
+            diffusion=tuple(
+                trees(f"diffusion[{j}]", row, known) for j, row in enumerate(problem.diffusion)
+            ),
+            output=trees("output", problem.output, known, states),
+            places=places,
+        )
+
+    @property
+    def dynamics(self) -> list[Node]:
+        return [*self.initial, *self.drift, *(entry for row in self.diffusion for entry in row)]
+
+    @functools.cached_property
+    def model(self) -> SdeModel:
+        """In positional names, so that renaming compiles nothing and no name reaches the code."""
+        places, trackers = dict(self.places), []
+        initial = tuple(node.replaced(places) for node in self.initial)
+        for node in dict.fromkeys(part for output in self.output for part in output.walk()):
+            if node.kind == "call" and node.value in RUNNING:
+                state = places[node.arguments[0]].value
+                label = f"{node.value}_{state}"
+                start = number(0) if node.value == "average" else initial[int(state[1:])]
+                trackers.append(
+                    Tracker(label, start, _UPDATES[node.value].format(a=label, x=state))
+                )
+                over_time = Node(
+                    "product", None, (name(label), Node("inverse", None, (name("t"),)))
+                )
+                places[node] = over_time if node.value == "average" else name(label)
+        stems = {
+            stem: tuple(p.value for p in self.places.values() if p.value[0] == stem)
+            for stem in "sup"
+        }
+        return SdeModel(
+            states=stems["s"],
+            initial=initial,
+            drift=tuple(node.replaced(places) for node in self.drift),
+            diffusion=tuple(tuple(node.replaced(places) for node in row) for row in self.diffusion),
+            output=tuple(node.replaced(places) for node in self.output),
+            unknowns=stems["u"],
+            parameters=("horizon", *stems["p"]),
+            trackers=tuple(trackers),
+        )
+
+    @functools.cached_property
+    def steering(self) -> list[str]:
+        """The unknowns that the paths depend on."""
+        used = {self.places[name(word)].value for node in self.dynamics for word in node.names}
+        return [unknown for unknown in self.model.unknowns if unknown in used]
+
+    def with_gradient(self) -> SdeModel:
+        """The output's derivatives follow it. Paths carry theirs along as further states."""
+        model: Any = self.model
+        whole, [output] = model, model.output
+        for unknown in model.unknowns:
+            moving = (
+                (*model.states, *(t.name for t in model.trackers))
+                if unknown in self.steering
+                else ()
+            )
+            changes = ((unknown, number(1)), *((x, name(f"{x}_{unknown}")) for x in moving))
+
+            def along(node: Node, changes: Any = changes) -> Node:
+                return Node(
+                    "tangent", tuple(pair for pair in changes if pair[0] in node.names), (node,)
+                )
+
+            whole = replace(whole, output=(*whole.output, along(output)))
+            if moving:
+                whole = replace(
+                    whole,
+                    states=(*whole.states, *(f"{x}_{unknown}" for x in model.states)),
+                    initial=(*whole.initial, *map(along, model.initial)),
+                    drift=(*whole.drift, *map(along, model.drift)),
+                    diffusion=(
+                        *whole.diffusion,
+                        *(tuple(map(along, row)) for row in model.diffusion),
+                    ),
+                    trackers=(
+                        *whole.trackers,
+                        *(_change(t, unknown, along(t.initial)) for t in model.trackers),
+                    ),
+                )
+        return whole
+
+    def jumps_in_unknowns(self) -> bool:
+        moving = {
+            node.value
+            for node, place in self.places.items()
+            if place.value[0] == "u" or (self.steering and place.value[0] == "s")
+        }
+        parts = (part for node in (*self.dynamics, *self.output) for part in node.walk())
+        return any(part.kind in ("<", "<=") and part.names & moving for part in parts)
+
+    def check_size(self, scheme: str, derivatives: bool) -> None:
+        def size(nodes: Iterable[Node]) -> int:
+            return sum(1 for node in nodes if node != number(0) for _ in node.walk())
+
+        noise, noises = (
+            size(entry for row in self.diffusion for entry in row),
+            len(self.diffusion[0]),
+        )
+        extra = {"euler": 0, "ri6": 2 * size(self.drift) + 5 * noise * min(noises, 8)}.get(
+            scheme, 3 * noise * noises
+        )
+        total = (size(self.dynamics) + extra + size(self.output)) * (
+            1 + 3 * len(self.steering) * derivatives
+        )
+        if total > _LARGEST:
+            raise InputError(
+                f"The formulas have about {total:,} operations under problem.scheme = {scheme!r},"
+                f" and at most {_LARGEST:,} can be compiled. Simplify"
+                f" them{', or use euler' * (scheme != 'euler')}."
+            )
+
+
+def _change(tracker: Tracker, unknown: str, initial: Node) -> Tracker:
+    kind, state = tracker.name.split("_")
+    words = {
+        "a": tracker.name,
+        "x": state,
+        "da": f"{tracker.name}_{unknown}",
+        "dx": f"{state}_{unknown}",
+    }
+    return Tracker(words["da"], initial, _CHANGES[kind].format(**words))
+
+
+def is_additive(model: Any) -> bool:
+    return not any(entry.names & set(model.states) for row in model.diffusion for entry in row)
+
+
+def is_commutative(model: SdeModel, values: list[float], near: np.ndarray) -> bool:
+    """Whether (b_j · ∇) b_k = (b_k · ∇) b_j, at scattered states, for these parameter values."""
+    if len(model.diffusion[0]) == 1 or is_additive(model):
+        return True
+    from mlsa.samplers.commutators import commutes  # it loads SymPy
+
+    return commutes(model, values, near)

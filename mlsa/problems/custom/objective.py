@@ -1,0 +1,115 @@
+"""A function that is typed as a formula, and observed with noise."""
+
+import functools
+from dataclasses import replace
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mlsa.errors import InputError
+from mlsa.problems.custom import names
+from mlsa.problems.domain import Domain
+from mlsa.problems.observed import ObservedProblem, ObservedTask, least_in_box, noise_parameter
+from mlsa.samplers.formulas.syntax import read
+from mlsa.samplers.formulas.tree import Node
+from mlsa.samplers.surfaces import Surface
+from mlsa.settings import parameter
+
+_LARGEST = 20_000  # operations of the formula, times the unknowns: the size of its Hessian
+
+
+class CustomObjective(ObservedProblem):
+    """Minimise a formula that you type, from noisy values of it.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.CustomObjective(
+    ...     unknowns=["x", "y"], objective="(x - 1)^2 + exp(y) - y", start=[0, 1]
+    ... )
+    >>> study = mlsa.study(problem, mlsa.KieferWolfowitz(), replications=20)
+    >>> round(study.slopes["error"].theory, 3)
+    -0.333
+    """
+
+    name: ClassVar[str] = "custom-objective"
+    statement: ClassVar[str] = "The minimum of your formula, seen with additive normal noise."
+    needs_input: ClassVar[bool] = True
+
+    noise: float = noise_parameter(0.1)
+    unknowns: tuple[str, ...] | None = names.texts_parameter(
+        "The names that the minimum is sought in.", '["x", "y"]'
+    )
+    objective: str | None = parameter(None, "The function.", hint='a formula, such as "(x - 1)^2"')
+    start: tuple[float, ...] | None = names.point_parameter("Where the search begins.")
+    reference: tuple[float, ...] | None = names.point_parameter(
+        "The minimiser; by default it is sought from the start, without noise."
+    )
+    parameters: dict[str, float] = names.values_parameter()
+
+    @model_validator(mode="after")
+    def _formula_can_be_read(self) -> Self:
+        names.require(self, "unknowns", "objective", "start")
+        size = len(self.unknowns or ())
+        if sum(1 for _ in self._typed.walk()) * size > _LARGEST:
+            raise InputError("problem.objective is too long for so many unknowns. Simplify it.")
+        for key in ("start", "reference"):
+            names.require_length(key, getattr(self, key), size, "one number for each unknown")
+        if (box := Domain.checked(size, self.lower, self.upper)).depth(np.array(self.start)) < 0:
+            raise InputError(f"problem.start lies outside the box {box}. Start inside it.")
+        return self
+
+    def __hash__(self) -> int:
+        return hash(repr(dict(self)))
+
+    @property
+    def headline(self) -> str:
+        return "Minimise your function from noisy values."
+
+    def observed_task(self) -> ObservedTask:
+        return _posed(self)
+
+    @functools.cached_property
+    def _places(self) -> dict[Node, Node]:
+        return names.positions(unknowns=self.unknowns or (), parameters=list(self.parameters))
+
+    @functools.cached_property
+    def _typed(self) -> Node:
+        return read(
+            self.objective or "", [node.value for node in self._places], key="problem.objective"
+        )
+
+
+@functools.lru_cache(maxsize=64)
+def _posed(problem: CustomObjective) -> ObservedTask:
+    from mlsa.samplers.formula_surface import FormulaSurface  # it loads SymPy
+
+    start, formula = np.array(problem.start), problem._typed.replaced(problem._places)
+    surface = FormulaSurface(formula, len(start), list(problem.parameters.values()))
+    if not np.isfinite(surface.values(start[:, None])).all():
+        raise InputError(
+            f"problem.objective is not finite at problem.start = {start.tolist()}. Start elsewhere."
+        )
+    notes = names.unused_note(problem.parameters, [problem._typed])
+    if problem.reference is None:
+        minimiser = _found(surface, Domain.checked(len(start), problem.lower, problem.upper), start)
+        notes += (
+            "A search without noise found no minimum. Check the formula, or give a box."
+            if minimiser is None
+            else "The reference is the minimum that a search without noise finds from the start."
+            " Noisy runs may end in another.",
+        )
+    else:
+        minimiser = np.array(problem.reference)
+    task = problem._task(surface, start, minimiser)
+    return replace(task, notes=(*notes, *task.notes))
+
+
+def _found(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray | None:
+    x = least_in_box(surface, box, start)
+    scale = np.maximum(abs(x), 1)
+    around = np.clip(x + 1e-3 * np.vstack([np.diag(scale), -np.diag(scale)]), box.lower, box.upper)
+    values, [least] = surface.values(around.T), surface.values(x[:, None])
+    settled = np.isfinite(least) and not (values < least).any() and (values > least).any()
+    return x if settled and abs(x - start).max() < 1e9 * max(abs(start).max(), 1) else None

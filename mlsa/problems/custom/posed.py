@@ -1,0 +1,285 @@
+"""Any task on a user's level sampler. What built-in problems know, a pilot must find."""
+
+import functools
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mlsa.errors import InputError
+from mlsa.kernels.streams import root_key
+from mlsa.problems.base import (
+    MeanProblem,
+    MeanTask,
+    MinimumProblem,
+    MinimumTask,
+    RootProblem,
+    RootTask,
+    Task,
+)
+from mlsa.problems.custom import names
+from mlsa.problems.domain import Domain
+from mlsa.problems.objectives import Drawn, Objective, Shortfall
+from mlsa.problems.observed import corner_parameter
+from mlsa.problems.pilot.draws import Draws
+from mlsa.problems.pilot.findings import Findings, examine
+from mlsa.problems.question import Question
+from mlsa.samplers.levels import LevelSampler
+from mlsa.settings import parameter
+
+# What a sampler draws, from the user's output Y and the unknowns θ.
+View = Literal[
+    "value",  # Y, mixed by a matrix if the task is a root
+    "descent",  # -∇Y
+    "objective",  # Y and then ∇Y
+    "indicator",  # level - 1{Y ≤ θ}
+    "shortfall",  # θ + (Y - θ)₊ / (1 - level)
+]
+_POSES: dict[type, tuple[str, ...]] = {
+    MeanProblem: ("mean",),
+    RootProblem: ("root", "minimum", "maximum", "quantile", "cvar"),
+    MinimumProblem: ("minimum", "maximum", "cvar"),
+}
+_ROOT_VIEWS: dict[str, View] = {"root": "value", "quantile": "indicator", "cvar": "indicator"}
+_BOX = 3  # times the scale of the optimum, where a sample needs a box and has none
+
+
+def _rate(help: str, symbol: str) -> Any:
+    return parameter(None, f"{help} By default a pilot estimates it.", symbol=symbol, ge=0.1, le=8)
+
+
+class Posed(MeanProblem, RootProblem, MinimumProblem):
+    slowness: ClassVar[float] = 1  # default tolerances are this many times looser
+
+    task: Literal["mean", "root", "minimum", "maximum", "quantile", "cvar"] = parameter(
+        "mean",
+        "What is asked of the output. For the last two it is a loss, whose upper tail counts.",
+    )
+    unknowns: tuple[str, ...] | None = names.texts_parameter(
+        "The names that a root or an optimum is sought in.", '["m"]'
+    )
+    start: tuple[float, ...] | None = names.point_parameter("Where the search begins.")
+    lower: tuple[float, ...] | None = corner_parameter("lower")
+    upper: tuple[float, ...] | None = corner_parameter("upper")
+    reference: tuple[float, ...] | None = parameter(
+        None,
+        "The exact answer, if you know it; for an optimum, the point. Only studies read it.",
+        hint="a number, or a list with one for each unknown",
+    )
+    level: float | None = parameter(
+        None,
+        "For a quantile or a CVaR, the probability below it.",
+        hint="a number from 0.0001 to 0.9999; for 95%, write 0.95",
+        ge=1e-4,
+        le=1 - 1e-4,
+    )
+    bias_rate: float | None = _rate("The bias falls like h^α.", "α")
+    variance_rate: float | None = _rate("A level difference's variance falls like h^β.", "β")
+
+    @model_validator(mode="after")
+    def _keys_fit_the_task(self) -> Self:
+        in_tail = self.task in ("quantile", "cvar")
+        if self.task != "mean":
+            names.require(self, *(("level",) if in_tail else ("unknowns", "start")))
+        unfit = {"mean": ("level", "unknowns", "start", "lower", "upper")}.get(
+            self.task, ("unknowns",) if in_tail else ("level",)
+        )
+        for key in unfit:
+            if getattr(self, key):
+                raise InputError(
+                    f"problem.{key} does not go with problem.task = {self.task!r}. Leave it out, or"
+                    " choose another task."
+                )
+        for key in ("start", "reference"):
+            names.require_length(key, getattr(self, key), self._size, "one number for each unknown")
+        if self.start and self._domain.depth(np.array(self.start)) < 0:
+            raise InputError(
+                f"problem.start = {list(self.start)} lies outside the box {self._domain}. Start"
+                f" inside it."
+            )
+        Domain.checked(self._size, self.lower, self.upper)
+        return self
+
+    @abstractmethod
+    def _sampler_of(self, view: View, mixing: np.ndarray | None = None) -> LevelSampler:
+        """For a maximum, Y is the negative of the output. Rates are the best that can be."""
+
+    @abstractmethod
+    def _scenarios(self) -> tuple[LevelSampler, Objective]:
+        """For a minimum: what a sample keeps, and the objective as a function of that."""
+
+    @abstractmethod
+    def _usual_bias_rate(self) -> float | None: ...
+
+    @property
+    def _caveats(self) -> tuple[str, tuple[str, ...]]:
+        """A warning, and notes."""
+        return "", ()
+
+    def poses(self, kind: type) -> bool:
+        return self.task in _POSES.get(kind, ())
+
+    def probe(self) -> tuple[Task, np.ndarray]:
+        return (MeanProblem if self.task == "mean" else RootProblem).probe(self)
+
+    def question(self, as_root: bool = False) -> Question:
+        known = {k: v for k in ("bias_rate", "variance_rate") if (v := getattr(self, k))}
+        kind: Any = {"maximum": "minimum", "quantile": "root"}.get(self.task, self.task)
+        kind = "root" if kind == "cvar" and as_root else kind
+        view = "value" if kind in ("mean", "cvar") else _ROOT_VIEWS.get(self.task, "descent")
+        sampler, domain = self._sampler_of(view), self._domain
+        start = self.start or tuple(np.clip(0.0, domain.lower, domain.upper).tolist())
+        return Question(
+            kind=kind,
+            sampler=replace(sampler, rates=replace(sampler.rates, **known)),
+            start=() if kind in ("mean", "cvar") else start,
+            domain=domain,
+            tail=1.0
+            if self.level is None
+            else (1 - self.level if kind == "cvar" else min(self.level, 1 - self.level)),
+            objective=self._sampler_of("objective") if kind == "minimum" else None,
+            unknown_rates=tuple({"bias_rate", "variance_rate"} - known.keys()),
+            usual_bias_rate=self._usual_bias_rate(),
+            warning=self._caveats[0],
+        )
+
+    def mean_task(self) -> MeanTask:
+        found = findings(self)
+        return MeanTask(
+            **self._shared(found, self._sampler_of("value"), self.reference),
+            scale=found.scale,
+            tolerance=found.tolerance * self.slowness,
+        )
+
+    def root_task(self) -> RootTask:
+        found = findings(self, as_root=self.task == "cvar")
+        if found.jacobian is None or found.box is None:
+            raise InputError(f"problem.task = {self.task!r} cannot be studied. {found.failure}")
+        mixing, turned = (
+            _mixing(found.jacobian) if self.task == "root" else (np.eye(self._size), ())
+        )
+        slopes = -mixing @ found.jacobian
+        attraction = float(np.linalg.eigvals(slopes).real.min())
+        contraction = float(np.linalg.eigvalsh(slopes + slopes.T)[0] / 2)
+        local = (
+            f"A separate pilot found λ = {attraction:.3g} near the root, where the theory's other"
+            " constants are estimated too. They are assumed to hold on the whole domain."
+        )
+        rounded = (np.array([float(f"{x:.6g}") for x in side]) for side in found.box[:2])
+        box = self._box(*rounded)
+        if self.start and box.depth(np.array(self.start)) < 0:
+            box = Domain.of(
+                self._size, np.minimum(box.lower, self.start), np.maximum(box.upper, self.start)
+            )
+        if not (self.lower and self.upper):
+            local += f" It also chose the domain {box}, which problem.lower and upper replace."
+        sampler = self._sampler_of(_ROOT_VIEWS.get(self.task, "descent"), mixing)
+        reference = None if self.task == "cvar" else self.reference
+        return RootTask(
+            **self._shared(found, sampler, reference, local, *turned, found.failure),
+            domain=box,
+            start=self.start or tuple(found.point.tolist()),
+            attraction=attraction,
+            contraction=contraction,
+            steepness=float(np.linalg.norm(slopes, 2)),
+            tolerance=3 * found.tolerance * self.slowness,
+            defaults=dict.fromkeys(
+                ("robbins-monro", "polyak-ruppert"), {"steps": 100} if self.slowness > 1 else {}
+            ),
+            guess=found.point,
+        )
+
+    def minimum_task(self) -> MinimumTask:
+        found = findings(self)
+        if self.task == "cvar" and self.level and found.box:
+            box = self._box(found.box.lower, found.box.upper)
+            return MinimumTask(
+                **self._shared(found, self._sampler_of("value"), self.reference),
+                direct=self._like(found, self._sampler_of("shortfall")),
+                objective=Shortfall(self.level),
+                box=box,
+                start=tuple(np.clip(found.point, box.lower, box.upper).tolist()),
+                scale=found.scale,
+                tolerance=found.tolerance * self.slowness,
+            )
+        assert self.start
+        values, (sampler, objective) = value_findings(self), self._scenarios()
+        reach = _BOX * np.maximum(np.maximum(abs(found.point), abs(found.point - self.start)), 1)
+        return MinimumTask(
+            **self._shared(values, sampler, None, found.failure),
+            direct=self._like(values, self._sampler_of("value")),
+            objective=objective,
+            box=self._box(found.point - reach, found.point + reach),
+            start=self.start,
+            minimiser=None if self.reference is None else np.array(self.reference),
+            sign=-1.0 if self.task == "maximum" else 1.0,
+            scale=values.scale,
+            tolerance=values.tolerance
+            * self.slowness
+            * (15 if isinstance(objective, Drawn) else 3),
+        )
+
+    @property
+    def _size(self) -> int:
+        return len(self.unknowns or "1")
+
+    @property
+    def _domain(self) -> Domain:
+        return Domain.checked(self._size, self.lower, self.upper)
+
+    def _box(self, lower: np.ndarray, upper: np.ndarray) -> Domain:
+        """The user's sides, and these for the ones that are missing."""
+        given, width = self._domain, upper - lower
+        low = given.lower if self.lower else np.minimum(lower, given.upper - width)
+        return Domain.of(
+            self._size, low, given.upper if self.upper else np.maximum(upper, low + width)
+        )
+
+    @staticmethod
+    def _like(found: Findings, sampler: LevelSampler) -> LevelSampler:
+        return replace(sampler, rates=found.sampler.rates)
+
+    def _shared(
+        self, found: Findings, sampler: LevelSampler, reference: Any, *notes: str
+    ) -> dict[str, Any]:
+        warning, own = self._caveats
+        return {
+            "sampler": self._like(found, sampler),
+            "reference": None if reference is None else np.array(reference),
+            "notes": tuple(filter(None, [*own, *found.notes, *notes])),
+            "warning": warning,
+        }
+
+
+@functools.lru_cache(maxsize=64)
+def findings(problem: Posed, as_root: bool = False) -> Findings:
+    """With a seed of its own, which no study uses."""
+    return examine(problem.question(as_root), Draws(root_key(0, 0, 1)))
+
+
+@functools.lru_cache(maxsize=64)
+def value_findings(problem: Posed) -> Findings:
+    """Of the objective at the optimum, which is smoother than its gradient."""
+    question, value = problem.question(), problem._sampler_of("value")
+    at_optimum = replace(
+        question,
+        kind="mean",
+        sampler=replace(value, rates=question.sampler.rates),
+        start=tuple(findings(problem).point.tolist()),
+    )
+    return examine(at_optimum, Draws(root_key(0, 0, 1)))
+
+
+def _mixing(jacobian: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """A matrix that makes the outputs point toward the root, as the recursions need."""
+    parts, identity = np.linalg.eigvals(jacobian).real, np.eye(len(jacobian))
+    if (parts < 0).all():
+        return identity, ()
+    if (parts > 0).all():
+        return -identity, (
+            "The output rises through its root, so the methods follow its negative.",
+        )
+    note = "The outputs do not all fall through the root, so a pilot's inverse Jacobian turns them."
+    return -np.linalg.inv(jacobian), (note,)

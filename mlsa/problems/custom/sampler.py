@@ -1,0 +1,135 @@
+"""A level sampler that is written as a NumPy function."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import field_serializer, model_validator
+
+from mlsa.problems.custom import names
+from mlsa.problems.custom.posed import Posed, View
+from mlsa.problems.objectives import Drawn, Objective
+from mlsa.samplers.levels import LevelRates, LevelSampler
+from mlsa.samplers.python import Draws, PythonSampler
+from mlsa.settings import parameter
+
+_BEST = LevelRates(4, 8)
+_STEP = 1e-5  # of a difference quotient, relative to the unknown
+
+
+class CustomSampler(Posed):
+    """Ask a mean, root, optimum, quantile or CVaR of levels that your own NumPy function draws.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> def rounded(level, samples, parameters, generator):
+    ...     u = generator.random(samples)
+    ...     return (u * 2**level) // 1 / 2**level, (u * 2 ** (level - 1)) // 1 / 2 ** (level - 1)
+    >>> problem = mlsa.problems.CustomSampler(function=rounded)
+    >>> round(float(mlsa.solve(problem, tolerance=0.002).estimate[0]), 1)
+    0.5
+    """
+
+    name: ClassVar[str] = "custom-sampler"
+    statement: ClassVar[str] = "The levels that your function draws."
+    needs_input: ClassVar[bool] = True
+    slowness: ClassVar[float] = 5
+
+    function: Callable[..., Any] | None = parameter(
+        None,
+        "Draws a level's fine values, and the next coarser level's on the same noise.",
+        hint="a function (level, samples, parameters, generator) that returns (fine, coarse)",
+    )
+    parameters: dict[str, Any] = parameter(
+        {}, "Passed to the function, together with the unknowns.", hint="a dict with names as keys"
+    )
+    refinement: int = parameter(
+        2, "Each level's step is this many times finer.", symbol="M", ge=2, le=64
+    )
+    cost_rate: float = parameter(1.0, "A sample's cost grows like h^-γ.", symbol="γ", ge=0.5, le=4)
+    coarsest_cost: float = parameter(1.0, "The cost of a sample on level 0.", ge=1, le=2**16)
+    finest_level: int | None = parameter(
+        None, "The last level that the function can draw.", ge=2, le=52
+    )
+    broadcasts: bool = parameter(
+        False, "The function also takes each unknown as an array, with one value a sample."
+    )
+
+    @model_validator(mode="after")
+    def _has_a_function(self) -> Self:
+        names.require(self, "function")
+        shared = [key for key in self.parameters if key in (self.unknowns or ())]
+        names.positions(unknowns=self.unknowns or (), parameters=shared)
+        return self
+
+    @field_serializer("function", "parameters", when_used="json")
+    def _described(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {
+                key: x if type(x) in (int, float, str, bool) else repr(x)
+                for key, x in value.items()
+            }
+        return getattr(value, "__qualname__", type(value).__name__)
+
+    # Neither a function nor arbitrary parameters can be compared.
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    @property
+    def troubles(self) -> list[str]:
+        return list(self._failures)
+
+    @functools.cached_property
+    def _failures(self) -> list[str]:
+        return []
+
+    def _usual_bias_rate(self) -> float | None:
+        return None
+
+    def _scenarios(self) -> tuple[LevelSampler, Objective]:
+        return self._sampler_of("objective"), Drawn()
+
+    def _sampler_of(self, view: View, mixing: np.ndarray | None = None) -> LevelSampler:
+        assert self.function
+        size = self._size
+        returned = size if self.task == "root" else 1
+        return PythonSampler(
+            function=self.function,
+            values=self.parameters,
+            unknowns=self.unknowns or (),
+            returned=returned,
+            outputs={"descent": size, "objective": 1 + size}.get(view, returned),
+            view=functools.partial(self._viewed, view, mixing),
+            broadcasts=self.broadcasts or not self.unknowns,
+            last_level=self.finest_level,
+            failures=self._failures,
+            rates=LevelRates(_BEST.bias_rate, _BEST.variance_rate, self.cost_rate),
+            refinement=self.refinement,
+            coarsest_cost=self.coarsest_cost,
+        )
+
+    def _viewed(
+        self, view: View, mixing: np.ndarray | None, draws: Draws, at: np.ndarray
+    ) -> np.ndarray:
+        sign = -1 if self.task == "maximum" else 1
+        if view in ("descent", "objective"):
+            slopes = sign * np.hstack([_slope(draws, at, j) for j in range(len(at))])
+            return -slopes if view == "descent" else np.hstack([sign * draws(at), slopes])
+        values = sign * draws(at)
+        if self.level is None or view == "value":
+            return values if mixing is None else np.einsum("jk,skn->sjn", mixing, values)
+        if view == "indicator":
+            return np.where(np.isfinite(values), self.level - (values <= at[0]), np.nan)
+        return at[0] + np.maximum(values - at[0], 0) / (1 - self.level)
+
+
+def _slope(draws: Draws, at: np.ndarray, j: int) -> np.ndarray:
+    """Both sides get the same noise, so the quotient is the derivative of each sample."""
+    step = np.zeros_like(at)
+    step[j] = _STEP * np.maximum(abs(at[j]), 1e-2)
+    return (draws(at + step) - draws(at - step)) / (2 * step[j])

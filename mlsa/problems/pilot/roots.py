@@ -1,0 +1,159 @@
+"""The root of one fixed sample, and its Jacobian. Samples may jump in the unknowns."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mlsa.problems.domain import Domain
+from mlsa.problems.pilot.draws import Mean
+
+Sampled = Callable[[np.ndarray], np.ndarray]  # unknowns, to values by output and sample
+
+_SHARP = 0.05  # the relative error at which a difference quotient will do
+_EXPANSIONS, _WIDENINGS = 34, 40
+
+
+class NoRoot(Exception):
+    """The message says what was seen."""
+
+
+def jacobian(
+    levels: Sequence[Sampled], x: np.ndarray, domain: Domain, scales: np.ndarray
+) -> np.ndarray:
+    """That of the last level. Any other must agree with it, which a lattice of values would not."""
+    return np.column_stack([_column(levels, x, j, domain, scales[j]) for j in range(len(x))])
+
+
+def _column(
+    levels: Sequence[Sampled], x: np.ndarray, j: int, domain: Domain, scale: float
+) -> np.ndarray:
+    """The narrowest difference that is sharp, or that a wider one would not improve."""
+    width, best, least = 1e-4 * scale, np.zeros(len(x)), math.inf
+    for _ in range(_WIDENINGS):
+        ahead, behind = x.copy(), x.copy()
+        ahead[j], behind[j] = min(x[j] + width, domain.upper[j]), max(x[j] - width, domain.lower[j])
+        with np.errstate(all="ignore"):
+            slopes = [Mean.of((f(ahead) - f(behind)) / (ahead[j] - behind[j])) for f in levels]
+        first, last = slopes[0], slopes[-1]
+        if not (first.finite and last.finite):
+            break
+        blur = last.blur
+        if blur < math.inf:
+            apart = np.maximum(abs(last.value - first.value) - 3 * last.error, 0)
+            blur = max(blur, float(np.linalg.norm(apart) / np.linalg.norm(last.value)))
+        if least < 0.25 and blur > least / 1.15:
+            break
+        if blur < least / 1.15:
+            best, least = last.value, blur
+        if least <= _SHARP or width > domain.upper[j] - domain.lower[j]:
+            break
+        width *= 2 if last.blur < 0.2 else 6
+    return best
+
+
+def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
+    if len(start) == 1:
+        return np.array([_scalar_root(lambda x: Mean.of(sampled(np.array([x]))), start[0], domain)])
+    from scipy import optimize  # slow to import
+
+    first = Mean.of(sampled(start))
+    units = np.hypot(first.value / 100, first.error)
+    units[units == 0] = 1.0
+    with np.errstate(all="ignore"):
+        x = optimize.least_squares(
+            lambda x: Mean.of(sampled(x)).value / units,
+            start,
+            lambda x: jacobian([sampled], x, domain, scales_of(x, start)) / units[:, None],
+            (domain.lower, domain.upper),
+            x_scale="jac",
+            xtol=1e-6,
+            ftol=1e-4,
+            max_nfev=60,
+        ).x
+    last = Mean.of(sampled(x))
+    if not (abs(last.value) <= last.error + 1e-3 * units).all():
+        raise NoRoot(
+            f"The outputs come nearest to zero at {text(x)}, where they are {text(last.value)}."
+        )
+    return x
+
+
+def _scalar_root(mean: Callable[[float], Mean], start: float, domain: Domain) -> float:
+    """Walk outward on both sides, ever faster, to the nearest change of sign."""
+    from scipy import optimize  # slow to import
+
+    def value(x: float) -> float:
+        return float(mean(x).value[0])
+
+    first, low, high = value(start), domain.lower[0], domain.upper[0]
+    if first == 0:
+        return start
+    reached, unit = {1: start, -1: start}, min(abs(start) / 20 or 0.01, (high - low) / 20)
+    open_sides = {1, -1}
+    for k, side in itertools.product(range(_EXPANSIONS), (1, -1)):
+        x = min(max(start + side * unit * 3.0**k, low), high)
+        if side not in open_sides or x == reached[side]:
+            continue
+        found = value(x)
+        for _ in range(0 if math.isfinite(found) else 12):  # the root may lie just before that
+            open_sides.discard(side)
+            beyond, x = x, (x + reached[side]) / 2
+            if (found := value(x)) * first < 0:
+                break
+            if math.isfinite(found):
+                reached[side], x = x, beyond
+        if np.sign(found) == -np.sign(first):
+            near = optimize.brentq(
+                lambda x: np.nan_to_num(value(x)),
+                reached[side],
+                x,
+                xtol=1e-300,
+                rtol=1e-6,
+                maxiter=70,
+                disp=False,
+            )
+            if abs(value(near)) <= max(abs(found), abs(first)):  # else it is a pole
+                return near
+            open_sides.discard(side)
+        elif side in open_sides:
+            reached[side] = x
+    sign = "positive" if first > 0 else "negative"
+    raise NoRoot(
+        f"The output stays {sign} wherever it was tried, from {reached[-1]:.3g} to"
+        f" {reached[1]:.3g}."
+    )
+
+
+def minimiser(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
+    """`sampled` gives the objective, and then its gradient."""
+    from scipy import optimize  # slow to import
+
+    first, units = Mean.of(sampled(start)), scales_of(start, start)
+    size = float(np.linalg.norm(first.value[1:] * units)) or 1.0
+
+    def scaled(place: np.ndarray) -> tuple[float, np.ndarray]:
+        mean = Mean.of(sampled(np.clip(place * units, domain.lower, domain.upper)))
+        if not mean.finite:
+            return 10.0, np.zeros(len(start))  # worse than the start, so the search turns back
+        return (mean.value[0] - first.value[0]) / size, mean.value[1:] * units / size
+
+    bounds = optimize.Bounds(domain.lower / units, domain.upper / units)
+    options = {"ftol": 1e-10, "gtol": 1e-9, "maxfun": 200}
+    with np.errstate(all="ignore"):
+        found = optimize.minimize(
+            scaled, start / units, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
+    if not np.abs(found.x).max() < 1e9:
+        raise NoRoot(f"The objective keeps improving, as far as {text(found.x * units)}.")
+    return domain.snapped(found.x * units)
+
+
+def scales_of(x: np.ndarray, start: np.ndarray) -> np.ndarray:
+    scales = np.maximum(abs(x), abs(x - start))
+    return np.where(scales > 0, scales, 1.0)
+
+
+def text(values: np.ndarray) -> str:
+    return f"[{', '.join(f'{value:.4g}' for value in values)}]"

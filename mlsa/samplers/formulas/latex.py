@@ -1,0 +1,91 @@
+"""A formula's tree, typeset in the order in which it was typed."""
+
+import math
+import re
+
+from mlsa.samplers.formulas.tree import GREEK, Node
+
+_SUM, _PRODUCT, _POWER = range(3)  # how tightly the surroundings bind
+_FORMS = {
+    "sqrt": r"\sqrt{{{}}}",
+    "abs": r"\left|{}\right|",
+    "average": r"\overline{{{}}}",
+    "minimum": r"\bigl(\min_t {}\bigr)",
+    "maximum": r"\bigl(\max_t {}\bigr)",
+}
+
+
+def typeset_name(name: str) -> str:
+    """Names hold only letters, digits and underscores, so none can bring in a command."""
+    found = re.fullmatch(r"([^\W\d_]+)_?(\w*)", name)
+    stem, index = found.groups() if found else (name, "")
+    if stem in GREEK.values():
+        stem = rf"{{\{stem}}}"
+    elif not (len(stem) == 1 and stem.isascii() and stem.isalpha()):
+        stem = rf"\text{{{_escaped(stem)}}}"
+    return rf"{stem}_{{\text{{{_escaped(index)}}}}}" if index else stem
+
+
+def typeset(node: Node, binding: int = _SUM) -> str:
+    text, loosest = _bare(node)
+    return rf"\left({text}\right)" if loosest < binding else text
+
+
+def factor(node: Node) -> str:
+    return typeset(node, _PRODUCT)
+
+
+def _bare(node: Node) -> tuple[str, int]:
+    parts = node.arguments
+    match node.kind:
+        case "number":
+            return _number(node.value)
+        case "name":
+            return typeset_name(node.value), _POWER
+        case "sum":
+            signs = ["" if part.kind == "negative" else "+" for part in parts]
+            terms = (typeset(part) if part.kind == "negative" else factor(part) for part in parts)
+            return " ".join(map("{} {}".format, ["", *signs[1:]], terms)), _SUM
+        case "negative":
+            return f"- {factor(parts[0])}", _SUM
+        case "product":
+            return _product(parts)
+        case "power":
+            return f"{{{typeset(parts[0], _POWER)}}}^{{{typeset(parts[1])}}}", _PRODUCT
+        case "<" | "<=":
+            sign = " < " if node.kind == "<" else r" \le "
+            return rf"\mathbf{{1}}\{{{sign.join(map(typeset, parts))}\}}", _POWER
+    form = _FORMS.get(node.value, rf"\operatorname{{{{{node.value}}}}}\left({{}}\right)")
+    return form.format(", ".join(map(typeset, parts))), _POWER
+
+
+def _product(parts: tuple[Node, ...]) -> tuple[str, int]:
+    if parts[0].kind == "negative":
+        return f"- {_product((*parts[0].arguments, *parts[1:]))[0]}", _SUM
+    above = [part for part in parts if part.kind != "inverse"]
+    below = [part.arguments[0] for part in parts if part.kind == "inverse"]
+    if not below:
+        return _juxtaposed(above), _PRODUCT
+    top, bottom = (
+        typeset(side[0]) if len(side) == 1 else _juxtaposed(side) for side in (above, below)
+    )
+    return rf"\frac{{{top}}}{{{bottom}}}", _PRODUCT
+
+
+def _juxtaposed(factors: list[Node]) -> str:
+    first, *others = map(factor, factors)
+    dotted = (text.lstrip("{")[0].isdigit() or text.startswith(r"\text") for text in others)
+    return first + "".join(
+        (r" \cdot " if dot else r"\, ") + text for dot, text in zip(dotted, others, strict=True)
+    )
+
+
+def _number(value: float) -> tuple[str, int]:
+    if value in (math.pi, math.e):
+        return r"\pi" if value == math.pi else "e", _POWER
+    digits, _, power = f"{value:.12g}".partition("e")
+    return (rf"{digits} \cdot 10^{{{int(power)}}}", _PRODUCT) if power else (digits, _POWER)
+
+
+def _escaped(text: str) -> str:
+    return text.replace("_", r"\_")

@@ -1,0 +1,125 @@
+"""A formula's tree in SymPy, where it can be differentiated.
+
+SymPy computes with exact numbers of any size, so only small ones stay exact. Its own Max, Abs and
+Piecewise reason about complex values, slowly; the plain ones here do not.
+"""
+
+import functools
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from mlsa.errors import InputError
+from mlsa.samplers.formulas.syntax import calculated, read
+from mlsa.samplers.formulas.tree import Node
+
+_EXACT = 1000  # the largest numerator and denominator
+
+
+class Where(sympy.Function):
+    """Where(a, b, yes, no) is yes if a < b, and else no. Its jump has no derivative."""
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        a, b, yes, no = self.args
+        yes, no = yes.diff(symbol), no.diff(symbol)
+        return yes if yes == no else Where(a, b, yes, no)
+
+
+class Larger(sympy.Function):
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        a, b = self.args
+        return Where(b, a, a, b).diff(symbol)
+
+
+class Smaller(sympy.Function):
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        a, b = self.args
+        return Where(a, b, a, b).diff(symbol)
+
+
+class Size(sympy.Function):
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        [a] = self.args
+        return Where(a, 0, -1, 1) * a.diff(symbol)
+
+
+def parse(formula: str | Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
+    return _build(read(formula, names) if isinstance(formula, str) else formula, names)
+
+
+def guarded(derivative: sympy.Expr) -> sympy.Expr:
+    """Where max(x, 0) is flat so is its root, and the chain rule must not give 0 times infinity."""
+
+    def is_steep(part: Any) -> bool:
+        return part.is_Pow and isinstance(part.base, Larger) and 0 in part.base.args
+
+    def tamed(power: Any) -> sympy.Expr:
+        return power if power.exp.is_positive else Where(0, power.base, power, 0)
+
+    return derivative.replace(is_steep, tamed)
+
+
+def _build(node: Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
+    if node.kind == "name":
+        return names[node.value]
+    if node.kind == "number":
+        return _number(node.value)
+    parts = [_build(argument, names) for argument in node.arguments]
+    if node.kind == "tangent":
+        changes = (parts[0].diff(names[name]) * _build(by, names) for name, by in node.value)
+        return _tidied(guarded(sympy.Add(*changes)))
+    if all(part.is_number for part in parts):
+        return _number(calculated(node, list(map(float, parts))))
+    return _tidied(_applied(node, parts))
+
+
+def _applied(node: Node, parts: list[sympy.Expr]) -> sympy.Expr:
+    match node.kind, node.value:
+        case "sum", _:
+            return sympy.Add(*parts)
+        case "product", _:
+            return sympy.Mul(*parts)
+        case "negative", _:
+            return -parts[0]
+        case "inverse", _:
+            return 1 / parts[0]
+        case "power", _:
+            return parts[0] ** parts[1]
+        case "<", _:
+            return Where(*parts, 1, 0)
+        case "<=", _:
+            return Where(*parts[::-1], 0, 1)
+        case _, "max" | "min":
+            return _paired(Larger if node.value == "max" else Smaller, parts)
+    return (Size if node.value == "abs" else getattr(sympy, node.value))(*parts)
+
+
+def _paired(function: Any, parts: list[sympy.Expr]) -> sympy.Expr:
+    """In halves, so that many arguments do not nest deeply."""
+    if len(parts) < 3:
+        return functools.reduce(function, parts)
+    half = len(parts) // 2
+    return function(_paired(function, parts[:half]), _paired(function, parts[half:]))
+
+
+def _number(value: float) -> sympy.Expr:
+    if not math.isfinite(value):
+        raise InputError(
+            "A formula of problem.name = 'custom-sde' or 'custom-objective' simplifies to a number"
+            " that is not finite and real. Look for a division by zero, or a huge power."
+        )
+    exact = Fraction(value).limit_denominator(_EXACT)
+    if abs(exact.numerator) <= _EXACT and float(exact) == value:
+        return sympy.Rational(exact.numerator, exact.denominator)
+    return sympy.Float(value, precision=53)
+
+
+def _tidied(expression: sympy.Expr) -> sympy.Expr:
+    if expression.has(sympy.I, sympy.zoo, sympy.nan):
+        _number(math.nan)
+    numbers = {atom: _number(float(atom)) for atom in expression.atoms(sympy.Number)}
+    changed = {old: new for old, new in numbers.items() if old != new}
+    return expression.xreplace(changed).replace(sympy.Abs, Size)

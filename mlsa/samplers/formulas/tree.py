@@ -1,0 +1,61 @@
+"""A formula as a tree, and the functions that it may call."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in ("exp", "log", "sqrt", "erf", "erfc")},
+    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
+    **{name: getattr(math, name) for name in ("sinh", "cosh", "tanh")},
+    "abs": abs,
+    "max": max,
+    "min": min,
+}
+RUNNING = ("average", "minimum", "maximum")  # of a state, over its path
+GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
+GREEK |= {letter: GREEK[letter.lower()].capitalize() for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
+NAME = re.compile(r"[^\W\d²³¹⁰-⁻](?:(?![²³¹⁰-⁻])\w)*")
+
+
+class Node(NamedTuple):
+    """`kind` is number, name, sum, product, negative, inverse, power, call, <, <= or tangent.
+
+    A tangent is the derivative of its argument along pairs of a name and that name's own change.
+    """
+
+    kind: str
+    value: Any = None
+    arguments: tuple["Node", ...] = ()
+
+    def walk(self) -> Iterator["Node"]:
+        yield self
+        for argument in self.arguments:
+            yield from argument.walk()
+
+    @property
+    def names(self) -> set[str]:
+        return {node.value for node in self.walk() if node.kind == "name"}
+
+    def replaced(self, others: Mapping["Node", "Node"]) -> "Node":
+        if self.kind in ("name", "call") and self in others:
+            return others[self]
+        return self._replace(arguments=tuple(each.replaced(others) for each in self.arguments))
+
+
+def name(text: str) -> Node:
+    return Node("name", text)
+
+
+def number(value: float) -> Node:
+    return Node("number", float(value))
+
+
+def spelled(text: str) -> str:
+    """One spelling for a name, so that σ₁ is sigma1."""
+    return "".join(GREEK.get(letter, letter) for letter in unicodedata.normalize("NFKC", text))

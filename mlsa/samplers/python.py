@@ -1,0 +1,142 @@
+"""Levels that a user's own NumPy function draws. Kernels reach it through Python's lock."""
+
+import itertools
+import math
+import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numba
+import numpy as np
+
+from mlsa.errors import InputError
+from mlsa.kernels.blocks import DRAW
+from mlsa.kernels.cache import compiled
+from mlsa.samplers.levels import LevelSampler
+
+Draws = Callable[[np.ndarray], np.ndarray]  # unknowns, to fine and coarse values by output
+View = Callable[[Draws, np.ndarray], np.ndarray]  # from the user's values, those that a task needs
+
+_serials = itertools.count()
+_living: weakref.WeakValueDictionary[int, "PythonSampler"] = weakref.WeakValueDictionary()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PythonSampler(LevelSampler):
+    function: Callable[..., Any]
+    values: Mapping[str, Any]
+    unknowns: tuple[str, ...]
+    returned: int  # the function's own outputs
+    view: View
+    broadcasts: bool
+    last_level: int | None
+    failures: list[str] = field(default_factory=list)
+    skipped: int = 0  # levels of the function below this sampler's level 0
+
+    @property
+    def identity(self) -> Any:
+        return self.function
+
+    @cached_property
+    def _serial(self) -> int:
+        _living[serial := next(_serials)] = self
+        return serial
+
+    def parameters(self) -> np.ndarray:
+        return np.array([float(self._serial)])
+
+    def kernel(self, per_path: bool = False) -> Any:
+        return compiled(_draw, DRAW)
+
+    @property
+    def coarsest_width(self) -> float:
+        return float(self.refinement) ** -self.skipped
+
+    @property
+    def finest_level(self) -> int:
+        most = super().finest_level
+        return most if self.last_level is None else min(most, self.last_level - self.skipped)
+
+    def starting_at(self, width: float) -> Self:
+        levels = math.ceil(math.log(self.coarsest_width / width, self.refinement) - 1e-9)
+        levels = min(max(levels, 0), self.finest_level)
+        return replace(self, skipped=self.skipped + levels, coarsest_cost=self.size(levels))
+
+    def fill(
+        self,
+        level: int,
+        coupled: bool,
+        count: int,
+        unknowns: np.ndarray,
+        key: Any,
+        fine: np.ndarray,
+        coarse: np.ndarray,
+    ) -> int:
+        if unknowns.shape[1] == 1 or self.broadcasts:
+            parts = [(unknowns[:, 0] if unknowns.shape[1] == 1 else unknowns, count)]
+        else:
+            parts = [(column, 1) for column in unknowns.T]
+        with np.errstate(all="ignore"):
+            drawn = [
+                self.view(partial(self._called, level, coupled, size, [int(key), part]), at)
+                for part, (at, size) in enumerate(parts)
+            ]
+        values = np.concatenate(drawn, axis=2)
+        fine[: self.outputs, :count], coarse[: self.outputs, :count] = values
+        return count - int(np.isfinite(values).all(axis=(0, 1)).sum())
+
+    def _called(
+        self, level: int, coupled: bool, count: int, seed: list[int], at: np.ndarray
+    ) -> np.ndarray:
+        unknowns = zip(self.unknowns, at.tolist() if at.ndim == 1 else at.copy(), strict=False)
+        parameters = {**self.values, **dict(unknowns)}
+        result = self.function(level + self.skipped, count, parameters, np.random.default_rng(seed))
+        if not (isinstance(result, tuple | list) and len(result) == 2):
+            raise InputError(
+                f"problem.function returned a {type(result).__name__}. Return a pair, (fine,"
+                " coarse); on level 0, coarse may be None."
+            )
+        sides = np.zeros((2, self.returned, count))
+        for side, name in enumerate(("fine", "coarse")[: 1 + coupled]):
+            values, shape = np.asarray(result[side]), (count, self.returned)
+            if (
+                values.shape not in (shape, shape[: 1 + (self.returned > 1)])
+                or values.dtype.kind not in "biuf"
+            ):
+                raise InputError(
+                    f"problem.function returned {name} values of shape {values.shape} and type"
+                    f" {values.dtype} on level {level + self.skipped}. Return real numbers of shape"
+                    f" {shape[: 1 + (self.returned > 1)]}."
+                )
+            sides[side] = values.reshape(shape).T
+        return sides
+
+
+def _fill(serial: float, level: int, coupled: bool, count: int, *rest: Any) -> int:
+    sampler = _living[int(serial)]
+    try:
+        return sampler.fill(level, coupled, count, *rest)
+    except Exception as error:  # a kernel cannot pass it on
+        sampler.failures[:] = [
+            f"On level {level + sampler.skipped}, problem.function raised {error!r:.300}."
+        ]
+        return count
+
+
+@numba.njit
+def _draw(
+    level: int,
+    coupled: bool,
+    count: int,
+    unknowns: np.ndarray,
+    parameters: np.ndarray,
+    key: Any,
+    fine: np.ndarray,
+    coarse: np.ndarray,
+) -> int:
+    serial = parameters[0]
+    with numba.objmode(broken="int64"):
+        broken = _fill(serial, level, coupled, count, unknowns, key, fine, coarse)
+    return broken  # noqa: RET504 (object mode cannot return)

@@ -1,0 +1,136 @@
+"""One answer, and the job that finds it."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlsa.methods.solving.solver import Solver
+from mlsa.problems.base import Problem
+from mlsa.settings import Settings, parameter
+from mlsa.studies.design import require_problem
+from mlsa.studies.options import budget_parameter, seed_parameter
+from mlsa.studies.pool import Job, State
+
+_PATIENCE_SECONDS = 1.0
+
+
+class SolveOptions(Settings):
+    tolerance: float = parameter(
+        0.01, "The root-mean-square error to reach.", symbol="ε", basic=True, ge=1e-30, le=1e30
+    )
+    seed: int = seed_parameter()
+    budget: float = budget_parameter()
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The outcome of `mlsa.solve`.
+
+    Attributes
+    ----------
+    solved : bool
+        Whether the tolerance was met. If not, the first note says why.
+    estimate, low, high : array or None
+        The answer, and limits that hold for all its components together with 95% confidence.
+    minimiser : array or None
+        For a CVaR, the value at risk.
+    cost, seconds : float
+        The counted cost, pilot included, and the wall time after the pilot.
+    """
+
+    solved: bool
+    estimate: np.ndarray | None
+    low: np.ndarray | None
+    high: np.ndarray | None
+    minimiser: np.ndarray | None
+    cost: float
+    seconds: float
+    notes: list[str]
+    state: State
+    progress: float
+
+
+class SolveRun(Job[Solution]):
+    def __init__(self, problem: Problem, options: SolveOptions) -> None:
+        require_problem(problem)
+        self._problem = problem
+        self._solver = Solver(problem.question(), options.tolerance, options.seed, options.budget)
+        super().__init__(threads=1)
+
+    def _prepare(self) -> None:
+        self._solver.prepare()
+
+    def _slices(self) -> Iterator[None]:
+        return self._solver.steps()
+
+    def _result(self, state: State, seconds: float) -> Solution:
+        solver = self._solver
+        answer: Any = solver.answer
+        stopped = ["Stopped before the tolerance was met."] * (state == "stopped")
+        return Solution(
+            solved=solver.solved,
+            estimate=answer and answer.value,
+            low=answer and answer.value - answer.margin,
+            high=answer and answer.value + answer.margin,
+            minimiser=answer and answer.minimiser,
+            cost=solver.cost,
+            seconds=seconds,
+            notes=[*stopped, *self._problem.troubles, *solver.notes],
+            state=state,
+            progress=1.0 if state == "finished" else min(solver.cost / solver.forecast, 0.99),
+        )
+
+
+def solve(
+    problem: Problem,
+    tolerance: float,
+    *,
+    seed: int = 1,
+    budget: float = 1e12,
+    progress: bool | None = None,
+) -> Solution:
+    """Answer a problem to a root-mean-square error, with a 95% interval and nothing to tune.
+
+    Parameters
+    ----------
+    problem
+        Any problem with levels. Its reference value is never read.
+    tolerance
+        The root-mean-square error, in the units of the answer.
+    seed, budget
+        As for a study.
+    progress
+        Whether to show the share that is done on standard error; by default, in a terminal or a
+        notebook, once a second has passed.
+
+    Raises
+    ------
+    InputError
+        If a value is not allowed, or the pilot shows that the tolerance is past the budget.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> solution = mlsa.solve(mlsa.problems.ImpliedVolatility(), tolerance=1e-3)
+    >>> solution.solved, round(float(solution.estimate[0]), 2)
+    (True, 0.2)
+    """
+    run = SolveRun(problem, SolveOptions(tolerance=tolerance, seed=seed, budget=budget))
+    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    shown, waited = False, 0.0 if progress is None else _PATIENCE_SECONDS
+    try:
+        while not run.wait(0.2):
+            waited += 0.2
+            if (watched if progress is None else progress) and waited > _PATIENCE_SECONDS:
+                print(
+                    f"\rSolving: {run.snapshot().progress:.0%}", end="", file=sys.stderr, flush=True
+                )
+                shown = True
+        return run.snapshot()
+    finally:
+        run.stop()
+        if shown:
+            print("\r" + " " * 14, end="\r", file=sys.stderr, flush=True)

@@ -1,0 +1,82 @@
+"""What a page lets its user take away."""
+
+import importlib
+import importlib.util
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from mlsa.experiments import exports, saved
+from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, named
+from mlsa.experiments.files import file_text
+from mlsa.studies.results import Study
+from mlsa.ui.panels import Drawn, has_ended
+
+
+def offer(label: str, file_name: str, write: Callable[[], str | bytes]) -> None:
+    """The file is written only when it is asked for."""
+    st.download_button(label, write, file_name, on_click="ignore", width="stretch")
+
+
+def show_downloads(results: Mapping[str, Any], title: str, charts: list[Drawn]) -> None:
+    if not all(map(has_ended, results.values())):
+        return
+    with st.popover("Download", icon=":material/download:"):
+        tables = partial(_csv, results, title)
+        offer("Table, as CSV", "table.csv", tables)
+        offer_charts(charts)
+        label = next(iter(results))
+        if len(results) > 1:
+            label = st.selectbox("Of the run", list(results)) or label
+        result, design = results[label], results[label]._design
+        if isinstance(result, Study):
+            experiment = Experiment(design.problem, design.method, design.options, title)
+            offer("Experiment file", "experiment.toml", lambda: file_text(experiment.to_dict()))
+            script = partial(exports.script, "study", design.problem, design.method)
+            offer("Python script", "study.py", partial(script, design.options, title))
+            offer("Study, to reopen", "study.json", partial(saved.text_of, experiment, result))
+        else:
+            offer_problem("levels", design.problem, design.options)
+
+
+def offer_file(problem: Any, seed: int) -> None:
+    tables = {"version": FORMAT_VERSION, "seed": seed, "problem": named(problem)}
+    offer("Experiment file", "experiment.toml", partial(file_text, tables))
+
+
+def offer_problem(function: str, problem: Any, options: Any) -> None:
+    offer_file(problem, options.seed)
+    offer(
+        "Python script", f"{function}.py", partial(exports.script, function, problem, None, options)
+    )
+
+
+def _csv(results: Mapping[str, Any], title: str) -> str:
+    return exports.csv_text({label or title: result.table for label, result in results.items()})
+
+
+def offer_charts(charts: list[Drawn]) -> None:
+    if not charts:
+        return
+    if not importlib.util.find_spec("vl_convert"):
+        st.caption("A chart's own toolbar saves it as PNG. For SVG, install mlsa's `export` extra.")
+        return
+    by_title = {chart.title: chart for chart in charts}
+    chart = by_title[st.selectbox("Chart", list(by_title)) or charts[0].title]
+    for column, kind in zip(st.columns(2), ("svg", "png"), strict=True):
+        with column:
+            offer(kind.upper(), f"chart.{kind}", partial(picture, chart, kind))
+
+
+def picture(chart: Drawn, kind: str) -> str | bytes:
+    converter = importlib.import_module("vl_convert")
+    layout = chart.layout(*chart.arguments).properties(title=chart.title, width=560, height=340)
+    spec = layout.to_dict(validate=False)
+    for part in (spec, *spec["layer"]):
+        part.pop("data", None)
+    spec["data"] = {"values": chart.data.to_json(orient="records"), "format": {"type": "json"}}
+    if kind == "svg":
+        return converter.vegalite_to_svg(spec, allowed_base_urls=[])
+    return converter.vegalite_to_png(spec, scale=2, allowed_base_urls=[])
