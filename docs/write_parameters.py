@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mlsa.experiments.catalogue import summary
 from mlsa.methods import METHODS
-from mlsa.problems import PROBLEMS
+from mlsa.problems import PROBLEMS, CustomSampler
 from mlsa.settings import Settings
 from mlsa.studies.options import Options
 
@@ -29,7 +29,7 @@ def table(kind: type[Settings]) -> str:
 
 def page() -> str:
     sections = [INTRODUCTION, f"## The study\n\n{table(Options)}"]
-    for kind in (*PROBLEMS.values(), *METHODS.values()):
+    for kind in (*PROBLEMS.values(), CustomSampler, *METHODS.values()):
         heading = f"## {kind.section.capitalize()} `{kind.name}` (`{kind.__name__}`)"
         sections.append(f"{heading}\n\n{summary(kind)}\n\n{table(kind)}")
     return "\n".join(sections)
