@@ -119,3 +119,18 @@ def test_a_port_in_use_is_named():
         result = run("app", "--port", taken.getsockname()[1])
     assert result.returncode == 2
     assert "Choose another" in result.stderr
+
+
+def test_solve_and_show():
+    result = strict(
+        run("solve", "volatility-robbins-monro", "--tolerance", "1e-3", "--json").stdout
+    )
+    assert result.keys() >= {"estimate", "low", "high", "cost", "seconds", "notes"}
+    assert result["estimate"] == pytest.approx([0.2], abs=4e-3)
+    unsolved = run("solve", "newsvendor", "--set", "problem.upper=70", "--tolerance", "0.1")
+    assert unsolved.returncode == 1
+    assert "No root was found" in unsolved.stdout
+    assert (
+        "3 of 3 replications"
+        in run("show", ROOT / "tests/experiments/released/study-1.json").stdout
+    )

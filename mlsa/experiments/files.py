@@ -17,6 +17,15 @@ from mlsa.settings import canonical_name
 
 _PRESETS = Path(__file__).parent / "presets"
 _LARGEST_FILE = 1_000_000
+_REMEDIES = {
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point, and without commas.",
+    "\xa0": "Replace the non-breaking space in this line by a plain one.",
+    r"[{,]\s*\w*[^\x00-\x7f]\w*\s*=": 'Put a name with special letters in quotes, like "σ" = 1.5.',
+    r"[=\[,]\s*[−–]\d": "Replace the pasted minus sign by a plain -.",
+    r"[=\[,]\s*-?\.\d": "Write a digit before the decimal point, like 0.5.",
+    r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
+    "": 'Write key = value, with text in straight "quotes", and close every bracket.',
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -84,7 +93,23 @@ def tables_in(data: bytes, name: str) -> dict[str, Any]:
         )
     if len(data) > _LARGEST_FILE:
         raise InputError(f"{name!r} is over 1 MB, so it is no experiment file. Give a TOML file.")
-    return _canonical_keys(_parse(decoded(data, name), name))
+    text = decoded(data, name)
+    tables = _canonical_keys(_parse(text, name))
+    _refuse_split_numbers(text, tables.get("problem"), name)
+    return tables
+
+
+def _refuse_split_numbers(text: str, problem: Any, name: str) -> None:
+    """In a list a decimal comma is valid TOML, and would make two numbers of one."""
+    for owner, keys in (("states", "initial|drift|diffusion"), ("unknowns", "start|reference")):
+        names = problem.get(owner) if isinstance(problem, dict) else None
+        found = re.search(rf"(?im)^ *({keys}) *= *\[+ *-?\d+,\d+ *\]+ *(#.*)?$", text)
+        if found and (isinstance(names, str) or (isinstance(names, list) and len(names) == 1)):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(
+                f"{name}, line {line}: {found[0].strip():.80} looks like a decimal comma. Write a"
+                " point, or for two numbers a space after the comma."
+            )
 
 
 def is_study(data: bytes) -> bool:
@@ -141,13 +166,9 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
-        lines = text.split("\n")
-        line = lines[int(place[1]) - 1 if place else -1].strip()[:120]
-        remedy = 'Write key = value, with text in straight "quotes".'
-        if re.search(r"=\s*-?\d+,\d", line):
-            remedy = "Write numbers with a decimal point, and without commas."
-        elif "\xa0" in line:
-            remedy = "Replace the non-breaking space in this line by a plain one."
+        lines = text.rstrip().split("\n")
+        line = lines[min(int(place[1]), len(lines)) - 1 if place else -1].strip()[:120]
+        remedy = next(words for slip, words in _REMEDIES.items() if re.search(slip, line))
         raise InputError(f"{name} is not valid TOML: {error}.\n    {line}\n{remedy}") from None
 
 

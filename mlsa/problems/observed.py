@@ -83,8 +83,10 @@ def least_in_box(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray
     from scipy import optimize  # slow to import
 
     with np.errstate(all="ignore"):
+        first = surface.values(np.clip(start, box.lower, box.upper)[:, None])[0]
+        worse = first + 1 + abs(first)  # where there is no value, so that the search turns back
         return optimize.minimize(
-            lambda x: surface.values(x[:, None])[0],
+            lambda x: np.nan_to_num(surface.values(x[:, None])[0], nan=worse, posinf=worse),
             np.clip(start, box.lower, box.upper),
             method="L-BFGS-B",
             jac="3-point",

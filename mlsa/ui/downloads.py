@@ -23,7 +23,7 @@ def offer(label: str, file_name: str, write: Callable[[], str | bytes]) -> None:
 def show_downloads(results: Mapping[str, Any], title: str, charts: list[Drawn]) -> None:
     if not all(map(has_ended, results.values())):
         return
-    with st.popover("Download", icon=":material/download:"):
+    with st.popover("Download", icon=":material/download:", key="downloads"):
         tables = partial(_csv, results, title)
         offer("Table, as CSV", "table.csv", tables)
         offer_charts(charts)

@@ -115,7 +115,13 @@ class _Boxes:
             if declared.choices:
                 texts[place] = column.selectbox(label, declared.choices, **common)
             else:
-                texts[place] = column.text_input(label, live=True, autocomplete="off", **common)
+                texts[place] = column.text_input(
+                    label,
+                    live=True,
+                    autocomplete="off",
+                    placeholder=str(declared.default or ""),
+                    **common,
+                )
             self.shown[place] = texts[place]
 
 

@@ -34,7 +34,7 @@ def own_model_page() -> None:
             help="Choosing one replaces what you have typed.",
         )
         opening.show_uploader()
-    left, right = st.columns([5, 4], gap="medium")
+    left, right = st.columns(2, gap="medium")
     with left.container(gap="xsmall"):
         texts = editor.show_editor()
     with right:
@@ -73,9 +73,9 @@ def _solving(problem: CustomSde, was_running: bool) -> None:
                 value=tolerance.default,
                 format="%.3g",
                 help=tolerance.help,
-                width=130,
+                width=110,
             ),
-            "seed": st.number_input("Seed", value=1, help=seed.help, width=100),
+            "seed": st.number_input("Seed", value=1, help=seed.help, width=70),
         }
         solve = st.button("Solve", type="primary", icon=":material/play_arrow:")
         st.button("Stop", disabled=not running, on_click=jobs.stop, args=(_JOB,))

@@ -4,6 +4,7 @@ import streamlit as st
 
 from mlsa.methods.prediction import Prediction, Rate
 from mlsa.problems.base import Problem
+from mlsa.problems.custom.posed import Posed
 from mlsa.studies.design import Design
 
 
@@ -22,6 +23,8 @@ def show_theory(design: Design) -> None:
         label, icon = _standing(prediction)
         with st.popover(label, icon=icon, type="tertiary"):
             _details(prediction)
+        if isinstance(design.problem, Posed):
+            st.caption("given what a separate pilot estimated", width="content")
     for claim in prediction.others:
         cost = _growth(claim.cost, r"\varepsilon")
         st.markdown(

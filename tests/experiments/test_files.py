@@ -6,11 +6,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import mlsa
-from mlsa.experiments.files import preset_names
+from mlsa.experiments.files import preset_names, preset_path
 from mlsa.experiments.report import report, to_json
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
 
+OPTIONAL = ("unknowns", "start", "reference", "level", "bias_rate", "variance_rate")
 CLEAN = """\
 title = "Größe"
 seed = 3
@@ -46,6 +47,7 @@ def test_a_file_means_what_python_means(load):
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        CLEAN.encode("cp1252"),
         CLEAN.encode("utf-16-be"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
@@ -85,9 +87,21 @@ def test_a_slip_is_named_with_its_remedy(load, old, new, message):
         load(CLEAN.replace(old, new))
 
 
-def test_a_code_page_is_not_guessed(load):
-    with pytest.raises(mlsa.InputError, match=r"line 1.*UTF-8"):
-        load(CLEAN.encode("cp1252"))
+def test_a_file_in_two_encodings_is_not_guessed(load):
+    with pytest.raises(mlsa.InputError, match=r"line 10.*UTF-8"):
+        load(CLEAN.encode() + "# ö".encode("cp1252"))
+
+
+def test_a_decimal_comma_in_a_list_is_named(load):
+    text = preset_path("custom-mean").read_text(encoding="utf-8")
+    with pytest.raises(mlsa.InputError, match=r"line 14: .*decimal comma"):
+        load(text.replace('[["σ * S"]]', "[[0,2]]"))
+
+
+def test_a_users_names_keep_their_case_and_a_slip_adds_none():
+    assert mlsa.load("custom-mean", {"Problem.Parameters.K": 90}).problem.parameters["K"] == 90
+    with pytest.raises(mlsa.InputError, match="Did you mean 'sigma'"):
+        mlsa.load("custom-mean", {"problem.parameters.sgima": 1})
 
 
 def test_an_unknown_preset_gets_the_nearest():
@@ -100,7 +114,14 @@ def test_a_filled_in_experiment_reads_back_as_itself(name):
     filled = mlsa.load(name).to_dict()
     tables = filled, filled["problem"], filled["method"]
     unset = {key for table in tables for key, value in table.items() if value is None}
-    assert unset <= {"lower", "upper", "radius", "truncation", "local_radius", "bias_constant"}
+    assert unset <= {
+        "lower",
+        "upper",
+        "radius",
+        "truncation",
+        "local_radius",
+        "bias_constant",
+    } | set(OPTIONAL * name.startswith("custom"))
     assert mlsa.Experiment.from_dict(json.loads(json.dumps(filled))).to_dict() == filled
 
 
@@ -130,7 +151,12 @@ def settings_of(kind):
 
 
 def fitting_pairs():
-    pairs = [(p, m) for m in METHODS.values() for p in PROBLEMS.values() if issubclass(p, m.solves)]
+    pairs = [
+        (p, m)
+        for m in METHODS.values()
+        for p in PROBLEMS.values()
+        if issubclass(p, m.solves) and not p.needs_input
+    ]
     return pytest.mark.parametrize(("problem", "method"), pairs, ids=lambda kind: kind.name)
 
 

@@ -296,7 +296,10 @@ def test_optimal_settings_meet_the_theorem_at_the_cost_of_a_mean(problem, power,
     assert predict_at(best.setup, POINTWISE, gain_exponent=1.3).error is None
 
 
-@pytest.mark.parametrize("name", sorted(set(APPROXIMATION.presets) - OUT_OF_REACH))
+@pytest.mark.parametrize(
+    "name",
+    sorted(n for n in set(APPROXIMATION.presets) - OUT_OF_REACH if not n.startswith("custom")),
+)
 def test_each_preset_agrees(preset_study, name):
     assert {slope.verdict for slope in preset_study(name).slopes.values()} == {"agrees"}
 

@@ -4,6 +4,7 @@ import sys
 import pytest
 from playwright.sync_api import expect
 
+from mlsa.experiments.files import preset_path
 from tests.support.processes import server
 
 pytestmark = pytest.mark.browser
@@ -85,3 +86,41 @@ def test_a_slow_click_on_run_takes_the_value_that_was_just_typed(page):
         page.get_by_role("spinbutton", name="Gain", exact=True).fill("0.1")
         page.get_by_role("button", name="Run", exact=True).click(delay=700)
         expect(page.locator(".st-key-slope-error")).to_contain_text("measured −0.5")
+
+
+@pytest.fixture
+def address():
+    with server() as address:
+        yield address
+
+
+def test_a_typed_model_is_typeset_solved_studied_saved_and_reopened(page, address, tmp_path):
+    title = "=[link](http://example.org) <img src=x> **bold**"
+    text = preset_path("custom-root").read_text(encoding="utf-8")
+    (tmp_path / "model.toml").write_text(text.replace("Your own root", title), encoding="utf-8")
+    page.goto(f"{address}/your-model")
+    output = page.get_by_role("textbox", name="Output")
+    output.fill("2S")
+    expect(page.get_by_text("An operator is missing here")).to_be_visible()
+    output.fill("S / 4321")
+    expect(page.locator(".st-key-typeset")).to_contain_text("4321")
+    page.get_by_role("button", name="Solve").click()
+    expect(page.locator(".st-key-solution")).to_contain_text("95%")
+
+    page.locator("input[type=file]").set_input_files(tmp_path / "model.toml")
+    expect(page.get_by_text(title, exact=True)).to_be_visible()
+    page.get_by_role("button", name="Run", exact=True).click()
+    expect(page.get_by_text("Finished: 200 of 200")).to_be_visible()
+    page.locator(".st-key-downloads button").first.click()
+    for label in ("SVG", "Table, as CSV", "Study, to reopen"):
+        with page.expect_download() as download:
+            page.get_by_role("button", name=label, exact=True).click()
+        download.value.save_as(tmp_path / download.value.suggested_filename)
+    assert "Error against n" in (tmp_path / "chart.svg").read_text(encoding="utf-8")
+    assert f"\n'{title}," in (tmp_path / "table.csv").read_text(encoding="utf-8")
+
+    page.goto(f"{address}/your-model")
+    page.locator("input[type=file]").set_input_files(tmp_path / "study.json")
+    expect(page.get_by_text("These results come from a file")).to_be_visible()
+    expect(page.get_by_text(title, exact=True)).to_be_visible()
+    expect(page.get_by_text("Out of date")).to_have_count(0)

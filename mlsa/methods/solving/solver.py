@@ -29,6 +29,7 @@ _LAST = (
 )
 _JACOBIAN_ERROR = 0.1
 _SURPRISE = 4  # a step of this many tolerances shows that its start was not yet near
+_STEADY = 0.35  # five standard errors of a Jacobian's change
 _REPEATS = 12
 _HEAVY = 300  # a kurtosis, beyond what the task's own tail explains
 
@@ -151,14 +152,26 @@ class Solver:
                 )
             expected = tolerance
         self._review(measured, last)
-        if (
-            self._question.kind == "minimum"
-            and found.jacobian is not None
-            and np.linalg.eigvals(found.jacobian).real.max() > 0
-        ):
+        self._confirm(point)
+
+    def _confirm(self, point: np.ndarray) -> None:
+        """The steps and the interval rest on the pilot's Jacobian, which must still hold here."""
+        found = self._found
+        assert found.slopes
+        assert found.jacobian is not None
+        if self.cost + self._draws.cost > self._budget:
+            raise OverBudget("the budget")
+        changes = np.linalg.eigvals(np.linalg.solve(found.jacobian, found.slopes(point)))
+        if abs(changes - 1).max() > _STEADY:
             raise Failed(
-                "The gradient vanishes here, but the point is no optimum. Try another start."
+                "The slope here is far from the pilot's, so the interval cannot be trusted. The"
+                " function is probably flat at its root: write it so that it crosses zero."
             )
+        if self._question.kind == "minimum":
+            if np.linalg.eigvals(found.jacobian).real.max() > 0:
+                raise Failed("The gradient vanishes here, but at no optimum. Try another start.")
+            if self._question.warning:
+                raise Failed("The gradient vanishes here, but see the next note.")
 
     def _measure(self, point: np.ndarray, tolerance: float) -> Generator[None, None, Measured]:
         return (yield from self._begun(MatrixEstimation, point, tolerance).measured())

@@ -98,6 +98,10 @@ class Typed:
                     "product", None, (name(label), Node("inverse", None, (name("t"),)))
                 )
                 places[node] = over_time if node.value == "average" else name(label)
+        tests = (
+            part for output in self.output for part in output.walk() if part.kind in ("<", "<=")
+        )
+        compared = [side for test in tests for side in test.arguments]
         stems = {
             stem: tuple(p.value for p in self.places.values() if p.value[0] == stem)
             for stem in "sup"
@@ -111,6 +115,7 @@ class Typed:
             unknowns=stems["u"],
             parameters=("horizon", *stems["p"]),
             trackers=tuple(trackers),
+            checked=tuple(side.replaced(places) for side in compared if side.arguments),
         )
 
     @functools.cached_property

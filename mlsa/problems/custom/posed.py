@@ -167,8 +167,7 @@ class Posed(MeanProblem, RootProblem, MinimumProblem):
             f"A separate pilot found λ = {attraction:.3g} near the root, where the theory's other"
             " constants are estimated too. They are assumed to hold on the whole domain."
         )
-        rounded = (np.array([float(f"{x:.6g}") for x in side]) for side in found.box[:2])
-        box = self._box(*rounded)
+        box = self._box(found.box.lower, found.box.upper)
         if self.start and box.depth(np.array(self.start)) < 0:
             box = Domain.of(
                 self._size, np.minimum(box.lower, self.start), np.maximum(box.upper, self.start)

@@ -145,7 +145,7 @@ class CustomSde(sde.SdeProblem, Posed):
         elif view in _TAILS:
             values, model = {"level": self.level}, replace(model, unknowns=("theta",))
             outputs = (_TAILS[view].replaced({name("loss"): outputs[0]}),)
-            model = replace(model, checked=model.output)
+            model = replace(model, checked=(*model.checked, *model.output))
         elif (self.task == "maximum") != (view == "descent"):
             outputs = tuple(Node("negative", None, (y,)) for y in outputs)
         return self._built(replace(model, output=outputs[view == "descent" :]), values)
@@ -163,7 +163,7 @@ class CustomSde(sde.SdeProblem, Posed):
             ("t", *model.parameters, *kept),
             (self.horizon, self.horizon, *self.parameters.values()),
         )
-        return self._built(replace(model, output=kept, unknowns=()), {}), objective
+        return self._built(replace(model, output=kept, unknowns=(), checked=()), {}), objective
 
     def _built(self, model: SdeModel, values: dict[str, Any]) -> LevelSampler:
         own = {f"p{j}": value for j, value in enumerate(self.parameters.values())}

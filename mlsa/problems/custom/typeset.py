@@ -14,23 +14,22 @@ def lines_of(problem: Any) -> list[str]:
     else:
         lines = [*_equations(problem), *_question(problem, unknowns)]
         values.append(f"t \\le {problem.horizon:.6g}")
-    rows = (r",\quad ".join(values[first : first + 4]) for first in range(0, len(values), 4))
-    return [*lines, *rows]
+    return lines + _rows(values)
 
 
 def _equations(problem: Any) -> list[str]:
     typed, lines = problem._typed, []
-    for state, start, drift, row in zip(
-        problem.states, typed.initial, typed.drift, typed.diffusion, strict=True
-    ):
+    for state, drift, row in zip(problem.states, typed.drift, typed.diffusion, strict=True):
         noises = [f"dW_{{{k + 1}}}" for k in range(len(row))] if len(row) > 1 else ["dW"]
-        pairs = zip((drift, *row), ("dt", *noises), strict=True)
-        terms = [rf"{factor(node)}\,{change}" for node, change in pairs if node != number(0)]
-        lines.append(
-            rf"d{_name(state)} = {' + '.join(terms) or 0},\quad {_name(state)}(0) ="
-            rf" {typeset(start)}"
-        )
-    return lines
+        parts = zip((drift, *row), ("dt", *noises), strict=True)
+        terms = [rf"{factor(node)}\,{change}" for node, change in parts if node != number(0)]
+        lines.append(rf"d{_name(state)} = {' + '.join(terms) or 0}")
+    pairs = zip(problem.states, typed.initial, strict=True)
+    return lines + _rows([f"{_name(state)}(0) = {typeset(start)}" for state, start in pairs])
+
+
+def _rows(parts: list[str]) -> list[str]:
+    return [r",\quad ".join(parts[first : first + 4]) for first in range(0, len(parts), 4)]
 
 
 def _question(problem: Any, unknowns: str) -> list[str]:

@@ -1,6 +1,7 @@
 """What a pilot finds out about a question."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +30,7 @@ class Findings:
     notes: tuple[str, ...]
     jacobian: np.ndarray | None = None
     box: Domain | None = None  # that surely holds the point
+    slopes: Callable[[np.ndarray], np.ndarray] | None = None  # the Jacobian at another point
     failure: str = ""  # why there is no answer
 
     @property
@@ -71,7 +73,11 @@ def examine(question: Question, draws: Draws) -> Findings:
     finer = functools.partial(
         draws.plain, scan.sampler, min(scan.fine_level + 1, scan.sampler.finest_level), count
     )
-    jacobian = roots.jacobian([sampled, finer], point, domain, roots.scales_of(point, start))
+
+    def slopes(at: np.ndarray) -> np.ndarray:
+        return roots.jacobian([sampled, finer], at, domain, roots.scales_of(at, start))
+
+    jacobian = slopes(point)
     if not _is_regular(jacobian):
         flat = f"The problem is flat at {roots.text(point)}, so no single point solves it."
         return replace(
@@ -82,15 +88,20 @@ def examine(question: Question, draws: Draws) -> Findings:
         return np.einsum("jk,kn->jn", np.linalg.inv(jacobian), values)
 
     scan = Scan.of(draws, question.sampler, point, work, in_unknowns)
-    errors = Mean.of(in_unknowns(sampled(point))).error
+    shift, errors = Mean.of(in_unknowns(finer(point)))
     # The start counts only where it is one, and not the 0 from which a quantile's search begins.
     ends = np.array([point, start if question.tail == 1 else point])
-    margin = np.max([np.ptp(ends, axis=0) / 2, errors * count**0.5 / 4, abs(point) / 10], axis=0)
-    margin[margin == 0] = 1.0
+    margin = np.max([np.ptp(ends, axis=0) / 2, errors * count**0.5 / 4, 10 * abs(shift)], axis=0)
+    margin = np.maximum(np.nan_to_num(margin), 1e-5 * roots.scales_of(point, start))
     box = Domain.of(len(point), ends.min(axis=0) - margin, ends.max(axis=0) + margin)
     error = float(np.linalg.norm(errors))
     return replace(
-        _summary(question, scan, point), jacobian=jacobian, error=error, box=box, failure=failure
+        _summary(question, scan, point),
+        jacobian=jacobian,
+        error=error,
+        box=box,
+        slopes=slopes,
+        failure=failure,
     )
 
 

@@ -94,13 +94,12 @@ class Scan:
     def rates(self, question: Question) -> tuple[LevelRates, str]:
         """With a note on those that were estimated, which are rounded to halves."""
         given, finer = self.sampler.rates, list(enumerate(self.levels))[1:]
-        finer = finer[min(len(finer) // 2, max(len(finer) - 3, 0)) :]
         variances = [
             (k, x.variance, (x.kurtosis / x.samples) ** 0.5) for k, x in finer if x.variance
         ]
         means = [
             (k, float(np.linalg.norm(x.correction.value)), x.correction.blur)
-            for k, x in list(enumerate(self.levels))[1:]
+            for k, x in finer
             if x.correction.blur < 0.3 and np.linalg.norm(x.correction.value) > 1e-12 * x.size**0.5
         ]
         fitted = {
@@ -109,7 +108,7 @@ class Scan:
         }
         rates, words = given, list[str]()
         for name in sorted(question.unknown_rates, reverse=True):
-            usual = given.variance_rate if name == "variance_rate" else question.usual_bias_rate
+            usual = (1 if variances else 2) if name == "variance_rate" else question.usual_bias_rate
             seen = fitted[name]
             rate = usual or min(rates.variance_rate / 2, 1) if seen is None else round(2 * seen) / 2
             rate = min(max(rate, 0.5), getattr(given, name))
@@ -152,4 +151,13 @@ def _first_useful(levels: list[Level]) -> int:
             first = k + 1  # either of its two paths may have broken
         elif k and level.variance > np.median([x.plain for x in levels[k:]]) > 0:
             first = max(first, k)
+        elif k > 2 and _is_a_surprise(level, levels[k - 2 : k]):
+            first = max(first, k - 1)
     return first
+
+
+def _is_a_surprise(level: Level, before: list[Level]) -> bool:
+    """Grids that are all too coarse for an event agree, and an estimator would stop at them."""
+    size, error = map(np.linalg.norm, level.correction)
+    earlier = max(sum(map(np.linalg.norm, each.correction)) for each in before)
+    return bool(size - 4 * error > 2 * earlier + 1e-10 * level.size**0.5)

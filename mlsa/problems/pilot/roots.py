@@ -1,5 +1,6 @@
 """The root of one fixed sample, and its Jacobian. Samples may jump in the unknowns."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -12,7 +13,9 @@ from mlsa.problems.pilot.draws import Mean
 Sampled = Callable[[np.ndarray], np.ndarray]  # unknowns, to values by output and sample
 
 _SHARP = 0.05  # the relative error at which a difference quotient will do
-_EXPANSIONS, _WIDENINGS = 34, 40
+_WIDENINGS = 45
+_STRIDES = 3.0 ** np.arange(34)
+_CLOSE_STRIDES = np.union1d(np.arange(1, 20) / 2, 10 * 1.1 ** np.arange(60))
 
 
 class NoRoot(Exception):
@@ -30,7 +33,7 @@ def _column(
     levels: Sequence[Sampled], x: np.ndarray, j: int, domain: Domain, scale: float
 ) -> np.ndarray:
     """The narrowest difference that is sharp, or that a wider one would not improve."""
-    width, best, least = 1e-4 * scale, np.zeros(len(x)), math.inf
+    width, best, least = 1e-7 * scale, np.zeros(len(x)), math.inf
     for _ in range(_WIDENINGS):
         ahead, behind = x.copy(), x.copy()
         ahead[j], behind[j] = min(x[j] + width, domain.upper[j]), max(x[j] - width, domain.lower[j])
@@ -55,7 +58,12 @@ def _column(
 
 def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
     if len(start) == 1:
-        return np.array([_scalar_root(lambda x: Mean.of(sampled(np.array([x]))), start[0], domain)])
+        try:
+            return _scalar_root(sampled, start[0], domain, _STRIDES)
+        except NoRoot as first_failure:  # long strides can pass over a pair of roots
+            with contextlib.suppress(NoRoot):
+                return _scalar_root(sampled, start[0], domain, _CLOSE_STRIDES)
+            raise first_failure
     from scipy import optimize  # slow to import
 
     first = Mean.of(sampled(start))
@@ -80,20 +88,20 @@ def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
     return x
 
 
-def _scalar_root(mean: Callable[[float], Mean], start: float, domain: Domain) -> float:
-    """Walk outward on both sides, ever faster, to the nearest change of sign."""
+def _scalar_root(sampled: Sampled, start: float, domain: Domain, strides: np.ndarray) -> np.ndarray:
+    """Walk outward on both sides, ever faster, to a change of sign."""
     from scipy import optimize  # slow to import
 
     def value(x: float) -> float:
-        return float(mean(x).value[0])
+        return float(Mean.of(sampled(np.array([x]))).value[0])
 
     first, low, high = value(start), domain.lower[0], domain.upper[0]
     if first == 0:
-        return start
+        return np.array([start])
     reached, unit = {1: start, -1: start}, min(abs(start) / 20 or 0.01, (high - low) / 20)
     open_sides = {1, -1}
-    for k, side in itertools.product(range(_EXPANSIONS), (1, -1)):
-        x = min(max(start + side * unit * 3.0**k, low), high)
+    for stride, side in itertools.product(strides, (1, -1)):
+        x = min(max(start + side * unit * stride, low), high)
         if side not in open_sides or x == reached[side]:
             continue
         found = value(x)
@@ -110,12 +118,12 @@ def _scalar_root(mean: Callable[[float], Mean], start: float, domain: Domain) ->
                 reached[side],
                 x,
                 xtol=1e-300,
-                rtol=1e-6,
+                rtol=1e-9,
                 maxiter=70,
                 disp=False,
             )
             if abs(value(near)) <= max(abs(found), abs(first)):  # else it is a pole
-                return near
+                return np.array([near])
             open_sides.discard(side)
         elif side in open_sides:
             reached[side] = x
@@ -130,7 +138,7 @@ def minimiser(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray
     """`sampled` gives the objective, and then its gradient."""
     from scipy import optimize  # slow to import
 
-    first, units = Mean.of(sampled(start)), scales_of(start, start)
+    first, units = Mean.of(sampled(start)), scales_of(start, start) / 20
     size = float(np.linalg.norm(first.value[1:] * units)) or 1.0
 
     def scaled(place: np.ndarray) -> tuple[float, np.ndarray]:
@@ -145,7 +153,7 @@ def minimiser(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray
         found = optimize.minimize(
             scaled, start / units, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
-    if not np.abs(found.x).max() < 1e9:
+    if not np.abs(found.x).max() < 1e10:
         raise NoRoot(f"The objective keeps improving, as far as {text(found.x * units)}.")
     return domain.snapped(found.x * units)
 

@@ -43,9 +43,8 @@ def _bare(node: Node) -> tuple[str, int]:
         case "name":
             return typeset_name(node.value), _POWER
         case "sum":
-            signs = ["" if part.kind == "negative" else "+" for part in parts]
-            terms = (typeset(part) if part.kind == "negative" else factor(part) for part in parts)
-            return " ".join(map("{} {}".format, ["", *signs[1:]], terms)), _SUM
+            later = (typeset(x) if x.kind == "negative" else f"+ {factor(x)}" for x in parts[1:])
+            return " ".join([typeset(parts[0]), *later]), _SUM
         case "negative":
             return f"- {factor(parts[0])}", _SUM
         case "product":
