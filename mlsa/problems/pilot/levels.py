@@ -97,6 +97,8 @@ class Scan:
         variances = [
             (k, x.variance, (x.kurtosis / x.samples) ** 0.5) for k, x in finer if x.variance
         ]
+        # The finer half of those that varied: rare differences can be missing from the finest.
+        variances = variances[min(len(variances) // 2, max(len(variances) - 3, 0)) :]
         means = [
             (k, float(np.linalg.norm(x.correction.value)), x.correction.blur)
             for k, x in finer
