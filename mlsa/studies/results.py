@@ -169,7 +169,8 @@ class Study:
 
     def _remarks(self) -> list[str]:
         """The notes that belong to no one slope."""
-        counts, notes = self.replications, self.problem.troubles
+        counts = self.replications
+        notes = self.problem.troubles if counts.diverged else []
         if self.state == "stopped":
             notes.append(
                 f"Stopped with {counts.finished} of {counts.requested} replications finished."

@@ -78,7 +78,7 @@ class SolveRun(Job[Solution]):
             minimiser=answer and answer.minimiser,
             cost=solver.cost,
             seconds=seconds,
-            notes=[*stopped, *self._problem.troubles, *solver.notes],
+            notes=[*stopped, *self._problem.troubles * (not solver.solved), *solver.notes],
             state=state,
             progress=1.0 if state == "finished" else min(solver.cost / solver.forecast, 0.99),
         )

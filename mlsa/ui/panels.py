@@ -4,6 +4,7 @@ import contextlib
 import copy
 import functools
 import itertools
+import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from typing import Any, NamedTuple
@@ -209,9 +210,14 @@ def verdict_table(
     titles = wording.slope_titles(axis).values()
     lines = [f"| Slope | {' | '.join(titles)} |", "|---" * (1 + len(titles)) + "|"]
     for (label, study), remark in itertools.zip_longest(studies.items(), remarks):
-        cells = [f"**{label}** {remark or ''}"]
+        cells = [f"**{label}** {_verbatim(remark) if remark else ''}"]
         for slope in study.slopes.values():
             numbers = comparison(slope, study, separator=" ")
             cells.append(f"{numbers} {badge(slope, study, started)}")
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
+
+
+def _verbatim(text: str) -> str:
+    """A code span, since settings can hold a user's formulas and names."""
+    return "`" + re.sub(r"[`|\s]", " ", text) + "`"

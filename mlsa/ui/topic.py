@@ -15,7 +15,9 @@ from mlsa.problems.base import MeanProblem, RootProblem
 from mlsa.settings import Settings
 from mlsa.studies.options import Options
 from mlsa.studies.pool import Job
+from mlsa.studies.results import Study
 from mlsa.studies.run import Run
+from mlsa.ui import theory_view
 from mlsa.ui.locations import APP_FOLDER
 
 _OF_THE_APP = ("compare_with", "sweep", "sweep_values")
@@ -33,6 +35,9 @@ class Request:
     @property
     def main(self) -> Any:
         return next(iter(self.designs.values()))
+
+    def unstarted(self) -> dict[str, Study]:
+        return {label: Study._unstarted(design) for label, design in self.designs.items()}
 
 
 class Topic(ABC):
@@ -91,8 +96,8 @@ class Topic(ABC):
     def show_sidebar(self, form: Any) -> None:  # noqa: B027
         """The topic's own controls, on a form of `mlsa.ui.form`."""
 
-    @abstractmethod
-    def show_theory(self, request: Request) -> None: ...
+    def show_theory(self, request: Request) -> None:
+        theory_view.show_theory(request.main)
 
     @abstractmethod
     def show_results(

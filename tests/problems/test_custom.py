@@ -138,7 +138,7 @@ def test_a_samplers_own_errors_are_told():
         return decay(level if level < 10 else [][0], *rest)
 
     notes = mlsa.levels(CustomSampler(function=shallow), levels=10, samples=10).notes
-    assert "On level 10, problem.function raised IndexError" in notes[0]
+    assert "On level 10, problem.function raised IndexError" in " ".join(notes)
 
 
 def test_a_typed_bowl_has_the_built_in_ones_theory_and_numbers():

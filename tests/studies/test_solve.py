@@ -106,3 +106,10 @@ def test_a_flat_root_is_not_called_solved():
 
     problem = CustomSampler(function=cubic, task="root", unknowns=["m"], start=[1])
     assert sum(mlsa.solve(problem, 0.02, seed=seed, budget=2e8).solved for seed in range(3)) == 0
+
+
+def test_a_mean_that_runs_out_of_budget_keeps_what_it_has():
+    whole = mlsa.solve(CALL, 0.01)
+    short = mlsa.solve(CALL, 0.01, budget=whole.cost - 1)
+    assert not short.solved
+    assert short.estimate == pytest.approx(10.4506, abs=1.5 * (short.high - short.estimate)[0])

@@ -27,7 +27,7 @@ def study_of(errors, replications=200, seed=1, method=None, reference=True, lost
     if not reference:
         design = dataclasses.replace(design, plan=dataclasses.replace(design.plan, reference=None))
     n = design.plan.points.astype(float)
-    records = Records.empty(replications, len(n), 1)
+    records = Records.empty(design.plan, replications)
     records.arrays.estimates[:, :, 0] = 0.2 + errors(n, noise(seed, replications, len(n)))
     records.arrays.costs[:], records.rows[:], records.status[:] = n**4, len(n), Status.FINISHED
     if lost:

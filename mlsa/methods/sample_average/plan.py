@@ -19,7 +19,7 @@ from mlsa.methods.sample_average.gap import BATCH_VARIANCE, GapEstimation
 from mlsa.methods.sample_average.recipe import SampleRecipe
 from mlsa.methods.tally import BrokenSample
 
-FINEST, COARSEST, MINIMISER = 0, 1, slice(2, None)  # the details of a row
+FINEST, MINIMISER = 0, slice(2, None)  # the details of a row, with the coarsest step between
 _SKETCH_POINTS = 41
 
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from mlsa.kernels import moments
 from mlsa.kernels.streams import split_key
-from mlsa.methods.means.estimators import Estimate, Estimation
+from mlsa.methods.means.bias import remaining_bias
+from mlsa.methods.means.counts import Term
+from mlsa.methods.means.estimators import FIRST_FINEST, Estimate, Estimation
 from mlsa.methods.means.recipe import Recipe
 from mlsa.methods.tally import BrokenSample, LevelMoments
 from mlsa.samplers.levels import LevelSampler
@@ -95,7 +97,18 @@ class MatrixEstimation(Estimation):
     _recipe: MatrixRecipe
 
     def measured(self) -> Generator[None, None, Measured]:
-        estimate: Estimate = yield from self.adaptive()
+        return self._in_units((yield from self.adaptive()))
+
+    def so_far(self) -> Measured | None:
+        """From the samples that the budget paid for, if they can judge their bias."""
+        [tally] = self._tallies
+        terms = [Term(tally, level) for level in range(len(tally.costs)) if tally.count(level)]
+        if len(terms) <= FIRST_FINEST:
+            return None
+        bias = remaining_bias(self._corrections(tally, terms[-1].level), self._decay)
+        return self._in_units(self._estimate(terms, bias))
+
+    def _in_units(self, estimate: Estimate) -> Measured:
         tally: Any = self._tallies[0]
         matrix, leverage = self._recipe.matrix, self._recipe.leverage
         value, shares = (

@@ -100,7 +100,13 @@ class Solver:
             self.notes.insert(0, str(failure))
 
     def _mean(self) -> Iterator[None]:
-        measured = yield from self._measure(self._found.point, self._tolerance)
+        estimation = self._begun(MatrixEstimation, self._found.point, self._tolerance)
+        try:
+            measured = yield from estimation.measured()
+        except OverBudget:
+            if rough := estimation.so_far():
+                self.answer = Answer(rough.value, _margin(rough))
+            raise
         self.answer = Answer(measured.value, _margin(measured))
         self._review(measured, self._tolerance)
 

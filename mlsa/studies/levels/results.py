@@ -71,8 +71,11 @@ class Levels:
     @property
     def notes(self) -> list[str]:
         table, task = self._columns, self._design.task
-        notes = [task.warning, *self.problem.troubles, *task.notes * self.problem.needs_input]
-        notes += [*(self._broken[level] for level in sorted(self._broken)[:1])]
+        notes = [task.warning, *task.notes * self.problem.needs_input]
+        notes += [
+            *self.problem.troubles * bool(self._broken),
+            *(self._broken[level] for level in sorted(self._broken)[:1]),
+        ]
         if len(self._broken) > 1:
             notes.append(f"So was a sample on each of {_named(sorted(self._broken)[1:])}.")
         if self.state == "stopped":

@@ -7,7 +7,7 @@ import streamlit as st
 
 from mlsa.charts import limits
 from mlsa.studies.results import Study
-from mlsa.ui import panels, theory_view
+from mlsa.ui import panels
 from mlsa.ui.topic import Request, Topic
 
 
@@ -18,13 +18,10 @@ class Approximation(Topic):
     methods = ("robbins-monro", "polyak-ruppert", "coupled-levels")
     first_presets = ("volatility-robbins-monro", "volatility-polyak-ruppert", "gain-too-small")
 
-    def show_theory(self, request: Request) -> None:
-        theory_view.show_theory(request.main)
-
     def show_results(
         self, results: Mapping[str, Study] | None, request: Request, fresh: bool
     ) -> None:
-        study = results[""] if results else Study._unstarted(request.main)
+        study = (results or request.unstarted())[""]
         panels.show_slopes(study, started=bool(results))
         panels.show_notes(panels.final_notes(study, study.prediction.notes if fresh else ()))
         panels.show_estimates({"": study})

@@ -15,7 +15,7 @@ from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.studies import wording
 from mlsa.studies.results import Study
-from mlsa.ui import panels, theory_view
+from mlsa.ui import panels
 from mlsa.ui.draft import FOLLOWERS
 from mlsa.ui.topic import Request, Topic
 
@@ -69,13 +69,10 @@ class Descent(Topic):
             )
         return Request(designs, experiment.to_dict() | {"compare_with": list(rivals)})
 
-    def show_theory(self, request: Request) -> None:
-        theory_view.show_theory(request.main)
-
     def show_results(
         self, results: Mapping[str, Study] | None, request: Request, fresh: bool
     ) -> None:
-        studies = results or {name: Study._unstarted(d) for name, d in request.designs.items()}
+        studies = results or request.unstarted()
         study = next(iter(studies.values()))
         charts = {
             "n": comparison_data(studies, "error"),

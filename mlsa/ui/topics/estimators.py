@@ -13,7 +13,7 @@ from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.methods import MonteCarlo, MultilevelMonteCarlo
 from mlsa.studies import wording
 from mlsa.studies.results import Study
-from mlsa.ui import panels, theory_view
+from mlsa.ui import panels
 from mlsa.ui.topic import Request, Topic
 
 _RIVALS: dict[str, tuple[Any, dict[str, Any]]] = {
@@ -56,13 +56,10 @@ class Estimators(Topic):
                     left_out[name] = str(error)
         return Request(designs, experiment.to_dict() | {"compare_with": list(rivals)}, left_out)
 
-    def show_theory(self, request: Request) -> None:
-        theory_view.show_theory(request.main)
-
     def show_results(
         self, results: Mapping[str, Study] | None, request: Request, fresh: bool
     ) -> None:
-        studies = results or {name: Study._unstarted(d) for name, d in request.designs.items()}
+        studies = results or request.unstarted()
         study = next(iter(studies.values()))
         panels.show_savings(studies)
         for column, (name, axes) in zip(st.columns(2), _CHARTS.items(), strict=True):

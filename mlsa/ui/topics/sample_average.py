@@ -12,7 +12,7 @@ from mlsa.charts.series import series_layout
 from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.studies import wording
 from mlsa.studies.results import Study
-from mlsa.ui import panels, theory_view
+from mlsa.ui import panels
 from mlsa.ui.draft import Draft
 from mlsa.ui.topic import Request, Topic
 
@@ -43,13 +43,10 @@ class SampleAverages(Topic):
         }
         return Request(designs, experiment.to_dict() | {"compare_with": list(rivals)})
 
-    def show_theory(self, request: Request) -> None:
-        theory_view.show_theory(request.main)
-
     def show_results(
         self, results: Mapping[str, Study] | None, request: Request, fresh: bool
     ) -> None:
-        studies = results or {name: Study._unstarted(d) for name, d in request.designs.items()}
+        studies = results or request.unstarted()
         study = next(iter(studies.values()))
         of_gaps = study.method.name == "optimality-gap"
         left, right = st.columns(2)

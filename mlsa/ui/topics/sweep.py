@@ -87,9 +87,7 @@ class Sweep(Approximation):
     def show_results(
         self, results: Mapping[str, Study] | None, request: Request, fresh: bool
     ) -> None:
-        studies = results or {
-            label: Study._unstarted(design) for label, design in request.designs.items()
-        }
+        studies = results or request.unstarted()
         key, curve = request.own
         for column, name in zip(st.columns([2, 1]), ("error", "cost"), strict=True):
             with column.container(key=f"sweep-{name}"):
