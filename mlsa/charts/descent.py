@@ -98,7 +98,7 @@ def cloud_layout() -> Any:
         legend=_legend(symbolOpacity=1),
     )
     return alt.layer(
-        part("run").mark_circle(size=14, opacity=0.4, color=MEASURED).encode(x, y),
+        part("run").mark_circle(size=18, opacity=0.6, color=MEASURED).encode(x, y),
         part("ellipse")
         .mark_line(color=THEORY, strokeWidth=2.5, strokeDash=[8, 5])
         .encode(x, y, order="position:Q"),

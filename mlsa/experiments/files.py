@@ -148,8 +148,9 @@ def decoded(data: bytes, name: str) -> str:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
-            # Windows's Western code page, unless some of the file is UTF-8 after all.
-            if encoding != "utf-8-sig" or not data.decode("utf-8", "ignore").isascii():
+            # Windows's Western code page, unless there is some UTF-8, or words of another script.
+            foreign = re.search(rb"[\xc0-\xff]{4}", data)
+            if encoding != "utf-8-sig" or foreign or not data.decode("utf-8", "ignore").isascii():
                 raise
             text = data.decode("cp1252")
     except UnicodeDecodeError as error:

@@ -63,7 +63,8 @@ def show_editor() -> dict[str, Any]:
         boxes.row("parameters")
         boxes.row("lower", "upper", "reference")
         return boxes.shown
-    boxes.row("task", "scheme", "states", "horizon")
+    boxes.row("task", "scheme")
+    boxes.row("states", "horizon")
     for index, state in enumerate(_split(boxes.shown["states"])[:MOST_STATES]):
         known = state if re.fullmatch(r"[^\W_]{1,12}", state) else f"state {index + 1}"
         boxes.row(*_PER_STATE, suffix=str(index), of=known)
@@ -72,7 +73,8 @@ def show_editor() -> dict[str, Any]:
     if boxes.shown["task"] in ("mean", "quantile", "cvar"):
         boxes.row(*(["level"] * (boxes.shown["task"] != "mean")), "reference")
     else:
-        boxes.row("unknowns", *_POINTS)
+        boxes.row("unknowns", "start")
+        boxes.row("lower", "upper", "reference")
     return boxes.shown
 
 

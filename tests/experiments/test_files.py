@@ -92,6 +92,11 @@ def test_a_file_in_two_encodings_is_not_guessed(load):
         load(CLEAN.encode() + "# ö".encode("cp1252"))
 
 
+def test_another_scripts_code_page_is_not_guessed(load):
+    with pytest.raises(mlsa.InputError, match=r"line 1.*UTF-8"):
+        load(CLEAN.replace("Größe", "Размер").encode("cp1251"))
+
+
 def test_a_decimal_comma_in_a_list_is_named(load):
     text = preset_path("custom-mean").read_text(encoding="utf-8")
     with pytest.raises(mlsa.InputError, match=r"line 14: .*decimal comma"):

@@ -143,6 +143,8 @@ class _Reader:
         if self._next.text == "(":
             return f"{text!r:.40} is not a function. {suggest(word, FUNCTIONS)}"
         remedy = suggest(word, self._names) if self._names else "Only numbers may stand here."
+        if re.search("[\xa1-\xff]", text):
+            remedy += " If you wrote a Greek letter in a file, save that as UTF-8."
         return f"{text!r:.40} is not known here. {remedy}"
 
     def _call(self, token: _Token, function: str, bracket: _Token) -> Node:
