@@ -109,7 +109,13 @@ def test_a_flat_root_is_not_called_solved():
 
 
 def test_a_mean_that_runs_out_of_budget_keeps_what_it_has():
-    whole = mlsa.solve(CALL, 0.01)
-    short = mlsa.solve(CALL, 0.01, budget=whole.cost - 1)
+    def slow(level, samples, parameters, generator):
+        """Its bias needs levels far beyond those that the forecast has seen."""
+        z = generator.normal(size=samples)
+        return z + 2 ** (-level / 2), z + 2 ** (-(level - 1) / 2)
+
+    problem = CustomSampler(function=slow)
+    short = mlsa.solve(problem, 0.003, budget=0.9 * mlsa.solve(problem, 0.003).cost)
     assert not short.solved
-    assert short.estimate == pytest.approx(10.4506, abs=1.5 * (short.high - short.estimate)[0])
+    assert "out of reach within the budget" in short.notes[0]
+    assert short.low < 0 < short.high < 0.05

@@ -26,8 +26,8 @@ def test_pinned_runs_stay_beside_the_next_with_what_differs():
     page.click("Pin this run")
     page.set("method.gain", 0.3)
     page.run()
-    assert "**A** gain = 1 " in page.text
-    assert "**this run** gain = 0.3 " in page.text
+    assert "**A** `gain = 1`" in page.text
+    assert "**this run** `gain = 0.3`" in page.text
     page.click("Unpin all")
     assert "**A**" not in page.text
 

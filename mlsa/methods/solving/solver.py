@@ -24,9 +24,7 @@ from mlsa.problems.pilot.findings import examine
 from mlsa.problems.question import Question
 
 _BIAS_SHARE, _PILOT, _PILOT_IN_THE_TAIL = 0.2, 400, 30
-_LAST = (
-    0.9  # of the tolerance for a root's last estimate, which leaves room for the Jacobian's error
-)
+_LAST = 0.9  # of the tolerance, for a root's last estimate: the Jacobian errs too
 _JACOBIAN_ERROR = 0.1
 _SURPRISE = 4  # a step of this many tolerances shows that its start was not yet near
 _STEADY = 0.35  # five standard errors of a Jacobian's change
@@ -85,17 +83,14 @@ class Solver:
         try:
             if self._found.failure:
                 raise Failed(self._found.failure)
-            yield from {"mean": self._mean, "cvar": self._cvar}.get(
-                self._question.kind, self._root
-            )()
+            tasks = {"mean": self._mean, "cvar": self._cvar}
+            yield from tasks.get(self._question.kind, self._root)()
             self.solved = True
         except OverBudget as limit:
-            rough = " The answer is the last and rougher one, with its own interval." * bool(
-                self.answer
-            )
-            self.notes.insert(
-                0, f"The tolerance is out of reach within {limit}. Raise either.{rough}"
-            )
+            note = f"The tolerance is out of reach within {limit}. Raise either."
+            if self.answer:
+                note += " The answer is the last and rougher one, with its own interval."
+            self.notes.insert(0, note)
         except (Failed, BrokenSample) as failure:
             self.notes.insert(0, str(failure))
 

@@ -131,14 +131,15 @@ class Posed(MeanProblem, RootProblem, MinimumProblem):
         view = "value" if kind in ("mean", "cvar") else _ROOT_VIEWS.get(self.task, "descent")
         sampler, domain = self._sampler_of(view), self._domain
         start = self.start or tuple(np.clip(0.0, domain.lower, domain.upper).tolist())
+        tail = 1.0 if self.level is None else 1 - self.level
+        if self.level and kind == "root":
+            tail = min(tail, self.level)
         return Question(
             kind=kind,
             sampler=replace(sampler, rates=replace(sampler.rates, **known)),
             start=() if kind in ("mean", "cvar") else start,
             domain=domain,
-            tail=1.0
-            if self.level is None
-            else (1 - self.level if kind == "cvar" else min(self.level, 1 - self.level)),
+            tail=tail,
             objective=self._sampler_of("objective") if kind == "minimum" else None,
             unknown_rates=tuple({"bias_rate", "variance_rate"} - known.keys()),
             usual_bias_rate=self._usual_bias_rate(),
