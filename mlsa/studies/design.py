@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -43,6 +44,11 @@ class Design:
     @property
     def cost(self) -> float:
         return self.plan.cost * self.options.replications
+
+    @cached_property
+    def record_bytes(self) -> int:
+        *each, _ = self.plan.empty_record(1)
+        return sum(array.nbytes for array in each) * self.options.replications
 
     @property
     def measure(self) -> Measure:

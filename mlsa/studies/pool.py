@@ -1,35 +1,22 @@
-"""The one shared pool of threads, and work in progress on it.
+"""Work in progress on the shared pool.
 
 Work goes to the pool in short slices that rejoin the end of its queue. So jobs that run at once
 take turns, and Stop waits for nothing.
 """
 
-import os
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Generic, Literal, TypeVar
 
 from mlsa.errors import InputError
 from mlsa.kernels.pace import SLICE_SECONDS
+from mlsa.studies.turns import CORES, POOL, current_owner
 
 State = Literal["compiling", "running", "stopped", "finished"]
 Result = TypeVar("Result")
-
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-_pool: ThreadPoolExecutor
-
-
-def _open_pool() -> None:
-    global _pool
-    _pool = ThreadPoolExecutor(CORES, thread_name_prefix="mlsa")
-
-
-_open_pool()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_open_pool)  # a child has none of its parent's threads
 
 
 class Job(ABC, Generic[Result]):
@@ -41,6 +28,7 @@ class Job(ABC, Generic[Result]):
                 f"threads = {threads!r} is not allowed. Use a whole number, at least 1."
             )
         self._workers = min(threads or CORES, CORES)
+        self._owner = current_owner.get() or object()
         self._lock = threading.Lock()
         self._ended = threading.Event()
         self._state: State = "compiling"
@@ -66,6 +54,11 @@ class Job(ABC, Generic[Result]):
     def ended(self) -> bool:
         return self._ended.is_set()
 
+    @property
+    def spent(self) -> float:
+        """The cost so far, for jobs that can pass their forecast."""
+        return 0.0
+
     def stop(self) -> None:
         """End now. What has finished is kept."""
         self._end("stopped")
@@ -77,17 +70,22 @@ class Job(ABC, Generic[Result]):
         if self.failure:
             raise self.failure
         with self._lock:
-            return self._now() if self._final is None else self._final
+            return self._now(self._state) if self._final is None else self._final
 
-    def _now(self) -> Result:
+    def as_if_stopped(self) -> Result:
+        """What `stop` would keep. The job goes on."""
+        with self._lock:
+            return self._now("stopped") if self._final is None else self._final
+
+    def _now(self, state: State) -> Result:
         seconds = 0.0 if self._began is None else time.perf_counter() - self._began
-        return self._result(self._state, seconds)
+        return self._result(state, seconds)
 
     def _end(self, state: State) -> None:
         with self._lock:
             if not self.ended:
                 self._state = state
-                self._final = self._now()
+                self._final = self._now(state)
                 self._ended.set()
 
     def _guarded(self, function: Callable[..., None], *arguments: object) -> None:
@@ -104,15 +102,20 @@ class Job(ABC, Generic[Result]):
                 return
             self._state, self._began = "running", time.perf_counter()
         for _ in range(self._workers):
-            _pool.submit(self._guarded, self._take_turn, self._slices())
+            self._queue(self._slices())
+
+    def _queue(self, slices: Iterator[None]) -> None:
+        POOL.submit(self._owner, partial(self._guarded, self._take_turn, slices))
 
     def _take_turn(self, slices: Iterator[None]) -> None:
+        if self.ended:
+            return
         deadline = time.perf_counter() + SLICE_SECONDS / 2
         for _ in slices:
             if self.ended:
                 return
             if time.perf_counter() >= deadline:
-                _pool.submit(self._guarded, self._take_turn, slices)
+                self._queue(slices)
                 return
         with self._lock:
             self._workers -= 1

@@ -18,6 +18,10 @@ class Run(Job[Study]):
         self._waiting = itertools.count()
         super().__init__(threads)
 
+    @property
+    def spent(self) -> float:
+        return float(self._records.spent.sum())
+
     def _prepare(self) -> None:
         self.design.plan.prepare()
         self.design.check()  # again, since some plans know their cost only now

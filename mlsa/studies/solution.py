@@ -60,6 +60,10 @@ class SolveRun(Job[Solution]):
         self._solver = Solver(problem.question(), options.tolerance, options.seed, options.budget)
         super().__init__(threads=1)
 
+    @property
+    def spent(self) -> float:
+        return self._solver.cost
+
     def _prepare(self) -> None:
         self._solver.prepare()
 
