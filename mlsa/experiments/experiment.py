@@ -17,6 +17,7 @@ from mlsa.studies.results import Study
 
 FORMAT_VERSION = 1
 _TEXTS = ("title", "description")
+FILE_KEYS = ("version", *_TEXTS, *Options.declared(), "problem", "method")
 _Part = TypeVar("_Part", bound=Settings)
 
 
@@ -108,14 +109,13 @@ def _given(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_top_level(values: Mapping[str, Any]) -> None:
-    known = ["version", *_TEXTS, *Options.declared(), "problem", "method"]
     for key in values:
-        if key in known:
+        if key in FILE_KEYS:
             continue
         for kind in (*PROBLEMS.values(), *METHODS.values()):
             if key in kind.declared():
                 raise InputError(f"{key} belongs in [{kind.section}]. Write {kind.section}.{key}.")
-        raise InputError(f"{key} is not a known key. {suggest(key, known)}")
+        raise InputError(f"{key} is not a known key. {suggest(key, FILE_KEYS)}")
 
 
 def _part(section: str, table: Any, registry: Mapping[str, type[_Part]]) -> _Part:

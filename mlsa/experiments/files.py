@@ -12,6 +12,7 @@ import tomli_w
 
 from mlsa.errors import InputError, suggest
 from mlsa.experiments.experiment import Experiment
+from mlsa.experiments.links import link_in
 from mlsa.samplers.formulas.tree import spelled
 from mlsa.settings import canonical_name
 
@@ -35,7 +36,7 @@ _MARKS = {
 
 
 def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Experiment:
-    """Read an experiment from a TOML file, or by the name of a preset.
+    """Read an experiment from a TOML file or a share link, or by the name of a preset.
 
     `changes` replaces values by their dotted keys, such as `{"method.gain": 0.1}`.
     """
@@ -69,8 +70,10 @@ def preset_path(name: str) -> Path:
 
 
 def read_tables(source: str | os.PathLike[str]) -> dict[str, Any]:
-    """The values that a file or a preset gives, not yet validated."""
+    """The values that a file, a link or a preset gives, not yet validated."""
     name = os.fspath(source)
+    if link := link_in(name):
+        return link.tables()
     path = Path(name)
     try:
         if (not path.exists() or path.is_dir()) and canonical_name(name) in preset_names():

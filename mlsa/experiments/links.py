@@ -1,0 +1,105 @@
+"""Share links: a whole experiment, as one value of an address's query.
+
+The value is the format's version, a dot, and zlib-compressed JSON in URL-safe base 64.
+"""
+
+import base64
+import json
+import re
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+from urllib.parse import parse_qs
+
+from mlsa.errors import InputError
+
+QUERY_KEY = "experiment"
+_VERSION = "1"
+_LARGEST = 200_000  # bytes of JSON
+_SECTIONS = ("problem", "method")
+_DAMAGED = "This link is damaged, or was cut short. Copy all of it again, or ask for a new one."
+
+
+@dataclass(frozen=True)
+class Link:
+    """The tables of an experiment file, in two parts.
+
+    Defaults travel too, so that a later release with other defaults runs the same experiment. They
+    travel apart, so that they can go on following the other values once the link is open.
+    """
+
+    given: dict[str, Any]
+    defaults: dict[str, Any] = field(default_factory=dict)
+    page: dict[str, Any] = field(default_factory=dict)  # what only the app knows
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], filled: Mapping[str, Any], page: dict[str, Any]) -> Self:
+        own = _flat(given)
+        defaults = {key: value for key, value in _flat(filled).items() if key not in own}
+        return cls(_nested(own), _nested(defaults), page)
+
+    @property
+    def text(self) -> str:
+        data = json.dumps(asdict(self), separators=(",", ":"), ensure_ascii=False).encode()
+        return f"{_VERSION}.{base64.urlsafe_b64encode(zlib.compress(data, 9)).decode().strip('=')}"
+
+    @classmethod
+    def read(cls, text: str) -> Self:
+        """Only the form is checked. The values are validated as a file's are."""
+        # Mail and chat programs break lines, and take a sentence's last mark into a link.
+        found = re.fullmatch(r"(\d{1,6})\.([\w-]*)[=.,;:!?)>\]]*", "".join(text.split()), re.ASCII)
+        if found and found[1] != _VERSION:
+            raise InputError(
+                f"This link has version {found[1]}, and this mlsa reads version {_VERSION}."
+                " Upgrade mlsa, or ask for the experiment as a file."
+            )
+        try:
+            link = cls(**_unpacked(found[2] if found else ""))
+            parts = [link.given, link.defaults, link.page]
+            parts += [part.get(section, {}) for part in parts[:2] for section in _SECTIONS]
+        except (ValueError, TypeError, AttributeError, RecursionError, zlib.error):
+            raise InputError(_DAMAGED) from None
+        if not all(isinstance(part, dict) for part in parts):
+            raise InputError(_DAMAGED)
+        return link
+
+    def tables(self, defaults_now: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """The whole experiment, but for the defaults that are still the same."""
+        now = _flat(defaults_now or {})
+        moved = {key: value for key, value in _flat(self.defaults).items() if now.get(key) != value}
+        return _nested(moved | _flat(self.given))
+
+
+def link_in(address: str) -> Link | None:
+    """None for text that is no address. The address is only read, and never visited."""
+    if not re.match(r"https?://", address):
+        return None
+    values = parse_qs(address.partition("#")[0].partition("?")[2]).get(QUERY_KEY)
+    if not values:
+        raise InputError(f"{address!r:.80} holds no experiment. Copy the link that Share gives.")
+    return Link.read(values[-1])
+
+
+def _unpacked(body: str) -> Any:
+    reader = zlib.decompressobj()
+    data = reader.decompress(base64.urlsafe_b64decode(body + "=" * (-len(body) % 4)), _LARGEST)
+    if not reader.eof:
+        raise ValueError("cut short, or too large")
+    parts = json.loads(data)
+    json.dumps(parts, ensure_ascii=False).encode()  # half of a surrogate pair cannot be shown
+    return parts
+
+
+def _flat(tables: Mapping[str, Any]) -> dict[tuple[str, str], Any]:
+    flat = {("", key): value for key, value in tables.items() if key not in _SECTIONS}
+    for section in _SECTIONS:
+        flat |= {(section, key): value for key, value in tables.get(section, {}).items()}
+    return {key: value for key, value in flat.items() if value not in (None, "")}
+
+
+def _nested(flat: Mapping[tuple[str, str], Any]) -> dict[str, Any]:
+    tables: dict[str, Any] = {}
+    for (section, key), value in flat.items():
+        (tables.setdefault(section, {}) if section else tables)[key] = value
+    return tables
