@@ -12,7 +12,7 @@ from mlsa.studies.results import Study
 
 
 def comparison_data(studies: Mapping[str, Study], name: str) -> pd.DataFrame:
-    """For `error` or `complexity`. Errors against tolerances share the diagonal as a guide."""
+    """For one of the slopes. Errors against tolerances share the diagonal as a guide."""
     parts: list[Any] = []
     design = next(iter(studies.values()))._design
     guided = name == "error" and design.plan.axis == "tolerance"

@@ -24,7 +24,7 @@ def picture_layout(x_title: str, y_title: str) -> Any:
 
 
 def picture_data(picture: Picture) -> pd.DataFrame:
-    parts = [
+    parts: list[dict[str, Any]] = [
         {
             "part": "measured" if curve.shape[1] <= 33 else "curve",
             "series": name,
@@ -32,6 +32,16 @@ def picture_data(picture: Picture) -> pd.DataFrame:
             "y": curve[1],
         }
         for name, curve in zip(_PATHS, (picture.fine, picture.coarse), strict=True)
+    ]
+    # A long path gets a few markers too, so that colour alone never tells the two apart.
+    parts += [
+        {
+            "part": "point",
+            "series": part["series"],
+            **{c: part[c][:: len(part[c]) // 8] for c in "xy"},
+        }
+        for part in parts
+        if part["part"] == "curve"
     ]
     return series_data(parts, log_y=False)
 

@@ -6,7 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.series import series_data
+from mlsa.charts.series import series_data, series_layout
 from mlsa.charts.style import FONT, MEASURED, THEORY, axis, part
 from mlsa.methods.sample_average.plan import MINIMISER
 from mlsa.studies.results import Study
@@ -40,11 +40,15 @@ def objective_layout(x_title: str) -> Any:
     tips = [
         alt.Tooltip(f"{c}:Q", title=t, format=".6~g") for c, t in (("x", x_title), ("y", "value"))
     ]
-    best = part("best").mark_circle(size=110, opacity=1)
+    best = part("best").mark_point(filled=True, size=110, opacity=1)
     return alt.layer(
         lines,
         best.encode(
-            x, y, color=alt.condition(true, alt.value(THEORY), alt.value(MEASURED)), tooltip=tips
+            x,
+            y,
+            color=alt.condition(true, alt.value(THEORY), alt.value(MEASURED)),
+            shape=alt.condition(true, alt.value("diamond"), alt.value("circle")),
+            tooltip=tips,
         ),
     )
 
@@ -76,8 +80,12 @@ def objective_data(study: Study, row: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["part", "line", "run", "x", "y"])
 
 
+def gap_layout() -> Any:
+    return series_layout("tolerance", "gap", ("estimate", "upper bound"))
+
+
 def gap_data(study: Study) -> pd.DataFrame:
-    """For `series_layout`. Bars hold the middle 90% of the runs."""
+    """Bars hold the middle 90% of the runs."""
     record, points = study._usable, study._design.plan.points
     parts: list[dict[str, Any]] = []
     if study.reference is not None and study.reference[0] > 0:

@@ -18,12 +18,12 @@ _COLUMNS = {"part": str, "line": str, "x": float, "y": float, "low": float, "hig
 _LINES = {"measured": (MEASURED, [1, 0]), "theory": (THEORY, [8, 5]), "with log": (THEORY, [2, 3])}
 
 
-def _axes(name: str, axis: str) -> tuple[str, str]:
+def axes_of(name: str, axis: str) -> tuple[str, str]:
     return {"error": (axis, "error"), "cost": (axis, "cost"), "complexity": ("error", "cost")}[name]
 
 
 def slope_layout(name: str, axis: str) -> Any:
-    x_title, y_title = _axes(name, axis)
+    x_title, y_title = axes_of(name, axis)
     x, y = alt.X("x:Q", **log_axis(x_title)), alt.Y("y:Q", **log_axis(y_title))
     colours, dashes = zip(*_LINES.values(), strict=True)
     legend = alt.Legend(
@@ -72,7 +72,7 @@ def slope_data(study: "Study", name: str) -> pd.DataFrame:
     """The table for `slope_layout`. It holds only values that a log axis can show."""
     table, plan = study._columns, study._design.plan
     points = table[plan.axis]
-    x, y = (table[column] for column in _axes(name, plan.axis))
+    x, y = (table[column] for column in axes_of(name, plan.axis))
     shown = (x > 0) & (y > 0)
     inside = study._design.in_window[: len(points)] & shown
     low, high = (y, y) if name == "cost" else (table["error_low"], table["error_high"])
@@ -93,7 +93,7 @@ def _theory_lines(study: "Study", name: str, anchor: np.ndarray) -> list[dict[st
     """A line whose theory gives no height passes through the middle of `anchor`."""
     plan = study._design.plan
     points = plan.points.astype(float)
-    columns = _axes(name, plan.axis)
+    columns = axes_of(name, plan.axis)
     predicted = {"error": study.prediction.error, "cost": study.prediction.cost}
     rates = {key: rate for key, rate in predicted.items() if key in columns and rate}
     lines = []
