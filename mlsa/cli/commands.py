@@ -29,7 +29,9 @@ _UNSOLVED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 commands = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON, and nothing else.")]
-Source = Annotated[str, typer.Argument(metavar="FILE_OR_PRESET", help="A TOML file, or a preset.")]
+Source = Annotated[
+    str, typer.Argument(metavar="FILE_OR_PRESET", help="A TOML file, a preset, or a share link.")
+]
 Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in method.gain=0.1."),
@@ -161,9 +163,19 @@ def _app(
     port: Annotated[
         int | None, typer.Option(min=1, max=65535, help="By default the first free one from 8501.")
     ] = None,
+    classroom: Annotated[
+        bool, typer.Option("--classroom", help="Serve the local network: anyone on it can connect.")
+    ] = False,
+    address: Annotated[
+        str | None, typer.Option(help="With --classroom, serve only this address of the computer.")
+    ] = None,
+    cost_cap: Annotated[
+        float | None, typer.Option(help="The most that one run may cost; 5e10 in a classroom.")
+    ] = None,
+    lessons: Annotated[Path | None, typer.Option(help="A folder of your own lessons.")] = None,
 ) -> None:
     """Start the app on this computer, and open it in the browser."""
-    launch(port)
+    launch(port, classroom, address, cost_cap, lessons)
 
 
 def main() -> None:

@@ -14,22 +14,26 @@ from mlsa.experiments.files import file_text
 from mlsa.studies.results import Study
 from mlsa.ui.panels import Drawn, has_ended
 
+HINT = "Tables, charts and files to take away."
+
 
 def offer(label: str, file_name: str, write: Callable[[], str | bytes]) -> None:
     """The file is written only when it is asked for."""
-    st.download_button(label, write, file_name, on_click="ignore", width="stretch")
+    st.download_button(
+        label, write, file_name, on_click="ignore", width="stretch", help=f"Save {file_name}."
+    )
 
 
 def show_downloads(results: Mapping[str, Any], title: str, charts: list[Drawn]) -> None:
     if not all(map(has_ended, results.values())):
         return
-    with st.popover("Download", icon=":material/download:", key="downloads"):
+    with st.popover("Download", icon=":material/download:", key="downloads", help=HINT):
         tables = partial(_csv, results, title)
         offer("Table, as CSV", "table.csv", tables)
         offer_charts(charts)
         label = next(iter(results))
         if len(results) > 1:
-            label = st.selectbox("Of the run", list(results)) or label
+            label = st.selectbox("Of the run", list(results), help="For the files below.") or label
         result, design = results[label], results[label]._design
         if isinstance(result, Study):
             experiment = Experiment(design.problem, design.method, design.options, title)
@@ -64,7 +68,9 @@ def offer_charts(charts: list[Drawn]) -> None:
         st.caption("A chart's own toolbar saves it as PNG. For SVG, install mlsa's `export` extra.")
         return
     by_title = {chart.title: chart for chart in charts}
-    chart = by_title[st.selectbox("Chart", list(by_title)) or charts[0].title]
+    chart = by_title[
+        st.selectbox("Chart", list(by_title), help="The one to save.") or charts[0].title
+    ]
     for column, kind in zip(st.columns(2), ("svg", "png"), strict=True):
         with column:
             offer(kind.upper(), f"chart.{kind}", partial(picture, chart, kind))

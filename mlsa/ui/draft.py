@@ -1,19 +1,20 @@
 """What a page's widgets describe.
 
 It holds only what a preset or the user has set, so every other value keeps following its default.
-It is session state and not widget state, so it survives a change of page.
+It belongs to the visit and not to the widgets, so it survives a change of page and a reload.
 """
 
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import streamlit as st
-
 from mlsa.errors import InputError
 from mlsa.methods import METHODS
+from mlsa.ui import jobs
+from mlsa.ui.batches import Request
 from mlsa.ui.preparation import prepared
-from mlsa.ui.topic import Request, Topic
+from mlsa.ui.topic import Topic
 
 # Gains and exponents are tuned to one method, but these carry over to another.
 _CARRIED = {"steps", "estimator", "start", "tolerances", "cost_unit"}
@@ -57,22 +58,25 @@ class Draft:
         self.topic = topic
         self.widget_keys: dict[str, str] = {}  # of the widgets that may write here, by name
         self._shown: Mapping[str, Any] = {}  # the last valid settings, with every value filled in
-        self.load(topic.presets[0])
+        self.load(topic.first_presets[0])
 
     @classmethod
     def of(cls, topic: Topic) -> Self:
-        key = f"{topic.path}/draft"
-        if key not in st.session_state:
-            st.session_state[key] = cls(topic)
-        st.session_state[key].topic = topic  # the page's current view
-        return st.session_state[key]
+        key, memory = f"{topic.path}/draft", jobs.memory()
+        if key not in memory:
+            memory[key] = cls(topic)
+        memory[key].topic = topic  # the page's current view
+        return memory[key]
 
     def load(self, preset: str) -> None:
-        self.preset, self.edited = preset, False
+        self.preset, self.edited, self.from_link = preset, False, False
         self.values = self.topic.tables(preset)
 
-    def adopt(self, values: dict[str, Any]) -> None:
-        self.edited, self.values, self._shown = True, values, {}
+    def adopt(self, values: dict[str, Any], from_link: bool = False) -> None:
+        self.edited, self.values, self._shown, self.from_link = True, values, {}, from_link
+
+    def new_seed(self) -> None:
+        self.set("", "seed", secrets.randbelow(1_000_000))
 
     def get(self, section: str, key: str) -> Any:
         """The value that was set, or else the default that applies."""
@@ -113,9 +117,11 @@ class Draft:
             request.main.check()
             ready = prepared(request.designs.values(), wait=True)
             request.main.check()  # again, since some costs are known only once prepared
+            request = _affordable(request)
+            request.check_limits()
         except InputError as error:
             return Reading(request, str(error))
-        return Reading(_affordable(request), ready=ready)
+        return Reading(request, ready=ready)
 
 
 def _affordable(request: Request) -> Request:

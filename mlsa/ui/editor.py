@@ -10,9 +10,11 @@ from mlsa.errors import InputError
 from mlsa.experiments.files import preset_names, preset_path, read_tables
 from mlsa.problems import CustomObjective, CustomSde
 from mlsa.problems.custom.names import MOST_STATES
+from mlsa.ui import jobs
 from mlsa.ui.locations import APP_FOLDER
 
 SCRIPT = APP_FOLDER / "pages" / "your_model.py"
+VIEW = "your-model"
 TEMPLATES = [
     "custom-mean",
     *(n for n in preset_names() if n.startswith("custom-") and n != "custom-mean"),
@@ -44,8 +46,16 @@ def load(table: Mapping[str, Any]) -> None:
         for row, entry in enumerate(table.get(key) or ()):
             texts[f"{key}{row}"] = ", ".join(map(str, entry)) if key == "diffusion" else str(entry)
     kept = {key: value for key, value in table.items() if key not in (*texts, *_PER_STATE)}
-    serial = st.session_state.get("editor", {}).get("serial", 0) + 1
-    st.session_state["editor"] = {"texts": texts, "kept": kept, "serial": serial}
+    serial = jobs.memory().get("editor", {}).get("serial", 0) + 1
+    jobs.memory()["editor"] = {"texts": texts, "kept": kept, "serial": serial}
+
+
+def check_typed(problem: Any) -> None:
+    if not problem.needs_input:
+        raise InputError(
+            f"problem.name = {problem.name!r} has no formulas to edit. Use {CustomSde.name} or"
+            f" {CustomObjective.name}."
+        )
 
 
 def load_template(name: str) -> None:
@@ -54,7 +64,7 @@ def load_template(name: str) -> None:
 
 def show_editor() -> dict[str, Any]:
     """The boxes in use, by key. `table_of` reads them."""
-    if "editor" not in st.session_state:
+    if "editor" not in jobs.memory():
         load_template(TEMPLATES[0])
     boxes = _Boxes()
     if boxes.kind is CustomObjective:
@@ -79,7 +89,7 @@ def show_editor() -> dict[str, Any]:
 
 
 def table_of(texts: Mapping[str, str]) -> dict[str, Any]:
-    table = dict(st.session_state["editor"]["kept"])
+    table = dict(jobs.memory()["editor"]["kept"])
     for key, text in texts.items():
         stem = key.rstrip("0123456789")
         if stem in _PER_STATE:
@@ -101,7 +111,7 @@ class _Boxes:
     """Texts live outside the widgets, so that they survive a change of task or page."""
 
     def __init__(self) -> None:
-        self._state = st.session_state["editor"]
+        self._state = jobs.memory()["editor"]
         is_sde = self._state["kept"]["name"] == CustomSde.name
         self.kind: Any = CustomSde if is_sde else CustomObjective
         self.shown: dict[str, str] = {}

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import secrets
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -34,16 +33,15 @@ def sidebar(draft: Draft) -> None:
         for section, kind in kinds.items():
             if section:
                 form.name(section, names[section], summary(kind))
-            if section == "problem" and kind.needs_input and st.button("Edit the model"):
+            if (
+                section == "problem"
+                and kind.needs_input
+                and st.button("Edit the model", help="Back to its formulas.")
+            ):
                 editor.load(draft.values["problem"])
                 st.switch_page(editor.SCRIPT)
             form.fields(section, [p for p in kind.declared().values() if p.basic or p.slider])
-        st.button(
-            "New seed",
-            on_click=_new_seed,
-            args=(draft,),
-            help="The same experiment, with other noise.",
-        )
+        show_new_seed(draft)
         for section, kind in kinds.items():
             # Filled only when open: the browser redraws every widget at each tick of a run.
             title = f"More on the {section or 'study'}"
@@ -58,8 +56,12 @@ def sidebar(draft: Draft) -> None:
                     form.fields(section, others, paired=False)
 
 
-def _new_seed(draft: Draft) -> None:
-    draft.set("", "seed", secrets.randbelow(1_000_000))
+def show_new_seed(draft: Draft) -> None:
+    st.button("New seed", on_click=draft.new_seed, help="The same experiment, with other noise.")
+
+
+def label_of(parameter: Parameter) -> str:
+    return f"{parameter.name.replace('_', ' ').capitalize()} {parameter.symbol}".strip()
 
 
 class _Form:
@@ -110,8 +112,7 @@ class _Form:
 
     def _field(self, section: str, parameter: Parameter) -> None:
         name, value = parameter.name, self._draft.get(section, parameter.name)
-        label = f"{name.replace('_', ' ').capitalize()} {parameter.symbol}".strip()
-        common: dict[str, Any] = {"label": label, "help": parameter.help}
+        common: dict[str, Any] = {"label": label_of(parameter), "help": parameter.help}
         if parameter.choices:
             binding = self._binding(section, name, value or parameter.default)
             st.selectbox(options=parameter.choices, **common, **binding)

@@ -1,134 +1,98 @@
-"""Each browser session's runs. They live outside the script, so no rerun can end one."""
+"""This tab's visit, and its runs. They live outside the script, so no rerun can end one."""
 
-import threading
-import weakref
-from dataclasses import dataclass
+import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from mlsa.errors import InputError
 from mlsa.studies.pool import Job
 from mlsa.studies.results import Study
-from mlsa.ui.topic import Request, Topic
+from mlsa.studies.turns import on_behalf_of
+from mlsa.ui.batches import Batch, Reopened, Request
+from mlsa.ui.tickets import Ticket
+from mlsa.ui.visits import VISITS, Visit
 
-# A dropped connection often comes back, with its session.
-_GRACE_SECONDS = 30.0
-
-
-@dataclass(frozen=True)
-class Reopened:
-    """A saved study, in the place of the job that ran it."""
-
-    study: Study
-    ended = True
-
-    def stop(self) -> None:
-        pass
-
-    def snapshot(self) -> Study:
-        return self.study
+_COOKIE = "mlsa_visit"
+# Tabs share cookies, so each writes its own again as it is closed or reloaded.
+_REMEMBER = """<script>
+window.onpagehide = () => {{ document.cookie = "{name}={token}; path=/; SameSite=Strict" }};
+window.onpagehide();
+</script>"""
 
 
-@dataclass(frozen=True)
-class Batch:
-    """What one press of Run started."""
-
-    request: Request
-    jobs: dict[str, "Job[Any] | Reopened"]
-
-    @property
-    def reopened(self) -> bool:
-        return any(isinstance(job, Reopened) for job in self.jobs.values())
-
-    def stop(self) -> None:
-        for job in self.jobs.values():
-            job.stop()
-
-    def results(self) -> tuple[dict[str, Any], dict[str, InputError]]:
-        """The snapshots, and the jobs that were refused once they knew their cost."""
-        results, refusals = {}, {}
-        for label, job in self.jobs.items():
-            try:
-                results[label] = job.snapshot()
-            except InputError as error:
-                refusals[label] = error
-        return results, refusals
+def visit() -> Visit:
+    context: Any = get_script_run_ctx()
+    found = st.session_state.get("visit")
+    if found is None or found.session != context.session_id:
+        token = None if found else st.context.cookies.get(_COOKIE)
+        found = st.session_state["visit"] = VISITS.arrive(context.session_id, token)
+    return found
 
 
-class _Session:
-    """The latest batch of each page."""
-
-    def __init__(self) -> None:
-        self.batches: dict[str, Batch] = {}
-        self._timer: threading.Timer | None = None
-
-    def stop(self) -> None:
-        for batch in list(self.batches.values()):
-            batch.stop()
-
-    def leave(self) -> None:
-        self._timer = threading.Timer(_GRACE_SECONDS, self.stop)
-        self._timer.daemon = True
-        self._timer.start()
-
-    def resume(self) -> None:
-        if self._timer:
-            self._timer.cancel()
+def memory() -> dict[str, Any]:
+    """Like the session's state, but it survives a reload."""
+    return visit().memory
 
 
-_sessions: weakref.WeakSet[_Session] = weakref.WeakSet()
+def remembered(name: str, default: Any) -> dict[str, Any]:
+    """A widget's arguments, so that its value lives in `memory`."""
+
+    def changed() -> None:
+        memory()[name] = st.session_state[name]
+
+    st.session_state[name] = memory().setdefault(name, default)
+    return {"key": name, "on_change": changed}
 
 
-def _session() -> _Session:
-    if "jobs" not in st.session_state:
-        st.session_state["jobs"] = _Session()
-        _sessions.add(st.session_state["jobs"])
-    return st.session_state["jobs"]
-
-
-@st.cache_resource(scope="session", on_release=_Session.leave, show_spinner=False)
-def hold_session() -> _Session:
-    """Keep this session's runs going. They stop a while after its browser has gone."""
-    session = _session()
-    session.resume()
-    return session
+def hold_visit() -> None:
+    """Note that this tab is in use, and let a reload find it."""
+    own = visit()
+    own.used = time.monotonic()
+    with st.container(key="hidden"):
+        st.html(_REMEMBER.format(name=_COOKIE, token=own.token), unsafe_allow_javascript=True)
 
 
 def current(page: str) -> Batch | None:
-    return _session().batches.get(page)
+    return visit().batches.get(page)
 
 
 def running(page: str) -> bool:
     batch = current(page)
-    return batch is not None and not all(job.ended for job in batch.jobs.values())
+    return batch is not None and batch.running
 
 
-def start(topic: Topic, request: Request) -> None:
-    stop(topic.job_key)
-    started: Any = {label: topic.start(design) for label, design in request.designs.items()}
-    keep(topic.job_key, Batch(request, started))
-
-
-def restore(topic: Topic, request: Request, study: Study) -> None:
-    keep(topic.job_key, Batch(request, {next(iter(request.designs)): Reopened(study)}))
-
-
-def keep(page: str, batch: Batch) -> None:
+def start(page: str, request: Request, job_of: Callable[[Any], Job[Any]]) -> None:
     stop(page)
-    _session().batches[page] = batch
+    with on_behalf_of(visit().token):
+        started = {
+            label: Ticket(
+                (design.problem, getattr(design, "method", None), design.options),
+                partial(job_of, design),
+            )
+            for label, design in request.designs.items()
+        }
+    _keep(page, Batch(request, started))
+
+
+def restore(page: str, request: Request, study: Study) -> None:
+    _keep(page, Batch(request, {next(iter(request.designs)): Reopened(study)}))
+
+
+def _keep(page: str, batch: Batch) -> None:
+    forget(page)
+    own = visit()
+    own.batches[page], own.used = batch, time.monotonic()
 
 
 def forget(page: str) -> None:
     stop(page)
-    _session().batches.pop(page, None)
+    visit().batches.pop(page, None)
+    visit().dropped.discard(page)
 
 
 def stop(page: str) -> None:
     if batch := current(page):
         batch.stop()
-
-
-def stop_all() -> None:
-    for session in list(_sessions):
-        session.stop()

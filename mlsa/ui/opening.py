@@ -1,5 +1,6 @@
-"""Open an experiment file or a saved study, on the page that fits it."""
+"""Open an experiment file, a saved study or a link, on the page that fits it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import streamlit as st
@@ -8,10 +9,13 @@ from mlsa.errors import InputError
 from mlsa.experiments import saved
 from mlsa.experiments.experiment import named, parts_of
 from mlsa.experiments.files import is_study, tables_in
+from mlsa.experiments.links import QUERY_KEY, Link
+from mlsa.studies.solution import SolveOptions
 from mlsa.ui import editor, jobs, panels
 from mlsa.ui.draft import Draft
+from mlsa.ui.lessons import library
 from mlsa.ui.topic import Topic
-from mlsa.ui.topics import LEVELS, TOPICS
+from mlsa.ui.topics import LEVELS, topic_of, view_of
 
 
 def show_uploader() -> None:
@@ -41,11 +45,6 @@ def open_file(data: bytes, name: str) -> Any:
     else:
         tables = tables_in(data, name)
     problem, method, options = parts_of(tables)
-    # As the engine read them, so that widgets get no other spelling or type.
-    values: dict[str, Any] = {
-        key: str(tables[key]) for key in ("title", "description") if tables.get(key)
-    }
-    values |= options.model_dump(mode="json", exclude_defaults=True) | {"problem": named(problem)}
     if problem.needs_input:
         editor.load(named(problem))
     if method is None:
@@ -54,19 +53,71 @@ def open_file(data: bytes, name: str) -> Any:
         return adopt(LEVELS, {"problem": named(problem), "seed": options.seed})
     method._fitting(problem)
     topic = topic_of(method.name)
-    adopt(topic, values | {"method": named(method)} | ({"compare_with": []} if study else {}))
+    adopt(topic, as_read(tables) | ({"compare_with": []} if study else {}))
     if study:
-        jobs.restore(topic, topic.read(Draft.of(topic).values), study)
+        jobs.restore(topic.job_key, topic.read(Draft.of(topic).values), study)
     return topic.script
 
 
-def topic_of(method: str) -> Topic:
-    return next(topic for topic in TOPICS if method in topic.methods)
+def follow_link() -> None:
+    """Open the link in the address, if there is one. It starts no run."""
+    if (text := st.query_params.get(QUERY_KEY)) is None:
+        return
+    try:
+        page = open_link(Link.read(text))
+    except InputError as error:
+        with st.container(key="bad-link", gap="xxsmall"):
+            panels.show_refusal("This link cannot be opened", str(error))
+        del st.query_params[QUERY_KEY]
+        return
+    st.switch_page(page)  # it drops the link, which a reload would open again
 
 
-def adopt(topic: Topic, values: dict[str, Any]) -> Any:
-    """Put settings on a page's first view, in place of its own. Returns its script."""
-    st.session_state[f"{topic.path}/view"] = topic.view
-    Draft.of(topic).adopt(values)
+def open_link(link: Link) -> Any:
+    """Returns the page's script."""
+    page = dict(link.page)
+    view, lesson = page.pop("view", None), page.pop("lesson", None)
+    problem, method, options = parts_of(link.tables())
+    if view == editor.VIEW:
+        editor.check_typed(problem)
+        solving = SolveOptions(**page | {"seed": options.seed})
+        editor.load(named(problem))
+        jobs.memory().update({f"solve/{key}": value for key, value in solving})
+        return editor.SCRIPT
+    topic = view_of(topic_of(method.name) if method else LEVELS, view)
+    page = topic.checked(page)
+    try:
+        defaults = topic.read(as_read(link.given) | page).settings
+    except InputError:
+        defaults = {}
+    values = as_read(link.tables(defaults)) | page
+    settings = topic.read(values).settings
+    taught = library.offered().get(str(lesson))
+    if taught and (own := taught.own_values(values, settings)):
+        return adopt(taught, own, from_link=True)
+    if problem.needs_input:
+        editor.load(named(problem))
+    return adopt(topic, values, from_link=True)
+
+
+def as_read(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The given values as the engine read them, so that widgets get no other spelling or type."""
+    problem, method, options = parts_of(tables)
+    values: dict[str, Any] = {
+        key: str(tables[key]) for key in ("title", "description") if tables.get(key)
+    }
+    values |= options.model_dump(mode="json", exclude_unset=True)
+    for part in (problem, method) if method else (problem,):
+        values[part.section] = {
+            "name": part.name,
+            **part.model_dump(mode="json", exclude_unset=True),
+        }
+    return values
+
+
+def adopt(topic: Topic, values: dict[str, Any], from_link: bool = False) -> Any:
+    """Put settings on a page, in place of its own. Returns its script."""
+    jobs.memory()[f"{topic.path}/view"] = topic.view
+    Draft.of(topic).adopt(values, from_link)
     jobs.forget(topic.job_key)
     return topic.script

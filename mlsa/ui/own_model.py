@@ -1,7 +1,7 @@
 """The page on which a user types a model, solves it, and takes it to a study."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import streamlit as st
@@ -9,21 +9,25 @@ import streamlit as st
 from mlsa.charts.levels import picture_data, picture_layout
 from mlsa.errors import InputError
 from mlsa.experiments import exports
+from mlsa.experiments.catalogue import summary
 from mlsa.experiments.experiment import named, parts_of
+from mlsa.experiments.links import Link
+from mlsa.methods import METHODS
 from mlsa.methods.base import fitting_methods
 from mlsa.problems import CustomSde
 from mlsa.problems.custom.typeset import lines_of
 from mlsa.studies import wording
 from mlsa.studies.solution import Solution, SolveOptions, SolveRun
-from mlsa.ui import downloads, editor, jobs, opening, panels
-from mlsa.ui.topic import Request
-from mlsa.ui.topics import LEVELS
+from mlsa.ui import downloads, editor, jobs, opening, panels, runbar, sharing, ticking
+from mlsa.ui.batches import Request
+from mlsa.ui.topics import LEVELS, topic_of
 
-_JOB, _TICK_SECONDS = "your-model", 0.5
+_JOB = editor.VIEW
 _PICTURE_STEPS = 32
 
 
 def own_model_page() -> None:
+    tools = st.sidebar.container()
     with st.sidebar:
         st.selectbox(
             "Start from a template",
@@ -39,18 +43,22 @@ def own_model_page() -> None:
         texts = editor.show_editor()
     with right:
         try:
-            problem, *_ = parts_of({"problem": editor.table_of(texts)})
+            problem: Any = parts_of({"problem": editor.table_of(texts)})[0]
         except InputError as error:
             panels.show_refusal("This model cannot be read yet", str(error))
-            return
+            problem = None
+    with tools:
+        sharing.show_tools(lambda: _link(problem) if problem else "")
+    if problem is None:
+        return
+    with right:
         with st.container(key="typeset", gap="xsmall"):
             for line in lines_of(problem):
                 st.latex(line)
         if isinstance(problem, CustomSde):
-            running = jobs.running(_JOB)
-            st.fragment(_solving, run_every=_TICK_SECONDS if running else None)(problem, running)
+            ticking.follow(_JOB, partial(_solving, problem))
         else:
-            with st.popover("Download", icon=":material/download:"):
+            with st.popover("Download", icon=":material/download:", help=downloads.HINT):
                 downloads.offer_file(problem, 1)
         _offer_studies(problem)
 
@@ -61,34 +69,53 @@ def _use_template() -> None:
     st.session_state["template"] = None
 
 
-def _solving(problem: CustomSde, was_running: bool) -> None:
-    running = jobs.running(_JOB)
-    if running != was_running:
-        st.rerun()  # only a full run turns the ticks on or off
+def _link(problem: Any) -> str:
+    try:
+        options = _options()
+    except InputError:
+        return ""
+    given = {"seed": options.seed, "problem": named(problem)}
+    page = {"view": editor.VIEW, "tolerance": options.tolerance}
+    return sharing.path_with(editor.VIEW, Link.of(given, {}, page))
+
+
+def _options() -> SolveOptions:
+    given = {key: jobs.memory().get(f"solve/{key}") for key in ("tolerance", "seed")}
+    return SolveOptions(**{key: value for key, value in given.items() if value is not None})
+
+
+class _Asked(NamedTuple):
+    problem: CustomSde
+    options: SolveOptions
+
+
+def _solving(problem: CustomSde) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         tolerance, seed = (SolveOptions.declared()[key] for key in ("tolerance", "seed"))
-        given = {
-            "tolerance": st.number_input(
-                "Tolerance ε",
-                value=tolerance.default,
-                format="%.3g",
-                help=tolerance.help,
-                width=110,
-            ),
-            "seed": st.number_input("Seed", value=1, help=seed.help, width=70),
-        }
-        solve = st.button("Solve", type="primary", icon=":material/play_arrow:")
-        st.button("Stop", disabled=not running, on_click=jobs.stop, args=(_JOB,))
+        st.number_input(
+            "Tolerance ε",
+            format="%.3g",
+            help=tolerance.help,
+            width=110,
+            **jobs.remembered("solve/tolerance", tolerance.default),
+        )
+        st.number_input(
+            "Seed", step=1, help=seed.help, width=70, **jobs.remembered("solve/seed", 1)
+        )
+        hint = "Find one answer, with a 95% interval."
+        solve = st.button("Solve", type="primary", icon=":material/play_arrow:", help=hint)
+        runbar.show_stop(_JOB)
     try:
-        options = SolveOptions(**given)
+        asked = _Asked(problem, _options())
         if solve:
-            request = Request({"": (problem, options)}, {})
-            jobs.keep(_JOB, jobs.Batch(request, {"": SolveRun(problem, options)}))
+            jobs.start(_JOB, Request({"": asked}, {}), lambda asked: SolveRun(*asked))
             st.rerun()
         if batch := jobs.current(_JOB):
             solution: Any = batch.jobs[""].snapshot()
-            asked = batch.request.main
-            _show_solution(solution, asked[0], asked[1], fresh=asked == (problem, options))
+            if batch.remark:
+                st.markdown(batch.remark)
+            solved = batch.request.main
+            _show_solution(solution, solved.problem, solved.options, fresh=solved == asked)
     except InputError as error:
         panels.show_refusal("This was not solved", str(error))
 
@@ -110,7 +137,7 @@ def _show_solution(solution: Solution, problem: Any, options: SolveOptions, fres
     panels.show_notes(solution.notes)
     with panels.collected_charts() as charts:
         _show_path(problem, solution, options.seed)
-    with st.popover("Download", icon=":material/download:"):
+    with st.popover("Download", icon=":material/download:", help=downloads.HINT):
         if solution.estimate is not None:
             columns = {key: getattr(solution, key) for key in ("estimate", "low", "high")}
             table = pd.DataFrame({"of": problem.unknowns or [problem.task], **columns})
@@ -135,14 +162,12 @@ def _offer_studies(problem: Any) -> None:
     st.markdown("**Study it with**")
     with st.container(horizontal=True, gap="xsmall"):
         for method in fitting_methods(problem):
-            if st.button(method):
+            if st.button(method, help=summary(METHODS[method])):
                 values = {
                     "problem": named(problem),
                     "method": {"name": method},
                     "replications": 100,
                 }
-                st.switch_page(
-                    opening.adopt(opening.topic_of(method), values | {"compare_with": []})
-                )
-        if isinstance(problem, CustomSde) and st.button("its levels"):
+                st.switch_page(opening.adopt(topic_of(method), values | {"compare_with": []}))
+        if isinstance(problem, CustomSde) and st.button("its levels", help="Measure its rates."):
             st.switch_page(opening.adopt(LEVELS, {"problem": named(problem)}))

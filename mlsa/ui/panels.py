@@ -11,15 +11,20 @@ from typing import Any, NamedTuple
 
 import streamlit as st
 
+from mlsa.charts import projector
+from mlsa.charts.labels import Size, with_label_layer, with_labels
 from mlsa.charts.slopes import slope_data, slope_layout
+from mlsa.charts.style import FONT
 from mlsa.charts.trajectories import trajectory_data, trajectory_layout
 from mlsa.studies import wording
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
 from mlsa.studies.saving import saving_text
+from mlsa.ui import appearance
 
 Result = Study | Levels
 
+_WIDE, _NARROW = 480, 330  # the least that plots measure at 1280 pixels, for placing labels
 _TRAJECTORIES = {"estimate": "Single runs", "error": "Their errors"}
 _BADGES = {
     "forming": ":gray-badge[:material/more_horiz: forming]",
@@ -75,19 +80,39 @@ def _spec(
     return {key: value for key, value in spec.items() if key not in ("datasets", "config")}
 
 
+@functools.lru_cache(maxsize=512)
+def _styled(
+    layout: Callable[..., Any], arguments: tuple[Hashable, ...], size: Size, labelled: bool
+) -> dict[str, Any]:
+    spec = _spec(layout, arguments, int(size.height))
+    spec = projector.enlarged(spec) if size.font > FONT else spec
+    return with_label_layer(spec, size.font) if labelled else spec
+
+
 def show_chart(
-    data: Any, title: str, layout: Callable[..., Any], *arguments: Hashable, height: int = 310
+    data: Any,
+    title: str,
+    layout: Callable[..., Any],
+    *arguments: Hashable,
+    height: int = 310,
+    wide: bool = False,
+    labelled: bool = False,
 ) -> None:
+    """`labelled` lines carry their names, as all do on a projector."""
     if data["x"].isna().all():
         with st.container(border=True, height=height):
             st.caption("Nothing to draw on log axes.")
         return
     if (charts := _drawn.get()) is not None:
         charts.append(Drawn(title, data, layout, arguments))
+    large = appearance.projecting()
+    size = Size(_WIDE if wide else _NARROW, height, projector.FONT if large else FONT)
+    if labelled := labelled or large:
+        plot = size._replace(height=height - 3.5 * size.font)
+        data = with_labels(data, _spec(layout, arguments, height), plot)
     # A copy, since Streamlit edits the spec that it is given.
-    st.vega_lite_chart(
-        data, copy.deepcopy(_spec(layout, arguments, height)), width="stretch", alt=title
-    )
+    spec = copy.deepcopy(_styled(layout, arguments, size, labelled))
+    st.vega_lite_chart(data, spec, width="stretch", alt=title)
 
 
 def badge(fit: wording.Fitted, result: Result, started: bool = True) -> str:
@@ -191,7 +216,7 @@ def show_savings(studies: Mapping[str, Study]) -> None:
                 st.markdown("**{}** {}".format(*sentences))
 
 
-def show_shared_notes(studies: Mapping[str, Study], shown: tuple[str, ...]) -> None:
+def show_shared_notes(studies: Mapping[str, Result], shown: tuple[str, ...]) -> None:
     """Each note once, and with names only where it does not hold for all."""
     labels: dict[str, list[str]] = {}
     for label, study in studies.items():

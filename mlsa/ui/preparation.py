@@ -1,8 +1,10 @@
 """Compile and time what the widgets describe, in the background, before Run is pressed."""
 
+import asyncio
 import contextlib
 import functools
 import importlib
+import time
 from collections.abc import AsyncIterator, Callable, Iterable
 from concurrent import futures
 from dataclasses import dataclass, field
@@ -10,7 +12,10 @@ from typing import Any
 
 from mlsa.experiments.experiment import design_of
 from mlsa.experiments.files import load, preset_path
+from mlsa.ui.visits import VISITS
 
+OPENING_PRESET = "volatility-robbins-monro"  # the home page runs it
+_TIDY_SECONDS = 1.0
 _PATIENCE_SECONDS = 0.3  # a cached model is ready by then, and its page need not flicker
 _worker = futures.ThreadPoolExecutor(1, thread_name_prefix="mlsa-prepare")
 
@@ -34,11 +39,20 @@ def prepared(designs: Iterable[Any], wait: bool = False) -> bool:
     return not futures.wait(list(map(_submit, subjects)), _PATIENCE_SECONDS if wait else 0).not_done
 
 
+async def _keep_tidy() -> None:
+    while True:
+        await asyncio.sleep(_TIDY_SECONDS)
+        await asyncio.to_thread(VISITS.tidy, time.monotonic())
+
+
 @contextlib.asynccontextmanager
 async def lifespan(app: object) -> AsyncIterator[None]:
-    prepared([design_of(load(preset_path("volatility-robbins-monro")))])
-    for slow in ("mlsa.ui.topics", "scipy.special"):
+    prepared([design_of(load(preset_path(OPENING_PRESET)))])
+    for slow in ("mlsa.ui.home", "scipy.special"):
         _worker.submit(importlib.import_module, slow)
+    tidying = asyncio.create_task(_keep_tidy())
     yield
-    importlib.import_module("mlsa.ui.jobs").stop_all()
+    tidying.cancel()
+    for visit in VISITS:
+        visit.stop()
     _worker.shutdown(wait=False, cancel_futures=True)

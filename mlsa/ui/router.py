@@ -2,21 +2,26 @@
 
 import streamlit as st
 
-from mlsa.ui import editor, jobs
+from mlsa.ui import appearance, editor, home, jobs, opening
+from mlsa.ui.lessons import library
+from mlsa.ui.lessons import topic as lesson_topic
 from mlsa.ui.locations import APP_FOLDER
 from mlsa.ui.topics import TOPICS
 
 st.set_page_config(layout="wide", page_icon="📉")
-# Streamlit's own top margin would push the verdicts off a projector's screen.
-st.html(
-    "<style>[data-testid=stMainBlockContainer] {padding: 3.75rem 2rem 3rem}"
-    " [data-testid=stSidebarHeader] {height: 2rem; margin: 0.5rem 0 0}"
-    " [data-testid=stMain] .katex {font-size: 1.1em}"
-    " .st-key-notes [data-testid=stText] {background: #1c83e11a; border-radius: 0.5rem;"
-    " padding: 0.75rem 1rem; width: 100%}</style>"
-)
-jobs.hold_session()
-home = st.Page(APP_FOLDER / "pages" / "home.py", title="mlsa", default=True)
-pages = [st.Page(topic.script, title=topic.title, url_path=topic.path) for topic in TOPICS]
-own = st.Page(editor.SCRIPT, title="Your model", url_path="your-model")
-st.navigation([home, *pages, own], position="top").run()
+jobs.hold_visit()
+appearance.apply_style()
+pages = [
+    st.Page(APP_FOLDER / "pages" / "home.py", title="mlsa", default=True),
+    st.Page(lesson_topic.SCRIPT, title="Lessons", url_path="lessons"),
+    *(st.Page(topic.script, title=topic.title, url_path=topic.path) for topic in TOPICS),
+    st.Page(editor.SCRIPT, title="Your model", url_path=editor.VIEW),
+    st.Page(APP_FOLDER / "pages" / "glossary.py", title="Glossary", url_path="glossary"),
+    *(topic.script for topic in library.offered().values()),
+]
+page = st.navigation(pages, position="top")
+st.session_state["address"] = page.url_path
+if page is not pages[0]:
+    jobs.forget(home.OPENER.job_key)  # so that it costs nothing unseen, and is live on return
+opening.follow_link()
+page.run()

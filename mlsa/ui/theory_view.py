@@ -18,13 +18,7 @@ def show_theory(design: Design) -> None:
     with st.container(horizontal=True, gap="medium", vertical_alignment="center"):
         for formula in design.plan.latex:
             st.markdown(f"${formula}$", width="content")
-    with st.container(horizontal=True, vertical_alignment="center", key="prediction"):
-        st.markdown(f"**Predicted:** {_rates(prediction, design.plan.axis)}", width="content")
-        label, icon = _standing(prediction)
-        with st.popover(label, icon=icon, type="tertiary"):
-            _details(prediction)
-        if isinstance(design.problem, Posed):
-            st.caption("given what a separate pilot estimated", width="content")
+    show_prediction(design)
     for claim in prediction.others:
         cost = _growth(claim.cost, r"\varepsilon")
         st.markdown(
@@ -33,6 +27,17 @@ def show_theory(design: Design) -> None:
         )
     if prediction.notes:
         st.warning(" ".join(prediction.notes))
+
+
+def show_prediction(design: Design) -> None:
+    prediction = design.plan.prediction
+    with st.container(horizontal=True, vertical_alignment="center", key="prediction"):
+        st.markdown(f"**Predicted:** {_rates(prediction, design.plan.axis)}", width="content")
+        label, icon = _standing(prediction)
+        with st.popover(label, icon=icon, type="tertiary", help="The theorem's conditions."):
+            _details(prediction)
+        if isinstance(design.problem, Posed):
+            st.caption("given what a separate pilot estimated", width="content")
 
 
 def _rates(prediction: Prediction, axis: str) -> str:

@@ -3,11 +3,10 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, ClassVar
 
-from mlsa.experiments.experiment import Experiment, design_of
+from mlsa.errors import InputError, suggest
+from mlsa.experiments.experiment import FILE_KEYS, Experiment, design_of
 from mlsa.experiments.files import preset_names, preset_path, read_tables
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
@@ -15,49 +14,48 @@ from mlsa.problems.base import MeanProblem, RootProblem
 from mlsa.settings import Settings
 from mlsa.studies.options import Options
 from mlsa.studies.pool import Job
-from mlsa.studies.results import Study
 from mlsa.studies.run import Run
 from mlsa.ui import theory_view
+from mlsa.ui.batches import Request
 from mlsa.ui.locations import APP_FOLDER
 
-_OF_THE_APP = ("compare_with", "sweep", "sweep_values")
 
-
-@dataclass(frozen=True)
-class Request:
-    """What Run would start."""
-
-    designs: Mapping[str, Any]  # by label; the first is the one that the sidebar describes
-    settings: Mapping[str, Any]  # the tables of a file, with every value filled in
-    left_out: Mapping[str, str] = field(default_factory=dict)  # why a rival cannot run
-    own: Any = None  # whatever else the topic will need to show the results
-
-    @property
-    def main(self) -> Any:
-        return next(iter(self.designs.values()))
-
-    def unstarted(self) -> dict[str, Study]:
-        return {label: Study._unstarted(design) for label, design in self.designs.items()}
+def split(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What an experiment file could hold, and what only the app knows."""
+    filed = {key: value for key, value in values.items() if key in FILE_KEYS}
+    return filed, {key: value for key, value in values.items() if key not in filed}
 
 
 class Topic(ABC):
     """By default a page runs the one study that its sidebar describes."""
 
-    path: ClassVar[str]  # in the address
+    path: str  # in the address
     title: ClassVar[str]
     methods: ClassVar[tuple[str, ...]] = ()
     first_presets: ClassVar[tuple[str, ...]]  # the default, and those on the home page
     view: ClassVar[str] = ""  # topics with one path are views of one page, and share its settings
     slot: ClassVar[str] = ""  # views with one slot share their run too
     options: ClassVar[type[Settings]] = Options
+    rivals: ClassVar[tuple[str, ...]] = ()  # what `compare_with` may hold
+    extras: ClassVar[type[Settings]] = Settings  # its keys that no experiment file holds
+    figures: ClassVar[tuple[str, ...]] = ()  # for the projector; without any, it shows the page
 
     @property
-    def script(self) -> Path:
+    def script(self) -> Any:
         return APP_FOLDER / "pages" / f"{self.path.replace('-', '_')}.py"
 
     @property
     def job_key(self) -> str:
         return self.path + self.slot
+
+    @property
+    def shared_path(self) -> str:
+        return self.path
+
+    @property
+    def place(self) -> dict[str, str]:
+        """How a link finds its way back here."""
+        return {"view": self.view} if self.view else {}
 
     @functools.cached_property
     def presets(self) -> tuple[str, ...]:
@@ -82,13 +80,20 @@ class Topic(ABC):
 
     def read(self, values: Mapping[str, Any]) -> Request:
         """Raises an InputError for values that describe nothing."""
-        experiment = Experiment.from_dict(self.experiment_values(values))
+        experiment = Experiment.from_dict(split(values)[0])
         return Request({"": design_of(experiment)}, experiment.to_dict())
 
-    @staticmethod
-    def experiment_values(values: Mapping[str, Any]) -> dict[str, Any]:
-        """Without the keys that only the app knows."""
-        return {key: value for key, value in values.items() if key not in _OF_THE_APP}
+    def checked(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The keys that only the app knows, from a link or a lesson, as widgets can take them."""
+        rest = {key: value for key, value in values.items() if value is not None}
+        rivals = rest.pop("compare_with", None)
+        if rivals is None:
+            return self.extras(**rest).model_dump(mode="json", exclude_unset=True)
+        for rival in rivals if isinstance(rivals, list) else [None]:
+            if rival not in self.rivals:
+                remedy = suggest(rival, self.rivals) if self.rivals else "Leave it out."
+                raise InputError(f"compare_with = {rivals!r:.80} is not allowed. {remedy}")
+        return self.checked(rest) | {"compare_with": list(dict.fromkeys(rivals))}
 
     def start(self, design: Any) -> Job[Any]:
         return Run(design)

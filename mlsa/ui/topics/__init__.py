@@ -1,5 +1,6 @@
 """What each experiment page offers, runs and shows. The live view does the rest."""
 
+from mlsa.ui.topic import Topic
 from mlsa.ui.topics.approximation import Approximation
 from mlsa.ui.topics.constants import Constants
 from mlsa.ui.topics.descent import Descent
@@ -15,3 +16,13 @@ APPROXIMATION_VIEWS = (APPROXIMATION, PinnedRuns(), RegimeMap(), Sweep())
 SAMPLE_AVERAGE, DESCENT = SampleAverages(), Descent()
 DESCENT_VIEWS = (DESCENT, Constants())
 TOPICS = (APPROXIMATION, LEVELS, ESTIMATORS, SAMPLE_AVERAGE, DESCENT)
+
+
+def topic_of(method: str) -> Topic:
+    return next(topic for topic in TOPICS if method in topic.methods)
+
+
+def view_of(topic: Topic, name: object) -> Topic:
+    """Another view of the same page, or the topic itself if there is none by that name."""
+    views = (*APPROXIMATION_VIEWS, *DESCENT_VIEWS)
+    return next((view for view in views if (view.path, view.view) == (topic.path, name)), topic)

@@ -1,14 +1,15 @@
 """The stochastic approximation page, in its first view: one run."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import streamlit as st
 
 from mlsa.charts import limits
 from mlsa.studies.results import Study
 from mlsa.ui import panels
-from mlsa.ui.topic import Request, Topic
+from mlsa.ui.batches import Request
+from mlsa.ui.topic import Topic
 
 
 class Approximation(Topic):
@@ -16,7 +17,18 @@ class Approximation(Topic):
     title = "Stochastic approximation"
     view = "This run"
     methods = ("robbins-monro", "polyak-ruppert", "coupled-levels")
-    first_presets = ("volatility-robbins-monro", "volatility-polyak-ruppert", "gain-too-small")
+    first_presets: ClassVar[tuple[str, ...]] = (
+        "volatility-robbins-monro",
+        "volatility-polyak-ruppert",
+        "gain-too-small",
+    )
+    figures: ClassVar[tuple[str, ...]] = (
+        "error",
+        "cost",
+        "complexity",
+        "local-slope",
+        "single-runs",
+    )
 
     def show_results(
         self, results: Mapping[str, Study] | None, request: Request, fresh: bool

@@ -15,7 +15,8 @@ from mlsa.methods.kiefer_wolfowitz.theory import asymptotics
 from mlsa.settings import Settings, parameter
 from mlsa.studies.results import Study
 from mlsa.ui import panels, theory_view
-from mlsa.ui.topic import Request
+from mlsa.ui.batches import Request
+from mlsa.ui.topic import split
 from mlsa.ui.topics.descent import VARIANTS, Descent, with_choice
 
 _MOST, _CURVE_POINTS = 10, 121
@@ -35,6 +36,8 @@ class ConstantsSettings(Settings):
 class Constants(Descent):
     view = "Constants"
     slot = "constants"
+    extras = ConstantsSettings
+    figures = ()
 
     def show_sidebar(self, form: Any) -> None:
         form.fields("", ConstantsSettings.declared().values())
@@ -48,7 +51,7 @@ class Constants(Descent):
             }
         )
         key = given.sweep.replace("-", "_")
-        experiment = Experiment.from_dict(self.experiment_values(values) | {"moment": 2})
+        experiment = Experiment.from_dict(split(values)[0] | {"moment": 2})
         designs, curves = {}, []
         for variant in VARIANTS:
             method = with_choice(experiment.method, "variant", variant)
@@ -84,6 +87,8 @@ class Constants(Descent):
                 "scaled squared error",
                 VARIANTS,
                 height=400,
+                wide=True,
+                labelled=True,
             )
         st.caption(
             "Errors are scaled by the best rate that bias and noise allow. Where a curve rises out"

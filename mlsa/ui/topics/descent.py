@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import streamlit as st
@@ -16,8 +16,9 @@ from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.studies import wording
 from mlsa.studies.results import Study
 from mlsa.ui import panels
+from mlsa.ui.batches import Request
 from mlsa.ui.draft import FOLLOWERS
-from mlsa.ui.topic import Request, Topic
+from mlsa.ui.topic import Topic, split
 
 VARIANTS = ("averaged", "plain", "newton")
 _GRADIENTS = ("central", "fabian", "unbiased", "spsa", "random-direction")
@@ -44,15 +45,23 @@ class Descent(Topic):
     view = "This run"
     methods = ("kiefer-wolfowitz",)
     first_presets = ("limit-law", "averaging-forgives", "spsa-twenty")
+    rivals = (*VARIANTS, *_GRADIENTS)
+    figures: ClassVar[tuple[str, ...]] = (
+        "error",
+        "complexity",
+        "local-slope",
+        "contours",
+        "limit-law",
+    )
 
     def tables(self, preset: str) -> dict[str, Any]:
         return super().tables(preset) | {"compare_with": _PRESET_RIVALS.get(preset, [])}
 
     def show_sidebar(self, form: Any) -> None:
-        form.choices("compare_with", [*VARIANTS, *_GRADIENTS], "These run too, with the same seed.")
+        form.choices("compare_with", self.rivals, "These run too, with the same seed.")
 
     def read(self, values: Mapping[str, Any]) -> Request:
-        experiment = Experiment.from_dict(self.experiment_values(values))
+        experiment = Experiment.from_dict(split(values)[0])
         rivals = values.get("compare_with") or []
         methods: Any = [
             with_choice(experiment.method, "variant" if r in VARIANTS else "gradient", r)

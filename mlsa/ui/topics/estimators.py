@@ -14,7 +14,8 @@ from mlsa.methods import MonteCarlo, MultilevelMonteCarlo
 from mlsa.studies import wording
 from mlsa.studies.results import Study
 from mlsa.ui import panels
-from mlsa.ui.topic import Request, Topic
+from mlsa.ui.batches import Request
+from mlsa.ui.topic import Topic, split
 
 _RIVALS: dict[str, tuple[Any, dict[str, Any]]] = {
     "single-level": (MonteCarlo, {}),
@@ -30,12 +31,14 @@ class Estimators(Topic):
     title = "Estimators"
     methods = ("multilevel-monte-carlo", "monte-carlo")
     first_presets = ("regime-coarse-levels", "regime-fine-levels", "accelerated-nonlinear")
+    rivals = tuple(_RIVALS)
+    figures = ("complexity", "error", "cost")
 
     def show_sidebar(self, form: Any) -> None:
-        form.choices("compare_with", list(_RIVALS), "These run too, with the same seed.")
+        form.choices("compare_with", self.rivals, "These run too, with the same seed.")
 
     def read(self, values: Mapping[str, Any]) -> Request:
-        experiment = Experiment.from_dict(self.experiment_values(values))
+        experiment = Experiment.from_dict(split(values)[0])
         design: Any = design_of(experiment)
         recipe = design.plan.recipe
         label = f"{recipe.kind}, a-priori" if recipe.a_priori else recipe.kind

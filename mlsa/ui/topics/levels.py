@@ -12,7 +12,8 @@ from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.levels.run import LevelRun
 from mlsa.ui import panels, theory_view
-from mlsa.ui.topic import Request, Topic
+from mlsa.ui.batches import Request
+from mlsa.ui.topic import Topic
 
 _LARGEST_PICTURE = 1024  # steps
 _RATES = {"variance": "variance_rate", "mean": "bias_rate"}
@@ -21,7 +22,8 @@ _RATES = {"variance": "variance_rate", "mean": "bias_rate"}
 class LevelDiagnostics(Topic):
     path = "levels"
     title = "Levels"
-    options = LevelOptions
+    options = extras = LevelOptions
+    figures = ("variance", "mean")
     first_presets = (
         "regime-all-levels",
         "regime-coarse-levels",
@@ -38,7 +40,9 @@ class LevelDiagnostics(Topic):
     def read(self, values: Mapping[str, Any]) -> Request:
         problem, *_ = parts_of({"problem": values["problem"]})
         given = {
-            key: value for key, value in values.items() if key != "problem" and value is not None
+            key: value
+            for key, value in values.items()
+            if key in LevelOptions.declared() and value is not None
         }
         design = LevelDesign.of(problem, LevelOptions(**given))
         return Request({"": design}, {"problem": named(design.problem), **dict(design.options)})

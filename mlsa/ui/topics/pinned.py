@@ -9,9 +9,9 @@ import streamlit as st
 from mlsa.charts.comparison import comparison_data
 from mlsa.charts.series import series_layout
 from mlsa.studies.results import Study
-from mlsa.ui import panels
+from mlsa.ui import jobs, panels
+from mlsa.ui.batches import Request
 from mlsa.ui.settings_text import differences
-from mlsa.ui.topic import Request
 from mlsa.ui.topics.approximation import Approximation
 
 _MOST = 5
@@ -21,11 +21,12 @@ Pin = tuple[Study, Mapping[str, Any]]  # with its settings
 
 class PinnedRuns(Approximation):
     view = "Pinned runs"
+    figures = ()
 
     def show_results(
         self, results: Mapping[str, Study] | None, request: Request, fresh: bool
     ) -> None:
-        pins: list[Pin] = st.session_state.setdefault(f"{self.path}/pins", [])
+        pins: list[Pin] = jobs.visit().pins
         current = results[""] if results else None
         loose = (
             (current, request.settings)
@@ -42,7 +43,7 @@ class PinnedRuns(Approximation):
                 args=(loose,),
                 help=f"Up to {_MOST}.",
             )
-            st.button("Unpin all", disabled=not pins, on_click=pins.clear)
+            st.button("Unpin all", disabled=not pins, on_click=pins.clear, help="Forget them.")
             st.caption(
                 "Pin a run, change a setting, and run again. The seed stays, so they share their"
                 " noise."

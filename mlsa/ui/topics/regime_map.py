@@ -11,13 +11,14 @@ from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.approximation.regimes import exponents_of, optimal_settings
 from mlsa.studies.results import Study
 from mlsa.ui import panels
+from mlsa.ui.batches import Request
 from mlsa.ui.draft import Draft
-from mlsa.ui.topic import Request
 from mlsa.ui.topics.approximation import Approximation
 
 
 class RegimeMap(Approximation):
     view = "Regime map"
+    figures = ()
 
     def show_theory(self, request: Request) -> None:
         super().show_theory(request)

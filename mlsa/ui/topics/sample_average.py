@@ -13,8 +13,9 @@ from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.studies import wording
 from mlsa.studies.results import Study
 from mlsa.ui import panels
+from mlsa.ui.batches import Request
 from mlsa.ui.draft import Draft
-from mlsa.ui.topic import Request, Topic
+from mlsa.ui.topic import Topic, split
 
 _ESTIMATORS = ("multilevel", "single-level")
 _HEIGHT = 280
@@ -25,12 +26,14 @@ class SampleAverages(Topic):
     title = "Sample average"
     methods = ("sample-average", "optimality-gap")
     first_presets = ("cvar-put", "cvar-nested", "cvar-gap")
+    rivals = _ESTIMATORS
+    figures = ("gaps", "complexity", "error", "objectives")
 
     def show_sidebar(self, form: Any) -> None:
-        form.choices("compare_with", _ESTIMATORS, "It runs too, with the same seed.")
+        form.choices("compare_with", self.rivals, "It runs too, with the same seed.")
 
     def read(self, values: Mapping[str, Any]) -> Request:
-        experiment = Experiment.from_dict(self.experiment_values(values))
+        experiment = Experiment.from_dict(split(values)[0])
         method: Any = experiment.method
         rivals = values.get("compare_with")
         if rivals is None:
@@ -89,6 +92,7 @@ def _show_objectives(study: Study) -> None:
                 default=0,
                 required=True,
                 format_func=labels.__getitem__,
+                help="A smaller one takes a larger sample.",
             )
             or 0
         )
@@ -102,10 +106,7 @@ def _show_objectives(study: Study) -> None:
 def _show_gaps(study: Study) -> None:
     title = "The candidate's gap"
     st.markdown(f"**{title}**, beside the true one (dashed)")
-    names = ("estimate", "upper bound")
-    panels.show_chart(
-        objectives.gap_data(study), title, series_layout, "tolerance", "gap", names, height=_HEIGHT
-    )
+    panels.show_chart(objectives.gap_data(study), title, objectives.gap_layout, height=_HEIGHT)
     st.caption("Points are means over the runs, and bars hold the middle 90% of them.")
 
 

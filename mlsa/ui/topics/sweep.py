@@ -13,8 +13,9 @@ from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.settings import Settings, parameter
 from mlsa.studies.results import Study
 from mlsa.ui import panels, theory_view
+from mlsa.ui.batches import Request
 from mlsa.ui.draft import TIED
-from mlsa.ui.topic import Request
+from mlsa.ui.topic import split
 from mlsa.ui.topics.approximation import Approximation
 
 _MOST = 16
@@ -41,6 +42,8 @@ class SweepSettings(Settings):
 class Sweep(Approximation):
     view = "Sweep"
     slot = "sweep"
+    extras = SweepSettings
+    figures = ()
 
     def show_sidebar(self, form: Any) -> None:
         form.fields("", SweepSettings.declared().values())
@@ -50,7 +53,7 @@ class Sweep(Approximation):
             **{key: values[key] for key in SweepSettings.declared() if values.get(key) is not None}
         )
         experiment, key = (
-            Experiment.from_dict(self.experiment_values(values)),
+            Experiment.from_dict(split(values)[0]),
             given.sweep.replace("-", "_"),
         )
         design: Any = design_of(experiment)
@@ -93,7 +96,13 @@ class Sweep(Approximation):
             with column.container(key=f"sweep-{name}"):
                 data = sweep_data(curve, list(studies.values()), key, name)
                 panels.show_chart(
-                    data, f"Slopes of the {name}", sweep_layout, key, name, height=340
+                    data,
+                    f"Slopes of the {name}",
+                    sweep_layout,
+                    key,
+                    name,
+                    height=340,
+                    wide=name == "error",
                 )
         st.caption(
             "Each point is a study, with its 95% interval. Near a kink of the dashed line two"

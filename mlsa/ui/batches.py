@@ -1,0 +1,114 @@
+"""What one press of Run starts, and what a server allows it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mlsa.errors import InputError
+from mlsa.studies.design import Design
+from mlsa.studies.results import Study
+from mlsa.ui.serving import SERVING
+from mlsa.ui.tickets import Ticket
+
+_STATISTICS_BYTES = 1_500_000  # a study's resampled curves
+
+
+@dataclass(frozen=True)
+class Request:
+    """What Run would start."""
+
+    designs: Mapping[str, Any]  # by label; the first is the one that the sidebar describes
+    settings: Mapping[str, Any]  # the tables of a file, with every value filled in
+    left_out: Mapping[str, str] = field(default_factory=dict)  # why a rival cannot run
+    own: Any = None  # whatever else the topic will need to show the results
+
+    @property
+    def main(self) -> Any:
+        return next(iter(self.designs.values()))
+
+    @property
+    def cost(self) -> float:
+        return sum(design.cost for design in self.designs.values())
+
+    @property
+    def record_bytes(self) -> int:
+        return sum(d.record_bytes for d in self.designs.values() if isinstance(d, Design))
+
+    def unstarted(self) -> dict[str, Study]:
+        return {label: Study._unstarted(design) for label, design in self.designs.items()}
+
+    def check_limits(self) -> None:
+        if self.cost > SERVING.cost_cap:
+            raise InputError(
+                f"This would cost {self.cost:.2g}, and this server's cap for a run is"
+                f" {SERVING.cost_cap:.2g}. Use fewer replications, samples or steps, or larger"
+                " tolerances."
+            )
+        if (excess := self.record_bytes / SERVING.record_bytes) > 1:
+            count = self.main.options.replications
+            raise InputError(
+                f"replications = {count} would store more than this server keeps for a run. Use at"
+                f" most {int(count / excess)}."
+            )
+
+
+@dataclass(frozen=True)
+class Reopened:
+    """A saved study, in the place of the job that ran it."""
+
+    study: Study
+    ended, joined, spent = True, False, 0.0
+
+    def stop(self) -> None:
+        pass
+
+    def snapshot(self) -> Study:
+        return self.study
+
+
+@dataclass
+class Batch:
+    request: Request
+    jobs: Mapping[str, Ticket | Reopened]
+    remark: str = ""  # why the server stopped it
+
+    @property
+    def reopened(self) -> bool:
+        return any(isinstance(job, Reopened) for job in self.jobs.values())
+
+    @property
+    def joined(self) -> bool:
+        return any(job.joined for job in self.jobs.values())
+
+    @property
+    def running(self) -> bool:
+        return not all(job.ended for job in self.jobs.values())
+
+    @property
+    def spent(self) -> float:
+        return sum(job.spent for job in self.jobs.values())
+
+    @property
+    def stored_bytes(self) -> int:
+        return sum(map(stored_bytes, self.request.designs.values()))
+
+    def stop(self, remark: str = "") -> None:
+        if self.running:
+            self.remark = remark
+        for job in self.jobs.values():
+            job.stop()
+
+    def results(self) -> tuple[dict[str, Any], dict[str, InputError]]:
+        """The snapshots, and the jobs that were refused once they knew their cost."""
+        results, refusals = {}, {}
+        for label, job in self.jobs.items():
+            try:
+                results[label] = job.snapshot()
+            except InputError as error:
+                refusals[label] = error
+        return results, refusals
+
+
+def stored_bytes(design: Any) -> int:
+    """About what a result holds: its records, a copy of them, and its statistics."""
+    return _STATISTICS_BYTES + (2 * design.record_bytes if isinstance(design, Design) else 0)

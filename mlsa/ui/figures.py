@@ -1,0 +1,130 @@
+"""One large chart with its verdicts, as lessons, the home page and the projector show it."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import streamlit as st
+
+from mlsa.charts import descent, levels, limits, objectives
+from mlsa.charts.comparison import comparison_data
+from mlsa.charts.series import series_layout
+from mlsa.charts.slopes import axes_of, slope_data, slope_layout
+from mlsa.charts.trajectories import trajectory_data, trajectory_layout
+from mlsa.studies import wording
+from mlsa.studies.levels.rates import SYMBOLS
+from mlsa.studies.levels.results import Levels
+from mlsa.ui import panels
+
+Results = Mapping[str, Any]
+Drawing = tuple[Any, Callable[..., Any], tuple[Hashable, ...]]  # data, layout, its arguments
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    judged: str  # the slope or the rate whose verdict goes with it
+    draw: Callable[[Results], Drawing]
+    fits: Callable[[Any], bool] = lambda design: True
+
+
+def _first(results: Results) -> Any:
+    return next(iter(results.values()))
+
+
+def _axis(results: Results) -> str:
+    return _first(results)._design.plan.axis
+
+
+def _slope(title: str, name: str) -> Figure:
+    def draw(results: Results) -> Drawing:
+        if len(results) == 1:
+            return slope_data(_first(results), name), slope_layout, (name, _axis(results))
+        titles = axes_of(name, _axis(results))
+        return comparison_data(results, name), series_layout, (*titles, tuple(results))
+
+    return Figure(title, name, draw)
+
+
+def _level(name: str, judged: str) -> Figure:
+    def draw(results: Results) -> Drawing:
+        return levels.level_data(_first(results), name), levels.level_layout, (name,)
+
+    return Figure(f"{levels.TITLES[name]} by level", judged, draw)
+
+
+def _local_slope(results: Results) -> Drawing:
+    return limits.local_slope_data(_first(results)), limits.local_slope_layout, (_axis(results),)
+
+
+def _single_runs(results: Results) -> Drawing:
+    return trajectory_data(_first(results)), trajectory_layout, ("estimate", _axis(results))
+
+
+def _objectives(results: Results) -> Drawing:
+    return objectives.objective_data(_first(results), 0), objectives.objective_layout, ("x",)
+
+
+def _gaps(results: Results) -> Drawing:
+    return objectives.gap_data(_first(results)), objectives.gap_layout, ()
+
+
+def _contours(results: Results) -> Drawing:
+    return descent.contour_data(_first(results)), descent.contour_layout, ()
+
+
+def _cloud(results: Results) -> Drawing:
+    return descent.cloud_data(_first(results)), descent.cloud_layout, ()
+
+
+def _has_steps(design: Any) -> bool:
+    return design.plan.axis == "n"
+
+
+def _in_a_plane(design: Any) -> bool:
+    return design.method.name == "kiefer-wolfowitz" and design.plan.dimension > 1
+
+
+def _of_method(name: str) -> Callable[[Any], bool]:
+    return lambda design: design.method.name == name
+
+
+FIGURES = {
+    "error": _slope("Error", "error"),
+    "cost": _slope("Cost", "cost"),
+    "complexity": _slope("Cost against error", "complexity"),
+    "local-slope": Figure("Local slope", "error", _local_slope, _has_steps),
+    "single-runs": Figure("Single runs", "error", _single_runs, _has_steps),
+    "objectives": Figure("Sampled objectives", "error", _objectives, _of_method("sample-average")),
+    "gaps": Figure("The candidate's gap", "error", _gaps, _of_method("optimality-gap")),
+    "contours": Figure("The first run", "error", _contours, _in_a_plane),
+    "limit-law": Figure("Limit law", "error", _cloud, _in_a_plane),
+    "variance": _level("variance", "variance_rate"),
+    "mean": _level("mean", "bias_rate"),
+}
+
+
+def show_figure(name: str, results: Results, height: int) -> None:
+    data, layout, arguments = FIGURES[name].draw(results)
+    with st.container(key="figure"):
+        panels.show_chart(data, FIGURES[name].title, layout, *arguments, height=height, wide=True)
+
+
+def show_verdicts(name: str, results: Results, started: bool, beside: bool = False) -> None:
+    """`beside` each other, above a chart; or else below each other."""
+    judged = FIGURES[name].judged
+    with st.container(key="verdict", horizontal=beside, gap="medium" if beside else "xsmall"):
+        for label, result in results.items():
+            theory = ""
+            if isinstance(result, Levels):
+                fit: Any = result.rates[judged]
+                heading = f"{judged.partition('_')[0].capitalize()} rate"
+                theory = f"Declared {SYMBOLS[judged]} = **{fit.declared:g}**"
+            else:
+                fit, heading = result.slopes[judged], wording.slope_titles(_axis(results))[judged]
+            numbers = panels.comparison(fit, result, theory, " " if beside else "  \n")
+            st.markdown(
+                f"**{label if len(results) > 1 else heading}** &nbsp;"
+                f" {panels.badge(fit, result, started)}  \n{numbers}",
+                width="content",
+            )

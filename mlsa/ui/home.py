@@ -1,0 +1,85 @@
+"""The home page: a run that starts by itself, and the ways in."""
+
+import streamlit as st
+
+from mlsa.experiments.files import load, preset_path
+from mlsa.ui import editor, figures, jobs, runbar, sharing
+from mlsa.ui.draft import Draft
+from mlsa.ui.lessons import topic as lesson_topic
+from mlsa.ui.live import open_and_run
+from mlsa.ui.preparation import OPENING_PRESET
+from mlsa.ui.runbar import Moment
+from mlsa.ui.serving import SERVING
+from mlsa.ui.topics import TOPICS
+from mlsa.ui.topics.approximation import Approximation
+
+
+class _Opener(Approximation):
+    path = "home"
+    first_presets = (OPENING_PRESET,)
+
+
+OPENER = _Opener()
+
+
+def home_page() -> None:
+    draft = Draft.of(OPENER)
+    if jobs.current(OPENER.job_key) is None:
+        runbar.start(draft)
+    words, picture = st.columns([2, 3], gap="large")
+    with picture:
+        runbar.follow(draft, draft.read(), _show_run)
+    with words:
+        _show_welcome()
+    _show_presets()
+
+
+def _show_run(moment: Moment) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if st.button("New seed", help="Run it again, with other noise."):
+            moment.draft.new_seed()
+            runbar.start(moment.draft)
+            st.rerun()
+        runbar.show_status(moment)
+    with st.container(gap="xxsmall"):
+        runbar.show_refusals(moment)
+    if moment.results:
+        figures.show_verdicts("error", moment.results, started=True, beside=True)
+        figures.show_figure("error", moment.results, height=400)
+        st.caption(
+            "Computed now: multilevel Robbins-Monro finds an implied volatility, and its error"
+            " should fall like n⁻²."
+        )
+
+
+def _show_welcome() -> None:
+    st.header("Does the theorem show in the numbers?", anchor=False)
+    st.markdown(
+        "**mlsa** is a laboratory for multilevel Monte Carlo and stochastic approximation. Watch"
+        " measured slopes form beside the theory's, each with an error bar and a verdict."
+    )
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if st.button("Start the lessons", type="primary", help="Predict, run, and see why."):
+            st.switch_page(lesson_topic.SCRIPT)
+        st.page_link(editor.SCRIPT, label="Type your own model", icon=":material/edit:")
+    st.markdown(
+        "**How to read a run.** On log-log axes a rate is a slope: an error that falls like"
+        " $n^{-2}$ is a line of slope −2. The points are measured, and the dashed line is the"
+        " theory. A slope **agrees** when it is within about 10% of the theory's and its interval"
+        " is that narrow too. Otherwise a note names the likely cause."
+    )
+    sharing.show_tools(lambda: "/")
+    if SERVING.classroom:
+        st.caption(f"A classroom: anyone on this network can connect, at {SERVING.address}.")
+
+
+def _show_presets() -> None:
+    for topic in (topic for topic in TOPICS if topic.methods):
+        st.subheader(topic.title, anchor=False)
+        for column, preset in zip(st.columns(3, border=True), topic.first_presets, strict=True):
+            experiment = load(preset_path(preset))
+            with column.container(height="stretch", vertical_alignment="distribute"):
+                st.markdown(f"**{experiment.title}**\n\n{experiment.description}")
+                hint = "Open its page, with all of its settings."
+                if st.button("Run it", key=preset, icon=":material/play_arrow:", help=hint):
+                    open_and_run(topic, preset)

@@ -1,0 +1,120 @@
+"""What a lesson can say of a run: named numbers, conditions on them, and text that quotes them."""
+
+import math
+import operator
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mlsa.errors import InputError, suggest
+from mlsa.studies import wording
+from mlsa.studies.design import Design
+from mlsa.studies.levels.design import LevelDesign
+from mlsa.studies.levels.rates import SYMBOLS
+from mlsa.studies.levels.results import Levels
+from mlsa.studies.results import Study
+
+Facts = Mapping[str, Any]
+
+_TESTS = {
+    "=": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_CONDITION = re.compile(r"\s*([\w.]+)\s*(<=|>=|!=|=|<|>)\s*([\w.+-]+)\s*")
+_QUOTE = re.compile(r"\{\{\s*([a-z_]+\.[\w.]+)\s*\}\}")
+_FIT = ("theory", "fitted", "low", "high", "verdict")
+_SLOPES = ("error", "cost", "complexity")
+_ENDS = {"first": 0, "last": -1}
+_LEVEL_COLUMNS = ("level", "h", "mean", "variance", "fine_variance")
+
+
+def facts_of(designs: Iterable[Design | LevelDesign], results: Iterable[Any] = ()) -> Facts:
+    """Without results, whatever a run measures is None. A second design is the `rival`."""
+    found = iter(results)
+    facts, *rivals = (_own(design, next(found, None)) for design in designs)
+    if rivals:
+        ours, theirs = facts["last.cost"], rivals[0]["last.cost"]
+        facts |= {f"rival.{name}": value for name, value in rivals[0].items()}
+        facts["rival.factor"] = theirs / ours if ours and theirs else None
+    return facts
+
+
+def _own(design: Design | LevelDesign, result: Study | Levels | None) -> dict[str, Any]:
+    names: tuple[str, ...]
+    columns: tuple[str, ...]
+    settings: dict[str, Any] = {"problem": design.problem, "study": design.options}
+    if isinstance(design, Design):
+        settings["method"] = design.method
+        names, columns = _SLOPES, (design.plan.axis, "error", "cost")
+    else:
+        names, columns = tuple(SYMBOLS), _LEVEL_COLUMNS
+    facts = {f"{part}.{key}": value for part, each in settings.items() for key, value in each}
+    facts |= {f"{part}.name": each.name for part, each in settings.items() if hasattr(each, "name")}
+    fits: Any = result and (result.rates if isinstance(result, Levels) else result.slopes)
+    for name in names:
+        for field in _FIT:
+            own = "declared" if field == "theory" and isinstance(result, Levels) else field
+            facts[f"{name}.{field}"] = getattr(fits[name], own) if fits else None
+    for column in columns:
+        values = result._columns[column].tolist() if result else []
+        facts |= {f"{end}.{column}": values[row] if values else None for end, row in _ENDS.items()}
+        known = values and values[0] and values[-1]
+        facts[f"growth.{column}"] = values[-1] / values[0] if known else None
+        facts[f"fall.{column}"] = values[0] / values[-1] if known else None
+    return facts
+
+
+def holds(conditions: Iterable[str], facts: Facts) -> bool:
+    """A condition on something that was not measured does not hold."""
+    # A list, so that a slip in any condition is named.
+    return all([_holds(condition, facts) for condition in conditions])  # noqa: C419
+
+
+def _holds(condition: str, facts: Facts) -> bool:
+    if not (found := _CONDITION.fullmatch(condition)):
+        raise InputError(
+            f"when has {condition!r:.60}. Write a name, one of {' '.join(_TESTS)}, and a value,"
+            f" like"
+            ' "error.fitted < -0.4".'
+        )
+    left, test, word = _fact(found[1], facts), found[2], found[3]
+    try:
+        right: Any = float(word)
+    except ValueError:
+        right = (
+            _fact(word, facts) if "." in word else {"true": True, "false": False}.get(word, word)
+        )
+    if test not in ("=", "!=") and not all(
+        isinstance(x, int | float | None) for x in (left, right)
+    ):
+        raise InputError(
+            f"when has {condition!r:.60}, but only numbers have an order. Use = or !=."
+        )
+    return left is not None and right is not None and bool(_TESTS[test](left, right))
+
+
+def quoted(text: str, facts: Facts) -> str | None:
+    """With each {{name}} filled in; None if one of them was not measured."""
+    if None in [_fact(name, facts) for name in _QUOTE.findall(text)]:
+        return None
+    return _QUOTE.sub(lambda found: _written(found[1], facts[found[1]]), text)
+
+
+def _fact(name: str, facts: Facts) -> Any:
+    if name not in facts:
+        raise InputError(f"{name} names nothing in this run. {suggest(name, facts)}")
+    return facts[name]
+
+
+def _written(name: str, value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    if name.rpartition(".")[2] in _FIT:
+        return wording.signed(value).replace("-", "−")
+    if isinstance(value, float) and math.isfinite(value):
+        value = float(f"{value:.3g}")
+    return (f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.3g}").replace("-", "−")

@@ -1,0 +1,148 @@
+"""A lesson file's form, and the experiments that its controls can make."""
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from mlsa.errors import InputError, suggest
+from mlsa.experiments.files import changed
+
+Choices = Sequence[int]  # an option of each control
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class Paragraph(_Table):
+    """It holds for a run that meets all of its conditions."""
+
+    text: str
+    when: tuple[str, ...] = ()
+
+
+class Prediction(_Table):
+    question: str
+    choices: tuple[Paragraph, ...] = Field(min_length=2)
+    answer: int = Field(ge=1)  # the choice that the first settings should bear out
+
+    @model_validator(mode="after")
+    def _answer_is_a_choice(self) -> Self:
+        if self.answer > len(self.choices):
+            raise ValueError(
+                f"answer = {self.answer} is past the last of {len(self.choices)} choices"
+            )
+        return self
+
+
+class Control(_Table):
+    key: str
+    label: str
+    help: str = ""
+    values: tuple[Any, ...] = Field(min_length=2, max_length=12)
+    labels: tuple[str, ...] = ()
+    also: tuple[dict[str, Any], ...] = ()  # further changes that go with each value
+
+    @model_validator(mode="after")
+    def _one_for_each_value(self) -> Self:
+        for name, entries in (("labels", self.labels), ("also", self.also)):
+            if entries and len(entries) != len(self.values):
+                raise ValueError(f"{name} has {len(entries)} entries for {len(self.values)} values")
+        if len(set(self.names)) < len(self.values):
+            raise ValueError("two values have the same label")
+        return self
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.labels or tuple(map(str, self.values))
+
+    def changes(self, option: int) -> dict[str, Any]:
+        return {self.key: self.values[option], **(_dotted(self.also[option]) if self.also else {})}
+
+    def option_in(self, tables: Mapping[str, Any]) -> int | None:
+        own = _dotted(tables).get(self.key)
+        return self.values.index(own) if own in self.values else None
+
+
+class Exercise(_Table):
+    question: str
+    answer: str
+    settings: dict[str, Any] = {}  # of the controls, at which the answer can be seen
+    when: tuple[str, ...] = ()  # what the answer claims of that run
+
+
+class Lesson(_Table):
+    version: Literal[1] = 1
+    question: str
+    mathematics: str
+    figures: tuple[str, ...] = Field(min_length=1)
+    prediction: Prediction
+    controls: tuple[Control, ...] = Field(min_length=1, max_length=3)
+    explanation: tuple[Paragraph, ...] = Field(min_length=1)
+    exercise: Exercise
+    experiment: dict[str, Any]
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any]) -> Self:
+        try:
+            return cls(**tables)
+        except ValidationError as error:
+            raise InputError("\n".join(map(_explained, error.errors()[:5]))) from None
+
+    def choices_in(self, tables: Mapping[str, Any]) -> list[int]:
+        """A control whose key has none of its values stands at its first."""
+        return [control.option_in(tables) or 0 for control in self.controls]
+
+    @property
+    def first_choices(self) -> list[int]:
+        return self.choices_in(self.experiment)
+
+    @property
+    def exercise_choices(self) -> list[int]:
+        wanted = _dotted(self.exercise.settings)
+        controls = {control.key: control for control in self.controls}
+        for key, value in wanted.items():
+            if key not in controls:
+                raise InputError(f"exercise.settings has {key}. {suggest(key, controls)}")
+            if value not in controls[key].values:
+                raise InputError(
+                    f"exercise.settings has {key} = {value!r:.60}. Use one of its control's values."
+                )
+        return self.choices_in(changed(self.tables(self.first_choices), wanted))
+
+    def tables(self, choices: Choices, seed: int | None = None) -> dict[str, Any]:
+        tables = copy.deepcopy(self.experiment) | ({} if seed is None else {"seed": seed})
+        for control, option in zip(self.controls, choices, strict=True):
+            changed(tables, control.changes(option))
+        return tables
+
+    def neighbours(self) -> Iterator[list[int]]:
+        """The first choices, with each option of one control at a time."""
+        first = self.first_choices
+        for place, control in enumerate(self.controls):
+            for option in range(len(control.values)):
+                yield [*first[:place], option, *first[place + 1 :]]
+
+
+def _dotted(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in tables.items():
+        flat |= (
+            _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
+    return flat
+
+
+def _explained(item: Any) -> str:
+    """Entries of a list are counted from 1, as a file's reader would."""
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in item["loc"]).lstrip(".")
+    if item["type"] == "missing":
+        return f"{key} is missing. Add it; a built-in lesson's file shows how."
+    if item["type"] == "extra_forbidden":
+        return f"{key} is not a known key. Remove it, or mend its spelling."
+    if item["type"] == "value_error":
+        return f"{key}: {item['ctx']['error']}. Make them match."
+    remedy = item["msg"].replace("Input", "It").replace("Tuple", "It").replace("tuple", "list")
+    return f"{key} = {item['input']!r:.60} is not allowed. {remedy}."

@@ -1,0 +1,51 @@
+"""The lessons on offer: the built-in ones, the lecturer's folder, and this tab's own file."""
+
+import functools
+import re
+from pathlib import Path
+
+from mlsa.errors import InputError
+from mlsa.ui import jobs
+from mlsa.ui.lessons.topic import LessonTopic
+from mlsa.ui.serving import SERVING
+
+_BUILT_IN = Path(__file__).parent / "files"
+UPLOADED = "your-file"
+
+
+@functools.cache
+def lessons_in(folder: Path) -> dict[str, LessonTopic]:
+    """In the order of their files, and named like them without a leading number."""
+    lessons: dict[str, LessonTopic] = {}
+    for path in sorted(folder.glob("[!.]*.toml")):
+        name = re.sub(r"^\d+-(?=.)", "", re.sub(r"[\W_]+", "-", path.stem.lower()))
+        if name in lessons:
+            raise InputError(f"Two lessons in {folder} are named {name!r}. Rename {path.name}.")
+        try:
+            lessons[name] = LessonTopic(name, path.read_bytes(), path.name)
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}. Mend or move it.") from None
+        if folder != _BUILT_IN:  # those are tested
+            lessons[name].check()
+    if not lessons:
+        raise InputError(f"--lessons {folder} holds no .toml file. Give a folder of lesson files.")
+    return lessons
+
+
+def built_in() -> dict[str, LessonTopic]:
+    return lessons_in(_BUILT_IN)
+
+
+def offered() -> dict[str, LessonTopic]:
+    """A lecturer's lesson takes the place of a built-in one with its name."""
+    uploaded = jobs.memory().get("lesson")
+    own = lessons_in(SERVING.lessons) if SERVING.lessons else {}
+    return built_in() | own | ({UPLOADED: uploaded} if uploaded else {})
+
+
+def upload(data: bytes, file_name: str) -> None:
+    topic = LessonTopic(UPLOADED, data, file_name)
+    topic.check()
+    if earlier := jobs.memory().get("lesson"):
+        jobs.forget(earlier.job_key)
+    jobs.memory()["lesson"] = topic

@@ -1,0 +1,28 @@
+"""A lesson's text as Markdown. Only $formulas$ and **bold** are markup; the rest stays text."""
+
+import re
+
+_MARKUP = re.compile(r"(\$[^$]+\$|\*\*)")
+_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+# Addresses and :codes: are recognised even when escaped, but not across a word joiner.
+_RECOGNISED = re.compile(r"(?i)(:(?=\S)|@|www(?=\.))")
+
+
+def markdown(text: str) -> str:
+    paragraphs = (" ".join(paragraph.split()) for paragraph in re.split(r"\n\s*\n", text))
+    return "\n\n".join(map(_paragraph, paragraphs))
+
+
+def _paragraph(text: str) -> str:
+    parts = _MARKUP.split(text)
+    if len(parts) == 3 and parts[1].startswith("$") and not parts[0] + parts[2]:
+        return f"$$\n{_formula(text)[1:-1]}\n$$"  # alone in its paragraph
+    parts[::2] = (_PUNCTUATION.sub(r"\\\g<0>", _RECOGNISED.sub("\\1\u2060", p)) for p in parts[::2])
+    parts[1::2] = map(_formula, parts[1::2])
+    # Two formulas that touch would read as one sign for a displayed formula.
+    return "".join(parts).replace("$$", "$\u2060$")
+
+
+def _formula(text: str) -> str:
+    """It must hold no link, even for a reader that does not see it as a formula."""
+    return text.replace("](", "] (")

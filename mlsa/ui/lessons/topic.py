@@ -1,0 +1,108 @@
+"""A lesson as a topic: its method's page computes, and the lesson's controls choose."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import streamlit as st
+
+from mlsa.errors import InputError, suggest
+from mlsa.experiments.experiment import parts_of
+from mlsa.experiments.files import tables_in
+from mlsa.studies.pool import Job
+from mlsa.ui.batches import Request
+from mlsa.ui.figures import FIGURES
+from mlsa.ui.lessons.facts import facts_of, holds, quoted
+from mlsa.ui.lessons.lesson import Lesson
+from mlsa.ui.locations import APP_FOLDER
+from mlsa.ui.topic import Topic, split
+from mlsa.ui.topics import LEVELS, topic_of
+
+SCRIPT = APP_FOLDER / "pages" / "lessons.py"
+
+
+class LessonTopic(Topic):
+    first_presets = ("",)
+
+    def __init__(self, name: str, data: bytes, file_name: str) -> None:
+        self.name, self.data = name, data
+        self.path = f"lessons/{hashlib.sha256(data).hexdigest()[:12]}"  # an edited file begins anew
+        tables = tables_in(data, file_name)
+        try:
+            self.lesson = Lesson.from_dict(tables)
+            self.home = page_of(self.tables(""))
+        except InputError as error:
+            raise InputError(f"{file_name}: {error}") from None
+        self._file_name = file_name
+
+    @property
+    def address(self) -> str:
+        return f"lesson-{self.name}"
+
+    @property
+    def script(self) -> Any:
+        """A page of its own, so that the browser's history and a reload know the lesson."""
+        return st.Page(SCRIPT, title="Lesson", url_path=self.address, visibility="hidden")
+
+    @property
+    def shared_path(self) -> str:
+        return "lessons"
+
+    @property
+    def place(self) -> dict[str, str]:
+        return {"lesson": self.name}
+
+    def tables(self, preset: str) -> dict[str, Any]:
+        return self.lesson.tables(self.lesson.first_choices)
+
+    def read(self, values: Mapping[str, Any]) -> Request:
+        return self.home.read(self.with_rivals(values))
+
+    def with_rivals(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """A page has rivals by default, and a lesson only those that it names."""
+        return {"compare_with": [], **values} if self.home.rivals else dict(values)
+
+    def start(self, design: Any) -> Job[Any]:
+        return self.home.start(design)
+
+    def show_results(
+        self, results: Mapping[str, Any] | None, request: Request, fresh: bool
+    ) -> None:
+        self.home.show_results(results, request, fresh)
+
+    def own_values(self, values: Mapping[str, Any], settings: Mapping[str, Any]) -> Any:
+        """This lesson's tables for the same experiment; None if its controls cannot make it."""
+        tables = self.lesson.tables(self.lesson.choices_in(values), settings["seed"])
+        return tables if self.read(tables).settings == settings else None
+
+    def check(self) -> None:
+        """Every value of every control, and every name in the text. Nothing is run."""
+        lesson = self.lesson
+        try:
+            for choices in (*lesson.neighbours(), lesson.exercise_choices):
+                tables = lesson.tables(choices)
+                if page_of(tables) is not self.home:
+                    raise InputError("The controls choose methods of two pages. Keep to one's.")
+                self._check_request(self.read(tables))
+        except InputError as error:
+            raise InputError(f"{self._file_name}: {error}") from None
+
+    def _check_request(self, request: Request) -> None:
+        lesson = self.lesson
+        fitting = [name for name in self.home.figures if FIGURES[name].fits(request.main)]
+        for name in lesson.figures:
+            if name not in fitting:
+                raise InputError(f"figures has {name!r:.40}. {suggest(name, fitting)}")
+        facts = facts_of(request.designs.values())
+        holds(lesson.exercise.when, facts)
+        for paragraph in (*lesson.explanation, *lesson.prediction.choices):
+            holds(paragraph.when, facts)
+            quoted(paragraph.text, facts)
+
+
+def page_of(tables: Mapping[str, Any]) -> Topic:
+    filed, page = split(tables)
+    method = parts_of(filed)[1]
+    topic = topic_of(method.name) if method else LEVELS
+    topic.checked(page)
+    return topic

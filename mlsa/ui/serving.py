@@ -1,0 +1,20 @@
+"""How this server was started, and the limits that follow."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+CLASSROOM_COST_CAP = 5e10  # about a minute of two cores, on the volatility problem
+CLASSROOM_RECORD_BYTES = 32_000_000
+
+
+@dataclass
+class Serving:
+    classroom: bool = False
+    address: str = ""  # at which others reach a classroom, with its scheme and port
+    cost_cap: float = math.inf  # of what one press of Run starts
+    record_bytes: float = math.inf  # of the same
+    lessons: Path | None = None  # a lecturer's own
+
+
+SERVING = Serving()

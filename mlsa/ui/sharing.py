@@ -1,0 +1,80 @@
+"""Share: a link to what a page shows, and its QR code."""
+
+import io
+from collections.abc import Callable
+from urllib.parse import urlsplit
+
+import segno
+import streamlit as st
+
+from mlsa.experiments.links import QUERY_KEY, Link
+from mlsa.ui import appearance
+from mlsa.ui.draft import Draft, Reading
+from mlsa.ui.serving import SERVING
+from mlsa.ui.topic import split
+
+Linker = Callable[[], str]  # an address without its host; empty if there is nothing valid to share
+
+_QR_PIXELS = 420
+
+
+def path_with(path: str, link: Link) -> str:
+    return f"/{path}?{QUERY_KEY}={link.text}"
+
+
+def linker(draft: Draft, reading: Reading) -> Linker:
+    def path() -> str:
+        topic = draft.topic
+        if reading.request is None:
+            return ""
+        given, (filled, page) = split(draft.values)[0], split(reading.request.settings)
+        return path_with(topic.shared_path, Link.of(given, filled, page | topic.place))
+
+    return path
+
+
+def show_tools(path: Linker) -> None:
+    with st.container(horizontal=True, vertical_alignment="center", width="content"):
+        if st.button("Share", icon=":material/share:", help="A link to this, and its QR code."):
+            st.session_state["sharing"] = True
+        appearance.show_switch()
+    if st.session_state.get("sharing"):  # a run that ends redraws the page, and must not close it
+        with st._main:
+            _dialog(path())
+
+
+def _close() -> None:
+    st.session_state["sharing"] = False
+
+
+@st.dialog("Share", width="medium", on_dismiss=_close)
+def _dialog(path: str) -> None:
+    if not path:
+        st.markdown("These settings describe no experiment yet. Mend them, and share again.")
+        return
+    own = urlsplit(st.context.url or "")
+    address = (SERVING.address or f"{own.scheme}://{own.netloc}") + path
+    if SERVING.classroom:
+        _show_code(address)
+    with st.container(key="link"):
+        st.code(address, language=None, wrap_lines=not SERVING.classroom)
+    held = "It holds the whole experiment, with its seed. " * (QUERY_KEY in path)
+    reach = (
+        f"Anyone on this network can open it. The app itself is at {SERVING.address}."
+        if SERVING.classroom
+        else "It opens wherever mlsa runs at this address. To let a class reach this computer, and"
+        " for a QR code, start `mlsa app --classroom`."
+    )
+    st.caption(held + reach)
+
+
+def _show_code(address: str) -> None:
+    try:
+        code = segno.make_qr(address, error="L")
+    except segno.DataOverflowError:
+        st.markdown("This link is too long for a QR code. Send it, or send the experiment's file.")
+        return
+    picture = io.BytesIO()
+    code.save(picture, kind="svg", omitsize=True, light="white", xmldecl=False)
+    with st.container(horizontal_alignment="center", key="code"):
+        st.image(picture.getvalue().decode(), width=_QR_PIXELS, alt="A QR code of the link")

@@ -1,0 +1,78 @@
+"""Identical experiments share one job while it runs. Each of its watchers holds a ticket."""
+
+import threading
+import time
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from mlsa.studies.pool import Job
+
+_FRESH_SECONDS = 0.25
+_lock = threading.Lock()
+
+
+class _Shared:
+    def __init__(self, job: Job[Any]) -> None:
+        self.job, self.holders = job, 0
+        self._taken, self._latest = -_FRESH_SECONDS, None
+
+    def snapshot(self) -> Any:
+        """One for all watchers, so that its statistics are computed once."""
+        if self.job.ended or time.monotonic() - self._taken >= _FRESH_SECONDS:
+            self._latest, self._taken = self.job.snapshot(), time.monotonic()
+        return self._latest
+
+
+_live: dict[Hashable, _Shared] = {}
+
+
+class Ticket:
+    """Stopping it keeps what there is so far. The job itself ends with its last ticket.
+
+    A job that has ended is never joined, so every result was computed while its holder waited.
+    """
+
+    def __init__(self, experiment: Hashable, start: Callable[[], Job[Any]]) -> None:
+        with _lock:
+            _forget_ended()
+            self.joined = experiment in _live
+            if not self.joined:
+                _live[experiment] = _Shared(start())
+            self._shared = _live[experiment]
+            self._shared.holders += 1
+        self._kept: Any = None
+
+    @property
+    def ended(self) -> bool:
+        return self._kept is not None or self._shared.job.ended
+
+    @property
+    def spent(self) -> float:
+        return self._shared.job.spent
+
+    def wait(self, seconds: float) -> bool:
+        return self.ended or self._shared.job.wait(seconds)
+
+    def snapshot(self) -> Any:
+        return self._shared.snapshot() if self._kept is None else self._kept
+
+    def stop(self) -> None:
+        with _lock:
+            if self.ended:
+                return
+            self._shared.holders -= 1
+            if self._shared.holders:
+                self._kept = self._shared.job.as_if_stopped()
+            else:
+                self._shared.job.stop()
+
+
+def tidy() -> None:
+    with _lock:
+        _forget_ended()
+
+
+def _forget_ended() -> None:
+    for experiment, shared in list(_live.items()):
+        if shared.job.ended:
+            del _live[experiment]

@@ -1,0 +1,3 @@
+from mlsa.ui.glossary import glossary_page
+
+glossary_page()
