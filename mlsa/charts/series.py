@@ -6,6 +6,7 @@ import altair as alt
 import pandas as pd
 
 from mlsa.charts.style import FONT, SERIES, SHADE, axis, log_axis, part
+from mlsa.charts.tables import stacked
 
 _SHAPES = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down"]
 _COLUMNS = {"part": str, "series": str, "x": float, "y": float, "low": float, "high": float}
@@ -67,9 +68,8 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
 
 def series_data(parts: list[dict[str, Any]], log_y: bool = True) -> pd.DataFrame:
     """Parts are `measured`, `point`, `curve`, `theory`, `guide` or `window`, as arrays."""
-    frame = pd.concat([pd.DataFrame(rows) for rows in parts] or [pd.DataFrame()], ignore_index=True)
-    frame = frame.reindex(columns=list(_COLUMNS)).astype(_COLUMNS)
+    frame = stacked(parts, _COLUMNS)
     if log_y:
         frame = frame[~(frame.y <= 0)].assign(low=frame.low.where(frame.low > 0))
-    crowded = (frame.part == "measured").sum() > 20 * frame.series.nunique()
-    return frame.assign(position=range(len(frame)), size=16 if crowded else 70)
+    crowded = (frame.part == "measured").sum() > 20 * len(set(frame.series) - {""})
+    return frame.assign(size=16 if crowded else 70)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mlsa.charts.style import FONT, MEASURED, SHADE, THEORY, log_axis, part
+from mlsa.charts.tables import stacked
 from mlsa.methods.base import Plan
 from mlsa.studies.slopes import log_factor, log_shape
 from mlsa.studies.wording import fitted_text, slope_titles, theory_text
@@ -84,9 +85,7 @@ def slope_data(study: "Study", name: str) -> pd.DataFrame:
         parts.append({"part": "window", "x": [x[inside].min()], "high": [x[inside].max()]})
     if study.slopes[name].theory is not None:
         parts += _theory_lines(study, name, np.flatnonzero(inside if inside.any() else shown))
-    frame = pd.concat([pd.DataFrame(rows) for rows in parts], ignore_index=True)
-    frame = frame.reindex(columns=list(_COLUMNS)).astype(_COLUMNS)
-    return frame.assign(position=np.arange(len(frame)))
+    return stacked(parts, _COLUMNS)
 
 
 def _theory_lines(study: "Study", name: str, anchor: np.ndarray) -> list[dict[str, Any]]:

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mlsa.charts.style import FONT, SERIES, THEORY, axis, log_axis, part
+from mlsa.charts.tables import stacked
 from mlsa.studies.results import Study
 
 _SHOWN = 4
+_COLUMNS = {"part": str, "run": str, "x": float, "estimate": float, "error": float}
 
 
 def trajectory_layout(quantity: str, axis_name: str) -> Any:
@@ -39,22 +41,15 @@ def trajectory_data(study: Study) -> pd.DataFrame:
     runs = {f"run {index + 1}": index for index in range(min(len(estimates), _SHOWN))}
     if len(estimates) > len(runs) and study.state != "running":
         runs["worst"] = int(distances[:, -1].argmax())
-    frames = [
-        pd.DataFrame(
-            {
-                "part": "run",
-                "run": label,
-                "x": points.astype(float),
-                "estimate": estimates[index, :, 0],
-                "error": np.where(distances[index] > 0, distances[index], np.nan),
-            }
-        )
+    parts = [
+        {
+            "part": "run",
+            "run": label,
+            "x": points,
+            "estimate": estimates[index, :, 0],
+            "error": np.where(distances[index] > 0, distances[index], np.nan),
+        }
         for label, index in runs.items()
     ]
     exact = np.nan if study.reference is None else study.reference[0]
-    frames.append(
-        pd.DataFrame(
-            {"part": ["reference"], "run": "", "x": np.nan, "estimate": exact, "error": np.nan}
-        )
-    )
-    return pd.concat(frames, ignore_index=True)
+    return stacked([*parts, {"part": "reference", "x": [np.nan], "estimate": exact}], _COLUMNS)

@@ -1,0 +1,20 @@
+"""A chart's one table, from its parts. Live views rebuild it at every tick, so it must be quick."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def stacked(parts: Sequence[Mapping[str, Any]], columns: Mapping[str, type]) -> pd.DataFrame:
+    """A part has as many rows as its `x`. A single value fills them, and a missing one is blank."""
+    ends = np.cumsum([0, *(len(part["x"]) for part in parts)])
+    table: dict[str, Any] = {
+        name: np.full(ends[-1], "", object) if kind is str else np.full(ends[-1], np.nan)
+        for name, kind in columns.items()
+    }
+    for part, start, end in zip(parts, ends, ends[1:], strict=False):
+        for name in part.keys() & columns.keys():
+            table[name][start:end] = part[name]
+    return pd.DataFrame(table | {"position": np.arange(ends[-1])})
