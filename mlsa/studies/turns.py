@@ -30,7 +30,8 @@ class Turns:
 
     def open(self) -> None:
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="mlsa")
-        self._lock = threading.Lock()
+        self._lock = threading.Condition()
+        self._busy = self._guests = 0
         self._waiting: dict[Hashable, deque[Callable[[], None]]] = {}
 
     def submit(self, owner: Hashable, turn: Callable[[], None]) -> None:
@@ -38,14 +39,33 @@ class Turns:
             self._waiting.setdefault(owner, deque()).append(turn)
         self._pool.submit(self._serve)
 
+    @contextlib.contextmanager
+    def sparing_a_core(self) -> Iterator[None]:
+        """For work that someone is waiting to see. It holds the GIL, so one core is enough."""
+        with self._lock:
+            self._guests += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._guests -= 1
+                self._lock.notify_all()
+
     def _serve(self) -> None:
         with self._lock:
+            self._lock.wait_for(lambda: self._busy < max(1, self._threads - bool(self._guests)))
+            self._busy += 1
             owner = next(iter(self._waiting))
             queue = self._waiting.pop(owner)
             turn = queue.popleft()
             if queue:
                 self._waiting[owner] = queue  # to the end of the round
-        turn()
+        try:
+            turn()
+        finally:
+            with self._lock:
+                self._busy -= 1
+                self._lock.notify()
 
 
 POOL = Turns(CORES)

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mlsa.studies.turns import POOL
 from mlsa.ui import appearance, editor, home, jobs, opening
 from mlsa.ui.lessons import library
 from mlsa.ui.lessons import topic as lesson_topic
@@ -24,4 +25,5 @@ st.session_state["address"] = page.url_path
 if page is not pages[0]:
     jobs.forget(home.OPENER.job_key)  # so that it costs nothing unseen, and is live on return
 opening.follow_link()
-page.run()
+with POOL.sparing_a_core():
+    page.run()

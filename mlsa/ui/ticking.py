@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import streamlit as st
 
+from mlsa.studies.turns import POOL
 from mlsa.ui import jobs
 from mlsa.ui.visits import VISITS
 
-# By the number of tabs with a run. Ticks cost the cores that run the studies: the server about
-# 0.03 s each, and a browser on the same computer 0.1 s.
-_TICK_SECONDS = {4: 0.5, 12: 1.0}
-_SLOWEST_SECONDS = 2.0
+# By the number of tabs with a run. A tick takes the server about 0.05 s, so at these rates ticks
+# leave more than half of its time to widgets.
+_TICK_SECONDS = {4: 0.5, 10: 1.25, 18: 2.5}
+_SLOWEST_SECONDS = 4.0
 
 
 def follow(page: str, show: Callable[[], None], waiting: Callable[[], bool] = bool) -> None:
@@ -23,7 +24,8 @@ def follow(page: str, show: Callable[[], None], waiting: Callable[[], bool] = bo
     def tick() -> None:
         if pace() != began:
             st.rerun()  # only a full run changes the ticks
-        show()
+        with POOL.sparing_a_core():
+            show()
 
     began = pace()
     st.fragment(tick, run_every=began[-1])()
