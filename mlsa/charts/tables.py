@@ -15,6 +15,6 @@ def stacked(parts: Sequence[Mapping[str, Any]], columns: Mapping[str, type]) -> 
         for name, kind in columns.items()
     }
     for part, start, end in zip(parts, ends, ends[1:], strict=False):
-        for name in part.keys() & columns.keys():
+        for name in columns.keys() & set(part):
             table[name][start:end] = part[name]
     return pd.DataFrame(table | {"position": np.arange(ends[-1])})

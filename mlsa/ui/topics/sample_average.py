@@ -27,7 +27,7 @@ class SampleAverages(Topic):
     methods = ("sample-average", "optimality-gap")
     first_presets = ("cvar-put", "cvar-nested", "cvar-gap")
     rivals = _ESTIMATORS
-    figures = ("gaps", "complexity", "error", "objectives")
+    figures = ("gaps", "complexity", "error", "cost", "objectives")
 
     def show_sidebar(self, form: Any) -> None:
         form.choices("compare_with", self.rivals, "It runs too, with the same seed.")
