@@ -17,6 +17,7 @@ from mlsa.experiments import report, saved
 from mlsa.experiments.catalogue import catalogue
 from mlsa.experiments.experiment import Experiment, design_of, parts_of
 from mlsa.experiments.files import changed, parse_change, read_tables
+from mlsa.experiments.links import link_in
 from mlsa.problems.base import MinimumProblem
 from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.levels.run import LevelRun
@@ -72,7 +73,12 @@ def _run(
     as_json: Json = False,
 ) -> None:
     """Run a study, and compare its slopes with the theory's. Ctrl-C keeps what has finished."""
-    experiment = Experiment.from_dict(_tables(source, changes))
+    tables = _tables(source, changes)
+    if link_in(source) and "method" not in tables:
+        raise InputError("This link holds no method. Give it to mlsa levels, or to mlsa solve.")
+    experiment = Experiment.from_dict(tables)
+    if _page(source).get("compare_with") or _page(source).get("view") == "Sweep":
+        print("Note: this runs the link's own study. The app runs its others.", file=sys.stderr)
     if output:
         saved.check_writable(output, source)
     with _outcome(Run(design_of(experiment), threads)) as study:
@@ -100,12 +106,16 @@ def _print_study(experiment: Experiment, study: mlsa.Study, as_json: bool) -> No
 @commands.command("solve")
 def _solve(
     source: Source,
-    tolerance: Annotated[float, typer.Option(help="The root-mean-square error to reach.")],
+    tolerance: Annotated[
+        float | None, typer.Option(help="The root-mean-square error to reach. A link may hold it.")
+    ] = None,
     changes: Changes = None,
     as_json: Json = False,
 ) -> None:
     """Find one answer, with a 95% interval. Only the problem's table is needed."""
     problem, _, given = parts_of(_tables(source, changes))
+    if tolerance is None and (tolerance := _page(source).get("tolerance")) is None:
+        raise InputError("--tolerance is missing. Give the error to reach, like --tolerance 1e-3.")
     options = SolveOptions(tolerance=tolerance, seed=given.seed, budget=given.budget)
     with _outcome(SolveRun(problem, options)) as solution:
         if as_json:
@@ -119,7 +129,9 @@ def _solve(
 def _levels(
     source: Source,
     levels: Annotated[int | None, typer.Option(help="The finest level.")] = None,
-    samples: Annotated[str, typer.Option(metavar="N", help="Samples on each level.")] = "1e5",
+    samples: Annotated[
+        str | None, typer.Option(metavar="N", help="Samples on each level; by default 1e5.")
+    ] = None,
     objective: Annotated[
         bool, typer.Option("--objective", help="Examine the objective, as for a sample average.")
     ] = False,
@@ -130,10 +142,15 @@ def _levels(
     """Sample each level of a problem, and fit its rates. Only the problem's table is needed."""
     problem, method, given = parts_of(_tables(source, changes))
     objective |= method is not None and method.solves is MinimumProblem
-    count = parse_change(f"samples={samples}")[1]  # so that 1e6 is read as in a file
-    options = LevelOptions(
-        levels=levels, samples=count, objective=objective, seed=given.seed, budget=given.budget
+    # So that 1e6 is read as in a file.
+    count = None if samples is None else parse_change(f"samples={samples}")[1]
+    flags, page = (
+        {"levels": levels, "samples": count, "objective": objective or None},
+        _page(source),
     )
+    asked = {key: page[key] for key in flags if page.get(key) is not None}
+    asked |= {key: value for key, value in flags.items() if value is not None}
+    options = LevelOptions(**asked, seed=given.seed, budget=given.budget)
     with _outcome(LevelRun(LevelDesign.of(problem, options), threads)) as result:
         if as_json:
             print(report.to_json(report.levels_report(result)))
@@ -143,6 +160,12 @@ def _levels(
 
 def _tables(source: str, changes: list[str] | None) -> dict[str, Any]:
     return changed(read_tables(source), dict(map(parse_change, changes or [])))
+
+
+def _page(source: str) -> dict[str, Any]:
+    """What a link holds beyond an experiment file."""
+    link = link_in(source)
+    return link.page if link else {}
 
 
 @contextlib.contextmanager
@@ -172,7 +195,9 @@ def _app(
     cost_cap: Annotated[
         float | None, typer.Option(help="The most that one run may cost; 5e10 in a classroom.")
     ] = None,
-    lessons: Annotated[Path | None, typer.Option(help="A folder of your own lessons.")] = None,
+    lessons: Annotated[
+        Path | None, typer.Option(help="A folder of your own lessons, read at the start.")
+    ] = None,
 ) -> None:
     """Start the app on this computer, and open it in the browser."""
     launch(port, classroom, address, cost_cap, lessons)

@@ -85,6 +85,10 @@ class Batch:
         return not all(job.ended for job in self.jobs.values())
 
     @property
+    def finished(self) -> bool:
+        return all(result.state == "finished" for result in self.results()[0].values())
+
+    @property
     def spent(self) -> float:
         return sum(job.spent for job in self.jobs.values())
 

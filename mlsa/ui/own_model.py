@@ -1,5 +1,6 @@
 """The page on which a user types a model, solves it, and takes it to a study."""
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from mlsa.studies import wording
 from mlsa.studies.solution import Solution, SolveOptions, SolveRun
 from mlsa.ui import downloads, editor, jobs, opening, panels, runbar, sharing, ticking
 from mlsa.ui.batches import Request
+from mlsa.ui.serving import SERVING
 from mlsa.ui.topics import LEVELS, topic_of
 
 _JOB = editor.VIEW
@@ -81,7 +83,8 @@ def _link(problem: Any) -> str:
 
 def _options() -> SolveOptions:
     given = {key: jobs.memory().get(f"solve/{key}") for key in ("tolerance", "seed")}
-    return SolveOptions(**{key: value for key, value in given.items() if value is not None})
+    options = SolveOptions(**{key: value for key, value in given.items() if value is not None})
+    return options.replace(budget=min(options.budget, SERVING.cost_cap))
 
 
 class _Asked(NamedTuple):
@@ -117,7 +120,9 @@ def _solving(problem: CustomSde) -> None:
             solved = batch.request.main
             _show_solution(solution, solved.problem, solved.options, fresh=solved == asked)
     except InputError as error:
-        panels.show_refusal("This was not solved", str(error))
+        capped = "budget" in str(error) and math.isfinite(SERVING.cost_cap)
+        remark = " Here the budget is this server's cap for a run." * capped
+        panels.show_refusal("This was not solved", f"{error}{remark}")
 
 
 def _show_solution(solution: Solution, problem: Any, options: SolveOptions, fresh: bool) -> None:

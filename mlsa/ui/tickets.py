@@ -35,8 +35,7 @@ class Ticket:
     def __init__(self, experiment: Hashable, start: Callable[[], Job[Any]]) -> None:
         with _lock:
             _forget_ended()
-            self.joined = experiment in _live
-            if not self.joined:
+            if experiment not in _live:
                 _live[experiment] = _Shared(start())
             self._shared = _live[experiment]
             self._shared.holders += 1
@@ -45,6 +44,11 @@ class Ticket:
     @property
     def ended(self) -> bool:
         return self._kept is not None or self._shared.job.ended
+
+    @property
+    def joined(self) -> bool:
+        """Whether another ticket holds this job too."""
+        return not self.ended and self._shared.holders > 1
 
     @property
     def spent(self) -> float:

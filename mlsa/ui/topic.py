@@ -91,7 +91,7 @@ class Topic(ABC):
             return self.extras(**rest).model_dump(mode="json", exclude_unset=True)
         for rival in rivals if isinstance(rivals, list) else [None]:
             if rival not in self.rivals:
-                remedy = suggest(rival, self.rivals) if self.rivals else "Leave it out."
+                remedy = suggest(rival, self.rivals)
                 raise InputError(f"compare_with = {rivals!r:.80} is not allowed. {remedy}")
         return self.checked(rest) | {"compare_with": list(dict.fromkeys(rivals))}
 

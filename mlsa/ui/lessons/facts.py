@@ -3,8 +3,8 @@
 import math
 import operator
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, get_args
 
 from mlsa.errors import InputError, suggest
 from mlsa.studies import wording
@@ -13,6 +13,7 @@ from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
+from mlsa.studies.verdicts import Verdict
 
 Facts = Mapping[str, Any]
 
@@ -74,14 +75,37 @@ def holds(conditions: Iterable[str], facts: Facts) -> bool:
     return all([_holds(condition, facts) for condition in conditions])  # noqa: C419
 
 
-def _holds(condition: str, facts: Facts) -> bool:
+def at_end(facts: Facts, end: str) -> Facts:
+    """As if each fit had come out at the `low` or the `high` end of its interval."""
+    fits = (name.removesuffix("fitted") for name in facts if name.endswith(".fitted"))
+    return {**facts, **{f"{fit}fitted": facts[fit + end] for fit in fits}}
+
+
+def check_words(conditions: Iterable[str], runs: Sequence[Facts]) -> None:
+    """A condition on a word that no run can give would silently never hold."""
+    for condition in conditions:
+        name, test, word = _parts(condition)
+        values = get_args(Verdict) if name.endswith(".verdict") else [r.get(name) for r in runs]
+        words = list(dict.fromkeys(value for value in values if isinstance(value, str)))
+        if words and (test not in ("=", "!=") or ("." not in word and word not in words)):
+            raise InputError(
+                f"when has {condition!r:.60}, but {name} is a word, to test with = or !=."
+                f" {suggest(word, words)}"
+            )
+
+
+def _parts(condition: str) -> tuple[str, ...]:
     if not (found := _CONDITION.fullmatch(condition)):
         raise InputError(
             f"when has {condition!r:.60}. Write a name, one of {' '.join(_TESTS)}, and a value,"
-            f" like"
-            ' "error.fitted < -0.4".'
+            ' like "error.fitted < -0.4".'
         )
-    left, test, word = _fact(found[1], facts), found[2], found[3]
+    return found.groups()
+
+
+def _holds(condition: str, facts: Facts) -> bool:
+    name, test, word = _parts(condition)
+    left = _fact(name, facts)
     try:
         right: Any = float(word)
     except ValueError:
@@ -99,6 +123,8 @@ def _holds(condition: str, facts: Facts) -> bool:
 
 def quoted(text: str, facts: Facts) -> str | None:
     """With each {{name}} filled in; None if one of them was not measured."""
+    if slip := re.search(r"\{\{[^}]*\}*", re.sub(r"\$[^$]+\$", "", _QUOTE.sub("", text))):
+        raise InputError(f"{slip[0]:.40} quotes nothing. Write a name like {{{{error.fitted}}}}.")
     if None in [_fact(name, facts) for name in _QUOTE.findall(text)]:
         return None
     return _QUOTE.sub(lambda found: _written(found[1], facts[found[1]]), text)

@@ -95,6 +95,15 @@ class Lesson(_Table):
         """A control whose key has none of its values stands at its first."""
         return [control.option_in(tables) or 0 for control in self.controls]
 
+    def check_start(self) -> None:
+        given = _dotted(self.experiment)
+        for control in self.controls:
+            if control.key in given and control.option_in(self.experiment) is None:
+                raise InputError(
+                    f"experiment has {control.key} = {given[control.key]!r:.60}, which its control"
+                    f" does not offer. Use one of {list(control.values)}, or add it to them."
+                )
+
     @property
     def first_choices(self) -> list[int]:
         return self.choices_in(self.experiment)

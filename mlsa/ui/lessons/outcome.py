@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from mlsa.studies.levels.results import Levels
 from mlsa.ui.figures import FIGURES
-from mlsa.ui.lessons.facts import Facts, facts_of, holds, quoted
+from mlsa.ui.lessons.facts import Facts, at_end, facts_of, holds, quoted
 from mlsa.ui.lessons.lesson import Lesson
 
 
@@ -14,18 +14,23 @@ from mlsa.ui.lessons.lesson import Lesson
 class Outcome:
     facts: Facts
     borne_out: int | None  # the choice of the prediction, counted from 0
+    allowed: set[int | None]  # the choices that the fit's interval reaches
     paragraphs: list[str]
     notes: list[str]  # the engine's own, on what the lesson's first figure shows
 
     @classmethod
     def of(cls, lesson: Lesson, results: Mapping[str, Any]) -> Self:
         facts = facts_of((result._design for result in results.values()), results.values())
-        choices = enumerate(lesson.prediction.choices)
-        borne_out = next((k for k, each in choices if each.when and holds(each.when, facts)), None)
+        choices = list(enumerate(lesson.prediction.choices))
+        borne_out, *ends = (
+            next((k for k, each in choices if each.when and holds(each.when, seen)), None)
+            for seen in (facts, at_end(facts, "low"), at_end(facts, "high"))
+        )
         texts = (quoted(each.text, facts) for each in lesson.explanation if holds(each.when, facts))
         judged = FIGURES[lesson.figures[0]].judged
         notes = (note for result in results.values() for note in _notes(result, judged))
-        return cls(facts, borne_out, list(filter(None, texts)), list(dict.fromkeys(notes)))
+        paragraphs = list(filter(None, texts))
+        return cls(facts, borne_out, {borne_out, *ends}, paragraphs, list(dict.fromkeys(notes)))
 
 
 def _notes(result: Any, judged: str) -> list[str]:

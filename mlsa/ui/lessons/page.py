@@ -89,8 +89,9 @@ def _show_lesson(topic: LessonTopic, topics: list[LessonTopic]) -> None:
         words.markdown("This run was stopped early, so it decides nothing. Run it to its end.")
     elif moment.ended:
         outcome = Outcome.of(lesson, moment.results)
-        with words.container(key="judgement"):
-            _show_judgement(topic, outcome)
+        if not moment.changes:  # the question is about the settings shown
+            with words.container(key="judgement"):
+                _show_judgement(topic, outcome)
         reasons, exercise = st.columns([7, 5], gap="large")
         with reasons.container(key="explanation"):
             _show_explanation(outcome)
@@ -135,7 +136,10 @@ def _declared_help(draft: Draft, key: str) -> str:
 
 def _run(draft: Draft) -> None:
     memory, path = jobs.memory(), draft.topic.path
-    memory[f"{path}/predicted"] = memory.get(f"{path}/guess")  # so hindsight does not count
+    last, request = jobs.current(draft.topic.job_key), draft.read().request
+    # Hindsight does not count: neither after the run, nor before the same run again.
+    if not (last and request and last.request.settings == request.settings and last.finished):
+        memory[f"{path}/predicted"] = memory.get(f"{path}/guess")
     runbar.start(draft)
 
 
@@ -176,8 +180,10 @@ def _show_judgement(topic: LessonTopic, outcome: Outcome) -> None:
         text = f"This run bears out: {choices[outcome.borne_out]}"
         if predicted == outcome.borne_out:
             text = f":green-badge[:material/check: As you predicted]  \n{text}"
-        elif predicted is not None:
+        elif predicted is not None and predicted not in outcome.allowed:
             text = f":orange-badge[:material/close: Not as you predicted]  \n{text}"
+        if len(outcome.allowed) > 1:
+            text += "  \nThe 95% interval reaches past this choice, so another seed may differ."
     st.markdown(f"{text}  \n:material/arrow_downward: The reasons are below.")
 
 

@@ -12,7 +12,7 @@ from mlsa.experiments.files import tables_in
 from mlsa.studies.pool import Job
 from mlsa.ui.batches import Request
 from mlsa.ui.figures import FIGURES
-from mlsa.ui.lessons.facts import facts_of, holds, quoted
+from mlsa.ui.lessons.facts import Facts, check_words, facts_of, holds, quoted
 from mlsa.ui.lessons.lesson import Lesson
 from mlsa.ui.locations import APP_FOLDER
 from mlsa.ui.topic import Topic, split
@@ -77,17 +77,21 @@ class LessonTopic(Topic):
 
     def check(self) -> None:
         """Every value of every control, and every name in the text. Nothing is run."""
-        lesson = self.lesson
+        lesson, runs = self.lesson, []
         try:
+            lesson.check_start()
             for choices in (*lesson.neighbours(), lesson.exercise_choices):
                 tables = lesson.tables(choices)
                 if page_of(tables) is not self.home:
                     raise InputError("The controls choose methods of two pages. Keep to one's.")
-                self._check_request(self.read(tables))
+                runs.append(self._checked_facts(self.read(tables)))
+            check_words(lesson.exercise.when, runs)
+            for paragraph in (*lesson.explanation, *lesson.prediction.choices):
+                check_words(paragraph.when, runs)
         except InputError as error:
             raise InputError(f"{self._file_name}: {error}") from None
 
-    def _check_request(self, request: Request) -> None:
+    def _checked_facts(self, request: Request) -> Facts:
         lesson = self.lesson
         fitting = [name for name in self.home.figures if FIGURES[name].fits(request.main)]
         for name in lesson.figures:
@@ -98,6 +102,7 @@ class LessonTopic(Topic):
         for paragraph in (*lesson.explanation, *lesson.prediction.choices):
             holds(paragraph.when, facts)
             quoted(paragraph.text, facts)
+        return facts
 
 
 def page_of(tables: Mapping[str, Any]) -> Topic:
