@@ -8,6 +8,7 @@ from hypothesis import settings
 from playwright import sync_api as playwright
 
 import mlsa
+from tests.support.processes import MLSA, server
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
@@ -39,21 +40,43 @@ def browser():
         chromium.close()
 
 
+@pytest.fixture(scope="session")
+def address():
+    """A classroom on loopback, which browser tests share."""
+    with server((*MLSA, "app", "--classroom", "--address", "127.0.0.1", "--port")) as address:
+        yield address
+
+
 @pytest.fixture
-def page(browser):
-    """A projector-sized tab that may talk to this machine alone."""
-    page = browser.new_page(viewport={"width": 1280, "height": 720})
-    page.set_default_timeout(90_000)
+def new_page(browser):
+    """Opens projector-sized tabs, each of another visitor, that may talk to this machine alone."""
     playwright.expect.set_options(timeout=90_000)
-    outside, errors = [], []
+    pages, outside, errors = [], [], []
 
     def refuse(route):
         outside.append(route.request.url)
         route.abort()
 
-    page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), refuse)
-    page.on("pageerror", lambda error: errors.append(error))
-    yield page
-    page.close()
+    def logged(message):
+        if "deprecat" in message.text.lower():
+            errors.append(message.text)
+
+    def open_one(**options):
+        page = browser.new_page(**{"viewport": {"width": 1280, "height": 720}} | options)
+        page.set_default_timeout(90_000)
+        page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), refuse)
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", logged)
+        pages.append(page)
+        return page
+
+    yield open_one
+    for page in pages:
+        page.context.close()
     assert not outside
     assert not errors
+
+
+@pytest.fixture
+def page(new_page):
+    return new_page()

@@ -7,8 +7,13 @@ class Page:
     def __init__(self, topic):
         self._path, self._slot, self._opened = topic.path, topic.slot, {}
         self.test = AppTest.from_file(str(topic.script), default_timeout=60)
-        self.test.session_state[f"{topic.path}/view"] = topic.view
         self._rerun()
+        if self.draft.topic is not topic:
+            self.view(topic)
+
+    @property
+    def draft(self):
+        return self.test.session_state["visit"].memory[f"{self._path}/draft"]
 
     @property
     def text(self):
@@ -44,7 +49,7 @@ class Page:
 
     @property
     def jobs(self):
-        return self.test.session_state["jobs"].batches[self._path + self._slot].jobs
+        return self.test.session_state["visit"].batches[self._path + self._slot].jobs
 
     def _widget(self, key):
         return next(

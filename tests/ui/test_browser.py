@@ -5,19 +5,10 @@ import pytest
 from playwright.sync_api import expect
 
 from mlsa.experiments.files import preset_path
+from tests.support.browsing import enter, finished, run
 from tests.support.processes import server
 
 pytestmark = pytest.mark.browser
-
-
-def enter(page, label, value):
-    field = page.get_by_role("spinbutton", name=label, exact=True)
-    field.fill(str(value))
-    field.press("Enter")
-
-
-def finished(page):
-    return int(re.search(r"(\d+) of", page.locator(".st-key-status").inner_text())[1])
 
 
 def test_a_deep_link_on_a_first_start_runs_draws_live_and_stops(page, tmp_path):
@@ -63,35 +54,27 @@ def test_one_click_from_home_gives_verdicts_that_fit_a_projector(page):
             expect(panel.locator("svg.marks")).to_be_in_viewport(ratio=1)
 
 
-def test_the_levels_and_estimators_pages_draw_their_charts(page):
-    with server() as address:
-        for path, charts, words in (
-            ("levels", ["picture", "level-variance", "level-mean", "level-samples"], "Declared β"),
-            ("estimators", ["compare-error", "compare-complexity"], "saves a factor of"),
-        ):
-            page.goto(f"{address}/{path}")
-            page.get_by_role("button", name="Run", exact=True).click()
-            expect(page.locator(".st-key-status")).to_contain_text("Finished")
-            expect(page.get_by_text(words)).to_be_visible()
-            expect(page.get_by_role("combobox", name="Preset")).to_have_value(re.compile("regime"))
-            for chart in charts:
-                point = page.locator(f".st-key-{chart} .mark-symbol.role-mark path").first
-                expect(point).to_be_in_viewport()
+def test_the_levels_and_estimators_pages_draw_their_charts(page, address):
+    for path, charts, words in (
+        ("levels", ["picture", "level-variance", "level-mean", "level-samples"], "Declared β"),
+        ("estimators", ["compare-error", "compare-complexity"], "saves a factor of"),
+    ):
+        page.goto(f"{address}/{path}")
+        run(page)
+        expect(page.get_by_text(words)).to_be_visible()
+        expect(page.get_by_role("combobox", name="Preset")).to_have_value(re.compile("regime"))
+        for chart in charts:
+            point = page.locator(f".st-key-{chart} .mark-symbol.role-mark path").first
+            expect(point).to_be_in_viewport()
 
 
-def test_a_slow_click_on_run_takes_the_value_that_was_just_typed(page):
-    with server() as address:
-        page.goto(f"{address}/stochastic-approximation")
-        expect(page.locator(".st-key-status")).to_contain_text("Estimated")
-        page.get_by_role("spinbutton", name="Gain", exact=True).fill("0.1")
-        page.get_by_role("button", name="Run", exact=True).click(delay=700)
-        expect(page.locator(".st-key-slope-error")).to_contain_text("measured −0.5")
-
-
-@pytest.fixture
-def address():
-    with server() as address:
-        yield address
+def test_a_slow_click_on_run_takes_the_value_that_was_just_typed(page, address):
+    page.goto(f"{address}/stochastic-approximation")
+    expect(page.locator(".st-key-status")).to_contain_text("Estimated")
+    page.get_by_role("spinbutton", name="Gain", exact=True).fill("0.1")
+    page.get_by_role("button", name="Run", exact=True).click(delay=700)
+    expect(page.locator(".st-key-slope-error")).to_contain_text("measured −0.5")
+    expect(page.locator(".st-key-status")).to_contain_text("Finished")
 
 
 def test_a_typed_model_is_typeset_solved_studied_saved_and_reopened(page, address, tmp_path):

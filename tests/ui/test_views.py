@@ -103,8 +103,8 @@ def test_on_the_fixed_schedule_the_last_exponent_moved_leads():
 
 def test_a_stale_widget_cannot_write_its_old_value_back():
     page = Page(RUN)
-    before = page.test.session_state[f"{RUN.path}/draft"].widget_keys.copy()
+    before = page.draft.widget_keys.copy()
     page.set("preset", "gain-too-small")
-    after = page.test.session_state[f"{RUN.path}/draft"].widget_keys
+    after = page.draft.widget_keys
     assert before["method.gain"] != after["method.gain"]
     assert before["method.steps"] == after["method.steps"]

@@ -1,0 +1,125 @@
+"""Lessons, links, the projector and a shared server, in a real browser."""
+
+import json
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from mlsa.experiments.files import preset_path
+from mlsa.ui.lessons.library import built_in
+from tests.support import processes
+from tests.support.browsing import enter, finished, press, run, shared_link, status
+
+pytestmark = pytest.mark.browser
+POINTS = ".mark-symbol.role-mark path"
+
+
+def sideways(page):
+    return page.get_by_test_id("stMain").evaluate("main => main.scrollWidth - main.clientWidth")
+
+
+def test_home_runs_with_no_click_and_leads_through_every_lesson(page, address):
+    page.goto(address)
+    expect(page.locator(f".st-key-figure {POINTS}").first).to_be_in_viewport()
+    press(page, "Start the lessons")
+    page.locator(".st-key-lessons a").first.click()
+    for topic in built_in().values():
+        expect(page.locator(".st-key-lesson-title")).to_contain_text(topic.lesson.question)
+        expect(page.get_by_text("Predict first")).to_be_visible()
+        choices = page.locator(".st-key-reading [role=radiogroup] label")
+        choices.nth(topic.lesson.prediction.answer - 1).click()
+        run(page)
+        expect(page.locator(".st-key-judgement")).to_contain_text("As you predicted")
+        expect(page.locator(".st-key-figure svg.marks")).to_be_in_viewport(ratio=1)
+        expect(page.locator(".st-key-explanation")).to_contain_text(re.compile(r"\d"))
+        expect(page.locator(".katex-error")).to_have_count(0)
+        expect(page.get_by_role("button", name="Set the controls")).to_be_hidden()
+        if topic is not list(built_in().values())[-1]:
+            page.get_by_role("link", name="Next:").click()
+    page.get_by_role("link", name="Glossary").click()
+    expect(page.get_by_role("row", name="Gain exponent r1").first).to_contain_text("DMG")
+    expect(page.locator(".katex-error")).to_have_count(0)
+
+
+def test_a_lesson_works_on_a_phone_and_its_link_keeps_the_controls(new_page, address):
+    phone = new_page(viewport={"width": 375, "height": 667}, color_scheme="dark")
+    phone.goto(f"{address}/lesson-coupling")
+    phone.get_by_text("It stays as it is").click()
+    run(phone)
+    expect(phone.locator(".st-key-judgement")).to_contain_text("Not as you predicted")
+    assert sideways(phone) == 0
+    phone.get_by_text("Answer", exact=True).click()
+    press(phone, "Set the controls to this")
+    expect(phone.locator(".st-key-stale")).to_contain_text("Out of date")
+    link, other = shared_link(phone), new_page()
+    expect(phone.locator(".st-key-code img")).to_be_visible()
+    other.goto(link)
+    run(other)
+    expect(other.locator(".st-key-verdict")).to_contain_text("Declared β = 0.5")
+
+
+def test_a_link_gives_the_same_numbers_on_a_fresh_server(new_page, address):
+    page, other = new_page(), new_page()
+    page.goto(f"{address}/your-model")
+    page.locator("input[type=file]").set_input_files(preset_path("custom-root"))
+    enter(page, "Replications", 30)
+    enter(page, "Seed", 4321)
+    expect(page.get_by_role("combobox", name="Preset")).to_have_value("")
+    run(page)
+    numbers = page.get_by_text("Mean of the last estimates").inner_text()
+    slope = page.locator(".st-key-slope-error p").first.inner_text()
+    link = shared_link(page)
+    assert link.startswith(address)
+    with processes.server() as fresh:
+        other.goto(link.replace(address, fresh))
+        expect(other.locator(".st-key-stale")).to_contain_text("Nothing runs until you press Run")
+        run(other)
+        expect(other.get_by_text("Mean of the last estimates")).to_have_text(numbers)
+        assert other.locator(".st-key-slope-error p").first.inner_text() == slope
+        assert "experiment=" not in other.url
+    report = json.loads(processes.run("run", link, "--json").stdout)
+    assert f"{report['slopes']['error']['fitted']:.2f}".replace("-", "−") in slope
+
+    page.goto(link[:-20])
+    expect(page.locator(".st-key-bad-link")).to_contain_text("damaged, or was cut short")
+    expect(page.get_by_role("button", name="Run", exact=True)).to_be_visible()
+
+
+def test_a_run_survives_a_reload_and_another_students_stop(new_page, address):
+    first, second = pages = new_page(), new_page()
+    for page in pages:
+        page.goto(f"{address}/stochastic-approximation")
+        enter(page, "Replications", 1900)
+        expect(status(page)).to_contain_text("cost 4.9e+10")
+    for page in pages:
+        press(page, "Run")
+        expect(status(page)).to_contain_text("Running")
+    expect(status(second)).to_contain_text("shared with another tab")
+    press(first, "Stop")
+    expect(status(first)).to_contain_text("Stopped")
+    second.reload()
+    expect(status(second)).to_contain_text(re.compile(r"Running: \d+ of 1900"))
+    expect(status(second)).not_to_contain_text(f": {finished(first)} of")
+    assert finished(second) > finished(first)
+    press(second, "Stop")
+    enter(second, "Replications", 2000)
+    expect(second.get_by_text("this server's cap for a run is 5e+10")).to_be_visible()
+
+
+@pytest.mark.parametrize("path", ["sample-average", "kiefer-wolfowitz"])
+def test_a_projector_gets_one_large_chart_with_its_verdict(page, address, path):
+    page.goto(f"{address}/{path}")
+    page.get_by_text("Projector").click()
+    expect(page.locator(".st-key-verdict")).to_be_visible()
+    enter(page, "Replications", 8)
+    expect(page.get_by_role("combobox", name="Preset")).to_have_value("")
+    run(page)
+    chart = page.locator(".st-key-figure svg.marks")
+    expect(chart.locator(POINTS).first).to_be_visible()
+    expect(chart).to_be_in_viewport(ratio=1)
+    expect(page.locator(".st-key-verdict")).to_be_in_viewport(ratio=1)
+    expect(chart.locator(".role-legend")).to_have_count(0)
+    expect(chart.locator(".mark-text.role-mark text")).to_have_count(2)
+    sizes = "texts => texts.map(text => parseFloat(getComputedStyle(text).fontSize))"
+    assert min(chart.locator("text").evaluate_all(sizes)) >= 18
