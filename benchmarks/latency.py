@@ -36,6 +36,17 @@ def press(page, name):
     return time.perf_counter() - began
 
 
+def home_wait(browser, address):
+    page = browser.new_page(viewport={"width": 1280, "height": 720})
+    began = time.perf_counter()
+    page.goto(address, wait_until="commit")
+    until(page, f"document.querySelector('{POINT.replace('slope-error', 'figure')}')")
+    waited = time.perf_counter() - began
+    until(page, status_has("Finished"))  # so that the next visit has a run of its own
+    page.close()
+    return waited
+
+
 def app_waits(browser, cache):
     began = time.perf_counter()
     with server(MLSA_CACHE_DIR=cache) as address:
@@ -49,6 +60,7 @@ def app_waits(browser, cache):
                 yield "Run, to the first points", drawn
                 time.sleep(1)
                 yield "Stop", press(page, "Stop") + until(page, status_has("Stopped"))
+                yield "Home page in a new browser, to the first points", home_wait(browser, address)
             else:
                 yield "Empty cache: server start, to the first points", time.perf_counter() - began
                 until(page, status_has("Finished"))

@@ -3,6 +3,9 @@
 import streamlit as st
 
 from mlsa.experiments.files import load, preset_path
+from mlsa.studies.design import Design
+from mlsa.studies.run import Run
+from mlsa.studies.turns import CORES
 from mlsa.ui import editor, figures, jobs, runbar, sharing
 from mlsa.ui.draft import Draft
 from mlsa.ui.lessons import topic as lesson_topic
@@ -17,6 +20,9 @@ from mlsa.ui.topics.approximation import Approximation
 class _Opener(Approximation):
     path = "home"
     first_presets = (OPENING_PRESET,)
+
+    def start(self, design: Design) -> Run:
+        return Run(design, max(1, CORES - 1))  # a browser on this computer is still loading
 
 
 OPENER = _Opener()

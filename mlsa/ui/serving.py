@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-CLASSROOM_COST_CAP = 5e10  # about a minute of two cores, on the volatility problem
+CLASSROOM_COST_CAP = 5e10  # ten times the volatility study
 CLASSROOM_RECORD_BYTES = 32_000_000
 
 
