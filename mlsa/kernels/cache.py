@@ -30,6 +30,8 @@ from mlsa.errors import InputError
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 kernel: Any = numba.njit(**_OPTIONS)
 inlined: Any = numba.njit(inline="always", **_OPTIONS)
+# Inlined by LLVM, which compiles faster than numba does where there are many calls.
+leaf: Any = numba.njit(forceinline=True, **_OPTIONS)
 reduction: Any = numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 
 _COMPILED_LAYERS = ("kernels", "samplers", "problems", "methods")

@@ -1,22 +1,96 @@
-"""Elementary functions without a call or a branch, so that loops over them are vectorised."""
+"""What generated kernels know as `math`.
+
+A call to the system's library would stop a loop from being vectorised, so the common functions
+are written out, without a call or a branch. Infinities and NaN behave as in C.
+"""
 
 import math
+from math import acos, asin, atan, copysign, cosh, e, erf, erfc, inf, nan, pi, sinh, sqrt, tan, tanh
 
 import numpy as np
 
-from mlsa.kernels.cache import kernel
+from mlsa.kernels.cache import leaf
+
+__all__ = ["cos", "exp", "log", "pow", "sin"]
+__all__ += ["acos", "asin", "atan", "copysign", "cosh", "e", "erf", "erfc", "inf", "nan", "pi"]
+__all__ += ["sinh", "sqrt", "tan", "tanh"]
 
 _PI_REST = 1.2246467991473532e-16  # π less its nearest double
+_LOG2_HEAD, _LOG2_REST = 0.6931471803691238, 1.9082149292705877e-10  # the head has 32 bits
+_WHOLE = 1.5 * 2.0**52  # adding it rounds to a whole number, which is then the low bits
+_SQRT_HALF, _FRACTION = 0x3FE6A09E667F3BCD, 2**52 - 1
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, 0, -1))
+_EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
+_LOGARITHM = tuple(2 / (2 * k + 1) for k in range(10, 0, -1))
 
 
-@kernel
-def sine(x: float) -> float:
-    """Right to about 2e-16 · max(1, |x|), which is as well as x itself is known."""
-    turns = np.rint(x * (1 / math.pi))
-    r = min(max((x - turns * math.pi) - turns * _PI_REST, -2.0), 2.0)
-    square, series = r * r, 0.0
-    for coefficient in _SINE:
-        series = series * square + coefficient
-    odd = turns - 2 * np.floor(turns / 2)
-    return (r + r * square * series) * (1 - 2 * odd)
+@leaf
+def _series(coefficients: tuple[float, ...], x: float) -> float:
+    """An even number of them, the highest power's first. Two chains overlap, where one waits."""
+    square, odd, even = x * x, coefficients[0], coefficients[1]
+    for k in range(2, len(coefficients), 2):
+        odd, even = odd * square + coefficients[k], even * square + coefficients[k + 1]
+    return odd * x + even
+
+
+@leaf
+def _half_turns(x: float) -> tuple[float, float]:
+    """x less a multiple of π, and the sign that this multiple gives."""
+    turns = np.rint(x * (1 / pi))
+    r = (x - turns * pi) - turns * _PI_REST
+    r = 0.0 * r if abs(r) > 2 else r  # x is too large to have a phase
+    return r, 1 - 2 * (turns - 2 * np.floor(turns / 2))
+
+
+@leaf
+def sin(x: float) -> float:
+    """Right to about 3e-16 · max(1, |x|), which is as well as x itself is known."""
+    r, sign = _half_turns(x)
+    value = r + r * (r * r) * _series(_SINE, r * r)
+    return sign * (copysign(1.0, r) if abs(value) > 1 else value)
+
+
+@leaf
+def cos(x: float) -> float:
+    r, sign = _half_turns(x)
+    return sign * (1 + r * r * _series(_COSINE, r * r))
+
+
+@leaf
+def _power_of_two(whole: float) -> float:
+    return np.int64(np.float64(whole + (_WHOLE + 1023)).view(np.int64) << 52).view(np.float64)
+
+
+@leaf
+def exp(x: float) -> float:
+    x = -746.0 if x < -746.0 else x
+    x = 710.0 if x > 710.0 else x
+    doublings = np.rint(x * (1 / math.log(2)))
+    r = (x - doublings * _LOG2_HEAD) - doublings * _LOG2_REST
+    half = np.rint(0.5 * doublings)  # two factors reach where one would leave the range
+    value = 1 + (r + r * r * _series(_EXPONENTIAL, r))
+    return value * _power_of_two(half) * _power_of_two(doublings - half)
+
+
+@leaf
+def log(x: float) -> float:
+    tiny = x < 1e-300
+    bits = np.float64(x * 2.0**64 if tiny else x).view(np.int64) + ((1023 << 52) - _SQRT_HALF)
+    biased = np.int64(((bits >> 52) & 0xFFF) | 0x4330000000000000).view(np.float64) - 2.0**52
+    exponent = biased - (1087.0 if tiny else 1023.0)
+    above = np.int64((bits & _FRACTION) + _SQRT_HALF).view(np.float64) - 1
+    s = above / (2 + above)
+    value = above - s * (above - s * s * _series(_LOGARITHM, s * s))
+    value = exponent * _LOG2_HEAD + (value + exponent * _LOG2_REST)
+    value = value if x < inf else x
+    return value if x > 0 else (-inf if x == 0 else nan)
+
+
+@leaf
+def pow(base: float, exponent: float) -> float:
+    """Right to about 3e-16 · max(1, |log of the result|)."""
+    size = 1.0 if (exponent == 0) | (abs(base) == 1) else exp(exponent * log(abs(base)))
+    rest = exponent - 2 * np.floor(exponent / 2)
+    signed = size if rest == 0 else (-size if rest == 1 else nan)
+    return signed if base < 0 else size

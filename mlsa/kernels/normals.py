@@ -14,17 +14,21 @@ from mlsa.kernels.cache import compiled, inlined, kernel
 from mlsa.kernels.streams import STREAM_LANES, fill_bits
 
 _ROW = 2 * STREAM_LANES
-_ONE, _SQRT_HALF = 0x3F800000, 0x3F3504F3  # single-precision bit patterns
+_SQRT_HALF = 0x3F3504F3  # its single-precision bit pattern
 
 
 @inlined
-def _radius(word: Any) -> Any:
-    """sqrt(-2 log u) for u = (word + 1/2) / 2^32. A call to `log` would stop vectorisation."""
-    u = (float32(word) + float32(0.5)) * float32(2.0**-32)
-    bits = int32(np.float32(u).view(np.int32) + (_ONE - _SQRT_HALF))
-    exponent = float32(int32((bits >> 23) - 127))
+def _reduced(word: Any) -> tuple[Any, Any]:
+    """s and e with u = (word + 1/2) / 2^32 = 2^e (1 + s) / (1 - s), and |s| < 0.172."""
+    scaled = np.float32(float32(word) + float32(0.5))
+    bits = int32(scaled.view(np.int32) - (_SQRT_HALF + (32 << 23)))
     mantissa = np.int32((bits & 0x7FFFFF) + _SQRT_HALF).view(np.float32)
-    s = (mantissa - float32(1)) / (mantissa + float32(1))
+    return (mantissa - float32(1)) / (mantissa + float32(1)), float32(int32(bits >> 23))
+
+
+@inlined
+def _radius(s: Any, exponent: Any) -> Any:
+    """sqrt(-2 log u). A call to `log` would stop vectorisation."""
     q = s * s
     tail = float32(1 / 3) + q * (float32(1 / 5) + q * (float32(1 / 7) + q * float32(1 / 9)))
     return math.sqrt(float32(-4) * (s + s * q * tail) - exponent * float32(2 * math.log(2)))
@@ -39,16 +43,22 @@ def _direction(word: Any) -> tuple[Any, Any]:
     sine = t + t * q * (float32(-1 / 6) + q * sine)
     cosine = float32(1 / 24) + q * (float32(-1 / 720) + q * float32(1 / 40320))
     cosine = float32(1) + q * (float32(-1 / 2) + q * cosine)
-    cosine = -cosine if word & uint32(1) else cosine
-    swap = (word & uint32(2)) != 0
+    # By shifts, since numba would test a bit in 64 bits, at half the vector width.
+    cosine = np.uint32(np.float32(cosine).view(np.uint32) ^ uint32(word << 31)).view(np.float32)
+    swap = int32(word << 30) < int32(0)
     return (sine if swap else cosine), (cosine if swap else sine)
 
 
 @kernel
 def box_muller(words: np.ndarray, normals: np.ndarray, pairs: int) -> None:
-    """Words i and pairs + i give normals i and pairs + i."""
+    """Words i and pairs + i give normals i and pairs + i.
+
+    In three short loops: a long one would wait for its own division and root.
+    """
     for i in range(pairs):
-        normals[i] = _radius(words[i])
+        normals[i], normals[uint64(pairs + i)] = _reduced(words[i])
+    for i in range(pairs):
+        normals[i] = _radius(normals[i], normals[uint64(pairs + i)])
     for i in range(pairs):
         x, y = _direction(words[uint64(pairs + i)])
         radius = normals[i]

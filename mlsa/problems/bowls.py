@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
+from mlsa.kernels import elementary
 from mlsa.kernels.cache import compiled, kernel
-from mlsa.kernels.elementary import sine
 from mlsa.problems.domain import Domain
 from mlsa.problems.observed import ObservedProblem, ObservedTask, noise_parameter
 from mlsa.samplers.surfaces import EVALUATE, Surface
@@ -59,7 +59,7 @@ def _bowl(
         for i in range(count):
             one, other = carried[i], row[i] - centre
             z, carried[i] = cos * one + sin * other, cos * other - sin * one
-            values[i] += weight * (0.5 * z * z + skew * (z - sine(z)))
+            values[i] += weight * (0.5 * z * z + skew * (z - elementary.sin(z)))
 
 
 class _Bowl(_Ridges):

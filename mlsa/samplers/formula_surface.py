@@ -18,8 +18,7 @@ from mlsa.samplers.source import copy, indented, symbols
 from mlsa.samplers.surfaces import EVALUATE, Surface
 
 _HEADER = """\
-import math
-
+from mlsa.kernels import elementary as math
 from mlsa.kernels.cache import kernel
 
 

@@ -192,6 +192,11 @@ class PathWriter:
             stepped = step(
                 self.equation, Increment(self.h, sympy.Matrix(self.dw), tuple(self.signs))
             )
+            # A state that is a factor of several terms multiplies them once.
+            stepped = [
+                x + sympy.collect(new - x, x, exact=True)
+                for x, new in zip(self.x, stepped, strict=True)
+            ]
             self._steps[module] = assignments(dict(zip(map(str, self.new), stepped, strict=True)))
         return self._steps[module]
 

@@ -10,11 +10,10 @@ import sympy
 from mlsa.kernels.blocks import BLOCK
 
 _HEADER = """\
-import math
-
 import numpy as np
 from numba import float64, uint64
 
+from mlsa.kernels import elementary as math
 from mlsa.kernels.blocks import spread_unknowns
 from mlsa.kernels.cache import kernel
 from mlsa.kernels.normals import fill_normals, normal_buffers

@@ -7,7 +7,6 @@ import mlsa
 from mlsa import KieferWolfowitz
 from mlsa.charts import descent
 from mlsa.charts.slopes import slope_data
-from mlsa.kernels.elementary import sine
 from mlsa.problems import SkewedQuartic, SmoothBowl
 from tests.support.sampling import z_score
 
@@ -27,11 +26,6 @@ def run(problem=None, replications=2000, **settings):
 
 def moment_ratio(study):
     return study.table.second_moment.iloc[-1] / study.prediction.limit.second_moment
-
-
-def test_the_sine():
-    x = np.concatenate([np.linspace(-7, 7, 2001), np.geomspace(1e-9, 1e6, 500)])
-    assert (abs([sine(each) for each in x] - np.sin(x)) < 4e-16 * np.maximum(1, abs(x))).all()
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ from sympy.printing.pycode import PythonCodePrinter
 class _KernelPrinter(PythonCodePrinter):
     """Literals become floats, so that no kernel divides or overflows in integers."""
 
+    power_form = "math.pow({}, {})"
+
     def _print_Rational(self, number: sympy.Number) -> str:
         return repr(float(number)).replace("inf", "math.inf")
 
@@ -37,10 +39,14 @@ class _KernelPrinter(PythonCodePrinter):
             root = f"({base})" if exponent.q == 1 else f"math.sqrt({base})"
             product = root if abs(exponent.p) == 1 else f"{root} ** {abs(exponent.p)}"
             return f"({product})" if exponent > 0 else f"(1.0 / {product})"
-        return f"(({base}) ** ({self._print(exponent)}))"
+        return self.power_form.format(base, self._print(exponent))
 
 
-class _ArrayPrinter(_KernelPrinter):
+class _NumberPrinter(_KernelPrinter):
+    power_form = "(({}) ** ({}))"
+
+
+class _ArrayPrinter(_NumberPrinter):
     def _print_Where(self, call: sympy.Function) -> str:
         return "where({} < {}, {}, {})".format(*map(self._print, call.args))
 
@@ -48,10 +54,12 @@ class _ArrayPrinter(_KernelPrinter):
         return f"math.sign({self._print(call.args[0])})"
 
 
-def assignments(targets: Mapping[str, sympy.Expr], arrays: bool = False) -> list[str]:
+def assignments(
+    targets: Mapping[str, sympy.Expr], kind: type[_KernelPrinter] = _KernelPrinter
+) -> list[str]:
     """Lines of Python that set each target, computing shared parts once."""
     shared, reduced = sympy.cse(list(targets.values()), sympy.numbered_symbols("shared"))
-    printer = _ArrayPrinter() if arrays else _KernelPrinter()
+    printer = kind()
     pairs = [*shared, *zip(targets, reduced, strict=True)]
     return [f"{target} = {printer.doprint(value)}" for target, value in pairs]
 
@@ -61,7 +69,8 @@ def function_of(
 ) -> Callable[..., tuple[Any, ...]]:
     """It takes NumPy values, or those of a module of `numbers`. No symbol's name is a user's."""
     targets = {f"result{j}": expression for j, expression in enumerate(expressions)}
-    lines = [*assignments(targets, arrays=numbers is None), f"return {', '.join(targets)},"]
+    lines = assignments(targets, _NumberPrinter if numbers else _ArrayPrinter)
+    lines.append(f"return {', '.join(targets)},")
     scope = {"math": numbers} if numbers else dict(_array_scope())
     exec("\n    ".join([f"def function({', '.join(map(str, symbols))}):", *lines]), scope)
     return scope["function"]

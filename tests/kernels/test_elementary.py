@@ -1,0 +1,49 @@
+import math
+
+import numpy as np
+import pytest
+
+from mlsa.kernels import elementary
+from mlsa.samplers.formulas.tree import FUNCTIONS
+
+EDGES = [0.0, 1.0, -1.0, 2.0, -3.0, 0.5, 5e-324, 1e-310, 1.7e308, math.inf, -math.inf, math.nan]
+generator = np.random.default_rng(1)
+
+
+def applied(name, *arrays):
+    return np.array(list(map(getattr(elementary, name), *arrays)))
+
+
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_sine_and_cosine(name):
+    x = np.concatenate([generator.normal(0, 3, 5000), np.geomspace(1e-300, 1e15, 2000)])
+    assert (abs(applied(name, x) - getattr(np, name)(x)) < 4e-16 * np.maximum(1, abs(x))).all()
+    peaks = np.pi / 2 * np.arange(4)[:, None] + generator.normal(0, 1e-8, 500)
+    assert abs(applied(name, [*peaks.ravel(), 1e18, 1e300])).max() <= 1
+    assert np.isnan(applied(name, [math.inf, math.nan])).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "x"),
+    [
+        ("exp", [*generator.uniform(-750, 712, 5000), *generator.normal(0, 1, 5000), 709.78]),
+        ("log", [*np.geomspace(1e-320, 1e308, 5000), *generator.normal(1, 0.2, 5000), 1 + 1e-12]),
+    ],
+)
+def test_exponential_and_logarithm(name, x):
+    with np.errstate(all="ignore"):
+        exact = getattr(np, name)(x + EDGES)
+    np.testing.assert_allclose(applied(name, x + EDGES), exact, rtol=4e-16, atol=1e-323)
+
+
+def test_powers():
+    bases, exponents = np.meshgrid(
+        [0.0, 1.0, -1.0, -2.5, 0.3, 7.0, math.inf, math.nan], [0.0, 1.0, 2.0, -3.0, 0.7, -0.2, 40.0]
+    )
+    with np.errstate(all="ignore"):
+        exact = (bases**exponents).ravel()
+    np.testing.assert_allclose(applied("pow", bases.ravel(), exponents.ravel()), exact, rtol=2e-14)
+
+
+def test_every_function_of_a_formula_is_there():
+    assert FUNCTIONS.keys() - {"abs", "max", "min"} <= set(elementary.__all__)
