@@ -42,15 +42,19 @@ _generated: list[str] = []
 warnings.filterwarnings("ignore", "First-class function type", NumbaExperimentalFeatureWarning)
 
 
+def numerical_sources() -> list[Path]:
+    package = Path(__file__).parents[1]
+    return [path for layer in _COMPILED_LAYERS for path in sorted((package / layer).rglob("*.py"))]
+
+
 @functools.cache
 def cache_folder() -> Path | None:
     """The writable folder for this exact code, or None if there is none."""
     package = Path(__file__).parents[1]
     settings = (numba.__version__, sys.version, str(package), numba.config.BOUNDSCHECK)
     digest = hashlib.sha256(repr(settings).encode())
-    for layer in _COMPILED_LAYERS:
-        for path in sorted((package / layer).rglob("*.py")):
-            digest.update(path.read_bytes())
+    for path in numerical_sources():
+        digest.update(path.read_bytes())
     root = Path(os.environ.get("MLSA_CACHE_DIR") or platformdirs.user_cache_dir("mlsa"))
     folder = root.absolute() / digest.hexdigest()[:16]
     try:

@@ -19,9 +19,9 @@ DIFFERENCE, FINE, COARSE = range(3)
 
 
 @kernel
-def merge(
-    row: np.ndarray, count: float, mean: float, squares: float, cubes: float, fourths: float
-) -> None:
+def merge(row: np.ndarray, other: np.ndarray) -> None:
+    count, mean = other[COUNT], other[MEAN]
+    squares, cubes, fourths = other[SQUARES], other[CUBES], other[FOURTHS]
     both = row[COUNT] + count
     old, new, gap = row[COUNT] / both, count / both, mean - row[MEAN]
     if old > 0:
@@ -56,14 +56,14 @@ def _power_sums(values: np.ndarray, count: int) -> tuple[float, float, float]:
 
 
 @kernel
-def absorb(row: np.ndarray, values: np.ndarray, count: int) -> None:
-    """Merge the first `count` values into a row. They are overwritten."""
+def describe(row: np.ndarray, values: np.ndarray, count: int) -> None:
+    """Write the moments of the first `count` values into a row. They are overwritten."""
     origin = values[0]  # so that equal values have a variance of exactly zero
     _shift(values, count, origin)
     offset = total(values, count) / count
     _shift(values, count, offset)
-    squares, cubes, fourths = _power_sums(values, count)
-    merge(row, float(count), origin + offset, squares, cubes, fourths)
+    row[COUNT], row[MEAN] = count, origin + offset
+    row[SQUARES], row[CUBES], row[FOURTHS] = _power_sums(values, count)
 
 
 @kernel
@@ -77,29 +77,41 @@ def accumulate(
     wanted: np.ndarray,
     moments: np.ndarray,
     scratch: np.ndarray,
+    log: np.ndarray,
+    replay: bool,
     quota: float,
 ) -> tuple[float, int]:
     """Draw until each level has its wanted count, or about `quota` units of work are done.
 
     `moments` has one row a level, or three to describe the fine and coarse values too. Returns the
     work, and the level on which a sample was not finite, or -1.
+
+    Each piece's own moments go to `log`, which wraps around. With `replay` they come from there,
+    until it ends, and an empty entry stands for a broken piece.
     """
-    fine, coarse, work = scratch[FINE], scratch[COARSE], 0.0
+    fine, coarse, work, logged = scratch[FINE], scratch[COARSE], 0.0, 0
     for level in range(len(wanted)):
         rows, paired = moments[level], coupled and level > 0
         while rows[DIFFERENCE, COUNT] < wanted[level] and work < quota:
-            drawn = int(rows[DIFFERENCE, COUNT])
+            if replay and logged == len(log):
+                return work, -1
+            drawn, own = int(rows[DIFFERENCE, COUNT]), log[logged % len(log)]
             count = min(piece_samples(sizes[level]), wanted[level] - drawn)
-            work += count * sizes[level] + PIECE_OVERHEAD
-            piece = branch(branch(key, level), drawn)
-            if draw(level, paired, count, unknowns, parameters, piece, fine, coarse):
+            work, logged = work + count * sizes[level] + PIECE_OVERHEAD, logged + 1
+            sides = len(rows) if paired else min(len(rows), COARSE)
+            if not replay:
+                piece = branch(branch(key, level), drawn)
+                if draw(level, paired, count, unknowns, parameters, piece, fine, coarse):
+                    return work, level
+                values = scratch[DIFFERENCE, 0]
+                for i in range(count):
+                    values[i] = fine[0, i] - coarse[0, i] if paired else fine[0, i]
+                for side in range(sides):
+                    describe(own[side], scratch[side, 0], count)
+            elif own[DIFFERENCE, COUNT] == 0:
                 return work, level
-            values = scratch[DIFFERENCE, 0]
-            for i in range(count):
-                values[i] = fine[0, i] - coarse[0, i] if paired else fine[0, i]
-            absorb(rows[DIFFERENCE], values, count)
-            for side in range(FINE, len(rows) if paired else min(len(rows), COARSE)):
-                absorb(rows[side], scratch[side, 0], count)
+            for side in range(sides):
+                merge(rows[side], own[side])
             if not rows[DIFFERENCE, FOURTHS] < np.inf:
                 return work, level
     return work, -1

@@ -1,6 +1,7 @@
 """What a study needs from a method: a plan that predicts its rates and cost, and can be run."""
 
 import enum
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -52,6 +53,10 @@ class Record(NamedTuple):
         few = chosen if isinstance(chosen, slice) else chosen[: len(self.sketches)]
         estimates, costs, excursions, details = (array[chosen, :rows] for array in self[:-1])
         return Record(estimates, costs, excursions, details, self.sketches[few, :rows])
+
+    def fill(self, other: "Record") -> None:
+        for ours, theirs in zip(self, other, strict=True):
+            ours[:] = theirs
 
 
 ErrorKind = Literal["pointwise", "supremum", "local"]
@@ -110,6 +115,11 @@ class Plan(ABC):
     def batch(self) -> int:
         """How many replications run together."""
         return 1
+
+    @property
+    def stages(self) -> float:
+        """About how often a replication waits for all its workers; inf if none can help it."""
+        return math.inf
 
     @property
     def extras(self) -> tuple[int, int]:

@@ -1,9 +1,11 @@
 """The running statistics of a sampler's levels, which means and diagnostics are built from."""
 
+import contextlib
 import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numba
@@ -12,7 +14,8 @@ import numpy as np
 from mlsa.kernels import moments
 from mlsa.kernels.blocks import DRAW_TYPE, PIECE_SAMPLES
 from mlsa.kernels.cache import as_argument, compiled
-from mlsa.kernels.pace import pace_of
+from mlsa.kernels.pace import Pace, pace_of
+from mlsa.methods import errands
 from mlsa.samplers.levels import CostUnit, LevelSampler
 
 
@@ -72,35 +75,77 @@ class Tally(LevelMoments):
         unit: CostUnit = "steps",
     ) -> None:
         super().__init__(sampler, coupled, unit)
-        levels = np.arange(sampler.finest_level + 1)
-        sizes = sampler.size(levels)
-        self.moments = np.zeros((len(levels), 3 if sides else 1, 5))
-        self._wanted = np.zeros(len(levels), np.int64)
+        self._sizes = sampler.size(np.arange(sampler.finest_level + 1))
+        self._stream = unknowns, key, coupled, sides
+        self.moments = np.zeros((len(self._sizes), 3 if sides else 1, 5))
+        self._wanted = np.zeros(len(self._sizes), np.int64)
+        self._log = np.zeros_like(self.moments[:1])
         scratch = np.empty((3, sampler.outputs, PIECE_SAMPLES))
         self._arguments: tuple[Any, ...] = (
             *(sampler.parameters(), unknowns.reshape(-1, 1), key, coupled),
-            *(sizes, self._wanted, self.moments, scratch),
+            *(self._sizes, self._wanted, self.moments, scratch),
         )
 
     def prepare(self) -> None:
         self.sampler.kernel()
-        compiled(
-            moments.accumulate, (DRAW_TYPE, *map(numba.typeof, self._arguments), numba.float64)
-        )
+        types = map(numba.typeof, (*self._arguments, self._log, False, 0.0))
+        compiled(moments.accumulate, (DRAW_TYPE, *types))
 
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
         for level, count in counts.items():
             self._wanted[level] = max(self._wanted[level], count)
-        draw, pace = as_argument(self.sampler.kernel()), pace_of(self.sampler.identity)
+        pace = pace_of(self.sampler.identity)
         while any(self.count(level) < count for level, count in counts.items()):
+            least = errands.worth_sharing(self.sampler, pace)
+            if least < math.inf and self._missing @ self._sizes > least:
+                yield from self._share(pace)
+                continue
             began = time.thread_time()
-            work, broken = moments.accumulate(draw, *self._arguments, pace.quota)
+            work = self._add(self._log, False, pace.quota)
             pace.record(work, time.thread_time() - began)
-            self._rows = self.moments[:, moments.DIFFERENCE].tolist()
-            self.cost = float(self.moments[:, moments.DIFFERENCE, moments.COUNT] @ self.costs)
-            if broken >= 0:
-                raise BrokenSample(self.sampler, broken)
             yield
+
+    @property
+    def _missing(self) -> np.ndarray:
+        return self._wanted - self.moments[:, moments.DIFFERENCE, moments.COUNT]
+
+    def _add(self, log: np.ndarray, replay: bool, quota: float = math.inf) -> float:
+        draw = as_argument(self.sampler.kernel())
+        work, broken = moments.accumulate(draw, *self._arguments, log, replay, quota)
+        self._rows = self.moments[:, moments.DIFFERENCE].tolist()
+        self.cost = float(self.moments[:, moments.DIFFERENCE, moments.COUNT] @ self.costs)
+        if broken >= 0:
+            raise BrokenSample(self.sampler, broken)
+        return work
+
+    def _share(self, pace: Pace) -> Iterator[None]:
+        rest = [
+            errands.Stretch(k, int(self.count(k)), int(self._wanted[k]), float(self._sizes[k]))
+            for k in self._missing.nonzero()[0].tolist()
+        ]
+        for log in errands.shared(partial(_piece_moments, self.sampler, *self._stream), rest, pace):
+            if log is not None:
+                self._add(log, replay=True)
+            yield
+
+
+def _piece_moments(
+    sampler: LevelSampler,
+    unknowns: np.ndarray,
+    key: np.uint64,
+    coupled: bool,
+    sides: bool,
+    stretch: errands.Stretch,
+) -> np.ndarray:
+    """A helper's part: a tally of its own, which begins where the stretch does."""
+    tally = Tally(sampler, unknowns, key, coupled=coupled, sides=sides)
+    tally.prepare()
+    tally.moments[stretch.level, moments.DIFFERENCE, moments.COUNT] = stretch.first
+    tally._wanted[stretch.level] = stretch.last
+    log = np.zeros((stretch.pieces, *tally.moments.shape[1:]))
+    with contextlib.suppress(BrokenSample):  # the log shows it
+        tally._add(log, replay=False)
+    return log
 
 
 def variance(row: Any) -> float:

@@ -6,11 +6,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, PIECE_COST, PIECE_SAMPLES
+from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, piece_samples
 from mlsa.kernels.cache import compiled, generated_module
 from mlsa.kernels.normals import prepare_normals
 from mlsa.kernels.streams import split_key
@@ -41,6 +41,7 @@ class Picture:
 class LevelSampler(ABC):
     """Level l = 0, 1, ... approximates the model with step h0 / refinement^l."""
 
+    splits: ClassVar[bool] = True  # helpers may draw parts of one replication
     rates: LevelRates
     refinement: int
     coarsest_cost: float
@@ -81,7 +82,7 @@ class LevelSampler(ABC):
         self, level: int, coupled: bool, count: int, unknowns: np.ndarray, key: np.uint64
     ) -> Iterator[np.ndarray]:
         """Fine and coarse values by output and sample. A piece with a broken sample is all NaN."""
-        most = max(1, min(PIECE_SAMPLES, int(PIECE_COST / self.size(level))))
+        most = piece_samples.py_func(self.size(level))
         column = np.array(unknowns, float).reshape(-1, 1)
         for first in range(0, count, most):
             values = np.zeros((2, self.outputs, min(most, count - first)))

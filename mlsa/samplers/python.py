@@ -25,6 +25,7 @@ _living: weakref.WeakValueDictionary[int, "PythonSampler"] = weakref.WeakValueDi
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PythonSampler(LevelSampler):
+    splits = False  # it holds Python's lock, and need not be safe to call from two threads
     function: Callable[..., Any]
     values: Mapping[str, Any]
     unknowns: tuple[str, ...]

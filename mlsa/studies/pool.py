@@ -13,6 +13,8 @@ from typing import Generic, Literal, TypeVar
 
 from mlsa.errors import InputError
 from mlsa.kernels.pace import SLICE_SECONDS
+from mlsa.methods.errands import current_crew
+from mlsa.studies.helpers import Helpers
 from mlsa.studies.turns import CORES, POOL, current_owner
 
 State = Literal["compiling", "running", "stopped", "finished"]
@@ -29,6 +31,7 @@ class Job(ABC, Generic[Result]):
             )
         self._workers = min(threads or CORES, CORES)
         self._owner = current_owner.get() or object()
+        self._helpers = Helpers(self._submit)
         self._lock = threading.Lock()
         self._ended = threading.Event()
         self._state: State = "compiling"
@@ -101,22 +104,25 @@ class Job(ABC, Generic[Result]):
             if self.ended:
                 return
             self._state, self._began = "running", time.perf_counter()
-        for _ in range(self._workers):
-            self._queue(self._slices())
+        self._work()
 
-    def _queue(self, slices: Iterator[None]) -> None:
-        POOL.submit(self._owner, partial(self._guarded, self._take_turn, slices))
+    def _work(self) -> None:
+        for _ in range(self._workers):
+            self._submit(partial(self._take_turn, self._slices()))
+
+    def _submit(self, turn: Callable[[], None]) -> None:
+        POOL.submit(self._owner, lambda: None if self.ended else self._guarded(turn))
 
     def _take_turn(self, slices: Iterator[None]) -> None:
-        if self.ended:
-            return
+        current_crew.set(self._helpers)
         deadline = time.perf_counter() + SLICE_SECONDS / 2
         for _ in slices:
             if self.ended:
                 return
             if time.perf_counter() >= deadline:
-                self._queue(slices)
+                self._submit(partial(self._take_turn, slices))
                 return
+        self._helpers.join()
         with self._lock:
             self._workers -= 1
             last = self._workers == 0

@@ -54,11 +54,12 @@ class Solution:
 
 
 class SolveRun(Job[Solution]):
-    def __init__(self, problem: Problem, options: SolveOptions) -> None:
+    def __init__(self, problem: Problem, options: SolveOptions, threads: int | None = None) -> None:
         require_problem(problem)
         self._problem = problem
         self._solver = Solver(problem.question(), options.tolerance, options.seed, options.budget)
-        super().__init__(threads=1)
+        self._leads = [self._solver.steps()]
+        super().__init__(threads)
 
     @property
     def spent(self) -> float:
@@ -68,7 +69,7 @@ class SolveRun(Job[Solution]):
         self._solver.prepare()
 
     def _slices(self) -> Iterator[None]:
-        return self._solver.steps()
+        return self._leads.pop() if self._leads else iter(())  # the others help
 
     def _result(self, state: State, seconds: float) -> Solution:
         solver = self._solver
@@ -95,6 +96,7 @@ def solve(
     seed: int = 1,
     budget: float = 1e12,
     progress: bool | None = None,
+    threads: int | None = None,
 ) -> Solution:
     """Answer a problem to a root-mean-square error, with a 95% interval and nothing to tune.
 
@@ -104,7 +106,7 @@ def solve(
         Any problem with levels. Its reference value is never read.
     tolerance
         The root-mean-square error, in the units of the answer.
-    seed, budget
+    seed, budget, threads
         As for a study.
     progress
         Whether to show the share that is done on standard error; by default, in a terminal or a
@@ -122,7 +124,7 @@ def solve(
     >>> solution.solved, round(float(solution.estimate[0]), 2)
     (True, 0.2)
     """
-    run = SolveRun(problem, SolveOptions(tolerance=tolerance, seed=seed, budget=budget))
+    run = SolveRun(problem, SolveOptions(tolerance=tolerance, seed=seed, budget=budget), threads)
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
     shown, waited = False, 0.0 if progress is None else _PATIENCE_SECONDS
     try:

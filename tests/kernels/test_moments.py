@@ -4,14 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mlsa.kernels.moments import COUNT, MEAN, absorb
+from mlsa.kernels.moments import COUNT, MEAN, describe, merge
 from mlsa.methods.tally import kurtosis, variance
 
 
 def in_pieces(values, cuts):
-    row = np.zeros(5)
+    row, own = np.zeros((2, 5))
     for piece in np.split(values, sorted(set(cuts))):
-        absorb(row, piece.copy(), len(piece))
+        describe(own, piece.copy(), len(piece))
+        merge(row, own)
     return row
 
 

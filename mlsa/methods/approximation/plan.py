@@ -1,5 +1,6 @@
 """Run the compiled recursion in slices."""
 
+import math
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,9 +13,10 @@ from mlsa.errors import InputError
 from mlsa.kernels.blocks import DRAW_TYPE, LARGEST_SAMPLE_COST, PIECE_OVERHEAD
 from mlsa.kernels.cache import as_argument, compiled
 from mlsa.kernels.pace import CALL_OVERHEAD
-from mlsa.methods.approximation import many_samples, one_sample
+from mlsa.methods.approximation import one_sample
 from mlsa.methods.approximation import schedule as counts
 from mlsa.methods.approximation.fates import fate_of
+from mlsa.methods.approximation.large_steps import LargeSteps
 from mlsa.methods.approximation.recursion import COST, LAST_STEP, Lanes
 from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.transients import overshoot_remedy
@@ -41,6 +43,11 @@ class ApproximationPlan(Plan):
     @property
     def batch(self) -> int:
         return one_sample.BATCH if self.setup.one_sample else 1
+
+    @property
+    def stages(self) -> float:
+        setup = self.setup
+        return setup.steps if setup.task.sampler.splits and not setup.one_sample else math.inf
 
     def forecast(self) -> tuple[float, float]:
         cost, work = self.predicted
@@ -91,28 +98,28 @@ class ApproximationPlan(Plan):
             f" prevents that."
         ]
 
-    @property
-    def _kernel(self) -> Any:
-        return one_sample.advance if self.setup.one_sample else many_samples.advance
-
     def prepare(self) -> None:
         self.setup.task.sampler.kernel(self.setup.one_sample)
         lanes = Lanes.at(self.setup.start[:, None], self.setup.watched)
         arguments = self._arguments(np.uint64(0), 0.0, lanes, self.empty_record(1))
-        compiled(self._kernel, (DRAW_TYPE, *map(numba.typeof, arguments), numba.float64))
+        if self.setup.one_sample:
+            compiled(one_sample.advance, (DRAW_TYPE, *map(numba.typeof, arguments), numba.float64))
+        else:
+            LargeSteps(self.setup.task.sampler, arguments).prepare()
 
     def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
         setup, count = self.setup, len(record.costs)
         starts = np.tile(setup.start[:, None], count)
         lanes = Lanes.at(starts, setup.watched, setup.steps if setup.truncation else 0)
-        draw, arguments = (
-            as_argument(setup.task.sampler.kernel(setup.one_sample)),
-            self._arguments(key, budget, lanes, record),
-        )
+        sampler, arguments = setup.task.sampler, self._arguments(key, budget, lanes, record)
+        large = None if setup.one_sample else LargeSteps(sampler, arguments)
         cursor, remedy = lanes.cursors[0], self._against_runaway()
         while True:
             work, rows, began = cursor["work"], cursor["rows"], time.thread_time()
-            self._kernel(draw, *arguments, self.pace.quota)
+            if large:
+                large.advance(self.pace)
+            else:
+                one_sample.advance(as_argument(sampler.kernel(True)), *arguments, self.pace.quota)
             self.pace.record(float(cursor["work"] - work), time.thread_time() - began)
             for row in range(rows, cursor["rows"]) if setup.truncation else ():
                 iterates = lanes.history[:, : self.points[row]]
@@ -123,6 +130,8 @@ class ApproximationPlan(Plan):
             yield reports
             if all(report.status != Status.UNFINISHED for report in reports):
                 return
+            for _ in large.share(self.pace) if large else ():
+                yield [self._progress(lanes, 0, remedy)]
 
     def _arguments(
         self, key: np.uint64, budget: float, lanes: Lanes, record: Record

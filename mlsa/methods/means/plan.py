@@ -14,6 +14,7 @@ from mlsa.methods.means.recipe import Recipe
 from mlsa.methods.means.survey import Survey
 from mlsa.methods.tally import BrokenSample
 
+_ROUNDS = 8  # of sampling, which hold most of the work
 _MOST_SURVEYS = 256
 _surveys: dict[Hashable, Survey | BrokenSample] = {}
 
@@ -44,6 +45,10 @@ class MeanPlan(Plan):
     recipe: Recipe
     subject: Hashable  # equal for plans that can share a survey
     overhead: float = 3e6  # the Python around one estimate, in units of work
+
+    @property
+    def stages(self) -> float:
+        return _ROUNDS if self.recipe.task.sampler.splits else math.inf
 
     def prepare(self) -> None:
         self.recipe.prepare()

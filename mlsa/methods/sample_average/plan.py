@@ -1,5 +1,6 @@
 """What a study of optimal values, or of gaps, records and reports."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -26,6 +27,10 @@ _SKETCH_POINTS = 41
 @dataclass(frozen=True, kw_only=True)
 class _SamplePlan(MeanPlan):
     recipe: SampleRecipe
+
+    @property
+    def stages(self) -> float:
+        return math.inf  # workers would have to send the scenarios themselves
 
     def check(self) -> None:
         recipe, smallest, survey = self.recipe, float(self.points[-1]), self._surveyed

@@ -131,7 +131,11 @@ class Sample(LevelMoments):
 
     def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
         self._orders.append((level, drawn, wanted))
-        for count, chunk in self._scenarios.chunks(level, drawn, wanted, self.anchor):
+        for ready in self._scenarios.shared_chunks(level, drawn, wanted, self.anchor):
+            if ready is None:
+                yield
+                continue
+            count, chunk = ready
             self.cost += (count - self.count(level)) * self.costs[level]
             self._rows[level][moments.COUNT] = float(count)
             self._means.pop(level, None)

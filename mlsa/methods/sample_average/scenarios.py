@@ -1,26 +1,36 @@
 """Draw scenarios in chunks that do not depend on timing, so that they can be drawn again."""
 
+import contextlib
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numba import boolean, float64, int64, uint64
+from numba.extending import register_jitable
 
 from mlsa.kernels.blocks import DRAW_TYPE, PIECE_COST, PIECE_SAMPLES, piece_samples
 from mlsa.kernels.cache import as_argument, compiled, kernel
 from mlsa.kernels.pace import Pace, pace_of
 from mlsa.kernels.streams import branch
+from mlsa.methods import errands
 from mlsa.methods.tally import BrokenSample
 from mlsa.samplers.levels import LevelSampler
 
 CHUNK = 4 * PIECE_SAMPLES
+_ERRAND_SAMPLES = 4 * CHUNK  # helpers return the samples themselves, so this bounds their memory
 _TABLE = float64[:, ::1]
 _SIGNATURE = (
     *(DRAW_TYPE, float64[::1], _TABLE, uint64, int64, boolean, float64),
-    *(int64, int64, float64, _TABLE, _TABLE, _TABLE),
+    *(int64, int64, float64, _TABLE, _TABLE, _TABLE, int64[::1]),
 )
+
+
+@register_jitable
+def _has_room(stored: int, work: float) -> bool:
+    return work < PIECE_COST and stored + PIECE_SAMPLES <= CHUNK
 
 
 @kernel
@@ -38,13 +48,17 @@ def _gather(
     fine: np.ndarray,
     coarse: np.ndarray,
     kept: np.ndarray,
+    widths: np.ndarray,
 ) -> tuple[int, int]:
-    """Returns the samples drawn by now, and the columns filled, or -1 for a broken sample."""
-    stored, work = 0, 0.0
+    """Returns the samples drawn by now, and the pieces among them, or -1 for a broken sample.
+
+    Each piece fills as many columns of `kept` as its entry of `widths` says.
+    """
+    stored, work, pieces = 0, 0.0, 0
     top, rows = len(fine), len(kept)
     chosen = np.empty(PIECE_SAMPLES + 1, np.uint32)
     largest = np.empty(PIECE_SAMPLES)
-    while drawn < wanted and work < PIECE_COST and stored + PIECE_SAMPLES <= CHUNK:
+    while drawn < wanted and _has_room(stored, work):
         count = min(piece_samples(size), wanted - drawn)
         piece = branch(branch(key, level), drawn)
         if draw(level, paired, count, unknowns, parameters, piece, fine, coarse):
@@ -62,7 +76,8 @@ def _gather(
             for i in range(found):
                 kept[j, uint64(stored + i)] = row[chosen[i]]
         stored, drawn, work = stored + found, drawn + count, work + count * size
-    return drawn, stored
+        widths[pieces], pieces = found, pieces + 1
+    return drawn, pieces
 
 
 def pace_for(sampler: LevelSampler) -> Pace:
@@ -93,6 +108,43 @@ class Scenarios:
         self, level: int, drawn: int, wanted: int, at: np.ndarray
     ) -> Iterator[tuple[int, np.ndarray]]:
         """Each chunk, with the count of samples that it brings the level to. Most ignore `at`."""
+        return ((count, chunk) for count, chunk, _ in self._gathered(level, drawn, wanted, at))
+
+    def shared_chunks(
+        self, level: int, drawn: int, wanted: int, at: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray] | None]:
+        """The same chunks, with helpers where that pays, and with None while waiting for them."""
+        sampler = self._sampler
+        whole = errands.Stretch(level, drawn, wanted, float(sampler.size(level)))
+        pace, most = pace_for(sampler), _ERRAND_SAMPLES * whole.each
+        if min(whole.work, 4 * most) <= errands.worth_sharing(sampler, pace):
+            yield from self.chunks(level, drawn, wanted, at)
+            return
+        held, stored, work = [], 0, 0.0
+        for pieces in errands.shared(partial(self._pieces, at), [whole], pace, most):
+            for piece in pieces or ():
+                if piece is None:
+                    raise BrokenSample(sampler, level)
+                held.append(piece)
+                drawn, stored = min(drawn + whole.piece, wanted), stored + piece.shape[1]
+                work += whole.piece * whole.each
+                if drawn == wanted or not _has_room(stored, work):
+                    yield drawn, np.hstack(held)
+                    held, stored, work = [], 0, 0.0
+            yield None
+
+    def _pieces(self, at: np.ndarray, stretch: errands.Stretch) -> list[np.ndarray | None]:
+        """A helper's part. It ends with None at a broken sample."""
+        pieces: list[np.ndarray | None] = []
+        self.prepare()
+        with contextlib.suppress(BrokenSample):
+            for _, chunk, widths in self._gathered(*stretch[:3], at):
+                pieces += np.hsplit(chunk, widths.cumsum()[:-1])
+        return pieces + [None] * (len(pieces) < stretch.pieces)
+
+    def _gathered(
+        self, level: int, drawn: int, wanted: int, at: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         sampler, size = self._sampler, float(self._sampler.size(level))
         fine, coarse = (
             np.empty((max(members, 1) * sampler.outputs, PIECE_SAMPLES))
@@ -108,10 +160,11 @@ class Scenarios:
             paired,
             size,
         )
+        widths = np.empty(PIECE_COST // PIECE_SAMPLES + 1, np.int64)
         while drawn < wanted:
             before, began = drawn, time.thread_time()
-            drawn, stored = _gather(*fixed, drawn, wanted, self._floor, fine, coarse, kept)
-            if stored < 0:
+            drawn, pieces = _gather(*fixed, drawn, wanted, self._floor, fine, coarse, kept, widths)
+            if pieces < 0:
                 raise BrokenSample(sampler, level)
             pace_for(sampler).record((drawn - before) * size, time.thread_time() - began)
-            yield drawn, kept[:, :stored].copy()
+            yield drawn, kept[:, : widths[:pieces].sum()].copy(), widths[:pieces]
