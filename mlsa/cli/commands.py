@@ -4,7 +4,7 @@ import contextlib
 import io
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,11 +18,13 @@ from mlsa.experiments.catalogue import catalogue
 from mlsa.experiments.experiment import Experiment, design_of, parts_of
 from mlsa.experiments.files import changed, parse_change, read_tables
 from mlsa.experiments.links import link_in
+from mlsa.experiments.progress import ProgressFile, ended
 from mlsa.problems.base import MinimumProblem
+from mlsa.studies.cluster.connection import Cluster, ClusterError
+from mlsa.studies.cluster.run import start_run
 from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.pool import Job
-from mlsa.studies.run import Run
 from mlsa.studies.solution import SolveOptions, SolveRun
 from mlsa.ui.launch import launch
 
@@ -38,6 +40,9 @@ Changes = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in method.gain=0.1."),
 ]
 Threads = Annotated[int | None, typer.Option(help="The most threads to use.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run studies on this Dask cluster.")
+]
 
 
 def _print_version(asked: bool) -> None:
@@ -69,7 +74,13 @@ def _run(
     source: Source,
     changes: Changes = None,
     threads: Threads = None,
-    output: Annotated[Path | None, typer.Option(help="Also save the study, as JSON.")] = None,
+    output: Annotated[
+        Path | None, typer.Option(help="Also save the study and its progress, as JSON.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the study in --output.")
+    ] = False,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Run a study, and compare its slopes with the theory's. Ctrl-C keeps what has finished."""
@@ -78,13 +89,40 @@ def _run(
         raise InputError("This link holds no method. Give it to mlsa levels, or to mlsa solve.")
     experiment = Experiment.from_dict(tables)
     if _page(source).get("compare_with") or _page(source).get("view") == "Sweep":
-        print("Note: this runs the link's own study. The app runs its others.", file=sys.stderr)
+        _note("This runs the link's own study. The app runs its others.")
     if output:
         saved.check_writable(output, source)
-    with _outcome(Run(design_of(experiment), threads)) as study:
-        _print_study(experiment, study, as_json)
-        if output:
-            saved.write(experiment, study, output)
+    elif resume:
+        raise InputError("--resume needs the file that holds the progress. Add --output FILE.")
+    file = ProgressFile(output, experiment) if output else None
+    earlier = _earlier(file, resume, experiment.options.replications) if file else None
+    cluster = None if scheduler is None else Cluster.at(scheduler)
+    run = start_run(design_of(experiment), threads, cluster, earlier)
+    try:
+        with _outcome(run, file.keep_up if file else None) as study:
+            _print_study(experiment, study, as_json)
+            if file:
+                file.write(study)
+    except ClusterError:
+        if file and ended(kept := run.as_if_stopped()):
+            file.write(kept)
+            _note(f"{output} holds {file.held} replications. Go on with --resume.")
+        raise
+
+
+def _earlier(file: ProgressFile, resume: bool, requested: int) -> mlsa.Study | None:
+    earlier = file.earlier() if resume else None
+    if earlier:
+        _note(f"Resuming: {ended(earlier)} of {requested} replications come from {file.path}.")
+    elif resume:
+        _note(f"{file.path} is not there yet, so the study begins now.")
+    elif 0 < file.held < requested:
+        _note(f"{file.path} holds {file.held} replications of this study. --resume would use them.")
+    return earlier
+
+
+def _note(text: str) -> None:
+    print(f"Note: {terminal.printable(text)}", file=sys.stderr, flush=True)
 
 
 @commands.command("show")
@@ -110,6 +148,7 @@ def _solve(
         float | None, typer.Option(help="The root-mean-square error to reach. A link may hold it.")
     ] = None,
     changes: Changes = None,
+    threads: Threads = None,
     as_json: Json = False,
 ) -> None:
     """Find one answer, with a 95% interval. Only the problem's table is needed."""
@@ -117,7 +156,7 @@ def _solve(
     if tolerance is None and (tolerance := _page(source).get("tolerance")) is None:
         raise InputError("--tolerance is missing. Give the error to reach, like --tolerance 1e-3.")
     options = SolveOptions(tolerance=tolerance, seed=given.seed, budget=given.budget)
-    with _outcome(SolveRun(problem, options)) as solution:
+    with _outcome(SolveRun(problem, options, threads)) as solution:
         if as_json:
             print(report.to_json(report.solution_report(problem, options, solution)))
         else:
@@ -169,11 +208,13 @@ def _page(source: str) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def _outcome(job: Job[Any]) -> Iterator[Any]:
+def _outcome(job: Job[Any], each_tick: Callable[[Any], None] | None = None) -> Iterator[Any]:
     """The job's result, or what it had at Ctrl-C."""
-    with contextlib.suppress(KeyboardInterrupt):
-        terminal.show_progress(job)
-    job.stop()
+    try:
+        with contextlib.suppress(KeyboardInterrupt):
+            terminal.show_progress(job, each_tick)
+    finally:
+        job.stop()
     result = job.snapshot()
     yield result
     if result.state == "stopped":
@@ -198,9 +239,10 @@ def _app(
     lessons: Annotated[
         Path | None, typer.Option(help="A folder of your own lessons, read at the start.")
     ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Start the app on this computer, and open it in the browser."""
-    launch(port, classroom, address, cost_cap, lessons)
+    launch(port, classroom, address, cost_cap, lessons, scheduler)
 
 
 def main() -> None:

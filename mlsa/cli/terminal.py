@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def show_progress(job: Job[Any]) -> None:
+def show_progress(job: Job[Any], each_tick: Callable[[Any], None] | None = None) -> None:
     """Until the job ends, a bar on standard error; in a log, a line at each tenth."""
     console = Console(stderr=True)
     columns = (
@@ -47,6 +47,8 @@ def show_progress(job: Job[Any]) -> None:
         task, logged, ticks = bar.add_task("Starting", total=1.0), None, 0
         while not job.wait(0.1):
             result, ticks = job.snapshot(), ticks + 1
+            if each_tick:
+                each_tick(result)
             if result.state != "compiling":
                 stage, text = int(10 * result.progress), wording.progress_text(result)
             elif ticks > 10:  # loading from the cache is over by now

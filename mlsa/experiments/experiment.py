@@ -39,8 +39,8 @@ class Experiment:
     title: str = ""
     description: str = ""
 
-    def run(self, *, threads: int | None = None) -> Study:
-        return complete(design_of(self), threads)
+    def run(self, *, threads: int | None = None, client: Any = None) -> Study:
+        return complete(design_of(self), threads, client)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:

@@ -100,6 +100,9 @@ class Problem(Settings):
         """What went wrong in a user's own code while it ran."""
         return []
 
+    def _note_troubles(self, troubles: list[str]) -> None:
+        """Take those that its copy in another process had."""
+
     def poses(self, kind: type) -> bool:
         return isinstance(self, kind)
 

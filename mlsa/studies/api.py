@@ -5,13 +5,14 @@ from typing import Any
 
 from mlsa.methods.base import Method
 from mlsa.problems.base import Problem
+from mlsa.studies.cluster.connection import Cluster, ClusterError
+from mlsa.studies.cluster.run import start_run
 from mlsa.studies.design import Design
 from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.options import Options
 from mlsa.studies.results import Study
-from mlsa.studies.run import Run
 
 _SNAPSHOT_SECONDS = 0.2
 
@@ -27,7 +28,14 @@ class Interrupted(KeyboardInterrupt):
         self.study = study
 
 
-def study(problem: Problem, method: Method, *, threads: int | None = None, **options: Any) -> Study:
+def study(
+    problem: Problem,
+    method: Method,
+    *,
+    threads: int | None = None,
+    client: Any = None,
+    **options: Any,
+) -> Study:
     """Run independent replications of a method on a problem, and judge their slopes.
 
     Parameters
@@ -36,6 +44,8 @@ def study(problem: Problem, method: Method, *, threads: int | None = None, **opt
         Such as `mlsa.problems.ImpliedVolatility()` and `mlsa.RobbinsMonro()`.
     threads
         The most threads to use; by default one a core. The numbers do not depend on it.
+    client
+        A `distributed.Client`, to run on its cluster. The numbers do not depend on that either.
     **options
         `replications` (200), `seed` (1), `moment` (the p of the p-th mean error, 2), `window`
         (the range of the fits) and `budget` (the most that the study may cost, 1e12).
@@ -43,15 +53,21 @@ def study(problem: Problem, method: Method, *, threads: int | None = None, **opt
     Raises
     ------
     InputError
-        Before any work, if a value is not allowed or the study would pass its budget.
+        Before any work, if a value is not allowed or the study would pass its budget. Also
+        if a cluster fails; the error's `study` then holds the finished replications.
     Interrupted
         On Ctrl-C, with the finished replications.
     """
-    return complete(Design.of(problem, method, Options(**options)), threads)
+    return complete(Design.of(problem, method, Options(**options)), threads, client)
 
 
 def snapshots(
-    problem: Problem, method: Method, *, threads: int | None = None, **options: Any
+    problem: Problem,
+    method: Method,
+    *,
+    threads: int | None = None,
+    client: Any = None,
+    **options: Any,
 ) -> Generator[Study, None, None]:
     """Run a study as `study` does, and yield it as it stands five times a second.
 
@@ -69,11 +85,13 @@ def snapshots(
     """
     design = Design.of(problem, method, Options(**options))
     design.check()  # now, and not at the first snapshot
-    return watch(design, threads)
+    return watch(design, threads, client)
 
 
-def watch(design: Design, threads: int | None = None) -> Generator[Study, None, None]:
-    run = Run(design, threads)
+def watch(
+    design: Design, threads: int | None = None, client: Any = None
+) -> Generator[Study, None, None]:
+    run = start_run(design, threads, None if client is None else Cluster(client))
     try:
         while not run.wait(_SNAPSHOT_SECONDS):
             yield run.snapshot()
@@ -81,12 +99,15 @@ def watch(design: Design, threads: int | None = None) -> Generator[Study, None, 
     except KeyboardInterrupt:
         run.stop()
         raise Interrupted(run.snapshot()) from None
+    except ClusterError as error:
+        error.study = run.as_if_stopped()
+        raise
     finally:
         run.stop()
 
 
-def complete(design: Design, threads: int | None = None) -> Study:
-    for snapshot in watch(design, threads):
+def complete(design: Design, threads: int | None = None, client: Any = None) -> Study:
+    for snapshot in watch(design, threads, client):
         last = snapshot
     return last
 

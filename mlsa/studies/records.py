@@ -38,6 +38,16 @@ class Records:
             causes=dict(self.causes),
         )
 
+    def adopt(self, other: Self, batch: slice) -> bool:
+        """Take over a batch if all of it has ended. Its replications share their random numbers."""
+        if (other.status[batch] == Status.UNFINISHED).any():
+            return False
+        self.arrays.part(batch).fill(other.arrays.part(batch))
+        self.rows[batch], self.status[batch] = other.rows[batch], other.status[batch]
+        indices = range(len(self.status))[batch]
+        self.causes.update({k: other.causes[k] for k in indices if k in other.causes})
+        return True
+
     def count(self, status: Status) -> int:
         return int(np.count_nonzero(self.status == status))
 

@@ -1,9 +1,10 @@
 """A study in progress."""
 
-import itertools
+from collections import deque
 from collections.abc import Iterator
 
 from mlsa.kernels.streams import root_key
+from mlsa.methods.base import Progress
 from mlsa.studies.design import Design
 from mlsa.studies.pool import Job, State
 from mlsa.studies.records import Records
@@ -11,11 +12,21 @@ from mlsa.studies.results import Study
 
 
 class Run(Job[Study]):
-    def __init__(self, design: Design, threads: int | None = None) -> None:
+    """It keeps the batches that had ended in an `earlier` study of the same design."""
+
+    def __init__(
+        self, design: Design, threads: int | None = None, earlier: Study | None = None
+    ) -> None:
         design.check()
         self.design = design
-        self._records = Records.empty(design.plan, design.options.replications)
-        self._waiting = itertools.count()
+        count, batch = design.options.replications, design.plan.batch
+        self._records = Records.empty(design.plan, count)
+        self._waiting = deque(
+            first
+            for first in range(0, count, batch)
+            if not (earlier and self._records.adopt(earlier._records, slice(first, first + batch)))
+        )
+        self._seconds_before = earlier.seconds if earlier else 0.0
         super().__init__(threads)
 
     @property
@@ -27,19 +38,29 @@ class Run(Job[Study]):
         self.design.check()  # again, since some plans know their cost only now
 
     def _result(self, state: State, seconds: float) -> Study:
-        return Study(self.design, self._records.frozen(), state, seconds)
+        return Study(self.design, self._records.frozen(), state, self._seconds_before + seconds)
 
     def _slices(self) -> Iterator[None]:
-        design, records = self.design, self._records
-        batch = design.plan.batch
-        while (first := batch * next(self._waiting)) < design.options.replications:
-            record = records.arrays.part(slice(first, first + batch))
-            key = root_key(design.options.seed, first)
-            for reports in design.plan.replicate(key, design.share, record):
-                with self._lock:
-                    for index, progress in enumerate(reports, first):
-                        records.rows[index], records.spent[index] = progress.rows, progress.cost
-                        records.status[index] = progress.status
-                        if progress.cause:
-                            records.causes[index] = progress.cause
-                yield
+        while True:
+            try:
+                first = self._waiting.popleft()
+            except IndexError:
+                return
+            yield from self._batch(first)
+
+    def _batch(self, first: int) -> Iterator[None]:
+        design = self.design
+        record = self._records.arrays.part(slice(first, first + design.plan.batch))
+        key = root_key(design.options.seed, first)
+        for reports in design.plan.replicate(key, design.share, record):
+            self._report(first, reports)
+            yield
+
+    def _report(self, first: int, reports: list[Progress]) -> None:
+        records = self._records
+        with self._lock:
+            for index, progress in enumerate(reports, first):
+                records.rows[index], records.spent[index] = progress.rows, progress.cost
+                records.status[index] = progress.status
+                if progress.cause:
+                    records.causes[index] = progress.cause

@@ -7,6 +7,7 @@ import socket
 from pathlib import Path
 
 from mlsa.errors import InputError
+from mlsa.studies.cluster.connection import Cluster
 from mlsa.ui.locations import APP_FOLDER
 from mlsa.ui.serving import CLASSROOM_COST_CAP, CLASSROOM_RECORD_BYTES, SERVING
 
@@ -22,9 +23,14 @@ def launch(
     address: str | None = None,
     cost_cap: float | None = None,
     lessons: Path | None = None,
+    scheduler: str | None = None,
 ) -> None:
     from streamlit.web import cli  # slow to import, and only this command needs it
 
+    if scheduler is not None:
+        SERVING.cluster = Cluster.at(scheduler)
+        SERVING.cluster.check()
+        print(f"Studies run on the {SERVING.cluster.threads} threads of {scheduler}.", flush=True)
     flags = configure(port, classroom, address, cost_cap, lessons)
     cli.main(["run", str(APP_FOLDER / "app.py"), *flags], prog_name="streamlit")
 

@@ -151,13 +151,13 @@ def offer_shorter(moment: Moment) -> None:
     request = moment.reading.request
     if not request or not moment.reading.ready or (moment.batch and moment.batch.running):
         return
-    design = max(request.designs.values(), key=lambda design: design.seconds(CORES))
+    design = max(request.designs.values(), key=lambda design: design.seconds(SERVING.threads))
     needed = moment.reading.error or _seconds(request) > _PATIENCE_SECONDS
     if not isinstance(design, Design) or not needed:
         return
     seconds = _PATIENCE_SECONDS / max(len(request.designs), 3)
     affordable = min(
-        design.plan.pace.speed * CORES * seconds, SERVING.cost_cap / len(request.designs)
+        design.plan.pace.speed * SERVING.threads * seconds, SERVING.cost_cap / len(request.designs)
     )
     limit = min(affordable / design.options.replications, design.share)
     if design.plan.cost > limit and (cheaper := design.plan.cheaper(limit)):
@@ -169,7 +169,8 @@ def offer_shorter(moment: Moment) -> None:
 
 
 def _seconds(request: Request) -> float:
-    return sum(design.seconds(CORES) for design in request.designs.values())
+    threads = SERVING.threads if isinstance(request.main, Design) else CORES
+    return sum(design.seconds(threads) for design in request.designs.values())
 
 
 def _changes(before: Request, now: Request | None) -> str:

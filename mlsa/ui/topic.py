@@ -12,12 +12,13 @@ from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
 from mlsa.problems.base import MeanProblem, RootProblem
 from mlsa.settings import Settings
+from mlsa.studies.cluster.run import start_run
 from mlsa.studies.options import Options
 from mlsa.studies.pool import Job
-from mlsa.studies.run import Run
 from mlsa.ui import theory_view
 from mlsa.ui.batches import Request
 from mlsa.ui.locations import APP_FOLDER
+from mlsa.ui.serving import SERVING
 
 
 def split(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -96,7 +97,7 @@ class Topic(ABC):
         return self.checked(rest) | {"compare_with": list(dict.fromkeys(rivals))}
 
     def start(self, design: Any) -> Job[Any]:
-        return Run(design)
+        return start_run(design, cluster=SERVING.cluster)
 
     def show_sidebar(self, form: Any) -> None:  # noqa: B027
         """The topic's own controls, on a form of `mlsa.ui.form`."""

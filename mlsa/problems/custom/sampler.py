@@ -84,6 +84,9 @@ class CustomSampler(Posed):
     def troubles(self) -> list[str]:
         return list(self._failures)
 
+    def _note_troubles(self, troubles: list[str]) -> None:
+        self._failures[:] = troubles
+
     @functools.cached_property
     def _failures(self) -> list[str]:
         return []

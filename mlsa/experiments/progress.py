@@ -1,0 +1,66 @@
+"""The file that `--output` names: it holds a study's progress, so that a killed run can go on."""
+
+import contextlib
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from mlsa.errors import InputError
+from mlsa.experiments import saved
+from mlsa.experiments.experiment import Experiment
+from mlsa.experiments.report import to_json
+from mlsa.studies.results import Study
+
+SAVE_SECONDS = 5.0
+_SAVING_SHARE = 0.05  # of the time, at most
+
+
+class ProgressFile:
+    def __init__(self, path: Path, experiment: Experiment) -> None:
+        self.path, self._experiment = path, experiment
+        self._due = time.monotonic() + SAVE_SECONDS
+        self._settings = _settings(json.loads(to_json(experiment.to_dict())))
+        self.held = 0  # the replications of this experiment that have ended, in the file
+        with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            found = json.loads(path.read_bytes())
+            if _settings(found["experiment"]) == self._settings:
+                self.held = sum(each["status"] != "unfinished" for each in found["records"])
+
+    def earlier(self) -> Study | None:
+        """The study to resume; None if the file is not there yet."""
+        if not self.path.exists():
+            return None
+        experiment, study = saved.read(self.path)
+        theirs = _settings(json.loads(to_json(experiment.to_dict())))
+        for key in self._settings | theirs:
+            if self._settings.get(key) != theirs.get(key):
+                raise InputError(
+                    f"--resume: {self.path} has {key} = {theirs.get(key)!r:.80}, and this run"
+                    f" {self._settings.get(key)!r:.80}. Use the same settings, or another --output."
+                )
+        return study
+
+    def keep_up(self, study: Study) -> None:
+        began = time.monotonic()
+        if began >= self._due and ended(study) > self.held:
+            self.write(study)
+            self._due = began + max(SAVE_SECONDS, (time.monotonic() - began) / _SAVING_SHARE)
+
+    def write(self, study: Study) -> None:
+        """Unless the file has more of the same study, as after a forgotten --resume."""
+        if ended(study) >= self.held:
+            saved.write(self._experiment, study, self.path)
+            self.held = ended(study)
+
+
+def ended(study: Study) -> int:
+    counts = study.replications
+    return counts.finished + counts.diverged + counts.over_budget
+
+
+def _settings(tables: dict[str, Any]) -> dict[str, Any]:
+    flat = {key: value for key, value in tables.items() if key not in ("title", "description")}
+    for section in ("problem", "method"):
+        flat |= {f"{section}.{key}": value for key, value in flat.pop(section).items()}
+    return flat

@@ -1,0 +1,185 @@
+"""A Dask client, its checks, and calls that only the same mlsa may answer."""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from typing import Any, Self
+
+from mlsa.errors import InputError
+from mlsa.kernels.cache import numerical_sources
+
+CONNECT_SECONDS = 5.0
+PATIENCE_SECONDS = 8.0  # for a first worker, for one that restarts, and for any answer
+_WATCH_SECONDS = 1.0
+_POLL_SECONDS = 0.1
+
+
+class ClusterError(InputError):
+    """If it ends a study from Python, `study` holds the replications that had finished."""
+
+    study: Any = None
+
+
+@functools.cache
+def _digest() -> str:
+    texts = (path.read_text(encoding="utf-8") for path in numerical_sources())
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
+
+
+def release() -> str:
+    """With the code's checksum, since two checkouts can share a version and differ in numbers."""
+    return f"mlsa {sys.modules['mlsa'].__version__} (code {_digest()})"
+
+
+def _entry() -> Callable[..., tuple[str, bytes]]:
+    """A nested function travels whole, so the scheduler needs no mlsa, and any worker answers."""
+
+    def mlsa_task(wanted: str = "", call: bytes = b"") -> tuple[str, bytes]:
+        try:
+            from mlsa.studies.cluster.connection import release
+        except ImportError:
+            return "no mlsa that can run on a cluster", b""
+        found = release()
+        return found, pickle.dumps(pickle.loads(call)()) if found == wanted else b""
+
+    return mlsa_task
+
+
+def pack(value: Any) -> bytes:
+    import cloudpickle  # it comes with Dask
+
+    try:
+        return cloudpickle.dumps(value)
+    except (TypeError, AttributeError, ValueError, pickle.PicklingError) as error:
+        raise InputError(
+            f"The problem cannot be sent to the workers: {error}. Keep files, locks and"
+            " connections out of its function and its parameters."
+        ) from None
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        kind = getattr(sys.modules.get("distributed"), "Client", ())
+        if not isinstance(client, kind) or client.asynchronous:
+            raise InputError(
+                f"client = {client!r:.80} is not a blocking Dask client. Pass one such as"
+                ' distributed.Client("tcp://HOST:8786").'
+            )
+        self.client, self.threads = client, 1
+        self.address = getattr(client.scheduler, "address", "a closed client")
+        self._staffed = self._watched = time.monotonic()
+
+    @classmethod
+    def at(cls, address: str) -> Self:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                f'--scheduler {address} needs Dask. In the clone, run: pip install ".[dask]"'
+            ) from None
+        try:
+            if not address.strip():  # Dask would start a cluster of its own
+                raise ValueError("it is empty")
+            connect = functools.partial(
+                distributed.Client, address, timeout=CONNECT_SECONDS, set_as_default=False
+            )
+            return cls(_within(PATIENCE_SECONDS, connect))
+        except Exception as error:
+            raise ClusterError(
+                f"--scheduler {address!r} cannot be reached ({str(error) or 'no answer':.120})."
+                " Start one with dask scheduler, and give the address that it prints."
+            ) from None
+
+    def check(self) -> None:
+        """That there are workers, and that each has this mlsa."""
+        self._staffed = time.monotonic()
+        while not self._count():
+            time.sleep(_POLL_SECONDS)
+        # A worker that is too slow to answer is checked by its first task.
+        with contextlib.suppress(TimeoutError):
+            ask = functools.partial(self.client.run, _entry(), on_error="ignore")
+            for worker, (found, _) in _within(PATIENCE_SECONDS, ask).items():
+                _require_same(found, f"The worker {worker}")
+
+    def watch(self) -> None:
+        """Call it while waiting. It raises if the scheduler or all workers have gone."""
+        if time.monotonic() - self._watched > _WATCH_SECONDS:
+            self._count()
+
+    def submit(self, call: Callable[[], Any]) -> Any:
+        packed = pack(call)
+        with self._connected():
+            return self.client.submit(_entry(), release(), packed, pure=False)
+
+    def answer(self, future: Any) -> Any:
+        """None while it is not there, or is being computed again after its worker died."""
+        if not future.done():
+            return None
+        try:
+            found, packed = future.result(timeout=_WATCH_SECONDS)
+        except TimeoutError:
+            return None
+        except InputError:
+            raise
+        except Exception as error:
+            self._count()  # which names a lost scheduler
+            raise ClusterError(
+                f"A task failed on {self.address}: {error!r:.300}. See the workers' logs; each"
+                " needs whatever the problem's own code imports."
+            ) from error
+        _require_same(found, "A worker")
+        return pickle.loads(packed)
+
+    def cancel(self, futures: Iterable[Any]) -> None:
+        for future in futures:
+            future.release()  # unlike Client.cancel, it waits for no answer
+
+    def _count(self) -> int:
+        with self._connected():
+            threads = sum(_within(PATIENCE_SECONDS, self.client.nthreads).values())
+        self._watched = time.monotonic()
+        if threads:
+            self.threads, self._staffed = threads, self._watched
+        elif self._watched - self._staffed > PATIENCE_SECONDS:
+            raise ClusterError(
+                f"The scheduler {self.address} has had no workers for {PATIENCE_SECONDS:.0f} s."
+                f" Start one with: dask worker {self.address}"
+            )
+        return threads
+
+    @contextlib.contextmanager
+    def _connected(self) -> Any:
+        try:
+            yield
+        except Exception as error:
+            raise ClusterError(
+                f"The scheduler {self.address} does not answer. Start it, and connect again."
+            ) from error
+
+
+def _require_same(found: str, worker: str) -> None:
+    if found != release():
+        raise ClusterError(
+            f"{worker} has {found}, and this is {release()}. Install the same mlsa on every"
+            " worker, and restart them."
+        )
+
+
+def _within(seconds: float, call: Callable[[], Any]) -> Any:
+    """Most of Dask's calls would wait for ever for a scheduler that has frozen."""
+    outcome: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="mlsa-cluster", daemon=True).start()
+    return outcome.result(seconds)

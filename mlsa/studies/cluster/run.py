@@ -1,0 +1,131 @@
+"""A study in progress on a cluster."""
+
+import itertools
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from mlsa.errors import InputError
+from mlsa.methods.errands import Crew, Errand, current_crew
+from mlsa.studies.cluster import tasks
+from mlsa.studies.cluster.connection import Cluster, pack
+from mlsa.studies.design import Design
+from mlsa.studies.results import Study
+from mlsa.studies.run import Run
+
+_POLL_SECONDS = 0.005
+_TASK_SECONDS = 0.4
+_HANDLING_SECONDS = 0.01  # of this process and the scheduler, for one task
+_MOST_LEADS = 16  # replications that this process holds at once, while workers sample for them
+
+
+def start_run(
+    design: Design,
+    threads: int | None = None,
+    cluster: Cluster | None = None,
+    earlier: Study | None = None,
+) -> Run:
+    if cluster is None:
+        return Run(design, threads, earlier)
+    if threads is not None:
+        raise InputError(
+            f"threads = {threads!r} does not go with a cluster. Leave it out, and give the workers"
+            " --nthreads."
+        )
+    return ClusterRun(design, cluster, earlier)
+
+
+class Workers(Crew):
+    """The cluster's threads, shared equally by some replications."""
+
+    shortest, longest = 0.1, 2.0
+
+    def __init__(self, cluster: Cluster, leads: int) -> None:
+        self._cluster, self.leads = cluster, leads
+
+    @property
+    def hands(self) -> int:
+        return max(2, self._cluster.threads // self.leads)
+
+    def results(self, errands: Iterator[Errand]) -> Iterator[Any]:
+        cluster, awaited = self._cluster, deque[Any]()
+        try:
+            while True:
+                more = itertools.islice(errands, max(0, 3 * self.hands - len(awaited)))
+                awaited.extend(map(cluster.submit, more))
+                if not awaited:
+                    return
+                if (result := cluster.answer(awaited[0])) is None:
+                    time.sleep(_POLL_SECONDS / self.leads)
+                else:
+                    awaited.popleft()
+                yield result
+        finally:
+            cluster.cancel(awaited)
+
+
+class ClusterRun(Run):
+    """It waits in a thread of its own, and takes no turns on the pool."""
+
+    def __init__(self, design: Design, cluster: Cluster, earlier: Study | None = None) -> None:
+        self._cluster, self._described = cluster, pack(tasks.description(design))
+        super().__init__(design, None, earlier)
+
+    def _prepare(self) -> None:
+        self._cluster.check()
+        super()._prepare()
+
+    def _work(self) -> None:
+        steps = self._split() if self._should_split() else self._send_batches()
+        for _ in steps:
+            if self.ended:
+                return
+            self._cluster.watch()
+        self._end("finished")
+
+    def _should_split(self) -> bool:
+        """Only for a few replications, whose stages are too long for this process to run alone."""
+        plan, count = self.design.plan, len(self._waiting)
+        if not 0 < count <= min(_MOST_LEADS, self._cluster.threads / 2) or plan.stages == math.inf:
+            return False
+        self.design.rehearse()
+        return plan.forecast()[1] / plan.pace.speed / plan.stages > count * Workers.shortest
+
+    def _split(self) -> Iterator[None]:
+        leads = deque(map(self._batch, self._waiting))
+        current_crew.set(crew := Workers(self._cluster, len(leads)))
+        while leads:
+            crew.leads, lead = len(leads), leads.popleft()
+            for _ in itertools.islice(lead, 1):
+                leads.append(lead)
+            yield
+
+    def _send_batches(self) -> Iterator[None]:
+        cluster, waiting, each = self._cluster, self._waiting, 1
+        sent: list[Any] = []
+        try:
+            while waiting or sent:
+                while waiting and len(sent) < 2 * cluster.threads:
+                    count = max(1, min(each, len(waiting) // (2 * cluster.threads)))
+                    firsts = [waiting.popleft() for _ in range(count)]
+                    sent.append(cluster.submit(partial(tasks.run_batches, self._described, firsts)))
+                for future in list(sent):
+                    if done := cluster.answer(future):
+                        sent.remove(future)
+                        self._take(done)
+                        wanted = max(_TASK_SECONDS, _HANDLING_SECONDS * cluster.threads)
+                        each = int(len(done.ended) * wanted / max(done.seconds, 1e-3))
+                time.sleep(_POLL_SECONDS)
+                yield
+        finally:
+            cluster.cancel(sent)
+
+    def _take(self, done: tasks.Batches) -> None:
+        if done.troubles:
+            self.design.problem._note_troubles(done.troubles)
+        for first, (record, reports) in done.ended.items():
+            self._records.arrays.part(slice(first, first + len(reports))).fill(record)
+            self._report(first, reports)

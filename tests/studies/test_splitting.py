@@ -1,0 +1,63 @@
+"""One replication on several threads gives the numbers that it gives on one."""
+
+import pytest
+
+import mlsa
+from mlsa.problems import CustomSde, ImpliedVolatility, Option, PutCvar
+from mlsa.studies.helpers import Helpers
+from mlsa.studies.turns import CORES
+from tests.support.cluster import outcome
+
+pytestmark = pytest.mark.skipif(CORES < 2, reason="It needs two cores.")
+
+
+@pytest.fixture
+def errands(monkeypatch):
+    """Splits even short work, and counts the errands."""
+    done, run_one = [], Helpers._run_one
+    monkeypatch.setattr(Helpers, "shortest", 2e-5)
+    monkeypatch.setattr(Helpers, "_run_one", lambda self: done.append(1) or run_one(self))
+    return done
+
+
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    [
+        (ImpliedVolatility(), mlsa.RobbinsMonro(steps=130)),
+        (ImpliedVolatility(), mlsa.PolyakRuppert(steps=25, estimator="single-level")),
+        (Option(), mlsa.MultilevelMonteCarlo(tolerances=[0.02, 0.01])),
+        (PutCvar(), mlsa.SampleAverage(tolerances=[0.02])),
+        (PutCvar(lower=-50), mlsa.SampleAverage(tolerances=[0.1], estimator="single-level")),
+    ],
+    ids=range(5),
+)
+def test_splitting_changes_no_bit(problem, method, errands):
+    alone = mlsa.study(problem, method, replications=1, threads=1)
+    assert not errands
+    assert outcome(mlsa.study(problem, method, replications=1, threads=2)) == outcome(alone)
+    assert len(errands) > 10
+
+
+def test_solve_uses_the_other_threads_too(errands):
+    alone, helped = (mlsa.solve(Option(), 0.01, threads=threads) for threads in (1, 2))
+    assert (helped.estimate, helped.high, helped.cost) == (alone.estimate, alone.high, alone.cost)
+    assert errands
+
+
+@pytest.mark.parametrize(
+    ("posed", "method"),
+    [
+        ({"output": "sqrt(X + 5.3)"}, mlsa.MultilevelMonteCarlo(tolerances=[1e-5])),
+        (
+            {"task": "root", "unknowns": "a", "output": "sqrt(X + 5.3) - a", "reference": 2.29},
+            mlsa.RobbinsMonro(steps=30, noise_exponent=3, noise_scale=0.01),
+        ),
+    ],
+    ids=["mean", "root"],
+)
+def test_a_rare_broken_sample_is_reported_as_it_is_alone(posed, method, errands):
+    problem = CustomSde(states="X", initial=0, drift="0", diffusion="1", **posed)
+    alone, helped = (mlsa.study(problem, method, replications=1, threads=k) for k in (1, 2))
+    assert alone.replications.diverged == 1
+    assert outcome(helped) == outcome(alone)
+    assert errands
