@@ -122,6 +122,11 @@ class Plan(ABC):
         return math.inf
 
     @property
+    def mostly_python(self) -> bool:
+        """Whether a second thread would only fight the first for Python's lock."""
+        return False
+
+    @property
     def extras(self) -> tuple[int, int]:
         """How many details, and how many points of a sketch, each row of a record holds."""
         return 0, 0

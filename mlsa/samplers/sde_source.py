@@ -23,11 +23,13 @@ _TEMPLATE = """\
     group = refinement if coupled else 1
     capacity = max(4, {normals} * group) * {block}
     stream = open_stream(key)
-    bits, z = normal_buffers(capacity)
-    work = np.empty({work_size})
+    bits, z = normal_buffers(capacity + 8)
+    work = np.zeros({work_size})
     broken = 0
     for first in range(0, count, {block}):
         width = min({block}, count - first)
+        # Whole vectors are faster than a remainder. The added paths are never read.
+        padded = width if width < 3 else (width + 7) // 8 * 8
         {spread}
         row = {normals} * width
         h, t = fine_h, 0.0
@@ -63,7 +65,7 @@ def kernel_source(
     model: SdeModel, fine_scheme: str, coarse_scheme: str, per_path: bool, apart: bool
 ) -> str:
     writer = PathWriter(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs, per_path)
-    slots, over_paths = writer.constants.slots, writer.constants.over_paths
+    slots, over_paths = writer.constants.slots, writer.over_paths
     fine, coarse, summed = (
         slots.take(len(writer.path)),
         slots.take(len(writer.path)),
@@ -124,6 +126,9 @@ class PathWriter:
         )
         self._steps: dict[str, list[str]] = {}
 
+    def over_paths(self, body: Sequence[str]) -> list[str]:
+        return self.constants.over_paths(body, "padded")
+
     def start(self, slots: Sequence[str]) -> list[str]:
         texts = [*self.model.initial, *(tracker.initial for tracker in self.model.trackers)]
         values = [parse(text, self.fixed) for text in texts] * (len(slots) // len(texts))
@@ -168,9 +173,9 @@ class PathWriter:
         part.append(f"{partial} = w + {self.dw[0]}")
         position = "at, early, late = used + k * row, k / group, (k + 1) / group"
         return [
-            *self.constants.over_paths(step),
+            *self.over_paths(step),
             "for k in range(group):",
-            *indented([position, *self.constants.over_paths(part)]),
+            *indented([position, *self.over_paths(part)]),
         ]
 
     def finish(self, path: Sequence[str], store: str) -> list[str]:

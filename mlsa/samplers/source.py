@@ -75,8 +75,8 @@ class Constants:
         else:
             self.once += copy(self.unknowns, (f"unknowns[{j}, 0]" for j in range(len(unknowns))))
 
-    def over_paths(self, body: Sequence[str]) -> list[str]:
-        return ["for i in range(width):", *indented([*self._each_path, *body])]
+    def over_paths(self, body: Sequence[str], count: str = "width") -> list[str]:
+        return [f"for i in range({count}):", *indented([*self._each_path, *body])]
 
 
 def count_broken(values: Iterable[object]) -> str:

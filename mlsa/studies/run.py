@@ -36,6 +36,8 @@ class Run(Job[Study]):
     def _prepare(self) -> None:
         self.design.plan.prepare()
         self.design.check()  # again, since some plans know their cost only now
+        if self.design.plan.mostly_python:
+            self._workers = 1
 
     def _result(self, state: State, seconds: float) -> Study:
         return Study(self.design, self._records.frozen(), state, self._seconds_before + seconds)

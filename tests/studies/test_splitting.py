@@ -3,6 +3,7 @@
 import pytest
 
 import mlsa
+from mlsa.kernels.pace import Pace
 from mlsa.problems import CustomSde, ImpliedVolatility, Option, PutCvar
 from mlsa.studies.helpers import Helpers
 from mlsa.studies.turns import CORES
@@ -16,6 +17,7 @@ def errands(monkeypatch):
     """Splits even short work, and counts the errands."""
     done, run_one = [], Helpers._run_one
     monkeypatch.setattr(Helpers, "shortest", 2e-5)
+    monkeypatch.setattr(Pace, "quota", 1e5)  # so that the first slice does not do it all
     monkeypatch.setattr(Helpers, "_run_one", lambda self: done.append(1) or run_one(self))
     return done
 
@@ -49,7 +51,13 @@ def test_solve_uses_the_other_threads_too(errands):
     [
         ({"output": "sqrt(X + 5.3)"}, mlsa.MultilevelMonteCarlo(tolerances=[1e-5])),
         (
-            {"task": "root", "unknowns": "a", "output": "sqrt(X + 5.3) - a", "reference": 2.29},
+            {
+                "task": "root",
+                "unknowns": "a",
+                "start": 2,
+                "output": "sqrt(X + 5.3) - a",
+                "reference": 2.29,
+            },
             mlsa.RobbinsMonro(steps=30, noise_exponent=3, noise_scale=0.01),
         ),
     ],

@@ -32,6 +32,11 @@ class _SamplePlan(MeanPlan):
     def stages(self) -> float:
         return math.inf  # workers would have to send the scenarios themselves
 
+    @property
+    def mostly_python(self) -> bool:
+        cost, work = self.forecast()
+        return cost < work / 20
+
     def check(self) -> None:
         recipe, smallest, survey = self.recipe, float(self.points[-1]), self._surveyed
         if isinstance(survey, Survey) and (size := self._memory(survey)) > recipe.memory_limit:
