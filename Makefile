@@ -9,7 +9,7 @@ app: $(VENV)/.app
 	$(BIN)/mlsa app $(ARGS)
 
 test: $(VENV)/.dev $(VENV)/.browser
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -17,8 +17,11 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.app
-	$(BIN)/python benchmarks/volatility.py
+# Peers that cannot be installed are left out, and the report says so.
+bench: $(VENV)/.dev
+	-$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scaling.py
 
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mlsa needs Python 3.11 or later. Name one, as in: make app PYTHON=python3.12")'

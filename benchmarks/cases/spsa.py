@@ -1,15 +1,11 @@
-"""Time averaged SPSA on the smooth bowl: mlsa on one thread, NumPy, and noisyopt if installed."""
-
-import importlib.util
-import statistics
-import sys
-import time
+"""Averaged SPSA on the smooth bowl."""
 
 import numpy as np
 
 import mlsa
+from cases import Case, if_installed
 
-STEPS, REPLICATIONS, ROUNDS = 4000, 2048, 7
+STEPS, REPLICATIONS = 4000, 2048
 ROTATION, MINIMISER = np.array([[0.8, 0.6], [-0.6, 0.8]]), np.array([[2.0], [1.0]])
 CURVATURES = np.array([1.0, 2.0])
 generator = np.random.default_rng(1)
@@ -23,7 +19,7 @@ def bowl(x):
 def engine():
     method = mlsa.KieferWolfowitz(gradient="spsa", steps=STEPS)
     study = mlsa.study(mlsa.problems.SmoothBowl(), method, replications=REPLICATIONS, threads=1)
-    return study.estimate, STEPS * REPLICATIONS
+    return study.estimate[0], STEPS * REPLICATIONS
 
 
 def vectorised():
@@ -35,7 +31,7 @@ def vectorised():
         difference = bowl(x + shift) - bowl(x - shift) + generator.normal(0, 0.5**0.5, REPLICATIONS)
         x -= n**-0.75 / 2 * difference / shift
         average += (x - average) / n
-    return average.mean(axis=1), STEPS * REPLICATIONS
+    return average[0].mean(), STEPS * REPLICATIONS
 
 
 def peer():
@@ -47,26 +43,10 @@ def peer():
     found = noisyopt.minimizeSPSA(
         observe, np.array([3.0, 0]), niter=STEPS, paired=False, alpha=0.75, gamma=1 / 6
     )
-    return found.x, STEPS
+    return found.x[0], STEPS
 
 
-def main():
-    contenders = {"mlsa, 1 thread": engine, "NumPy": vectorised}
-    if importlib.util.find_spec("noisyopt"):
-        contenders["noisyopt"] = peer
-    timings = {name: [] for name in contenders}
-    for _ in range(1 + ROUNDS):  # the first round compiles
-        for name, contender in contenders.items():
-            began = time.perf_counter()
-            estimate, steps = contender()
-            timings[name].append((time.perf_counter() - began) / steps * 1e9)
-            if np.linalg.norm(estimate - MINIMISER[:, 0]) > 0.5:
-                sys.exit(f"{name} found {estimate}, not (2, 1)")
-    medians = {name: statistics.median(values[1:]) for name, values in timings.items()}
-    print(f"{'':18}{'ns a step':>10}{'relative':>10}")
-    for name, median in medians.items():
-        print(f"{name:18}{median:10.1f}{median / medians['mlsa, 1 thread']:10.1f}")
-
-
-if __name__ == "__main__":
-    main()
+def cases():
+    contenders = {"mlsa": engine, "NumPy": vectorised}
+    contenders |= if_installed("noisyopt", "noisyopt", lambda: peer)
+    yield Case("SPSA", "step", contenders, MINIMISER[0, 0], 0.5, 1)

@@ -1,10 +1,14 @@
-"""The volatility study's replication, as a competent user would write it without mlsa."""
+"""Replications of the volatility study of Dereich and Müller-Gronbach."""
 
 import math
 
 import numba
 import numpy as np
 
+import mlsa
+from cases import Case
+
+STEPS, REPLICATIONS = 100, 10
 SPOT, STRIKE, RATE, HORIZON = 10.0, 11.0, 0.01, 2.0
 PRICE, GAIN = 0.8184034877, 2 / 3.3204088
 compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})
@@ -64,4 +68,17 @@ def replication(level_mean, steps, generator):
     return sigma, cost
 
 
-compiled_replication = compiled(replication)
+def with_mlsa():
+    problem, method = mlsa.problems.ImpliedVolatility(), mlsa.RobbinsMonro(steps=STEPS)
+    study = mlsa.study(problem, method, replications=REPLICATIONS, threads=1)
+    return study.estimate[0], study._records.spent.sum()
+
+
+def cases():
+    generator, looped = np.random.default_rng(1), compiled(replication)
+    contenders = {
+        "mlsa": with_mlsa,
+        "numba loop": lambda: looped(loop_mean, STEPS, generator),
+        "NumPy": lambda: replication(numpy_mean, STEPS, generator),
+    }
+    yield Case("The volatility study", "step", contenders, 0.2, 1e-3, 1)
