@@ -65,4 +65,4 @@ class LevelRun(Job[Levels]):
             for total, row in zip(self._moments[level], rows, strict=True):
                 if row[COUNT] and level not in self._broken:
                     with np.errstate(over="ignore", invalid="ignore"):
-                        merge.py_func(total, *row)
+                        merge.py_func(total, row)
