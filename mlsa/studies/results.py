@@ -124,7 +124,8 @@ class Study:
         for text, names in names_by_text.items():
             plural = "s" if len(names) > 1 else ""
             notes.append(f"{', '.join(names).capitalize()} slope{plural}: {text}")
-        return notes
+        doubt = self._slopes["error"].doubt
+        return [*notes, doubt] if doubt else notes
 
     def chart(self) -> "altair.TopLevelMixin":
         """Error, cost, and cost against error, side by side with their theory lines."""

@@ -26,6 +26,8 @@ class Curves:
     resampled_cost: np.ndarray
     distances: np.ndarray  # replication, row
     largest_share: np.ndarray  # of the mean p-th power that one replication holds
+    kurtosis: np.ndarray  # the mean square of the p-th powers over their squared mean: 3 if normal
+    carriers: np.ndarray  # in effect, how many replications tell the powers' variance
     bias: np.ndarray  # the distance of the mean estimate from the reference
 
     def interval(self, resampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,7 +59,7 @@ def summarise(
     count, moment = len(estimates), options.moment
     if count == 0:
         nothing, table = np.empty(0), np.empty((0, 0))
-        return Curves(0, nothing, nothing, table, table, table, nothing, nothing)
+        return Curves(0, nothing, nothing, table, table, table, *[nothing] * 4)
     mean = estimates.mean(axis=0)
     distances = np.linalg.norm(estimates - (mean if reference is None else reference), axis=2)
     if reference is None and count > 1:
@@ -71,6 +73,7 @@ def summarise(
     scale = distances.max(axis=0)
     powers = (distances / np.where(scale > 0, scale, 1.0)) ** moment
     resampled_powers, resampled_cost = _resampled_means(options.seed, powers, costs)
+    spread = np.square(powers - powers.mean(axis=0))
     return Curves(
         replications=count,
         error=scale * powers.mean(axis=0) ** (1 / moment),
@@ -79,6 +82,8 @@ def summarise(
         resampled_cost=resampled_cost,
         distances=distances,
         largest_share=powers.max(axis=0) / np.maximum(powers.sum(axis=0), 1.0),
+        kurtosis=count * np.square(powers).sum(axis=0) / np.maximum(powers.sum(axis=0), 1.0) ** 2,
+        carriers=spread.sum(axis=0) ** 2 / np.maximum(np.square(spread).sum(axis=0), 1e-300),
         bias=np.zeros(len(mean)) if reference is None else np.linalg.norm(mean - reference, axis=1),
     )
 

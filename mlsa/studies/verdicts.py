@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from mlsa.methods.base import Status
 from mlsa.studies.design import Design
@@ -13,6 +13,9 @@ from mlsa.studies.statistics import Curves
 Verdict = Literal["agrees", "steeper", "flatter", "inconclusive", "no-theory"]
 
 FEWEST_REPLICATIONS = 20
+# Where benchmarks/calibration.py finds that intervals cover too rarely.
+_TRUSTED_REPLICATIONS, _HEAVY_KURTOSIS, _FEWEST_CARRIERS = 50, 6.0, 10.0
+_DOUBTFUL_STRETCH = 1.5  # such an interval must miss by more, before a slope is called wrong
 _DOMINANT_SHARE = 0.5
 _BIAS_SHARE = 0.9
 _FATES = {
@@ -40,6 +43,8 @@ class Slope:
         The verdict in words; for all but `agrees`, with its likely cause and a next step.
     theory_band : tuple of float, or None
         The slopes that the theory allows over the window. Only a log factor gives it a width.
+    doubt : str
+        Why the interval cannot be trusted to cover 95%; empty if there is no sign of that.
     """
 
     theory: float | None
@@ -50,6 +55,7 @@ class Slope:
     verdict: Verdict
     explanation: str
     theory_band: tuple[float, float] | None
+    doubt: str = ""
 
 
 def margin_of(theory: float) -> float:
@@ -75,11 +81,22 @@ def judge(design: Design, records: Records, curves: Curves) -> dict[str, Slope]:
     slopes = {}
     for name in ("error", "cost", "complexity"):
         fit, (theory, band) = fits.get(name), bands.get(name, (None, None))
-        verdict, explanation = _Case(name, design, records, curves).decide(theory, band, fit)
+        case = _Case(name, design, records, curves)
+        verdict, explanation = case.decide(theory, band, fit)
         low, high = fit.interval if fit and fit.interval else (None, None)
         fitted = fit.slope if fit else None
-        slopes[name] = Slope(theory, fitted, low, high, design.window, verdict, explanation, band)
+        doubt = case.doubt() if fit and fit.interval else ""
+        if doubt and verdict in ("steeper", "flatter"):
+            verdict = _with_doubt(theory, band, fit)
+        slopes[name] = Slope(
+            theory, fitted, low, high, design.window, verdict, explanation, band, doubt
+        )
     return slopes
+
+
+def _with_doubt(theory: Any, band: Any, fit: Any) -> Verdict:
+    low, high = (fit.slope + _DOUBTFUL_STRETCH * (end - fit.slope) for end in fit.interval)
+    return compare(theory, band, fit.slope, (low, high))
 
 
 @dataclass(frozen=True)
@@ -117,6 +134,24 @@ class _Case:
         ):
             cause += " The theorems are upper bounds, so a faster fall contradicts none of them."
         return verdict, cause
+
+    def doubt(self) -> str:
+        curves, inside = self.curves, self.design.in_window.nonzero()[0]
+        if self.name == "cost":
+            return ""
+        if curves.replications < _TRUSTED_REPLICATIONS:
+            return (
+                f"With {curves.replications} replications the error's intervals cannot be trusted:"
+                f" they tend to be too narrow. Use at least {_TRUSTED_REPLICATIONS}."
+            )
+        heavy = curves.kurtosis[inside].max() > _HEAVY_KURTOSIS
+        if heavy and curves.carriers[inside].min() < _FEWEST_CARRIERS:
+            return (
+                "The error's intervals cannot be trusted: a few replications hold much of the"
+                " error, and such heavy tails make them too narrow. Use a smaller moment, or many"
+                " more replications."
+            )
+        return ""
 
     def _lost(self) -> str:
         for status, fate in _FATES.items():

@@ -71,7 +71,8 @@ def interval_text(slope: Fitted) -> str:
         return "no interval"
     if slope.high - slope.low < 1e-9:
         return "no scatter"
-    return f"{signed(slope.low)} to {signed(slope.high)}"
+    rough = ", doubtful" if getattr(slope, "doubt", "") else ""
+    return f"{signed(slope.low)} to {signed(slope.high)}{rough}"
 
 
 def duration_text(seconds: float) -> str:

@@ -4,6 +4,7 @@ from scipy import stats
 
 import mlsa
 from mlsa.methods.checkpoints import default_window
+from tests.support.known_slopes import PROCESSES, rates
 from tests.support.synthetic import study_of
 
 
@@ -38,6 +39,29 @@ def test_intervals_cover_the_true_slope_as_often_as_they_claim(replications):
         naive += abs(line.slope + 2) <= 1.96 * line.stderr
     low, high = stats.binom.interval(0.999, trials, 0.95)
     assert naive < low <= ours <= high
+
+
+@pytest.mark.parametrize(
+    ("process", "count", "doubtful"),
+    [
+        ("Polyak-Ruppert", 100, False),
+        ("Estimates, normal", 20, True),
+        ("Estimates, normal, 8th mean", 100, True),
+        ("Running mean, lognormal", 100, True),
+    ],
+)
+def test_an_interval_covers_an_exact_slope_or_says_that_it_is_doubtful(process, count, doubtful):
+    trials = 150
+    found = rates(PROCESSES[process], count, range(trials))
+    assert found.silent * trials <= stats.binom.ppf(0.999, trials, 0.05)
+    assert found.alarms * trials <= stats.binom.ppf(0.999, trials, 0.02)
+    assert found.warned > 0.8 if doubtful else found.warned < 0.05
+
+
+def test_a_doubt_reaches_the_notes_and_does_not_excuse_a_clearly_wrong_slope():
+    study = study_of(lambda n, z: z / n, replications=25)
+    assert study.slopes["error"].verdict == "flatter"
+    assert "cannot be trusted" in study.notes[-1]
 
 
 @pytest.mark.parametrize(

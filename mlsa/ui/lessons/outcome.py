@@ -39,4 +39,5 @@ def _notes(result: Any, judged: str) -> list[str]:
     else:
         fit = result.slopes[judged]
         warnings = [*result.prediction.notes, *result.prediction.caveats()]
+        warnings += [fit.doubt] * bool(fit.doubt)
     return warnings + [fit.explanation] * (fit.verdict != "agrees")
