@@ -1,8 +1,11 @@
 """How fast a kernel runs on this machine. It sizes slices of work, and never changes a result."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Hashable
+import time
+from collections.abc import Hashable, Iterator
+from types import SimpleNamespace
 
 SLICE_SECONDS = 0.04
 CALL_OVERHEAD = 1e5  # of entering a kernel from Python, in units of work
@@ -29,7 +32,16 @@ class Pace:
         """The work for one call of a kernel. Kernels ignore Ctrl-C, so calls must be short."""
         return min(self.speed, 4e9) * SLICE_SECONDS  # a coarse clock can read zero at first
 
-    def record(self, work: float, seconds: float) -> None:
+    @contextlib.contextmanager
+    def timing(self) -> Iterator[SimpleNamespace]:
+        """Record a block's time, and the `work` that it sets on what it is given."""
+        timed, began = SimpleNamespace(work=0.0), time.thread_time()
+        try:
+            yield timed
+        finally:
+            self._record(float(timed.work), time.thread_time() - began)
+
+    def _record(self, work: float, seconds: float) -> None:
         kept = math.exp(-seconds / _MEMORY_SECONDS)
         self._work = kept * self._work + work + CALL_OVERHEAD
         self._seconds = kept * self._seconds + seconds

@@ -16,6 +16,7 @@ from mlsa.problems import PROBLEMS
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings, named_kinds
 
+BATCH = 128  # replications that run together as vector lanes, where a step is a single sample
 SKETCHED = 6  # replications
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -100,9 +99,8 @@ class Tally(LevelMoments):
             if least < math.inf and self._missing @ self._sizes > least:
                 yield from self._share(pace)
                 continue
-            began = time.thread_time()
-            work = self._add(self._log, False, pace.quota)
-            pace.record(work, time.thread_time() - began)
+            with pace.timing() as timed:
+                timed.work = self._add(self._log, False, pace.quota)
             yield
 
     @property

@@ -20,7 +20,6 @@ from mlsa.methods.approximation.schedule import (
 )
 from mlsa.methods.base import Record
 
-BATCH = 128
 LANE_OVERHEAD = 12.0  # of one lane's sample, in units of work
 
 

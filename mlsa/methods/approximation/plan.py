@@ -1,7 +1,6 @@
 """Run the compiled recursion in slices."""
 
 import math
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +20,7 @@ from mlsa.methods.approximation.recursion import COST, LAST_STEP, Lanes
 from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.transients import overshoot_remedy
 from mlsa.methods.approximation.truncation import LARGEST_HISTORY, truncated_average
-from mlsa.methods.base import Advice, Plan, Progress, Record, Status
+from mlsa.methods.base import BATCH, Advice, Plan, Progress, Record, Status
 
 _OVERSHOOT = 10  # times the scale of the start and the root
 
@@ -42,7 +41,7 @@ class ApproximationPlan(Plan):
 
     @property
     def batch(self) -> int:
-        return one_sample.BATCH if self.setup.one_sample else 1
+        return BATCH if self.setup.one_sample else 1
 
     @property
     def stages(self) -> float:
@@ -115,12 +114,14 @@ class ApproximationPlan(Plan):
         large = None if setup.one_sample else LargeSteps(sampler, arguments)
         cursor, remedy = lanes.cursors[0], self._against_runaway()
         while True:
-            work, rows, began = cursor["work"], cursor["rows"], time.thread_time()
-            if large:
-                large.advance(self.pace)
-            else:
-                one_sample.advance(as_argument(sampler.kernel(True)), *arguments, self.pace.quota)
-            self.pace.record(float(cursor["work"] - work), time.thread_time() - began)
+            before, rows = cursor["work"], cursor["rows"]
+            with self.pace.timing() as timed:
+                if large:
+                    large.advance(self.pace)
+                else:
+                    draw = as_argument(sampler.kernel(per_path=True))
+                    one_sample.advance(draw, *arguments, self.pace.quota)
+                timed.work = cursor["work"] - before
             for row in range(rows, cursor["rows"]) if setup.truncation else ():
                 iterates = lanes.history[:, : self.points[row]]
                 record.estimates[:, row] = truncated_average(

@@ -1,6 +1,5 @@
 """Each tolerance gets a root on level 0, plus the shift of the root from each level to the next."""
 
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,9 +11,9 @@ from mlsa.kernels.blocks import DRAW_TYPE
 from mlsa.kernels.cache import as_argument, compiled
 from mlsa.kernels.streams import split_key
 from mlsa.methods.approximation.fates import fate_of
-from mlsa.methods.approximation.one_sample import BATCH, LANE_OVERHEAD
+from mlsa.methods.approximation.one_sample import LANE_OVERHEAD
 from mlsa.methods.approximation.recursion import FATE, ITERATE, Lanes, Recursion
-from mlsa.methods.base import Advice, Progress, Record, Status
+from mlsa.methods.base import BATCH, Advice, Progress, Record, Status
 from mlsa.methods.coupled_levels import pairs
 from mlsa.methods.means.plan import MeanPlan, key_of
 from mlsa.methods.tally import BrokenSample
@@ -114,7 +113,8 @@ class CoupledPlan(MeanPlan):
         *_, steps, _, fine, _ = arguments
         draw, cursor = as_argument(self.recipe.finest.kernel(per_path=True)), fine.cursors[0]
         while cursor["step"] < steps:
-            work, began = cursor["work"], time.thread_time()
-            pairs.advance(draw, *arguments, self.pace.quota)
-            self.pace.record(float(cursor["work"] - work), time.thread_time() - began)
+            before = cursor["work"]
+            with self.pace.timing() as timed:
+                pairs.advance(draw, *arguments, self.pace.quota)
+                timed.work = cursor["work"] - before
             yield

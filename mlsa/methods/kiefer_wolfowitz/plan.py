@@ -1,6 +1,5 @@
 """Run the compiled recursion from checkpoint to checkpoint."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,14 +9,12 @@ import numpy as np
 from mlsa.kernels.cache import as_argument, compiled
 from mlsa.kernels.normals import prepare_normals
 from mlsa.kernels.pace import CALL_OVERHEAD
-from mlsa.methods.base import Advice, Plan, Progress, Record, Status
+from mlsa.methods.base import BATCH, Advice, Plan, Progress, Record, Status
 from mlsa.methods.kiefer_wolfowitz.curvature import Curvature
 from mlsa.methods.kiefer_wolfowitz.recursion import Lanes, advance
 from mlsa.methods.kiefer_wolfowitz.setup import Setup
 from mlsa.methods.kiefer_wolfowitz.transients import shorter_steps
 from mlsa.samplers.surfaces import EVALUATE_TYPE
-
-BATCH = 128
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,9 +42,8 @@ class DescentPlan(Plan):
 
     def forecast(self) -> tuple[float, float]:
         steps = int(self.points[-1])
-        return self.setup.cost(steps), steps * self._step_work + CALL_OVERHEAD * len(
-            self.points
-        ) / BATCH
+        calls = CALL_OVERHEAD * len(self.points) / BATCH
+        return self.setup.cost(steps), steps * self._step_work + calls
 
     def cheaper(self, budget: float) -> tuple[str, object] | None:
         sizes = (k * 10**power for power in range(12, -1, -1) for k in (5, 2, 1))
@@ -83,9 +79,10 @@ class DescentPlan(Plan):
         for stop in sorted({*points, *setup.sweeps}):
             while step < stop:
                 until = min(stop, step + max(int(self.pace.quota / (self._step_work * BATCH)), 1))
-                work, began = (until - step) * self._step_work * count, time.thread_time()
-                advance(*fixed, step, until)
-                self.pace.record(work, time.thread_time() - began)
+                work = (until - step) * self._step_work * count
+                with self.pace.timing() as timed:
+                    advance(*fixed, step, until)
+                    timed.work = work
                 step, unreported = until, unreported + work + CALL_OVERHEAD
                 if unreported >= self.pace.quota / 2:
                     yield self._reports(lanes, step, rows)

@@ -167,11 +167,15 @@ class Estimation:
             if count > tally.count(level):
                 orders.setdefault(tally, {})[level] = whole = float(np.ceil(count))
                 extra += (whole - tally.count(level)) * tally.costs[level]
-        # In floating point, before any count becomes an integer.
-        if orders and not self.cost + extra <= self._budget:
-            raise OverBudget("the budget")
+        if orders:
+            self._afford(extra)
         for tally, order in orders.items():
             yield from tally.extend(order)
+
+    def _afford(self, extra: float) -> None:
+        """In floating point, before any count becomes an integer."""
+        if not self.cost + extra <= self._budget:
+            raise OverBudget("the budget")
 
     def _plain_corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
         levels = _last_three(finest)

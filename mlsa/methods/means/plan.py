@@ -131,9 +131,7 @@ class MeanPlan(Plan):
     def _slices(self, estimation: Any, tolerance: float) -> Generator[None, None, Estimate]:
         if not self.recipe.a_priori:
             return (yield from estimation.adaptive())
-        survey = self._survey()
-        if isinstance(survey, BrokenSample):
-            raise survey
+        survey = self._sound_survey()
         estimate = yield from estimation.with_counts(survey.a_priori_counts(self.recipe, tolerance))
         return estimate._replace(bias=survey.bias_bound(estimate.finest))
 
@@ -152,6 +150,12 @@ class MeanPlan(Plan):
             for oldest in list(_surveys)[:-_MOST_SURVEYS]:
                 _surveys.pop(oldest, None)
             survey = _surveys[self.subject] = Survey.of(self.recipe)
+        return survey
+
+    def _sound_survey(self) -> Survey:
+        survey = self._survey()
+        if isinstance(survey, BrokenSample):
+            raise survey
         return survey
 
     def _cost(self, tolerances: np.ndarray) -> float:

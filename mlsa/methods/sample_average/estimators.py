@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlsa.methods.means.counts import Term
-from mlsa.methods.means.estimators import FIRST_FINEST, Estimate, Estimation, OverBudget
+from mlsa.methods.means.estimators import FIRST_FINEST, Estimate, Estimation
 from mlsa.methods.sample_average import counts
 from mlsa.methods.sample_average.recipe import SampleRecipe
 from mlsa.methods.sample_average.sample import Sample
@@ -69,8 +69,7 @@ class Minimisation(Estimation):
     def fixed(self, wanted: counts.Counts) -> Steps:
         sample = self._fresh(self._recipe.kind != "single-level")
         whole = {level: max(float(np.ceil(count)), 1.0) for level, count in wanted.items()}
-        if not self.cost + sum(n * sample.costs[k] for k, n in whole.items()) <= self._budget:
-            raise OverBudget("the budget")
+        self._afford(sum(n * sample.costs[k] for k, n in whole.items()))
         yield from sample.draw(whole)
         return (yield from self._solved())
 

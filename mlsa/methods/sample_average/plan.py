@@ -18,7 +18,6 @@ from mlsa.methods.sample_average import counts
 from mlsa.methods.sample_average.estimators import Minimisation, Steps
 from mlsa.methods.sample_average.gap import BATCH_VARIANCE, GapEstimation
 from mlsa.methods.sample_average.recipe import SampleRecipe
-from mlsa.methods.tally import BrokenSample
 
 FINEST, MINIMISER = 0, slice(2, None)  # the details of a row, with the coarsest step between
 _SKETCH_POINTS = 41
@@ -168,9 +167,7 @@ class ValuePlan(_SamplePlan):
         if self.recipe.allocation == "a-priori":
             paper = estimation.algorithm_1 if self._is_algorithm_1 else estimation.algorithm_2
             return (yield from paper())
-        survey = self._survey()
-        if isinstance(survey, BrokenSample):
-            raise survey
+        survey = self._sound_survey()
         estimate = yield from estimation.fixed(self._counts(survey, tolerance))
         bound = survey.bias_bound(estimate.finest)
         return estimate._replace(bias=bound * (bound > tolerance / 2))

@@ -1,7 +1,6 @@
 """A sampled objective. Its levels' moments are read at `anchor`, its latest minimiser."""
 
 import math
-import time
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -91,14 +90,12 @@ class Sample(LevelMoments):
         """Move the anchor to the minimiser. A search that is not `thorough` starts only there."""
         steps = self._minimise(thorough)
         while True:
-            began = time.thread_time()
             try:
-                next(steps)
+                with pace_for(self.sampler).timing():
+                    next(steps)
             except StopIteration as done:
                 self.anchor, self._means = done.value, {}
                 return
-            finally:
-                pace_for(self.sampler).record(0.0, time.thread_time() - began)
             yield
 
     def mean(self, level: int) -> float:
@@ -121,7 +118,7 @@ class Sample(LevelMoments):
         """What a level adds to the objective at x over that at the anchor, and its variance."""
         count, head = self._heads[level]
         values = self._values(level, x, head) - self._values(level, self.anchor, head)
-        omitted = 0.0 if self._coupled and level else x[0] - self.anchor[0]
+        omitted = self._below_floor(level, x) - self._below_floor(level, self.anchor)
         mean, squares, _ = _power_sums(values, count, omitted)
         return Correction(mean, math.sqrt(squares) / count), squares / count
 
@@ -145,6 +142,10 @@ class Sample(LevelMoments):
             self._store(level, chunk)
             yield
 
+    def _below_floor(self, level: int, x: np.ndarray) -> float:
+        """The value of a sample that was left out: there the objective is x, and a difference 0."""
+        return 0.0 if self._coupled and level else x[0]
+
     def _require_memory(self, megabytes: float) -> None:
         if megabytes > self._recipe.memory_limit:
             raise OverBudget(f"method.memory_limit = {self._recipe.memory_limit:g} MB")
@@ -163,8 +164,7 @@ class Sample(LevelMoments):
 
     def _measure(self, level: int) -> None:
         count, head = self._heads[level]
-        # Below the floor the objective is x, and a difference is 0.
-        omitted = 0.0 if self._coupled and level else self.anchor[0]
+        omitted = self._below_floor(level, self.anchor)
         with np.errstate(all="ignore"):
             mean, squares, fourths = _power_sums(
                 self._values(level, self.anchor, head), count, omitted

@@ -1,7 +1,6 @@
 """Draw scenarios in chunks that do not depend on timing, so that they can be drawn again."""
 
 import contextlib
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -162,9 +161,12 @@ class Scenarios:
         )
         widths = np.empty(PIECE_COST // PIECE_SAMPLES + 1, np.int64)
         while drawn < wanted:
-            before, began = drawn, time.thread_time()
-            drawn, pieces = _gather(*fixed, drawn, wanted, self._floor, fine, coarse, kept, widths)
+            before = drawn
+            with pace_for(sampler).timing() as timed:
+                drawn, pieces = _gather(
+                    *fixed, drawn, wanted, self._floor, fine, coarse, kept, widths
+                )
+                timed.work = (drawn - before) * size
             if pieces < 0:
                 raise BrokenSample(sampler, level)
-            pace_for(sampler).record((drawn - before) * size, time.thread_time() - began)
             yield drawn, kept[:, : widths[:pieces].sum()].copy(), widths[:pieces]

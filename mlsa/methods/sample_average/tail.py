@@ -36,7 +36,7 @@ class TailSample(Sample):
     def level_mean(self, level: int, x: np.ndarray) -> float:
         points, weights = self._weighted([level])
         excess = (weights * np.maximum(points - x[0], 0)).sum() / self._tail
-        return float(excess + (0 if self._coupled and level else x[0]))
+        return float(excess + self._below_floor(level, x))
 
     def objective(self, x: np.ndarray) -> float:
         corners, values = self._whole()
