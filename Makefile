@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: app test lint bench
+.PHONY: app test bounds lint bench reproduce
 
 app: $(VENV)/.app
 	$(BIN)/mlsa app $(ARGS)
 
 test: $(VENV)/.dev $(VENV)/.browser
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+bounds: $(VENV)/.dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --quiet tests/kernels/test_bounds.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -22,6 +25,9 @@ bench: $(VENV)/.dev
 	-$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scaling.py
+
+reproduce: $(VENV)/.app
+	$(BIN)/python benchmarks/reproduce.py $(ARGS)
 
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mlsa needs Python 3.11 or later. Name one, as in: make app PYTHON=python3.12")'

@@ -52,6 +52,9 @@ def test_an_install_runs_the_command_and_the_app(package, tmp_path, page):
 
     location = succeed(python, "-c", "import mlsa; print(mlsa.__file__)", cwd=tmp_path)
     assert Path(location.strip()).resolve().is_relative_to(packages.resolve())
+    installed = {path: path.stat().st_mtime_ns for path in (packages / "mlsa").rglob("*")}
+    for path in installed:
+        path.chmod(0o555)
     cache = {"MLSA_CACHE_DIR": str(tmp_path / "cache")}
     arguments = ("run", "volatility-robbins-monro", "--set", "method.steps=10", "--json")
     result = run(*arguments, command=[command], cwd=tmp_path, **cache)
@@ -61,3 +64,5 @@ def test_an_install_runs_the_command_and_the_app(package, tmp_path, page):
         page.goto(address)
         page.get_by_role("button", name="Run it").first.click()
         expect(page.locator(".st-key-slope-cost")).to_contain_text("measured 3.93")
+    # The superuser can write anyway, so this shows that nothing was written.
+    assert installed == {path: path.stat().st_mtime_ns for path in (packages / "mlsa").rglob("*")}

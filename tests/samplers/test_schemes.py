@@ -69,6 +69,42 @@ def weak_order(step):
     return np.log2(errors[0] / errors[1])
 
 
+def local_order(step):
+    """Of one step's mean error on a nonlinear system, against the generator's series to h².
+
+    Second moments of a linear system cannot see the terms with the noise's own derivatives.
+    """
+    t, x, y, h, u, v, sign = sympy.symbols("t x y h u v sign")
+    states, drift = sympy.Matrix([x, y]), sympy.Matrix([y * y - t, x * y])
+    columns = sympy.Matrix([[x * y, 1 + y * y], [t + x * x, x - y * y]])
+    output, covariance = x**3 + x * y * y + y**4, columns * columns.T
+
+    def generator(f):
+        curved = (covariance * sympy.hessian(f, states)).trace() / 2
+        return f.diff(t) + (sympy.Matrix([f]).jacobian(states) * drift)[0] + curved
+
+    start = {t: 0.2, x: 0.7, y: 0.4}
+    series = (output + h * generator(output) + h * h / 2 * generator(generator(output))).subs(start)
+    new = step(Equation(t, states, drift, columns), Increment(h, sympy.Matrix([u, v]), (sign,)))
+    value = sympy.lambdify(
+        [h, u, v, sign], output.xreplace(dict(zip(states, new.subs(start), strict=True)))
+    )
+    nodes, weights = np.polynomial.hermite_e.hermegauss(12)
+    first, second = np.meshgrid(nodes, nodes)
+    weights = np.outer(weights, weights) / weights.sum() ** 2
+    errors = [
+        sum((weights * value(w, first * w**0.5, second * w**0.5, s)).sum() / 2 for s in (1, -1))
+        - float(series.subs(h, w))
+        for w in (2e-3, 1e-3)
+    ]
+    return np.log2(abs(errors[0] / errors[1]))
+
+
+def test_one_step_of_ri6_is_right_to_third_order_on_a_nonlinear_system():
+    assert local_order(ri6.step) == pytest.approx(3, abs=0.05)
+    assert local_order(euler.step) == pytest.approx(2, abs=0.05)
+
+
 def test_the_noises_do_not_commute():
     assert np.abs(B[0] @ B[1] - B[1] @ B[0]).max() > 0.2
 

@@ -1,0 +1,53 @@
+"""Every kernel and template once, at awkward sizes. `make bounds` runs it with bounds checks."""
+
+import numba
+import numpy as np
+import pytest
+
+import mlsa
+from mlsa import problems
+from mlsa.kernels.streams import root_key
+from mlsa.studies.helpers import Helpers
+
+pytestmark = pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="make bounds runs these.")
+VOLATILITY, BOWL = problems.ImpliedVolatility(), problems.SmoothBowl(dimension=3, upper=2.5)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        problems.Option(payoff="lookback", scheme="milstein", refinement=3),
+        problems.Heston(scheme="antithetic-milstein"),
+        problems.NestedCvar(),
+        problems.RandomPde(),
+        problems.Linear(bias=1),
+    ],
+    ids=lambda problem: problem.name,
+)
+def test_samplers(problem):
+    task, unknowns = problem.filled().probe()
+    for level in (0, 1, 3):
+        for count in (1, 3, 9, 255, 257, 8193):
+            pieces = list(task.sampler.pieces(level, level > 0, count, unknowns, root_key(1)))
+            assert np.isfinite(np.concatenate(pieces, axis=2)).all()
+
+
+@pytest.mark.parametrize(
+    ("problem", "method", "replications"),
+    [
+        (VOLATILITY, mlsa.PolyakRuppert(steps=90, truncation=1), 1),
+        (VOLATILITY, mlsa.RobbinsMonro(steps=50, estimator="randomised"), 131),
+        (VOLATILITY, mlsa.CoupledLevels(tolerances=[0.02]), 131),
+        (problems.RandomPde(), mlsa.MultilevelMonteCarlo(tolerances=[2e-5]), 1),
+        (problems.PutCvar(lower=-50), mlsa.SampleAverage(tolerances=[0.05]), 1),
+        (BOWL, mlsa.KieferWolfowitz(steps=50, gradient="spsa", variant="newton"), 131),
+        (BOWL, mlsa.KieferWolfowitz(steps=50, gradient="random-direction"), 3),
+        (BOWL, mlsa.KieferWolfowitz(steps=50, gradient="fabian"), 1),
+        (problems.SkewedQuartic(), mlsa.KieferWolfowitz(steps=50), 3),
+    ],
+    ids=lambda part: getattr(part, "name", part),
+)
+def test_methods(problem, method, replications, monkeypatch):
+    monkeypatch.setattr(Helpers, "shortest", 2e-5)
+    study = mlsa.study(problem, method, replications=replications)
+    assert study.replications.finished == replications

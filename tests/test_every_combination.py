@@ -1,0 +1,99 @@
+"""The registry as a whole. benchmarks/walk.py adds every scheme and payoff."""
+
+import json
+import math
+import os
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import mlsa
+from mlsa.experiments.report import report, to_json
+from mlsa.methods import METHODS
+from mlsa.problems import PROBLEMS
+from mlsa.ui.figures import FIGURES
+from mlsa.ui.topics import topic_of
+from tests.support.walk import combinations, walk
+
+EXAMPLES = int(os.environ.get("MLSA_EXAMPLES", "6"))  # for each problem and method
+
+
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    list(combinations(every_scheme=False)),
+    ids=lambda part: part if isinstance(part, str) else part["name"],
+)
+def test_defaults_move_toward_the_reference_or_are_refused_with_a_reason(problem, method):
+    fits = issubclass(PROBLEMS[problem["name"]], METHODS[method].solves)
+    assert walk(problem, method).startswith("ran" if fits else "refused")
+
+
+# Each other scheme or payoff would compile, and the last two multiply the time but not the cost.
+_KEPT = ("steps", "scheme", "finest_scheme", "payoff", "batches", "starts")
+
+
+def values_of(parameter):
+    if parameter.choices:
+        return st.sampled_from(parameter.choices)
+    bounds = parameter.bounds
+    low, high = bounds.get("ge", bounds.get("gt", -9)), bounds.get("le", bounds.get("lt", 9))
+    if parameter.kind is int:
+        return st.sampled_from([int(low), int(high)]) | st.integers(int(low), int(high))
+    if parameter.kind is bool:
+        return st.booleans()
+    low = math.nextafter(low, high) if "gt" in bounds else low
+    high = math.nextafter(high, low) if "lt" in bounds else high
+    return st.sampled_from([low, high]) | st.floats(low, high)
+
+
+def settings_of(kind):
+    optional = {name: values_of(p) for name, p in kind.declared().items() if name not in _KEPT}
+    some = st.lists(st.sampled_from(sorted(optional)), max_size=3, unique=True)
+    required = {"name": st.just(kind.name)}
+    return some.flatmap(
+        lambda names: st.fixed_dictionaries(required | {n: optional[n] for n in names})
+    )
+
+
+def fitting_pairs():
+    pairs = [
+        (p, m)
+        for m in METHODS.values()
+        for p in PROBLEMS.values()
+        if issubclass(p, m.solves) and not p.needs_input
+    ]
+    return pytest.mark.parametrize(("problem", "method"), pairs, ids=lambda kind: kind.name)
+
+
+@fitting_pairs()
+@settings(max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))
+@given(data=st.data(), steps=st.integers(1, 12), replications=st.sampled_from([1, 2, 25]))
+def test_any_declared_values_run_to_strict_json_or_are_refused(
+    problem, method, data, steps, replications
+):
+    size = {"steps": steps} if "steps" in method.declared() else {}
+    replications = min(replications, 2) if "starts" in method.declared() else replications
+    tables = {
+        "problem": data.draw(settings_of(problem)),
+        "method": data.draw(settings_of(method)) | size,
+    }
+    try:
+        experiment = mlsa.Experiment.from_dict(
+            tables | {"replications": replications, "budget": 2e7}
+        )
+        study = experiment.run()
+    except mlsa.InputError as refusal:
+        refused = str(refusal)
+        assert "problem." in refused or "method." in refused or "budget" in refused
+        return
+    result = json.loads(to_json(report(experiment, study)))
+    counts = result["replications"]
+    assert counts["finished"] + counts["diverged"] + counts["over_budget"] == replications
+    assert all(math.isfinite(row["error"]) and row["cost"] > 0 for row in result["table"])
+    assert "nan" not in " ".join(result["notes"]).lower().split()
+    for name in topic_of(method.name).figures:
+        if FIGURES[name].fits(study._design):
+            numbers = FIGURES[name].draw({"": study})[0].select_dtypes("number")
+            assert not np.isinf(numbers).any(axis=None), name
