@@ -18,11 +18,12 @@ from mlsa.ui.topics import topic_of
 from tests.support.walk import combinations, walk
 
 EXAMPLES = int(os.environ.get("MLSA_EXAMPLES", "6"))  # for each problem and method
+_LONG = {"name": "regression"}, "optimality-gap"  # half a minute, so only the benchmark walks it
 
 
 @pytest.mark.parametrize(
     ("problem", "method"),
-    list(combinations(every_scheme=False)),
+    [pair for pair in combinations(every_scheme=False) if pair != _LONG],
     ids=lambda part: part if isinstance(part, str) else part["name"],
 )
 def test_defaults_move_toward_the_reference_or_are_refused_with_a_reason(problem, method):

@@ -189,6 +189,12 @@ def test_the_gaps_bound_covers_it(problem, candidate, estimator):
     assert row.error < 1.3 * 0.2
 
 
+def test_a_distant_candidates_gap_gets_the_levels_that_its_own_bias_needs():
+    problem = mlsa.problems.Regression(volatility_scale=0.3)
+    study = mlsa.study(problem, mlsa.OptimalityGap(tolerances=[6e-4]), replications=6)
+    assert study.table.error[0] < 1.3 * 6e-4
+
+
 def test_a_box_that_misses_the_minimiser_is_named():
     study = mlsa.study(PutCvar(level=0.99), mlsa.SampleAverage(tolerances=[0.5]), replications=5)
     notes = " ".join(study.notes)

@@ -5,10 +5,11 @@ from collections.abc import Generator
 
 import numpy as np
 
-from mlsa.methods.means.bias import Correction, least_bias
+from mlsa.methods.means.bias import Correction, least_bias, remaining_bias
 from mlsa.methods.means.counts import Term, optimal_counts
 from mlsa.methods.means.estimators import Estimate
 from mlsa.methods.sample_average.estimators import Minimisation, Steps
+from mlsa.methods.tally import LevelMoments
 
 # Over that of an optimal value. A batch's minimum is too low by up to a third of its error, and no
 # number of batches averages that away.
@@ -53,6 +54,13 @@ class GapEstimation(Minimisation):
         finest, bias = yield from super()._probe()
         self._allow_for_bias(finest)
         return finest, bias
+
+    def _corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
+        """The time step can bias a distant candidate's gap more than the optimal value."""
+        own, candidate = super()._corrections(tally, finest), np.array(self._recipe.candidate)
+        levels = range(finest + 1 - len(own), finest + 1)
+        contrasts = [self.sample.contrast(level, candidate)[0].shrunk() for level in levels]
+        return max(own, contrasts, key=lambda each: remaining_bias(each, self._decay))
 
     def _allow_for_bias(self, finest: int) -> None:
         """Minimising a sample errs on the safe side, but the time step can err on either."""
