@@ -49,6 +49,7 @@ def test_json_has_the_documented_keys_and_pythons_numbers(tmp_path):
     assert result["seconds"] > 0
     saved = strict((tmp_path / "out").read_text())
     assert [record["estimates"] for record in saved.pop("records")] == study.trajectories.tolist()
+    assert mlsa.__version__ in saved.pop("written_by")
     assert saved == result
 
 

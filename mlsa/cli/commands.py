@@ -94,15 +94,17 @@ def _run(
         saved.check_writable(output, source)
     elif resume:
         raise InputError("--resume needs the file that holds the progress. Add --output FILE.")
-    file = ProgressFile(output, experiment) if output else None
+    file = ProgressFile(output, experiment, _note) if output else None
     earlier = _earlier(file, resume, experiment.options.replications) if file else None
     cluster = None if scheduler is None else Cluster.at(scheduler)
     run = start_run(design_of(experiment), threads, cluster, earlier)
     try:
         with _outcome(run, file.keep_up if file else None) as study:
-            _print_study(experiment, study, as_json)
-            if file:
-                file.write(study)
+            try:
+                _print_study(experiment, study, as_json)
+            finally:  # a closed pipe must not cost the study
+                if file:
+                    file.write(study)
     except ClusterError:
         if file and ended(kept := run.as_if_stopped()):
             file.write(kept)
@@ -113,7 +115,7 @@ def _run(
 def _earlier(file: ProgressFile, resume: bool, requested: int) -> mlsa.Study | None:
     earlier = file.earlier() if resume else None
     if earlier:
-        _note(f"Resuming: {ended(earlier)} of {requested} replications come from {file.path}.")
+        _note(f"Resuming: {ended(earlier)} of {requested} replications had ended in {file.path}.")
     elif resume:
         _note(f"{file.path} is not there yet, so the study begins now.")
     elif 0 < file.held < requested:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from mlsa.errors import InputError
 from mlsa.experiments import saved
 from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.report import to_json
+from mlsa.kernels.cache import release
 from mlsa.studies.results import Study
 
 SAVE_SECONDS = 5.0
@@ -17,8 +19,11 @@ _SAVING_SHARE = 0.05  # of the time, at most
 
 
 class ProgressFile:
-    def __init__(self, path: Path, experiment: Experiment) -> None:
-        self.path, self._experiment = path, experiment
+    def __init__(
+        self, path: Path, experiment: Experiment, note: Callable[[str], None] = print
+    ) -> None:
+        self.path, self._experiment, self._note = path, experiment, note
+        self._writer, self._failing = release(), False
         self._due = time.monotonic() + SAVE_SECONDS
         self._settings = _settings(json.loads(to_json(experiment.to_dict())))
         self.held = 0  # the replications of this experiment that have ended, in the file
@@ -26,6 +31,7 @@ class ProgressFile:
             found = json.loads(path.read_bytes())
             if _settings(found["experiment"]) == self._settings:
                 self.held = sum(each["status"] != "unfinished" for each in found["records"])
+                self._writer = found.get("written_by", "an earlier mlsa")
 
     def earlier(self) -> Study | None:
         """The study to resume; None if the file is not there yet."""
@@ -39,12 +45,23 @@ class ProgressFile:
                     f"--resume: {self.path} has {key} = {theirs.get(key)!r:.80}, and this run"
                     f" {self._settings.get(key)!r:.80}. Use the same settings, or another --output."
                 )
+        if self._writer != release():
+            self._note(
+                f"{self.path} was written by {self._writer!s:.60}, and this is {release()}."
+                " The result may differ from an unbroken run's."
+            )
         return study
 
     def keep_up(self, study: Study) -> None:
         began = time.monotonic()
         if began >= self._due and ended(study) > self.held:
-            self.write(study)
+            try:
+                self.write(study)
+                self._failing = False
+            except InputError as error:  # a disk that is full for a moment must not end the run
+                if not self._failing:
+                    self._note(f"{error} This run goes on, and tries again.")
+                self._failing = True
             self._due = began + max(SAVE_SECONDS, (time.monotonic() - began) / _SAVING_SHARE)
 
     def write(self, study: Study) -> None:

@@ -12,6 +12,7 @@ from mlsa.errors import InputError
 from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, design_of, with_problem
 from mlsa.experiments.files import decoded
 from mlsa.experiments.report import report, to_json
+from mlsa.kernels.cache import release
 from mlsa.methods.base import Status
 from mlsa.problems.base import Problem
 from mlsa.studies.records import Records
@@ -33,10 +34,16 @@ def load_study(path: str | os.PathLike[str], *, problem: Problem | None = None) 
 
 def check_writable(path: Path, source: str) -> None:
     """Fail before the work, and not after it."""
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+    folder = Path(os.path.realpath(path)).parent
+    if _is_special(path) or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"--output {path} cannot be written. Name a file in a writable folder.")
     if path.exists() and Path(source).exists() and path.samefile(source):
         raise InputError(f"--output {path} would replace the experiment file. Name another file.")
+
+
+def _is_special(path: Path) -> bool:
+    """A folder, a pipe or a device, which a study must not replace."""
+    return path.exists() and not path.is_file()
 
 
 def text_of(experiment: Experiment, study: Study) -> str:
@@ -50,20 +57,23 @@ def text_of(experiment: Experiment, study: Study) -> str:
         }
         for index, (status, rows) in enumerate(zip(records.status, records.rows, strict=True))
     ]
-    return to_json(report(experiment, study) | {"records": replications}, indent=None) + "\n"
+    extras = {"written_by": release(), "records": replications}
+    return to_json(report(experiment, study) | extras, indent=None) + "\n"
 
 
 def write(experiment: Experiment, study: Study, path: Path) -> None:
-    text = text_of(experiment, study)
+    text, target = text_of(experiment, study), Path(os.path.realpath(path))
     try:
+        if _is_special(path):
+            raise OSError(None, "it is no ordinary file")
         # A folder of its own gives the draft a safe name and a new file's permissions.
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".mlsa-") as folder:
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".mlsa-") as folder:
             draft = Path(folder) / "study"
             with draft.open("w", encoding="utf-8") as file:
                 file.write(text)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            draft.replace(target)
     except OSError as error:
         raise InputError(f"{path} was not written: {error.strerror}. Name another file.") from None
 

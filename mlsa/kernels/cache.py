@@ -48,6 +48,17 @@ def numerical_sources() -> list[Path]:
 
 
 @functools.cache
+def _digest() -> str:
+    texts = (path.read_text(encoding="utf-8") for path in numerical_sources())
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
+
+
+def release() -> str:
+    """With the code's checksum, since two checkouts can share a version and differ in numbers."""
+    return f"mlsa {sys.modules['mlsa'].__version__} (code {_digest()})"
+
+
+@functools.cache
 def cache_folder() -> Path | None:
     """The writable folder for this exact code, or None if there is none."""
     package = Path(__file__).parents[1]

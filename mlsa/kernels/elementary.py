@@ -91,6 +91,5 @@ def log(x: float) -> float:
 def pow(base: float, exponent: float) -> float:
     """Right to about 3e-16 · max(1, |log of the result|)."""
     size = 1.0 if (exponent == 0) | (abs(base) == 1) else exp(exponent * log(abs(base)))
-    rest = exponent - 2 * np.floor(exponent / 2)
-    signed = size if rest == 0 else (-size if rest == 1 else nan)
-    return signed if base < 0 else size
+    signed = copysign(size, base) if exponent - 2 * np.floor(exponent / 2) == 1 else size
+    return nan if (base < 0) & (base > -inf) & (np.floor(exponent) != exponent) else signed

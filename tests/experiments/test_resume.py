@@ -1,4 +1,6 @@
 import json
+import math
+import os
 import subprocess
 import sys
 import time
@@ -7,12 +9,13 @@ from dataclasses import replace
 import pytest
 
 import mlsa
+from mlsa.experiments import progress
 from mlsa.experiments.experiment import design_of
 from mlsa.experiments.progress import ProgressFile
 from mlsa.methods.base import Status
 from mlsa.studies.run import Run
 from tests.support.cluster import outcome
-from tests.support.processes import run
+from tests.support.processes import MLSA, run
 
 EAGER = "import mlsa.cli, mlsa.experiments.progress as p; p.SAVE_SECONDS = 0.1; mlsa.cli.main()"
 
@@ -68,3 +71,34 @@ def test_a_forgotten_resume_does_not_cost_the_progress(tmp_path):
     ProgressFile(path, experiment).write(without(whole, [9]))
     ProgressFile(path, experiment).write(without(whole, slice(3, None)))
     assert json.loads(path.read_bytes())["replications"]["finished"] == 9
+
+
+def test_a_failed_save_and_another_release_get_a_note(tmp_path, monkeypatch):
+    monkeypatch.setattr(progress, "SAVE_SECONDS", -1.0)
+    monkeypatch.setattr(progress, "_SAVING_SHARE", math.inf)
+    experiment = mlsa.load("gain-too-small", {"replications": 10, "method.steps": 10})
+    whole, path, notes = experiment.run(), tmp_path / "later" / "study.json", []
+    file = ProgressFile(path, experiment, notes.append)
+    file.keep_up(whole)
+    file.keep_up(whole)
+    path.parent.mkdir()
+    file.keep_up(whole)
+    assert outcome(ProgressFile(path, experiment, notes.append).earlier()) == outcome(whole)
+    assert ["tries again" in note for note in notes] == [True]
+
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | {"written_by": "mlsa 0.0.1"}))
+    assert outcome(ProgressFile(path, experiment, notes.append).earlier()) == outcome(whole)
+    assert "written by mlsa 0.0.1" in notes[-1]
+
+
+def test_the_study_is_saved_behind_a_link_though_nobody_reads_the_report(tmp_path):
+    link, pipe = tmp_path / "link.json", tmp_path / "pipe"
+    link.symlink_to("study.json")
+    flags = "--set", "replications=10", "--set", "method.steps=10", "--output", str(link)
+    with subprocess.Popen([*MLSA, "run", "gain-too-small", *flags], stdout=subprocess.PIPE) as job:
+        job.stdout.close()
+    study = mlsa.load_study(tmp_path / "study.json")
+    assert study.replications.finished == 10
+    os.mkfifo(pipe)
+    with pytest.raises(mlsa.InputError, match="no ordinary file"):
+        mlsa.save_study(study, pipe)

@@ -38,7 +38,8 @@ def test_exponential_and_logarithm(name, x):
 
 def test_powers():
     bases, exponents = np.meshgrid(
-        [0.0, 1.0, -1.0, -2.5, 0.3, 7.0, math.inf, math.nan], [0.0, 1.0, 2.0, -3.0, 0.7, -0.2, 40.0]
+        [0.0, -0.0, 1.0, -1.0, -2.5, -0.5, 0.3, 7.0, math.inf, -math.inf, math.nan],
+        [0.0, 1.0, 2.0, -3.0, 0.7, -0.2, 40.0, math.inf, -math.inf, math.nan],
     )
     with np.errstate(all="ignore"):
         exact = (bases**exponents).ravel()

@@ -4,6 +4,7 @@ import json
 import threading
 import time
 
+import distributed
 import pytest
 
 import mlsa
@@ -66,8 +67,6 @@ def test_one_replication_is_split_among_the_workers(pair, problem, method, monke
 
 def test_a_python_sampler_travels_and_its_failure_comes_back(pair):
     def draws(level, samples, parameters, generator):
-        import distributed
-
         if parameters["fails"] and hasattr(distributed.worker.thread_state, "key"):
             raise KeyError("only on a worker")
         u = generator.random(samples)
@@ -83,6 +82,20 @@ def test_a_python_sampler_travels_and_its_failure_comes_back(pair):
         study(True, client=pair.client)
     with pytest.raises(mlsa.InputError, match="cannot be sent"):
         study(threading.Lock(), client=pair.client)
+
+
+def test_a_slow_transfer_is_waited_for(pair, monkeypatch):
+    result, fetches = distributed.Future.result, []
+
+    def slowly(future):
+        fetches.append(future.key)
+        time.sleep(1.2)
+        return result(future)
+
+    monkeypatch.setattr(distributed.Future, "result", slowly)
+    experiment = mlsa.load("gain-too-small", {"replications": 2, "method.steps": 10})
+    assert outcome(experiment.run(client=pair.client)) == outcome(experiment.run())
+    assert len(fetches) == len(set(fetches)) > 0
 
 
 def test_leaving_a_study_frees_the_workers(pair):
@@ -137,6 +150,7 @@ def test_failures_lose_nothing_and_are_explained(impatient):
         with pytest.raises(mlsa.InputError, match=r"no workers.*dask worker tcp") as lost:
             after_killing(own.workers[1], own.client)
         assert 10 <= lost.value.study.replications.finished < 600
+        assert not any(own.client.refcount.values())
 
         own.add_worker("--preload", "import mlsa; mlsa.__version__ = '0.0.1'")
         with pytest.raises(mlsa.InputError, match=r"The worker tcp.* has mlsa 0\.0\.1"):

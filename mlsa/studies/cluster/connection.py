@@ -2,17 +2,16 @@
 
 import contextlib
 import functools
-import hashlib
 import pickle
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import Any, Self
 
 from mlsa.errors import InputError
-from mlsa.kernels.cache import numerical_sources
+from mlsa.kernels.cache import release
 
 CONNECT_SECONDS = 5.0
 PATIENCE_SECONDS = 8.0  # for a first worker, for one that restarts, and for any answer
@@ -26,23 +25,12 @@ class ClusterError(InputError):
     study: Any = None
 
 
-@functools.cache
-def _digest() -> str:
-    texts = (path.read_text(encoding="utf-8") for path in numerical_sources())
-    return hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
-
-
-def release() -> str:
-    """With the code's checksum, since two checkouts can share a version and differ in numbers."""
-    return f"mlsa {sys.modules['mlsa'].__version__} (code {_digest()})"
-
-
 def _entry() -> Callable[..., tuple[str, bytes]]:
     """A nested function travels whole, so the scheduler needs no mlsa, and any worker answers."""
 
     def mlsa_task(wanted: str = "", call: bytes = b"") -> tuple[str, bytes]:
         try:
-            from mlsa.studies.cluster.connection import release
+            from mlsa.kernels.cache import release
         except ImportError:
             return "no mlsa that can run on a cluster", b""
         found = release()
@@ -74,6 +62,7 @@ class Cluster:
         self.client, self.threads = client, 1
         self.address = getattr(client.scheduler, "address", "a closed client")
         self._staffed = self._watched = time.monotonic()
+        self._fetches: dict[str, Future[Any]] = {}
 
     @classmethod
     def at(cls, address: str) -> Self:
@@ -102,10 +91,12 @@ class Cluster:
         while not self._count():
             time.sleep(_POLL_SECONDS)
         # A worker that is too slow to answer is checked by its first task.
-        with contextlib.suppress(TimeoutError):
+        answers = {}
+        with self._connected(), contextlib.suppress(TimeoutError):
             ask = functools.partial(self.client.run, _entry(), on_error="ignore")
-            for worker, (found, _) in _within(PATIENCE_SECONDS, ask).items():
-                _require_same(found, f"The worker {worker}")
+            answers = _within(PATIENCE_SECONDS, ask)
+        for worker, (found, _) in answers.items():
+            _require_same(found, f"The worker {worker}")
 
     def watch(self) -> None:
         """Call it while waiting. It raises if the scheduler or all workers have gone."""
@@ -119,12 +110,14 @@ class Cluster:
 
     def answer(self, future: Any) -> Any:
         """None while it is not there, or is being computed again after its worker died."""
-        if not future.done():
+        # A fetch is kept between calls, or a slow one would start again and again.
+        if future.key not in self._fetches and future.done():
+            self._fetches[future.key] = _started(future.result)
+            wait([self._fetches[future.key]], _POLL_SECONDS)
+        if future.key not in self._fetches or not self._fetches[future.key].done():
             return None
         try:
-            found, packed = future.result(timeout=_WATCH_SECONDS)
-        except TimeoutError:
-            return None
+            found, packed = self._fetches.pop(future.key).result()
         except InputError:
             raise
         except Exception as error:
@@ -138,6 +131,7 @@ class Cluster:
 
     def cancel(self, futures: Iterable[Any]) -> None:
         for future in futures:
+            self._fetches.pop(future.key, None)
             future.release()  # unlike Client.cancel, it waits for no answer
 
     def _count(self) -> int:
@@ -173,6 +167,10 @@ def _require_same(found: str, worker: str) -> None:
 
 def _within(seconds: float, call: Callable[[], Any]) -> Any:
     """Most of Dask's calls would wait for ever for a scheduler that has frozen."""
+    return _started(call).result(seconds)
+
+
+def _started(call: Callable[[], Any]) -> Future[Any]:
     outcome: Future[Any] = Future()
 
     def run() -> None:
@@ -182,4 +180,4 @@ def _within(seconds: float, call: Callable[[], Any]) -> Any:
             outcome.set_exception(error)
 
     threading.Thread(target=run, name="mlsa-cluster", daemon=True).start()
-    return outcome.result(seconds)
+    return outcome

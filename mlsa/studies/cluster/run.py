@@ -1,10 +1,11 @@
 """A study in progress on a cluster."""
 
+import contextlib
 import itertools
 import math
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
 from typing import Any
 
@@ -80,10 +81,11 @@ class ClusterRun(Run):
 
     def _work(self) -> None:
         steps = self._split() if self._should_split() else self._send_batches()
-        for _ in steps:
-            if self.ended:
-                return
-            self._cluster.watch()
+        with contextlib.closing(steps):  # an error that is kept would keep the tasks alive
+            for _ in steps:
+                if self.ended:
+                    return
+                self._cluster.watch()
         self._end("finished")
 
     def _should_split(self) -> bool:
@@ -94,16 +96,19 @@ class ClusterRun(Run):
         self.design.rehearse()
         return plan.forecast()[1] / plan.pace.speed / plan.stages > count * Workers.shortest
 
-    def _split(self) -> Iterator[None]:
+    def _split(self) -> Generator[None, None, None]:
         leads = deque(map(self._batch, self._waiting))
         current_crew.set(crew := Workers(self._cluster, len(leads)))
-        while leads:
-            crew.leads, lead = len(leads), leads.popleft()
-            for _ in itertools.islice(lead, 1):
-                leads.append(lead)
-            yield
+        try:
+            while leads:
+                crew.leads, lead = len(leads), leads.popleft()
+                for _ in itertools.islice(lead, 1):
+                    leads.append(lead)
+                yield
+        finally:
+            leads.clear()  # which cancels their tasks
 
-    def _send_batches(self) -> Iterator[None]:
+    def _send_batches(self) -> Generator[None, None, None]:
         cluster, waiting, each = self._cluster, self._waiting, 1
         sent: list[Any] = []
         try:
