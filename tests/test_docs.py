@@ -1,9 +1,13 @@
 import re
 import runpy
+import shlex
 
 import pytest
+from typer.testing import CliRunner
 
 import mlsa
+from mlsa.cli.commands import commands as cli
+from mlsa.ui.lessons.topic import LessonTopic
 from tests.support.processes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,9 +30,21 @@ def test_python_examples_run_and_print(texts, capsys):
     assert capsys.readouterr().out
 
 
+@pytest.mark.parametrize("texts", blocks("sh"))
+def test_commands_run(texts):
+    commands = re.findall(r"(?m)^mlsa (.*)", "".join(texts))
+    assert commands
+    for command in commands:
+        result = CliRunner().invoke(cli, shlex.split(command, comments=True))
+        assert (result.exit_code, bool(result.stdout)) == (0, True), command
+
+
 @pytest.mark.parametrize("texts", blocks("toml"))
 def test_file_examples_load(texts, tmp_path):
     for text in texts:
+        if "[experiment]" in text:
+            LessonTopic("example", text.encode(), "example.toml").check()
+            continue
         (tmp_path / "example.toml").write_text(text, encoding="utf-8")
         assert mlsa.load(tmp_path / "example.toml").to_dict()["version"] == 1
 
