@@ -57,9 +57,14 @@ class Tab:
     async def until(self, condition):
         """Seconds until a completely drawn page meets the condition."""
         began = time.perf_counter()
-        async with self._drawn, asyncio.timeout(PATIENCE_SECONDS):
-            await self._drawn.wait()
-            await self._drawn.wait_for(condition)
+        try:
+            async with self._drawn, asyncio.timeout(PATIENCE_SECONDS):
+                await self._drawn.wait()
+                await self._drawn.wait_for(condition)
+        except TimeoutError as error:
+            texts = (e.markdown.body + e.progress.text + e.exception.message for e in self._all())
+            error.add_note(f"After {self._values}, the page says: {[t[:80] for t in texts if t]}")
+            raise
         return time.perf_counter() - began
 
     async def enter(self, values):

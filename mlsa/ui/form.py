@@ -54,6 +54,8 @@ def sidebar(draft: Draft) -> None:
             ):
                 with more:
                     form.fields(section, others, paired=False)
+    # Only now, since an edit that interrupts this run must still find its widget.
+    draft.widget_keys = form.keys
 
 
 def show_new_seed(draft: Draft) -> None:
@@ -67,7 +69,7 @@ def label_of(parameter: Parameter) -> str:
 class _Form:
     def __init__(self, draft: Draft) -> None:
         self._page, self._draft = draft.topic.path, draft
-        self._old_keys, draft.widget_keys = draft.widget_keys, {}
+        self.keys: dict[str, str] = {}
 
     def preset(self, presets: Sequence[str]) -> None:
         shown = None if self._draft.edited else self._draft.preset
@@ -155,13 +157,13 @@ class _Form:
 
     def _bound(self, name: str, value: Any, write: Callable[[Any], None]) -> dict[str, Any]:
         """A widget's arguments, so that it shows the draft's value and writes changes back."""
-        key = self._old_keys.get(name)
+        key = self._draft.widget_keys.get(name)
         if key is None or st.session_state.get(key) != value:
             # A new widget: a tick in flight still carries the old value, which must not come back.
             key = f"{self._page}/{name}#{next(_serials)}"
         # On every run: the browser may skip the run that made a widget, and then shows it empty.
         st.session_state[key] = value
-        self._draft.widget_keys[name] = key
+        self.keys[name] = self._draft.widget_keys[name] = key
 
         def changed() -> None:
             if self._draft.widget_keys.get(name) == key:
