@@ -58,6 +58,8 @@ async def student(address, seed, steps, waits):
             moved = not tab.shows("Out of date")
             await tab.enter({"Steps n": steps + moved})
             waits.append(await tab.until(lambda m=moved: tab.shows("Out of date") == m))
+        if not tab.points():  # Streamlit leaves out what a waiting tick is about to draw again
+            await tab.until(tab.points)
         return tab.points()
 
 

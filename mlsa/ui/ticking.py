@@ -8,10 +8,10 @@ from mlsa.studies.turns import POOL
 from mlsa.ui import jobs
 from mlsa.ui.visits import VISITS
 
-# By the number of tabs with a run. A tick takes the server about 0.05 s, so at these rates ticks
-# leave more than half of its time to widgets.
-_TICK_SECONDS = {4: 0.5, 10: 1.25, 18: 2.5}
-_SLOWEST_SECONDS = 4.0
+# By the number of tabs with a run. A tick takes the server 0.05 to 0.08 s, so at these rates ticks
+# leave half of its time to widgets.
+_TICK_SECONDS = {4: 0.5, 10: 1.5, 18: 3.0}
+_SLOWEST_SECONDS = 5.0
 
 
 def follow(page: str, show: Callable[[], None], waiting: Callable[[], bool] = bool) -> None:
