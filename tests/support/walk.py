@@ -2,6 +2,8 @@
 
 import itertools
 
+import numpy as np
+
 import mlsa
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
@@ -35,6 +37,11 @@ def walk(problem, method, replications=4):
             return f"ran with a warning: tamed, it {tamed}"
         first, last = table.error.iloc[[0, -1]]
         met = "tolerance" in table and last <= table.tolerance.iloc[-1]
+        distances = np.linalg.norm(study.trajectories - study.reference, axis=-1)
+        if first / 2 <= last < first and distances[:, -1].max() ** 2 > replications * last**2 / 2:
+            first, last = np.median(distances[:, [0, -1]], axis=0)
+            assert last < first / 2, f"The median error went from {first:.3g} to {last:.3g}."
+            return f"ran with an outlier: the median {first:.2g} to {last:.2g}"
         assert met or last < first / 2, f"The error went from {first:.3g} to {last:.3g}."
         return f"ran: {first:.2g} to {last:.2g}"
     assert method in reason or "method." in reason, reason
