@@ -23,12 +23,13 @@ WORK = {
     ),
     "Multilevel means": ("regime-all-levels", {"replications": 100}),
     "One mean to 0.001": ("regime-all-levels", {"replications": 1, "method.tolerances": [0.001]}),
-    "Sample averages": ("cvar-put", {"replications": 60}),
+    "Small sample averages": ("cvar-put", {"replications": 60}),
+    "Sample averages to 0.01": ("cvar-put", {"replications": 16, "method.tolerances": [0.01]}),
     "Kiefer-Wolfowitz": ("limit-law", {"replications": 4096}),
 }
 CLUSTER_WORK = {
     "The volatility study": ("volatility-robbins-monro", {}),
-    "Sample averages": ("cvar-put", {"replications": 300}),
+    "Small sample averages": ("cvar-put", {"replications": 300}),
     "One mean to 0.0005": ("regime-all-levels", {"replications": 1, "method.tolerances": [5e-4]}),
 }
 MEASURED = """
