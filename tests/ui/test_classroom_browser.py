@@ -50,7 +50,9 @@ def test_a_lesson_works_on_a_phone_and_its_link_keeps_the_controls(new_page, add
     expect(phone.locator(".st-key-judgement")).to_contain_text("Not as you predicted")
     assert sideways(phone) == 0
     phone.get_by_text("Answer", exact=True).click()
-    press(phone, "Set the controls to this")
+    button = phone.get_by_role("button", name="Set the controls to this").last
+    expect(button).to_be_visible()
+    button.press("Enter")  # a click could miss it while the answer unfolds
     expect(phone.locator(".st-key-stale")).to_contain_text("Out of date")
     link, other = shared_link(phone), new_page()
     expect(phone.locator(".st-key-code img")).to_be_visible()
