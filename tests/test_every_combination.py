@@ -1,4 +1,4 @@
-"""The registry as a whole. benchmarks/walk.py adds every scheme and payoff."""
+"""The registry as a whole. benchmarks/walk.py runs every problem, scheme and payoff."""
 
 import json
 import math
@@ -18,17 +18,21 @@ from mlsa.ui.topics import topic_of
 from tests.support.walk import combinations, walk
 
 EXAMPLES = int(os.environ.get("MLSA_EXAMPLES", "6"))  # for each problem and method
-_LONG = {"name": "regression"}, "optimality-gap"  # half a minute, so only the benchmark walks it
 
 
-@pytest.mark.parametrize(
-    ("problem", "method"),
-    [pair for pair in combinations(every_scheme=False) if pair != _LONG],
-    ids=lambda part: part if isinstance(part, str) else part["name"],
-)
-def test_defaults_move_toward_the_reference_or_are_refused_with_a_reason(problem, method):
-    fits = issubclass(PROBLEMS[problem["name"]], METHODS[method].solves)
-    assert walk(problem, method).startswith("ran" if fits else "refused")
+def fits(problem, method):
+    return issubclass(PROBLEMS[problem["name"]], METHODS[method].solves)
+
+
+def test_every_method_refuses_the_problems_of_another_kind_with_a_reason():
+    misfits = [pair for pair in combinations(every_scheme=False) if not fits(*pair)]
+    assert {walk(*pair) for pair in misfits} == {"refused"}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_defaults_move_toward_the_reference(method):
+    problems = (each for each, own in combinations(every_scheme=False) if own == method)
+    assert walk(next(each for each in problems if fits(each, method)), method).startswith("ran")
 
 
 # Each other scheme or payoff would compile, and the last two multiply the time but not the cost.

@@ -44,7 +44,7 @@ def test_an_install_runs_the_command_and_the_app(package, tmp_path, page):
     venv.create(home, symlinks=True)
     python, command = home / "bin" / "python", home / "bin" / "mlsa"
     pip = (sys.executable, "-m", "pip", "--python", python)
-    succeed(*pip, "install", "--no-deps", package(source), cwd=tmp_path)
+    succeed(*pip, "install", "--no-deps", "--compile", package(source), cwd=tmp_path)
     shutil.rmtree(source)
     # The dependencies are borrowed from this environment, which spares a download.
     packages = next(home.glob("lib/python*/site-packages"))

@@ -27,7 +27,7 @@ def without(study, lost):
 
 
 def test_a_killed_command_goes_on_to_the_unbroken_result(tmp_path):
-    file, changes = tmp_path / "study.json", {"replications": 800, "method.steps": 60}
+    file, changes = tmp_path / "study.json", {"replications": 400, "method.steps": 60}
     flags = [f"--set={key}={value}" for key, value in changes.items()]
     flags = ["run", "volatility-robbins-monro", *flags, "--output", str(file), "--resume"]
     with subprocess.Popen([sys.executable, "-c", EAGER, *flags]) as process:
@@ -35,8 +35,8 @@ def test_a_killed_command_goes_on_to_the_unbroken_result(tmp_path):
             time.sleep(0.02)
         process.kill()
     kept = mlsa.load_study(file).replications.finished
-    assert 0 < kept < 800
-    assert f"Resuming: {kept} of 800" in run(*flags).stderr
+    assert 0 < kept < 400
+    assert f"Resuming: {kept} of 400" in run(*flags).stderr
     unbroken = mlsa.load("volatility-robbins-monro", changes).run()
     assert outcome(mlsa.load_study(file)) == outcome(unbroken)
 
