@@ -42,30 +42,26 @@ _generated: list[str] = []
 warnings.filterwarnings("ignore", "First-class function type", NumbaExperimentalFeatureWarning)
 
 
-def numerical_sources() -> list[Path]:
-    package = Path(__file__).parents[1]
-    return [path for layer in _COMPILED_LAYERS for path in sorted((package / layer).rglob("*.py"))]
-
-
 @functools.cache
 def _digest() -> str:
-    texts = (path.read_text(encoding="utf-8") for path in numerical_sources())
-    return hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
+    """Of the numerical code, whatever its line endings."""
+    package = Path(__file__).parents[1]
+    paths = (path for layer in _COMPILED_LAYERS for path in sorted((package / layer).rglob("*.py")))
+    texts = (path.read_text(encoding="utf-8") for path in paths)
+    return hashlib.sha256("".join(texts).encode()).hexdigest()
 
 
 def release() -> str:
     """With the code's checksum, since two checkouts can share a version and differ in numbers."""
-    return f"mlsa {sys.modules['mlsa'].__version__} (code {_digest()})"
+    return f"mlsa {sys.modules['mlsa'].__version__} (code {_digest()[:8]})"
 
 
 @functools.cache
 def cache_folder() -> Path | None:
     """The writable folder for this exact code, or None if there is none."""
     package = Path(__file__).parents[1]
-    settings = (numba.__version__, sys.version, str(package), numba.config.BOUNDSCHECK)
+    settings = (numba.__version__, sys.version, str(package), numba.config.BOUNDSCHECK, _digest())
     digest = hashlib.sha256(repr(settings).encode())
-    for path in numerical_sources():
-        digest.update(path.read_bytes())
     root = Path(os.environ.get("MLSA_CACHE_DIR") or platformdirs.user_cache_dir("mlsa"))
     folder = root.absolute() / digest.hexdigest()[:16]
     try:
