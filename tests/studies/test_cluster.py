@@ -1,5 +1,6 @@
 """Studies on a real cluster on loopback, whole and with failures."""
 
+import contextlib
 import json
 import threading
 import time
@@ -14,6 +15,7 @@ from mlsa.studies.cluster.run import Workers
 from tests.support import processes
 from tests.support.browsing import run
 from tests.support.cluster import cluster, outcome
+from tests.support.waiting import eventually
 
 LONG = {"replications": 600, "method.steps": 60}
 
@@ -24,9 +26,13 @@ def pair():
         yield own
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(connection, "PATIENCE_SECONDS", 2.0)
+@contextlib.contextmanager
+def impatiently_refused(message):
+    """Only for limits that must run out: a busy machine could pass a short one by chance."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(connection, "PATIENCE_SECONDS", 3.0)
+        with pytest.raises(mlsa.InputError, match=message) as caught:
+            yield caught
 
 
 @pytest.mark.parametrize(
@@ -106,10 +112,7 @@ def test_leaving_a_study_frees_the_workers(pair):
     for _ in mlsa.snapshots(*hours, replications=4, budget=1e14, client=pair.client):
         if busy() == 2:
             break
-    deadline = time.monotonic() + 30
-    while busy() and time.monotonic() < deadline:
-        time.sleep(0.1)
-    assert not busy()
+    assert eventually(lambda: not busy())
 
 
 def test_the_command_uses_a_scheduler(pair):
@@ -132,7 +135,7 @@ def test_the_app_uses_a_scheduler(pair, page):
     assert tasks() > before
 
 
-def test_failures_lose_nothing_and_are_explained(impatient):
+def test_failures_lose_nothing_and_are_explained():
     experiment = mlsa.load("volatility-robbins-monro", LONG)
     problem, method, local = experiment.problem, experiment.method, experiment.run()
 
@@ -147,10 +150,10 @@ def test_failures_lose_nothing_and_are_explained(impatient):
     with cluster(workers=2) as own:
         assert outcome(after_killing(own.workers[0], own.client)) == outcome(local)
 
-        with pytest.raises(mlsa.InputError, match=r"no workers.*dask worker tcp") as lost:
+        with impatiently_refused(r"no workers.*dask worker tcp") as lost:
             after_killing(own.workers[1], own.client)
         assert 10 <= lost.value.study.replications.finished < 600
-        assert not any(own.client.refcount.values())
+        assert eventually(lambda: not own.client.futures)  # Dask lets go in a thread of its own
 
         own.add_worker("--preload", "import mlsa; mlsa.__version__ = '0.0.1'")
         with pytest.raises(mlsa.InputError, match=r"The worker tcp.* has mlsa 0\.0\.1"):
@@ -158,7 +161,7 @@ def test_failures_lose_nothing_and_are_explained(impatient):
 
         own.scheduler.kill()
         own.scheduler.wait()
-        with pytest.raises(mlsa.InputError, match="does not answer"):
+        with impatiently_refused("does not answer"):
             experiment.run(client=own.client)
 
 

@@ -1,7 +1,6 @@
 import _thread
 import concurrent.futures
 import sys
-import threading
 import time
 
 import numpy as np
@@ -85,9 +84,16 @@ def test_a_long_replication_shows_its_first_rows_at_once(volatility):
     assert "No replication has finished" in study.notes[0]
 
 
-def test_ctrl_c_is_passed_on_with_the_study(volatility):
-    mlsa.study(volatility, SHORT, replications=1)
-    threading.Timer(0.5, _thread.interrupt_main).start()
+def test_ctrl_c_is_passed_on_with_the_study(volatility, monkeypatch):
+    wait = Run.wait
+
+    def interrupted(running, seconds):
+        if running.snapshot().replications.finished:
+            monkeypatch.setattr(Run, "wait", wait)
+            _thread.interrupt_main()
+        return wait(running, seconds)
+
+    monkeypatch.setattr(Run, "wait", interrupted)
     with pytest.raises(KeyboardInterrupt) as caught:
         mlsa.study(volatility, SHORT, **ENDLESS)
     assert caught.value.study.state == "stopped"
