@@ -23,12 +23,15 @@ import platformdirs
 from numba.core.caching import NullCache
 from numba.core.errors import NumbaExperimentalFeatureWarning
 from numba.core.types import CompileResultWAP
+from numba.extending import register_jitable
 
 from mlsa.errors import InputError
 
 # No flag that assumes finite values: a diverged path must stay visible.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 kernel: Any = numba.njit(**_OPTIONS)
+# Called by kernels alone. A way in from Python can take longer to compile than the function.
+inner: Any = register_jitable(**_OPTIONS)
 inlined: Any = numba.njit(inline="always", **_OPTIONS)
 # Inlined by LLVM, which compiles faster than numba does where there are many calls.
 leaf: Any = numba.njit(forceinline=True, **_OPTIONS)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mlsa.kernels.blocks import PIECE_OVERHEAD, piece_samples, total
-from mlsa.kernels.cache import kernel, reduction
+from mlsa.kernels.cache import inner, kernel, reduction
 from mlsa.kernels.streams import branch
 
 # A row of moments: the count, the mean, and the sums of the 2nd to 4th powers about the mean.
@@ -38,7 +38,7 @@ def merge(row: np.ndarray, other: np.ndarray) -> None:
     row[FOURTHS] += fourths
 
 
-@kernel
+@inner
 def _shift(values: np.ndarray, count: int, by: float) -> None:
     for i in range(count):
         values[i] -= by

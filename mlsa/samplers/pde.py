@@ -7,7 +7,7 @@ import numpy as np
 from numba import float64, uint64
 
 from mlsa.kernels.blocks import BLOCK, DRAW, spread_unknowns
-from mlsa.kernels.cache import compiled, kernel
+from mlsa.kernels.cache import compiled, inner, kernel
 from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
 from mlsa.samplers.levels import LevelRates, LevelSampler, Picture
 
@@ -48,7 +48,7 @@ class PdeSampler(LevelSampler):
 _SLOPE, _WHOLE, _HALF = BLOCK, 2 * BLOCK, 4 * BLOCK
 
 
-@kernel
+@inner
 def _solve(cells: int, width: int, work: np.ndarray, middle: np.ndarray) -> None:
     """In the three-point scheme the flux at cell centre x is C - x, so two sums solve it."""
     for i in range(2 * BLOCK):

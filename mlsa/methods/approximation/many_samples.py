@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlsa.kernels.blocks import PIECE_OVERHEAD, piece_samples, total, total_difference
-from mlsa.kernels.cache import kernel
+from mlsa.kernels.cache import inner, kernel
 from mlsa.kernels.streams import branch
 from mlsa.methods.approximation import recursion as core
 from mlsa.methods.approximation.recursion import Lanes, Recursion, end_lane, take_step, write_down
@@ -27,7 +27,7 @@ class Sharing(NamedTuple):
     above: float  # the kernel returns on opening a step that costs more
 
 
-@kernel
+@inner
 def _open_step(
     schedule: Schedule, n: float, finest: float, size: float, counts: np.ndarray
 ) -> float:

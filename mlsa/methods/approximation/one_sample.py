@@ -6,7 +6,7 @@ import numpy as np
 from numba import float64, uint64
 
 from mlsa.kernels.blocks import PIECE_OVERHEAD, piece_samples
-from mlsa.kernels.cache import kernel
+from mlsa.kernels.cache import inner, kernel
 from mlsa.kernels.streams import branch
 from mlsa.methods.approximation import recursion as core
 from mlsa.methods.approximation.recursion import Lanes, Recursion, end_lane, take_step, write_down
@@ -23,7 +23,7 @@ from mlsa.methods.base import Record
 LANE_OVERHEAD = 12.0  # of one lane's sample, in units of work
 
 
-@kernel
+@inner
 def _choose_levels(chances: np.ndarray, key: Any, levels: np.ndarray) -> int:
     """A random level for each lane. Returns the deepest."""
     deepest = 0
@@ -36,7 +36,7 @@ def _choose_levels(chances: np.ndarray, key: Any, levels: np.ndarray) -> int:
     return deepest
 
 
-@kernel
+@inner
 def _enrol(
     lanes: Lanes, levels: np.ndarray, level: int, each: float, budget: float, members: np.ndarray
 ) -> int:
@@ -53,7 +53,7 @@ def _enrol(
     return count
 
 
-@kernel
+@inner
 def add_samples(
     draw: Any,
     parameters: np.ndarray,

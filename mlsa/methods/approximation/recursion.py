@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from mlsa.kernels.blocks import PIECE_SAMPLES
-from mlsa.kernels.cache import kernel
+from mlsa.kernels.cache import inner
 from mlsa.methods.base import Record
 from mlsa.problems.domain import Domain, project
 
@@ -63,14 +63,14 @@ class Lanes(NamedTuple):
         return cls(cursors, state, np.zeros((6, lanes)), fine, coarse, watched, history)
 
 
-@kernel
+@inner
 def end_lane(lanes: Lanes, lane: int, fate: int, level: int) -> None:
     if lanes.ledger[FATE, lane] == RUNNING:
         lanes.ledger[FATE, lane], lanes.ledger[LAST_LEVEL, lane] = fate, level
         lanes.ledger[LAST_STEP, lane] = lanes.cursors[0]["step"] + 1
 
 
-@kernel
+@inner
 def take_step(recursion: Recursion, lanes: Lanes) -> None:
     """Move every lane along its finished Z."""
     cursor, state = lanes.cursors[0], lanes.state
@@ -99,7 +99,7 @@ def take_step(recursion: Recursion, lanes: Lanes) -> None:
     cursor["step"] += 1
 
 
-@kernel
+@inner
 def _watch(points: np.ndarray, watched: np.ndarray, reach: np.ndarray) -> None:
     """Keep each lane's largest squared distance."""
     for i in range(points.shape[1]):
@@ -109,7 +109,7 @@ def _watch(points: np.ndarray, watched: np.ndarray, reach: np.ndarray) -> None:
         reach[i] = max(reach[i], squares)
 
 
-@kernel
+@inner
 def write_down(recursion: Recursion, lanes: Lanes, checkpoints: np.ndarray, record: Record) -> None:
     """After a step: its excursions, and at a checkpoint a row of the record."""
     cursor: Any = lanes.cursors[0]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numba import float64, uint32, uint64
 
-from mlsa.kernels.cache import compiled, kernel
+from mlsa.kernels.cache import compiled, inner, kernel
 from mlsa.kernels.normals import fill_normals, normal_buffers
 from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
 from mlsa.methods.kiefer_wolfowitz.gradients import AXES, SIMULTANEOUS
@@ -59,7 +59,7 @@ class Lanes(NamedTuple):
         )
 
 
-@kernel
+@inner
 def _place(
     points: np.ndarray, x: np.ndarray, shift: np.ndarray, scale: float, low: float, high: float
 ) -> None:
@@ -71,7 +71,7 @@ def _place(
         points[uint64(count + i)] = min(max(x[i] - scale * shift[i], low), high)
 
 
-@kernel
+@inner
 def _differ(
     values: np.ndarray, noises: np.ndarray, z: np.ndarray, kept: float, noise: float
 ) -> None:
@@ -83,7 +83,7 @@ def _differ(
         values[i] += noise * noises[i] - values[uint64(count + i)]
 
 
-@kernel
+@inner
 def _perturb(r: Recursion, words: np.ndarray, shift: np.ndarray) -> None:
     """A sign from each word's last bit, and a size from the others."""
     sizes = r.sizes
@@ -97,7 +97,7 @@ def _perturb(r: Recursion, words: np.ndarray, shift: np.ndarray) -> None:
         shift[i] = math.copysign(size, shift[i])
 
 
-@kernel
+@inner
 def _move(r: Recursion, lanes: Lanes, y: np.ndarray, step: np.ndarray, n: float) -> None:
     size, count = y.shape
     late = n + r.step_offset
@@ -168,7 +168,7 @@ def advance(
         _move(r, lanes, y, spare, float(n))
 
 
-@kernel
+@inner
 def _point_anywhere(
     stream: np.ndarray, bits: np.ndarray, z: np.ndarray, shifts: np.ndarray, squares: np.ndarray
 ) -> None:
@@ -185,7 +185,7 @@ def _point_anywhere(
             shifts[j, i] *= math.sqrt(size / squares[i])
 
 
-@kernel
+@inner
 def _divide(
     each_axis: bool, points: np.ndarray, differences: np.ndarray, y: np.ndarray, squares: np.ndarray
 ) -> None:
