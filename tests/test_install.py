@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from tests.support.processes import ROOT, run, server
 
-pytestmark = [pytest.mark.install, pytest.mark.browser]
+pytestmark = pytest.mark.install
 
 
 def succeed(*command, cwd):
@@ -33,21 +33,42 @@ def from_wheel(source):
     return next(source.glob("dist/*.whl"))
 
 
-@pytest.mark.parametrize("package", [from_wheel, from_git])
-def test_an_install_runs_the_command_and_the_app(package, tmp_path, page):
-    if package is from_git and not shutil.which("git"):
-        pytest.skip("An install from git needs git.")
-    source, home = tmp_path / "source", tmp_path / "environment"
+def install(package, folder):
+    """A new environment with mlsa alone, and its folder of packages."""
+    source, home = folder / "source", folder / "environment"
     shutil.copytree(
         ROOT, source, ignore=shutil.ignore_patterns(".git", ".venv", ".*_cache", "dist")
     )
     venv.create(home, symlinks=True)
-    python, command = home / "bin" / "python", home / "bin" / "mlsa"
-    pip = (sys.executable, "-m", "pip", "--python", python)
-    succeed(*pip, "install", "--no-deps", "--compile", package(source), cwd=tmp_path)
+    pip = (sys.executable, "-m", "pip", "--python", home / "bin" / "python")
+    succeed(*pip, "install", "--no-deps", "--compile", package(source), cwd=folder)
     shutil.rmtree(source)
+    return home, next(home.glob("lib/python*/site-packages"))
+
+
+def contents(packages):
+    paths = [*(packages / "mlsa").rglob("*"), *packages.glob("mlsa-*/entry_points.txt")]
+    files = (path for path in paths if path.is_file() and path.suffix != ".pyc")
+    return {path.relative_to(packages): path.read_bytes() for path in files}
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    return install(from_wheel, tmp_path_factory.mktemp("wheel"))
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="An install from git needs git.")
+def test_an_install_from_git_is_the_same_as_one_from_the_wheel(wheel, tmp_path):
+    home, packages = install(from_git, tmp_path)
+    assert (home / "bin" / "mlsa").exists()
+    assert contents(packages) == contents(wheel[1])
+
+
+@pytest.mark.browser
+def test_an_install_runs_the_command_and_the_app(wheel, tmp_path, page):
+    home, packages = wheel
+    python, command = home / "bin" / "python", home / "bin" / "mlsa"
     # The dependencies are borrowed from this environment, which spares a download.
-    packages = next(home.glob("lib/python*/site-packages"))
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
 
     location = succeed(python, "-c", "import mlsa; print(mlsa.__file__)", cwd=tmp_path)
