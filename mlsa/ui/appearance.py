@@ -14,6 +14,13 @@ _STYLE = """
 [data-testid=stLayoutWrapper]:has(> .st-key-hidden) {display: none}
 .st-key-lessons a p {font-size: 1.15rem; line-height: 1.6; white-space: normal}
 .st-key-reading [data-testid=stRadio] p {font-size: 1rem}
+@media (width <= 640px) {[data-testid=stLayoutWrapper]:has(> .st-key-judgement) {display: none}}
+@media (width > 640px) {
+  [data-testid=stLayoutWrapper]:has(> .st-key-judgement-stacked) {display: none}}
+/* A lesson's buttons show their help over its controls. Run's would stay there after the click. */
+body:has(.st-key-lesson-buttons) [role=tooltip] * {pointer-events: none}
+body:has(.st-key-figure):has(.st-key-lesson-buttons [kind=primary]:hover) [role=tooltip] {
+  display: none}
 .st-key-notes [data-testid=stText] {
   background: #1c83e11a; border-radius: 0.5rem; padding: 0.75rem 1rem; width: 100%}
 """

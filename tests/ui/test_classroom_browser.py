@@ -31,6 +31,8 @@ def test_home_runs_with_no_click_and_leads_through_every_lesson(page, address):
         choices.nth(topic.lesson.prediction.answer - 1).click()
         run(page)
         expect(page.locator(".st-key-judgement")).to_contain_text("As you predicted")
+        expect(page.locator(".st-key-judgement-stacked")).to_be_hidden()
+        expect(page.get_by_text("Compute these settings")).to_be_hidden()  # it covers a control
         expect(page.locator(".st-key-figure svg.marks")).to_be_in_viewport(ratio=1)
         expect(page.locator(".st-key-explanation")).to_contain_text(re.compile(r"\d"))
         expect(page.locator(".katex-error")).to_have_count(0)
@@ -47,7 +49,8 @@ def test_a_lesson_works_on_a_phone_and_its_link_keeps_the_controls(new_page, add
     phone.goto(f"{address}/lesson-coupling")
     phone.get_by_text("It stays as it is").click()
     run(phone)
-    expect(phone.locator(".st-key-judgement")).to_contain_text("Not as you predicted")
+    expect(phone.locator(".st-key-judgement-stacked").get_by_text("Not as you")).to_be_visible()
+    expect(phone.locator(".st-key-judgement")).to_be_hidden()
     assert sideways(phone) == 0
     phone.get_by_text("Answer", exact=True).click()
     button = phone.get_by_role("button", name="Set the controls to this").last

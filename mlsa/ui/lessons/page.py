@@ -90,8 +90,11 @@ def _show_lesson(topic: LessonTopic, topics: list[LessonTopic]) -> None:
     elif moment.ended:
         outcome = Outcome.of(lesson, moment.results)
         if not moment.changes:  # the question is about the settings shown
-            with words.container(key="judgement"):
-                _show_judgement(topic, outcome)
+            judgement = _judgement(topic, outcome)
+            hint = ":material/arrow_downward: The reasons are below."
+            words.container(key="judgement").markdown(f"{judgement}  \n{hint}")
+            # Where the columns stack, the one above would push the chart off the screen.
+            bench.container(key="judgement-stacked").markdown(judgement)
         reasons, exercise = st.columns([7, 5], gap="large")
         with reasons.container(key="explanation"):
             _show_explanation(outcome)
@@ -146,7 +149,7 @@ def _run(draft: Draft) -> None:
 def _show_run(topic: LessonTopic, moment: Moment) -> None:
     names = topic.lesson.figures
     with st.container(gap="xsmall"):
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with st.container(horizontal=True, vertical_alignment="center", key="lesson-buttons"):
             runbar.show_buttons(moment, _run)
             form.show_new_seed(moment.draft)
             runbar.show_status(moment)
@@ -171,7 +174,7 @@ def _show_run(topic: LessonTopic, moment: Moment) -> None:
             )
 
 
-def _show_judgement(topic: LessonTopic, outcome: Outcome) -> None:
+def _judgement(topic: LessonTopic, outcome: Outcome) -> str:
     choices = [markdown(choice.text) for choice in topic.lesson.prediction.choices]
     predicted = jobs.memory().get(f"{topic.path}/predicted")
     if outcome.borne_out is None:
@@ -184,7 +187,7 @@ def _show_judgement(topic: LessonTopic, outcome: Outcome) -> None:
             text = f":orange-badge[:material/close: Not as you predicted]  \n{text}"
         if len(outcome.allowed) > 1:
             text += "  \nThe 95% interval reaches past this choice, so another seed may differ."
-    st.markdown(f"{text}  \n:material/arrow_downward: The reasons are below.")
+    return text
 
 
 def _show_explanation(outcome: Outcome) -> None:
