@@ -49,6 +49,14 @@ class Domain(NamedTuple):
             min(*(point - self.lower), *(self.upper - point), self.radius - np.linalg.norm(point))
         )
 
+    def require_inside(self, key: str, point: Any) -> None:
+        values = np.array(point, float)
+        if self.depth(values) < 0:
+            raise InputError(
+                f"{key} = {values.tolist()} lies outside the domain, {self}. Choose a point inside"
+                " it, or widen it."
+            )
+
     def nearest(self, point: np.ndarray) -> np.ndarray:
         inside = np.empty((len(point), 1))
         project(self, point[:, None], inside)

@@ -122,8 +122,5 @@ def checked_start(start: tuple[float, ...], task: RootTask) -> np.ndarray:
         raise InputError(f"{given} has the wrong length. Give {len(task.start)} number(s).")
     if max(map(abs, start)) > 1e30:
         raise InputError(f"{given} is too large. Stay within 1e30 of zero.")
-    if task.domain.depth(np.array(start)) < 0:
-        raise InputError(
-            f"{given} lies outside the domain, {task.domain}. Start inside it, or widen it."
-        )
+    task.domain.require_inside("method.start", start)
     return np.array(start, float)

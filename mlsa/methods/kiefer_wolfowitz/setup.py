@@ -151,11 +151,7 @@ def _start(task: ObservedTask, given: tuple[float, ...]) -> np.ndarray:
             " within ±1e30."
         )
     start = np.resize(np.array(given, float), size)
-    if task.box.depth(start) < 0:
-        raise InputError(
-            f"method.start = {list(given)} lies outside the box {task.box}. Start inside, or on its"
-            f" edge."
-        )
+    task.box.require_inside("method.start", start)
     return start
 
 

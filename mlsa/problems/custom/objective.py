@@ -56,8 +56,7 @@ class CustomObjective(ObservedProblem):
             raise InputError("problem.objective is too long for so many unknowns. Simplify it.")
         for key in ("start", "reference"):
             names.require_length(key, getattr(self, key), size, "one number for each unknown")
-        if (box := Domain.checked(size, self.lower, self.upper)).depth(np.array(self.start)) < 0:
-            raise InputError(f"problem.start lies outside the box {box}. Start inside it.")
+        Domain.checked(size, self.lower, self.upper).require_inside("problem.start", self.start)
         return self
 
     def __hash__(self) -> int:

@@ -3,10 +3,9 @@
 import functools
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import model_validator
 
 from mlsa.errors import InputError
 from mlsa.kernels.streams import root_key
@@ -19,15 +18,13 @@ from mlsa.problems.base import (
     RootTask,
     Task,
 )
-from mlsa.problems.custom import names
+from mlsa.problems.custom.keys import TaskKeys
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import Drawn, Objective, Shortfall
-from mlsa.problems.observed import corner_parameter
 from mlsa.problems.pilot.draws import Draws
 from mlsa.problems.pilot.findings import Findings, examine
 from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
-from mlsa.settings import parameter
 
 # What a sampler draws, from the user's output Y and the unknowns θ.
 View = Literal[
@@ -46,61 +43,8 @@ _ROOT_VIEWS: dict[str, View] = {"root": "value", "quantile": "indicator", "cvar"
 _BOX = 3  # times the scale of the optimum, where a sample needs a box and has none
 
 
-def _rate(help: str, symbol: str) -> Any:
-    return parameter(None, f"{help} By default a pilot estimates it.", symbol=symbol, ge=0.1, le=8)
-
-
-class Posed(MeanProblem, RootProblem, MinimumProblem):
+class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
     slowness: ClassVar[float] = 1  # default tolerances are this many times looser
-
-    task: Literal["mean", "root", "minimum", "maximum", "quantile", "cvar"] = parameter(
-        "mean",
-        "What is asked of the output. For the last two it is a loss, whose upper tail counts.",
-    )
-    unknowns: tuple[str, ...] | None = names.texts_parameter(
-        "The names that a root or an optimum is sought in.", '["m"]'
-    )
-    start: tuple[float, ...] | None = names.point_parameter("Where the search begins.")
-    lower: tuple[float, ...] | None = corner_parameter("lower")
-    upper: tuple[float, ...] | None = corner_parameter("upper")
-    reference: tuple[float, ...] | None = parameter(
-        None,
-        "The exact answer, if you know it; for an optimum, the point. Only studies read it.",
-        hint="a number, or a list with one for each unknown",
-    )
-    level: float | None = parameter(
-        None,
-        "For a quantile or a CVaR, the probability below it.",
-        hint="a number from 0.0001 to 0.9999; for 95%, write 0.95",
-        ge=1e-4,
-        le=1 - 1e-4,
-    )
-    bias_rate: float | None = _rate("The bias falls like h^α.", "α")
-    variance_rate: float | None = _rate("A level difference's variance falls like h^β.", "β")
-
-    @model_validator(mode="after")
-    def _keys_fit_the_task(self) -> Self:
-        in_tail = self.task in ("quantile", "cvar")
-        if self.task != "mean":
-            names.require(self, *(("level",) if in_tail else ("unknowns", "start")))
-        unfit = {"mean": ("level", "unknowns", "start", "lower", "upper")}.get(
-            self.task, ("unknowns",) if in_tail else ("level",)
-        )
-        for key in unfit:
-            if getattr(self, key):
-                raise InputError(
-                    f"problem.{key} does not go with problem.task = {self.task!r}. Leave it out, or"
-                    " choose another task."
-                )
-        for key in ("start", "reference"):
-            names.require_length(key, getattr(self, key), self._size, "one number for each unknown")
-        if self.start and self._domain.depth(np.array(self.start)) < 0:
-            raise InputError(
-                f"problem.start = {list(self.start)} lies outside the box {self._domain}. Start"
-                f" inside it."
-            )
-        Domain.checked(self._size, self.lower, self.upper)
-        return self
 
     @abstractmethod
     def _sampler_of(self, view: View, mixing: np.ndarray | None = None) -> LevelSampler:
@@ -220,14 +164,6 @@ class Posed(MeanProblem, RootProblem, MinimumProblem):
             * self.slowness
             * (15 if isinstance(objective, Drawn) else 3),
         )
-
-    @property
-    def _size(self) -> int:
-        return len(self.unknowns or "1")
-
-    @property
-    def _domain(self) -> Domain:
-        return Domain.checked(self._size, self.lower, self.upper)
 
     def _box(self, lower: np.ndarray, upper: np.ndarray) -> Domain:
         """The user's sides, and these for the ones that are missing."""
