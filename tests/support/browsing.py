@@ -4,6 +4,8 @@ import re
 
 from playwright.sync_api import expect
 
+from tests.support.waiting import eventually
+
 
 def status(page):
     return page.locator(".st-key-status")
@@ -22,10 +24,12 @@ def press(page, label):
 def run(page):
     press(page, "Run")
     expect(status(page)).to_contain_text("Finished")
+    # The status is drawn first, and what lies below it may still be the last tick's.
+    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
 
 
 def finished(page):
-    return int(re.search(r"(\d+) of", status(page).inner_text())[1])
+    return int(eventually(lambda: re.search(r"(\d+) of", status(page).inner_text()))[1])
 
 
 def shared_link(page):

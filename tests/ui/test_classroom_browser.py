@@ -10,6 +10,7 @@ from mlsa.experiments.files import preset_path
 from mlsa.ui.lessons.library import built_in
 from tests.support import processes
 from tests.support.browsing import enter, finished, press, run, shared_link, status
+from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.browser
 POINTS = ".mark-symbol.role-mark path"
@@ -81,8 +82,8 @@ def test_a_link_gives_the_same_numbers_on_a_fresh_server(new_page, address):
         expect(other.locator(".st-key-stale")).to_contain_text("Nothing runs until you press Run")
         run(other)
         expect(other.get_by_text("Mean of the last estimates")).to_have_text(numbers)
-        assert other.locator(".st-key-slope-error p").first.inner_text() == slope
-        assert "experiment=" not in other.url
+        expect(other.locator(".st-key-slope-error p").first).to_have_text(slope)
+        expect(other).not_to_have_url(re.compile("experiment="))
     report = json.loads(processes.run("run", link, "--json").stdout)
     assert f"{report['slopes']['error']['fitted']:.2f}".replace("-", "−") in slope
 
@@ -105,8 +106,7 @@ def test_a_run_survives_a_reload_and_another_students_stop(new_page, address):
     expect(status(first)).to_contain_text("Stopped")
     second.reload()
     expect(status(second)).to_contain_text(re.compile(r"Running: \d+ of 1900"))
-    expect(status(second)).not_to_contain_text(f": {finished(first)} of")
-    assert finished(second) > finished(first)
+    assert eventually(lambda: finished(second) > finished(first))
     press(second, "Stop")
     enter(second, "Replications", 2000)
     expect(second.get_by_text("this server's cap for a run is 5e+10")).to_be_visible()
