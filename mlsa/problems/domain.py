@@ -49,12 +49,12 @@ class Domain(NamedTuple):
             min(*(point - self.lower), *(self.upper - point), self.radius - np.linalg.norm(point))
         )
 
-    def require_inside(self, key: str, point: Any) -> None:
+    def require_inside(self, key: str, point: Any, called: str = "box") -> None:
         values = np.array(point, float)
         if self.depth(values) < 0:
             raise InputError(
-                f"{key} = {values.tolist()} lies outside the domain, {self}. Choose a point inside"
-                " it, or widen it."
+                f"{key} = {values.tolist()} lies outside the {called}, {self}. Choose a point"
+                " inside it, or widen it."
             )
 
     def nearest(self, point: np.ndarray) -> np.ndarray:

@@ -122,5 +122,5 @@ def checked_start(start: tuple[float, ...], task: RootTask) -> np.ndarray:
         raise InputError(f"{given} has the wrong length. Give {len(task.start)} number(s).")
     if max(map(abs, start)) > 1e30:
         raise InputError(f"{given} is too large. Stay within 1e30 of zero.")
-    task.domain.require_inside("method.start", start)
+    task.domain.require_inside("method.start", start, called="domain")
     return np.array(start, float)
