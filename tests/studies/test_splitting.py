@@ -6,19 +6,33 @@ import mlsa
 from mlsa.kernels.pace import Pace
 from mlsa.problems import CustomSde, ImpliedVolatility, Option, PutCvar
 from mlsa.studies.helpers import Helpers
+from mlsa.studies.run import Run
 from mlsa.studies.turns import CORES
 from tests.support.cluster import outcome
+from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.skipif(CORES < 2, reason="It needs two cores.")
 
 
 @pytest.fixture
 def errands(monkeypatch):
-    """Splits even short work, and counts the errands."""
-    done, run_one = [], Helpers._run_one
+    """Splits even short work, alike on a fast machine and a busy one, and counts the errands."""
+    done, run_one, batch = [], Helpers._run_one, Run._batch
+
+    def once_the_others_are_idle(run, first):
+        assert eventually(lambda: run._workers == 1)
+        return batch(run, first)
+
+    def counted(helpers):
+        if ran := run_one(helpers):
+            done.append(1)
+        return ran
+
+    monkeypatch.setattr(Run, "_batch", once_the_others_are_idle)
     monkeypatch.setattr(Helpers, "shortest", 2e-5)
+    monkeypatch.setattr(Pace, "speed", 1e8)
     monkeypatch.setattr(Pace, "quota", 1e5)  # so that the first slice does not do it all
-    monkeypatch.setattr(Helpers, "_run_one", lambda self: done.append(1) or run_one(self))
+    monkeypatch.setattr(Helpers, "_run_one", counted)
     return done
 
 
@@ -29,7 +43,7 @@ def errands(monkeypatch):
         (ImpliedVolatility(), mlsa.PolyakRuppert(steps=25, estimator="single-level")),
         (Option(), mlsa.MultilevelMonteCarlo(tolerances=[0.02, 0.01])),
         (PutCvar(), mlsa.SampleAverage(tolerances=[0.02])),
-        (PutCvar(lower=-50), mlsa.SampleAverage(tolerances=[0.1], estimator="single-level")),
+        (PutCvar(lower=-50), mlsa.SampleAverage(tolerances=[0.05], estimator="single-level")),
     ],
     ids=range(5),
 )
