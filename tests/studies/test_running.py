@@ -1,5 +1,6 @@
 import _thread
 import concurrent.futures
+import signal
 import sys
 import time
 
@@ -84,7 +85,15 @@ def test_a_long_replication_shows_its_first_rows_at_once(volatility):
     assert "No replication has finished" in study.notes[0]
 
 
-def test_ctrl_c_is_passed_on_with_the_study(volatility, monkeypatch):
+@pytest.fixture
+def interruptible():
+    """A background job ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_is_passed_on_with_the_study(volatility, monkeypatch, interruptible):
     wait = Run.wait
 
     def interrupted(running, seconds):
