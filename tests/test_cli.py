@@ -95,6 +95,7 @@ def test_the_output_never_replaces_the_experiment(tmp_path):
 
 def test_ctrl_c_prints_what_has_finished():
     command = [*MLSA, "run", "gain-too-small", "--set", "replications=2000", "--json"]
+    command += ["--set", "method.steps=60"]  # the signal waits for a tenth of the work
     with subprocess.Popen(
         command,
         cwd=ROOT,

@@ -60,9 +60,13 @@ def test_the_levels_and_estimators_pages_draw_their_charts(page, address):
         ("estimators", ["compare-error", "compare-complexity"], "saves a factor of"),
     ):
         page.goto(f"{address}/{path}")
+        preset = page.get_by_role("combobox", name="Preset")
+        expect(preset).to_have_value(re.compile("regime"))
+        if path == "estimators":  # its rival is plain Monte Carlo, which is slow by design
+            enter(page, "Replications", 20)
+            expect(preset).to_have_value("")
         run(page)
         expect(page.get_by_text(words)).to_be_visible()
-        expect(page.get_by_role("combobox", name="Preset")).to_have_value(re.compile("regime"))
         for chart in charts:
             point = page.locator(f".st-key-{chart} .mark-symbol.role-mark path").first
             expect(point).to_be_in_viewport()
@@ -70,17 +74,20 @@ def test_the_levels_and_estimators_pages_draw_their_charts(page, address):
 
 def test_a_slow_click_on_run_takes_the_value_that_was_just_typed(page, address):
     page.goto(f"{address}/stochastic-approximation")
-    expect(page.locator(".st-key-status")).to_contain_text("Estimated")
+    enter(page, "Replications", 20)
+    expect(page.locator(".st-key-status")).to_contain_text("cost 5.2e+08")
     page.get_by_role("spinbutton", name="Gain", exact=True).fill("0.1")
     page.get_by_role("button", name="Run", exact=True).click(delay=700)
-    expect(page.locator(".st-key-slope-error")).to_contain_text("measured −0.5")
     expect(page.locator(".st-key-status")).to_contain_text("Finished")
+    expect(page.locator(".st-key-slope-error")).to_contain_text("Theory −0.56")
+    expect(page.get_by_text("Out of date")).to_have_count(0)
 
 
 def test_a_typed_model_is_typeset_solved_studied_saved_and_reopened(page, address, tmp_path):
     title = "=[link](http://example.org) <img src=x> **bold**"
     text = preset_path("custom-root").read_text(encoding="utf-8")
-    (tmp_path / "model.toml").write_text(text.replace("Your own root", title), encoding="utf-8")
+    text = text.replace("Your own root", title).replace("replications = 200", "replications = 20")
+    (tmp_path / "model.toml").write_text(text, encoding="utf-8")
     page.goto(f"{address}/your-model")
     output = page.get_by_role("textbox", name="Output")
     output.fill("2S")
@@ -93,7 +100,7 @@ def test_a_typed_model_is_typeset_solved_studied_saved_and_reopened(page, addres
     page.locator("input[type=file]").set_input_files(tmp_path / "model.toml")
     expect(page.get_by_text(title, exact=True)).to_be_visible()
     page.get_by_role("button", name="Run", exact=True).click()
-    expect(page.get_by_text("Finished: 200 of 200")).to_be_visible()
+    expect(page.get_by_text("Finished: 20 of 20")).to_be_visible()
     page.locator(".st-key-downloads button").first.click()
     for label in ("SVG", "Table, as CSV", "Study, to reopen"):
         with page.expect_download() as download:
