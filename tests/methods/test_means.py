@@ -161,7 +161,7 @@ def test_ri6_on_the_finest_level_saves_on_the_nonlinear_equation_and_not_with_li
     assert plain.table.cost[0] / fast.table.cost[0] >= 1.8
     assert fast.table.error_low[0] < 4**-3
     assert "saves a factor of" in saving_text(("a", "b"), (fast, plain))[0]
-    assert "saves a factor" not in saving_text(("a", "b"), compare(NoncommutativeSde(), 4**-4))[0]
+    assert "saves a factor" not in saving_text(("a", "b"), compare(LinearSde(), 4**-4))[0]
 
 
 @pytest.mark.parametrize(
