@@ -58,7 +58,7 @@ class TaskKeys(Problem):
                 )
         for key in ("start", "reference"):
             names.require_length(key, getattr(self, key), self._size, "one number for each unknown")
-        domain = Domain.checked(self._size, self.lower, self.upper)
+        domain = self._domain  # checks the corners, also without a start
         if self.start:
             domain.require_inside("problem.start", self.start)
         return self
