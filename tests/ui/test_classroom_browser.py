@@ -128,3 +128,4 @@ def test_a_projector_gets_one_large_chart_with_its_verdict(page, address, path):
     expect(chart.locator(".mark-text.role-mark text")).to_have_count(2)
     sizes = "texts => texts.map(text => parseFloat(getComputedStyle(text).fontSize))"
     assert min(chart.locator("text").evaluate_all(sizes)) >= 18
+    assert min(page.locator(".st-key-verdict .stMarkdownBadge").evaluate_all(sizes)) >= 18
