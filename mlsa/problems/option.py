@@ -5,6 +5,7 @@ convergence using the Milstein scheme" (2008) for the Brownian bridges.
 """
 
 import functools
+from dataclasses import replace
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -40,17 +41,17 @@ _ON_THE_GRID = {
 }
 
 # u² + v² of two normals has the law of -2 log of a uniform.
-_BRIDGE_LOW = "(x_before + x - sqrt((x - x_before)^2 + h * x_scale^2 * (u^2 + v^2))) / 2"
+_BRIDGE_LOW = "(x_before + x - sqrt((x - x_before)^2 + h * x_scale0^2 * (u^2 + v^2))) / 2"
 # Capped, since an exponential that underflows is slow.
-_CROSSING = "exp(-min(2 * max((x_before - barrier) * (x - barrier), 0) / (h * x_scale^2), 40))"
+_CROSSING = "exp(-min(2 * max((x_before - barrier) * (x - barrier), 0) / (h * x_scale0^2), 40))"
 _ON_BRIDGES = {
     "asian": _Payoff(
-        _ASIAN, Tracker("area", "0", f"{_TRAPEZOID} + x_scale * h * sqrt(h / 12) * u"), ("u",)
+        _ASIAN, Tracker("area", "0", f"{_TRAPEZOID} + x_scale0 * h * sqrt(h / 12) * u"), ("u",)
     ),
     "lookback": _Payoff("x - low", Tracker("low", "spot", f"min(low, {_BRIDGE_LOW})"), ("u", "v")),
     "digital": _Payoff(
         "payout * erfc(-score / sqrt(2)) / 2",
-        Tracker("score", "0", "(x_forecast - strike) / (abs(x_scale) * sqrt(h))"),
+        Tracker("score", "0", "(x_forecast - strike) / (abs(x_scale0) * sqrt(h))"),
     ),
     "barrier": _Payoff(f"{_CALL} * alive", Tracker("alive", "1", f"alive * (1 - {_CROSSING})")),
 }
@@ -117,9 +118,8 @@ class Option(sde.SdeProblem, MeanProblem):
             diffusion=(("volatility * x",),),
             output=(f"exp(-rate * t) * ({payoff.formula})",),
             parameters=("spot", "strike", "rate", "volatility", "barrier", "payout"),
-            trackers=(payoff.tracker,) if payoff.tracker else (),
+            trackers=(replace(payoff.tracker, bridged=bridge),) if payoff.tracker else (),
             extra_normals=payoff.extra_normals,
-            bridge=bridge,
         )
         known = self.payoff != "asian" or self.volatility**2 * self.horizon <= 4  # the PDE's reach
         digital = self.payoff == "digital"

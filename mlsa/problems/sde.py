@@ -14,6 +14,8 @@ COMMUTATIVE_RATES = {
     "milstein": LevelRates(1, 2),
     "antithetic-milstein": LevelRates(1, 2),
     "ri6": LevelRates(2, 2),
+    "tamed-euler": LevelRates(1, 1),
+    "implicit-euler": LevelRates(1, 1),
 }
 # For an output that jumps.
 JUMP_RATES = {

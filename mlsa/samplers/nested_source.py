@@ -81,5 +81,5 @@ def kernel_source(model: NestedModel, per_path: bool, apart: bool) -> str:
         add=over_paths([*add, *assignments({"value": value}), f"{part} += value"]),
         coarse_output=over_paths(evaluate(f"{part} / size") + collect),
         close_group=over_paths([f"{whole} += {part}", f"{part} = 0.0"]),
-        fine_output=over_paths([*finish, source.count_broken(["mean", *outputs, *sums])]),
+        fine_output=over_paths([*finish, *source.count_broken(["mean", *outputs, *sums])]),
     )

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from mlsa.samplers.formulas.tree import Node
 from mlsa.samplers.levels import CostUnit, LevelSampler, Picture, generated_kernel
 from mlsa.samplers.schemes import SCHEMES
+from mlsa.samplers.tilt import Tilt
 
 Formula = str | Node
 
@@ -19,21 +20,24 @@ class Tracker:
     """A running value of a path, such as its minimum, that `update` renews after each interval.
 
     For a state x, the update may use `x` and `x_before` (the interval's ends), `h` (its length),
-    `x_scale` (the first diffusion coefficient), and `x_forecast` (Euler's mean of the step's end,
-    given the noise before the interval).
+    `x_scale0`, `x_scale1` and so on (its diffusion coefficients), and `x_forecast` (Euler's mean of
+    the step's end, given the noise before the interval).
+
+    On the coarse path, a `bridged` tracker runs on the fine grid, along each step's Brownian
+    bridge, and shares the fine path's `extra_normals`.
     """
 
     name: str
     initial: Formula
     update: Formula
+    bridged: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class SdeModel:
     """Formulas in the states, unknowns, parameters, the time `t` and the path's own step `h`.
 
-    `output` is read at the end, and may use the trackers too. With `bridge`, for one noise only,
-    the coarse path's trackers run on the fine grid and share the fine path's `extra_normals`.
+    `output` is read at the end, and may use the trackers too.
     """
 
     states: tuple[str, ...]
@@ -45,7 +49,6 @@ class SdeModel:
     parameters: tuple[str, ...] = ()
     trackers: tuple[Tracker, ...] = ()
     extra_normals: tuple[str, ...] = ()
-    bridge: bool = False
     checked: tuple[Formula, ...] = ()  # parts of an output that must be finite, since it hides them
 
 
@@ -59,6 +62,7 @@ class SdeSampler(LevelSampler):
     values: Mapping[str, float]
     coarse_scheme: str = ""  # where it differs from the fine path's
     label: str = ""  # of the first state, where the model has renamed it
+    tilt: Tilt | None = None  # for importance sampling
 
     @property
     def identity(self) -> tuple[SdeModel, str, str]:
@@ -82,7 +86,30 @@ class SdeSampler(LevelSampler):
 
     def parameters(self) -> np.ndarray:
         grid = [self.refinement, self.coarsest_cost, self.horizon]
-        return np.array(grid + [self.values[name] for name in self.model.parameters], float)
+        own = np.array(grid + [self.values[name] for name in self.model.parameters], float)
+        return np.concatenate([own, self.tilt.table()]) if self.tilt else own
+
+    @property
+    def motions(self) -> int:
+        """The number of Brownian motions."""
+        return len(self.model.diffusion[0])
+
+    @property
+    def normals_per_step(self) -> int:
+        """The Brownian increments, and then the normals that the scheme and the trackers need."""
+        signs = any(SCHEMES[scheme].signs for scheme in self.identity[1:])
+        return self.motions + signs * (self.motions - 1) + len(self.model.extra_normals)
+
+    def driven_by(self, noise: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        """The outputs, by output and path, of paths on this noise (see `mlsa.kernels.brownian`).
+
+        The noise sets the number of steps. No tilt is applied, and a broken path gives NaN.
+        """
+        plain = replace(self, tilt=None, coarsest_cost=len(noise))
+        parameters = np.concatenate([plain.parameters(), noise.reshape(-1)])
+        values, column = np.empty((self.outputs, noise.shape[2])), unknowns.reshape(-1, 1)
+        plain.kernel()(0, False, noise.shape[2], column, parameters, np.uint64(0), values, values)
+        return values
 
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture:
         # Named and not imported, like the kernel's writer, which it shares.
@@ -91,4 +118,5 @@ class SdeSampler(LevelSampler):
 
     def kernel(self, per_path: bool = False) -> Any:
         apart = self.apart and SCHEMES[self.scheme].antithetic
-        return generated_kernel("mlsa.samplers.sde_source", (*self.identity, per_path, apart))
+        variant = per_path, apart, self.tilt is not None
+        return generated_kernel("mlsa.samplers.sde_source", (*self.identity, *variant))

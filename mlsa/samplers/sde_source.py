@@ -10,7 +10,7 @@ from mlsa.samplers.formulas.code import assignments
 from mlsa.samplers.formulas.symbolic import parse
 from mlsa.samplers.schemes import SCHEMES
 from mlsa.samplers.schemes.base import Equation, Increment
-from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.sde import SdeModel, Tracker
 from mlsa.samplers.source import copy, indented, symbols
 
 _TEMPLATE = """\
@@ -25,12 +25,14 @@ _TEMPLATE = """\
     stream = open_stream(key)
     bits, z = normal_buffers(capacity + 8)
     work = np.zeros({work_size})
+    {open_noise}
     broken = 0
     for first in range(0, count, {block}):
         width = min({block}, count - first)
         # Whole vectors are faster than a remainder. The added paths are never read.
         padded = width if width < 3 else (width + 7) // 8 * 8
         {spread}
+        {begin_block}
         row = {normals} * width
         h, t = fine_h, 0.0
         {start}
@@ -38,7 +40,7 @@ _TEMPLATE = """\
         for step in range(0, steps, group):
             if used == filled:
                 filled = min(steps - step, capacity // (row * group) * group) * row
-                fill_normals(stream, bits, z, filled)
+                {fill}
                 used = 0
             if not coupled:
                 h, t = fine_h, step * fine_h
@@ -57,12 +59,43 @@ _TEMPLATE = """\
             {twin_output}
             h = group * fine_h
             {coarse_output}
+        {end_block}
     return broken
 """
+# What follows the model's own parameters is the noise itself, where the caller has chosen it.
+_PLAIN_NOISE = {
+    "open_noise": ["given = parameters[{own}:]"],
+    "begin_block": [],
+    "fill": [
+        "if len(given) == 0:",
+        "    fill_normals(stream, bits, z, filled)",
+        "for j in range(filled // width if len(given) else 0):",
+        "    for i in range(width):",
+        "        place = (step * {normals} + j) * count + first + i",
+        "        z[uint64(j * width + i)] = given[uint64(place)]",
+    ],
+    "end_block": [],
+}
+# With importance sampling it is the table of `mlsa.kernels.tilt`.
+_TILTED_NOISE = {
+    "open_noise": ["table = parameters[{own}:]", "tilt = tilt_state(table)"],
+    "begin_block": ["choose_routes(table, tilt, stream, bits, width)"],
+    "fill": [
+        "fill_normals(stream, bits, z, filled)",
+        "shift_normals(table, tilt, z, step, step + filled // row, steps, {normals}, width)",
+    ],
+    "end_block": ["weigh(table, tilt, fine, coarse, coupled, first, width)"],
+}
+_GRID_PARAMETERS = 3
 
 
 def kernel_source(
-    model: SdeModel, fine_scheme: str, coarse_scheme: str, per_path: bool, apart: bool
+    model: SdeModel,
+    fine_scheme: str,
+    coarse_scheme: str,
+    per_path: bool,
+    apart: bool,
+    tilted: bool = False,
 ) -> str:
     writer = PathWriter(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs, per_path)
     slots, over_paths = writer.constants.slots, writer.over_paths
@@ -80,16 +113,22 @@ def kernel_source(
         fine_step += over_paths(writer.noise("mirrored") + writer.advance(twin, fine_scheme))
     # The coarse step's signs need only be independent of its increments: the first will do.
     coarse_noise = writer.noise("used") + copy(writer.dw, summed) + clear
-    if model.bridge:
+    if any(tracker.bridged for tracker in model.trackers):
         coarse_step = writer.bridged(coarse, coarse_scheme, coarse_noise, slots)
     else:
         coarse_step = over_paths(coarse_noise + writer.advance(coarse, coarse_scheme))
     twin_store = "fine[{place}] = 0.5 * (fine[{place}] + {value})"
     if apart:
         twin_store = f"fine[{len(model.output)} + {{place}}] = {{value}}"
+    normals, own = len(writer.dw + writer.signs + writer.extra), len(model.parameters)
+    noise = {
+        part: [line.format(normals=normals, own=_GRID_PARAMETERS + own) for line in lines]
+        for part, lines in (_TILTED_NOISE if tilted else _PLAIN_NOISE).items()
+    }
     return source.fill(
         _TEMPLATE,
-        normals=len(writer.dw + writer.signs + writer.extra),
+        **noise,
+        normals=normals,
         work_size=slots.size,
         constants=writer.constants.once,
         spread=writer.constants.each_block,
@@ -114,7 +153,9 @@ class PathWriter:
         self.dw, self.extra = symbols("dw", noises), symbols("extra", len(model.extra_normals))
         self.signs = symbols("sign", noises - 1 if signs else 0)
         self.h, self.t = sympy.Symbol("h", positive=True), sympy.Symbol("t", real=True)
-        self.constants = source.Constants(model.unknowns, model.parameters, 3, per_path)
+        self.constants = source.Constants(
+            model.unknowns, model.parameters, _GRID_PARAMETERS, per_path
+        )
         self.fixed = {"t": self.t, "h": self.h} | self.constants.names
         path_names = [*model.states, *(tracker.name for tracker in model.trackers)]
         self.names = self.fixed | dict(zip(path_names, self.path, strict=True))
@@ -140,9 +181,10 @@ class PathWriter:
         values = (form.format(source.normal(start, row)) for row, form in enumerate(forms))
         return copy(self.dw + self.signs + self.extra, values)
 
-    def advance(self, path: Sequence[str], scheme: str) -> list[str]:
+    def advance(self, path: Sequence[str], scheme: str, bridged_too: bool = True) -> list[str]:
         forecast = self.equation.states + self.equation.drift * self.h
-        tracking = self._track(path, self.x, self.new, forecast, self.h)
+        trackers = [each for each in self.model.trackers if bridged_too or not each.bridged]
+        tracking = self._track(path, trackers, self.x, self.new, forecast, self.h)
         return (
             copy(self.path, path)
             + self.step(scheme)
@@ -153,24 +195,27 @@ class PathWriter:
     def bridged(
         self, path: Sequence[str], scheme: str, noise: list[str], slots: source.Slots
     ) -> list[str]:
-        """A coarse step, then its trackers on the fine grid, along the step's Brownian bridge."""
-        size = len(self.x)
-        states, origin, (whole, partial) = path[:size], slots.take(size), slots.take(2)
-        step = noise + copy(self.x, states) + self.step(scheme) + copy(origin, self.x)
-        step += copy(states, self.new) + copy([whole, partial], [self.dw[0], 0.0])
+        """A coarse step, and then its bridged trackers on the fine grid."""
+        size, noises = len(self.x), len(self.dw)
+        states, origin = path[:size], slots.take(size)
+        whole, partial = slots.take(noises), slots.take(noises)
+        step = noise + self.advance(path, scheme, bridged_too=False) + copy(origin, self.x)
+        step += copy(whole + partial, self.dw + [0.0] * noises)
 
-        w, total, early, late, fine_h = sympy.symbols("w total early late fine_h", real=True)
-        x, scale = self.equation.states, self.equation.diffusion[:, 0]
+        # The Brownian motions' rise since the step began, and over the whole step.
+        w, total = sympy.Matrix(symbols("w", noises)), sympy.Matrix(symbols("total", noises))
+        early, late, fine_h = sympy.symbols("early late fine_h", real=True)
+        x, scale, w_after = self.equation.states, self.equation.diffusion, w + sympy.Matrix(self.dw)
         before, after = (
             x + (sympy.Matrix(self.new) - x) * share + scale * (so_far - share * total)
-            for share, so_far in ((early, w), (late, w + self.dw[0]))
+            for share, so_far in ((early, w), (late, w_after))
         )
         forecast = x + self.equation.drift * self.h + scale * w
+        trackers = [each for each in self.model.trackers if each.bridged]
         part = self.noise("at") + copy(self.path, [*origin, *path[size:]]) + copy(self.new, states)
-        part += copy([w, total], [partial, whole]) + self._track(
-            path, before, after, forecast, fine_h
-        )
-        part.append(f"{partial} = w + {self.dw[0]}")
+        part += copy([*w, *total], partial + whole)
+        part += self._track(path, trackers, before, after, forecast, fine_h)
+        part += copy(partial, w_after)
         position = "at, early, late = used + k * row, k / group, (k + 1) / group"
         return [
             *self.over_paths(step),
@@ -181,33 +226,38 @@ class PathWriter:
     def finish(self, path: Sequence[str], store: str) -> list[str]:
         outputs = {f"y{j}": parse(text, self.names) for j, text in enumerate(self.model.output)}
         stores = [
-            store.format(place=f"{j}, uint64(first + i)", value=y) for j, y in enumerate(outputs)
+            store.format(place=f"{j}, uint64(first + i)", value=f"({y} if sound else math.nan)")
+            for j, y in enumerate(outputs)
         ]
         # A payoff can hide a diverged path, as max(0, nan) does, so the state is checked too.
         outputs |= {f"c{j}": parse(text, self.names) for j, text in enumerate(self.model.checked)}
         check = source.count_broken([*self.x, *outputs])
         return self.constants.over_paths(
-            [*copy(self.path, path), *assignments(outputs), *stores, check]
+            [*copy(self.path, path), *assignments(outputs), *check, *stores]
         )
 
     def step(self, scheme: str) -> list[str]:
-        module = SCHEMES[scheme].module
-        if module not in self._steps:
-            step = importlib.import_module(f"mlsa.samplers.schemes.{module}").step
-            stepped = step(
-                self.equation, Increment(self.h, sympy.Matrix(self.dw), tuple(self.signs))
-            )
+        """The lines that set `new` from `x` and the step's noise."""
+        name = SCHEMES[scheme].module
+        if name in self._steps:
+            return self._steps[name]
+        module = importlib.import_module(f"mlsa.samplers.schemes.{name}")
+        increment = Increment(self.h, sympy.Matrix(self.dw), tuple(self.signs))
+        if SCHEMES[scheme].implicit:
+            self._steps[name] = module.lines(self.equation, increment, self.new)
+        else:
             # A state that is a factor of several terms multiplies them once.
             stepped = [
                 x + sympy.collect(new - x, x, exact=True)
-                for x, new in zip(self.x, stepped, strict=True)
+                for x, new in zip(self.x, module.step(self.equation, increment), strict=True)
             ]
-            self._steps[module] = assignments(dict(zip(map(str, self.new), stepped, strict=True)))
-        return self._steps[module]
+            self._steps[name] = assignments(dict(zip(map(str, self.new), stepped, strict=True)))
+        return self._steps[name]
 
     def _track(
         self,
         path: Sequence[str],
+        trackers: Sequence[Tracker],
         before: Sequence[sympy.Expr],
         after: Sequence[sympy.Expr],
         forecast: Sequence[sympy.Expr],
@@ -218,6 +268,6 @@ class PathWriter:
         for j, state in enumerate(model.states):
             names[state], names[f"{state}_before"] = after[j], before[j]
             names[f"{state}_forecast"] = forecast[j]
-            names[f"{state}_scale"] = self.equation.diffusion[j, 0]
-        updates = (parse(tracker.update, names) for tracker in model.trackers)
-        return assignments(dict(zip(path[len(self.x) :], updates, strict=True)))
+            names |= {f"{state}_scale{k}": b for k, b in enumerate(self.equation.diffusion[j, :])}
+        slots = dict(zip(model.trackers, path[len(self.x) :], strict=True))
+        return assignments({slots[each]: parse(each.update, names) for each in trackers})

@@ -18,6 +18,7 @@ from mlsa.kernels.blocks import spread_unknowns
 from mlsa.kernels.cache import kernel
 from mlsa.kernels.normals import fill_normals, normal_buffers
 from mlsa.kernels.streams import open_stream
+from mlsa.kernels.tilt import choose_routes, shift_normals, tilt_state, weigh
 
 
 @kernel
@@ -79,8 +80,10 @@ class Constants:
         return [f"for i in range({count}):", *indented([*self._each_path, *body])]
 
 
-def count_broken(values: Iterable[object]) -> str:
-    return f"broken += not ({' & '.join(f'(abs({value}) < math.inf)' for value in values)})"
+def count_broken(values: Iterable[object]) -> list[str]:
+    """Lines that set `sound` to whether all values are finite, and count the sample if not."""
+    finite = " & ".join(f"(abs({value}) < math.inf)" for value in values)
+    return [f"sound = {finite}", "broken += not sound"]
 
 
 def fill(template: str, **parts: int | Sequence[str]) -> str:

@@ -9,22 +9,12 @@ import numpy as np
 
 from mlsa.errors import InputError
 from mlsa.problems.custom import names
+from mlsa.problems.custom.running import RunningValue
 from mlsa.samplers.formulas.syntax import read
 from mlsa.samplers.formulas.tree import RUNNING, Node, name, number
-from mlsa.samplers.sde import SdeModel, Tracker
+from mlsa.samplers.sde import SdeModel
 
 _LARGEST = 12_000  # operations in a compiled step
-_UPDATES = {
-    "average": "{a} + h * ({x} + {x}_before) / 2",
-    "minimum": "min({a}, {x})",
-    "maximum": "max({a}, {x})",
-}
-# An extreme's derivative is that of the state when it was reached.
-_CHANGES = {
-    "average": "{da} + h * ({dx} + {dx}_before) / 2",
-    "minimum": "{da} + ({x} < {a}) * ({dx} - {da})",
-    "maximum": "{da} + ({x} > {a}) * ({dx} - {da})",
-}
 
 
 @dataclass(frozen=True)
@@ -84,20 +74,13 @@ class Typed:
     @functools.cached_property
     def model(self) -> SdeModel:
         """In positional names, so that renaming compiles nothing and no name reaches the code."""
-        places, trackers = dict(self.places), []
+        places = dict(self.places)
         initial = tuple(node.replaced(places) for node in self.initial)
-        for node in dict.fromkeys(part for output in self.output for part in output.walk()):
-            if node.kind == "call" and node.value in RUNNING:
-                state = places[node.arguments[0]].value
-                label = f"{node.value}_{state}"
-                start = number(0) if node.value == "average" else initial[int(state[1:])]
-                trackers.append(
-                    Tracker(label, start, _UPDATES[node.value].format(a=label, x=state))
-                )
-                over_time = Node(
-                    "product", None, (name(label), Node("inverse", None, (name("t"),)))
-                )
-                places[node] = over_time if node.value == "average" else name(label)
+        for node, running in self._running_values.items():
+            value, per_time = name(running.name), Node("inverse", None, (name("t"),))
+            is_average = running.kind == "average"
+            places[node] = Node("product", None, (value, per_time)) if is_average else value
+        tracked = self._running_values.values()
         tests = (
             part for output in self.output for part in output.walk() if part.kind in ("<", "<=")
         )
@@ -114,7 +97,8 @@ class Typed:
             output=tuple(node.replaced(places) for node in self.output),
             unknowns=stems["u"],
             parameters=("horizon", *stems["p"]),
-            trackers=tuple(trackers),
+            trackers=tuple(each.tracker(initial[each.index]) for each in tracked),
+            extra_normals=tuple(word for each in tracked for word in each.normals),
             checked=tuple(side.replaced(places) for side in compared if side.arguments),
         )
 
@@ -154,10 +138,24 @@ class Typed:
                     ),
                     trackers=(
                         *whole.trackers,
-                        *(_change(t, unknown, along(t.initial)) for t in model.trackers),
+                        *(
+                            each.derivative(unknown, along(model.initial[each.index]))
+                            for each in self._running_values.values()
+                        ),
                     ),
                 )
         return whole
+
+    @functools.cached_property
+    def _running_values(self) -> dict[Node, RunningValue]:
+        """Each average(x), min(x) and max(x) in the outputs."""
+        values = {}
+        for node in (part for output in self.output for part in output.walk()):
+            if node.kind == "call" and node.value in RUNNING:
+                index = int(self.places[node.arguments[0]].value[1:])
+                noises = [k for k, entry in enumerate(self.diffusion[index]) if entry != number(0)]
+                values[node] = RunningValue(node.value, index, tuple(noises))
+        return values
 
     def jumps_in_unknowns(self) -> bool:
         moving = {
@@ -176,9 +174,12 @@ class Typed:
             size(entry for row in self.diffusion for entry in row),
             len(self.diffusion[0]),
         )
-        extra = {"euler": 0, "ri6": 2 * size(self.drift) + 5 * noise * min(noises, 8)}.get(
-            scheme, 3 * noise * noises
-        )
+        extra = {
+            "euler": 0,
+            "tamed-euler": 0,
+            "implicit-euler": 3 * size(self.drift) + len(self.drift) ** 3 // 3,
+            "ri6": 2 * size(self.drift) + 5 * noise * min(noises, 8),
+        }.get(scheme, 3 * noise * noises)
         total = (size(self.dynamics) + extra + size(self.output)) * (
             1 + 3 * len(self.steering) * derivatives
         )
@@ -188,17 +189,6 @@ class Typed:
                 f" and at most {_LARGEST:,} can be compiled. Simplify"
                 f" them{', or use euler' * (scheme != 'euler')}."
             )
-
-
-def _change(tracker: Tracker, unknown: str, initial: Node) -> Tracker:
-    kind, state = tracker.name.split("_")
-    words = {
-        "a": tracker.name,
-        "x": state,
-        "da": f"{tracker.name}_{unknown}",
-        "dx": f"{state}_{unknown}",
-    }
-    return Tracker(words["da"], initial, _CHANGES[kind].format(**words))
 
 
 def is_additive(model: Any) -> bool:

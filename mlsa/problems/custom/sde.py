@@ -128,7 +128,7 @@ class CustomSde(sde.SdeProblem, Posed):
 
     def _usual_bias_rate(self) -> float | None:
         extremes = any(not t.name.startswith("average") for t in self._typed.model.trackers)
-        return 0.5 if extremes else SCHEMES[self.scheme].weak_order
+        return 1 if extremes else SCHEMES[self.scheme].weak_order
 
     def _sampler_of(self, view: View, mixing: np.ndarray | None = None) -> LevelSampler:
         typed, values = self._typed, dict[str, Any]()
@@ -167,7 +167,7 @@ class CustomSde(sde.SdeProblem, Posed):
 
     def _built(self, model: SdeModel, values: dict[str, Any]) -> LevelSampler:
         own = {f"p{j}": value for j, value in enumerate(self.parameters.values())}
-        smooth = is_additive(model) or (self.scheme != "euler" and self._commutative)
+        smooth = is_additive(model) or (SCHEMES[self.scheme].corrects_noise and self._commutative)
         rates = LevelRates(
             SCHEMES[self.scheme].weak_order, 2 if smooth or SCHEMES[self.scheme].antithetic else 1
         )

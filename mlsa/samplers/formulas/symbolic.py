@@ -46,6 +46,26 @@ class Size(sympy.Function):
         return Where(a, 0, -1, 1) * a.diff(symbol)
 
 
+# SymPy's own hyperbolic functions decide whether they are real by expanding their argument, which
+# takes minutes for nested roots. These have the same names, so they print in the same way.
+class sinh(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return cosh(*self.args)
+
+
+class cosh(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sinh(*self.args)
+
+
+class tanh(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return 1 - self**2
+
+
+_PLAIN_FUNCTIONS = {"abs": Size, "sinh": sinh, "cosh": cosh, "tanh": tanh}
+
+
 def parse(formula: str | Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
     return _build(read(formula, names) if isinstance(formula, str) else formula, names)
 
@@ -94,7 +114,7 @@ def _applied(node: Node, parts: list[sympy.Expr]) -> sympy.Expr:
             return Where(*parts[::-1], 0, 1)
         case _, "max" | "min":
             return _paired(Larger if node.value == "max" else Smaller, parts)
-    return (Size if node.value == "abs" else getattr(sympy, node.value))(*parts)
+    return (_PLAIN_FUNCTIONS.get(node.value) or getattr(sympy, node.value))(*parts)
 
 
 def _paired(function: Any, parts: list[sympy.Expr]) -> sympy.Expr:

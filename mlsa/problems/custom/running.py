@@ -1,0 +1,74 @@
+"""average(x), min(x) and max(x) of a state's path, as the trackers that a kernel keeps."""
+
+from dataclasses import dataclass
+
+from mlsa.samplers.formulas.tree import Node, number
+from mlsa.samplers.sde import Tracker
+
+
+@dataclass(frozen=True)
+class RunningValue:
+    """An average is the trapezoid sum. An extreme is that of the continuous path.
+
+    Between two grid points the path is taken to be a Brownian bridge, whose extreme has a known
+    law and is drawn from it. The extreme of the grid points alone would have a bias of order √h.
+    """
+
+    kind: str  # average, minimum or maximum
+    index: int  # of the state
+    noises: tuple[int, ...]  # the Brownian motions that move the state
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}_{self._state}"
+
+    @property
+    def normals(self) -> tuple[str, ...]:
+        """A bridge needs two in each step: the sum of their squares is -2 log of a uniform."""
+        return (f"{self.name}_u", f"{self.name}_v") if self._bridged else ()
+
+    def tracker(self, initial_state: Node) -> Tracker:
+        x = self._state
+        if self.kind == "average":
+            return Tracker(self.name, number(0), f"{self.name} + h * ({x} + {x}_before) / 2")
+        update = f"{self.kind[:3]}({self.name}, {self._extreme})"
+        return Tracker(self.name, initial_state, update, self._bridged)
+
+    def derivative(self, unknown: str, initial_change: Node) -> Tracker:
+        """In an unknown. The model holds the state's own derivative as a further state."""
+        own, dx = f"{self.name}_{unknown}", f"{self._state}_{unknown}"
+        if self.kind == "average":
+            return Tracker(own, number(0), f"{own} + h * ({dx} + {dx}_before) / 2")
+        change = dx
+        if self._bridged:
+            widening = f"{self._spread(dx)} / (sqrt({self._spread(self._state)}) + 1e-150)"
+            change = f"({dx}_before + {dx} {self._sign} {widening}) / 2"
+        # An extreme's derivative is that of the interval in which it was reached.
+        is_new = f"{self._extreme} {'<' if self.kind == 'minimum' else '>'} {self.name}"
+        update = f"{own} + ({is_new}) * ({change} - {own})"
+        return Tracker(own, initial_change, update, self._bridged)
+
+    @property
+    def _state(self) -> str:
+        return f"s{self.index}"
+
+    @property
+    def _bridged(self) -> bool:
+        return self.kind != "average" and bool(self.noises)
+
+    @property
+    def _sign(self) -> str:
+        return "-" if self.kind == "minimum" else "+"
+
+    @property
+    def _extreme(self) -> str:
+        """Over one interval."""
+        x = self._state
+        bridge = f"({x}_before + {x} {self._sign} sqrt({self._spread(x)})) / 2"
+        return bridge if self._bridged else x
+
+    def _spread(self, other: str) -> str:
+        """The square in the bridge's extreme; with the state's derivative, half its derivative."""
+        x, squares = self._state, " + ".join(f"{normal}^2" for normal in self.normals)
+        rate = " + ".join(f"{x}_scale{k} * {other}_scale{k}" for k in self.noises)
+        return f"(({x} - {x}_before) * ({other} - {other}_before) + h * ({rate}) * ({squares}))"
