@@ -132,7 +132,4 @@ def test_solve_and_show():
     unsolved = run("solve", "newsvendor", "--set", "problem.upper=70", "--tolerance", "0.1")
     assert unsolved.returncode == 1
     assert "No root was found" in unsolved.stdout
-    assert (
-        "3 of 3 replications"
-        in run("show", ROOT / "tests/experiments/released/study-1.json").stdout
-    )
+    assert "3 of 3 replications" in run("show", ROOT / "tests/released/study-1.json").stdout

@@ -51,7 +51,7 @@ def test_a_title_stays_text_in_a_csv_file():
     assert [row[0] for row in rows] == ["run", f"'{HOSTILE}", f"'{HOSTILE}"]
 
 
-RELEASED = Path(__file__).parent / "released" / "study-1.json"
+RELEASED = Path(__file__).parents[1] / "released" / "study-1.json"
 
 
 def test_a_study_of_the_first_release_opens_and_runs_to_the_same_numbers():
