@@ -181,12 +181,12 @@ def test_both_criteria_have_their_complexity(problem, estimator, squares, optima
     ],
 )
 def test_the_gaps_bound_covers_it(problem, candidate, estimator):
-    method = mlsa.OptimalityGap(candidate=candidate, estimator=estimator, tolerances=[0.2])
+    method = mlsa.OptimalityGap(candidate=candidate, estimator=estimator, tolerances=[0.15])
     study = mlsa.study(problem, method, replications=200)
     [row] = study.table.itertuples()
     assert row.covered >= 0.9
     assert row.upper_bound < 2 * study.reference[0]  # so that it is no empty promise
-    assert row.error < 1.3 * 0.2
+    assert row.error < 0.15
 
 
 def test_a_distant_candidates_gap_gets_the_levels_that_its_own_bias_needs():

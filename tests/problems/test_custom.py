@@ -122,12 +122,12 @@ def test_every_fitting_method_runs_on_a_python_sampler(task):
     settings, point = TASKS[task]
     problem = CustomSampler(function=decay, task=task, coarsest_cost=4, broadcasts=True, **settings)
     for name in fitting_methods(problem):
-        size = {"steps": 40} if "steps" in METHODS[name].declared() else {"tolerances": [0.04]}
+        size = {"steps": 40} if "steps" in METHODS[name].declared() else {"tolerances": [0.015]}
         study = mlsa.study(problem, METHODS[name](**size), replications=4, budget=1e8)
         assert study.replications.finished == 4
         if name != "optimality-gap":
             found = study.estimate if study.minimiser is None else study.minimiser
-            assert found == pytest.approx(point, abs=0.1), name
+            assert found == pytest.approx(point, abs=0.05), name
 
 
 def test_a_samplers_own_errors_are_told():

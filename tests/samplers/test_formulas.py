@@ -69,19 +69,24 @@ def test_anything_else_is_refused(text, message):
         parse(text, NAMES)
 
 
-@settings(max_examples=400)
-@given(
-    st.text()
-    | st.lists(st.sampled_from([*"x19.e+-*/^(),<² ", "**", "exp", "max", "σ"])).map("".join)
-)
-def test_any_text_is_a_formula_or_is_refused(text):
-    try:
-        node = read(text, NAMES)
-        expression = parse(node, NAMES)
-    except InputError:
-        return
-    assert expression.free_symbols <= {X, Y}
-    assert typeset(node).count("{") == typeset(node).count("}")
+def test_any_text_is_a_formula_or_is_refused():
+    symbols = st.sampled_from([*"x19.e+-*/^(),<² ", "**", "exp", "max", "σ"])
+    accepted = []
+
+    @settings(max_examples=400)
+    @given(st.text() | st.lists(symbols).map("".join))
+    def check(text):
+        try:
+            node = read(text, NAMES)
+            expression = parse(node, NAMES)
+        except InputError:
+            return
+        accepted.append(text)
+        assert expression.free_symbols <= {X, Y}
+        assert typeset(node).count("{") == typeset(node).count("}")
+
+    check()
+    assert accepted, "Every text was refused, so no formula was checked."
 
 
 def _grown(parts):
