@@ -2,14 +2,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: app test bounds lint bench reproduce
+.PHONY: app test test-all bounds lint bench reproduce
 
 app: $(VENV)/.app
 	$(BIN)/mlsa app $(ARGS)
 
 test: $(VENV)/.dev $(VENV)/.browser
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: $(VENV)/.dev $(VENV)/.browser
+	$(PYTEST) $(ARGS)
 
 bounds: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --quiet tests/kernels/test_bounds.py

@@ -1,4 +1,4 @@
-"""Walk every problem, scheme, payoff and method. The tests run one problem a method."""
+"""Walk every problem, scheme, payoff and method. The tests walk the default schemes only."""
 
 import collections
 import sys

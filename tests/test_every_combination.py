@@ -1,8 +1,9 @@
-"""The registry as a whole. benchmarks/walk.py runs every problem, scheme and payoff."""
+"""The registry as a whole. benchmarks/walk.py adds every scheme and payoff."""
 
 import json
 import math
 import os
+import re
 
 import numpy as np
 import pytest
@@ -33,6 +34,16 @@ def test_every_method_refuses_the_problems_of_another_kind_with_a_reason():
 def test_defaults_move_toward_the_reference(method):
     problems = (each for each, own in combinations(every_scheme=False) if own == method)
     assert walk(next(each for each in problems if fits(each, method)), method).startswith("ran")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    [pair for pair in combinations(every_scheme=False) if fits(*pair)],
+    ids=lambda part: part if isinstance(part, str) else part["name"],
+)
+def test_defaults_move_toward_the_reference_on_every_problem_that_fits(problem, method):
+    assert walk(problem, method).startswith("ran")
 
 
 # Each other scheme or payoff would compile, and the last two multiply the time but not the cost.
@@ -73,26 +84,49 @@ def fitting_pairs():
 
 
 @fitting_pairs()
-@settings(max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))
-@given(data=st.data(), steps=st.integers(1, 12), replications=st.sampled_from([1, 2, 25]))
-def test_any_declared_values_run_to_strict_json_or_are_refused(
-    problem, method, data, steps, replications
-):
-    size = {"steps": steps} if "steps" in method.declared() else {}
-    replications = min(replications, 2) if "starts" in method.declared() else replications
-    tables = {
-        "problem": data.draw(settings_of(problem)),
-        "method": data.draw(settings_of(method)) | size,
-    }
+def test_any_declared_values_run_to_strict_json_or_are_refused(problem, method):
+    ran = []
+
+    @settings(max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))
+    @given(
+        settings_of(problem), settings_of(method), st.integers(1, 12), st.sampled_from([1, 2, 25])
+    )
+    def check(problem_table, method_table, steps, replications):
+        size = {"steps": steps} if "steps" in method.declared() else {}
+        tables = {
+            "problem": problem_table,
+            "method": method_table | size,
+            "replications": min(replications, 2) if "starts" in method.declared() else replications,
+            "budget": 2e7,
+        }
+        try:
+            experiment, study = run_within_budget(tables)
+        except mlsa.InputError as refusal:
+            refused = str(refusal)
+            assert "problem." in refused or "method." in refused or "budget" in refused
+            return
+        ran.append(tables)
+        assert_sound(experiment, study)
+
+    check()
+    assert ran, "Every example was refused, so no result was checked."
+
+
+def run_within_budget(tables):
+    """Many default tolerances cost more than the test's budget. The refusal names larger ones."""
+    experiment = mlsa.Experiment.from_dict(tables)
     try:
-        experiment = mlsa.Experiment.from_dict(
-            tables | {"replications": replications, "budget": 2e7}
-        )
-        study = experiment.run()
+        return experiment, experiment.run()
     except mlsa.InputError as refusal:
-        refused = str(refusal)
-        assert "problem." in refused or "method." in refused or "budget" in refused
-        return
+        if not (advice := re.search(r"use tolerances = (\[.*?\])", str(refusal))):
+            raise
+    method = tables["method"] | {"tolerances": json.loads(advice[1])}
+    experiment = mlsa.Experiment.from_dict(tables | {"method": method})
+    return experiment, experiment.run()
+
+
+def assert_sound(experiment, study):
+    method, replications = experiment.method, experiment.options.replications
     result = json.loads(to_json(report(experiment, study)))
     counts = result["replications"]
     assert counts["finished"] + counts["diverged"] + counts["over_budget"] == replications

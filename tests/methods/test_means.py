@@ -151,17 +151,26 @@ def test_every_sample_is_counted(method, monkeypatch):
     assert mlsa.study(NonlinearSde(), method, replications=1).table.cost[0] == sum(drawn)
 
 
-def test_ri6_on_the_finest_level_saves_on_the_nonlinear_equation_and_not_with_little_noise():
-    def compare(problem, tolerance):
-        method = ACCELERATED.replace(tolerances=[tolerance], cost_unit="evaluations")
-        methods = method, method.replace(finest_scheme="same")
-        return tuple(mlsa.study(problem, each, replications=30) for each in methods)
+def with_and_without_ri6(problem, tolerance):
+    method = ACCELERATED.replace(tolerances=[tolerance], cost_unit="evaluations")
+    methods = method, method.replace(finest_scheme="same")
+    return tuple(mlsa.study(problem, each, replications=30) for each in methods)
 
-    fast, plain = compare(NonlinearSde(), 4**-3)
+
+def test_ri6_on_the_finest_level_saves_on_the_nonlinear_equation():
+    fast, plain = with_and_without_ri6(NonlinearSde(), 4**-3)
     assert plain.table.cost[0] / fast.table.cost[0] >= 1.8
     assert fast.table.error_low[0] < 4**-3
     assert "saves a factor of" in saving_text(("a", "b"), (fast, plain))[0]
-    assert "saves a factor" not in saving_text(("a", "b"), compare(LinearSde(), 4**-4))[0]
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [LinearSde(), pytest.param(NoncommutativeSde(), marks=pytest.mark.slow)],
+    ids=lambda problem: problem.name,
+)
+def test_ri6_on_the_finest_level_does_not_save_with_little_noise(problem):
+    assert "saves a factor" not in saving_text(("a", "b"), with_and_without_ri6(problem, 4**-4))[0]
 
 
 @pytest.mark.parametrize(

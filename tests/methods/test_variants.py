@@ -297,17 +297,26 @@ def test_optimal_settings_meet_the_theorem_at_the_cost_of_a_mean(problem, power,
     assert predict_at(best.setup, POINTWISE, gain_exponent=1.3).error is None
 
 
-@pytest.mark.parametrize(
-    "name",
-    sorted(n for n in set(APPROXIMATION.presets) - OUT_OF_REACH if not n.startswith("custom")),
-)
-def test_each_preset_agrees_or_cut_short_does_not_disagree(preset_study, name):
-    """A long one gets the fewest replications that the judge trusts. The benchmark runs all."""
-    experiment = mlsa.load(name)
+def is_long(preset):
+    experiment = mlsa.load(preset)
     unknowns = np.size(experiment.problem.filled().probe()[1])
-    if design_of(experiment).cost * unknowns <= 1e9:
-        assert {slope.verdict for slope in preset_study(name).slopes.values()} == {"agrees"}
-        return
+    return design_of(experiment).cost * unknowns > 1e9
+
+
+PRESETS = sorted(n for n in set(APPROXIMATION.presets) - OUT_OF_REACH if not n.startswith("custom"))
+LONG_PRESETS = [name for name in PRESETS if is_long(name)]
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=pytest.mark.slow) if n in LONG_PRESETS else n for n in PRESETS]
+)
+def test_each_preset_agrees(preset_study, name):
+    assert {slope.verdict for slope in preset_study(name).slopes.values()} == {"agrees"}
+
+
+@pytest.mark.parametrize("name", LONG_PRESETS)
+def test_a_long_preset_cut_short_does_not_disagree(name):
+    """It gets the fewest replications that the judge trusts."""
     study = mlsa.load(name, {"replications": 50}).run()
     assert (study.replications.finished, study.slopes["cost"].verdict) == (50, "agrees")
     assert {slope.verdict for slope in study.slopes.values()} <= {"agrees", "inconclusive"}

@@ -5,10 +5,11 @@ import pytest
 from playwright.sync_api import expect
 
 from mlsa.experiments.files import preset_path
-from tests.support.browsing import enter, finished, run
+from tests.support.browsing import enter, finished, press, run
 from tests.support.processes import server
 
 pytestmark = pytest.mark.browser
+FULL_SIZE_MILLISECONDS = 600_000  # the wait for a whole preset, which a slow processor needs
 
 
 def test_a_deep_link_on_a_first_start_runs_draws_live_and_stops(page, tmp_path):
@@ -70,6 +71,34 @@ def test_the_levels_and_estimators_pages_draw_their_charts(page, address):
         for chart in charts:
             point = page.locator(f".st-key-{chart} .mark-symbol.role-mark path").first
             expect(point).to_be_in_viewport()
+
+
+@pytest.mark.slow
+def test_the_estimators_page_draws_its_default_preset_at_full_size(page, address):
+    page.goto(f"{address}/estimators")
+    preset = page.get_by_role("combobox", name="Preset")
+    expect(preset).to_have_value(re.compile("regime"))
+    press(page, "Run")
+    expect(page.locator(".st-key-status")).to_contain_text(
+        "Finished", timeout=FULL_SIZE_MILLISECONDS
+    )
+    expect(page.get_by_text("saves a factor of")).to_be_visible()
+    expect(preset).to_have_value(re.compile("regime"))
+    for chart in ("compare-error", "compare-complexity"):
+        point = page.locator(f".st-key-{chart} .mark-symbol.role-mark path").first
+        expect(point).to_be_in_viewport()
+
+
+@pytest.mark.slow
+def test_a_gain_that_was_just_typed_shows_in_the_measured_slope(page, address):
+    page.goto(f"{address}/stochastic-approximation")
+    expect(page.locator(".st-key-status")).to_contain_text("Estimated")
+    page.get_by_role("spinbutton", name="Gain", exact=True).fill("0.1")
+    page.get_by_role("button", name="Run", exact=True).click(delay=700)
+    expect(page.locator(".st-key-status")).to_contain_text(
+        "Finished", timeout=FULL_SIZE_MILLISECONDS
+    )
+    expect(page.locator(".st-key-slope-error")).to_contain_text("measured −0.5")
 
 
 def test_a_slow_click_on_run_takes_the_value_that_was_just_typed(page, address):
