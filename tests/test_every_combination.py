@@ -130,7 +130,9 @@ def assert_sound(experiment, study):
     result = json.loads(to_json(report(experiment, study)))
     counts = result["replications"]
     assert counts["finished"] + counts["diverged"] + counts["over_budget"] == replications
-    assert all(math.isfinite(row["error"]) and row["cost"] > 0 for row in result["table"])
+    measured = study.reference is not None or len(study.trajectories) > 1
+    for row in result["table"]:
+        assert (row["error"] is not None, row["cost"] > 0) == (measured, True)
     assert "nan" not in " ".join(result["notes"]).lower().split()
     for name in topic_of(method.name).figures:
         if FIGURES[name].fits(study._design):

@@ -102,10 +102,7 @@ def print_levels(levels: Levels) -> None:
     console.print(f"Levels of {levels.problem.name}, in {levels.seconds:.1f} s")
     formats = {"level": "d", "samples": ",d", "mean": ".4g", "variance": ".4g", "kurtosis": ",.1f"}
     formats |= {"cost": ",.0f", "check": ".2f"}
-    cells = (
-        ["" if math.isnan(x) else format(x, form) for x in table[key]]
-        for key, form in formats.items()
-    )
+    cells = ([wording.cell_text(x, form) for x in table[key]] for key, form in formats.items())
     console.print(_table(list(formats), zip(*cells, strict=True), "right"))
     rows = [
         (f"{name} {SYMBOLS[name]}", f"{rate.declared:g}", *_measured(rate))
@@ -166,7 +163,7 @@ def _rows(study: Study, axis: str) -> Sequence[Sequence[str]]:
     return [
         (
             f"{points[i]:,.12g}",
-            f"{error[i]:.3e}",
+            wording.cell_text(error[i], ".3e"),
             "" if math.isnan(low[i]) else f"{low[i]:.2e} to {high[i]:.2e}",
             "" if math.isnan(local[i]) else wording.signed(local[i]),
             f"{cost[i]:,.0f}",

@@ -103,7 +103,10 @@ class Study:
 
     @property
     def table(self) -> "pandas.DataFrame":
-        """A row a checkpoint: the error with its 95% band, and the mean cost of a replication."""
+        """A row a checkpoint: the error with its 95% band, and the mean cost of a replication.
+
+        The error is NaN for a single replication without a reference.
+        """
         import pandas  # slow to import
 
         return pandas.DataFrame(self._columns)
@@ -191,7 +194,14 @@ class Study:
                 "No replication has finished. The table shows how far"
                 f" {self._curves.replications} of them came."
             )
-        if self.reference is None:
+        if self._curves.error_is_missing:
+            remedy = "Use at least 2 replications."
+            notes.append(
+                "The error is missing: without a reference value it is the spread between"
+                " replications, and a single one has no spread."
+                f" {remedy if counts.requested == 1 else 'A second one must finish.'}"
+            )
+        elif self.reference is None:
             notes.append(
                 "There is no reference value, so the error is the spread between replications,"
                 " which cannot see bias."

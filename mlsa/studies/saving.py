@@ -24,8 +24,10 @@ def saving_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tuple[s
     else:
         judgement = f"saves a factor of {factor:.3g}{limits} over"
     tolerance = studies[0]._design.plan.points[-1]
-    return (
-        f"At ε = {tolerance:.3g}, {names[0]} {judgement} {names[1]}.",
+    errors = (
         f"Their errors are {ours.error[-1] / tolerance:.2f} ε and"
-        f" {theirs.error[-1] / tolerance:.2f} ε.",
+        f" {theirs.error[-1] / tolerance:.2f} ε."
     )
+    if ours.error_is_missing or theirs.error_is_missing:
+        errors = "Without a reference, their errors need at least 2 replications."
+    return (f"At ε = {tolerance:.3g}, {names[0]} {judgement} {names[1]}.", errors)

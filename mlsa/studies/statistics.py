@@ -30,6 +30,11 @@ class Curves:
     carriers: np.ndarray  # in effect, how many replications tell the powers' variance
     bias: np.ndarray  # the distance of the mean estimate from the reference
 
+    @property
+    def error_is_missing(self) -> bool:
+        """Whether there is neither a reference nor a second replication to measure from."""
+        return bool(np.isnan(self.error).any())
+
     def interval(self, resampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """95% limits along the first axis.
 
@@ -54,7 +59,10 @@ def inside_ball(record: Record, radius: float, first_row: int) -> np.ndarray:
 def summarise(
     record: Record, reference: np.ndarray | None, options: Options, first_row: int
 ) -> Curves:
-    """Without a reference, the error is the spread. `first_row` is where the window begins."""
+    """Without a reference, the error is the spread, and NaN for a single replication.
+
+    `first_row` is where the window begins.
+    """
     estimates, costs, excursions = record.estimates, record.costs, record.excursions
     count, moment = len(estimates), options.moment
     if count == 0:
@@ -62,8 +70,8 @@ def summarise(
         return Curves(0, nothing, nothing, table, table, table, *[nothing] * 4)
     mean = estimates.mean(axis=0)
     distances = np.linalg.norm(estimates - (mean if reference is None else reference), axis=2)
-    if reference is None and count > 1:
-        distances *= math.sqrt(count / (count - 1))
+    if reference is None:
+        distances *= math.sqrt(count / (count - 1)) if count > 1 else math.nan
     if options.error == "supremum":
         later = np.maximum.accumulate(excursions[:, :0:-1, 1], axis=1)[:, ::-1]
         distances[:, :-1] = np.maximum(distances[:, :-1], later)

@@ -172,6 +172,8 @@ class _Case:
 
     def _why_no_slope(self) -> str:
         inside = self.design.in_window
+        if self.name != "cost" and self.curves.error_is_missing:
+            return "One replication without a reference has no error to fit."
         if inside.sum() < 2:
             return f"A slope needs two points in the window. {self.design.plan.advice.longer}."
         if len(self.curves.error) <= inside.nonzero()[0][-1]:

@@ -91,11 +91,16 @@ def vector_text(values: np.ndarray | None) -> str:
     return f"({text})" if len(values) > 1 else text
 
 
+def cell_text(value: float, form: str) -> str:
+    """A number in a table, where a missing one is blank."""
+    return "" if math.isnan(value) else format(value, form)
+
+
 def own_table(study: Study) -> tuple[list[str], list[list[str]]]:
     """Headings and rows of a study of optimal values, or of gaps."""
     table = study._columns
     shown = {name: style for name, style in _OWN_COLUMNS.items() if name in table}
-    cells = ([format(x, form) for x in table[name]] for name, (_, form) in shown.items())
+    cells = ([cell_text(x, form) for x in table[name]] for name, (_, form) in shown.items())
     return [heading for heading, _ in shown.values()], list(map(list, zip(*cells, strict=True)))
 
 

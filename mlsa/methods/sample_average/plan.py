@@ -102,7 +102,7 @@ class ValuePlan(_SamplePlan):
             "h": np.median(record.details[..., FINEST], axis=0),
             "value": values.mean(axis=0),
         }
-        columns["variance"] = values.var(axis=0)
+        columns["variance"] = values.var(axis=0) * (1.0 if len(values) > 1 else math.nan)
         if self.reference is not None:
             columns["bias"] = columns["value"] - self.reference[0]
             misses = abs(values - self.reference[0]) > self.points[: values.shape[1]]

@@ -62,6 +62,7 @@ def _own(design: Design | LevelDesign, result: Study | Levels | None) -> dict[st
             facts[f"{name}.{field}"] = getattr(fits[name], own) if fits else None
     for column in columns:
         values = result._columns[column].tolist() if result else []
+        values = [None if math.isnan(value) else value for value in values]
         facts |= {f"{end}.{column}": values[row] if values else None for end, row in _ENDS.items()}
         known = values and values[0] and values[-1]
         facts[f"growth.{column}"] = values[-1] / values[0] if known else None
