@@ -18,6 +18,8 @@ from mlsa.settings import Settings, named_kinds
 
 BATCH = 128  # replications that run together as vector lanes, where a step is a single sample
 SKETCHED = 6  # replications
+# The costliest of 100 adaptive multilevel estimates takes up to this many times its forecast.
+_HEADROOM = 5.0
 
 
 class Status(enum.IntEnum):
@@ -111,6 +113,11 @@ class Plan(ABC):
     @property
     def cost(self) -> float:
         return self.forecast()[0]
+
+    @property
+    def headroom(self) -> float:
+        """The factor by which a replication may pass the forecast; 1 if the cost is exact."""
+        return _HEADROOM
 
     @property
     def batch(self) -> int:

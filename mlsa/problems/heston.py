@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from mlsa.errors import rounded_down, told_apart
 from mlsa.problems import sde
 from mlsa.problems.base import MeanProblem, MeanTask
 from mlsa.samplers.levels import LevelRates
@@ -78,12 +79,14 @@ class Heston(sde.SdeProblem, MeanProblem):
 
     def _feller(self) -> str:
         noise, pull = self.volatility_of_variance**2, 2 * self.speed * self.mean_variance
-        if noise <= pull:
+        if noise <= pull * (1 + 1e-12):  # on the edge, rounding must not break the condition
             return ""
+        left, right = told_apart(noise, pull, 3)
         return (
-            f"The Feller condition is broken (ξ² = {noise:.3g} > 2κv̄ = {pull:.3g}): the variance"
-            " reaches zero, where the square root is not smooth, so the true rates can be far below"
-            f" the declared ones. A volatility_of_variance below {math.sqrt(pull):.3g} restores it."
+            f"The Feller condition is broken (ξ² = {left} > 2κv̄ = {right}): the variance reaches"
+            " zero, where the square root is not smooth, so the true rates can be far below the"
+            " declared ones. A volatility_of_variance of at most"
+            f" {rounded_down(math.sqrt(pull), 3):g} restores it."
         )
 
 

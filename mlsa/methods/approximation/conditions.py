@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from mlsa.errors import rounded_up
 from mlsa.methods.approximation import schedule as counts
 from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.base import Measure
@@ -14,6 +15,11 @@ PAPER, TALK = "Dereich and Müller-Gronbach", "Dereich's talk (2016)"
 
 def is_biased(schedule: counts.Schedule) -> bool:
     return not schedule.exact and schedule.kind != counts.RANDOMISED
+
+
+def reaching(exponent: float) -> float:
+    """A short number that is at least this exponent, within the slack."""
+    return rounded_up(round(exponent, 10), 3)
 
 
 def source_of(setup: Setup, measure: Measure) -> str:
@@ -40,7 +46,7 @@ def conditions_of(setup: Setup, measure: Measure) -> tuple[Condition, ...]:
     conditions = [_at_least("r2", r2, "0", 0)]
     conditions += (_averaged if recursion.averaged else _plain)(setup, measure, rate)
     if is_biased(schedule):
-        formula = f"({1 if recursion.averaged else 'r1'} + r2)/2 = {rate:g}"
+        formula = f"({1 if recursion.averaged else 'r1'} + r2)/2 = {reaching(rate):g}"
         conditions.append(_at_least("b", schedule.bias_exponent, formula, rate))
     if schedule.last_weight > 1:
         conditions.append(Condition("a bias that expands in powers of h^α", task.smooth_bias))
@@ -90,9 +96,9 @@ def _averaged(setup: Setup, measure: Measure, rate: float) -> Iterator[Condition
     recursion, r2 = setup.recursion, setup.schedule.noise_exponent
     r1 = recursion.gain_exponent
     yield Condition(f"0 < r1 < 1 (here {r1:g})", 0 < r1 < 1)
-    yield _at_least("r3", recursion.weight_exponent, f"r2/2 = {r2 / 2:g}", r2 / 2)
+    yield _at_least("r3", recursion.weight_exponent, f"r2/2 = {reaching(r2 / 2):g}", r2 / 2)
     if not setup.task.linear:
-        yield _at_least("r1 + r2", r1 + r2, f"(1 + r2)/2 = {rate:g}", rate)
+        yield _at_least("r1 + r2", r1 + r2, f"(1 + r2)/2 = {reaching(rate):g}", rate)
     if setup.task.domain.bounded and not recursion.extended and measure.kind != "local":
         yield Condition("the extension, and not a projection", False)
     if setup.schedule.noise_decay:

@@ -8,6 +8,7 @@ from mlsa.methods.approximation import schedule as counts
 from mlsa.methods.approximation.setup import Setup, bias_rate_of
 from mlsa.problems.base import RootTask
 
+LARGEST_EXPONENT = 10
 _LADDER = (1, 2, 5, 10, 20, 30, 50, 100, 200, 300, 500, 1000, 2000, 3000, 5000, 10_000)
 _DEFAULT_COST = 5e6  # of one replication, where the number of steps is left out
 _LARGEST_GAIN = 1e12
@@ -77,7 +78,7 @@ def _fixed_exponents(task: RootTask, given: dict[str, Any]) -> dict[str, float]:
             f"method.noise_exponent = {r2:g} does not fit the fixed schedule, in which"
             f" bias_exponent = {b:g} makes it {b * ratio:g}. Give only one of the two, at least 0."
         )
-    if max(b, b * ratio) > 10:
+    if max(b, b * ratio) > LARGEST_EXPONENT:
         raise InputError(
             f"The fixed schedule would have method.bias_exponent = {b:g} and noise_exponent ="
             f" {b * ratio:g}, but neither may pass 10. Lower the one that you gave."

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numba
@@ -38,6 +39,12 @@ class ApproximationPlan(Plan):
 
     setup: Setup
     predicted: tuple[float, float]
+
+    @property
+    def headroom(self) -> float:
+        schedule = self.setup.schedule
+        random_cost = schedule.grows or schedule.kind == counts.RANDOMISED
+        return super().headroom if random_cost else 1.0
 
     @property
     def batch(self) -> int:
@@ -112,7 +119,7 @@ class ApproximationPlan(Plan):
         lanes = Lanes.at(starts, setup.watched, setup.steps if setup.truncation else 0)
         sampler, arguments = setup.task.sampler, self._arguments(key, budget, lanes, record)
         large = None if setup.one_sample else LargeSteps(sampler, arguments)
-        cursor, remedy = lanes.cursors[0], self._against_runaway()
+        cursor, remedy = lanes.cursors[0], self._against_runaway
         while True:
             before, rows = cursor["work"], cursor["rows"]
             with self.pace.timing() as timed:
@@ -151,9 +158,10 @@ class ApproximationPlan(Plan):
             status = Status.FINISHED
         return Progress(rows, float(lanes.ledger[COST, lane]), status, cause)
 
+    @cached_property
     def _against_runaway(self) -> str:
         if self.setup.task.attraction < 0:
             return self.prediction.reason
         rate = -self.prediction.error.slope if self.prediction.error else 0.0
-        remedy = overshoot_remedy(self.setup.task, self.setup.recursion, rate, int(self.window[0]))
+        remedy = overshoot_remedy(self.setup.task, self.setup.recursion, rate, self.window)
         return f"The likely cause is that steps overshoot. {remedy}"

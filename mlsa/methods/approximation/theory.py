@@ -4,11 +4,19 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from mlsa.errors import rounded_down
 from mlsa.methods.approximation import schedule as counts
-from mlsa.methods.approximation.conditions import SLACK, conditions_of, is_biased, source_of
+from mlsa.methods.approximation.conditions import (
+    SLACK,
+    conditions_of,
+    is_biased,
+    reaching,
+    source_of,
+)
 from mlsa.methods.approximation.cost_rate import cost_rate
+from mlsa.methods.approximation.defaults import LARGEST_EXPONENT, noise_per_bias
 from mlsa.methods.approximation.setup import Setup
-from mlsa.methods.approximation.transients import transient, working_gain
+from mlsa.methods.approximation.transients import larger_gain, transient
 from mlsa.methods.base import Measure
 from mlsa.methods.prediction import Prediction, Rate, Standing
 from mlsa.problems.base import RootTask
@@ -103,7 +111,7 @@ def _error_terms(setup: Setup) -> list[_Term]:
     if is_biased(schedule) and not schedule.noise_decay:
         note = (
             f"In the long run the bias limits the rate, to b = {b:g} where the noise would allow"
-            f" {noise:g}. Raise bias_exponent to {noise:g}."
+            f" {noise:g}. {_less_bias(setup, noise)}"
         )
         terms.append(_Term(b, _BIAS, note if noisy else ""))
     if r1 == 1:
@@ -112,7 +120,7 @@ def _error_terms(setup: Setup) -> list[_Term]:
             f"The gain is too small: gain · λ = {recursion.gain:.4g} · {task.attraction:.4g} ="
             f" {pull:.4g} is below {needed:g}, so the start is forgotten more slowly than the noise"
             f" falls. The edge is at gain {needed / task.attraction:.4g}; try"
-            f" {working_gain(task, recursion, needed, 1):.2g}."
+            f" {larger_gain(task, recursion, needed)}."
         )
         terms.append(
             _Term(
@@ -129,10 +137,28 @@ def _error_terms(setup: Setup) -> list[_Term]:
     if recursion.averaged and noisy and not task.linear:
         note = (
             "The curvature of f limits the rate: iterates scatter so widely that their mean is off"
-            f" the root, and averaging cannot remove that. Raise r1 + r2 to {noise:g}."
+            " the root, and averaging cannot remove that. Raise gain_exponent to"
+            f" {reaching(noise - r2):g}."
         )
         terms.append(_Term(r1 + r2, _CURVATURE, note))
     return terms
+
+
+def _less_bias(setup: Setup, noise: float) -> str:
+    """The remedy for a bias that falls more slowly than the noise, whose rate is given."""
+    schedule = setup.schedule
+    if schedule.kind != counts.FIXED_SCHEDULE:
+        return f"Raise bias_exponent to {reaching(noise):g}."
+    # Here r2 is a multiple of b, so the noise's rate rises with b, and b must catch up with it.
+    ratio = noise_per_bias(
+        schedule.bias_rate / schedule.cost_rate, schedule.variance_rate / schedule.cost_rate
+    )
+    enough = (
+        reaching((2 * noise - schedule.noise_exponent) / (2 - ratio)) if ratio < 2 else math.inf
+    )
+    if max(enough, enough * ratio) > LARGEST_EXPONENT:
+        return "In the fixed schedule no bias_exponent mends that. Use the multilevel estimator."
+    return f"Raise bias_exponent to {enough:g}, and leave noise_exponent to follow from it."
 
 
 def _faster_than_powers(setup: Setup) -> tuple[float, tuple[float, float], str]:
@@ -203,6 +229,6 @@ def _without_theory(setup: Setup, measure: Measure) -> str:
     if recursion.gain_exponent == 0 and recursion.gain * stiffest >= 2:
         return (
             "With r1 = 0 the steps never shrink, and each overshoots by more than it gains,"
-            f" so there is no rate. Use a gain below {2 / stiffest:.3g}."
+            f" so there is no rate. Use a gain of at most {rounded_down(1.99 / stiffest):g}."
         )
     return ""

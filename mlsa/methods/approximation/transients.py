@@ -1,9 +1,11 @@
 """Warnings that a run ends before its rate can begin, though the rate is right in the limit."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from mlsa.errors import rounded_down, rounded_up
 from mlsa.methods.approximation.recursion import Recursion
 from mlsa.problems.base import RootTask
 
@@ -16,16 +18,11 @@ def transient(task: RootTask, recursion: Recursion, rate: float, window: tuple[i
     pulled = recursion.extended and task.domain.bounded
     pull_back, offset = recursion.extension if pulled else 0.0, recursion.step_offset
     free = pulled or not task.domain.bounded
-    stiffest = task.steepness if task.linear else task.attraction
-    n = np.arange(1.0, min(last, 100_000) + 1)
-    factors = recursion.gain * max(stiffest, pull_back) / (n + offset) ** r1 - 1
-    wild = factors[factors > 1]
-    blows_up = free and np.log(wild).sum() > math.log(_TOLERABLE_GROWTH)
-    if blows_up or len(wild) > max(first / 2, 3):
+    if wild := _overshooting_steps(task, recursion, window):
         return (
-            f"Up to n = {len(wild)} each step overshoots by more than it gains, so the iterates"
+            f"Up to n = {wild} each step overshoots by more than it gains, so the iterates"
             f" {'blow up' if free else 'bounce'} before the rate can show."
-            f" {overshoot_remedy(task, recursion, rate, first)}"
+            f" {overshoot_remedy(task, recursion, rate, window)}"
         )
     if pulled and pull_back <= task.steepness / 2:
         return (
@@ -41,7 +38,7 @@ def transient(task: RootTask, recursion: Recursion, rate: float, window: tuple[i
             " fades too slowly for the rate to show. Use a longer run."
         )
     if r1 < 1 and fading < rate:
-        remedy = f"Try gain = {working_gain(task, recursion, rate, first):.2g}."
+        remedy = f"Try gain = {rounded_up(working_gain(task, recursion, rate, first)):g}."
         if is_stiff(task):
             remedy = "A larger gain would overshoot in f's steepest direction, so lower r1 instead."
         return (
@@ -71,11 +68,54 @@ def working_gain(task: RootTask, recursion: Recursion, rate: float, first: int) 
     return gain
 
 
-def overshoot_remedy(task: RootTask, recursion: Recursion, rate: float, first: int) -> str:
-    changes = []
+def larger_gain(task: RootTask, recursion: Recursion, rate: float) -> str:
+    """With steps like 1/n, a gain that forgets the start faster than the rate, in words."""
+    gain = rounded_up(working_gain(task, recursion, rate, 1))
+    if gain * task.attraction > rate:
+        return f"{gain:g}"
+    # The steepest direction has capped the gain, and only an offset lets it be larger.
+    gain = rounded_up(2 * rate / task.attraction)
+    return f"{gain:g} with step_offset = {rounded_up(gain * task.steepness):g}"
+
+
+def overshoot_remedy(
+    task: RootTask, recursion: Recursion, rate: float, window: tuple[float, float]
+) -> str:
+    """Values with which the linearised recursion no longer overshoots."""
+    changes: dict[str, Any] = {}
     if recursion.extension > 2 * task.steepness:
-        changes.append(f"extension = {task.steepness:.2g}")
-    gain = working_gain(task, recursion, rate, first)
-    if gain < recursion.gain / 2 or not changes:
-        changes.append(f"gain = {min(gain, recursion.gain / 2):.2g}")
-    return f"Try {' and '.join(changes)}."
+        changes["extension"] = rounded_up(task.steepness)
+    gain = working_gain(task, recursion, rate, int(window[0]))
+    if gain < recursion.gain / 2:
+        changes["gain"] = float(f"{gain:.2g}")
+
+    def overshoots() -> bool:
+        return _overshooting_steps(task, recursion._replace(**changes), window) > 0
+
+    if recursion.gain_exponent == 1 and overshoots():
+        # A still smaller gain would lose the rate, and an offset does not.
+        steepest = _steepest(task, recursion._replace(**changes))
+        changes["step_offset"] = min(
+            rounded_up(changes.get("gain", recursion.gain) * steepest), 1e12
+        )
+    while not changes or overshoots():
+        changes["gain"] = rounded_down(changes.get("gain", recursion.gain) / 2)
+    return f"Try {' and '.join(f'{key} = {value:g}' for key, value in changes.items())}."
+
+
+def _steepest(task: RootTask, recursion: Recursion) -> float:
+    """The largest slope that a step meets, the pull back to the domain included."""
+    pull_back = recursion.extension if recursion.extended and task.domain.bounded else 0.0
+    return max(task.steepness if task.linear else task.attraction, pull_back)
+
+
+def _overshooting_steps(task: RootTask, recursion: Recursion, window: tuple[float, float]) -> int:
+    """How many of the first steps overshoot; 0 if they are too few to do harm."""
+    first, last = window
+    n = np.arange(1.0, min(last, 100_000) + 1)
+    lengths = recursion.gain / (n + recursion.step_offset) ** recursion.gain_exponent
+    factors = lengths * _steepest(task, recursion) - 1
+    wild = factors[factors > 1]
+    free = recursion.extended or not task.domain.bounded
+    blows_up = free and np.log(wild).sum() > math.log(_TOLERABLE_GROWTH)
+    return len(wild) if blows_up or len(wild) > max(first / 2, 3) else 0

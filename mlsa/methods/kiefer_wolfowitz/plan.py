@@ -33,6 +33,10 @@ class DescentPlan(Plan):
     setup: Setup
 
     @property
+    def headroom(self) -> float:
+        return 1.0
+
+    @property
     def batch(self) -> int:
         return BATCH
 
@@ -125,11 +129,12 @@ class DescentPlan(Plan):
     def _reports(self, lanes: Lanes, step: int, rows: int) -> list[Progress]:
         status = Status.FINISHED if rows == len(self.points) else Status.UNFINISHED
         reports = [Progress(rows, self.setup.cost(step), status)] * len(lanes.lost)
+        remedy = shorter_steps(self.setup) if lanes.lost.any() else ""
         for lane in np.flatnonzero(lanes.lost):
             lost = int(lanes.lost[lane])
             cause = (
                 f"At step {lost} the iterate ran away, or a value was not finite. The likely cause"
-                f" is that steps overshoot. {shorter_steps(self.setup)}"
+                f" is that steps overshoot. {remedy}"
             )
             reached = int(self.points.searchsorted(lost))
             reports[lane] = Progress(reached, self.setup.cost(lost), Status.DIVERGED, cause)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlsa.errors import rounded_up
 from mlsa.methods.kiefer_wolfowitz.gradients import AXES, SPHERE
 from mlsa.methods.kiefer_wolfowitz.limits import Asymptotics
 from mlsa.methods.kiefer_wolfowitz.setup import Setup
@@ -157,14 +158,17 @@ def _remedy(setup: Setup, leading: list[str], best: float) -> str:
     if {_NOISE, _BIAS} & set(leading) or best == math.inf:
         return ""
     if _GAIN in leading:
+        edge = setup.values["gain"] * best / _pull(setup)
+        gain = setup.usual_gain if setup.usual_gain > 1.1 * edge else rounded_up(2 * edge)
         return (
             f"The gain is too small: the start fades only like n^-{_pull(setup):.3g}, and not like"
-            f" n^-{best:.3g}. Try gain = {setup.usual_gain:g}, or average with slower steps."
+            f" n^-{best:.3g}. Try gain = {gain:g}, or average with slower steps."
         )
     if _WEIGHTS in leading:
         return (
             f"With δ = {setup.values['weight_exponent']:g} the average remembers its first iterates"
-            f" too long. For the best rate, use a weight_exponent above {best - 1:.3g}."
+            f" too long. For the best rate, use a weight_exponent above"
+            f" {rounded_up(best - 1, 3):g}."
         )
     return ""
 
@@ -177,7 +181,7 @@ def _conditions(setup: Setup) -> tuple[Condition, ...]:
     conditions = [
         Condition(f"a gradient estimate made for the smoothness p = {p}", fits),
         Condition(
-            f"the span exponent 1/(2p) = {0.5 / p:.3g} (here {g:.3g})",
+            f"the span exponent 1/(2p) = {0.5 / p:.4g} (here {g:.4g})",
             abs(g - 0.5 / p) < _TIE / (2 * p),
         ),
         Condition("noise that differences do not cancel", setup.noise > 0),

@@ -1,22 +1,21 @@
 """What the first steps do to the error, by the linearised recursion."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from mlsa.errors import rounded_down
 from mlsa.methods.kiefer_wolfowitz.setup import Setup
 
 _SINGLE_STEPS = 2000
-_HARMFUL = math.log(100)
+_HARMLESS, _HARMFUL = math.log(2), math.log(100)
+_OFFSETS = [digit * 10**power for power in range(6) for digit in (1, 2, 5)]
 
 
 def overshoot(setup: Setup) -> str:
     """A warning, if the first steps amplify the error."""
-    curvatures = _curvatures(setup)
-    if curvatures is None:
-        return ""
-    stiffness = setup.gradient.stiffness(curvatures)
-    growth = _log_factors(setup, setup.values["steps"], stiffness)[2].max()
+    growth = _log_growth(setup)
     if growth < _HARMFUL:
         return ""
     size = f"by about 10^{growth / math.log(10):.0f}" if growth < 200 else "beyond all bounds"
@@ -37,10 +36,20 @@ def clipping(setup: Setup, step: float) -> str:
 
 
 def shorter_steps(setup: Setup) -> str:
-    values = setup.values
-    if values["gain"] > 1.5 * setup.usual_gain:
-        return f"Try gain = {setup.usual_gain:g}, or a larger step_offset."
-    return f"Try gain = {values['gain'] / 10:.2g}, a larger step_offset or span, or a box."
+    """Values with which the linearised recursion no longer overshoots."""
+    too_large = setup.values["gain"] > 1.5 * setup.usual_gain
+    gain = setup.usual_gain if too_large else setup.values["gain"]
+    if _log_growth(setup, gain=gain) < _HARMFUL:
+        if too_large:
+            return f"Try gain = {gain:g}, or a larger step_offset."
+        return f"Try gain = {gain / 10:.2g}, a larger step_offset or span, or a box."
+    # A still smaller gain could lose the rate, and an offset does not.
+    for offset in _OFFSETS:
+        if _log_growth(setup, gain=gain, step_offset=offset) < _HARMLESS:
+            return f"Try {f'gain = {gain:g} and ' * too_large}step_offset = {offset}."
+    while _log_growth(setup, gain=gain) >= _HARMFUL:
+        gain = rounded_down(gain / 2)
+    return f"Try gain = {gain:g}."
 
 
 def start_memory(setup: Setup, step: float, error: float) -> str:
@@ -92,6 +101,15 @@ def steep_start(setup: Setup, step: float) -> str:
         "Much of the start's error lies in steeper directions, where it fades faster. The flattest"
         " one, which sets the rate, takes over only in a much longer run."
     )
+
+
+def _log_growth(setup: Setup, **changes: float) -> float:
+    """The log of the most that the first steps multiply an error by; 0 if that is not known."""
+    setup = replace(setup, values={**setup.values, **changes})
+    if (curvatures := _curvatures(setup)) is None:
+        return 0.0
+    stiffness = setup.gradient.stiffness(curvatures)
+    return float(_log_factors(setup, setup.values["steps"], stiffness)[2].max())
 
 
 def _curvatures(setup: Setup) -> np.ndarray | None:
