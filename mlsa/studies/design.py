@@ -8,11 +8,19 @@ from typing import Self
 
 import numpy as np
 
-from mlsa.errors import InputError
+from mlsa.errors import InputError, rounded_up, told_apart
 from mlsa.kernels.streams import root_key
 from mlsa.methods.base import Measure, Method, Plan
 from mlsa.problems.base import Problem
-from mlsa.studies.options import Options
+from mlsa.studies.options import LARGEST_BUDGET, Options
+
+_MOST_CHANGES = 3  # that one remedy may ask for
+
+
+def larger_budget(cost: float) -> str:
+    """The remedy of a budget that covers this cost; empty if no budget may be that large."""
+    budget = rounded_up(math.nextafter(cost, math.inf))  # a share of it may be rounded down
+    return f"raise the budget to {budget:g}" if budget <= LARGEST_BUDGET else ""
 
 
 def require_problem(problem: object) -> None:
@@ -60,6 +68,11 @@ class Design:
         return self.options.budget / self.options.replications
 
     @property
+    def safe_share(self) -> float:
+        """The largest forecast that leaves a replication room to finish within its share."""
+        return self.share / self.plan.headroom
+
+    @property
     def window(self) -> tuple[float, float]:
         low, high = self.options.window or self.plan.window
         points = self.plan.points
@@ -99,18 +112,41 @@ class Design:
             )
 
     def _over_budget(self) -> str:
-        options = self.options
+        """Each remedy leaves headroom, so that the study both starts and finishes."""
+        options, needed = self.options, self.plan.cost * self.plan.headroom
         given, remedies = f"replications = {options.replications}", []
-        if cheaper := self.plan.cheaper(self.share):
-            key, value = cheaper
-            given = f"method.{key} = {self.method.model_dump(mode='json')[key]} with {given}"
-            remedies.append(f"use {key} = {value}")
-        if fewer := int(options.budget // self.plan.cost):
+        if changes := self._cheaper_method():
+            now = self.method.model_dump(mode="json")
+            given = f"{' and '.join(f'method.{key} = {now[key]}' for key in changes)} with {given}"
+            remedies.append("use " + " and ".join(f"{k} = {v}" for k, v in changes.items()))
+        if fewer := int(options.budget // needed):
             remedies.append(f"use replications = {fewer}")
-        if not remedies:
-            remedies.append("ask for less accuracy")
-        cost = f"{self.cost:.2g}" if math.isfinite(self.cost) else "more than 1e+60"
+        if larger := larger_budget(needed * options.replications):
+            remedies.append(larger)
+        cost, budget = told_apart(self.cost, options.budget)
         return (
-            f"{given} would cost {cost}, which is over the budget of {options.budget:.2g}."
-            f" To run it, {', or '.join(remedies)}, or raise the budget."
+            f"{given} would cost {cost if math.isfinite(self.cost) else 'more than 1e+60'}, which"
+            f" is over the budget of {budget}. To run it,"
+            f" {', or '.join(remedies) or 'choose settings that need far fewer samples'}."
         )
+
+    def _cheaper_method(self) -> dict[str, object]:
+        """Values that bring the method within the budget; empty if there are none.
+
+        One may not be enough: after a smaller pilot, the tolerances can still cost too much.
+        """
+        changes: dict[str, object] = {}
+        plan = self.plan
+        for _ in range(_MOST_CHANGES):
+            if not (cheaper := plan.cheaper(self.safe_share)):
+                break
+            changes[cheaper[0]] = cheaper[1]
+            try:
+                plan = self.method.replace(**changes).plan(self.problem, self.measure)
+            except InputError:  # the value is outside its key's range
+                break
+            if math.isnan(plan.cost):
+                plan.prepare()
+            if plan.cost <= self.safe_share:
+                return changes
+        return {}

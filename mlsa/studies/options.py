@@ -7,6 +7,9 @@ from pydantic import model_validator
 from mlsa.methods.base import ErrorKind, Measure
 from mlsa.settings import Settings, parameter
 
+LARGEST_BUDGET = 1e18
+MOST_REPLICATIONS = 100_000
+
 
 def seed_parameter() -> Any:
     return parameter(
@@ -20,12 +23,16 @@ def seed_parameter() -> Any:
 
 
 def budget_parameter() -> Any:
-    return parameter(1e12, "The most that all samples together may cost.", gt=0, le=1e18)
+    return parameter(1e12, "The most that all samples together may cost.", gt=0, le=LARGEST_BUDGET)
 
 
 class Options(Settings):
     replications: int = parameter(
-        200, "Independent runs. More of them narrow the intervals.", basic=True, ge=1, le=100_000
+        200,
+        "Independent runs. More of them narrow the intervals.",
+        basic=True,
+        ge=1,
+        le=MOST_REPLICATIONS,
     )
     seed: int = seed_parameter()
     moment: float = parameter(

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from mlsa.errors import told_apart
 from mlsa.methods.base import Status
 from mlsa.studies.design import Design
+from mlsa.studies.options import MOST_REPLICATIONS
 from mlsa.studies.records import Records
 from mlsa.studies.slopes import Band, Fit, fit_slopes, theory_bands
 from mlsa.studies.statistics import Curves
@@ -200,11 +202,7 @@ class _Case:
         ):
             return cause
         if verdict == "inconclusive" and half_width > margin:
-            needed = self.curves.replications * (1.25 * half_width / margin) ** 2
-            return (
-                f"Too few replications: the interval is ±{half_width:.2f}, and a verdict needs"
-                f" ±{margin:.2f}. Use about {_round_up(needed)}."
-            )
+            return self._too_wide(half_width, margin)
         if fit.halves and abs(fit.halves[1] - fit.halves[0]) > margin:
             early, late = fit.halves
             nearer = _gap(late, band) < _gap(early, band)
@@ -227,6 +225,20 @@ class _Case:
         return (
             f"{early_terms} probably still weigh at this size; the theory describes the limit."
             f" {advice.further}."
+        )
+
+    def _too_wide(self, half_width: float, margin: float) -> str:
+        needed = _round_up(self.curves.replications * (1.25 * half_width / margin) ** 2)
+        remedy = f"Use about {needed}."
+        if needed > MOST_REPLICATIONS:
+            remedy = (
+                f"That would take more than the {MOST_REPLICATIONS:,} that a study can have, so"
+                " use a wider window."
+            )
+        width, limit = told_apart(half_width, margin)
+        return (
+            f"Too few replications: the interval is ±{width}, and a verdict needs ±{limit}."
+            f" {remedy}"
         )
 
     def _outlier(self) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from mlsa.errors import InputError
+from mlsa.errors import InputError, told_apart
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study
 from mlsa.ui.serving import SERVING
@@ -39,10 +39,10 @@ class Request:
 
     def check_limits(self) -> None:
         if self.cost > SERVING.cost_cap:
+            cost, cap = told_apart(self.cost, SERVING.cost_cap)
             raise InputError(
-                f"This would cost {self.cost:.2g}, and this server's cap for a run is"
-                f" {SERVING.cost_cap:.2g}. Use fewer replications, samples or steps, or larger"
-                " tolerances."
+                f"This would cost {cost}, and this server's cap for a run is {cap}. Use fewer"
+                " replications, samples or steps, or larger tolerances."
             )
         if (excess := self.record_bytes / SERVING.record_bytes) > 1:
             count = self.main.options.replications

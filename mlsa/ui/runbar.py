@@ -159,7 +159,7 @@ def offer_shorter(moment: Moment) -> None:
     affordable = min(
         design.plan.pace.speed * SERVING.threads * seconds, SERVING.cost_cap / len(request.designs)
     )
-    limit = min(affordable / design.options.replications, design.share)
+    limit = min(affordable / design.options.replications, design.safe_share)
     if design.plan.cost > limit and (cheaper := design.plan.cheaper(limit)):
         key, value = cheaper
         label = f"Use larger {key}" if isinstance(value, list) else f"Use {key} = {value}"

@@ -35,6 +35,10 @@ class CoupledPlan(MeanPlan):
     start: np.ndarray
 
     @property
+    def headroom(self) -> float:
+        return 1.0
+
+    @property
     def batch(self) -> int:
         return BATCH
 
@@ -93,6 +97,9 @@ class CoupledPlan(MeanPlan):
             finest = len(counts) - 1
             shortfall = shortfall or self._shortfall(finest, survey.bias_bound(finest), tolerance)
         yield reports(len(self.points), Status.FINISHED, shortfall)
+
+    def _more_levels(self, bias: float) -> str:
+        return ""  # this method has no max_level to raise
 
     def _arguments(
         self, level: int, steps: int, key: np.uint64, fine: Lanes, coarse: Lanes

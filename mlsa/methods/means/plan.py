@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mlsa.errors import rounded_up, told_apart
 from mlsa.kernels.streams import split_key
 from mlsa.methods.base import Advice, Plan, Progress, Record, Status
 from mlsa.methods.means.estimators import Estimate, Estimation, OverBudget
@@ -139,10 +140,22 @@ class MeanPlan(Plan):
         limit = self.recipe.bias_limit(tolerance)
         if bias <= limit or finest < self.recipe.max_level:
             return ""
+        # An estimated bias is noisy in proportion to its limit, so the remedy must go well past it.
+        enough = rounded_up((1.01 if self.recipe.a_priori else 10) * tolerance * bias / limit)
+        seen, allowed = told_apart(bias, limit)
         return (
-            f"Tolerance {tolerance:g} is out of reach within max_level = {finest}: the"
-            f" bias there is about {bias:.2g}, and may be {limit:.2g}. Raise either."
+            f"Tolerance {tolerance:g} is out of reach within max_level = {finest}: the bias there"
+            f" is about {seen}, and may be {allowed}. Use tolerances from {enough:g}"
+            f"{self._more_levels(bias)}."
         )
+
+    def _more_levels(self, bias: float) -> str:
+        """The remedy of the finest level there is; empty if even that leaves too much bias."""
+        sampler = self.recipe.finest
+        spare = sampler.finest_level - self.recipe.max_level
+        left = bias * sampler.refinement ** (-sampler.rates.bias_rate * spare)
+        enough = left <= self.recipe.bias_limit(float(self.points[-1]))
+        return f", or max_level = {sampler.finest_level}" if enough else ""
 
     def _survey(self) -> Survey | BrokenSample:
         survey = _surveys.get(self.subject)

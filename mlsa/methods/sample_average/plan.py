@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mlsa.errors import InputError
+from mlsa.errors import InputError, rounded_up
 from mlsa.kernels.blocks import LARGEST_SAMPLE_COST
 from mlsa.kernels.streams import root_key
 from mlsa.methods.base import Record
@@ -20,6 +20,8 @@ from mlsa.methods.sample_average.gap import BATCH_VARIANCE, GapEstimation
 from mlsa.methods.sample_average.recipe import SampleRecipe
 
 FINEST, MINIMISER = 0, slice(2, None)  # the details of a row, with the coarsest step between
+LARGEST_MEMORY_LIMIT = 1e6  # megabytes
+_MEMORY_HEADROOM = 2.0
 _SKETCH_POINTS = 41
 
 
@@ -39,11 +41,10 @@ class _SamplePlan(MeanPlan):
     def check(self) -> None:
         recipe, smallest, survey = self.recipe, float(self.points[-1]), self._surveyed
         if isinstance(survey, Survey) and (size := self._memory(survey)) > recipe.memory_limit:
-            enough = smallest * (1.1 * size / recipe.memory_limit) ** 0.5
             raise InputError(
-                f"method.tolerances down to {smallest:g} need about {size:,.0f} MB of scenarios in"
-                f" each running replication, and method.memory_limit = {recipe.memory_limit:g} MB."
-                f" Use tolerances from {enough:.2g}, or raise the limit."
+                f"method.tolerances down to {smallest:g} need about {math.ceil(size):,} MB of"
+                " scenarios in each running replication, and method.memory_limit ="
+                f" {recipe.memory_limit:g} MB. {self._less_memory(survey)}"
             )
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
@@ -64,6 +65,17 @@ class _SamplePlan(MeanPlan):
 
     def _cost(self, tolerances: np.ndarray) -> float:
         return super()._cost(tolerances) * self.recipe.passes
+
+    def _less_memory(self, survey: Survey) -> str:
+        """The remedies leave room for counts that come out larger than the forecast."""
+        limit = rounded_up(_MEMORY_HEADROOM * self._memory(survey))
+        larger = f", or memory_limit = {limit:g}" if limit <= LARGEST_MEMORY_LIMIT else ""
+        tolerance = float(self.points[-1])
+        while (tolerance := rounded_up(1.1 * tolerance)) <= 1e30:
+            size = replace(self, points=np.array([tolerance]))._memory(survey)
+            if _MEMORY_HEADROOM * size <= self.recipe.memory_limit:
+                return f"Use tolerances from {tolerance:g}{larger}."
+        return f"The pilot's samples fill it at any tolerance. Use a smaller pilot{larger}."
 
     def _memory(self, survey: Survey) -> float:
         recipe = self.recipe
@@ -155,7 +167,7 @@ class ValuePlan(_SamplePlan):
                 cause = (
                     f"Algorithm 1's step ignores the bias constant, which is about {true:.2g} here."
                 )
-            remedy += f" to {enough:.2g}" * (enough > (self.recipe.bias_constant or 1))
+            remedy += f" to {rounded_up(enough):g}" * (enough > (self.recipe.bias_constant or 1))
         return f"{cause} {remedy}, or use allocation = 'adaptive'."
 
     def _estimation(self, tolerance: float, key: np.uint64, budget: float) -> Minimisation:

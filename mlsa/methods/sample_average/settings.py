@@ -13,7 +13,7 @@ from mlsa.methods.means.plan import default_window
 from mlsa.methods.means.settings import bias_share_parameter, level_limit, max_level_parameter
 from mlsa.methods.means.theory import default_bias_share
 from mlsa.methods.sample_average import theory
-from mlsa.methods.sample_average.plan import GapPlan, ValuePlan
+from mlsa.methods.sample_average.plan import LARGEST_MEMORY_LIMIT, GapPlan, ValuePlan
 from mlsa.methods.sample_average.recipe import Allocation, SampleRecipe
 from mlsa.methods.sample_average.scenarios import pace_for
 from mlsa.methods.to_tolerance import ToTolerance
@@ -53,7 +53,10 @@ class _Sampled(ToTolerance):
         le=1000,
     )
     memory_limit: float = parameter(
-        256.0, "Megabytes of scenarios that each running replication may keep.", ge=32, le=1e6
+        256.0,
+        "Megabytes of scenarios that each running replication may keep.",
+        ge=32,
+        le=LARGEST_MEMORY_LIMIT,
     )
 
     def filled(self, problem: Problem) -> Self:

@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from mlsa.errors import InputError
+from mlsa.errors import InputError, told_apart
 from mlsa.kernels.pace import pace_of
 from mlsa.kernels.streams import root_key
 from mlsa.methods.tally import BrokenSample, Tally
 from mlsa.problems.base import MinimumProblem, Problem, Task
 from mlsa.settings import Settings, parameter
-from mlsa.studies.design import require_problem
+from mlsa.studies.design import larger_budget, require_problem
 from mlsa.studies.options import budget_parameter, seed_parameter
 
 _DEFAULT_SIZE = 256  # the steps, cells or inner samples of the finest level
@@ -71,7 +71,7 @@ class LevelDesign:
 
     @property
     def cost(self) -> float:
-        return self.options.samples * sum(self.task.sampler.cost(k, k > 0) for k in self.levels)
+        return self.options.samples * self._sample_cost(self.levels[-1])
 
     def seconds(self, threads: int) -> float:
         return self.cost / pace_of(self.task.sampler.identity).speed / threads
@@ -97,10 +97,23 @@ class LevelDesign:
                 f" {finest}."
             )
         if self.cost > options.budget:
-            fewer = int(options.samples * options.budget / self.cost)
-            raise InputError(
-                f"samples = {options.samples} with levels = {options.levels} would cost"
-                f" {self.cost:.2g}, which is over the budget of {options.budget:.2g}. To run it,"
-                f" use fewer levels{f', or samples = {fewer}' if fewer > 1 else ''}, or raise the"
-                f" budget."
-            )
+            raise InputError(self._over_budget())
+
+    def _sample_cost(self, finest: int) -> float:
+        """The cost of one sample on each level up to this one."""
+        return sum(self.task.sampler.cost(k, k > 0) for k in range(finest + 1))
+
+    def _over_budget(self) -> str:
+        samples, budget, remedies = self.options.samples, self.options.budget, []
+        if affordable := [k for k in self.levels if samples * self._sample_cost(k) <= budget]:
+            remedies.append(f"use levels = {affordable[-1]}")
+        if (fewer := int(budget // self._sample_cost(self.levels[-1]))) > 1:
+            remedies.append(f"use samples = {fewer}")
+        if larger := larger_budget(self.cost):
+            remedies.append(larger)
+        cost, limit = told_apart(self.cost, budget)
+        return (
+            f"samples = {samples} with levels = {self.options.levels} would cost {cost}, which is"
+            f" over the budget of {limit}. To run it,"
+            f" {', or '.join(remedies) or 'use fewer levels and fewer samples'}."
+        )
