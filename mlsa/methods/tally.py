@@ -16,17 +16,17 @@ from mlsa.kernels.cache import as_argument, compiled
 from mlsa.kernels.pace import Pace, pace_of
 from mlsa.methods import errands
 from mlsa.samplers.levels import CostUnit, LevelSampler
+from mlsa.survey.level import Level, kurtosis, variance
+from mlsa.survey.levels import LevelSurvey
+from mlsa.survey.warnings import broken_sample
 
 
 class BrokenSample(Exception):
     """A sample was not finite. The message gives its level and the likely cause."""
 
     def __init__(self, sampler: LevelSampler, level: int) -> None:
-        super().__init__(
-            f"A sample on level {level} (h = {sampler.width(level):.3g}) was not finite, or too"
-            " large to square. Either the scheme is unstable at that step, which more"
-            " coarsest_steps will cure, or the model itself overflows or leaves its domain."
-        )
+        super().__init__(broken_sample(sampler, level))
+        self.size = float(sampler.size(level))
 
 
 class LevelMoments(ABC):
@@ -58,6 +58,14 @@ class LevelMoments(ABC):
 
     def kurtosis(self, level: int) -> float:
         return kurtosis(self._rows[level])
+
+    def survey(self, levels: int) -> LevelSurvey:
+        """What has been drawn on the first levels."""
+        summaries = []
+        for level, row in enumerate(self._rows[:levels]):
+            own = [row[moments.COUNT], self.mean(level), *row[moments.SQUARES :]]
+            summaries.append(Level.of_moments([own], coupled=level > 0))
+        return LevelSurvey(self.sampler, summaries)
 
 
 class Tally(LevelMoments):
@@ -144,16 +152,3 @@ def _piece_moments(
     with contextlib.suppress(BrokenSample):  # the log shows it
         tally._add(log, replay=False)
     return log
-
-
-def variance(row: Any) -> float:
-    count = row[moments.COUNT]
-    return row[moments.SQUARES] / (count - 1) if count > 1 else math.nan
-
-
-def kurtosis(row: Any) -> float:
-    """3 for a normal law; NaN where nothing has varied."""
-    squares = row[moments.SQUARES]
-    return (
-        row[moments.COUNT] * (row[moments.FOURTHS] / squares) / squares if squares > 0 else math.nan
-    )

@@ -1,5 +1,6 @@
 """A problem is a user's settings. It poses a task: a sampler, and what is known of the answer."""
 
+import functools
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -8,11 +9,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mlsa.errors import InputError
+from mlsa.kernels.streams import root_key
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import Objective
 from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
 from mlsa.settings import Settings
+from mlsa.survey.draws import Draws, Quantity
+from mlsa.survey.levels import LevelSurvey
+from mlsa.survey.surveyor import Extent, survey_levels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +81,8 @@ class MinimumTask(MeanTask):
     def question(self) -> Question:
         """For a CVaR, which by its definition has no box."""
         objective: Any = self.objective
-        return Question(kind="cvar", sampler=self.sampler, tail=1 - objective.level)
+        tail = 1 - objective.level
+        return Question(kind="cvar", sampler=self.sampler, tail=tail, shortfall=self.direct)
 
     def probe(self) -> tuple[Task, np.ndarray]:
         at = np.array(self.start) if self.minimiser is None else self.minimiser
@@ -117,6 +123,10 @@ class Problem(Settings):
     @abstractmethod
     def probe(self) -> tuple[Task, np.ndarray]:
         """A task, and the unknowns at which its levels are to be examined."""
+
+    def level_survey(self, kind: type | None = None) -> LevelSurvey | None:
+        """Of the levels that it has when posed as a problem of this kind, with a seed of its own."""
+        return _survey_of(self, kind)
 
     def with_scheme(self, scheme: str) -> "Problem":
         raise InputError(
@@ -169,6 +179,15 @@ class MinimumProblem(Problem):
 
     @abstractmethod
     def minimum_task(self) -> MinimumTask: ...
+
+
+@functools.lru_cache(maxsize=64)
+def _survey_of(problem: Any, kind: Any) -> LevelSurvey:
+    if kind is MinimumProblem:
+        task, unknowns = problem.minimum_task().probe()
+    else:
+        task, unknowns = (kind or type(problem)).probe(problem)
+    return survey_levels(Draws(root_key(0, 0, 1)), Quantity(task.sampler, unknowns), Extent())
 
 
 def require_order(**values: float) -> None:

@@ -54,6 +54,9 @@ class ObservedProblem(Problem):
     def question(self) -> NoReturn:
         self.probe()
 
+    def level_survey(self, kind: type | None = None) -> None:
+        return None
+
     def probe(self) -> NoReturn:
         raise InputError(
             f"problem.name = {self.name!r} has no levels: it is observed exactly, but for noise."

@@ -20,6 +20,7 @@ class Question:
     domain: Domain | None = None
     tail: float = 1.0  # the chance of the event that decides the answer
     objective: LevelSampler | None = None  # of a minimum: its value, and then its gradient
+    shortfall: LevelSampler | None = None  # of a CVaR: θ + (loss - θ)₊ / tail, at the unknown θ
     unknown_rates: tuple[str, ...] = ()  # for these, the sampler's rates are upper limits
     usual_bias_rate: float | None = None  # where a pilot cannot see the bias
     warning: str = ""

@@ -42,6 +42,7 @@ class LevelSampler(ABC):
     """Level l = 0, 1, ... approximates the model with step h0 / refinement^l."""
 
     splits: ClassVar[bool] = True  # helpers may draw parts of one replication
+    users_code: ClassVar[bool] = False  # then its coupling may be wrong, and its time is unknown
     rates: LevelRates
     refinement: int
     coarsest_cost: float
@@ -93,6 +94,16 @@ class LevelSampler(ABC):
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture | None:
         """A sample of a level ≥ 1 to look at, where the model has a path."""
         return None
+
+    @property
+    def noiseless(self) -> bool:
+        """Whether it is known that nothing in the model is random."""
+        return False
+
+    @property
+    def failed(self) -> bool:
+        """Whether a user's code has raised an exception."""
+        return False
 
     def members(self, coupled: bool) -> tuple[int, int]:
         """How many antithetic values make up one fine sample, and one coarse sample."""

@@ -25,6 +25,10 @@ class LinearSampler(LevelSampler):
     def identity(self) -> str:
         return "linear"
 
+    @property
+    def noiseless(self) -> bool:
+        return self.noise == 0
+
     def parameters(self) -> np.ndarray:
         return np.array([self.attraction, self.root, self.bias, self.noise])
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import random
 import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -26,6 +27,7 @@ _living: weakref.WeakValueDictionary[int, "PythonSampler"] = weakref.WeakValueDi
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PythonSampler(LevelSampler):
     splits = False  # it holds Python's lock, and need not be safe to call from two threads
+    users_code = True
     function: Callable[..., Any]
     values: Mapping[str, Any]
     unknowns: tuple[str, ...]
@@ -34,11 +36,21 @@ class PythonSampler(LevelSampler):
     broadcasts: bool
     last_level: int | None
     failures: list[str] = field(default_factory=list)
+    # For each call since it was made, whether the function drew any random numbers.
+    drew_noise: set[bool] = field(default_factory=set)
     skipped: int = 0  # levels of the function below this sampler's level 0
 
     @property
     def identity(self) -> Any:
         return self.function
+
+    @property
+    def noiseless(self) -> bool:
+        return self.drew_noise == {False}
+
+    @property
+    def failed(self) -> bool:
+        return bool(self.failures)
 
     @cached_property
     def _serial(self) -> int:
@@ -93,7 +105,11 @@ class PythonSampler(LevelSampler):
     ) -> np.ndarray:
         unknowns = zip(self.unknowns, at.tolist() if at.ndim == 1 else at.copy(), strict=False)
         parameters = {**self.values, **dict(unknowns)}
-        result = self.function(level + self.skipped, count, parameters, np.random.default_rng(seed))
+        generator = np.random.default_rng(seed)
+        before = None if True in self.drew_noise else _random_state(generator)
+        result = self.function(level + self.skipped, count, parameters, generator)
+        if before:
+            self.drew_noise.add(_random_state(generator) != before)
         if not (isinstance(result, tuple | list) and len(result) == 2):
             raise InputError(
                 f"problem.function returned a {type(result).__name__}. Return a pair, (fine,"
@@ -113,6 +129,13 @@ class PythonSampler(LevelSampler):
                 )
             sides[side] = values.reshape(shape).T
         return sides
+
+
+def _random_state(generator: np.random.Generator) -> tuple[Any, ...]:
+    """It changes when a function draws from the generator, or from a global one instead."""
+    bits: Any = generator.bit_generator
+    _, words, place, *_ = np.random.get_state()  # noqa: NPY002
+    return bits.state, bits.seed_seq.n_children_spawned, bytes(words), place, random.getstate()
 
 
 def _fill(serial: float, level: int, coupled: bool, count: int, *rest: Any) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mlsa.samplers.formulas.tree import Node
+from mlsa.samplers.formulas.tree import Node, number
 from mlsa.samplers.levels import CostUnit, LevelSampler, Picture, generated_kernel
 from mlsa.samplers.schemes import SCHEMES
 from mlsa.samplers.tilt import Tilt
@@ -88,6 +88,10 @@ class SdeSampler(LevelSampler):
         grid = [self.refinement, self.coarsest_cost, self.horizon]
         own = np.array(grid + [self.values[name] for name in self.model.parameters], float)
         return np.concatenate([own, self.tilt.table()]) if self.tilt else own
+
+    @property
+    def noiseless(self) -> bool:
+        return all(entry in ("0", number(0)) for row in self.model.diffusion for entry in row)
 
     @property
     def motions(self) -> int:

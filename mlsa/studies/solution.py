@@ -13,6 +13,7 @@ from mlsa.settings import Settings, parameter
 from mlsa.studies.design import require_problem
 from mlsa.studies.options import budget_parameter, seed_parameter
 from mlsa.studies.pool import Job, State
+from mlsa.survey.surveyor import FEWEST_SAMPLES
 
 _PATIENCE_SECONDS = 1.0
 
@@ -23,6 +24,13 @@ class SolveOptions(Settings):
     )
     seed: int = seed_parameter()
     budget: float = budget_parameter()
+    pilot: int | None = parameter(
+        None,
+        "The samples on each level of the first look; by default up to 20,000. Lower it for a costly"
+        " simulator.",
+        ge=FEWEST_SAMPLES,
+        le=10**6,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +40,10 @@ class Solution:
     Attributes
     ----------
     solved : bool
-        Whether the tolerance was met. If not, the first note says why.
+        Whether the tolerance was met, and every check passed. If not, the first note says why.
     estimate, low, high : array or None
         The answer, and limits that hold for all its components together with 95% confidence.
+        They are None where no interval could be trusted.
     minimiser : array or None
         For a CVaR, the value at risk.
     cost, seconds : float
@@ -57,7 +66,7 @@ class SolveRun(Job[Solution]):
     def __init__(self, problem: Problem, options: SolveOptions, threads: int | None = None) -> None:
         require_problem(problem)
         self._problem = problem
-        self._solver = Solver(problem.question(), options.tolerance, options.seed, options.budget)
+        self._solver = Solver(problem.question(), **dict(options))
         self._leads = [self._solver.steps()]
         super().__init__(threads)
 
@@ -78,8 +87,8 @@ class SolveRun(Job[Solution]):
         return Solution(
             solved=solver.solved,
             estimate=answer and answer.value,
-            low=answer and answer.value - answer.margin,
-            high=answer and answer.value + answer.margin,
+            low=answer and answer.low,
+            high=answer and answer.high,
             minimiser=answer and answer.minimiser,
             cost=solver.cost,
             seconds=seconds,
@@ -95,6 +104,7 @@ def solve(
     *,
     seed: int = 1,
     budget: float = 1e12,
+    pilot: int | None = None,
     progress: bool | None = None,
     threads: int | None = None,
 ) -> Solution:
@@ -107,7 +117,10 @@ def solve(
     tolerance
         The root-mean-square error, in the units of the answer.
     seed, budget, threads
-        As for a study.
+        As for a study. Under a small budget the first look shrinks to fit.
+    pilot
+        The samples on each level of the first look, at least 10. Give it for a costly simulator. A
+        note then says what so few samples could not show.
     progress
         Whether to show the share that is done on standard error; by default, in a terminal or a
         notebook, once a second has passed.
@@ -124,7 +137,8 @@ def solve(
     >>> solution.solved, round(float(solution.estimate[0]), 2)
     (True, 0.2)
     """
-    run = SolveRun(problem, SolveOptions(tolerance=tolerance, seed=seed, budget=budget), threads)
+    options = SolveOptions(tolerance=tolerance, seed=seed, budget=budget, pilot=pilot)
+    run = SolveRun(problem, options, threads)
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
     shown, waited = False, 0.0 if progress is None else _PATIENCE_SECONDS
     try:

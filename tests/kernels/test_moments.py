@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mlsa.kernels.moments import COUNT, MEAN, describe, merge
-from mlsa.methods.tally import kurtosis, variance
+from mlsa.survey.level import kurtosis, variance
 
 
 def in_pieces(values, cuts):

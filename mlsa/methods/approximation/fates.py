@@ -12,8 +12,8 @@ def fate_of(lanes: core.Lanes, lane: int, against_runaway: str) -> tuple[Status,
         return Status.DIVERGED, f"The iterate ran away at step {step}. {against_runaway}"
     if fate == core.BROKEN_PATH:
         return Status.DIVERGED, (
-            f"A path on level {level} was not finite at step {step}. Use more coarsest_steps, or a"
-            " smaller domain."
+            f"A path on level {level} was not finite at step {step}. Use a smaller domain, or a"
+            " finer level 0: for an SDE, raise coarsest_steps."
         )
     limit = "its share of the budget" if fate == core.OVER_BUDGET else "the finest level"
     return Status.OVER_BUDGET, (

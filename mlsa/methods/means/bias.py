@@ -48,6 +48,12 @@ def remaining_bias(corrections: Sequence[Correction], decay: float) -> float:
     return size * ratio / (1 - ratio)
 
 
+def has_begun_to_fall(corrections: Sequence[Correction], value: float) -> bool:
+    """False if the last correction is clear of noise and rounding, and as large as the one before."""
+    *_, before, last = corrections
+    return last.least <= 1e-11 * abs(value) or abs(last.mean) < 0.93 * abs(before.mean)
+
+
 def least_bias(corrections: Sequence[Correction], decay: float) -> float:
     """What `remaining_bias` will surely still say after more samples."""
     size = max(c.least * decay**age for age, c in enumerate(corrections[:-4:-1]))

@@ -11,6 +11,7 @@ from mlsa.kernels.streams import split_key
 from mlsa.methods.means.bias import (
     Correction,
     extrapolation_weights,
+    has_begun_to_fall,
     is_regular,
     least_bias,
     remaining_bias,
@@ -19,6 +20,7 @@ from mlsa.methods.means.counts import Term, guarded_variance, optimal_counts
 from mlsa.methods.means.recipe import Recipe
 from mlsa.methods.tally import LevelMoments
 from mlsa.samplers.levels import LevelSampler
+from mlsa.survey.draws import OverBudget
 
 FIRST_FINEST = 2  # fewer corrections say too little about the bias
 LATE_PILOT = 3  # on finer levels, whose neighbours already tell their variance
@@ -27,10 +29,6 @@ _GROWTH = (
     8  # of a count in one round, so that a poor variance is measured again before it is costly
 )
 _BIAS_PRECISION = 0.4  # the standard error of an estimated bias, over its limit
-
-
-class OverBudget(Exception):
-    """The next samples would pass the limit that the message names."""
 
 
 class Estimate(NamedTuple):
@@ -80,7 +78,7 @@ class Estimation:
             if finest < recipe.max_level and self._surely_biased(tally, finest):
                 finest += 1
             elif settled and not (yield from self._sharpen(tally, finest)):
-                bias = remaining_bias(self._corrections(tally, finest), self._decay)
+                bias = self._bias(tally, finest)
                 if bias <= self._bias_limit or finest == recipe.max_level:
                     return self._estimate(terms, bias)
                 finest += 1
@@ -117,7 +115,17 @@ class Estimation:
         variance = sum(self._error(term) ** 2 for term in terms)
         return Estimate(_value(terms), terms[-1].level, bias, variance)
 
+    def _bias(self, tally: LevelMoments, finest: int) -> float:
+        """With caution it is infinite until the corrections fall, since no tail can be summed."""
+        corrections = self._corrections(tally, finest)
+        if self._recipe.caution and not has_begun_to_fall(corrections, tally.mean(0)):
+            return math.inf
+        return remaining_bias(corrections, self._decay)
+
     def _surely_biased(self, tally: LevelMoments, finest: int) -> bool:
+        caution = self._recipe.caution
+        if caution and tally.sampler.size(finest) < caution.least_size:
+            return True
         return least_bias(self._corrections(tally, finest), self._decay) > self._bias_limit
 
     def _sharpen(self, tally: LevelMoments, finest: int) -> Generator[None, None, bool]:
@@ -214,7 +222,11 @@ class Estimation:
         return pilot if term.level <= FIRST_FINEST else min(pilot, LATE_PILOT)
 
     def _variance(self, term: Term) -> float:
-        return guarded_variance(term.tally, term.level, self._recipe.task.scale)
+        recipe, (tally, level, _) = self._recipe, term
+        variance = guarded_variance(tally, level, recipe.task.scale)
+        if recipe.caution:
+            return max(variance, recipe.caution.least_variance(tally, level) / recipe.leverage**2)
+        return variance
 
     def _error(self, term: Term) -> float:
         return abs(term.weight) * math.sqrt(self._variance(term) / term.tally.count(term.level))

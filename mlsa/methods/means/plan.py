@@ -10,10 +10,11 @@ import numpy as np
 from mlsa.errors import rounded_up, told_apart
 from mlsa.kernels.streams import split_key
 from mlsa.methods.base import Advice, Plan, Progress, Record, Status
-from mlsa.methods.means.estimators import Estimate, Estimation, OverBudget
+from mlsa.methods.means.estimators import Estimate, Estimation
 from mlsa.methods.means.recipe import Recipe
 from mlsa.methods.means.survey import Survey
 from mlsa.methods.tally import BrokenSample
+from mlsa.survey.draws import OverBudget
 
 _ROUNDS = 8  # of sampling, which hold most of the work
 _MOST_SURVEYS = 256

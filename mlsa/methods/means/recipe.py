@@ -1,5 +1,6 @@
 """One estimator on one problem: its samplers and its settings, with nothing left out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,6 +12,20 @@ from mlsa.problems.base import MeanTask
 from mlsa.samplers.levels import CostUnit, LevelSampler
 
 Kind = Literal["single-level", "multilevel", "accelerated", "extrapolated"]
+
+
+@dataclass(frozen=True)
+class Caution:
+    """What a survey knows better than an estimate's own first samples, in the answer's units."""
+
+    least_size: float  # of the finest level, in steps, cells or inner samples
+    # The survey's samples and their variance, by a level's size and whether they are differences.
+    variances: Mapping[tuple[float, bool], tuple[int, float]]
+
+    def least_variance(self, tally: LevelMoments, level: int) -> float:
+        """The survey's, until the level has more samples than the survey had."""
+        samples, variance = self.variances.get((tally.sampler.size(level), level > 0), (0, 0.0))
+        return variance if tally.count(level) < samples else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +40,7 @@ class Recipe:
     unit: CostUnit
     a_priori: bool = False
     leverage: float = 1.0  # the error of the answer, per unit of error in the mean
+    caution: Caution | None = None  # for `solve`; a study shows the algorithm as it is published
 
     def bias_limit(self, tolerance: float) -> float:
         return self.bias_share**0.5 * tolerance / self.leverage

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mlsa.methods.means.estimators import OverBudget
 from mlsa.methods.sample_average.stored import StoredSample
+from mlsa.survey.draws import OverBudget
 
 POINTS_PER_START = 10  # about
 

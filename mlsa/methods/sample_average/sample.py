@@ -9,10 +9,10 @@ import numpy as np
 
 from mlsa.kernels import moments
 from mlsa.methods.means.bias import Correction
-from mlsa.methods.means.estimators import OverBudget
 from mlsa.methods.sample_average.scenarios import CHUNK, Scenarios, pace_for
 from mlsa.methods.tally import BrokenSample, LevelMoments
 from mlsa.samplers.levels import LevelSampler
+from mlsa.survey.draws import OverBudget
 
 if TYPE_CHECKING:
     from mlsa.methods.sample_average.recipe import SampleRecipe

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlsa.kernels import moments
 from mlsa.kernels.streams import split_key
-from mlsa.methods.means.bias import remaining_bias
 from mlsa.methods.means.counts import Term
 from mlsa.methods.means.estimators import FIRST_FINEST, Estimate, Estimation
 from mlsa.methods.means.recipe import Recipe
@@ -18,10 +18,20 @@ from mlsa.samplers.levels import LevelSampler
 
 
 class Measured(NamedTuple):
+    """One multilevel estimate, in the units of the answer."""
+
     value: np.ndarray
     errors: np.ndarray  # standard errors
     bias: float
-    kurtosis: float
+    finest_size: float  # the steps, cells or inner samples of its finest level
+    samples: float  # on level 0
+
+    @property
+    def margin(self) -> np.ndarray:
+        """For 95% on all components together, with the estimated bias on top."""
+        z = NormalDist().inv_cdf(1 - 0.025 / len(self.value))
+        student = z + (z**3 + z) / (4 * max(self.samples - 2, 1))
+        return student * self.errors + self.bias
 
 
 class VectorTally(LevelMoments):
@@ -105,8 +115,13 @@ class MatrixEstimation(Estimation):
         terms = [Term(tally, level) for level in range(len(tally.costs)) if tally.count(level)]
         if len(terms) <= FIRST_FINEST:
             return None
-        bias = remaining_bias(self._corrections(tally, terms[-1].level), self._decay)
-        return self._in_units(self._estimate(terms, bias))
+        finest, caution = terms[-1].level, self._recipe.caution
+        bias = self._bias(tally, finest)
+        if bias == math.inf or (caution and tally.sampler.size(finest) < caution.least_size):
+            return None
+        # The last corrections are not sharp yet, so their noise may hide a part of the bias.
+        hidden = 2 * self._error(terms[-1]) * self._decay / (1 - self._decay)
+        return self._in_units(self._estimate(terms, bias + hidden))
 
     def _in_units(self, estimate: Estimate) -> Measured:
         tally: Any = self._tallies[0]
@@ -115,4 +130,5 @@ class MatrixEstimation(Estimation):
             (matrix[0] * estimate.value, np.ones(1)) if len(matrix) == 1 else tally.total()
         )
         errors = leverage * np.sqrt(shares * estimate.variance)
-        return Measured(value, errors, leverage * estimate.bias, tally.kurtosis(0))
+        size = tally.sampler.size(estimate.finest)
+        return Measured(value, errors, leverage * estimate.bias, size, tally.count(0))

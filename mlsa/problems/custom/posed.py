@@ -21,10 +21,11 @@ from mlsa.problems.base import (
 from mlsa.problems.custom.keys import TaskKeys
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import Drawn, Objective, Shortfall
-from mlsa.problems.pilot.draws import Draws
 from mlsa.problems.pilot.findings import Findings, examine
 from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
+from mlsa.survey.draws import Draws
+from mlsa.survey.levels import LevelSurvey
 
 # What a sampler draws, from the user's output Y and the unknowns θ.
 View = Literal[
@@ -68,6 +69,12 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
     def probe(self) -> tuple[Task, np.ndarray]:
         return (MeanProblem if self.task == "mean" else RootProblem).probe(self)
 
+    def level_survey(self, kind: type | None = None) -> LevelSurvey:
+        """The pilot's own."""
+        if kind is MinimumProblem:
+            return (findings(self) if self.task == "cvar" else value_findings(self)).survey
+        return (findings(self, as_root=True) if self.task == "cvar" else findings(self)).survey
+
     def question(self, as_root: bool = False) -> Question:
         known = {k: v for k in ("bias_rate", "variance_rate") if (v := getattr(self, k))}
         kind: Any = {"maximum": "minimum", "quantile": "root"}.get(self.task, self.task)
@@ -85,6 +92,7 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             domain=domain,
             tail=tail,
             objective=self._sampler_of("objective") if kind == "minimum" else None,
+            shortfall=self._sampler_of("shortfall") if kind == "cvar" else None,
             unknown_rates=tuple({"bias_rate", "variance_rate"} - known.keys()),
             usual_bias_rate=self._usual_bias_rate(),
             warning=self._caveats[0],
@@ -99,7 +107,7 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         )
 
     def root_task(self) -> RootTask:
-        found = findings(self, as_root=self.task == "cvar")
+        found = findings(self, as_root=True) if self.task == "cvar" else findings(self)
         if found.jacobian is None or found.box is None:
             raise InputError(f"problem.task = {self.task!r} cannot be studied. {found.failure}")
         mixing, turned = (

@@ -1,145 +1,159 @@
-"""What a pilot finds out about a question."""
+"""What a pilot finds out about a question, so that a study can pose it as a task."""
 
-import functools
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mlsa.errors import InputError
 from mlsa.problems.domain import Domain
 from mlsa.problems.pilot import roots
-from mlsa.problems.pilot.draws import Draws, Mean
-from mlsa.problems.pilot.levels import Scan
 from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
+from mlsa.samplers.sde import SdeSampler
+from mlsa.survey.draws import Draws, Mean, Quantity, Transform
+from mlsa.survey.levels import LevelSurvey
+from mlsa.survey.rates import estimated_rates
+from mlsa.survey.surveyor import QUICK_WORK, THOROUGH_WORK, Extent, survey_levels
 
-_SAMPLES, _IN_THE_TAIL, _MOST = 16_384, 2500, 2e6
-_WORK, _QUICK = 1e6, 1e5  # of a level in a scan: to fit rates, and otherwise
-_SINGULAR = 1e10
+SAMPLES = 16_384  # of the one fixed sample in which a root is sought
+_IN_THE_TAIL, _MOST = 2500, 2e6
 
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """`scale`, `effort` and `error` are in the units of the answer."""
+    """The survey and the scale are in the units of the answer."""
 
+    survey: LevelSurvey  # at the point
     sampler: LevelSampler  # from its first useful level, and with all rates
     point: np.ndarray  # the root or the value at risk, roughly
-    scale: float
-    effort: float  # about what a variance of 1 costs
-    error: float  # the noise of the point
     notes: tuple[str, ...]
     jacobian: np.ndarray | None = None
     box: Domain | None = None  # that surely holds the point
-    slopes: Callable[[np.ndarray], np.ndarray] | None = None  # the Jacobian at another point
     failure: str = ""  # why there is no answer
 
     @property
+    def scale(self) -> float:
+        return self.survey.scale
+
+    @property
     def tolerance(self) -> float:
-        """One that takes milliseconds to reach."""
-        return (self.effort / 2e6) ** 0.5 or 1e-3 * max(self.scale, *abs(self.point), 1e-9)
+        return quick_tolerance(self.survey, self.point)
+
+
+def quick_tolerance(survey: LevelSurvey, point: np.ndarray) -> float:
+    """A default tolerance, chosen so that an estimate takes milliseconds."""
+    return (survey.effort / 2e6) ** 0.5 or 1e-3 * max(survey.scale, *abs(point), 1e-9)
+
+
+def survey_work(question: Question) -> float:
+    """More where rates must be fitted, and where only a tail of the samples counts."""
+    rarity = min(max(0.05 / question.tail, 1), 20)
+    return rarity * (THOROUGH_WORK if question.unknown_rates else QUICK_WORK)
+
+
+def fixed_sample_size(question: Question) -> int:
+    return int(min(max(SAMPLES, _IN_THE_TAIL / question.tail), _MOST))
+
+
+def fixed_sample(draws: Draws, sampler: LevelSampler, level: int, count: int) -> roots.Sampled:
+    """Plain values on the same noise at every point."""
+    return lambda at: draws.plain(Quantity(sampler, at), level, count)
+
+
+def rough_root(
+    question: Question, draws: Draws, sampler: LevelSampler, level: int, count: int
+) -> np.ndarray:
+    """The root of one fixed sample, or its optimum, which may lie on the edge of the domain."""
+    point = np.array(question.start, float)
+    domain = question.domain or Domain.of(len(point))
+    if question.objective:
+        objective = question.objective.starting_at(sampler.coarsest_width)
+        point = roots.minimiser(fixed_sample(draws, objective, level, count), point, domain)
+        if domain.depth(point) <= 0:
+            return point
+    return roots.root(fixed_sample(draws, sampler, level, count), point, domain)
+
+
+def rough_value_at_risk(losses: np.ndarray, tail: float) -> tuple[float, Domain]:
+    """With an interval that surely holds the true one."""
+    losses = np.nan_to_num(losses)
+    low, risk, high = np.quantile(losses, [max(1 - 8 * tail, 0), 1 - tail, 1])
+    margin = (high - low) or float(np.ptp(losses)) or max(abs(risk), 1.0)
+    return float(risk), Domain.of(1, low - margin / 50, high + margin)
+
+
+def shortfall_beyond(risk: float, tail: float) -> Transform:
+    """From losses to values whose mean is the CVaR, if `risk` is the value at risk."""
+    return lambda losses: risk + np.maximum(losses - risk, 0) / tail
+
+
+def mixed_by(matrix: np.ndarray) -> Transform:
+    return lambda values: np.einsum("jk,kn->jn", matrix, values)
+
+
+def no_root_text(question: Question, seen: roots.NoRoot) -> str:
+    what = "optimum" if question.objective else "root"
+    return f"No {what} was found. {seen} Check the model, or try another start or a wider box."
+
+
+def flat_text(point: np.ndarray) -> str:
+    return (
+        f"The problem is flat at {roots.text(point)}, so no single point solves it. Check that"
+        " each unknown matters."
+    )
+
+
+def not_finite(survey: LevelSurvey, at: np.ndarray) -> InputError:
+    where = f" at the unknowns {at.tolist()}" if len(at) else ""
+    is_sde = isinstance(survey.sampler, SdeSampler)
+    return InputError(
+        f"The problem's samples are not finite{where}, even on fine levels. Look for an overflow,"
+        " or for a root or a logarithm of a negative number: write sqrt(max(x, 0)), say."
+        + " For a very stiff SDE, use problem.scheme = 'implicit-euler'."
+        * is_sde
+    )
 
 
 def examine(question: Question, draws: Draws) -> Findings:
-    rarity = min(max(0.05 / question.tail, 1), 20)
-    work = rarity * (_WORK if question.unknown_rates else _QUICK)
-    point, is_mean = np.array(question.start, float), question.kind == "mean"
-    scan = Scan.of(draws, question.sampler, point, work if is_mean else _QUICK)
-    found = _summary(question, scan, point)
-    if is_mean:
-        return found
-    count = int(min(max(_SAMPLES, _IN_THE_TAIL / question.tail), _MOST))
-    sampled = functools.partial(draws.plain, scan.sampler, scan.fine_level, count)
+    start, thorough = np.array(question.start, float), Extent(survey_work(question))
+
+    def found_at(point: np.ndarray, quantity: Quantity, extent: Extent) -> Findings:
+        survey = survey_levels(draws, quantity, extent)
+        if not all(level.finite for level in survey.useful):
+            raise not_finite(survey, quantity.at)
+        rates, note = estimated_rates(survey, question.unknown_rates, question.usual_bias_rate)
+        sampler = replace(survey.hierarchy, rates=rates)
+        return Findings(survey=survey, sampler=sampler, point=point, notes=(note,) * bool(note))
+
+    at_start = Quantity(question.sampler, start)
+    if question.kind == "mean":
+        return found_at(start, at_start, thorough)
+    found = found_at(start, at_start, Extent(thorough=False))
+    sampler, level, count = found.sampler, found.survey.fine_level, fixed_sample_size(question)
+    sampled = fixed_sample(draws, sampler, level, count)
     if question.kind == "cvar":
-        return _of_a_tail(question, draws, sampled(point)[0], work)
+        risk, box = rough_value_at_risk(sampled(start)[0], question.tail)
+        shortfall = replace(at_start, transform=shortfall_beyond(risk, question.tail))
+        return replace(found_at(np.array([risk]), shortfall, thorough), box=box)
 
-    domain = question.domain or Domain.of(len(point))
-    failure, start = "", point
     try:
-        if question.objective:
-            objective = question.objective.starting_at(scan.sampler.coarsest_width)
-            point = roots.minimiser(
-                functools.partial(draws.plain, objective, scan.fine_level, count), point, domain
-            )
-        if question.objective and domain.depth(point) <= 0:
-            failure = (
-                f"The optimum lies on the edge of {domain}, near {roots.text(point)}. Widen it."
-            )
-        else:
-            point = roots.root(sampled, point, domain)
+        point = rough_root(question, draws, sampler, level, count)
     except roots.NoRoot as seen:
-        what = "optimum" if question.objective else "root"
-        remedy = "Check the model, or try another start or a wider box."
-        return replace(found, failure=f"No {what} was found. {seen} {remedy}")
-    finer = functools.partial(
-        draws.plain, scan.sampler, min(scan.fine_level + 1, scan.sampler.finest_level), count
-    )
+        return replace(found, failure=no_root_text(question, seen))
+    domain, failure = question.domain or Domain.of(len(point)), ""
+    if question.objective and domain.depth(point) <= 0:
+        failure = f"The optimum lies on the edge of {domain}, near {roots.text(point)}. Widen it."
+    finer = fixed_sample(draws, sampler, min(level + 1, sampler.finest_level), count)
+    jacobian = roots.jacobian([sampled, finer], point, domain, roots.scales_of(point, start))
+    if not roots.is_regular(jacobian):
+        return replace(found, point=point, failure=failure or flat_text(point))
 
-    def slopes(at: np.ndarray) -> np.ndarray:
-        return roots.jacobian([sampled, finer], at, domain, roots.scales_of(at, start))
-
-    jacobian = slopes(point)
-    if not _is_regular(jacobian):
-        flat = f"The problem is flat at {roots.text(point)}, so no single point solves it."
-        return replace(
-            found, point=point, failure=failure or f"{flat} Check that each unknown matters."
-        )
-
-    def in_unknowns(values: np.ndarray) -> np.ndarray:
-        return np.einsum("jk,kn->jn", np.linalg.inv(jacobian), values)
-
-    scan = Scan.of(draws, question.sampler, point, work, in_unknowns)
+    in_unknowns = mixed_by(np.linalg.inv(jacobian))
+    found = found_at(point, Quantity(question.sampler, point, in_unknowns), thorough)
     shift, errors = Mean.of(in_unknowns(finer(point)))
     # The start counts only where it is one, and not the 0 from which a quantile's search begins.
     ends = np.array([point, start if question.tail == 1 else point])
     margin = np.max([np.ptp(ends, axis=0) / 2, errors * count**0.5 / 4, 10 * abs(shift)], axis=0)
     margin = np.maximum(np.nan_to_num(margin), 1e-5 * roots.scales_of(point, start))
     box = Domain.of(len(point), ends.min(axis=0) - margin, ends.max(axis=0) + margin)
-    error = float(np.linalg.norm(errors))
-    return replace(
-        _summary(question, scan, point),
-        jacobian=jacobian,
-        error=error,
-        box=box,
-        slopes=slopes,
-        failure=failure,
-    )
-
-
-def _of_a_tail(question: Question, draws: Draws, losses: np.ndarray, work: float) -> Findings:
-    tail, losses = question.tail, np.nan_to_num(losses)
-    low, risk, high = np.quantile(losses, [max(1 - 8 * tail, 0), 1 - tail, 1])
-    margin = (high - low) or float(np.ptp(losses)) or max(abs(risk), 1.0)
-
-    def shortfall(values: np.ndarray) -> np.ndarray:
-        return risk + np.maximum(values - risk, 0) / tail
-
-    scan = Scan.of(draws, question.sampler, np.empty(0), work, shortfall)
-    box = Domain.of(1, low - margin / 50, high + margin)
-    return replace(_summary(question, scan, np.array([risk])), box=box)
-
-
-def _summary(question: Question, scan: Scan, point: np.ndarray) -> Findings:
-    rates, note = scan.rates(question)
-    notes = [note]
-    if not any(level.plain or level.size for level in scan.levels):
-        notes.append(
-            "Every sample of the pilot was zero. An event that is rarer than that goes unseen."
-        )
-    return Findings(
-        sampler=replace(scan.sampler, rates=rates),
-        point=point,
-        scale=scan.scale,
-        effort=scan.effort,
-        error=0.0,
-        notes=tuple(filter(None, notes)),
-    )
-
-
-def _is_regular(matrix: np.ndarray) -> bool:
-    """Whatever the units of the outputs and the unknowns."""
-    for axis in (0, 1):
-        sizes = abs(matrix).max(axis=axis, keepdims=True)
-        if not (sizes > 1e-290).all():
-            return False
-        matrix = matrix / sizes
-    return bool(np.linalg.cond(matrix) < _SINGULAR)
+    return replace(found, jacobian=jacobian, box=box, failure=failure)

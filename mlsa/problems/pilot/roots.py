@@ -4,56 +4,86 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mlsa.problems.domain import Domain
-from mlsa.problems.pilot.draws import Mean
+from mlsa.survey.draws import Mean
 
 Sampled = Callable[[np.ndarray], np.ndarray]  # unknowns, to values by output and sample
 
 _SHARP = 0.05  # the relative error at which a difference quotient will do
 _WIDENINGS = 45
+_SINGULAR = 1e10
 _STRIDES = 3.0 ** np.arange(34)
 _CLOSE_STRIDES = np.union1d(np.arange(1, 20) / 2, 10 * 1.1 ** np.arange(60))
 
 
 class NoRoot(Exception):
-    """The message says what was seen."""
+    """The message says what was seen, and `nearest` is where the outputs came nearest to zero."""
+
+    def __init__(self, message: str, nearest: np.ndarray) -> None:
+        super().__init__(message)
+        self.nearest = nearest
+
+
+class Column(NamedTuple):
+    """The difference quotients in one unknown."""
+
+    width: float
+    quotients: list[np.ndarray]  # for each level, by output and sample
 
 
 def jacobian(
     levels: Sequence[Sampled], x: np.ndarray, domain: Domain, scales: np.ndarray
 ) -> np.ndarray:
     """That of the last level. Any other must agree with it, which a lattice of values would not."""
-    return np.column_stack([_column(levels, x, j, domain, scales[j]) for j in range(len(x))])
+    columns = (column(levels, x, j, domain, 1e-7 * scales[j]) for j in range(len(x)))
+    return np.column_stack([each.quotients[-1].mean(axis=1) for each in columns])
 
 
-def _column(
-    levels: Sequence[Sampled], x: np.ndarray, j: int, domain: Domain, scale: float
-) -> np.ndarray:
-    """The narrowest difference that is sharp, or that a wider one would not improve."""
-    width, best, least = 1e-7 * scale, np.zeros(len(x)), math.inf
+def quotients(
+    levels: Sequence[Sampled], x: np.ndarray, j: int, domain: Domain, width: float
+) -> list[np.ndarray]:
+    ahead, behind = x.copy(), x.copy()
+    ahead[j], behind[j] = min(x[j] + width, domain.upper[j]), max(x[j] - width, domain.lower[j])
+    with np.errstate(all="ignore"):
+        return [(f(ahead) - f(behind)) / (ahead[j] - behind[j]) for f in levels]
+
+
+def column(
+    levels: Sequence[Sampled], x: np.ndarray, j: int, domain: Domain, width: float
+) -> Column:
+    """From this width on: the narrowest that is sharp, or that a wider one would not improve."""
+    best, least = Column(width, [np.zeros((len(x), 1))] * len(levels)), math.inf
     for _ in range(_WIDENINGS):
-        ahead, behind = x.copy(), x.copy()
-        ahead[j], behind[j] = min(x[j] + width, domain.upper[j]), max(x[j] - width, domain.lower[j])
-        with np.errstate(all="ignore"):
-            slopes = [Mean.of((f(ahead) - f(behind)) / (ahead[j] - behind[j])) for f in levels]
-        first, last = slopes[0], slopes[-1]
+        samples = quotients(levels, x, j, domain, width)
+        first, last = Mean.of(samples[0]), Mean.of(samples[-1])
         if not (first.finite and last.finite):
             break
-        blur = last.blur
-        if blur < math.inf:
+        error = last.relative_error
+        if error < math.inf:
             apart = np.maximum(abs(last.value - first.value) - 3 * last.error, 0)
-            blur = max(blur, float(np.linalg.norm(apart) / np.linalg.norm(last.value)))
-        if least < 0.25 and blur > least / 1.15:
+            error = max(error, float(np.linalg.norm(apart) / np.linalg.norm(last.value)))
+        if least < 0.25 and error > least / 1.15:
             break
-        if blur < least / 1.15:
-            best, least = last.value, blur
+        if error < least / 1.15:
+            best, least = Column(width, samples), error
         if least <= _SHARP or width > domain.upper[j] - domain.lower[j]:
             break
-        width *= 2 if last.blur < 0.2 else 6
+        width *= 2 if last.relative_error < 0.2 else 6
     return best
+
+
+def is_regular(matrix: np.ndarray) -> bool:
+    """Whatever the units of the outputs and the unknowns."""
+    for axis in (0, 1):
+        sizes = abs(matrix).max(axis=axis, keepdims=True)
+        if not (sizes > 1e-290).all():
+            return False
+        matrix = matrix / sizes
+    return bool(np.linalg.cond(matrix) < _SINGULAR)
 
 
 def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
@@ -83,7 +113,8 @@ def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
     last = Mean.of(sampled(x))
     if not (abs(last.value) <= last.error + 1e-3 * units).all():
         raise NoRoot(
-            f"The outputs come nearest to zero at {text(x)}, where they are {text(last.value)}."
+            f"The outputs come nearest to zero at {text(x)}, where they are {text(last.value)}.",
+            x,
         )
     return x
 
@@ -92,8 +123,12 @@ def _scalar_root(sampled: Sampled, start: float, domain: Domain, strides: np.nda
     """Walk outward on both sides, ever faster, to a change of sign."""
     from scipy import optimize  # slow to import
 
+    tried: dict[float, float] = {}
+
     def value(x: float) -> float:
-        return float(Mean.of(sampled(np.array([x]))).value[0])
+        mean = float(Mean.of(sampled(np.array([x]))).value[0])
+        tried[x] = abs(mean) if math.isfinite(mean) else math.inf
+        return mean
 
     first, low, high = value(start), domain.lower[0], domain.upper[0]
     if first == 0:
@@ -130,7 +165,8 @@ def _scalar_root(sampled: Sampled, start: float, domain: Domain, strides: np.nda
     sign = "positive" if first > 0 else "negative"
     raise NoRoot(
         f"The output stays {sign} wherever it was tried, from {reached[-1]:.3g} to"
-        f" {reached[1]:.3g}."
+        f" {reached[1]:.3g}.",
+        np.array([min(tried, key=lambda x: tried[x])]),
     )
 
 
@@ -154,7 +190,8 @@ def minimiser(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray
             scaled, start / units, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
     if not np.abs(found.x).max() < 1e10:
-        raise NoRoot(f"The objective keeps improving, as far as {text(found.x * units)}.")
+        far = found.x * units
+        raise NoRoot(f"The objective keeps improving, as far as {text(far)}.", far)
     return domain.snapped(found.x * units)
 
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mlsa.kernels.moments import COARSE, COUNT, DIFFERENCE, FINE, MEAN
-from mlsa.methods.tally import kurtosis, variance
 from mlsa.problems.base import Problem
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import FittedRate, fit_rates
 from mlsa.studies.pool import State
+from mlsa.survey.level import kurtosis, variance
 
 if TYPE_CHECKING:
     import altair

@@ -1,0 +1,115 @@
+"""Checks of a finished estimate. They are sized by its tolerance, which a first look is not."""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+
+import numpy as np
+
+from mlsa.methods.solving.means import Measured
+from mlsa.methods.solving.outcome import NotSolved
+from mlsa.survey import warnings
+from mlsa.survey.draws import Draws, Mean, Quantity
+from mlsa.survey.level import Moments
+from mlsa.survey.levels import LevelSurvey
+from mlsa.survey.off_grid import compare_off_grid, prime_steps
+from mlsa.survey.surveyor import examine_tail
+
+_BATCH_COST, _BATCH_SAMPLES = 2**21, 2**16
+_FEWEST_PATHS, _LEAST_STEPS = 64, 256
+_OFF_GRID_SHARE, _OFF_GRID_COST = 0.08, 1.5e5  # of the estimate's cost, or at least this much
+_SUSPICIOUS, _SURE = 2.0, 3.5  # standard errors
+_ENOUGH_FOR_A_TAIL, _MOST_FOR_A_TAIL = 400, 2**20
+
+
+class _RunningMean:
+    """Of batches that `draw` gives for a count, each by output and sample."""
+
+    def __init__(self, draws: Draws, draw: Callable[[int], np.ndarray], cost: float) -> None:
+        self._draws, self._draw, self._cost = draws, draw, cost
+        self._batches: list[Moments] = []
+        self.count = 0
+
+    def extend(self, count: float) -> Generator[None, None, Mean]:
+        """To this count, or as far as the budget goes once there is a first batch."""
+        affordable = (self._draws.budget - self._draws.cost) / self._cost
+        count = int(min(count, max(self.count + affordable, min(count, _FEWEST_PATHS / 4))))
+        while self.count < count:
+            batch = min(count - self.count, max(_BATCH_COST / self._cost, 32), _BATCH_SAMPLES)
+            self._batches.append(Moments.of(self._draw(int(batch))))
+            self.count += int(batch)
+            yield
+        counts, means, variances = map(np.array, zip(*self._batches, strict=True))
+        mean = np.average(means, axis=0, weights=counts)
+        with np.errstate(all="ignore"):
+            variance = np.average(variances + np.square(means - mean), axis=0, weights=counts)
+        return Mean(mean, np.sqrt(variance / self.count))
+
+    def test(self, count: float, allowed: float) -> Generator[None, None, float]:
+        """How far from zero the mean surely is. A suspicious one gets more samples first."""
+        mean = yield from self.extend(count)
+        for _ in range(2):
+            if math.hypot(*mean.surely(_SUSPICIOUS)) > allowed >= math.hypot(*mean.surely(_SURE)):
+                mean = yield from self.extend(4 * self.count)
+        return math.hypot(*mean.surely(_SURE)) if mean.finite else math.inf
+
+
+def bias_off_grid(
+    draws: Draws, quantity: Quantity, measured: Measured, tolerance: float, cost: float
+) -> Generator[None, None, tuple[float, int]]:
+    """The bias that a finer grid with other points proves, and that grid's steps.
+
+    The check aims at a standard error of half the tolerance, within a share of the estimate's cost.
+    """
+    steps = int(measured.finest_size)
+    other = prime_steps(steps, max(2 * steps, _LEAST_STEPS))
+
+    def draw(paths: int) -> np.ndarray:
+        return compare_off_grid(draws, quantity, steps, other, paths).differences
+
+    running = _RunningMean(draws, draw, steps + other)
+    first = yield from running.extend(_FEWEST_PATHS)
+    if not first.finite:
+        return math.inf, other
+    needed = running.count * np.square(2 * first.error / tolerance).sum()
+    most = max(_OFF_GRID_SHARE * cost, _OFF_GRID_COST) / (steps + other)
+    # Differences that are all zero may be rare ones, so they get all that can be spared.
+    return (yield from running.test(min(needed or most, most), measured.bias)), other
+
+
+def check_coupling(
+    draws: Draws, quantity: Quantity, survey: LevelSurvey, tolerance: float
+) -> Iterator[None]:
+    """The telescoping check on a user's first pair of levels, to about the tolerance.
+
+    A slip that only the tolerance makes important would pass the survey's smaller samples.
+    """
+    pair = survey.first + 1
+    level, gap = survey.levels[pair], survey.gap(pair)
+    precision = max(1.25 * tolerance, level.correction / 6)
+    if not level.variance and not level.correction:
+        precision = 0.7 * tolerance  # coarse equals fine, which is right only for an exact sampler
+    if gap is None or math.hypot(*gap.error) <= precision:
+        return
+
+    def draw(count: int) -> np.ndarray:
+        stream = draws.fresh_stream()
+        (_, coarse), (fine, _) = (draws.pairs(quantity, k, count, stream) for k in (1, 0))
+        assert coarse is not None
+        return coarse - fine
+
+    sampler = quantity.sampler
+    running = _RunningMean(draws, draw, sampler.cost(1, True) + sampler.cost(0, False))
+    count = math.ceil(2 * level.fine_variance / precision**2)
+    if (yield from running.test(max(count, 10), 0.0)) > 0:
+        raise NotSolved(warnings.telescoping_failure(survey, [pair]))
+
+
+def check_tail(draws: Draws, quantity: Quantity, survey: LevelSurvey, measured: Measured) -> None:
+    """Where the first look was too small to see a tail that the estimate's own size can show."""
+    affordable = (draws.budget - draws.cost) / quantity.sampler.cost(0, False)
+    count = int(min(measured.samples, affordable, _MOST_FOR_A_TAIL))
+    if survey.tail and count >= max(_ENOUGH_FOR_A_TAIL, 2 * survey.tail.samples):
+        values = draws.plain(quantity, 0, count, draws.fresh_stream())
+        tail = examine_tail(draws, quantity, 0, values, min(4 * count, affordable))
+        if tail and tail.heavy:
+            raise NotSolved(warnings.heavy_tail(tail))

@@ -1,0 +1,75 @@
+"""What to do about an SDE whose scheme is unstable, and how to name the cause."""
+
+import importlib
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mlsa.samplers.levels import LevelRates, LevelSampler
+from mlsa.samplers.sde import SdeSampler
+
+if TYPE_CHECKING:
+    from mlsa.samplers.growth import Growth
+
+_STIFF = 10  # the drift's fastest rate, times the horizon
+_MOST_IMPLICIT_STATES = 20  # the linear solve is written out, and would take minutes to compile
+
+
+class Instability:
+    """The likely causes, read from the SDE's coefficients."""
+
+    def __init__(self, sampler: SdeSampler, at: np.ndarray) -> None:
+        growth = importlib.import_module("mlsa.samplers.growth")  # it loads SymPy
+        self._growth: Growth = growth.growth_of(sampler, at)
+        self._sampler = sampler
+        self.stiff = self._growth.fastest_rate * sampler.horizon > _STIFF
+
+    @property
+    def cause(self) -> str:
+        """A clause that begins with a comma, or nothing."""
+        growth = self._growth
+        causes = [
+            f"the drift is stiff (its fastest rate is {growth.fastest_rate:.3g})"
+        ] * self.stiff
+        causes += ["the drift grows faster than linearly"] * growth.superlinear_drift
+        causes += ["the diffusion grows faster than linearly"] * growth.superlinear_diffusion
+        return f", since {' and '.join(causes)}" if causes else ""
+
+    @property
+    def stable_schemes(self) -> list[str]:
+        """Those that may help, the most promising first."""
+        growth, sampler = self._growth, self._sampler
+        elsewhere = growth.superlinear_diffusion or growth.undefined_somewhere
+        if elsewhere and not (self.stiff or growth.superlinear_drift):
+            return []
+        # An implicit scheme saves nothing if the fastest motion is an oscillation.
+        oscillates = growth.steps_for_oscillation > max(growth.fastest_rate * sampler.horizon, 256)
+        implicit = not oscillates and len(sampler.model.states) <= _MOST_IMPLICIT_STATES
+        return ["implicit-euler"] * implicit + ["tamed-euler"] * growth.superlinear_drift
+
+    def explosion(self, steps: float) -> str:
+        """Why paths are not finite even on a fine grid; empty if it is no explosion."""
+        growth = self._growth
+        if growth.undefined_somewhere:
+            return ""
+        seen = f"Some paths explode even on a grid of {steps:,.0f} steps"
+        if growth.superlinear_diffusion:
+            return (
+                f"{seen}, since the diffusion grows faster than linearly. Such a process can be a"
+                " strict local martingale, whose mean is lower than any scheme's, and finer steps"
+                " do not help. Write the model in a variable whose noise is bounded, such as the"
+                " reciprocal of the state."
+            )
+        if growth.superlinear_drift:
+            return (
+                f"{seen}, since the drift grows faster than linearly. The solution itself may reach"
+                " infinity before the horizon. Check the drift's signs, or shorten the horizon."
+            )
+        return ""
+
+
+def with_scheme(sampler: Any, scheme: str) -> LevelSampler:
+    """Both stable schemes have Euler's rates at best."""
+    rates = LevelRates(min(sampler.rates.bias_rate, 1), sampler.rates.variance_rate)
+    return replace(sampler, scheme=scheme, rates=rates)

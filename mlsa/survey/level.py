@@ -1,0 +1,156 @@
+"""What the samples of one level say, and the telescoping check between two levels."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mlsa.kernels import moments
+from mlsa.survey.draws import Mean
+
+CHECK_ERRORS = 4  # standard errors; a sound level fails about once in 16,000 checks
+_ROUNDING = 1e-12
+
+
+class Moments(NamedTuple):
+    """Of one kind of value, with an entry for each output."""
+
+    samples: int
+    mean: np.ndarray
+    variance: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Moments":
+        return _centred(values)[0]
+
+    @property
+    def estimate(self) -> Mean:
+        return Mean(self.mean, np.sqrt(self.variance / self.samples))
+
+    @property
+    def mean_square(self) -> float:
+        return float((self.mean * self.mean + self.variance).sum())
+
+    def gap_to(self, other: "Moments") -> Mean:
+        """Between independent estimates of one mean.
+
+        The two should have the same variance too. So the error is the larger of those with and
+        without that assumption, and a small sample that missed a rare value cannot narrow it.
+        """
+        own, theirs = self.samples, other.samples
+        pooled = (own * self.variance + theirs * other.variance) / (own * theirs)
+        separate = self.variance / own + other.variance / theirs
+        return Mean(self.mean - other.mean, np.sqrt(np.maximum(pooled, separate)))
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """On level 0 the difference is the value itself, and there is no coarse value."""
+
+    difference: Moments
+    kurtosis: float  # of the differences; NaN where they did not vary
+    fine: Moments
+    coarse: Moments | None = None
+
+    @classmethod
+    def of_samples(cls, fine: np.ndarray, coarse: np.ndarray | None) -> Self:
+        with np.errstate(all="ignore"):
+            difference, centred = _centred(fine if coarse is None else fine - coarse)
+            kurtosis = kurtosis_of(centred)
+        if coarse is None:
+            return cls(difference, kurtosis, difference)
+        return cls(difference, kurtosis, Moments.of(fine), Moments.of(coarse))
+
+    @classmethod
+    def of_moments(cls, rows: list[list[float]], coupled: bool) -> Self:
+        """From rows of `mlsa.kernels.moments`: the differences, and perhaps both sides."""
+        sides = [
+            Moments(int(row[moments.COUNT]), *np.array([[row[moments.MEAN]], [variance(row)]]))
+            for row in rows
+        ]
+        if len(sides) == 1:
+            unknown = sides[0]._replace(mean=np.full(1, np.nan), variance=np.full(1, np.nan))
+            return cls(sides[0], kurtosis(rows[0]), unknown if coupled else sides[0])
+        return cls(sides[0], kurtosis(rows[0]), sides[1], sides[2] if coupled else None)
+
+    @property
+    def samples(self) -> int:
+        return self.difference.samples
+
+    @cached_property
+    def finite(self) -> bool:
+        with np.errstate(all="ignore"):
+            return math.isfinite(self.difference.mean_square + self.size)
+
+    @cached_property
+    def size(self) -> float:
+        """The mean square of the fine values."""
+        with np.errstate(all="ignore"):
+            return self.fine.mean_square
+
+    @cached_property
+    def variance(self) -> float:
+        """Of the differences, summed over the outputs. What rounding alone explains is 0."""
+        total = float(self.difference.variance.sum())
+        return 0.0 if total < _ROUNDING**2 * self.size else total
+
+    @cached_property
+    def fine_variance(self) -> float:
+        return float(self.fine.variance.sum())
+
+    @cached_property
+    def correction(self) -> float:
+        """The length of the mean difference. What rounding alone explains is 0."""
+        length = math.hypot(*self.difference.mean)
+        return 0.0 if length < _ROUNDING * self.size**0.5 else length
+
+    @cached_property
+    def correction_error(self) -> float:
+        return math.sqrt(self.variance / self.samples)
+
+    @cached_property
+    def variance_error(self) -> float:
+        """The relative error of `variance`."""
+        return math.sqrt(self.kurtosis / self.samples) if self.variance else 0.0
+
+
+def check_of(gap: Mean, negligible: float) -> float:
+    """The telescoping check: a gap over what chance allows. A level fails it above 1.
+
+    The gap is that between a level's coarse mean and the fine mean of the level before. If the two
+    differ, the levels' differences do not add up to the finest level's mean.
+    """
+    return float((abs(gap.value) / (CHECK_ERRORS * gap.error + negligible + 1e-300)).max())
+
+
+def kurtosis_of(centred: np.ndarray) -> float:
+    """Of the samples' distances from their mean: 3 for a normal law, and NaN for a constant."""
+    squares = np.einsum("jn,jn->n", centred, centred)
+    total = float(squares.sum())
+    if not 0 < total < math.inf:
+        return math.nan
+    squares /= total
+    return len(squares) * float(np.einsum("n,n", squares, squares))
+
+
+def variance(row: list[float]) -> float:
+    count = row[moments.COUNT]
+    return row[moments.SQUARES] / (count - 1) if count > 1 else math.nan
+
+
+def kurtosis(row: list[float]) -> float:
+    """3 for a normal law; NaN where nothing has varied."""
+    count, squares = row[moments.COUNT], row[moments.SQUARES]
+    return count * (row[moments.FOURTHS] / squares) / squares if squares > 0 else math.nan
+
+
+def _centred(values: np.ndarray) -> tuple[Moments, np.ndarray]:
+    count = values.shape[1]
+    with np.errstate(all="ignore"):
+        centred = values - values[:, :1]  # so that equal values have a variance of exactly zero
+        offset = centred.sum(axis=1) / count
+        centred -= offset[:, None]
+        squares = np.einsum("jn,jn->j", centred, centred)
+        return Moments(count, values[:, 0] + offset, squares / max(count - 1, 1)), centred

@@ -1,0 +1,206 @@
+"""The outcome of a level survey: where the levels begin to be useful, and how they decay."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from mlsa.samplers.levels import LevelSampler
+from mlsa.survey.draws import Mean
+from mlsa.survey.level import Level, check_of
+from mlsa.survey.off_grid import OffGrid
+from mlsa.survey.search import Search
+from mlsa.survey.tails import Tail
+
+FEWEST_LEVELS = 3  # fewer say too little about the bias
+_FINE = 16  # steps, cells or inner samples of a level that stands in for the model
+_SURE = 2.5  # standard errors
+_SLOWEST_FALL = 0.93  # a mean correction that keeps more of its size has not begun to fall
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSurvey:
+    """Levels 0, 1, ... of a sampler, with the further evidence that was gathered on them."""
+
+    sampler: LevelSampler
+    levels: Sequence[Level]
+    # For the telescoping check, by level, where more is known than the levels' own moments tell.
+    sharper_gaps: dict[int, Mean] = field(default_factory=dict)
+    negligible_gap: float = 0.0
+    off_grid: OffGrid | None = None  # only if it disagrees with the finest level
+    least_steps: float = 0.0  # that the scheme needs to follow the model's oscillations
+    tail: Tail | None = None
+    search: Search | None = None
+    shrunk: bool = False  # to fit a pilot or a budget
+
+    def gap(self, level: int) -> Mean | None:
+        """Between this level's coarse mean and the fine mean of the level before."""
+        own, before = self.levels[level], self.levels[level - 1]
+        if own.coarse is None or not (own.finite and before.finite):
+            return None
+        return self.sharper_gaps.get(level) or own.coarse.gap_to(before.fine)
+
+    def check(self, level: int) -> float:
+        """The telescoping check, which a level fails above 1. NaN where there is none."""
+        if (gap := self.gap(level)) is None:
+            return math.nan
+        rounding = 1e-12 * self.levels[level - 1].size ** 0.5
+        return check_of(gap, self.negligible_gap + rounding)
+
+    @cached_property
+    def miscoupled(self) -> list[int]:
+        return [level for level in range(1, len(self.levels)) if self.check(level) > 1]
+
+    @cached_property
+    def broken(self) -> list[int]:
+        return [k for k, level in enumerate(self.levels) if level.samples > 1 and not level.finite]
+
+    @cached_property
+    def unstable(self) -> list[int]:
+        """The levels whose values are not finite, or dwarf those of the first and the last."""
+        sizes = [level.size for level in self.levels if level.finite]
+        usual = min(100 * sizes[0], 1e4 * sizes[-1]) if len(sizes) > 1 else math.inf
+        usual = max(usual, 1e4 * min(sizes, default=0), 1e4 * self._least_variance)
+        first = self._first_useful
+        return [
+            k
+            for k, level in enumerate(self.levels)
+            if k in self.broken or (k <= first and level.size > usual > 0)
+        ]
+
+    @cached_property
+    def first(self) -> int:
+        """The level to start a hierarchy from."""
+        first, last = self._first_useful, max(len(self.levels) - FEWEST_LEVELS, 0)
+        if first > last and self.sampler.users_code and not self.unstable:
+            return 0  # its pairs are hardly coupled on any level, so a finer start saves nothing
+        return min(first, last)
+
+    @property
+    def surprise(self) -> int:
+        """The last level whose correction is far larger than the two before it, or 0."""
+        sound = (k for k in range(3, len(self.levels)) if self.levels[k].finite)
+        return max(filter(self._is_a_surprise, sound), default=0)
+
+    @cached_property
+    def last_rise(self) -> int:
+        """The last level whose correction is clearly no smaller than the one before, or 0."""
+        levels = range(max(self.first + 1, 2), len(self.levels))
+        return max((k for k in levels if self._mean_rises(k) or self._variance_rises(k)), default=0)
+
+    @cached_property
+    def settled(self) -> bool:
+        """Whether the survey has reached sound levels whose corrections fall."""
+        last = len(self.levels) - 1
+        if self.off_grid or self.sampler.size(last) < self.least_steps:
+            return False
+        if self._first_useful > self.first and (self.unstable or not self.sampler.users_code):
+            return False
+        if any(map(self._mean_rises, range(max(last - 1, 2), last + 1))):
+            return False
+        rises = [k for k in range(max(self.first + 1, 2), last + 1) if self._variance_rises(k)]
+        peak = max(level.variance for level in self.levels[rises[-1] :]) if rises else math.inf
+        return self.levels[last].variance < peak / 2
+
+    @property
+    def hierarchy(self) -> LevelSampler:
+        """The sampler, from its first useful level on."""
+        return self.sampler.starting_at(self.sampler.width(self.first))
+
+    @property
+    def useful(self) -> Sequence[Level]:
+        return self.levels[self.first :]
+
+    @property
+    def fine_level(self) -> int:
+        """Of the `hierarchy`: a cheap level that can stand in for the model."""
+        sampler = self.hierarchy
+        sizes = sampler.size(np.arange(sampler.finest_level + 1))
+        fine = max(int(sizes.searchsorted(_FINE)), 2, self.last_rise + 1 - self.first)
+        return min(fine, sampler.finest_level, len(self.useful) - 1)
+
+    @property
+    def scale(self) -> float:
+        """Of the outputs that make the variance, however rare they are."""
+        first = self.useful[0]
+        rarity = max(np.nan_to_num(first.kurtosis) / 3, 1)
+        variance = max(level.fine_variance for level in self.useful) or self._tail_variance
+        return math.sqrt(variance * rarity) or 1e-6 * first.size**0.5 or 1.0
+
+    @property
+    def variances(self) -> list[float]:
+        """Of the hierarchy's terms: the first level's values, and the later ones' differences."""
+        first, *later = self.useful
+        return [first.fine_variance or self._tail_variance, *(level.variance for level in later)]
+
+    @property
+    def effort(self) -> float:
+        """About what a variance of 1 costs."""
+        sampler, terms = self.hierarchy, enumerate(self.variances)
+        return sum(math.sqrt(variance * sampler.cost(k, k > 0)) for k, variance in terms) ** 2
+
+    def least_size(self, bias_limit: float) -> float:
+        """The steps, cells or inner samples that an estimate's finest level must at least have.
+
+        It must lie beyond the last rise, and hold every correction that is surely over the limit.
+        """
+        large = [
+            k
+            for k, level in enumerate(self.levels)
+            if k > self.first and level.correction - _SURE * level.correction_error > bias_limit
+        ]
+        return float(self.sampler.size(max([self.last_rise + 1, *large])))
+
+    @property
+    def _tail_variance(self) -> float:
+        """The tail's sample is the largest, so it can have varied where the levels' did not."""
+        return self.tail.variance if self.tail else 0.0
+
+    @property
+    def _least_variance(self) -> float:
+        return min(
+            (x.fine_variance for x in self.levels if x.finite and x.fine_variance), default=0
+        )
+
+    @cached_property
+    def _first_useful(self) -> int:
+        """A level is useless if it is not finite, or if it only adds noise to the next."""
+        first, levels = 0, self.levels
+        for k, level in enumerate(levels):
+            later = sorted(each.fine_variance for each in levels[k:] if each.finite)
+            if not level.finite:
+                first = k + 1  # either of its two paths may have broken
+            elif (
+                k and level.variance > (later[len(later) // 2] + later[~(len(later) // 2)]) / 2 > 0
+            ):
+                first = max(first, k)
+            elif k and level.correction > 1e6 * levels[-1].size ** 0.5 > 0:
+                first = max(first, k)  # the sum of the levels would lose its digits
+            elif k > 2 and self._is_a_surprise(k):
+                first = max(first, k - 1)
+        return first
+
+    def _is_a_surprise(self, k: int) -> bool:
+        """Grids that are all too coarse for an event agree, and an estimator would stop at them."""
+        level, before = self.levels[k], self.levels[k - 2 : k]
+        if not all(each.finite for each in before):
+            return False
+        earlier = max(each.correction + each.correction_error for each in before)
+        size = level.correction - 4 * level.correction_error
+        return size > 2 * earlier + 1e-10 * level.size**0.5
+
+    def _mean_rises(self, k: int) -> bool:
+        before, level = self.levels[k - 1 : k + 1]
+        if not (before.finite and level.finite):
+            return False
+        least = level.correction - _SURE * level.correction_error - 1e-10 * level.size**0.5
+        return least > _SLOWEST_FALL * (before.correction + _SURE * before.correction_error)
+
+    def _variance_rises(self, k: int) -> bool:
+        before, level = self.levels[k - 1 : k + 1]
+        if not (before.finite and level.finite and before.variance):
+            return False
+        error = math.hypot(before.variance_error, level.variance_error)
+        return level.variance > before.variance * math.exp(0.1 + 3 * error)

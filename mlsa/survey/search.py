@@ -1,0 +1,144 @@
+"""A deliberate search of an SDE's noise for outcomes that plain samples have not shown.
+
+The search draws noise whose spread is inflated, on several time scales. An event that is d standard
+deviations out, in whatever direction, is only d / 4 out once the spread is 4 times as large. So a
+few hundred paths reach events at 8 standard deviations.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from mlsa.samplers.sde import SdeSampler
+from mlsa.survey.draws import Draws, Quantity
+
+REACH = 8  # standard deviations
+# Each probe cuts the horizon into pieces (None: single steps), and inflates their increments.
+_PROBES = ((1, 2.0), (1, 4.0), (4, 4.0), (None, 2.0), (None, 4.0))
+_RARE = 1e-3  # likelier events are the business of plain samples
+_MATTERS = 0.5  # of the plain samples' variance
+_REFINEMENT = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """What the paths with inflated noise gave, beside a plain sample."""
+
+    steps: int
+    baselines: np.ndarray  # each output's usual value: its median in the plain sample
+    variances: np.ndarray  # of the plain sample
+    unseen_variances: np.ndarray  # roughly what values beyond the plain sample's range add to those
+    unseen_mean: float  # and roughly what they add to the mean
+
+    @property
+    def found(self) -> bool:
+        """Whether there are rare values that the plain sample gives no idea of."""
+        return bool((self.unseen_variances > _MATTERS * self.variances).any())
+
+
+def search_steps(steps: float) -> int:
+    """A power of two, so that the pieces of every probe hold equally many steps."""
+    return 2 ** math.ceil(math.log2(max(steps, 32)))
+
+
+def search_cost(steps: int, paths: int) -> float:
+    return len(_PROBES) * steps * paths
+
+
+def search_noise(
+    draws: Draws, quantity: Quantity, steps: int, plain: np.ndarray, paths: int
+) -> Search:
+    """`plain` is a sample of the quantity, and each probe draws `paths` more."""
+    noise, weights = inflated_noise(draws, quantity, steps, paths)
+    values = quantity.of(draws.driven(quantity, noise))
+    middle = plain.shape[1] // 2
+    baselines = np.partition(plain, middle, axis=1)[:, middle]
+    deviations, ranges = values - baselines[:, None], plain - baselines[:, None]
+
+    def judged() -> Search:
+        unseen = [
+            _unseen(sign * row, max((sign * seen).max(), 1e-13 * abs(usual)), len(seen), weights)
+            for row, seen, usual in zip(deviations, ranges, baselines, strict=True)
+            for sign in (1, -1)
+        ]
+        means, squares = np.array(unseen).reshape(-1, 2, 2).sum(axis=1).T
+        return Search(steps, baselines, plain.var(axis=1), squares, math.hypot(*means))
+
+    if judged().found:
+        deviations *= confirmed(draws, quantity, noise, deviations, baselines)
+    return judged()
+
+
+def inflated_noise(
+    draws: Draws, quantity: Quantity, steps: int, paths: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The noise of all probes, and by probe and path its likelihood ratio where that is of use."""
+    sampler = quantity.sampler
+    assert isinstance(sampler, SdeSampler)
+    noise, weights = draws.noise(sampler, steps, len(_PROBES) * paths), []
+    for probe, (pieces, spread) in enumerate(_PROBES):
+        motions = noise[:, : sampler.motions, probe * paths : (probe + 1) * paths]
+        weights.append(np.zeros(paths))  # in many dimensions, the ratios say nothing
+        if pieces is None:
+            motions *= spread
+            continue
+        for piece in np.split(motions, pieces):
+            mean = piece.mean(axis=0)
+            piece += (spread - 1) * mean
+        if pieces == 1:
+            squares = steps * np.square(mean).sum(axis=0)
+            weights[-1] = spread**sampler.motions * np.exp(squares * (1 - spread**2) / 2)
+    return noise, np.array(weights)
+
+
+def confirmed(
+    draws: Draws,
+    quantity: Quantity,
+    noise: np.ndarray,
+    deviations: np.ndarray,
+    baselines: np.ndarray,
+) -> np.ndarray:
+    """Which paths' deviations from the baselines recur on a finer grid.
+
+    Large noise can make a scheme unstable, or push it where the model cannot go. What it gives
+    there is no outcome of the model.
+    """
+    sampler = quantity.sampler
+    assert isinstance(sampler, SdeSampler)
+    finer = draws.noise(sampler, _REFINEMENT * len(noise), noise.shape[2])
+    parts = finer.reshape(len(noise), _REFINEMENT, *noise.shape[1:])[:, :, : sampler.motions]
+    parts += (noise[:, : sampler.motions] / _REFINEMENT**0.5 - parts.mean(axis=1))[:, None]
+    again = quantity.of(draws.driven(quantity, finer)) - baselines[:, None]
+    with np.errstate(all="ignore"):
+        ratios = np.einsum("jn,jn->n", again, deviations) / np.square(deviations).sum(axis=0)
+    return (ratios > 0.1) & (ratios < 1e3)
+
+
+def _unseen(
+    deviations: np.ndarray, largest_seen: float, seen: int, weights: np.ndarray
+) -> tuple[float, float]:
+    """About what the deviations above the largest plain one add to the mean and to the variance.
+
+    The chance to exceed each is estimated in two ways, and the larger estimate counts: from the
+    likelihood ratios, and by taking the event to be a half-space in the noise.
+    """
+    with np.errstate(invalid="ignore"):
+        beyond = np.where(deviations > largest_seen, deviations, 0.0).reshape(weights.shape)
+    if not beyond.any():
+        return 0.0, 0.0
+    order = np.argsort(-beyond, axis=1)
+    by_ratios = np.take_along_axis(weights, order, axis=1).cumsum(axis=1) / weights.shape[1]
+    chances = np.maximum(by_ratios, _half_space_chances(weights.shape[1]))
+    sizes = np.minimum(np.take_along_axis(beyond, order, axis=1), 1e150)
+    means = sizes * np.minimum(chances, min(3 / seen, _RARE))
+    return float(means.max()), float((means * sizes).max())
+
+
+@functools.lru_cache(maxsize=8)
+def _half_space_chances(paths: int) -> np.ndarray:
+    """By probe and count: the true chance of a half-space that so many of its paths reach."""
+    scores = [NormalDist().inv_cdf((count + 0.5) / paths) for count in range(paths)]
+    return np.array([[math.erfc(-s * z / 2**0.5) / 2 for z in scores] for _, s in _PROBES])

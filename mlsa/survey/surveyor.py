@@ -1,0 +1,241 @@
+"""Draw a level survey. It goes on to finer levels, and to more samples, while there is doubt."""
+
+import importlib
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlsa.samplers.levels import LevelSampler
+from mlsa.samplers.schemes import SCHEMES
+from mlsa.samplers.sde import SdeSampler
+from mlsa.survey.draws import Draws, Mean, Quantity
+from mlsa.survey.level import Level, Moments
+from mlsa.survey.levels import FEWEST_LEVELS, LevelSurvey
+from mlsa.survey.off_grid import OffGrid, compare_off_grid, prime_steps
+from mlsa.survey.search import Search, search_cost, search_noise, search_steps
+from mlsa.survey.tails import Tail
+
+FEWEST_SAMPLES = 10
+QUICK_WORK, THOROUGH_WORK = 1e5, 1e6  # on each level; the second is enough to fit rates
+DEEPEST = 2**21  # steps of the finest level that a survey will draw
+
+_LEVELS, _USUAL_SIZE = 4, 256  # a survey has at least so many levels, and reaches this size
+_MOST_SAMPLES, _DEEP_SAMPLES, _DEEP_WORK = 20_000, 300, 1e7
+_FURTHER_LEVELS = 6  # that a user's own code is asked for, since its cost is unknown
+_PARTS = 12  # of an allowance: each level and each further check may take one
+_OFF_GRID_PATHS, _OFF_GRID_STEPS = 32, 4096
+_SEARCH_PATHS = 192
+_TAIL_SAMPLES, _TAIL_WORK = 2**20, 4e7
+_SHARED_STREAM = 0
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How much a survey may draw."""
+
+    work: float = QUICK_WORK
+    pilot: int | None = None  # the samples on each level, where the user has set them
+    allowance: float = math.inf  # about the most that the whole survey may cost
+    deepest_unstable: float = 2**14  # the size at which it gives up on an unstable scheme
+    negligible_gap: float = 0.0  # in the telescoping check
+    thorough: bool = True  # whether to examine the tails, and to search for rare events
+
+    @property
+    def part(self) -> float:
+        return self.allowance / _PARTS
+
+    def usual_samples(self, sampler: LevelSampler, level: int) -> int:
+        size = sampler.size(level)
+        fewest = min(_DEEP_SAMPLES, max(_DEEP_WORK / size, 32))
+        return int(min(max(self.work / size, fewest), max(self.work / 50, _MOST_SAMPLES)))
+
+    def samples(self, sampler: LevelSampler, level: int) -> int:
+        count = self.usual_samples(sampler, level)
+        if self.pilot:
+            deep = level >= _LEVELS and sampler.size(level) > _USUAL_SIZE
+            count = min(self.pilot, count) if deep else self.pilot
+        affordable = self.part / sampler.cost(level, level > 0)
+        return int(min(count, max(affordable, FEWEST_SAMPLES)))
+
+
+def survey_levels(draws: Draws, quantity: Quantity, extent: Extent) -> LevelSurvey:
+    return _Surveyor(draws, quantity, extent).survey()
+
+
+def examine_tail(
+    draws: Draws, quantity: Quantity, level: int, values: np.ndarray, most: float
+) -> Tail | None:
+    """From these values, and from up to `most` in all while there is doubt. None if one broke."""
+    while np.isfinite(values).all():
+        with np.errstate(all="ignore"):
+            tail = Tail.of(values)
+        more = int(min(3 * tail.samples, most - tail.samples))
+        if tail.clearly_light or more < tail.samples / 2:
+            return tail
+        values = np.hstack([values, draws.plain(quantity, level, more, draws.fresh_stream())])
+    return None
+
+
+class _Surveyor:
+    def __init__(self, draws: Draws, quantity: Quantity, extent: Extent) -> None:
+        self._draws, self._quantity, self._extent = draws, quantity, extent
+        self._sampler, self._cost_before = quantity.sampler, draws.cost
+        self._levels: list[Level] = []
+        self._fine: list[np.ndarray] = []
+        self._gaps: dict[int, Mean] = {}
+        self._shrunk = extent.samples(self._sampler, 2) < extent.usual_samples(self._sampler, 2) / 2
+        self._least_steps = 0.0
+        if isinstance(self._sampler, SdeSampler) and SCHEMES[self._sampler.scheme].implicit:
+            growth = importlib.import_module("mlsa.samplers.growth")  # it loads SymPy
+            self._least_steps = growth.growth_of(self._sampler, quantity.at).steps_for_oscillation
+
+    def survey(self) -> LevelSurvey:
+        while self._is_usual(len(self._levels)):
+            self._add_level()
+        for level in self._so_far().miscoupled:
+            if self._confirm_gap(level):
+                return self._so_far()
+        while True:
+            survey = self._settle()
+            if not (self._extent.thorough and survey.settled):
+                return survey
+            if examined := self._examine_values(survey):
+                return examined
+
+    def _so_far(self, off_grid: OffGrid | None = None) -> LevelSurvey:
+        # A gap of a millionth of the values is what single precision or an iterative solver leaves.
+        sizes = (level.size for level in self._levels if level.finite)
+        return LevelSurvey(
+            self._sampler,
+            tuple(self._levels),
+            sharper_gaps=dict(self._gaps),
+            negligible_gap=self._extent.negligible_gap + 1e-6 * math.sqrt(next(sizes, 0.0)),
+            off_grid=off_grid,
+            least_steps=self._least_steps,
+            shrunk=self._shrunk,
+        )
+
+    def _is_usual(self, level: int) -> bool:
+        """Whether every survey of this extent draws the level."""
+        sampler = self._sampler
+        if level < FEWEST_LEVELS or not self._can_draw(level):
+            return level <= min(FEWEST_LEVELS - 1, sampler.finest_level)
+        if self._extent.pilot and self._shrunk and sampler.users_code:
+            return level < _LEVELS
+        return level < _LEVELS or sampler.size(level) <= max(_USUAL_SIZE, 16 * sampler.size(0))
+
+    def _can_draw(self, level: int) -> bool:
+        cost = self._extent.samples(self._sampler, level) * self._sampler.cost(level, True)
+        return level <= self._sampler.finest_level and self._affords(cost)
+
+    def _affords(self, cost: float) -> bool:
+        return self._draws.cost - self._cost_before + cost <= self._extent.allowance
+
+    def _add_level(self) -> None:
+        """A user's function gets the same seed on every level.
+
+        If it draws its random inputs in the same way on each, a level's coarse values should then
+        repeat the fine values of the level before, and the telescoping check becomes very sharp.
+        """
+        level, shared = len(self._levels), self._sampler.users_code
+        count = self._extent.samples(self._sampler, level)
+        stream = _SHARED_STREAM if shared else None
+        fine, coarse = self._draws.pairs(self._quantity, level, count, stream)
+        self._levels.append(Level.of_samples(fine, coarse))
+        if shared and coarse is not None and all(each.finite for each in self._levels[-2:]):
+            paired = Moments.of(coarse - self._fine[-1][:, :count]).estimate
+            apart = Moments.of(coarse).gap_to(self._levels[-2].fine)
+            self._gaps[level] = min(paired, apart, key=lambda gap: gap.error.sum())
+        self._fine.append(fine)
+
+    def _confirm_gap(self, level: int) -> bool:
+        """Repeat a failed telescoping check on fresh samples, since chance alone can fail one."""
+        count = self._levels[level].samples * (1 if self._shrunk else 4)
+        if self._so_far().check(level) > 2.5 or not self._affords(
+            2 * count * self._sampler.cost(level, True)
+        ):
+            return True
+        stream = self._draws.fresh_stream()
+        _, coarse = self._draws.pairs(self._quantity, level, count, stream)
+        fine, _ = self._draws.pairs(self._quantity, level - 1, count, stream)
+        assert coarse is not None
+        self._gaps[level] = Moments.of(coarse - fine).estimate
+        return self._so_far().check(level) > 1
+
+    def _settle(self) -> LevelSurvey:
+        """Add levels until they are sound, their corrections fall, and another grid agrees."""
+        off_grid = None
+        while True:
+            survey = self._so_far(off_grid)
+            last = len(self._levels) - 1
+            if survey.settled and not (off_grid := self._disagreement()):
+                return self._without_chance_failures()
+            if not self._may_deepen(survey):
+                return self._so_far(off_grid)
+            self._add_level()
+            if off_grid and self._sampler.size(last + 1) > off_grid.other_steps:
+                off_grid = None
+
+    def _without_chance_failures(self) -> LevelSurvey:
+        any(self._confirm_gap(level) for level in self._so_far().miscoupled)
+        return self._so_far()
+
+    def _may_deepen(self, survey: LevelSurvey) -> bool:
+        sampler, level = self._sampler, len(self._levels)
+        if sampler.users_code:
+            usual = sum(map(self._is_usual, range(level)))
+            return level < usual + _FURTHER_LEVELS and self._can_draw(level) and not sampler.failed
+        still_unstable = survey.unstable and survey.unstable[-1] >= level - 1
+        deepest = self._extent.deepest_unstable if still_unstable else DEEPEST
+        return sampler.size(level) <= deepest and self._can_draw(level)
+
+    def _disagreement(self) -> OffGrid | None:
+        """Between the finest level and a much finer grid, beyond what the corrections predict."""
+        if not isinstance(self._sampler, SdeSampler):
+            return None
+        steps, last = int(self._sampler.size(len(self._levels) - 1)), self._levels[-2:]
+        affordable = self._extent.part / _OFF_GRID_PATHS
+        other_steps = prime_steps(steps, max(min(_OFF_GRID_STEPS, affordable), 2 * steps))
+        if not self._affords(_OFF_GRID_PATHS * (steps + other_steps)):
+            return None
+        found = compare_off_grid(self._draws, self._quantity, steps, other_steps, _OFF_GRID_PATHS)
+        if not np.isfinite(found.differences).all():
+            return found
+        rounding = 1e-9 * math.sqrt(max(self._levels[0].size, last[-1].size))
+        expected = 3 * sum(level.correction + 2 * level.correction_error for level in last)
+        shifted = math.hypot(*Mean.of(found.differences).surely(4.5)) > expected + rounding
+        typical = 10 * math.sqrt(last[-1].difference.mean_square), last[-1].fine_variance ** 0.5 / 4
+        lengths = np.linalg.norm(found.differences, axis=0)
+        scattered = np.mean(lengths > max(*typical, rounding)) > 1 / 3
+        return found if shifted or scattered else None
+
+    def _examine_values(self, survey: LevelSurvey) -> LevelSurvey | None:
+        """Add the tail's shape and the search. None if one of the further samples broke a level."""
+        sampler, counts = self._sampler, [level.samples for level in survey.useful]
+        # The finest level with many samples: an SDE's coarse levels have lighter tails than it has.
+        level = survey.first + max(k for k, count in enumerate(counts) if count >= counts[0] / 4)
+        if sampler.users_code:
+            level = survey.first
+        values, search = self._fine[level], self._search(survey, self._fine[level])
+        most = min(_TAIL_SAMPLES, min(_TAIL_WORK, 2 * self._extent.part) / sampler.size(level))
+        noiseless = not np.ptp(values, axis=1).any() and (search or sampler.noiseless)
+        if self._extent.pilot or noiseless or (search and search.found):
+            most = 0
+        if tail := examine_tail(self._draws, self._quantity, level, values, most):
+            return replace(survey, tail=tail, search=search)
+        self._levels[level] = Level.of_samples(*[np.full_like(values, np.nan)] * 2)
+        return None
+
+    def _search(self, survey: LevelSurvey, values: np.ndarray) -> Search | None:
+        sampler = self._sampler
+        if not isinstance(sampler, SdeSampler) or sampler.tilt or sampler.noiseless:
+            return None
+        steps = search_steps(survey.hierarchy.size(survey.fine_level))
+        # Where nothing has varied, the answer rests on the search alone.
+        paths = _SEARCH_PATHS * (1 if np.ptp(values, axis=1).all() else 8)
+        limit = min(2 * self._extent.part, 2**23 / sampler.normals_per_step)
+        paths = int(min(paths, limit / search_cost(steps, 1)))
+        if paths < _SEARCH_PATHS / 4:
+            return None
+        return search_noise(self._draws, self._quantity, steps, values, paths)

@@ -1,0 +1,85 @@
+"""Whether a sample's tails are light enough for a normal interval around its mean."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mlsa.survey.level import kurtosis_of
+
+HEAVY_SHAPE = 0.5  # from this Pareto k on, the variance is infinite
+_CLEARLY_LIGHT_SHAPE = 0.3
+_PLENTY_OF_CARRIERS, _FEWEST_CARRIERS = 100, 5
+_FEWEST_IN_THE_TAIL = 20
+
+
+@dataclass(frozen=True)
+class Tail:
+    """Of the fine values on one level."""
+
+    samples: int
+    kurtosis: float  # NaN if all samples are equal
+    shape: float  # the Pareto k; NaN if it was not needed, or too few samples lie in the tail
+    variance: float
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> Self:
+        count, centred = values.shape[1], values - values[:, :1]
+        centred -= centred.mean(axis=1, keepdims=True)
+        variance = float(np.einsum("jn,jn", centred, centred)) / count
+        if variance <= 1e-28 * float(np.square(values[:, 0]).sum()):
+            return cls(count, math.nan, math.nan, 0.0)
+        kurtosis, shape = kurtosis_of(centred), math.nan
+        if count / kurtosis < _PLENTY_OF_CARRIERS:
+            shape = pareto_shape(np.linalg.norm(centred, axis=0))
+        return cls(count, kurtosis, shape, variance)
+
+    @property
+    def constant(self) -> bool:
+        return self.variance == 0
+
+    @property
+    def carriers(self) -> float:
+        """In effect, how many of the samples make up the variance."""
+        return 0.0 if self.constant else self.samples / self.kurtosis
+
+    @property
+    def heavy(self) -> bool:
+        return self.shape > HEAVY_SHAPE
+
+    @property
+    def sparse(self) -> bool:
+        return not self.constant and self.carriers < _FEWEST_CARRIERS
+
+    @property
+    def clearly_light(self) -> bool:
+        """Otherwise more samples are worth drawing.
+
+        Many carriers settle it whatever the shape: a bounded law with rare large values can have
+        a large fitted k, but an infinite variance is always carried by a handful of samples.
+        """
+        enough = self.carriers >= 4 * _FEWEST_CARRIERS and self.shape < _CLEARLY_LIGHT_SHAPE
+        return enough or self.carriers >= _PLENTY_OF_CARRIERS
+
+
+def pareto_shape(sizes: np.ndarray) -> float:
+    """The shape k of a generalised Pareto law, fitted to the largest of these numbers.
+
+    The law has moments of the orders below 1/k. The tail's length is that of Vehtari, Simpson,
+    Gelman, Yao and Gabry (2024), and the estimate is the posterior mean of Zhang and Stephens
+    (2009). It is NaN where too few distinct numbers lie in the tail.
+    """
+    length = int(min(len(sizes) / 5, 3 * math.sqrt(len(sizes))))
+    top = np.sort(np.partition(sizes, -length - 1)[-length - 1 :])
+    excesses = top[top > top[0] * (1 + 1e-9)] - top[0]
+    count = len(excesses)
+    if len(np.unique(excesses)) < _FEWEST_IN_THE_TAIL:
+        return math.nan
+    points = 30 + int(math.sqrt(count))
+    spread = np.sqrt(points / (np.arange(points) + 0.5)) - 1
+    rates = spread / (3 * excesses[int(count / 4 + 0.5) - 1]) - 1 / excesses[-1]  # k over the scale
+    shapes = np.log1p(rates[:, None] * excesses).mean(axis=1)
+    likelihoods = count * (np.log(rates / shapes) - shapes - 1)
+    weights = np.exp(likelihoods - likelihoods.max())
+    return float(np.log1p(np.average(rates, weights=weights) * excesses).mean())
