@@ -110,9 +110,10 @@ class SdeSampler(LevelSampler):
         The noise sets the number of steps. No tilt is applied, and a broken path gives NaN.
         """
         plain = replace(self, tilt=None, coarsest_cost=len(noise))
-        parameters = np.concatenate([plain.parameters(), noise.reshape(-1)])
-        values, column = np.empty((self.outputs, noise.shape[2])), unknowns.reshape(-1, 1)
-        plain.kernel()(0, False, noise.shape[2], column, parameters, np.uint64(0), values, values)
+        paths, parameters = noise.shape[2], np.append(plain.parameters(), 1.0)
+        values, column = np.empty((self.outputs, paths)), unknowns.reshape(-1, 1)
+        rows = noise.reshape(-1, paths)
+        plain.kernel()(0, False, paths, column, parameters, np.uint64(0), values, rows)
         return values
 
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture:

@@ -62,21 +62,21 @@ _TEMPLATE = """\
         {end_block}
     return broken
 """
-# What follows the model's own parameters is the noise itself, where the caller has chosen it.
+# One parameter more than the model's own says that the caller has chosen the noise. The draw is then
+# not coupled, and `coarse` holds the normals: a row for each step and kind, and a column a path.
 _PLAIN_NOISE = {
-    "open_noise": ["given = parameters[{own}:]"],
+    "open_noise": ["given = len(parameters) > {own}"],
     "begin_block": [],
     "fill": [
-        "if len(given) == 0:",
+        "if not given:",
         "    fill_normals(stream, bits, z, filled)",
-        "for j in range(filled // width if len(given) else 0):",
+        "for j in range(filled // width if given else 0):",
         "    for i in range(width):",
-        "        place = (step * {normals} + j) * count + first + i",
-        "        z[uint64(j * width + i)] = given[uint64(place)]",
+        "        z[uint64(j * width + i)] = coarse[uint64(step * {normals} + j), uint64(first + i)]",
     ],
     "end_block": [],
 }
-# With importance sampling it is the table of `mlsa.kernels.tilt`.
+# With importance sampling, the parameters end with the table of `mlsa.kernels.tilt`.
 _TILTED_NOISE = {
     "open_noise": ["table = parameters[{own}:]", "tilt = tilt_state(table)"],
     "begin_block": ["choose_routes(table, tilt, stream, bits, width)"],

@@ -18,7 +18,7 @@ from mlsa.samplers.sde import SdeSampler
 from mlsa.samplers.tilt import Tilt
 from mlsa.survey.draws import Draws, Quantity
 from mlsa.survey.routes import MOST_ROUTES, Routes, coefficients
-from mlsa.survey.search import Search, confirmed, inflated_noise, search_cost
+from mlsa.survey.search import Search, on_a_finer_grid, inflated_noise, search_cost
 
 _NORMALS = 2**18  # of all chains together, where that leaves enough chains
 _FEWEST_CHAINS, _MOST_CHAINS = 128, 768
@@ -102,7 +102,7 @@ def _starts(
     draws, quantity, search = importance.draws, importance.quantity, importance.search
     noise, _ = inflated_noise(draws, quantity, search.steps, 2 * chains)
     deviations = importance.deviations(noise)
-    real = confirmed(draws, quantity, noise, deviations, search.baselines)
+    real = on_a_finer_grid(draws, quantity, noise, deviations, search.baselines).any(axis=0)
     sizes = importance.of_deviations(deviations) * real
     hits = np.flatnonzero(sizes)
     if not len(hits):

@@ -16,6 +16,7 @@ from mlsa.survey.tails import Tail
 
 FEWEST_LEVELS = 3  # fewer say too little about the bias
 _FINE = 16  # steps, cells or inner samples of a level that stands in for the model
+_DWARFS = 1e8  # a ratio of mean squares
 _SURE = 2.5  # standard errors
 _SLOWEST_FALL = 0.93  # a mean correction that keeps more of its size has not begun to fall
 
@@ -59,15 +60,12 @@ class LevelSurvey:
 
     @cached_property
     def unstable(self) -> list[int]:
-        """The levels whose values are not finite, or dwarf those of the first and the last."""
-        sizes = [level.size for level in self.levels if level.finite]
-        usual = min(100 * sizes[0], 1e4 * sizes[-1]) if len(sizes) > 1 else math.inf
-        usual = max(usual, 1e4 * min(sizes, default=0), 1e4 * self._least_variance)
-        first = self._first_useful
+        """The levels whose values are not finite, or have grown to dwarf those of the last."""
+        sizes = [level.size for level in self.levels if level.finite] or [0.0]
         return [
             k
             for k, level in enumerate(self.levels)
-            if k in self.broken or (k <= first and level.size > usual > 0)
+            if k in self.broken or (level.size > _DWARFS * sizes[-1] > 0 and level.size >= sizes[0])
         ]
 
     @cached_property
@@ -157,12 +155,6 @@ class LevelSurvey:
     def _tail_variance(self) -> float:
         """The tail's sample is the largest, so it can have varied where the levels' did not."""
         return self.tail.variance if self.tail else 0.0
-
-    @property
-    def _least_variance(self) -> float:
-        return min(
-            (x.fine_variance for x in self.levels if x.finite and x.fine_variance), default=0
-        )
 
     @cached_property
     def _first_useful(self) -> int:

@@ -20,7 +20,7 @@ REACH = 8  # standard deviations
 _PROBES = ((1, 2.0), (1, 4.0), (4, 4.0), (None, 2.0), (None, 4.0))
 _RARE = 1e-3  # likelier events are the business of plain samples
 _MATTERS = 0.5  # of the plain samples' variance
-_REFINEMENT = 4
+_FEW, _REFINEMENT = 5, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Search:
 
     steps: int
     baselines: np.ndarray  # each output's usual value: its median in the plain sample
-    variances: np.ndarray  # of the plain sample
+    variances: np.ndarray  # of the plain sample, without its few most extreme values
     unseen_variances: np.ndarray  # roughly what values beyond the plain sample's range add to those
     unseen_mean: float  # and roughly what they add to the mean
 
@@ -54,22 +54,29 @@ def search_noise(
     """`plain` is a sample of the quantity, and each probe draws `paths` more."""
     noise, weights = inflated_noise(draws, quantity, steps, paths)
     values = quantity.of(draws.driven(quantity, noise))
-    middle = plain.shape[1] // 2
-    baselines = np.partition(plain, middle, axis=1)[:, middle]
-    deviations, ranges = values - baselines[:, None], plain - baselines[:, None]
+    # A few rare values in the plain sample say little about them, so they count as unseen.
+    count = plain.shape[1]
+    few = min(_FEW, count // 100)
+    ordered = np.sort(plain, axis=1)
+    least, baselines, most = ordered[:, few], ordered[:, count // 2], ordered[:, ~few]
+    variances = np.clip(ordered, least[:, None], most[:, None]).var(axis=1) * (most > least)
+    deviations, rounding = values - baselines[:, None], 1e-13 * abs(baselines)
 
-    def judged() -> Search:
+    def judged(deviations: np.ndarray) -> Search:
         unseen = [
-            _unseen(sign * row, max((sign * seen).max(), 1e-13 * abs(usual)), len(seen), weights)
-            for row, seen, usual in zip(deviations, ranges, baselines, strict=True)
-            for sign in (1, -1)
+            _unseen(
+                sign * deviations[j], np.maximum(abs(ends[j] - usual), rounding[j]), count, weights
+            )
+            for j, usual in enumerate(baselines)
+            for sign, ends in ((1, ordered[:, ~few:]), (-1, ordered[:, few::-1]))
         ]
         means, squares = np.array(unseen).reshape(-1, 2, 2).sum(axis=1).T
-        return Search(steps, baselines, plain.var(axis=1), squares, math.hypot(*means))
+        return Search(steps, baselines, variances, squares, math.hypot(*means))
 
-    if judged().found:
-        deviations *= confirmed(draws, quantity, noise, deviations, baselines)
-    return judged()
+    search = judged(deviations)
+    if search.found:
+        search = judged(on_a_finer_grid(draws, quantity, noise, deviations, baselines))
+    return search
 
 
 def inflated_noise(
@@ -94,14 +101,14 @@ def inflated_noise(
     return noise, np.array(weights)
 
 
-def confirmed(
+def on_a_finer_grid(
     draws: Draws,
     quantity: Quantity,
     noise: np.ndarray,
     deviations: np.ndarray,
     baselines: np.ndarray,
 ) -> np.ndarray:
-    """Which paths' deviations from the baselines recur on a finer grid.
+    """The same paths' deviations from the baselines on a finer grid; 0 for those that do not recur.
 
     Large noise can make a scheme unstable, or push it where the model cannot go. What it gives
     there is no outcome of the model.
@@ -114,26 +121,28 @@ def confirmed(
     again = quantity.of(draws.driven(quantity, finer)) - baselines[:, None]
     with np.errstate(all="ignore"):
         ratios = np.einsum("jn,jn->n", again, deviations) / np.square(deviations).sum(axis=0)
-    return (ratios > 0.1) & (ratios < 1e3)
+    return np.where((ratios > 0.1) & (ratios < 1e3), again, 0.0)
 
 
 def _unseen(
-    deviations: np.ndarray, largest_seen: float, seen: int, weights: np.ndarray
+    deviations: np.ndarray, largest: np.ndarray, seen: int, weights: np.ndarray
 ) -> tuple[float, float]:
-    """About what the deviations above the largest plain one add to the mean and to the variance.
+    """About what the deviations among or above the `largest` of `seen` plain ones add to the mean
+    and to the variance.
 
     The chance to exceed each is estimated in two ways, and the larger estimate counts: from the
     likelihood ratios, and by taking the event to be a half-space in the noise.
     """
     with np.errstate(invalid="ignore"):
-        beyond = np.where(deviations > largest_seen, deviations, 0.0).reshape(weights.shape)
+        beyond = np.where(deviations > largest[0], deviations, 0.0).reshape(weights.shape)
     if not beyond.any():
         return 0.0, 0.0
     order = np.argsort(-beyond, axis=1)
     by_ratios = np.take_along_axis(weights, order, axis=1).cumsum(axis=1) / weights.shape[1]
     chances = np.maximum(by_ratios, _half_space_chances(weights.shape[1]))
     sizes = np.minimum(np.take_along_axis(beyond, order, axis=1), 1e150)
-    means = sizes * np.minimum(chances, min(3 / seen, _RARE))
+    likeliest = (len(largest) - largest.searchsorted(sizes) + 3) / seen
+    means = sizes * np.minimum(chances, np.minimum(likeliest, _RARE))
     return float(means.max()), float((means * sizes).max())
 
 

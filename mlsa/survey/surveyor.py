@@ -24,7 +24,7 @@ _LEVELS, _USUAL_SIZE = 4, 256  # a survey has at least so many levels, and reach
 _MOST_SAMPLES, _DEEP_SAMPLES, _DEEP_WORK = 20_000, 300, 1e7
 _FURTHER_LEVELS = 6  # that a user's own code is asked for, since its cost is unknown
 _PARTS = 12  # of an allowance: each level and each further check may take one
-_OFF_GRID_PATHS, _OFF_GRID_STEPS = 32, 4096
+_OFF_GRID_PATHS, _OFF_GRID_STEPS = 16, 4096
 _SEARCH_PATHS = 192
 _TAIL_SAMPLES, _TAIL_WORK = 2**20, 4e7
 _SHARED_STREAM = 0
@@ -85,6 +85,7 @@ class _Surveyor:
         self._fine: list[np.ndarray] = []
         self._gaps: dict[int, Mean] = {}
         self._shrunk = extent.samples(self._sampler, 2) < extent.usual_samples(self._sampler, 2) / 2
+        self._latest: LevelSurvey | None = None  # of the levels and gaps as they stand
         self._least_steps = 0.0
         if isinstance(self._sampler, SdeSampler) and SCHEMES[self._sampler.scheme].implicit:
             growth = importlib.import_module("mlsa.samplers.growth")  # it loads SymPy
@@ -93,9 +94,8 @@ class _Surveyor:
     def survey(self) -> LevelSurvey:
         while self._is_usual(len(self._levels)):
             self._add_level()
-        for level in self._so_far().miscoupled:
-            if self._confirm_gap(level):
-                return self._so_far()
+        if any(map(self._confirm_gap, self._so_far().miscoupled)):
+            return self._so_far()
         while True:
             survey = self._settle()
             if not (self._extent.thorough and survey.settled):
@@ -103,7 +103,12 @@ class _Surveyor:
             if examined := self._examine_values(survey):
                 return examined
 
-    def _so_far(self, off_grid: OffGrid | None = None) -> LevelSurvey:
+    def _so_far(self) -> LevelSurvey:
+        if not self._latest:
+            self._latest = self._summary()
+        return self._latest
+
+    def _summary(self) -> LevelSurvey:
         # A gap of a millionth of the values is what single precision or an iterative solver leaves.
         sizes = (level.size for level in self._levels if level.finite)
         return LevelSurvey(
@@ -111,7 +116,6 @@ class _Surveyor:
             tuple(self._levels),
             sharper_gaps=dict(self._gaps),
             negligible_gap=self._extent.negligible_gap + 1e-6 * math.sqrt(next(sizes, 0.0)),
-            off_grid=off_grid,
             least_steps=self._least_steps,
             shrunk=self._shrunk,
         )
@@ -148,6 +152,7 @@ class _Surveyor:
             apart = Moments.of(coarse).gap_to(self._levels[-2].fine)
             self._gaps[level] = min(paired, apart, key=lambda gap: gap.error.sum())
         self._fine.append(fine)
+        self._latest = None
 
     def _confirm_gap(self, level: int) -> bool:
         """Repeat a failed telescoping check on fresh samples, since chance alone can fail one."""
@@ -160,26 +165,22 @@ class _Surveyor:
         _, coarse = self._draws.pairs(self._quantity, level, count, stream)
         fine, _ = self._draws.pairs(self._quantity, level - 1, count, stream)
         assert coarse is not None
-        self._gaps[level] = Moments.of(coarse - fine).estimate
+        self._gaps[level], self._latest = Moments.of(coarse - fine).estimate, None
         return self._so_far().check(level) > 1
 
     def _settle(self) -> LevelSurvey:
         """Add levels until they are sound, their corrections fall, and another grid agrees."""
         off_grid = None
         while True:
-            survey = self._so_far(off_grid)
-            last = len(self._levels) - 1
-            if survey.settled and not (off_grid := self._disagreement()):
-                return self._without_chance_failures()
+            survey, level = self._so_far(), len(self._levels)
+            if survey.settled and not (off_grid := off_grid or self._disagreement()):
+                any(map(self._confirm_gap, survey.miscoupled))
+                return self._so_far()
             if not self._may_deepen(survey):
-                return self._so_far(off_grid)
+                return replace(survey, off_grid=off_grid)
             self._add_level()
-            if off_grid and self._sampler.size(last + 1) > off_grid.other_steps:
-                off_grid = None
-
-    def _without_chance_failures(self) -> LevelSurvey:
-        any(self._confirm_gap(level) for level in self._so_far().miscoupled)
-        return self._so_far()
+            if off_grid and self._sampler.size(level) > off_grid.other_steps:
+                off_grid = None  # the levels have passed that grid, so compare anew
 
     def _may_deepen(self, survey: LevelSurvey) -> bool:
         sampler, level = self._sampler, len(self._levels)
@@ -225,6 +226,7 @@ class _Surveyor:
         if tail := examine_tail(self._draws, self._quantity, level, values, most):
             return replace(survey, tail=tail, search=search)
         self._levels[level] = Level.of_samples(*[np.full_like(values, np.nan)] * 2)
+        self._latest = None
         return None
 
     def _search(self, survey: LevelSurvey, values: np.ndarray) -> Search | None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from mlsa.survey.level import kurtosis_of
 
-HEAVY_SHAPE = 0.5  # from this Pareto k on, the variance is infinite
+# From a Pareto k of 0.5 on the variance is infinite. A fitted k errs by a few hundredths at best.
+HEAVY_SHAPE = 0.45
 _CLEARLY_LIGHT_SHAPE = 0.3
 _PLENTY_OF_CARRIERS, _FEWEST_CARRIERS = 100, 5
 _FEWEST_IN_THE_TAIL = 20

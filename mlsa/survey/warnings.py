@@ -10,7 +10,7 @@ from mlsa.samplers.sde import SdeSampler
 from mlsa.survey.level import Moments, check_of
 from mlsa.survey.levels import LevelSurvey
 from mlsa.survey.search import REACH
-from mlsa.survey.tails import HEAVY_SHAPE, Tail
+from mlsa.survey.tails import Tail
 
 _HIGH_KURTOSIS = 100
 _MOST_COARSEST_STEPS = 2**16
@@ -161,7 +161,7 @@ def heavy_tails(survey: LevelSurvey) -> str:
 def heavy_tail(tail: Tail) -> str:
     return (
         f"The tails are too heavy for an interval. Their Pareto shape is k = {tail.shape:.2f} in"
-        f" {tail.samples:,} samples, and above {HEAVY_SHAPE} the variance is infinite, or beyond"
+        f" {tail.samples:,} samples. From about 0.5 on, the variance is infinite or beyond"
         " any sample's reach. Estimates then tend to miss the largest values. Ask for a quantile"
         " instead, or cap the output."
     )

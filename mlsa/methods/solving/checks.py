@@ -77,7 +77,7 @@ def bias_off_grid(
 
 
 def check_coupling(
-    draws: Draws, quantity: Quantity, survey: LevelSurvey, tolerance: float
+    draws: Draws, quantity: Quantity, survey: LevelSurvey, tolerance: float, cost: float
 ) -> Iterator[None]:
     """The telescoping check on a user's first pair of levels, to about the tolerance.
 
@@ -85,11 +85,10 @@ def check_coupling(
     """
     pair = survey.first + 1
     level, gap = survey.levels[pair], survey.gap(pair)
-    precision = max(1.25 * tolerance, level.correction / 6)
-    if not level.variance and not level.correction:
-        precision = 0.7 * tolerance  # coarse equals fine, which is right only for an exact sampler
-    if gap is None or math.hypot(*gap.error) <= precision:
+    if gap is None or math.hypot(*gap.error) <= tolerance / 4:
         return
+    # That coarse equals fine is right only for an exact sampler, so it gets a sharper check.
+    precision = (1.25 if level.variance or level.correction else 0.7) * tolerance
 
     def draw(count: int) -> np.ndarray:
         stream = draws.fresh_stream()
@@ -97,10 +96,9 @@ def check_coupling(
         assert coarse is not None
         return coarse - fine
 
-    sampler = quantity.sampler
-    running = _RunningMean(draws, draw, sampler.cost(1, True) + sampler.cost(0, False))
-    count = math.ceil(2 * level.fine_variance / precision**2)
-    if (yield from running.test(max(count, 10), 0.0)) > 0:
+    each = quantity.sampler.cost(1, True) + quantity.sampler.cost(0, False)
+    count = max(2 * level.fine_variance / precision**2, cost / 3 / each, 10)
+    if (yield from _RunningMean(draws, draw, each).test(count, 0.0)) > 0:
         raise NotSolved(warnings.telescoping_failure(survey, [pair]))
 
 

@@ -1,7 +1,7 @@
 """Multilevel estimates on levels that a survey has vouched for, and the checks that follow them."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -41,6 +41,7 @@ class Estimator:
                 "problem.coarsest_steps or refinement leaves fewer than three levels. Lower them."
             )
         self._pilot, self._draws, self._least_size = pilot, pilot.draws, 0.0
+        self._coupling_in_doubt = self.sampler.users_code
         self.running: Any = None  # the estimation under way, or the last one
         self.unpaid = False  # whether its cost is still missing from the pilot's ledger
 
@@ -80,7 +81,8 @@ class Estimator:
     def rough_mean(
         self, at: np.ndarray, matrix: np.ndarray, tolerance: float
     ) -> Generator[None, None, Measured]:
-        """The mean of the outputs times a matrix, without the checks."""
+        """The mean of the outputs times a matrix, without the checks that follow an estimate."""
+        yield from self._check_coupling(Quantity(self.sampler, at, mixed_by(matrix)))
         estimation = self._begun(
             MatrixEstimation, self._mean_recipe(at, matrix, tolerance), tolerance
         )
@@ -100,6 +102,8 @@ class Estimator:
         self, risk: float, box: Domain, tolerance: float
     ) -> Generator[None, None, tuple[Measured, np.ndarray]]:
         """The CVaR and the value at risk, from one sample of the losses."""
+        beyond = shortfall_beyond(risk, self._pilot.question.tail)
+        yield from self._check_coupling(Quantity(self.sampler, np.empty(0), beyond))
         for _ in range(_FINER_TRIES):
             recipe = self._shortfall_recipe(risk, box, tolerance)
             estimation = self._begun(Minimisation, recipe, tolerance)
@@ -119,18 +123,23 @@ class Estimator:
                 return checked, sample.anchor
         raise self._grids_disagree()
 
+    def _check_coupling(self, quantity: Quantity) -> Iterator[None]:
+        """Once, and before any estimate, since an interval may be offered if the budget ends."""
+        if self._coupling_in_doubt:
+            self._coupling_in_doubt, tolerance = False, self._pilot.tolerance
+            cost = min(self.least_cost(tolerance), self._pilot.allowance)
+            yield from checks.check_coupling(self._draws, quantity, self.survey, tolerance, cost)
+
     def _checked(
         self, measured: Measured, quantity: Quantity, tolerance: float
     ) -> Generator[None, None, Measured | None]:
         """None if another grid proves too large a bias. The next estimate then goes finer."""
         draws, survey, limit = self._draws, self.survey, BIAS_SHARE**0.5 * tolerance
-        if self.sampler.users_code:
-            yield from checks.check_coupling(draws, quantity, survey, tolerance)
+        cost = self.running.cost
         if survey.shrunk:
             checks.check_tail(draws, quantity, survey, measured)
         if not isinstance(self.sampler, SdeSampler) or measured.bias > 1.001 * limit:
             return measured
-        cost = self.running.cost
         bias, steps = yield from checks.bias_off_grid(draws, quantity, measured, tolerance, cost)
         if bias <= limit:
             return measured._replace(bias=max(measured.bias, bias))
@@ -164,12 +173,13 @@ class Estimator:
     def _settings(self, tolerance: float) -> tuple[dict[str, Any], dict[str, Any]]:
         """What both kinds of recipe take, and what their tasks take."""
         survey, sampler, tail = self.survey, self.sampler, self.survey.tail
+        # Rare values that showed on any level can come on the first one too.
+        plain = max(*(level.fine_variance for level in survey.useful), tail.variance if tail else 0)
+        most = max(survey.useful[0].samples, tail.samples if tail else 0)
         variances = {}
         for k, level in enumerate(survey.useful):
-            variances[sampler.size(k), False] = level.samples, level.fine_variance
+            variances[sampler.size(k), False] = most, plain
             variances[sampler.size(k), True] = level.samples, level.variance
-        if tail and sampler.users_code:  # its tail was examined on the first level
-            variances[sampler.size(0), False] = tail.samples, tail.variance
         least_size = max(self._least_size, survey.least_size(BIAS_SHARE**0.5 * tolerance))
         # Where the pilot has shown that nothing varies, no unseen sample need be allowed for.
         scale = min(survey.scale, tolerance) if tail and tail.constant else survey.scale

@@ -17,6 +17,10 @@ from mlsa.methods.tally import BrokenSample, LevelMoments
 from mlsa.samplers.levels import LevelSampler
 
 
+# The variances are estimates too, and sampling stops when they look small enough.
+_ALLOWANCE = 1.08
+
+
 class Measured(NamedTuple):
     """One multilevel estimate, in the units of the answer."""
 
@@ -31,7 +35,7 @@ class Measured(NamedTuple):
         """For 95% on all components together, with the estimated bias on top."""
         z = NormalDist().inv_cdf(1 - 0.025 / len(self.value))
         student = z + (z**3 + z) / (4 * max(self.samples - 2, 1))
-        return student * self.errors + self.bias
+        return _ALLOWANCE * student * self.errors + self.bias
 
 
 class VectorTally(LevelMoments):

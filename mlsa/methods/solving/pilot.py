@@ -37,7 +37,7 @@ class Pilot:
         self, question: Question, tolerance: float, samples: int | None, draws: Draws
     ) -> None:
         self.question, self.samples, self.draws = question, samples, draws
-        self._tolerance, self._finer_starts = tolerance, 0
+        self.tolerance, self._finer_starts = tolerance, 0
         self._schemes_tried = {getattr(question.sampler, "scheme", "")}
         self.notes: dict[str, str] = {}  # by topic, so that a later finding replaces an earlier
 
@@ -65,13 +65,13 @@ class Pilot:
         search, tail = survey.search, survey.tail
         if not (search and tail):
             return False
-        matters = tail.constant or search.unseen_mean > _NEGLIGIBLE * self._tolerance / 4
+        matters = tail.constant or search.unseen_mean > _NEGLIGIBLE * self.tolerance / 4
         return (search.found and matters) or tail.heavy or (tail.sparse and not survey.shrunk)
 
     def gains_from_tilt(self, survey: LevelSurvey) -> bool:
         if not (survey.search and survey.tail):
             return False
-        costly = survey.effort > _WORTH_TILTING * self._tolerance**2
+        costly = survey.effort > _WORTH_TILTING * self.tolerance**2
         return self.needs_tilt(survey) or (survey.tail.kurtosis > RARE_KURTOSIS and costly)
 
     def survey_with_tilt(self, plain: LevelSurvey, at: np.ndarray) -> LevelSurvey:
@@ -189,13 +189,14 @@ class Pilot:
     def _surveyed(
         self, quantity: Quantity, thorough: bool, deepest_unstable: float = Extent.deepest_unstable
     ) -> LevelSurvey:
-        work = THOROUGH_WORK if self.tilted else survey_work(self.question)
+        # Half of what a study's pilot takes: the checks after the estimate make up for it.
+        work = max((THOROUGH_WORK if self.tilted else survey_work(self.question)) / 2, QUICK_WORK)
         extent = Extent(
             work=work if thorough else QUICK_WORK,
             pilot=self.samples,
             allowance=self.allowance,
             deepest_unstable=deepest_unstable,
-            negligible_gap=_NEGLIGIBLE * self._tolerance * thorough,
+            negligible_gap=_NEGLIGIBLE * self.tolerance * thorough,
             thorough=thorough,
         )
         return survey_levels(self.draws, quantity, extent)
@@ -213,7 +214,7 @@ class Pilot:
                 f" step{'s' * (steps > 1)}{instability.cause}"
             )
 
-        affordable = min(_PATIENT_COST, 2 * self.allowance) * self._tolerance**2
+        affordable = min(_PATIENT_COST, 2 * self.allowance) * self.tolerance**2
         cheap = survey.hierarchy.size(0) <= _PATIENT_STEPS
         cheap &= not thorough or survey.effort <= affordable
         for scheme in [] if survey.settled and cheap else instability.stable_schemes:

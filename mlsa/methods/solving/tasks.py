@@ -59,7 +59,7 @@ class MeanTask(Task):
         try:
             measured = yield from self.estimator.mean(self.point, _ONE, self._tolerance)
         except OverBudget:
-            if rough := self.estimator.running.so_far():
+            if rough := self.estimator.running and self.estimator.running.so_far():
                 self.answer = Answer.around(rough.value, rough.margin)
             raise
         self.answer = Answer.around(measured.value, measured.margin)

@@ -149,12 +149,14 @@ class Typed:
     @functools.cached_property
     def _running_values(self) -> dict[Node, RunningValue]:
         """Each average(x), min(x) and max(x) in the outputs."""
-        values = {}
-        for node in (part for output in self.output for part in output.walk()):
+        values: dict[Node, RunningValue] = {}
+        for node in dict.fromkeys(part for output in self.output for part in output.walk()):
             if node.kind == "call" and node.value in RUNNING:
                 index = int(self.places[node.arguments[0]].value[1:])
                 noises = [k for k, entry in enumerate(self.diffusion[index]) if entry != number(0)]
-                values[node] = RunningValue(node.value, index, tuple(noises))
+                is_first = not any(each.normals for each in values.values())
+                follows = is_first and node.value != "average" and bool(noises)
+                values[node] = RunningValue(node.value, index, tuple(noises), follows)
         return values
 
     def jumps_in_unknowns(self) -> bool:

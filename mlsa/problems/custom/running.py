@@ -12,11 +12,16 @@ class RunningValue:
 
     Between two grid points the path is taken to be a Brownian bridge, whose extreme has a known
     law and is drawn from it. The extreme of the grid points alone would have a bias of order √h.
+
+    Several extremes are drawn independently within a step. So on the coarse path only one of them
+    may follow the fine path's noise inside the step: two would depend on each other through it,
+    and the levels would no longer add up.
     """
 
     kind: str  # average, minimum or maximum
     index: int  # of the state
     noises: tuple[int, ...]  # the Brownian motions that move the state
+    follows_fine_noise: bool
 
     @property
     def name(self) -> str:
@@ -32,7 +37,7 @@ class RunningValue:
         if self.kind == "average":
             return Tracker(self.name, number(0), f"{self.name} + h * ({x} + {x}_before) / 2")
         update = f"{self.kind[:3]}({self.name}, {self._extreme})"
-        return Tracker(self.name, initial_state, update, self._bridged)
+        return Tracker(self.name, initial_state, update, self.follows_fine_noise)
 
     def derivative(self, unknown: str, initial_change: Node) -> Tracker:
         """In an unknown. The model holds the state's own derivative as a further state."""
@@ -46,7 +51,7 @@ class RunningValue:
         # An extreme's derivative is that of the interval in which it was reached.
         is_new = f"{self._extreme} {'<' if self.kind == 'minimum' else '>'} {self.name}"
         update = f"{own} + ({is_new}) * ({change} - {own})"
-        return Tracker(own, initial_change, update, self._bridged)
+        return Tracker(own, initial_change, update, self.follows_fine_noise)
 
     @property
     def _state(self) -> str:
