@@ -53,7 +53,9 @@ def main(seeds="40", *names):
         if not names or kind in names or case.name in names
     ]
     solved, misses, sound = map(sum, zip(*results, strict=True))
-    print(f"{misses} of {solved} solved runs miss. {sound} of {len(results)} cases meet the limits.")
+    print(
+        f"{misses} of {solved} solved runs miss. {sound} of {len(results)} cases meet the limits."
+    )
     return sound < len(results) or misses > MOST_MISSES_OVERALL * solved
 
 

@@ -120,9 +120,6 @@ OVER_BUDGET = {
 
 
 SHARES = 0.999, 0.4, 0.03
-PROBES_ARE_NOT_FORECAST = pytest.mark.xfail(
-    reason="A single level's forecast leaves out the samples that probe its bias.", strict=True
-)
 
 
 def remedied(case, share):
@@ -148,13 +145,7 @@ def test_each_remedy_for_a_budget_lets_the_study_start(case, share):
         design.check()
 
 
-@pytest.mark.parametrize(
-    "case",
-    [
-        pytest.param(case, marks=PROBES_ARE_NOT_FORECAST) if case == "single level" else case
-        for case in OVER_BUDGET
-    ],
-)
+@pytest.mark.parametrize("case", OVER_BUDGET)
 def test_each_remedy_for_a_budget_lets_the_study_finish(case):
     for study in (each.run() for share in SHARES for each in remedied(case, share)):
         assert study.replications.finished == study.replications.requested, study.notes

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from mlsa.studies.verdicts import margin_of
+from mlsa.studies.comparison import margin_of
 from papers import Exhibit, Row
 
 ONE_RUN = "One trajectory's slope is mostly chance; the next figure averages many."

@@ -149,6 +149,9 @@ def _solve(
     tolerance: Annotated[
         float | None, typer.Option(help="The root-mean-square error to reach. A link may hold it.")
     ] = None,
+    pilot: Annotated[
+        int | None, typer.Option(metavar="N", help="Samples on each level of the first look.")
+    ] = None,
     changes: Changes = None,
     threads: Threads = None,
     as_json: Json = False,
@@ -157,7 +160,7 @@ def _solve(
     problem, _, given = parts_of(_tables(source, changes))
     if tolerance is None and (tolerance := _page(source).get("tolerance")) is None:
         raise InputError("--tolerance is missing. Give the error to reach, like --tolerance 1e-3.")
-    options = SolveOptions(tolerance=tolerance, seed=given.seed, budget=given.budget)
+    options = SolveOptions(tolerance=tolerance, seed=given.seed, budget=given.budget, pilot=pilot)
     with _outcome(SolveRun(problem, options, threads)) as solution:
         if as_json:
             print(report.to_json(report.solution_report(problem, options, solution)))

@@ -14,13 +14,14 @@ from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
 from mlsa.kernels.streams import open_stream
 
 _AT_A_TIME = 2048
-_NOISE = float64[:, :, ::1]
+_FILL = void(uint64, float64[::1])
+_REGRID = void(float64[:, :, ::1], float64[:, :, ::1], int64)
 
 
 def standard_normals(key: np.uint64, *shape: int) -> np.ndarray:
     prepare_normals()
     normals = np.empty(shape)
-    compiled(_fill, void(uint64, float64[::1]))(key, normals.reshape(-1))
+    compiled(_fill, _FILL)(key, normals.reshape(-1))
     return normals
 
 
@@ -31,7 +32,7 @@ def on_another_grid(noise: np.ndarray, fresh: np.ndarray, motions: int) -> np.nd
     which place each new grid point on the Brownian bridge across the old step that it falls into.
     It is overwritten and returned.
     """
-    compiled(_regrid, void(_NOISE, _NOISE, int64))(noise, fresh, motions)
+    compiled(_regrid, _REGRID)(noise, fresh, motions)
     return fresh
 
 

@@ -4,6 +4,7 @@ One 64-bit word gives two single-precision normals. A 32-bit radius reaches 6.76
 deviations, and the first four moments are right to 1e-6. Paths and sums stay in double precision.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -81,6 +82,7 @@ def fill_normals(state: np.ndarray, bits: np.ndarray, normals: np.ndarray, count
     box_muller(bits.view(np.uint32), normals, rows * STREAM_LANES)
 
 
+@functools.cache
 def prepare_normals() -> None:
     """Load the stream from the cache, so that a new model does not compile it again."""
     compiled(fill_normals, void(uint64[::1], uint64[::1], float32[::1], int64))

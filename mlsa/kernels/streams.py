@@ -4,6 +4,7 @@ A stream is named by a 64-bit key, and keys branch by position: seed, replicatio
 piece. So the numbers that a piece of work sees never depend on who runs it, or when.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ def root_key(seed: int, *position: int) -> np.uint64:
     return np.random.SeedSequence(seed, spawn_key=position).generate_state(1, np.uint64)[0]
 
 
+@functools.lru_cache(maxsize=256)  # a fixed sample asks for the same keys at every point
 def split_key(key: np.uint64, position: int) -> np.uint64:
     """For Python what `branch` is for kernels, with nothing to compile."""
     return root_key(int(key), position)

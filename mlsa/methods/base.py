@@ -15,6 +15,7 @@ from mlsa.methods.prediction import Prediction
 from mlsa.problems import PROBLEMS
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings, named_kinds
+from mlsa.survey.levels import LevelSurvey
 
 BATCH = 128  # replications that run together as vector lanes, where a step is a single sample
 SKETCHED = 6  # replications
@@ -186,6 +187,10 @@ class Method(Settings):
 
     @abstractmethod
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> Plan: ...
+
+    def level_survey(self, problem: Problem) -> LevelSurvey | None:
+        """Of the levels that the method draws; None if there are none."""
+        return problem.level_survey(self.solves)
 
     def _fitting(self, problem: Problem) -> Any:
         """The problem, if it is of the kind that this method solves."""

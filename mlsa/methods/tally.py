@@ -95,6 +95,8 @@ class Tally(LevelMoments):
 
     def prepare(self) -> None:
         self.sampler.kernel()
+        if moments.accumulate.signatures:  # they are the same for all tallies, and slow to find
+            return
         types = map(numba.typeof, (*self._arguments, self._log, False, 0.0))
         compiled(moments.accumulate, (DRAW_TYPE, *types))
 

@@ -125,7 +125,7 @@ class Problem(Settings):
         """A task, and the unknowns at which its levels are to be examined."""
 
     def level_survey(self, kind: type | None = None) -> LevelSurvey | None:
-        """Of the levels that it has when posed as a problem of this kind, with a seed of its own."""
+        """Of its levels as a problem of this kind. The survey has a seed of its own."""
         return _survey_of(self, kind)
 
     def with_scheme(self, scheme: str) -> "Problem":

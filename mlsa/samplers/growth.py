@@ -58,6 +58,7 @@ def growth_of(sampler: SdeSampler, unknowns: np.ndarray) -> Growth:
     return Growth(
         float(abs(rates).max()),
         float((horizon * rates.imag**2 / np.maximum(-rates.real, 1 / horizon)).max()),
-        *superlinear,
+        superlinear[0],
+        superlinear[1],
         undefined,
     )

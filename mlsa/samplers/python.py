@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 import random
 import weakref
 from collections.abc import Callable, Mapping
@@ -134,8 +135,8 @@ class PythonSampler(LevelSampler):
 def _random_state(generator: np.random.Generator) -> tuple[Any, ...]:
     """It changes when a function draws from the generator, or from a global one instead."""
     bits: Any = generator.bit_generator
-    _, words, place, *_ = np.random.get_state()  # noqa: NPY002
-    return bits.state, bits.seed_seq.n_children_spawned, bytes(words), place, random.getstate()
+    legacy = pickle.dumps(np.random.get_state())  # noqa: NPY002
+    return bits.state, bits.seed_seq.n_children_spawned, legacy, random.getstate()
 
 
 def _fill(serial: float, level: int, coupled: bool, count: int, *rest: Any) -> int:

@@ -62,8 +62,8 @@ _TEMPLATE = """\
         {end_block}
     return broken
 """
-# One parameter more than the model's own says that the caller has chosen the noise. The draw is then
-# not coupled, and `coarse` holds the normals: a row for each step and kind, and a column a path.
+# One parameter more than the model's own says that the caller has chosen the noise. The draw is
+# then not coupled, and `coarse` holds the normals: a row for each step and kind, a column a path.
 _PLAIN_NOISE = {
     "open_noise": ["given = len(parameters) > {own}"],
     "begin_block": [],
@@ -71,8 +71,9 @@ _PLAIN_NOISE = {
         "if not given:",
         "    fill_normals(stream, bits, z, filled)",
         "for j in range(filled // width if given else 0):",
+        "    source = uint64(step * {normals} + j)",
         "    for i in range(width):",
-        "        z[uint64(j * width + i)] = coarse[uint64(step * {normals} + j), uint64(first + i)]",
+        "        z[uint64(j * width + i)] = coarse[source, uint64(first + i)]",
     ],
     "end_block": [],
 }

@@ -12,7 +12,9 @@ from mlsa.errors import InputError, rounded_up, told_apart
 from mlsa.kernels.streams import root_key
 from mlsa.methods.base import Measure, Method, Plan
 from mlsa.problems.base import Problem
+from mlsa.studies.levels.rates import slow_rates
 from mlsa.studies.options import LARGEST_BUDGET, Options
+from mlsa.survey.warnings import warnings_of
 
 _MOST_CHANGES = 3  # that one remedy may ask for
 
@@ -57,6 +59,12 @@ class Design:
     def record_bytes(self) -> int:
         *each, _ = self.plan.empty_record(1)
         return sum(array.nbytes for array in each) * self.options.replications
+
+    @cached_property
+    def level_warnings(self) -> list[str]:
+        """What `mlsa levels` would warn of. The first call may compile."""
+        survey = self.method.level_survey(self.problem)
+        return [*warnings_of(survey), *slow_rates(survey)] if survey else []
 
     @property
     def measure(self) -> Measure:

@@ -215,4 +215,5 @@ class Study:
             )
         plan = self._design.plan
         notes += [*self.prediction.notes, *self.prediction.caveats(), *plan.notes]
+        notes += self._design.level_warnings if self.state != "compiling" else []
         return notes + plan.remarks(self._columns, self._records.furthest())

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlsa.methods.prediction import Prediction, Rate
+from mlsa.studies.comparison import Band
 from mlsa.studies.statistics import Curves
 
-Band = tuple[float, float]
 _FLAT = 0.01
 
 

@@ -11,6 +11,7 @@ from mlsa.methods.solving.solver import Solver
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings, parameter
 from mlsa.studies.design import require_problem
+from mlsa.studies.levels.rates import slow_rates
 from mlsa.studies.options import budget_parameter, seed_parameter
 from mlsa.studies.pool import Job, State
 from mlsa.survey.surveyor import FEWEST_SAMPLES
@@ -26,8 +27,8 @@ class SolveOptions(Settings):
     budget: float = budget_parameter()
     pilot: int | None = parameter(
         None,
-        "The samples on each level of the first look; by default up to 20,000. Lower it for a costly"
-        " simulator.",
+        "The samples on each level of the first look; by default up to 20,000. Lower it for a"
+        " costly simulator.",
         ge=FEWEST_SAMPLES,
         le=10**6,
     )
@@ -84,6 +85,7 @@ class SolveRun(Job[Solution]):
         solver = self._solver
         answer: Any = solver.answer
         stopped = ["Stopped before the tolerance was met."] * (state == "stopped")
+        slow = slow_rates(solver.survey) if solver.survey and state == "finished" else []
         return Solution(
             solved=solver.solved,
             estimate=answer and answer.value,
@@ -92,7 +94,7 @@ class SolveRun(Job[Solution]):
             minimiser=answer and answer.minimiser,
             cost=solver.cost,
             seconds=seconds,
-            notes=[*stopped, *self._problem.troubles * (not solver.solved), *solver.notes],
+            notes=[*stopped, *self._problem.troubles * (not solver.solved), *solver.notes, *slow],
             state=state,
             progress=1.0 if state == "finished" else min(solver.cost / solver.forecast, 0.99),
         )

@@ -2,17 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from mlsa.errors import told_apart
 from mlsa.methods.base import Status
+from mlsa.studies.comparison import Band, Verdict, compare, margin_of
 from mlsa.studies.design import Design
 from mlsa.studies.options import MOST_REPLICATIONS
 from mlsa.studies.records import Records
-from mlsa.studies.slopes import Band, Fit, fit_slopes, theory_bands
+from mlsa.studies.slopes import Fit, fit_slopes, theory_bands
 from mlsa.studies.statistics import Curves
-
-Verdict = Literal["agrees", "steeper", "flatter", "inconclusive", "no-theory"]
 
 FEWEST_REPLICATIONS = 20
 # Where benchmarks/calibration.py finds that intervals cover too rarely.
@@ -58,22 +57,6 @@ class Slope:
     explanation: str
     theory_band: tuple[float, float] | None
     doubt: str = ""
-
-
-def margin_of(theory: float) -> float:
-    return max(0.04, 0.1 * abs(theory))
-
-
-def compare(theory: float, band: Band, fitted: float, interval: Band) -> Verdict:
-    """The verdict that the numbers alone give."""
-    margin = margin_of(theory)
-    floor, ceiling = band[0] - margin, band[1] + margin
-    low, high = interval
-    if floor <= fitted <= ceiling and (high - low) / 2 <= margin:
-        return "agrees"
-    if low <= ceiling and high >= floor:
-        return "inconclusive"
-    return "steeper" if (low > ceiling) == ((theory or fitted) > 0) else "flatter"
 
 
 def judge(design: Design, records: Records, curves: Curves) -> dict[str, Slope]:

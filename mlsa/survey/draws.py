@@ -28,7 +28,9 @@ class Mean(NamedTuple):
     @classmethod
     def of(cls, values: np.ndarray) -> "Mean":
         with np.errstate(all="ignore"):
-            return cls(values.mean(axis=1), values.std(axis=1) / values.shape[1] ** 0.5)
+            mean = values.mean(axis=1)
+            centred = values - mean[:, None]
+            return cls(mean, np.sqrt(np.einsum("jn,jn->j", centred, centred)) / values.shape[1])
 
     @property
     def finite(self) -> bool:

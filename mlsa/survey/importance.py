@@ -18,7 +18,7 @@ from mlsa.samplers.sde import SdeSampler
 from mlsa.samplers.tilt import Tilt
 from mlsa.survey.draws import Draws, Quantity
 from mlsa.survey.routes import MOST_ROUTES, Routes, coefficients
-from mlsa.survey.search import Search, on_a_finer_grid, inflated_noise, search_cost
+from mlsa.survey.search import Search, inflated_noise, on_a_finer_grid, search_cost
 
 _NORMALS = 2**18  # of all chains together, where that leaves enough chains
 _FEWEST_CHAINS, _MOST_CHAINS = 128, 768
@@ -88,8 +88,7 @@ def learn_tilt(draws: Draws, quantity: Quantity, search: Search, allowance: floa
 def tilt_note(tilt: Tilt) -> str:
     routes = len(tilt.shares) - 1
     return (
-        f"Importance sampling is on, since rare paths carry the answer. A pilot learned"
-        f" {'a drift' if routes == 1 else f'{routes} drifts'} in the noise, of up to"
+        f"A pilot learned {'a drift' if routes == 1 else f'{routes} drifts'} in the noise, of up to"
         f" {tilt.reach:.1f} standard deviations. Each path is weighted by its likelihood ratio, so"
         " the mean is unchanged."
     )

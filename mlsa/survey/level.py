@@ -75,6 +75,11 @@ class Level:
             return cls(sides[0], kurtosis(rows[0]), unknown if coupled else sides[0])
         return cls(sides[0], kurtosis(rows[0]), sides[1], sides[2] if coupled else None)
 
+    @classmethod
+    def broken(cls) -> Self:
+        """A level on which a sample was not finite."""
+        return cls.of_samples(np.full((1, 2), np.nan), None)
+
     @property
     def samples(self) -> int:
         return self.difference.samples

@@ -14,7 +14,7 @@ from mlsa.kernels.brownian import on_another_grid
 from mlsa.samplers.sde import SdeSampler
 from mlsa.survey.draws import Draws, Quantity
 
-_NORMALS_AT_A_TIME = 2**14  # they stay in the processor's cache
+_NORMALS_AT_A_TIME = 2**16  # they stay in the processor's cache
 _FEWEST_PATHS_AT_A_TIME, _MOST_NORMALS = 32, 2**24
 
 

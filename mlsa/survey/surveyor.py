@@ -225,7 +225,7 @@ class _Surveyor:
             most = 0
         if tail := examine_tail(self._draws, self._quantity, level, values, most):
             return replace(survey, tail=tail, search=search)
-        self._levels[level] = Level.of_samples(*[np.full_like(values, np.nan)] * 2)
+        self._levels[level] = Level.broken()
         self._latest = None
         return None
 

@@ -203,6 +203,8 @@ def _finer_start(survey: LevelSurvey) -> str:
 def _likely_slip(survey: LevelSurvey, k: int) -> str:
     level = survey.levels[k]
     rounding = 1e-6 * math.sqrt(level.size)
+    if not survey.sampler.users_code:
+        return "Few samples or heavy tails can fail the check by chance, so first use more samples."
 
     def agree(first: Moments | None, second: Moments | None) -> bool:
         return bool(first and second and check_of(first.gap_to(second), rounding) < 0.75)

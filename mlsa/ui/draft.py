@@ -17,7 +17,7 @@ from mlsa.ui.preparation import prepared
 from mlsa.ui.topic import Topic
 
 # Gains and exponents are tuned to one method, but these carry over to another.
-_CARRIED = {"steps", "estimator", "start", "tolerances", "cost_unit"}
+_CARRIED = {"steps", "estimator", "start", "tolerances", "cost_unit", "importance_sampling"}
 # Tolerances, gains and starts are tuned to one problem, but these carry over to another.
 _ANY_PROBLEM = {
     "name",

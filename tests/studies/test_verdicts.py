@@ -3,7 +3,7 @@ import pytest
 
 import mlsa
 from mlsa.methods.base import Status
-from mlsa.studies.verdicts import compare
+from mlsa.studies.comparison import compare
 from tests.support.synthetic import study_of
 
 

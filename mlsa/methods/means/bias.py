@@ -49,7 +49,7 @@ def remaining_bias(corrections: Sequence[Correction], decay: float) -> float:
 
 
 def has_begun_to_fall(corrections: Sequence[Correction], value: float) -> bool:
-    """False if the last correction is clear of noise and rounding, and as large as the one before."""
+    """False if the last correction is clear of noise and rounding, and no smaller than before."""
     *_, before, last = corrections
     return last.least <= 1e-11 * abs(value) or abs(last.mean) < 0.93 * abs(before.mean)
 

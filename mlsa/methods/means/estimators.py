@@ -132,7 +132,7 @@ class Estimation:
         """One round toward corrections that noise cannot hide. False if they were sharp already."""
         if self._extrapolates(tally, finest):
             return False  # its corrections span all levels, and so are as noisy as the estimate
-        precision = _BIAS_PRECISION * self._bias_limit * (1 - self._decay) / self._decay
+        precision = bias_precision(self._bias_limit, self._decay)
         terms = [
             Term(tally, level, self._decay ** (finest - level)) for level in _last_three(finest)
         ]
@@ -230,6 +230,11 @@ class Estimation:
 
     def _error(self, term: Term) -> float:
         return abs(term.weight) * math.sqrt(self._variance(term) / term.tally.count(term.level))
+
+
+def bias_precision(bias_limit: float, decay: float) -> float:
+    """The standard error that the last correction is sampled to, so that it can tell the bias."""
+    return _BIAS_PRECISION * bias_limit * (1 - decay) / decay
 
 
 def _last_three(finest: int) -> range:

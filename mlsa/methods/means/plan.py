@@ -11,14 +11,14 @@ from mlsa.errors import rounded_up, told_apart
 from mlsa.kernels.streams import split_key
 from mlsa.methods.base import Advice, Plan, Progress, Record, Status
 from mlsa.methods.means.estimators import Estimate, Estimation
+from mlsa.methods.means.profiles import Profiles
 from mlsa.methods.means.recipe import Recipe
-from mlsa.methods.means.survey import Survey
 from mlsa.methods.tally import BrokenSample
 from mlsa.survey.draws import OverBudget
 
 _ROUNDS = 8  # of sampling, which hold most of the work
 _MOST_SURVEYS = 256
-_surveys: dict[Hashable, Survey | BrokenSample] = {}
+_surveys: dict[Hashable, Profiles | BrokenSample] = {}
 
 
 def default_window(tolerances: np.ndarray) -> tuple[float, float]:
@@ -72,7 +72,7 @@ class MeanPlan(Plan):
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         notes, survey = [], self._surveyed
-        survey = survey if isinstance(survey, Survey) else None  # a reopened study has none
+        survey = survey if isinstance(survey, Profiles) else None  # a reopened study has none
         # Beyond 10%, since an estimate that is on target is above it half of the time.
         missed = table["error_low"] > 1.1 * table["tolerance"]
         if missed.any():
@@ -81,7 +81,7 @@ class MeanPlan(Plan):
                 f"The tolerance is missed: at {table['tolerance'][ratios.argmax()]:g} the error is"
                 f" {ratios.max():.2g} times as large. {self._why_missed(survey)}"
             )
-        if self.recipe.a_priori and isinstance(survey, Survey):
+        if self.recipe.a_priori and isinstance(survey, Profiles):
             notes.append(
                 f"The a-priori counts take bias ≤ {survey.finest.bias_constant:.3g} h^α and"
                 f" variance ≤ {survey.base.variance_constant:.3g} h^β. These constants come from a"
@@ -113,10 +113,10 @@ class MeanPlan(Plan):
         yield [Progress(len(self.points), spent, Status.FINISHED, shortfall)]
 
     @property
-    def _surveyed(self) -> Survey | BrokenSample | None:
+    def _surveyed(self) -> Profiles | BrokenSample | None:
         return _surveys.get(self.subject)
 
-    def _why_missed(self, survey: Survey | None) -> str:
+    def _why_missed(self, survey: Profiles | None) -> str:
         if survey is None or survey.base.kurtosis <= self.recipe.pilot:
             return "The levels do not yet decay as declared: look at them, or lower bias_share."
         return (
@@ -158,15 +158,15 @@ class MeanPlan(Plan):
         enough = left <= self.recipe.bias_limit(float(self.points[-1]))
         return f", or max_level = {sampler.finest_level}" if enough else ""
 
-    def _survey(self) -> Survey | BrokenSample:
+    def _survey(self) -> Profiles | BrokenSample:
         survey = _surveys.get(self.subject)
         if survey is None:
             for oldest in list(_surveys)[:-_MOST_SURVEYS]:
                 _surveys.pop(oldest, None)
-            survey = _surveys[self.subject] = Survey.of(self.recipe)
+            survey = _surveys[self.subject] = Profiles.of(self.recipe)
         return survey
 
-    def _sound_survey(self) -> Survey:
+    def _sound_survey(self) -> Profiles:
         survey = self._survey()
         if isinstance(survey, BrokenSample):
             raise survey
@@ -178,8 +178,9 @@ class MeanPlan(Plan):
             return float(self.recipe.pilot)  # replications will break too, and say so
         return sum(self._cost_at(survey, tolerance) for tolerance in tolerances.tolist())
 
-    def _cost_at(self, survey: Survey, tolerance: float) -> float:
-        return survey.cost(self.recipe, self._counts(survey, tolerance))
+    def _cost_at(self, survey: Profiles, tolerance: float) -> float:
+        counts = self._counts(survey, tolerance)
+        return survey.cost(self.recipe, counts) + survey.probe_cost(self.recipe, tolerance)
 
-    def _counts(self, survey: Survey, tolerance: float) -> Mapping[int, float]:
+    def _counts(self, survey: Profiles, tolerance: float) -> Mapping[int, float]:
         return survey.counts(self.recipe, tolerance)

@@ -42,6 +42,11 @@ class Recipe:
     leverage: float = 1.0  # the error of the answer, per unit of error in the mean
     caution: Caution | None = None  # for `solve`; a study shows the algorithm as it is published
 
+    @property
+    def probes(self) -> bool:
+        """Whether an estimate first finds its level from samples that it does not keep."""
+        return self.kind in ("single-level", "accelerated") and not self.a_priori
+
     def bias_limit(self, tolerance: float) -> float:
         return self.bias_share**0.5 * tolerance / self.leverage
 

@@ -14,11 +14,13 @@ from mlsa.methods.means import theory
 from mlsa.methods.means.estimators import FIRST_FINEST
 from mlsa.methods.means.plan import MeanPlan, default_window
 from mlsa.methods.means.recipe import Kind, Recipe
+from mlsa.methods.means.tilted import tilted
 from mlsa.methods.to_tolerance import ToTolerance
 from mlsa.problems.base import MeanProblem, MeanTask, Problem
 from mlsa.samplers.levels import CostUnit, LevelRates, LevelSampler
 from mlsa.samplers.sde import SdeSampler
 from mlsa.settings import parameter
+from mlsa.survey.levels import LevelSurvey
 
 _FORMULAS = {
     "single-level": r"\hat Y = \overline{P_L}",
@@ -72,6 +74,14 @@ class MeanEstimator(ToTolerance):
     bias_share: float | None = bias_share_parameter()
     pilot: int = parameter(100, "The first samples on each of levels 0 to 2.", ge=2, le=10**9)
     max_level: int | None = max_level_parameter()
+    importance_sampling: bool = parameter(
+        False,
+        "For a rare event of an SDE: give the noise a drift that a pilot learns, and weight each"
+        " path by its likelihood ratio.",
+    )
+
+    def level_survey(self, problem: Problem) -> LevelSurvey | None:
+        return tilted(problem).survey if self.importance_sampling else super().level_survey(problem)
 
     def filled(self, problem: Problem) -> Self:
         recipe = self._recipe(problem)
@@ -101,7 +111,7 @@ class MeanEstimator(ToTolerance):
             pace=pace_of(recipe.task.sampler.identity),
             latex=(_FORMULAS[recipe.kind], limits),
             recipe=recipe,
-            subject=(problem, recipe.kind, recipe.finest.identity),
+            subject=(problem, recipe.kind, recipe.finest.identity, self.importance_sampling),
         )
 
     @abstractmethod
@@ -111,7 +121,8 @@ class MeanEstimator(ToTolerance):
         """The kind of estimate, its finest scheme's sampler, and that of its last difference."""
 
     def _recipe(self, problem: Problem) -> Recipe:
-        task: MeanTask = self._fitting(problem).mean_task()
+        fitting = self._fitting(problem)
+        task = tilted(fitting).task if self.importance_sampling else fitting.mean_task()
         kind, finest, junction = self._samplers(problem, task)
         beta = {"single-level": 0, "extrapolated": np.inf}.get(kind, junction.rates.variance_rate)
         share = theory.default_bias_share(finest.rates.cost_rate - beta, finest.rates.bias_rate)
@@ -199,7 +210,7 @@ class MultilevelMonteCarlo(MeanEstimator):
         if self.finest_scheme in ("same", getattr(base, "scheme", "")):
             return "extrapolated" if self.extrapolate else "multilevel", base, base
         other: Any = problem.with_scheme(self.finest_scheme)
-        finest: SdeSampler = other.mean_task().sampler
+        finest: SdeSampler = dataclasses.replace(other.mean_task().sampler, tilt=base.tilt)
         if finest.model != base.model:
             raise InputError(
                 f"method.finest_scheme = {self.finest_scheme!r} cannot be coupled to problem.scheme"

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mlsa.methods.means.counts import optimal_counts
-from mlsa.methods.means.survey import Survey
+from mlsa.methods.means.profiles import Profiles
 from mlsa.methods.sample_average.recipe import SampleRecipe
 from mlsa.samplers.levels import LevelSampler
 
@@ -43,7 +43,7 @@ def table_counts(
     return dict(enumerate(optimal_counts(bounds, prices, variance_target(sampler, tolerance))))
 
 
-def theoretical_counts(recipe: SampleRecipe, survey: Survey, tolerance: float) -> Counts:
+def theoretical_counts(recipe: SampleRecipe, survey: Profiles, tolerance: float) -> Counts:
     """The start of section 5, or Theorem 5: half of ε for the bias, and half for the sum of the
     levels' standard errors. The chaining constant is read as 1, and β̄ as β.
     """

@@ -13,7 +13,7 @@ from mlsa.kernels.streams import root_key
 from mlsa.methods.base import Record
 from mlsa.methods.means.estimators import Estimate
 from mlsa.methods.means.plan import MeanPlan
-from mlsa.methods.means.survey import Survey
+from mlsa.methods.means.profiles import Profiles
 from mlsa.methods.sample_average import counts
 from mlsa.methods.sample_average.estimators import Minimisation, Steps
 from mlsa.methods.sample_average.gap import BATCH_VARIANCE, GapEstimation
@@ -40,7 +40,7 @@ class _SamplePlan(MeanPlan):
 
     def check(self) -> None:
         recipe, smallest, survey = self.recipe, float(self.points[-1]), self._surveyed
-        if isinstance(survey, Survey) and (size := self._memory(survey)) > recipe.memory_limit:
+        if isinstance(survey, Profiles) and (size := self._memory(survey)) > recipe.memory_limit:
             raise InputError(
                 f"method.tolerances down to {smallest:g} need about {math.ceil(size):,} MB of"
                 " scenarios in each running replication, and method.memory_limit ="
@@ -66,7 +66,7 @@ class _SamplePlan(MeanPlan):
     def _cost(self, tolerances: np.ndarray) -> float:
         return super()._cost(tolerances) * self.recipe.passes
 
-    def _less_memory(self, survey: Survey) -> str:
+    def _less_memory(self, survey: Profiles) -> str:
         """The remedies leave room for counts that come out larger than the forecast."""
         limit = rounded_up(_MEMORY_HEADROOM * self._memory(survey))
         larger = f", or memory_limit = {limit:g}" if limit <= LARGEST_MEMORY_LIMIT else ""
@@ -77,7 +77,7 @@ class _SamplePlan(MeanPlan):
                 return f"Use tolerances from {tolerance:g}{larger}."
         return f"The pilot's samples fill it at any tolerance. Use a smaller pilot{larger}."
 
-    def _memory(self, survey: Survey) -> float:
+    def _memory(self, survey: Profiles) -> float:
         recipe = self.recipe
         sample = recipe.tally(recipe.finest, root_key(0), recipe.kind != "single-level")
         return sample.megabytes(self._counts(survey, float(self.points[-1])))
@@ -135,7 +135,7 @@ class ValuePlan(_SamplePlan):
         sampler, width = self.recipe.finest, counts.single_width(self.recipe, tolerance)
         return max(sampler.coarsest_cost * sampler.coarsest_width / width, 1)
 
-    def _counts(self, survey: Survey, tolerance: float) -> counts.Counts:
+    def _counts(self, survey: Profiles, tolerance: float) -> counts.Counts:
         if self.recipe.allocation == "theoretical":
             return counts.theoretical_counts(self.recipe, survey, tolerance)
         if self._is_algorithm_1:
@@ -143,12 +143,12 @@ class ValuePlan(_SamplePlan):
             return {0: max(survey.junction.variances[-1] / target, self.recipe.pilot)}
         return super()._counts(survey, tolerance)
 
-    def _cost_at(self, survey: Survey, tolerance: float) -> float:
+    def _cost_at(self, survey: Profiles, tolerance: float) -> float:
         if self._is_algorithm_1:
             return self._counts(survey, tolerance)[0] * self._single_size(tolerance)
         return super()._cost_at(survey, tolerance)
 
-    def _why_missed(self, survey: Survey | None) -> str:
+    def _why_missed(self, survey: Profiles | None) -> str:
         if self.recipe.allocation != "a-priori":
             return super()._why_missed(survey)
         cause, remedy = (
@@ -225,10 +225,10 @@ class GapPlan(_SamplePlan):
             note += f", which covers the true gap in {table['covered'][-1]:.0%} of the runs"
         return [f"{note}.", *super().remarks(table, excursions)]
 
-    def _memory(self, survey: Survey) -> float:
+    def _memory(self, survey: Profiles) -> float:
         return super()._memory(survey) / min(self.batches, BATCH_VARIANCE)
 
-    def _cost_at(self, survey: Survey, tolerance: float) -> float:
+    def _cost_at(self, survey: Profiles, tolerance: float) -> float:
         return (
             super()._cost_at(survey, tolerance)
             * (self.batches + 1)

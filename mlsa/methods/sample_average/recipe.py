@@ -33,6 +33,10 @@ class SampleRecipe(Recipe):
         return kind(self, sampler, key, coupled)
 
     @property
+    def probes(self) -> bool:
+        return super().probes and self.allocation == "adaptive"
+
+    @property
     def passes(self) -> float:
         """About how often each sample is drawn."""
         return POINTS_PER_START * (self.starts + 1) if isinstance(self.task.objective, Drawn) else 1

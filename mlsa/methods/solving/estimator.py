@@ -149,8 +149,8 @@ class Estimator:
     def _grids_disagree(self) -> NotSolved:
         return NotSolved(
             f"Grids with other points than the levels' give other answers, up to"
-            f" {self._least_size:,.0f} steps, so the bias is unknown. Something in the model happens"
-            " on a finer time scale. Shorten the horizon, or raise the tolerance."
+            f" {self._least_size:,.0f} steps, so the bias is unknown. Something in the model"
+            " happens on a finer time scale. Shorten the horizon, or raise the tolerance."
         )
 
     def _begun(self, kind: type[Estimation], recipe: Any, tolerance: float) -> Any:
@@ -167,7 +167,8 @@ class Estimator:
 
     @property
     def _first_samples(self) -> int:
-        usual = max(_FIRST_SAMPLES, math.ceil(_FIRST_IN_THE_TAIL / self._pilot.question.tail))
+        tail = 1.0 if getattr(self.sampler, "tilt", None) else self._pilot.question.tail
+        usual = max(_FIRST_SAMPLES, math.ceil(_FIRST_IN_THE_TAIL / tail))
         return min(usual, self.survey.useful[2].samples)
 
     def _settings(self, tolerance: float) -> tuple[dict[str, Any], dict[str, Any]]:

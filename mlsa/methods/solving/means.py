@@ -16,7 +16,6 @@ from mlsa.methods.means.recipe import Recipe
 from mlsa.methods.tally import BrokenSample, LevelMoments
 from mlsa.samplers.levels import LevelSampler
 
-
 # The variances are estimates too, and sampling stops when they look small enough.
 _ALLOWANCE = 1.08
 

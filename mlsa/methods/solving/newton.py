@@ -136,10 +136,9 @@ class RootTask(Task):
         rough = missing.nearest if missing else self.point
         regular = self._linearise(rough)
         if not regular or math.dist(rough, self._start) < 3 * self._pilot_error:
-            if model.could_vanish(self._start) or regular:
-                if self._linearise(self._start) and self._pilot_step < 3 * self._pilot_error:
-                    return
-                regular = self._linearise(rough)
+            if self._linearise(self._start) and self._pilot_step < 3 * self._pilot_error:
+                return
+            regular = self._linearise(rough)
         if not regular:
             raise NotSolved(
                 findings.no_root_text(question, missing) if missing else findings.flat_text(rough)
@@ -198,7 +197,7 @@ class RootTask(Task):
         return bool((measured.value > measured.margin)[self._outward != 0].all())
 
     def _certified(self, measured: Measured, step: np.ndarray) -> Answer | None:
-        """The point after a full step, if the function is nearly linear out to its interval's ends."""
+        """The point after a full step, if the function is nearly linear across its interval."""
         if not self._holds(measured) or self._jacobian_error > _MOST_JACOBIAN_ERROR:
             return None
         free, domain, point = self._outward == 0, self._domain, self.point

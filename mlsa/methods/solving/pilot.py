@@ -1,6 +1,7 @@
 """The first look that `solve` takes: it finds levels that can be trusted, or says why none can."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -102,7 +103,8 @@ class Pilot:
             width = min(hierarchy.coarsest_width, 8 * sampler.horizon / search.steps)
             tilted = replace(sampler, tilt=tilt).starting_at(width)
             self.question = replace(self.question, sampler=tilted, objective=None)
-            self.notes["tilt"] = tilt_note(tilt)
+            reason = "solve turned on importance sampling, since rare paths carry the answer."
+            self.notes["tilt"] = f"{reason} {tilt_note(tilt)}"
         return tilt is not None
 
     def tilt_if_rare(self, values: np.ndarray, survey: LevelSurvey, at: np.ndarray) -> bool:
@@ -240,7 +242,7 @@ class Pilot:
     def _use(self, scheme: str, reason: str) -> None:
         question = self.question
         others = {key: getattr(question, key) for key in ("sampler", "objective", "shortfall")}
-        changed = {key: each and with_scheme(each, scheme) for key, each in others.items()}
+        changed: Any = {key: each and with_scheme(each, scheme) for key, each in others.items()}
         self.question = replace(question, **changed, usual_bias_rate=1)
         self._schemes_tried.add(scheme)
         self.notes["stability"] = f"{reason}. So solve went on with the scheme {scheme}."

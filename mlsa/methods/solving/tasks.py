@@ -115,9 +115,8 @@ class CvarTask(Task):
             if survey is plain:
                 return plain
             assert isinstance(survey.sampler, SdeSampler)
-            tilted = replace(
-                survey.sampler, model=losses.sampler.model, values=losses.sampler.values
-            )  # type: ignore[attr-defined]
+            assert isinstance(losses.sampler, SdeSampler)
+            tilted = replace(losses.sampler, scheme=survey.sampler.scheme, tilt=survey.sampler.tilt)
             self._locate(tilted, int(survey.hierarchy.size(survey.fine_level)))
             return pilot.survey(np.array([self._risk]))
         finally:

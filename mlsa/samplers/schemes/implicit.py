@@ -23,7 +23,7 @@ def lines(equation: Equation, increment: Increment, new: list[sympy.Symbol]) -> 
     drift = equation.at(equation.drift, equation.time + h, sympy.Matrix(new))
     slopes = drift.jacobian(new).applyfunc(guarded)
     matrix = sympy.eye(size) - slopes * h
-    entries = {place for place in itertools.product(range(size), repeat=2) if matrix[place] != 0}
+    entries = {(i, j) for i in range(size) for j in range(size) if matrix[i, j] != 0}
     system = {f"m{i}_{j}": matrix[i, j] for i, j in sorted(entries)}
     system |= {str(residuals[i]): explicit[i] + drift[i] * h - new[i] for i in range(size)}
     iteration = assignments(system) + _elimination(entries, size)

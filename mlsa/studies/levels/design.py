@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from mlsa.problems.base import MinimumProblem, Problem, Task
 from mlsa.settings import Settings, parameter
 from mlsa.studies.design import larger_budget, require_problem
 from mlsa.studies.options import budget_parameter, seed_parameter
+from mlsa.survey.levels import LevelSurvey
 
 _DEFAULT_SIZE = 256  # the steps, cells or inner samples of the finest level
 
@@ -68,6 +70,13 @@ class LevelDesign:
     @property
     def levels(self) -> range:
         return range((self.options.levels or 0) + 1)
+
+    @cached_property
+    def survey(self) -> LevelSurvey:
+        """The problem's own, which also examines the tails, other grids and rare events."""
+        survey = self.problem.level_survey(MinimumProblem if self.options.objective else None)
+        assert survey
+        return survey
 
     @property
     def cost(self) -> float:

@@ -1,4 +1,4 @@
-"""α, β and γ, fitted over the finer levels."""
+"""The table of a level survey, and α, β and γ as fitted over its finer levels."""
 
 import math
 from dataclasses import dataclass
@@ -6,9 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlsa.samplers.levels import LevelRates
-from mlsa.studies.verdicts import Verdict, compare
+from mlsa.studies.comparison import Verdict, compare
+from mlsa.survey.levels import LevelSurvey
 
 SYMBOLS = {"bias_rate": "α", "variance_rate": "β", "cost_rate": "γ"}
+_COLUMNS = (
+    "level",
+    "h",
+    "samples",
+    "mean",
+    "variance",
+    "kurtosis",
+    "cost",
+    "fine_mean",
+    "fine_variance",
+    "check",
+)
 _NOISIEST = 0.5  # a larger relative error says nothing of a logarithm
 
 
@@ -47,6 +60,27 @@ def fit_rates(
         name: _fit(SYMBOLS[name], getattr(declared, name), window, rows["h"], *series[name])
         for name in SYMBOLS
     }
+
+
+def slow_rates(survey: LevelSurvey) -> list[str]:
+    """A warning for each rate that a survey's sound levels clearly fall short of."""
+    if not survey.settled:
+        return []
+    rates = fit_rates(table_of(survey), survey.sampler.rates, len(survey.levels) - 1)
+    return [rate.explanation for rate in rates.values() if rate.verdict == "flatter"]
+
+
+def table_of(survey: LevelSurvey) -> dict[str, np.ndarray]:
+    """A row for each sound level that has samples. Of several outputs, the first is shown."""
+    sampler, rows = survey.sampler, []
+    for k, level in enumerate(survey.levels):
+        if level.samples > 1 and level.finite:
+            (_, mean, variance), fine = level.difference, level.fine
+            own = k, sampler.width(k), level.samples, mean[0], variance[0], level.kurtosis
+            rows.append(
+                (*own, sampler.cost(k, k > 0), fine.mean[0], fine.variance[0], survey.check(k))
+            )
+    return {name: np.array([row[j] for row in rows]) for j, name in enumerate(_COLUMNS)}
 
 
 def _fit(

@@ -18,7 +18,7 @@ class LevelRun(Job[Levels]):
         design.check()
         self.design = design
         self._moments = np.zeros((len(design.levels), 3, 5))
-        self._broken: dict[int, str] = {}
+        self._broken: set[int] = set()
         self._waiting = enumerate(self._chunks())
         self._early: dict[int, tuple[int, np.ndarray]] = {}  # done before their turn to merge
         self._merged = 0
@@ -26,9 +26,10 @@ class LevelRun(Job[Levels]):
 
     def _prepare(self) -> None:
         self.design.tally().prepare()
+        self.design.survey  # noqa: B018 (drawn now, and not by whoever reads the notes)
 
     def _result(self, state: State, seconds: float) -> Levels:
-        return Levels(self.design, self._moments.copy(), dict(self._broken), state, seconds)
+        return Levels(self.design, self._moments.copy(), set(self._broken), state, seconds)
 
     def _chunks(self) -> Iterator[tuple[int, int, int]]:
         """Each chunk's level, first sample and count."""
@@ -47,14 +48,14 @@ class LevelRun(Job[Levels]):
             if chunk is None:
                 return
             level, first, count = chunk
-            tally, cause = self.design.tally(level, first), ""
+            tally, broken = self.design.tally(level, first), False
             try:
                 yield from tally.extend({level: count})
-            except BrokenSample as broken:
-                cause = str(broken)
+            except BrokenSample:
+                broken = True
             with self._lock:
-                if cause:
-                    self._broken[level] = cause
+                if broken:
+                    self._broken.add(level)
                 self._early[turn] = level, tally.moments[level]
                 self._merge_in_turn()
 

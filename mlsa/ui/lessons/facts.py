@@ -8,12 +8,12 @@ from typing import Any, get_args
 
 from mlsa.errors import InputError, suggest
 from mlsa.studies import wording
+from mlsa.studies.comparison import Verdict
 from mlsa.studies.design import Design
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
-from mlsa.studies.verdicts import Verdict
 
 Facts = Mapping[str, Any]
 

@@ -1,7 +1,8 @@
-"""A first look at the levels, with a seed of its own, before a study begins.
+"""The variances and biases that a study of a mean can expect, read from level surveys.
 
-It predicts the study's cost, and gives the constants of the a-priori counts (Theorem 2.1). Adaptive
-estimates never read it.
+They forecast the study's cost, and give the constants of the a-priori counts (Theorem 2.1). The
+samples are those of the method's own estimator, with a seed of their own. Adaptive estimates never
+read them.
 """
 
 import math
@@ -14,7 +15,7 @@ import numpy as np
 from mlsa.kernels.streams import root_key
 from mlsa.methods.means.bias import Correction, extrapolation_weights, remaining_bias
 from mlsa.methods.means.counts import guarded_variance, optimal_counts
-from mlsa.methods.means.estimators import FIRST_FINEST, LATE_PILOT
+from mlsa.methods.means.estimators import FIRST_FINEST, LATE_PILOT, bias_precision
 from mlsa.methods.means.recipe import Recipe
 from mlsa.methods.tally import BrokenSample
 from mlsa.samplers.levels import LevelSampler
@@ -39,19 +40,16 @@ class Profile:
         counts = {level: min(max(_WORK // sampler.size(level), 2), _SAMPLES) for level in levels}
         for _ in tally.extend(counts):
             pass
+        surveyed = tally.survey(len(levels)).levels
         variances = [guarded_variance(tally, level, recipe.task.scale) for level in levels]
         corrections = [
-            Correction(tally.mean(level), math.sqrt(variances[level] / counts[level])).shrunk()
-            for level in levels[1:]
+            Correction(level.difference.mean[0], math.sqrt(variance / level.samples)).shrunk()
+            for level, variance in zip(surveyed[1:], variances[1:], strict=True)
         ]
         last = remaining_bias(corrections, sampler.refinement**-sampler.rates.bias_rate)
         biases = [last + sum(abs(c.mean) for c in corrections[level:]) for level in levels]
-        return cls(
-            sampler,
-            tuple(variances),
-            tuple(biases),
-            max(np.nan_to_num(list(map(tally.kurtosis, levels)))),
-        )
+        kurtosis = max(np.nan_to_num([level.kurtosis for level in surveyed]))
+        return cls(sampler, tuple(variances), tuple(biases), kurtosis)
 
     def variance(self, level: int) -> float:
         return self._carried(self.variances, level, self.sampler.rates.variance_rate)
@@ -80,7 +78,7 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Profiles:
     base: Profile
     finest: Profile
     junction: Profile  # for a single level, the plain values
@@ -130,10 +128,7 @@ class Survey:
         """About what one estimate will draw on each level, probes aside."""
         if recipe.a_priori:
             return dict(enumerate(self.a_priori_counts(recipe, tolerance)))
-        limit, target = recipe.bias_limit(tolerance), recipe.variance_limit(tolerance)
-        finest = next(
-            (k for k in range(recipe.max_level) if self.finest.bias(k) <= limit), recipe.max_level
-        )
+        finest, target = self._finest_level(recipe, tolerance), recipe.variance_limit(tolerance)
         if recipe.kind == "single-level":
             return {finest: max(self.junction.variances[-1] / target, recipe.pilot)}
         finest = max(finest, FIRST_FINEST)
@@ -153,6 +148,23 @@ class Survey:
         return dict(
             enumerate(np.maximum(optimal_counts(variances, costs, target), pilots).tolist())
         )
+
+    def probe_cost(self, recipe: Recipe, tolerance: float) -> float:
+        """About what it costs to find the level first, for the estimates that must."""
+        if not recipe.probes:
+            return 0.0
+        sampler, finest = recipe.finest, max(self._finest_level(recipe, tolerance), FIRST_FINEST)
+        decay = sampler.refinement**-sampler.rates.bias_rate
+        precision, cost = bias_precision(recipe.bias_limit(tolerance), decay), 0.0
+        for level in range(1, finest + 1):
+            needed = self.finest.variance(level) * (decay ** (finest - level) / precision) ** 2
+            pilot = recipe.pilot if level <= FIRST_FINEST else LATE_PILOT
+            cost += max(needed, pilot) * sampler.cost(level, True, recipe.unit)
+        return cost
+
+    def _finest_level(self, recipe: Recipe, tolerance: float) -> int:
+        limit, levels = recipe.bias_limit(tolerance), range(recipe.max_level)
+        return next((k for k in levels if self.finest.bias(k) <= limit), recipe.max_level)
 
     def cost(self, recipe: Recipe, counts: Mapping[int, float]) -> float:
         if recipe.kind == "single-level":

@@ -1,0 +1,48 @@
+"""Importance sampling for a study of a mean: one tilt, which all replications share."""
+
+import functools
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mlsa.errors import InputError
+from mlsa.kernels.streams import root_key
+from mlsa.problems.base import MeanProblem, MeanTask
+from mlsa.problems.pilot.findings import quick_tolerance
+from mlsa.samplers.sde import SdeSampler
+from mlsa.survey.draws import Draws, Quantity
+from mlsa.survey.importance import learn_tilt, tilt_note
+from mlsa.survey.levels import LevelSurvey
+from mlsa.survey.surveyor import THOROUGH_WORK, Extent, survey_levels
+
+
+class Tilted(NamedTuple):
+    task: MeanTask
+    survey: LevelSurvey
+
+
+@functools.lru_cache(maxsize=64)
+def tilted(problem: MeanProblem) -> Tilted:
+    """The problem's task and survey under a tilt. The pilot that learns it has its own seed."""
+    task, draws = problem.mean_task(), Draws(root_key(0, 0, 3))
+    if not isinstance(task.sampler, SdeSampler):
+        raise InputError(
+            f"method.importance_sampling = true needs an SDE, which problem.name = {problem.name!r}"
+            " is not. Leave importance_sampling out."
+        )
+    quantity = Quantity(task.sampler, np.array(task.unknowns, float))
+    plain = survey_levels(draws, quantity, Extent())
+    if not (tilt := plain.search and learn_tilt(draws, quantity, plain.search, math.inf)):
+        note = (
+            "No drift for importance sampling could be learned, so the noise is sampled as it is."
+        )
+        return Tilted(replace(task, notes=(*task.notes, note)), plain)
+    sampler = replace(task.sampler, tilt=tilt)
+    survey = survey_levels(draws, replace(quantity, sampler=sampler), Extent(THOROUGH_WORK))
+    note = f"Importance sampling is on. {tilt_note(tilt)} The pilot's cost is not counted."
+    task = replace(task, sampler=sampler, notes=(*task.notes, note))
+    if all(level.finite for level in survey.useful):
+        task = replace(task, scale=survey.scale, tolerance=quick_tolerance(survey, quantity.at))
+    return Tilted(task, survey)

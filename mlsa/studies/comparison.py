@@ -1,0 +1,22 @@
+"""The verdict on a fitted slope or rate, from its numbers alone."""
+
+from typing import Literal
+
+Verdict = Literal["agrees", "steeper", "flatter", "inconclusive", "no-theory"]
+Band = tuple[float, float]
+
+
+def margin_of(theory: float) -> float:
+    return max(0.04, 0.1 * abs(theory))
+
+
+def compare(theory: float, band: Band, fitted: float, interval: Band) -> Verdict:
+    """The verdict that the numbers alone give."""
+    margin = margin_of(theory)
+    floor, ceiling = band[0] - margin, band[1] + margin
+    low, high = interval
+    if floor <= fitted <= ceiling and (high - low) / 2 <= margin:
+        return "agrees"
+    if low <= ceiling and high >= floor:
+        return "inconclusive"
+    return "steeper" if (low > ceiling) == ((theory or fitted) > 0) else "flatter"
