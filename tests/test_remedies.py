@@ -304,18 +304,23 @@ def test_the_replications_that_are_advised_give_a_verdict():
     assert advised >= 10
 
 
+def set_margin(monkeypatch, margin):
+    for module in ("comparison", "verdicts"):
+        monkeypatch.setattr(f"mlsa.studies.{module}.margin_of", lambda _: margin)
+
+
 def test_an_interval_that_is_barely_too_wide_shows_its_excess(monkeypatch):
     def slope():
         return study_of(lambda n, z: z / n**2).slopes["error"]
 
     half_width = (slope().high - slope().low) / 2
-    monkeypatch.setattr("mlsa.studies.verdicts.margin_of", lambda _: 0.9999 * half_width)
+    set_margin(monkeypatch, 0.9999 * half_width)
     text = slope().explanation
     assert number_after("is ±", text) > number_after("needs ±", text)
 
 
 def test_more_replications_than_a_study_can_have_are_not_advised(monkeypatch):
-    monkeypatch.setattr("mlsa.studies.verdicts.margin_of", lambda _: 1e-3)
+    set_margin(monkeypatch, 1e-3)
     text = study_of(lambda n, z: z / n**2).slopes["error"].explanation
     assert "Use about" not in text
     assert f"more than the {MOST_REPLICATIONS:,}" in text

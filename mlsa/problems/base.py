@@ -20,6 +20,9 @@ from mlsa.survey.levels import LevelSurvey
 from mlsa.survey.surveyor import Extent, survey_levels
 
 
+_BRIEF = Extent(allowance=1e8)  # of a survey that only warns
+
+
 @dataclass(frozen=True, kw_only=True)
 class Task:
     """The reference serves studies alone; no method reads it while it runs."""
@@ -187,7 +190,7 @@ def _survey_of(problem: Any, kind: Any) -> LevelSurvey:
         task, unknowns = problem.minimum_task().probe()
     else:
         task, unknowns = (kind or type(problem)).probe(problem)
-    return survey_levels(Draws(root_key(0, 0, 1)), Quantity(task.sampler, unknowns), Extent())
+    return survey_levels(Draws(root_key(0, 0, 1)), Quantity(task.sampler, unknowns), _BRIEF)
 
 
 def require_order(**values: float) -> None:

@@ -20,6 +20,7 @@ class Tilt:
     shifts: np.ndarray
     shares: np.ndarray
     baselines: np.ndarray
+    bounded: bool = False  # the outputs off their baselines are all of a size, as an event's are
 
     @property
     def reach(self) -> float:

@@ -7,7 +7,7 @@ The cross-entropy method fits a mixture of drifts to that law, in four stages:
 2. A Markov chain from each of them settles into the best law. The chains are never resampled, so a
    route that the search has found is not lost to a likelier one.
 3. Routes are fitted to the chains, and then to weighted samples of their own mixture.
-4. A chain that the mixture would still give a huge weight gets a further route.
+4. A chain that the mixture would still give a large weight gets a further route.
 """
 
 from dataclasses import dataclass, replace
@@ -17,15 +17,18 @@ import numpy as np
 from mlsa.samplers.sde import SdeSampler
 from mlsa.samplers.tilt import Tilt
 from mlsa.survey.draws import Draws, Quantity
-from mlsa.survey.routes import MOST_ROUTES, Routes, coefficients
+from mlsa.survey.routes import Routes, coefficients
 from mlsa.survey.search import Search, inflated_noise, on_a_finer_grid, search_cost
 
 _NORMALS = 2**18  # of all chains together, where that leaves enough chains
 _FEWEST_CHAINS, _MOST_CHAINS = 128, 768
 _MOST_MOVES, _FORGOTTEN = 400, 0.1  # chains stop when this share of their start is left
 _MOST_COEFFICIENTS = 512
-_SAMPLES_PER_CHAIN, _REFITS = 6, 2
-_HUGE = 200  # a weighted value, over the mean of all
+_LONGEST_NOISE = 2**13  # normals of one path; beyond it the chains would take minutes
+_SAMPLES_PER_CHAIN, _REFITS, _SHIFTS = 6, 2, 32
+_ROUNDS, _MOST_ROUTES = 4, 96
+# A chain's weighted value, over the mean of all. A survey's samples would not meet a huge one.
+_LARGE, _HUGE, _FEW_CHAINS = 200, 5000, 0.01
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ def learn_tilt(draws: Draws, quantity: Quantity, search: Search, allowance: floa
     """None if nothing was found to aim at, or if no mixture covers all that was found."""
     sampler, steps, generator = quantity.sampler, search.steps, draws.generator()
     assert isinstance(sampler, SdeSampler)
+    if steps * sampler.normals_per_step > _LONGEST_NOISE:
+        return None
     chains = _NORMALS // (steps * sampler.normals_per_step)
     affordable = allowance / (search_cost(steps, 10) + steps * _MOST_MOVES)
     chains = int(min(max(chains, _FEWEST_CHAINS), _MOST_CHAINS, max(affordable, 16)))
@@ -63,14 +68,15 @@ def learn_tilt(draws: Draws, quantity: Quantity, search: Search, allowance: floa
     if not len(sizes):
         return None
     importance = replace(importance, ceiling=10 * sizes.max())
+    bounded = bool(sizes.max() <= 10 * sizes.min())
     _settle(importance, noise, sizes, generator)
 
-    pieces = min(steps, 2 ** max(_MOST_COEFFICIENTS // sampler.motions, 1).bit_length() // 2, 256)
+    pieces = min(steps, 2 ** (_MOST_COEFFICIENTS // sampler.motions).bit_length() // 2, 256)
     points = coefficients(noise, sampler.motions, pieces)
     # The kernel weighs the sampler's own outputs, before any transform.
     baselines = np.nanmedian(draws.driven(quantity, draws.noise(sampler, steps, 101)), axis=1)
     routes = Routes.through(points, generator)
-    while len(routes.shares) <= MOST_ROUTES:
+    for rounds_left in reversed(range(_ROUNDS)):
         for _ in range(_REFITS):
             sample = draws.noise(sampler, steps, _SAMPLES_PER_CHAIN * chains)
             weights = routes.tilt(sampler.motions, baselines).shift(sample, generator)
@@ -78,11 +84,18 @@ def learn_tilt(draws: Draws, quantity: Quantity, search: Search, allowance: floa
             if not weights.any():
                 return None
             routes = routes.fitted(coefficients(sample, sampler.motions, pieces), weights)
-        missed = sizes * np.exp(-routes.log_ratios(points)) > _HUGE * weights.mean()
-        if not missed.any():
-            return routes.tilt(sampler.motions, baselines)
-        routes = routes.with_routes_to(points[missed], generator)
-    return None
+        relative = sizes * np.exp(-routes.log_ratios(points)) / weights.mean()
+        if relative.max() <= _LARGE or not rounds_left or len(routes.shares) > _MOST_ROUTES + 1:
+            break
+        if np.mean(relative > _LARGE) > _FEW_CHAINS and rounds_left == _ROUNDS - 1:
+            copies = _shifted_in_time(importance, noise, sizes, pieces, generator)
+            if len(copies) > chains:
+                routes = Routes.around(copies, min(_MOST_ROUTES, len(copies) // 60), generator)
+                continue
+        routes = routes.with_routes_to(points[relative > _LARGE], generator)
+    if np.mean(relative > _HUGE) > _FEW_CHAINS:
+        return None
+    return replace(routes.tilt(sampler.motions, baselines), bounded=bounded)
 
 
 def tilt_note(tilt: Tilt) -> str:
@@ -101,14 +114,37 @@ def _starts(
     draws, quantity, search = importance.draws, importance.quantity, importance.search
     noise, _ = inflated_noise(draws, quantity, search.steps, 2 * chains)
     deviations = importance.deviations(noise)
-    real = on_a_finer_grid(draws, quantity, noise, deviations, search.baselines).any(axis=0)
-    sizes = importance.of_deviations(deviations) * real
+    sizes = importance.of_deviations(deviations)
     hits = np.flatnonzero(sizes)
-    if not len(hits):
-        return noise, sizes[hits]
-    farthest = hits[np.argsort(-sizes[hits], kind="stable")[: chains // 4]]
-    chosen = generator.permutation([*farthest, *generator.choice(hits, chains - len(farthest))])
-    return np.ascontiguousarray(noise[:, :, chosen]), sizes[chosen]
+    if len(hits):
+        farthest = hits[np.argsort(-sizes[hits], kind="stable")[: chains // 2]]
+        hits = np.append(farthest, generator.choice(hits, 2 * chains - len(farthest)))
+        again = on_a_finer_grid(
+            draws, quantity, noise[..., hits], deviations[:, hits], search.baselines
+        )
+        hits = generator.permutation(hits[again.any(axis=0)])
+    chosen = np.resize(hits, chains) if len(hits) else hits
+    return np.ascontiguousarray(noise[..., chosen]), sizes[chosen]
+
+
+def _shifted_in_time(
+    importance: _Importance,
+    noise: np.ndarray,
+    sizes: np.ndarray,
+    pieces: int,
+    generator: np.random.Generator,
+) -> np.ndarray:
+    """The coefficients of the chains' noises, rolled in time, where that keeps them important.
+
+    An event that can happen at any time needs a route for each, and so many points to fit them to.
+    """
+    sampler, steps, points = importance.quantity.sampler, len(noise), []
+    assert isinstance(sampler, SdeSampler)
+    for shift in generator.choice(steps, _SHIFTS, replace=False):
+        rolled = np.roll(noise, shift, axis=0)
+        kept = importance(rolled) > sizes * generator.random(len(sizes))
+        points.append(coefficients(rolled, sampler.motions, pieces)[kept])
+    return np.vstack(points)
 
 
 def _settle(

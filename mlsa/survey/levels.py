@@ -86,7 +86,7 @@ class LevelSurvey:
     def last_rise(self) -> int:
         """The last level whose correction is clearly no smaller than the one before, or 0."""
         levels = range(max(self.first + 1, 2), len(self.levels))
-        return max((k for k in levels if self._mean_rises(k) or self._variance_rises(k)), default=0)
+        return max([self._variance_peak, *filter(self._mean_rises, levels)])
 
     @cached_property
     def settled(self) -> bool:
@@ -98,9 +98,8 @@ class LevelSurvey:
             return False
         if any(map(self._mean_rises, range(max(last - 1, 2), last + 1))):
             return False
-        rises = [k for k in range(max(self.first + 1, 2), last + 1) if self._variance_rises(k)]
-        peak = max(level.variance for level in self.levels[rises[-1] :]) if rises else math.inf
-        return self.levels[last].variance < peak / 2
+        peak = self._variance_peak
+        return not peak or self.levels[last].variance < self.levels[peak].variance / 2
 
     @property
     def hierarchy(self) -> LevelSampler:
@@ -173,6 +172,14 @@ class LevelSurvey:
             elif k > 2 and self._is_a_surprise(k):
                 first = max(first, k - 1)
         return first
+
+    @cached_property
+    def _variance_peak(self) -> int:
+        """The level with the largest variance from the last clear rise on, or 0 if none rose."""
+        levels = range(max(self.first + 1, 2), len(self.levels))
+        if not (rise := max(filter(self._variance_rises, levels), default=0)):
+            return 0
+        return max(range(rise, len(self.levels)), key=lambda k: self.levels[k].variance)
 
     def _is_a_surprise(self, k: int) -> bool:
         """Grids that are all too coarse for an event agree, and an estimator would stop at them."""

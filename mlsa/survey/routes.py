@@ -14,7 +14,6 @@ import numpy as np
 
 from mlsa.samplers.tilt import Tilt
 
-MOST_ROUTES = 48
 _PLAIN_SHARE = 0.15  # of the paths keep the model's own noise
 _EVEN_SHARE = 0.3  # of the others are spread evenly, so that a minor route is still explored
 _SIGNIFICANT = 2.5  # standard errors of a coefficient
@@ -45,12 +44,16 @@ class Routes:
         for count in (1, 2, 4, 8, 16, 32):
             if count > max(len(training) // 4, 1) or failures == 2:
                 break
-            routes = cls._of(_spread_out(training, count, generator)).fitted(training)
+            routes = cls.around(training, count, generator)
             likelihood = routes.log_ratios(held_out).mean()
             failures += 1
             if likelihood > most_likely + _WORTH_DOUBLING:
                 most_likely, failures, chosen = likelihood, 0, routes
         return chosen.fitted(points)
+
+    @classmethod
+    def around(cls, points: np.ndarray, count: int, generator: np.random.Generator) -> Self:
+        return cls._of(_spread_out(points, max(count, 1), generator)).fitted(points)
 
     def with_routes_to(self, points: np.ndarray, generator: np.random.Generator) -> Self:
         added = self.through(points, generator).means[1:] if len(points) > 1 else _sparse(points, 1)
@@ -70,7 +73,7 @@ class Routes:
             parts = parts[:, 1:] * (1.0 if weights is None else weights[:, None] / weights.max())
             masses = parts.sum(axis=0) + 1e-100
             counts = masses**2 / (np.square(parts).sum(axis=0) + 1e-100)
-            means = np.einsum("nr,nc->rc", parts, points) / masses[:, None]
+            means = parts.T @ points / masses[:, None]
             means = _sparse(means, np.maximum(counts, 1e-9)[:, None])
             if weighted:
                 routes = self._of(np.where(counts[:, None] > 50, means, self.means[1:]), masses)
@@ -100,7 +103,7 @@ class Routes:
 
     def _log_densities(self, points: np.ndarray) -> np.ndarray:
         offsets = np.log(self.shares) - np.square(self.means).sum(axis=1) / 2
-        return np.einsum("nc,rc->nr", points, self.means) + offsets
+        return points @ self.means.T + offsets
 
 
 def _sparse(means: np.ndarray, counts: np.ndarray | float) -> np.ndarray:

@@ -39,9 +39,14 @@ class Search:
         return bool((self.unseen_variances > _MATTERS * self.variances).any())
 
 
-def search_steps(steps: float) -> int:
-    """A power of two, so that the pieces of every probe hold equally many steps."""
-    return 2 ** math.ceil(math.log2(max(steps, 32)))
+def search_steps(sampler: SdeSampler, level: int) -> int:
+    """At least those of a level, and a power of two, so that all pieces hold equally many.
+
+    Only the Brownian increments are inflated or tilted. So a path's extremes, which have further
+    normals between the grid's points, need a finer grid.
+    """
+    steps = max(sampler.size(level), 32) * (4 if sampler.model.extra_normals else 1)
+    return 2 ** math.ceil(math.log2(steps))
 
 
 def search_cost(steps: int, paths: int) -> float:

@@ -14,7 +14,7 @@ from mlsa.survey.level import Level, Moments
 from mlsa.survey.levels import FEWEST_LEVELS, LevelSurvey
 from mlsa.survey.off_grid import OffGrid, compare_off_grid, prime_steps
 from mlsa.survey.search import Search, search_cost, search_noise, search_steps
-from mlsa.survey.tails import Tail
+from mlsa.survey.tails import HEAVY_SHAPE_OF_WEIGHTS, Tail
 
 FEWEST_SAMPLES = 10
 QUICK_WORK, THOROUGH_WORK = 1e5, 1e6  # on each level; the second is enough to fit rates
@@ -72,7 +72,9 @@ def examine_tail(
             tail = Tail.of(values)
         more = int(min(3 * tail.samples, most - tail.samples))
         if tail.clearly_light or more < tail.samples / 2:
-            return tail
+            tilt = getattr(quantity.sampler, "tilt", None)
+            of_weights = replace(tail, heaviest_allowed=HEAVY_SHAPE_OF_WEIGHTS)
+            return of_weights if tilt and tilt.bounded else tail
         values = np.hstack([values, draws.plain(quantity, level, more, draws.fresh_stream())])
     return None
 
@@ -214,10 +216,11 @@ class _Surveyor:
     def _examine_values(self, survey: LevelSurvey) -> LevelSurvey | None:
         """Add the tail's shape and the search. None if one of the further samples broke a level."""
         sampler, counts = self._sampler, [level.samples for level in survey.useful]
-        # The finest level with many samples: an SDE's coarse levels have lighter tails than it has.
-        level = survey.first + max(k for k, count in enumerate(counts) if count >= counts[0] / 4)
-        if sampler.users_code:
-            level = survey.first
+        # A fine level with many samples, since coarse levels can have lighter tails than the model.
+        level = max(k for k, count in enumerate(counts) if count >= counts[0] / 4)
+        if sampler.users_code:  # where nothing has varied, the cheapest level looks furthest
+            level = min(level, survey.fine_level) * any(x.fine_variance for x in survey.useful)
+        level = max(level + survey.first, survey.last_rise)
         values, search = self._fine[level], self._search(survey, self._fine[level])
         most = min(_TAIL_SAMPLES, min(_TAIL_WORK, 2 * self._extent.part) / sampler.size(level))
         noiseless = not np.ptp(values, axis=1).any() and (search or sampler.noiseless)
@@ -233,7 +236,7 @@ class _Surveyor:
         sampler = self._sampler
         if not isinstance(sampler, SdeSampler) or sampler.tilt or sampler.noiseless:
             return None
-        steps = search_steps(survey.hierarchy.size(survey.fine_level))
+        steps = search_steps(sampler, survey.first + survey.fine_level)
         # Where nothing has varied, the answer rests on the search alone.
         paths = _SEARCH_PATHS * (1 if np.ptp(values, axis=1).all() else 8)
         limit = min(2 * self._extent.part, 2**23 / sampler.normals_per_step)

@@ -10,6 +10,8 @@ from mlsa.survey.level import kurtosis_of
 
 # From a Pareto k of 0.5 on the variance is infinite. A fitted k errs by a few hundredths at best.
 HEAVY_SHAPE = 0.45
+# Bounded values times bounded weights have a finite variance, so the usual limit for weights holds.
+HEAVY_SHAPE_OF_WEIGHTS = 0.7
 _CLEARLY_LIGHT_SHAPE = 0.3
 _PLENTY_OF_CARRIERS, _FEWEST_CARRIERS = 100, 5
 _FEWEST_IN_THE_TAIL = 20
@@ -23,6 +25,7 @@ class Tail:
     kurtosis: float  # NaN if all samples are equal
     shape: float  # the Pareto k; NaN if it was not needed, or too few samples lie in the tail
     variance: float
+    heaviest_allowed: float = HEAVY_SHAPE
 
     @classmethod
     def of(cls, values: np.ndarray) -> Self:
@@ -47,7 +50,7 @@ class Tail:
 
     @property
     def heavy(self) -> bool:
-        return self.shape > HEAVY_SHAPE
+        return self.shape > self.heaviest_allowed
 
     @property
     def sparse(self) -> bool:

@@ -37,8 +37,10 @@ def cautions(survey: LevelSurvey, first: int) -> list[str]:
             f"High kurtosis on {_named(list(heavy))}, up to {worst:,.0f}: rare samples make the"
             f" variance, so it takes about {100 * worst:,.0f} samples to know it to 10%."
         )
-    still = [k for k, x in levels if not x.difference.variance.any()]
-    if still and not survey.sampler.noiseless:
+    still = [k for k, x in levels if not x.variance]
+    # Values that vary, with differences that never do, are those of a scheme with exact noise.
+    exact = all(x.fine_variance and not (k and x.variance) for k, x in levels)
+    if still and not exact and not survey.sampler.noiseless:
         notes.append(
             f"No sample differed from the others on {_named(still)}. Either nothing is random"
             " there, or the event is too rare for this many samples."

@@ -1,7 +1,6 @@
 """Importance sampling for a study of a mean: one tilt, which all replications share."""
 
 import functools
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +15,9 @@ from mlsa.survey.draws import Draws, Quantity
 from mlsa.survey.importance import learn_tilt, tilt_note
 from mlsa.survey.levels import LevelSurvey
 from mlsa.survey.surveyor import THOROUGH_WORK, Extent, survey_levels
+
+
+_ALLOWANCE = 5e8  # the cost of each stage of the pilot
 
 
 class Tilted(NamedTuple):
@@ -33,14 +35,14 @@ def tilted(problem: MeanProblem) -> Tilted:
             " is not. Leave importance_sampling out."
         )
     quantity = Quantity(task.sampler, np.array(task.unknowns, float))
-    plain = survey_levels(draws, quantity, Extent())
-    if not (tilt := plain.search and learn_tilt(draws, quantity, plain.search, math.inf)):
+    plain = survey_levels(draws, quantity, Extent(allowance=_ALLOWANCE))
+    if not (tilt := plain.search and learn_tilt(draws, quantity, plain.search, _ALLOWANCE)):
         note = (
             "No drift for importance sampling could be learned, so the noise is sampled as it is."
         )
         return Tilted(replace(task, notes=(*task.notes, note)), plain)
-    sampler = replace(task.sampler, tilt=tilt)
-    survey = survey_levels(draws, replace(quantity, sampler=sampler), Extent(THOROUGH_WORK))
+    sampler, extent = replace(task.sampler, tilt=tilt), Extent(THOROUGH_WORK, allowance=_ALLOWANCE)
+    survey = survey_levels(draws, replace(quantity, sampler=sampler), extent)
     note = f"Importance sampling is on. {tilt_note(tilt)} The pilot's cost is not counted."
     task = replace(task, sampler=sampler, notes=(*task.notes, note))
     if all(level.finite for level in survey.useful):

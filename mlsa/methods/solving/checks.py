@@ -15,7 +15,9 @@ from mlsa.survey.off_grid import compare_off_grid, prime_steps
 from mlsa.survey.surveyor import examine_tail
 
 _BATCH_COST, _BATCH_SAMPLES = 2**21, 2**16
-_FEWEST_PATHS, _LEAST_STEPS = 64, 256
+_FEWEST_PATHS, _FIRST_PATHS, _LEAST_STEPS = 12, 64, 256
+# Beyond the first, the other grid is hardly finer. Beyond the second, its noise would fill memory.
+_LONG_GRID, _LONGEST_GRID = 2**16, 2**22
 _OFF_GRID_SHARE, _OFF_GRID_COST = 0.08, 1.5e5  # of the estimate's cost, or at least this much
 _SUSPICIOUS, _SURE = 2.0, 3.5  # standard errors
 _ENOUGH_FOR_A_TAIL, _MOST_FOR_A_TAIL = 400, 2**20
@@ -32,9 +34,9 @@ class _RunningMean:
     def extend(self, count: float) -> Generator[None, None, Mean]:
         """To this count, or as far as the budget goes once there is a first batch."""
         affordable = (self._draws.budget - self._draws.cost) / self._cost
-        count = int(min(count, max(self.count + affordable, min(count, _FEWEST_PATHS / 4))))
+        count = int(min(count, max(self.count + affordable, min(count, _FEWEST_PATHS))))
         while self.count < count:
-            batch = min(count - self.count, max(_BATCH_COST / self._cost, 32), _BATCH_SAMPLES)
+            batch = min(count - self.count, max(_BATCH_COST / self._cost, 4), _BATCH_SAMPLES)
             self._batches.append(Moments.of(self._draw(int(batch))))
             self.count += int(batch)
             yield
@@ -61,17 +63,19 @@ def bias_off_grid(
     The check aims at a standard error of half the tolerance, within a share of the estimate's cost.
     """
     steps = int(measured.finest_size)
-    other = prime_steps(steps, max(2 * steps, _LEAST_STEPS))
+    other = prime_steps(steps, min(max(2 * steps, _LEAST_STEPS), _LONG_GRID))
+    most = max(_OFF_GRID_SHARE * cost, _OFF_GRID_COST) / (steps + other)
+    if steps > _LONGEST_GRID:
+        return 0.0, other
 
     def draw(paths: int) -> np.ndarray:
         return compare_off_grid(draws, quantity, steps, other, paths).differences
 
     running = _RunningMean(draws, draw, steps + other)
-    first = yield from running.extend(_FEWEST_PATHS)
+    first = yield from running.extend(min(max(most, _FEWEST_PATHS), _FIRST_PATHS))
     if not first.finite:
         return math.inf, other
     needed = running.count * np.square(2 * first.error / tolerance).sum()
-    most = max(_OFF_GRID_SHARE * cost, _OFF_GRID_COST) / (steps + other)
     # Differences that are all zero may be rare ones, so they get all that can be spared.
     return (yield from running.test(min(needed or most, most), measured.bias)), other
 

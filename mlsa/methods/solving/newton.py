@@ -27,7 +27,7 @@ _NEARLY_LINEAR = 0.3  # of an interval's half width: how far its ends may be fro
 _STEADY = 0.35  # a larger change of the Jacobian calls for a new survey
 _PRESSED = 8  # tolerances: the length that a bound's multiplier is scaled to, to check its sign
 _EVALUATIONS = 100  # about what the search in a fixed sample takes, for each unknown
-_REPEATS, _FLATTENINGS, _TILTS, _HALVINGS = 12, 4, 5, 10
+_REPEATS, _FLATTENINGS, _TILTS, _HALVINGS = 12, 3, 5, 10
 
 
 class RootTask(Task):
@@ -114,6 +114,7 @@ class RootTask(Task):
                 ladder.pop()
             elif length < 2 * tolerance and is_last and self._holds(measured):
                 ladder[0] /= 2  # the function is not linear across so wide an interval
+                self._flattenings += 1
             yield from self._move(measured, step, tolerance, damped=answer is None)
             expected = tolerance
         raise NotSolved(
@@ -124,7 +125,9 @@ class RootTask(Task):
     def _sample_size(self, cost: float) -> int:
         pilot, question = self._pilot, self._pilot.question
         can_tilt = isinstance(question.sampler, SdeSampler) and question.tail * RARE_KURTOSIS < 1
-        usual = findings.SAMPLES if can_tilt else findings.fixed_sample_size(question)
+        usual = findings.fixed_sample_size(
+            replace(question, tail=1.0) if can_tilt else question, cost
+        )
         affordable = pilot.allowance / (_EVALUATIONS * len(self.point) * cost)
         return int(max(min(pilot.samples or usual, affordable), FEWEST_SAMPLES))
 

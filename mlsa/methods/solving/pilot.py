@@ -116,7 +116,7 @@ class Pilot:
         if not any(tail.constant or tail.kurtosis > RARE_KURTOSIS for tail in tails):
             return False
         plain, level = Quantity(replace(sampler, tilt=None), at), survey.fine_level
-        steps = search_steps(sampler.size(level))
+        steps = search_steps(sampler, level)
         paths = int(min(_SEARCH_PATHS, self.allowance / 50 / steps))
         if paths < _SEARCH_PATHS / 16:
             return False

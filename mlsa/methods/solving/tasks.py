@@ -77,7 +77,7 @@ class CvarTask(Task):
         pilot, question = self._pilot, self._pilot.question
         rough = pilot.survey(self.point, thorough=False)
         level, sampler = rough.fine_level, rough.hierarchy
-        count = pilot.samples or findings.fixed_sample_size(question)
+        count = pilot.samples or findings.fixed_sample_size(question, sampler.size(level))
         if isinstance(sampler, SdeSampler) and question.tail * RARE_KURTOSIS < 1:
             count = min(count, int(50 / question.tail))
         count = int(max(min(count, pilot.allowance / sampler.size(level)), FEWEST_SAMPLES))
@@ -124,8 +124,9 @@ class CvarTask(Task):
 
     def _locate(self, losses: SdeSampler, steps: int) -> None:
         """Find θ on finer grids with more paths, until the last θ loses little against the next."""
-        tail, paths = self._pilot.question.tail, findings.SAMPLES
+        tail, paths = self._pilot.question.tail, findings.SAMPLES // 4
         while self._excess is None or self._excess > _EXCESS * self._tolerance:
+            steps, paths = 4 * steps, 2 * paths
             values, weights = self._weighted_losses(losses, steps, paths)
             order = np.argsort(-values)
             place = min(weights[order].cumsum().searchsorted(tail * paths), paths - 1)
@@ -134,7 +135,7 @@ class CvarTask(Task):
                 risk + np.mean(weights * np.maximum(values - risk, 0)) / tail
                 for risk in (earlier, self._risk)
             )
-            self._excess, steps, paths = float(there - here), 2 * steps, 2 * paths
+            self._excess = float(there - here)
 
     def _weighted_losses(self, losses: SdeSampler, steps: int, paths: int) -> np.ndarray:
         draws, parts = self._pilot.draws, []

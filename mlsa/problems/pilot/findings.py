@@ -16,7 +16,7 @@ from mlsa.survey.rates import estimated_rates
 from mlsa.survey.surveyor import QUICK_WORK, THOROUGH_WORK, Extent, survey_levels
 
 SAMPLES = 16_384  # of the one fixed sample in which a root is sought
-_IN_THE_TAIL, _MOST = 2500, 2e6
+_IN_THE_TAIL, _FEWEST, _MOST, _MOST_WORK = 2500, 100, 2e6, 4e7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,8 +51,10 @@ def survey_work(question: Question) -> float:
     return rarity * (THOROUGH_WORK if question.unknown_rates else QUICK_WORK)
 
 
-def fixed_sample_size(question: Question) -> int:
-    return int(min(max(SAMPLES, _IN_THE_TAIL / question.tail), _MOST))
+def fixed_sample_size(question: Question, size: float) -> int:
+    """For a level of this size."""
+    count = min(max(SAMPLES, _IN_THE_TAIL / question.tail), _MOST)
+    return int(min(count, max(_MOST_WORK / size, _FEWEST)))
 
 
 def fixed_sample(draws: Draws, sampler: LevelSampler, level: int, count: int) -> roots.Sampled:
@@ -129,7 +131,8 @@ def examine(question: Question, draws: Draws) -> Findings:
     if question.kind == "mean":
         return found_at(start, at_start, thorough)
     found = found_at(start, at_start, Extent(thorough=False))
-    sampler, level, count = found.sampler, found.survey.fine_level, fixed_sample_size(question)
+    sampler, level = found.sampler, found.survey.fine_level
+    count = fixed_sample_size(question, sampler.size(level))
     sampled = fixed_sample(draws, sampler, level, count)
     if question.kind == "cvar":
         risk, box = rough_value_at_risk(sampled(start)[0], question.tail)

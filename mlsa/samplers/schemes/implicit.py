@@ -2,6 +2,9 @@
 
 The new state Y solves Y = X + a(t + h, Y) h + b(t, X) ΔW. Newton's method finds it, in a fixed
 number of iterations so that all paths of a block can advance together.
+
+Where a nonlinear drift pushes outward at a rate above 1/h, the equation has no solution near X, and
+Newton's method would land on a false one. Such a path is marked as broken.
 """
 
 import itertools
@@ -29,6 +32,8 @@ def lines(equation: Equation, increment: Increment, new: list[sympy.Symbol]) -> 
     iteration = assignments(system) + _elimination(entries, size)
     iteration += [f"{state} += {change}" for state, change in zip(new, residuals, strict=True)]
     if slopes.has(*new):
+        determinant = " * ".join(f"m{i}_{i}" for i in range(size))
+        iteration.append(f"{new[0]} = {new[0]} if {determinant} > 0 else math.nan")
         iteration = [f"for _ in range({NEWTON_ITERATIONS}):", *indented(iteration)]
     moved = equation.states + equation.diffusion * increment.dw
     start = assignments(dict(zip(map(str, explicit), moved, strict=True)))
