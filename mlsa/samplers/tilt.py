@@ -48,9 +48,6 @@ class Tilt:
         with np.errstate(over="ignore"):
             return 1 / np.einsum("r,rn->n", self.shares, np.exp(densities))
 
-    def weighted(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return self.baselines[:, None] + weights * (values - self.baselines[:, None])
-
     def _integrated(self) -> np.ndarray:
         """The drifts' integrals up to the ends of the pieces, for a horizon of 1."""
         padded = np.pad(self.shifts, ((0, 0), (1, 0), (0, 0)))

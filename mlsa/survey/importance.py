@@ -23,7 +23,7 @@ from mlsa.survey.search import Search, inflated_noise, on_a_finer_grid, search_c
 _NORMALS = 2**18  # of all chains together, where that leaves enough chains
 _FEWEST_CHAINS, _MOST_CHAINS = 128, 768
 _MOST_MOVES, _FORGOTTEN = 400, 0.1  # chains stop when this share of their start is left
-_MOST_COEFFICIENTS = 512
+_MOST_COEFFICIENTS, _MOST_PIECES_OF_MANY_ROUTES = 512, 64
 _LONGEST_NOISE = 2**13  # normals of one path; beyond it the chains would take minutes
 _SAMPLES_PER_CHAIN, _REFITS, _SHIFTS = 6, 2, 32
 _ROUNDS, _MOST_ROUTES = 4, 96
@@ -61,7 +61,7 @@ def learn_tilt(draws: Draws, quantity: Quantity, search: Search, allowance: floa
     if steps * sampler.normals_per_step > _LONGEST_NOISE:
         return None
     chains = _NORMALS // (steps * sampler.normals_per_step)
-    affordable = allowance / (search_cost(steps, 10) + steps * _MOST_MOVES)
+    affordable = allowance / (search_cost(steps, 10) + steps * 1.2 * _MOST_MOVES)
     chains = int(min(max(chains, _FEWEST_CHAINS), _MOST_CHAINS, max(affordable, 16)))
     importance = _Importance(draws, quantity, search)
     noise, sizes = _starts(importance, chains, generator)
@@ -88,8 +88,10 @@ def learn_tilt(draws: Draws, quantity: Quantity, search: Search, allowance: floa
         if relative.max() <= _LARGE or not rounds_left or len(routes.shares) > _MOST_ROUTES + 1:
             break
         if np.mean(relative > _LARGE) > _FEW_CHAINS and rounds_left == _ROUNDS - 1:
-            copies = _shifted_in_time(importance, noise, sizes, pieces, generator)
+            fewer = min(pieces, _MOST_PIECES_OF_MANY_ROUTES)
+            copies = _shifted_in_time(importance, noise, sizes, fewer, generator)
             if len(copies) > chains:
+                pieces, points = fewer, coefficients(noise, sampler.motions, fewer)
                 routes = Routes.around(copies, min(_MOST_ROUTES, len(copies) // 60), generator)
                 continue
         routes = routes.with_routes_to(points[relative > _LARGE], generator)
@@ -147,25 +149,46 @@ def _shifted_in_time(
     return np.vstack(points)
 
 
+def _move_to(
+    proposal: np.ndarray,
+    importance: _Importance,
+    noise: np.ndarray,
+    sizes: np.ndarray,
+    generator: np.random.Generator,
+) -> np.ndarray:
+    """Metropolis's rule, for a proposal that keeps the normal law. Returns who accepted it."""
+    proposed = importance(proposal)
+    accepted = proposed > sizes * generator.random(len(sizes))
+    np.copyto(noise, proposal, where=accepted)
+    sizes[accepted] = proposed[accepted]
+    return accepted
+
+
 def _settle(
     importance: _Importance, noise: np.ndarray, sizes: np.ndarray, generator: np.random.Generator
 ) -> None:
     """Move each chain by Crank-Nicolson proposals, which keep the normal law in any dimension.
 
-    Each chain tunes its stride so that about a third of its proposals are accepted.
+    Each chain tunes its stride so that about a third of its proposals are accepted. Now and
+    then the noise is rolled in time, which takes a chain from an unlikely moment to a likely one.
     """
     sampler, (steps, _, chains) = importance.quantity.sampler, noise.shape
     assert isinstance(sampler, SdeSampler)
     strides, remembered = np.full(chains, 0.4), np.ones(chains)
-    for _ in range(_MOST_MOVES):
+    for move in range(_MOST_MOVES):
+        if move % 8 == 0:
+            _move_to(
+                np.roll(noise, generator.integers(steps), axis=0),
+                importance,
+                noise,
+                sizes,
+                generator,
+            )
         kept = np.sqrt(1 - strides**2)
         proposal = importance.draws.noise(sampler, steps, chains)
         proposal *= strides
         proposal += kept * noise
-        proposed = importance(proposal)
-        accepted = proposed > sizes * generator.random(chains)
-        np.copyto(noise, proposal, where=accepted)
-        sizes[accepted] = proposed[accepted]
+        accepted = _move_to(proposal, importance, noise, sizes, generator)
         remembered[accepted] *= kept[accepted]
         strides = np.clip(strides * np.where(accepted, 1.1, 0.955), 0.02, 0.9)
         if np.quantile(remembered, 0.9) < _FORGOTTEN:

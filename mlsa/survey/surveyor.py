@@ -14,7 +14,7 @@ from mlsa.survey.level import Level, Moments
 from mlsa.survey.levels import FEWEST_LEVELS, LevelSurvey
 from mlsa.survey.off_grid import OffGrid, compare_off_grid, prime_steps
 from mlsa.survey.search import Search, search_cost, search_noise, search_steps
-from mlsa.survey.tails import HEAVY_SHAPE_OF_WEIGHTS, Tail
+from mlsa.survey.tails import Tail
 
 FEWEST_SAMPLES = 10
 QUICK_WORK, THOROUGH_WORK = 1e5, 1e6  # on each level; the second is enough to fit rates
@@ -67,14 +67,13 @@ def examine_tail(
     draws: Draws, quantity: Quantity, level: int, values: np.ndarray, most: float
 ) -> Tail | None:
     """From these values, and from up to `most` in all while there is doubt. None if one broke."""
+    tilt = getattr(quantity.sampler, "tilt", None)
     while np.isfinite(values).all():
         with np.errstate(all="ignore"):
-            tail = Tail.of(values)
+            tail = Tail.of(values, bounded=bool(tilt and tilt.bounded))
         more = int(min(3 * tail.samples, most - tail.samples))
         if tail.clearly_light or more < tail.samples / 2:
-            tilt = getattr(quantity.sampler, "tilt", None)
-            of_weights = replace(tail, heaviest_allowed=HEAVY_SHAPE_OF_WEIGHTS)
-            return of_weights if tilt and tilt.bounded else tail
+            return tail
         values = np.hstack([values, draws.plain(quantity, level, more, draws.fresh_stream())])
     return None
 

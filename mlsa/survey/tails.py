@@ -10,8 +10,6 @@ from mlsa.survey.level import kurtosis_of
 
 # From a Pareto k of 0.5 on the variance is infinite. A fitted k errs by a few hundredths at best.
 HEAVY_SHAPE = 0.45
-# Bounded values times bounded weights have a finite variance, so the usual limit for weights holds.
-HEAVY_SHAPE_OF_WEIGHTS = 0.7
 _CLEARLY_LIGHT_SHAPE = 0.3
 _PLENTY_OF_CARRIERS, _FEWEST_CARRIERS = 100, 5
 _FEWEST_IN_THE_TAIL = 20
@@ -25,17 +23,17 @@ class Tail:
     kurtosis: float  # NaN if all samples are equal
     shape: float  # the Pareto k; NaN if it was not needed, or too few samples lie in the tail
     variance: float
-    heaviest_allowed: float = HEAVY_SHAPE
 
     @classmethod
-    def of(cls, values: np.ndarray) -> Self:
+    def of(cls, values: np.ndarray, bounded: bool = False) -> Self:
+        """Values that are known to be `bounded` have a finite variance, whatever their shape."""
         count, centred = values.shape[1], values - values[:, :1]
         centred -= centred.mean(axis=1, keepdims=True)
         variance = float(np.einsum("jn,jn", centred, centred)) / count
         if variance <= 1e-28 * float(np.square(values[:, 0]).sum()):
             return cls(count, math.nan, math.nan, 0.0)
         kurtosis, shape = kurtosis_of(centred), math.nan
-        if count / kurtosis < _PLENTY_OF_CARRIERS:
+        if count / kurtosis < _PLENTY_OF_CARRIERS and not bounded:
             shape = pareto_shape(np.linalg.norm(centred, axis=0))
         return cls(count, kurtosis, shape, variance)
 
@@ -50,7 +48,7 @@ class Tail:
 
     @property
     def heavy(self) -> bool:
-        return self.shape > self.heaviest_allowed
+        return self.shape > HEAVY_SHAPE
 
     @property
     def sparse(self) -> bool:

@@ -22,7 +22,11 @@ def warnings_of(survey: LevelSurvey, table: LevelSurvey | None = None) -> list[s
     `table` is a further survey of the same levels, which the reader has in front of them.
     """
     table = table or survey
-    found = [instability(table) or instability(survey), miscoupling(table) or miscoupling(survey)]
+    unstable = instability(table) or instability(survey)
+    found = [
+        unstable and unstable + _finer_start(survey),
+        miscoupling(table) or miscoupling(survey),
+    ]
     found += [no_decay(survey), coarse_start(survey), rare_events(survey), heavy_tails(survey)]
     return [text for text in found if text] + cautions(table, 0)
 
@@ -66,11 +70,11 @@ def instability(survey: LevelSurvey) -> str:
     if survey.broken:
         first, *others = survey.broken
         also = f" A sample was not finite on {_named(others)} too." if others else ""
-        return broken_sample(survey.sampler, first) + also + _finer_start(survey)
+        return broken_sample(survey.sampler, first) + also
     if survey.unstable:
         return (
             f"The values on {_named(survey.unstable)} dwarf those on the others, so the scheme is"
-            f" unstable at those steps.{_finer_start(survey)}"
+            " unstable at those steps."
         )
     return ""
 

@@ -17,6 +17,7 @@ from mlsa.methods import METHODS
 from mlsa.methods.base import fitting_methods
 from mlsa.problems import CustomSde
 from mlsa.problems.custom.typeset import lines_of
+from mlsa.samplers.levels import Picture
 from mlsa.studies import wording
 from mlsa.studies.solution import Solution, SolveOptions, SolveRun
 from mlsa.ui import downloads, editor, jobs, opening, panels, runbar, sharing, ticking
@@ -156,11 +157,18 @@ def _show_path(problem: CustomSde, solution: Solution, seed: int) -> None:
     if solution.estimate is None or sampler.size(1) > 32 * _PICTURE_STEPS:
         return
     level = max(k for k in range(1, 7) if k == 1 or sampler.size(k) <= _PICTURE_STEPS)
-    if picture := sampler.picture(level, solution.estimate, seed):
+    picture = sampler.picture(level, solution.estimate, seed)
+    if picture and _is_stable(picture):
         titles = picture.x_title, picture.y_title
         panels.show_chart(
             picture_data(picture), "A fine and a coarse path", picture_layout, *titles, height=200
         )
+
+
+def _is_stable(picture: Picture) -> bool:
+    """On so few steps a stiff model's paths explode, and would show nothing that was solved."""
+    fine, coarse = (abs(path[1]).max(initial=0) for path in (picture.fine, picture.coarse))
+    return bool(max(fine, coarse) <= 100 * min(fine, coarse))
 
 
 def _offer_studies(problem: Any) -> None:

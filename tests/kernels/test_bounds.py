@@ -32,6 +32,12 @@ def test_samplers(problem):
             assert np.isfinite(np.concatenate(pieces, axis=2)).all()
 
 
+def test_tilted_and_chosen_noise():
+    """The search, the other grids and the tilted kernel, with further normals in each step."""
+    problem = problems.Option(payoff="asian", scheme="milstein", strike=170, refinement=3)
+    assert "importance sampling" in " ".join(mlsa.solve(problem, 1e-5).notes)
+
+
 @pytest.mark.parametrize(
     ("problem", "method", "replications"),
     [

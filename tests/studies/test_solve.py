@@ -72,14 +72,18 @@ def test_a_rising_output_is_turned_for_the_recursions():
 def test_the_budget_is_respected():
     with pytest.raises(mlsa.InputError, match=r"over the budget .* Use tolerance ="):
         mlsa.solve(ImpliedVolatility(), 1e-9)
-    needed = mlsa.solve(ImpliedVolatility(), 2e-4).cost
-    for budget in needed * np.linspace(0.7, 0.999, 7):
+    needed, cut_short = mlsa.solve(ImpliedVolatility(), 5e-5).cost, []
+    for budget in needed * np.linspace(0.5, 0.999, 9):
         try:
-            solution = mlsa.solve(ImpliedVolatility(), 2e-4, budget=budget)
+            solution = mlsa.solve(ImpliedVolatility(), 5e-5, budget=budget)
         except mlsa.InputError:
             continue
         assert solution.cost <= budget
-        assert "out of reach within the budget" in solution.notes[0]
+        if not solution.solved:
+            assert "out of reach within the budget" in solution.notes[0]
+            cut_short.append(solution)
+    assert cut_short
+    assert all(abs(each.estimate - 0.2) < each.high - each.low for each in cut_short)
 
 
 def test_a_bias_that_the_last_level_leaves_is_said_and_covered():
@@ -115,7 +119,7 @@ def test_a_mean_that_runs_out_of_budget_keeps_what_it_has():
         return z + 2 ** (-level / 2), z + 2 ** (-(level - 1) / 2)
 
     problem = CustomSampler(function=slow)
-    short = mlsa.solve(problem, 0.003, budget=0.9 * mlsa.solve(problem, 0.003).cost)
+    short = mlsa.solve(problem, 0.003, budget=0.5 * mlsa.solve(problem, 0.003).cost)
     assert not short.solved
     assert "out of reach within the budget" in short.notes[0]
     assert short.low < 0 < short.high < 0.05

@@ -64,7 +64,8 @@ def bias_off_grid(
     """
     steps = int(measured.finest_size)
     other = prime_steps(steps, min(max(2 * steps, _LEAST_STEPS), _LONG_GRID))
-    most = max(_OFF_GRID_SHARE * cost, _OFF_GRID_COST) / (steps + other)
+    spare = min(max(_OFF_GRID_SHARE * cost, _OFF_GRID_COST), (draws.budget - draws.cost) / 5)
+    most = spare / (steps + other)
     if steps > _LONGEST_GRID:
         return 0.0, other
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mlsa.errors import InputError
 from mlsa.kernels.streams import split_key
 from mlsa.methods.means.estimators import Estimation
 from mlsa.methods.means.recipe import Caution
@@ -36,10 +35,6 @@ class Estimator:
 
     def __init__(self, pilot: Pilot, survey: LevelSurvey) -> None:
         self.sampler, self.survey = pilot.accept(survey), survey
-        if self.sampler.finest_level < 2:
-            raise InputError(
-                "problem.coarsest_steps or refinement leaves fewer than three levels. Lower them."
-            )
         self._pilot, self._draws, self._least_size = pilot, pilot.draws, 0.0
         self._coupling_in_doubt = self.sampler.users_code
         self.running: Any = None  # the estimation under way, or the last one

@@ -79,7 +79,8 @@ class RootTask(Task):
         return _LADDER_COST * super().least_cost(_LAST * tolerance)
 
     def ample_cost(self, tolerance: float) -> float:
-        return 2 * _LADDER_COST * super().ample_cost(_LAST * tolerance)
+        """Renewing the Jacobian and the survey may cost as much again as the first look did."""
+        return 2 * _LADDER_COST * super().ample_cost(_LAST * tolerance) + self._pilot.draws.cost
 
     def steps(self) -> Iterator[None]:
         # No rougher than the pilot, whose samples were cheap.

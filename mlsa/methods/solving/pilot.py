@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mlsa.errors import InputError
 from mlsa.methods.solving.outcome import NotSolved
 from mlsa.methods.solving.stability import Instability, with_scheme
 from mlsa.methods.tally import BrokenSample
@@ -15,7 +16,7 @@ from mlsa.samplers.sde import SdeSampler
 from mlsa.survey import warnings
 from mlsa.survey.draws import Draws, Quantity, Transform
 from mlsa.survey.importance import learn_tilt, tilt_note
-from mlsa.survey.levels import LevelSurvey
+from mlsa.survey.levels import FEWEST_LEVELS, LevelSurvey
 from mlsa.survey.rates import estimated_rates, fitted_rates
 from mlsa.survey.search import Search, search_noise, search_steps
 from mlsa.survey.surveyor import DEEPEST, QUICK_WORK, THOROUGH_WORK, Extent, survey_levels
@@ -37,6 +38,11 @@ class Pilot:
     def __init__(
         self, question: Question, tolerance: float, samples: int | None, draws: Draws
     ) -> None:
+        if question.sampler.finest_level < FEWEST_LEVELS - 1:
+            keys = "coarsest_cost, cost_rate" if question.sampler.users_code else "coarsest_steps"
+            raise InputError(
+                f"problem.{keys} and refinement leave fewer than three levels. Lower them."
+            )
         self.question, self.samples, self.draws = question, samples, draws
         self.tolerance, self._finer_starts = tolerance, 0
         self._schemes_tried = {getattr(question.sampler, "scheme", "")}

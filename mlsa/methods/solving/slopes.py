@@ -41,13 +41,19 @@ class LocalModel:
         return finer.finite and bool((finer.surely(3) <= abs(finer.value - coarser.value)).all())
 
     def jacobian(self, point: np.ndarray) -> np.ndarray:
-        widths = 1e-7 * roots.scales_of(point, self._start)
-        for j, earlier in enumerate(self._columns):
-            widths[j] = max(widths[j], earlier.width / 2 if earlier.width > 5 * widths[j] else 0)
-        self._columns = [
-            roots.column(self._levels, point, j, self._domain, width)
-            for j, width in enumerate(widths)
-        ]
+        """Each difference quotient keeps its width for as long as that stays about as sharp."""
+        columns, levels, domain = [], self._levels, self._domain
+        for j, scale in enumerate(roots.scales_of(point, self._start)):
+            if self._columns:
+                earlier = self._columns[j]
+                again = roots.Column(
+                    earlier.width, roots.quotients(levels, point, j, domain, earlier.width)
+                )
+                if _relative_error(again) <= 1.5 * _relative_error(earlier) < math.inf:
+                    columns.append(again)
+                    continue
+            columns.append(roots.column(levels, point, j, domain, 1e-7 * scale))
+        self._columns = columns
         return self._mean_quotients()
 
     def sharpened(self, point: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, float]:
@@ -114,3 +120,7 @@ class LocalModel:
             noise = max(noise, math.hypot(*(finer.error * unit / units)))
             bias = max(bias, math.hypot(*(apart.surely(2) * unit / units)))
         return noise, bias
+
+
+def _relative_error(column: roots.Column) -> float:
+    return max(Mean.of(column.quotients[-1]).relative_error, 0.01)

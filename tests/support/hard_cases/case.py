@@ -28,6 +28,7 @@ class Attempt:
     solved: bool
     covers: bool
     error: float | None  # None where no answer was offered
+    margin: float  # the length of the interval's half widths
     cost: float
     notes: list[str]
 
@@ -37,9 +38,10 @@ def attempt(case, seed):
     try:
         solution = mlsa.solve(case.problem, case.tolerance, seed=seed, **case.options)
     except mlsa.InputError as refusal:
-        return Attempt(False, False, None, 0.0, [str(refusal)])
+        return Attempt(False, False, None, 0.0, 0.0, [str(refusal)])
     if solution.estimate is None:
-        return Attempt(solution.solved, False, None, solution.cost, solution.notes)
+        return Attempt(solution.solved, False, None, 0.0, solution.cost, solution.notes)
     covers = bool(((solution.low <= case.truth) & (case.truth <= solution.high)).all())
     error = float(np.linalg.norm(solution.estimate - case.truth))
-    return Attempt(solution.solved, covers, error, solution.cost, solution.notes)
+    margin = float(np.linalg.norm(solution.high - solution.low)) / 2
+    return Attempt(solution.solved, covers, error, margin, solution.cost, solution.notes)

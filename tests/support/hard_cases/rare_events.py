@@ -2,6 +2,8 @@
 
 from math import exp, log, sqrt
 
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
 from scipy.special import ndtri
 
 from mlsa.problems import CustomSampler, CustomSde, Option
@@ -37,6 +39,19 @@ def _passage_probability(height, drift, horizon):
 def _average_variance(horizon):
     """The variance of the time average of dx = -x dt + dW, by Itô's isometry."""
     return (horizon - 2 * (1 - exp(-horizon)) + reverting_variance(1, horizon)) / horizon**2
+
+
+def _excursion_probability(height, horizon, cells=1000):
+    """That dx = -x dt + dW from 0 reaches a height, from its backward equation on a grid.
+
+    The equation is made symmetric by the stationary density, and is then solved by eigenvectors.
+    """
+    x, width = np.linspace(-6, height, cells + 1, retstep=True)
+    density, flux = np.exp(-(x[:-1] ** 2)), np.exp(-((x[:-1] + width / 2) ** 2)) / (2 * width**2)
+    diagonal = -(flux + np.append(0, flux[:-1])) / density
+    rates, modes = eigh_tridiagonal(diagonal, flux[:-1] / np.sqrt(density[:-1] * density[1:]))
+    survival = modes @ (np.exp(rates * horizon) * (modes.T @ np.sqrt(density))) / np.sqrt(density)
+    return 1 - float(np.interp(0, x[:-1], survival))
 
 
 def overload(level, samples, parameters, generator):
@@ -124,6 +139,21 @@ CASES = [
         stock("100 - S", task="quantile", level=0.9999),
         tolerance=0.15,
         truth=100 - 100 * exp(0.03 + 0.2 * ndtri(0.0001)),
+    ),
+    # The mean of the lognormal law beyond that quantile.
+    Case(
+        "far-shortfall",
+        stock("S", task="cvar", level=0.9999),
+        tolerance=0.3,
+        truth=100 * exp(0.05) * normal_cdf(0.2 - ndtri(0.9999)) / 0.0001,
+    ),
+    # A reverting process may reach its limit at any time, so no single drift finds most paths.
+    Case(
+        "excursion-at-any-time",
+        scalar_sde("x", 0, "-x", 1, "max(x) > 3.6", horizon=10),
+        tolerance=4e-6,
+        truth=_excursion_probability(3.6, horizon=10),
+        must_solve=False,
     ),
     # The samples vary, so nothing hints at the penalty that takes a third off their mean.
     Case(
