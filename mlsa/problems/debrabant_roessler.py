@@ -62,6 +62,8 @@ class NonlinearSde(SdeProblem, MeanProblem):
         r" $dX = (X/2 + \sqrt{X^2 + 1})\,dt + \sqrt{X^2 + 1}\,dW$."
     )
 
+    outward_rate: ClassVar[float] = 1.5
+
     horizon: float = horizon_parameter(2.0)
 
     def mean_task(self) -> MeanTask:
@@ -97,6 +99,8 @@ class NoncommutativeSde(SdeProblem, MeanProblem):
         r"$E[X_T^i]$ for Debrabant and Rößler's eq. 4.4: a linear drift, for which $X_0$ is an"
         r" eigenvector with eigenvalue 2, and six weak noises."
     )
+
+    outward_rate: ClassVar[float] = 2.0
 
     component: int = parameter(
         1, "The state whose mean is asked.", symbol="i", basic=True, ge=1, le=4

@@ -1,7 +1,11 @@
 """What all problems on an SDE share: the scheme and the grid."""
 
-from typing import Any, Self
+import math
+from typing import Any, ClassVar, Self
 
+from pydantic import model_validator
+
+from mlsa.errors import InputError
 from mlsa.problems.base import Problem
 from mlsa.samplers.levels import LevelRates
 from mlsa.samplers.schemes import SchemeName
@@ -58,6 +62,19 @@ class SdeProblem(Problem):
     refinement: int | None = refinement_parameter(2)
     coarsest_steps: int | None = steps_parameter(1)
     horizon: float = horizon_parameter(1.0)
+
+    outward_rate: ClassVar[float] = 0.0  # the most that a fixed drift pushes states apart
+
+    @model_validator(mode="after")
+    def _implicit_steps_have_a_solution(self) -> Self:
+        least = math.ceil(2 * self.outward_rate * self.horizon)
+        if self.scheme == "implicit-euler" and self._grid()[1] < least:
+            raise InputError(
+                f"problem.scheme = 'implicit-euler' needs shorter steps here, since this drift"
+                f" pushes outward and a long step has no solution. Use problem.coarsest_steps ="
+                f" {least}."
+            )
+        return self
 
     def filled(self) -> Self:
         refinement, steps = self._grid()

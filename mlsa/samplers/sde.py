@@ -94,6 +94,12 @@ class SdeSampler(LevelSampler):
         return all(entry in ("0", number(0)) for row in self.model.diffusion for entry in row)
 
     @property
+    def depends_on_time(self) -> bool:
+        """Whether typed coefficients name the time. No built-in ones do."""
+        formulas = (*self.model.drift, *(entry for row in self.model.diffusion for entry in row))
+        return any(isinstance(formula, Node) and "t" in formula.names for formula in formulas)
+
+    @property
     def motions(self) -> int:
         """The number of Brownian motions."""
         return len(self.model.diffusion[0])

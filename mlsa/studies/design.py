@@ -64,7 +64,7 @@ class Design:
     def level_warnings(self) -> list[str]:
         """What `mlsa levels` would warn of. The first call may compile."""
         survey = self.method.level_survey(self.problem)
-        return [*warnings_of(survey), *slow_rates(survey)] if survey else []
+        return [*warnings_of(survey), *slow_rates(self.problem, survey)] if survey else []
 
     @property
     def measure(self) -> Measure:

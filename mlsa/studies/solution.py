@@ -85,7 +85,11 @@ class SolveRun(Job[Solution]):
         solver = self._solver
         answer: Any = solver.answer
         stopped = ["Stopped before the tolerance was met."] * (state == "stopped")
-        slow = slow_rates(solver.survey) if solver.survey and state == "finished" else []
+        slow = (
+            slow_rates(self._problem, solver.survey)
+            if solver.survey and state == "finished"
+            else []
+        )
         return Solution(
             solved=solver.solved,
             estimate=answer and answer.value,

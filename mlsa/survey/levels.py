@@ -17,6 +17,7 @@ from mlsa.survey.tails import Tail
 FEWEST_LEVELS = 3  # fewer say too little about the bias
 _FINE = 16  # steps, cells or inner samples of a level that stands in for the model
 _DWARFS = 1e8  # a ratio of mean squares
+_RARE_DIFFERENCES, _SAMPLES_PER_KURTOSIS = 40, 5
 _SURE = 2.5  # standard errors
 _SLOWEST_FALL = 0.93  # a mean correction that keeps more of its size has not begun to fall
 
@@ -65,7 +66,7 @@ class LevelSurvey:
         return [
             k
             for k, level in enumerate(self.levels)
-            if k in self.broken or (level.size > _DWARFS * sizes[-1] > 0 and level.size >= sizes[0])
+            if k in self.broken or (level.size > _DWARFS * sizes[-1] > 0 and level.size > sizes[0])
         ]
 
     @cached_property
@@ -137,6 +138,28 @@ class LevelSurvey:
         """About what a variance of 1 costs."""
         sampler, terms = self.hierarchy, enumerate(self.variances)
         return sum(math.sqrt(variance * sampler.cost(k, k > 0)) for k, variance in terms) ** 2
+
+    def guarded_variances(self) -> list[tuple[float, float]]:
+        """For each difference of the hierarchy, from level 1 to its finest: a variance to assume,
+        and the samples that it takes to know better.
+
+        Where rare differences make a level's variance, they are rarer still on the next, and a
+        sample without any looks tame. Such a level gets what the one before predicts, at the rate
+        of an output that jumps.
+        """
+        rate = min(max(self.sampler.rates.variance_rate / 2, 0.5), 1)
+        fall, guarded = self.sampler.refinement**rate, []
+        variance = kurtosis = 0.0
+        for k in range(1, self.hierarchy.finest_level + 1):
+            rare = kurtosis > _RARE_DIFFERENCES
+            variance, kurtosis = rare * variance / fall, rare * kurtosis * fall
+            level, samples = self.useful[k] if k < len(self.useful) else None, 0
+            if level:
+                samples = level.samples
+                if samples >= _SAMPLES_PER_KURTOSIS * kurtosis or level.variance > variance:
+                    variance, kurtosis = level.variance, np.nan_to_num(level.kurtosis)
+            guarded.append((variance, max(samples, _SAMPLES_PER_KURTOSIS * kurtosis)))
+        return guarded
 
     def least_size(self, bias_limit: float) -> float:
         """The steps, cells or inner samples that an estimate's finest level must at least have.

@@ -16,11 +16,13 @@ from mlsa.samplers.sde import SdeSampler
 from mlsa.survey.draws import Draws, Quantity
 
 REACH = 8  # standard deviations
-# Each probe cuts the horizon into pieces (None: single steps), and inflates their increments.
-_PROBES = ((1, 2.0), (1, 4.0), (4, 4.0), (None, 2.0), (None, 4.0))
+# Each probe cuts the horizon into pieces (None: single steps), and scales their increments.
+# The last one calms the noise, for events such as staying in a corridor.
+_PROBES = ((1, 2.0), (1, 4.0), (4, 4.0), (None, 2.0), (None, 4.0), (None, 0.3))
 _RARE = 1e-3  # likelier events are the business of plain samples
 _MATTERS = 0.5  # of the plain samples' variance
 _FEW, _REFINEMENT = 5, 4
+_FARTHEST, _RECURRING = 30, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +56,12 @@ def search_cost(steps: int, paths: int) -> float:
 
 
 def search_noise(
-    draws: Draws, quantity: Quantity, steps: int, plain: np.ndarray, paths: int
+    draws: Draws, quantity: Quantity, steps: int, plain: np.ndarray, paths: int, allowance: float
 ) -> Search:
-    """`plain` is a sample of the quantity, and each probe draws `paths` more."""
+    """`plain` is a sample of the quantity, and each probe draws `paths` more.
+
+    The search moves to finer grids where it must, if the `allowance` pays for that.
+    """
     noise, weights = inflated_noise(draws, quantity, steps, paths)
     values = quantity.of(draws.driven(quantity, noise))
     # A few rare values in the plain sample say little about them, so they count as unseen.
@@ -78,10 +83,16 @@ def search_noise(
         means, squares = np.array(unseen).reshape(-1, 2, 2).sum(axis=1).T
         return Search(steps, baselines, variances, squares, math.hypot(*means))
 
-    search = judged(deviations)
-    if search.found:
-        search = judged(on_a_finer_grid(draws, quantity, noise, deviations, baselines))
-    return search
+    if not (search := judged(deviations)).found:
+        return search
+    again = on_a_finer_grid(draws, quantity, noise, deviations, baselines)
+    # If the farthest values do not recur, this grid is too coarse to follow their paths.
+    farthest = np.argsort(np.nan_to_num(-abs(deviations)).min(axis=0))[:_FARTHEST]
+    recur = again[:, farthest].any(axis=0).sum() / deviations[:, farthest].any(axis=0).sum()
+    finer = _REFINEMENT * steps
+    if recur < _RECURRING and (1 + _REFINEMENT) * search_cost(finer, paths) <= allowance:
+        return search_noise(draws, quantity, finer, plain, paths, allowance)
+    return judged(again)
 
 
 def inflated_noise(
@@ -95,7 +106,10 @@ def inflated_noise(
         motions = noise[:, : sampler.motions, probe * paths : (probe + 1) * paths]
         weights.append(np.zeros(paths))  # in many dimensions, the ratios say nothing
         if pieces is None:
-            motions *= spread
+            # Calm noise must stay calm between the grid's points too.
+            (motions if spread > 1 else noise[..., probe * paths : (probe + 1) * paths])[:] *= (
+                spread
+            )
             continue
         for piece in np.split(motions, pieces):
             mean = piece.mean(axis=0)

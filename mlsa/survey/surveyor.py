@@ -25,7 +25,8 @@ _MOST_SAMPLES, _DEEP_SAMPLES, _DEEP_WORK = 20_000, 300, 1e7
 _FURTHER_LEVELS = 6  # that a user's own code is asked for, since its cost is unknown
 _PARTS = 12  # of an allowance: each level and each further check may take one
 _OFF_GRID_PATHS, _OFF_GRID_STEPS = 16, 4096
-_SEARCH_PATHS = 192
+_OFF_GRID_STEPS_IN_TIME = 2**17  # where the coefficients name the time, and so may hold a pulse
+_SEARCH_PATHS, _FINEST_SEARCH = 160, 3e7
 _TAIL_SAMPLES, _TAIL_WORK = 2**20, 4e7
 _SHARED_STREAM = 0
 
@@ -40,6 +41,7 @@ class Extent:
     deepest_unstable: float = 2**14  # the size at which it gives up on an unstable scheme
     negligible_gap: float = 0.0  # in the telescoping check
     thorough: bool = True  # whether to examine the tails, and to search for rare events
+    will_tilt: bool = True  # then rare events that a search finds need no further plain samples
 
     @property
     def part(self) -> float:
@@ -64,15 +66,24 @@ def survey_levels(draws: Draws, quantity: Quantity, extent: Extent) -> LevelSurv
 
 
 def examine_tail(
-    draws: Draws, quantity: Quantity, level: int, values: np.ndarray, most: float
+    draws: Draws,
+    quantity: Quantity,
+    level: int,
+    values: np.ndarray,
+    most: float,
+    variance_elsewhere: float = 0.0,
 ) -> Tail | None:
-    """From these values, and from up to `most` in all while there is doubt. None if one broke."""
+    """From these values, and from up to `most` in all while there is doubt. None if one broke.
+
+    A far larger variance on another level is a doubt too, since rare values may have caused it.
+    """
     tilt = getattr(quantity.sampler, "tilt", None)
     while np.isfinite(values).all():
         with np.errstate(all="ignore"):
             tail = Tail.of(values, bounded=bool(tilt and tilt.bounded))
         more = int(min(3 * tail.samples, most - tail.samples))
-        if tail.clearly_light or more < tail.samples / 2:
+        settled = tail.clearly_light and tail.variance >= variance_elsewhere / 4
+        if settled or more < tail.samples / 2:
             return tail
         values = np.hstack([values, draws.plain(quantity, level, more, draws.fresh_stream())])
     return None
@@ -158,9 +169,8 @@ class _Surveyor:
     def _confirm_gap(self, level: int) -> bool:
         """Repeat a failed telescoping check on fresh samples, since chance alone can fail one."""
         count = self._levels[level].samples * (1 if self._shrunk else 4)
-        if self._so_far().check(level) > 2.5 or not self._affords(
-            2 * count * self._sampler.cost(level, True)
-        ):
+        clear = self._sampler.users_code and self._so_far().check(level) > 2.5
+        if clear or not self._affords(2 * count * self._sampler.cost(level, True)):
             return True
         stream = self._draws.fresh_stream()
         _, coarse = self._draws.pairs(self._quantity, level, count, stream)
@@ -198,13 +208,14 @@ class _Surveyor:
             return None
         steps, last = int(self._sampler.size(len(self._levels) - 1)), self._levels[-2:]
         affordable = self._extent.part / _OFF_GRID_PATHS
-        other_steps = prime_steps(steps, max(min(_OFF_GRID_STEPS, affordable), 2 * steps))
+        wanted = _OFF_GRID_STEPS_IN_TIME if self._sampler.depends_on_time else _OFF_GRID_STEPS
+        other_steps = prime_steps(steps, max(min(wanted, affordable), 2 * steps))
         if not self._affords(_OFF_GRID_PATHS * (steps + other_steps)):
             return None
         found = compare_off_grid(self._draws, self._quantity, steps, other_steps, _OFF_GRID_PATHS)
         if not np.isfinite(found.differences).all():
             return found
-        rounding = 1e-9 * math.sqrt(max(self._levels[0].size, last[-1].size))
+        rounding = 1e-5 * math.sqrt(max(self._levels[0].size, last[-1].size))
         expected = 3 * sum(level.correction + 2 * level.correction_error for level in last)
         shifted = math.hypot(*Mean.of(found.differences).surely(4.5)) > expected + rounding
         typical = 10 * math.sqrt(last[-1].difference.mean_square), last[-1].fine_variance ** 0.5 / 4
@@ -221,11 +232,13 @@ class _Surveyor:
             level = min(level, survey.fine_level) * any(x.fine_variance for x in survey.useful)
         level = max(level + survey.first, survey.last_rise)
         values, search = self._fine[level], self._search(survey, self._fine[level])
-        most = min(_TAIL_SAMPLES, min(_TAIL_WORK, 2 * self._extent.part) / sampler.size(level))
+        most = min(_TAIL_SAMPLES, min(_TAIL_WORK, 4 * self._extent.part) / sampler.size(level))
         noiseless = not np.ptp(values, axis=1).any() and (search or sampler.noiseless)
-        if self._extent.pilot or noiseless or (search and search.found):
+        if self._extent.pilot or noiseless or (search and search.found and self._extent.will_tilt):
             most = 0
-        if tail := examine_tail(self._draws, self._quantity, level, values, most):
+        stable = (x for k, x in enumerate(self._levels) if k not in survey.unstable)
+        elsewhere = max(each.fine_variance for each in stable)
+        if tail := examine_tail(self._draws, self._quantity, level, values, most, elsewhere):
             return replace(survey, tail=tail, search=search)
         self._levels[level] = Level.broken()
         self._latest = None
@@ -237,9 +250,10 @@ class _Surveyor:
             return None
         steps = search_steps(sampler, survey.first + survey.fine_level)
         # Where nothing has varied, the answer rests on the search alone.
-        paths = _SEARCH_PATHS * (1 if np.ptp(values, axis=1).all() else 8)
+        paths = _SEARCH_PATHS * (1 if np.ptp(values, axis=1).all() else 6)
         limit = min(2 * self._extent.part, 2**23 / sampler.normals_per_step)
         paths = int(min(paths, limit / search_cost(steps, 1)))
         if paths < _SEARCH_PATHS / 4:
             return None
-        return search_noise(self._draws, self._quantity, steps, values, paths)
+        allowance = min(2 * self._extent.part, _FINEST_SEARCH / sampler.normals_per_step)
+        return search_noise(self._draws, self._quantity, steps, values, paths, allowance)

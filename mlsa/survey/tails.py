@@ -13,6 +13,7 @@ HEAVY_SHAPE = 0.45
 _CLEARLY_LIGHT_SHAPE = 0.3
 _PLENTY_OF_CARRIERS, _FEWEST_CARRIERS = 100, 5
 _FEWEST_IN_THE_TAIL = 20
+_PLATEAU, _ALIKE = 10, 1.25  # a Pareto law with k = 0.5 passes this once in 10,000 samples
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,10 @@ class Tail:
             return cls(count, math.nan, math.nan, 0.0)
         kurtosis, shape = kurtosis_of(centred), math.nan
         if count / kurtosis < _PLENTY_OF_CARRIERS and not bounded:
-            shape = pareto_shape(np.linalg.norm(centred, axis=0))
+            sizes = np.linalg.norm(centred, axis=0)
+            top = np.sort(sizes)[-_PLATEAU:]
+            # Where the largest values are all alike, the law has an end and no tail.
+            shape = pareto_shape(sizes) if top[-1] > _ALIKE * top[0] else math.nan
         return cls(count, kurtosis, shape, variance)
 
     @property
@@ -48,7 +52,9 @@ class Tail:
 
     @property
     def heavy(self) -> bool:
-        return self.shape > HEAVY_SHAPE
+        """A small sample's shape must be further above the limit, since it is less certain."""
+        error = (1 + HEAVY_SHAPE) / math.sqrt(max(_tail_length(self.samples), 1))
+        return self.shape > HEAVY_SHAPE + max(1.5 * error - 0.07, 0)
 
     @property
     def sparse(self) -> bool:
@@ -72,7 +78,7 @@ def pareto_shape(sizes: np.ndarray) -> float:
     Gelman, Yao and Gabry (2024), and the estimate is the posterior mean of Zhang and Stephens
     (2009). It is NaN where too few distinct numbers lie in the tail.
     """
-    length = int(min(len(sizes) / 5, 3 * math.sqrt(len(sizes))))
+    length = _tail_length(len(sizes))
     top = np.sort(np.partition(sizes, -length - 1)[-length - 1 :])
     excesses = top[top > top[0] * (1 + 1e-9)] - top[0]
     count = len(excesses)
@@ -85,3 +91,7 @@ def pareto_shape(sizes: np.ndarray) -> float:
     likelihoods = count * (np.log(rates / shapes) - shapes - 1)
     weights = np.exp(likelihoods - likelihoods.max())
     return float(np.log1p(np.average(rates, weights=weights) * excesses).mean())
+
+
+def _tail_length(samples: int) -> int:
+    return int(min(samples / 5, 3 * math.sqrt(samples)))

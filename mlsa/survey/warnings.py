@@ -53,12 +53,14 @@ def cautions(survey: LevelSurvey, first: int) -> list[str]:
 
 
 def broken_sample(sampler: LevelSampler, level: int) -> str:
+    cure = "a finer level 0"
+    if isinstance(sampler, SdeSampler):
+        cure = "more coarsest_steps" + " or the scheme implicit-euler" * (
+            sampler.scheme != "implicit-euler"
+        )
     cause = (
-        "Either the scheme is unstable at that step, which more coarsest_steps or the scheme"
-        " implicit-euler will cure, or the model itself overflows or leaves its domain."
-        if isinstance(sampler, SdeSampler)
-        else "Either the sampler is unstable on that level, so that its level 0 must be finer, or"
-        " the model itself overflows or leaves its domain."
+        f"Either the scheme is unstable at that step, which {cure} will cure, or the model itself"
+        " overflows or leaves its domain."
     )
     return (
         f"A sample on level {level} (h = {sampler.width(level):.3g}) was not finite, or too large"
@@ -111,8 +113,8 @@ def no_decay(survey: LevelSurvey) -> str:
         return ""
     return (
         f"The corrections have not begun to fall by level {len(survey.levels) - 1}, where a sample"
-        f" costs {size:,.0f}, so nothing can be said of the bias. Check that the model has a limit"
-        " as the step shrinks, and that each fine value shares its noise with its coarse one."
+        f" costs {size:,.0f}, so nothing can be said of the bias. Check that each fine value"
+        " shares its noise with its coarse one, and that the model has a limit as the step shrinks."
     )
 
 
@@ -180,8 +182,8 @@ def shrunk_look(survey: LevelSurvey) -> str:
     return (
         f"The first look was small: {count:,} samples, on levels up to {len(survey.levels) - 1}. It"
         f" could not see an event with a chance below about {min(3 / count, 0.5):.2g}, a heavy tail"
-        " beyond that, or anything that only finer levels show. The interval assumes that there is"
-        " none."
+        " beyond that, a small slip in the coupling, or anything that only finer levels show. The"
+        " interval assumes that there is none."
     )
 
 
@@ -219,14 +221,15 @@ def _likely_slip(survey: LevelSurvey, k: int) -> str:
         return (
             "The likely slip: the coarse value equals the fine one. Compute it one level coarser."
         )
-    # Swapped, the next level's fine values are this level's coarse ones, and the differences
-    # point against the way in which the fine values move from level to level.
-    if k + 1 < len(survey.levels) and (later := survey.levels[k + 1]).finite:
-        movement = later.fine.mean - level.fine.mean
-        against = np.dot(movement, level.difference.mean) < 0
-        clear = level.correction > 4 * level.correction_error
-        if clear and against and agree(later.fine, level.coarse):
-            return "The likely slip: fine and coarse are swapped. Return (fine, coarse)."
+    # Swapped, the differences point against the way in which the fine values move, and the next
+    # level's fine values are this level's coarse ones. The gap then spans more than a difference.
+    difference, gap = level.difference.mean, survey.gap(k)
+    swapped = bool(gap and np.dot(gap.value, difference) < -1.6 * level.correction**2)
+    if k + 1 < len(survey.levels) and (later := survey.levels[k + 1]).finite and not survey.shrunk:
+        against = np.dot(later.fine.mean - level.fine.mean, difference) < 0
+        swapped |= against and agree(later.fine, level.coarse)
+    if swapped and level.correction > 3 * level.correction_error:
+        return "The likely slip: fine and coarse are swapped. Return (fine, coarse)."
     return (
         "The likely slip: the coarse value has a wrong step count, step size or noise. It must be"
         " computed exactly as the fine value of the level before is, from the sums of the fine"

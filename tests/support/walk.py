@@ -1,6 +1,7 @@
 """Every built-in problem, scheme and method, with its defaults."""
 
 import itertools
+import re
 
 import numpy as np
 
@@ -44,6 +45,8 @@ def walk(problem, method, replications=4):
             return f"ran with an outlier: the median {first:.2g} to {last:.2g}"
         assert met or last < first / 2, f"The error went from {first:.3g} to {last:.3g}."
         return f"ran: {first:.2g} to {last:.2g}"
+    if steps := re.search(r"Use problem.coarsest_steps = (\d+)", reason):
+        return walk(problem | {"coarsest_steps": int(steps[1])}, method, replications)
     assert method in reason or "method." in reason, reason
     assert reason.count(". ") >= 1, f"No remedy follows: {reason}"
     return "refused"

@@ -19,12 +19,12 @@ class Caution:
     """What a survey knows better than an estimate's own first samples, in the answer's units."""
 
     least_size: float  # of the finest level, in steps, cells or inner samples
-    # The survey's samples and their variance, by a level's size and whether they are differences.
-    variances: Mapping[tuple[float, bool], tuple[int, float]]
+    # By a level's size, and whether it is a difference: a variance, and the samples that it takes
+    # to know better.
+    variances: Mapping[tuple[float, bool], tuple[float, float]]
 
     def least_variance(self, tally: LevelMoments, level: int) -> float:
-        """The survey's, until the level has more samples than the survey had."""
-        samples, variance = self.variances.get((tally.sampler.size(level), level > 0), (0, 0.0))
+        variance, samples = self.variances.get((tally.sampler.size(level), level > 0), (0.0, 0.0))
         return variance if tally.count(level) < samples else 0.0
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,21 +21,29 @@ _FEWEST_PATHS, _FIRST_PATHS, _LEAST_STEPS = 12, 64, 256
 _LONG_GRID, _LONGEST_GRID = 2**16, 2**22
 _OFF_GRID_SHARE, _OFF_GRID_COST = 0.08, 1.5e5  # of the estimate's cost, or at least this much
 _SUSPICIOUS, _SURE = 2.0, 3.5  # standard errors
+_SHARPEST, _BLUNTEST = 0.6, 1.25  # the telescoping check's standard error, in tolerances
+_NEGLIGIBLE = 0.02  # of the tolerance
 _ENOUGH_FOR_A_TAIL, _MOST_FOR_A_TAIL = 400, 2**20
 
 
 class _RunningMean:
-    """Of batches that `draw` gives for a count, each by output and sample."""
+    """Of batches that `draw` gives for a count, each by output and sample.
 
-    def __init__(self, draws: Draws, draw: Callable[[int], np.ndarray], cost: float) -> None:
-        self._draws, self._draw, self._cost = draws, draw, cost
+    A sample has this `cost`, and all of them together may take a `share` of the budget that is left.
+    """
+
+    mean: Mean
+
+    def __init__(
+        self, draws: Draws, draw: Callable[[int], np.ndarray], cost: float, share: float = 1.0
+    ) -> None:
+        self._draw, self._cost = draw, cost
+        self._most = max(share * (draws.budget - draws.cost) / cost, _FEWEST_PATHS)
         self._batches: list[Moments] = []
         self.count = 0
 
-    def extend(self, count: float) -> Generator[None, None, Mean]:
-        """To this count, or as far as the budget goes once there is a first batch."""
-        affordable = (self._draws.budget - self._draws.cost) / self._cost
-        count = int(min(count, max(self.count + affordable, min(count, _FEWEST_PATHS))))
+    def extend(self, count: float) -> Iterator[None]:
+        count = int(min(count, self._most))
         while self.count < count:
             batch = min(count - self.count, max(_BATCH_COST / self._cost, 4), _BATCH_SAMPLES)
             self._batches.append(Moments.of(self._draw(int(batch))))
@@ -44,15 +53,18 @@ class _RunningMean:
         mean = np.average(means, axis=0, weights=counts)
         with np.errstate(all="ignore"):
             variance = np.average(variances + np.square(means - mean), axis=0, weights=counts)
-        return Mean(mean, np.sqrt(variance / self.count))
+        self.mean = Mean(mean, np.sqrt(variance / self.count))
 
     def test(self, count: float, allowed: float) -> Generator[None, None, float]:
         """How far from zero the mean surely is. A suspicious one gets more samples first."""
-        mean = yield from self.extend(count)
+        yield from self.extend(count)
         for _ in range(2):
-            if math.hypot(*mean.surely(_SUSPICIOUS)) > allowed >= math.hypot(*mean.surely(_SURE)):
-                mean = yield from self.extend(4 * self.count)
-        return math.hypot(*mean.surely(_SURE)) if mean.finite else math.inf
+            if self._surely(_SUSPICIOUS) > allowed >= self._surely(_SURE):
+                yield from self.extend(4 * self.count)
+        return self._surely(_SURE)
+
+    def _surely(self, errors: float) -> float:
+        return math.hypot(*self.mean.surely(errors)) if self.mean.finite else math.inf
 
 
 def bias_off_grid(
@@ -73,10 +85,10 @@ def bias_off_grid(
         return compare_off_grid(draws, quantity, steps, other, paths).differences
 
     running = _RunningMean(draws, draw, steps + other)
-    first = yield from running.extend(min(max(most, _FEWEST_PATHS), _FIRST_PATHS))
-    if not first.finite:
+    yield from running.extend(min(max(most, _FEWEST_PATHS), _FIRST_PATHS))
+    if not running.mean.finite:
         return math.inf, other
-    needed = running.count * np.square(2 * first.error / tolerance).sum()
+    needed = running.count * np.square(2 * running.mean.error / tolerance).sum()
     # Differences that are all zero may be rare ones, so they get all that can be spared.
     return (yield from running.test(min(needed or most, most), measured.bias)), other
 
@@ -84,7 +96,7 @@ def bias_off_grid(
 def check_coupling(
     draws: Draws, quantity: Quantity, survey: LevelSurvey, tolerance: float, cost: float
 ) -> Iterator[None]:
-    """The telescoping check on a user's first pair of levels, to about the tolerance.
+    """The telescoping check on a user's first three levels together, to about the tolerance.
 
     A slip that only the tolerance makes important would pass the survey's smaller samples.
     """
@@ -92,19 +104,36 @@ def check_coupling(
     level, gap = survey.levels[pair], survey.gap(pair)
     if gap is None or math.hypot(*gap.error) <= tolerance / 4:
         return
-    # That coarse equals fine is right only for an exact sampler, so it gets a sharper check.
-    precision = (1.25 if level.variance or level.correction else 0.7) * tolerance
+    # A slip moves the answer by a few corrections. So the check must be sharpest where those are
+    # about a tolerance, and where there are none, which is right only for an exact sampler.
+    identical = not (level.variance or level.correction)
+    harmless = not identical and level.correction + 2 * level.correction_error < tolerance / 8
+    least, most = _SHARPEST * tolerance, _BLUNTEST * tolerance
+    precision = most if harmless else min(max(level.correction / 4, least), most)
+    precision /= 2 if identical else 1
 
     def draw(count: int) -> np.ndarray:
         stream = draws.fresh_stream()
-        (_, coarse), (fine, _) = (draws.pairs(quantity, k, count, stream) for k in (1, 0))
-        assert coarse is not None
-        return coarse - fine
+        fine, coarse = zip(
+            *(draws.pairs(quantity, k, count, stream) for k in range(3)), strict=True
+        )
+        return coarse[2] - fine[1] + coarse[1] - fine[0]
 
-    each = quantity.sampler.cost(1, True) + quantity.sampler.cost(0, False)
-    count = max(2 * level.fine_variance / precision**2, cost / 3 / each, 10)
-    if (yield from _RunningMean(draws, draw, each).test(count, 0.0)) > 0:
-        raise NotSolved(warnings.telescoping_failure(survey, [pair]))
+    each = sum(quantity.sampler.cost(k, k > 0) for k in range(3))
+    running = _RunningMean(draws, draw, each, share=0.6)
+    yield from running.extend(max(level.fine_variance / precision**2 / 2, _FEWEST_PATHS))
+    needed = running.count * np.square(running.mean.error / precision).sum()
+    if (
+        yield from running.test(max(needed, cost / 3 / each), _NEGLIGIBLE * tolerance)
+    ) > _NEGLIGIBLE * tolerance:
+        sharper = replace(survey, sharper_gaps=survey.sharper_gaps | {pair: running.mean})
+        raise NotSolved(warnings.telescoping_failure(sharper, [pair, pair + 1]))
+    if identical and math.hypot(*running.mean.error) > 1.5 * precision:
+        raise NotSolved(
+            "The coarse values equal the fine ones, although the levels differ. That is right only"
+            " for an exact sampler, and the budget does not pay for the samples that would tell."
+            " Compute the coarse value one level coarser, or raise the budget."
+        )
 
 
 def check_tail(draws: Draws, quantity: Quantity, survey: LevelSurvey, measured: Measured) -> None:

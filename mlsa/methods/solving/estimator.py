@@ -36,6 +36,7 @@ class Estimator:
     def __init__(self, pilot: Pilot, survey: LevelSurvey) -> None:
         self.sampler, self.survey = pilot.accept(survey), survey
         self._pilot, self._draws, self._least_size = pilot, pilot.draws, 0.0
+        self._guarded = survey.guarded_variances()
         self._coupling_in_doubt = self.sampler.users_code
         self.running: Any = None  # the estimation under way, or the last one
         self.unpaid = False  # whether its cost is still missing from the pilot's ledger
@@ -58,7 +59,8 @@ class Estimator:
         )
         last, limit = useful[-1], BIAS_SHARE**0.5 * tolerance
         bias = 3 * (last.correction + last.correction_error) / (growth**alpha - 1)
-        variances, needed = self.survey.variances, self.survey.least_size(limit / 2)
+        variances = [self.survey.variances[0], *(v for v, _ in self._guarded[: len(useful) - 1])]
+        needed = self.survey.least_size(limit / 2)
         while bias > limit and len(variances) <= sampler.finest_level:
             bias, needed = bias / growth**alpha, sampler.size(len(variances))
             variances.append(variances[-1] / growth**beta)
@@ -172,10 +174,10 @@ class Estimator:
         # Rare values that showed on any level can come on the first one too.
         plain = max(*(level.fine_variance for level in survey.useful), tail.variance if tail else 0)
         most = max(survey.useful[0].samples, tail.samples if tail else 0)
-        variances = {}
-        for k, level in enumerate(survey.useful):
-            variances[sampler.size(k), False] = most, plain
-            variances[sampler.size(k), True] = level.samples, level.variance
+        variances = {
+            (sampler.size(k), False): (plain, float(most)) for k in range(len(survey.useful))
+        }
+        variances |= {(sampler.size(k), True): pair for k, pair in enumerate(self._guarded, 1)}
         least_size = max(self._least_size, survey.least_size(BIAS_SHARE**0.5 * tolerance))
         # Where the pilot has shown that nothing varies, no unseen sample need be allowed for.
         scale = min(survey.scale, tolerance) if tail and tail.constant else survey.scale

@@ -27,6 +27,7 @@ _NEARLY_LINEAR = 0.3  # of an interval's half width: how far its ends may be fro
 _STEADY = 0.35  # a larger change of the Jacobian calls for a new survey
 _PRESSED = 8  # tolerances: the length that a bound's multiplier is scaled to, to check its sign
 _EVALUATIONS = 100  # about what the search in a fixed sample takes, for each unknown
+_FINER, _SAMPLES_ON_A_FINER_GRID = 64, 1000
 _REPEATS, _FLATTENINGS, _TILTS, _HALVINGS = 12, 3, 5, 10
 
 
@@ -59,6 +60,8 @@ class RootTask(Task):
                 )
             except roots.NoRoot as seen:
                 missing = seen
+            if missing and tilts_left == _TILTS and self._root_on_a_finer_grid(survey):
+                continue
             if tilts_left and pilot.tilt_if_rare(
                 self._model.values(self.point), survey, self.point
             ):
@@ -80,6 +83,7 @@ class RootTask(Task):
 
     def ample_cost(self, tolerance: float) -> float:
         """Renewing the Jacobian and the survey may cost as much again as the first look did."""
+        tolerance = min(tolerance, 3 * self._pilot_error or math.inf)
         return 2 * _LADDER_COST * super().ample_cost(_LAST * tolerance) + self._pilot.draws.cost
 
     def steps(self) -> Iterator[None]:
@@ -122,6 +126,19 @@ class RootTask(Task):
             "Newton's steps do not settle, so no root was found. The function may be flat at its"
             " root, or jump across zero there. Check the model, or try another start."
         )
+
+    def _root_on_a_finer_grid(self, survey: LevelSurvey) -> bool:
+        """Move to it, if there is one. A grid that suits the start can be unstable at the root."""
+        pilot, sampler = self._pilot, survey.hierarchy
+        finer = sampler.starting_at(sampler.width(survey.fine_level) / _FINER)
+        count = min(self._sample_size(4 * finer.size(0)), _SAMPLES_ON_A_FINER_GRID)
+        if not isinstance(sampler, SdeSampler) or count <= FEWEST_SAMPLES:
+            return False
+        try:
+            self.point = findings.rough_root(pilot.question, pilot.draws, finer, 0, count)
+        except roots.NoRoot:
+            return False
+        return True
 
     def _sample_size(self, cost: float) -> int:
         pilot, question = self._pilot, self._pilot.question

@@ -26,9 +26,10 @@ RARE_KURTOSIS = 300  # that of an event with a chance of 1 in 300
 SHARE = 0.2  # of the budget that is left, for each stage of the first look
 
 _PATIENT_STEPS, _PATIENT_COST = 2048, 2e9  # up to these, a finer start beats compiling a scheme
+_FEW_STEPS = 128  # with a start like this, a high cost is not the scheme's fault
 _WORTH_TILTING = 1e7  # the cost of an estimate without importance sampling
 _NEGLIGIBLE = 0.02  # of the tolerance
-_FINER_STARTS = 3
+_FINER_STARTS, _SEEN = 3, 20
 _SEARCH_PATHS = 1024
 
 
@@ -45,6 +46,7 @@ class Pilot:
             )
         self.question, self.samples, self.draws = question, samples, draws
         self.tolerance, self._finer_starts = tolerance, 0
+        self._will_tilt = True
         self._schemes_tried = {getattr(question.sampler, "scheme", "")}
         self.notes: dict[str, str] = {}  # by topic, so that a later finding replaces an earlier
 
@@ -73,6 +75,11 @@ class Pilot:
         if not (search and tail):
             return False
         matters = tail.constant or search.unseen_mean > _NEGLIGIBLE * self.tolerance / 4
+        if (
+            tail.carriers > _SEEN
+            and tail.variance > search.variances.sum() + search.unseen_variances.sum() / 4
+        ):
+            matters = False  # further plain samples have met what the search found
         return (search.found and matters) or tail.heavy or (tail.sparse and not survey.shrunk)
 
     def gains_from_tilt(self, survey: LevelSurvey) -> bool:
@@ -85,13 +92,23 @@ class Pilot:
         """The survey under importance sampling, or the plain one where that is no better."""
         before = self.question
         assert plain.search
-        if self.learn_tilt(plain.search, plain.hierarchy, at):
-            tilted = self.survey(at)
-            better = not self.doubt(tilted) and tilted.effort < plain.effort / 2
-            if better or self.needs_tilt(plain):
-                return tilted
-        self.question = before
-        self.notes.pop("tilt", None)
+        needed = self.needs_tilt(plain)
+        # A drift that was learned on too coarse a grid can miss the event on other levels. The
+        # second try learns on a finer grid, and starts the levels there.
+        for finer in (1, 4) if needed else (1,):
+            search = replace(plain.search, steps=finer * plain.search.steps)
+            start = plain.hierarchy
+            if finer > 1:
+                start = start.starting_at(start.coarsest_width * start.size(0) / search.steps)
+            if self.learn_tilt(search, start, at):
+                tilted = self.survey(at)
+                if not self.doubt(tilted) and (needed or tilted.effort < plain.effort / 2):
+                    return tilted
+            self.question = before
+            self.notes.pop("tilt", None)
+        if needed and plain.search.found:  # many plain samples may do what no drift can
+            self._will_tilt = False
+            return self.survey(at)
         return plain
 
     def learn_tilt(
@@ -127,7 +144,7 @@ class Pilot:
         if paths < _SEARCH_PATHS / 16:
             return False
         values = self.draws.plain(plain, level, values.shape[1])
-        search = search_noise(self.draws, plain, steps, values, paths)
+        search = search_noise(self.draws, plain, steps, values, paths, min(self.allowance, 3e7))
         varies = search.found or values.var(axis=1).any()
         return bool(varies) and self.learn_tilt(search, sampler, at)
 
@@ -206,6 +223,7 @@ class Pilot:
             deepest_unstable=deepest_unstable,
             negligible_gap=_NEGLIGIBLE * self.tolerance * thorough,
             thorough=thorough,
+            will_tilt=self._will_tilt,
         )
         return survey_levels(self.draws, quantity, extent)
 
@@ -224,7 +242,9 @@ class Pilot:
 
         affordable = min(_PATIENT_COST, 2 * self.allowance) * self.tolerance**2
         cheap = survey.hierarchy.size(0) <= _PATIENT_STEPS
-        cheap &= not thorough or survey.effort <= affordable
+        cheap &= (
+            not thorough or survey.effort <= affordable or survey.hierarchy.size(0) <= _FEW_STEPS
+        )
         for scheme in [] if survey.settled and cheap else instability.stable_schemes:
             if scheme in self._schemes_tried:
                 continue

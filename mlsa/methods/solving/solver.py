@@ -73,9 +73,7 @@ class Solver:
                 except BrokenSample as broken:
                     yield from _on_its_own_thread(self._begin_again, broken)
         except OverBudget as limit:
-            answer, note = self._task.answer, f"The tolerance is out of reach within {limit}."
-            rougher = " The answer is the last and rougher one, with its own interval."
-            self._failure = NotSolved(f"{note} Raise either.{rougher * bool(answer)}", answer)
+            self._failure = NotSolved(self._out_of_reach(limit), self._task.answer)
         except (NotSolved, InputError) as failure:
             self._failure = NotSolved(str(failure), getattr(failure, "answer", None))
 
@@ -87,6 +85,14 @@ class Solver:
         self._task = self._new_task()
         self._task.prepare()
         self.forecast = self.cost + self._task.least_cost(self._tolerance)
+
+    def _out_of_reach(self, limit: OverBudget) -> str:
+        note = f"The tolerance is out of reach within {limit}. Raise the tolerance"
+        if str(limit) == "the budget" and self.survey:
+            ample = max(2 * self._task.ample_cost(self._tolerance), 10 * self._budget)
+            note += f", or try budget = {min(rounded_up(ample, 1), _LARGEST_BUDGET):g}"
+        rougher = " The answer is the last and rougher one, with its own interval."
+        return f"{note}.{rougher * bool(self._task.answer)}"
 
     def _too_small_for_the_pilot(self) -> str:
         """The smallest first look has a few samples on three levels; a root's has many such."""

@@ -112,7 +112,7 @@ class CvarTask(Task):
         pilot.question = replace(losses, sampler=shortfall)
         try:
             survey = pilot.survey_with_tilt(plain, np.array([self._risk]))
-            if survey is plain:
+            if not pilot.tilted:
                 return plain
             assert isinstance(survey.sampler, SdeSampler)
             assert isinstance(losses.sampler, SdeSampler)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlsa.problems.base import Problem
 from mlsa.samplers.levels import LevelRates
 from mlsa.studies.comparison import Verdict, compare
 from mlsa.survey.levels import LevelSurvey
@@ -62,12 +63,13 @@ def fit_rates(
     }
 
 
-def slow_rates(survey: LevelSurvey) -> list[str]:
-    """A warning for each rate that a survey's sound levels clearly fall short of."""
-    if not survey.settled:
+def slow_rates(problem: Problem, survey: LevelSurvey) -> list[str]:
+    """A warning for each declared rate that a survey's sound levels clearly fall short of."""
+    if not survey.settled or not survey.levels[-1].variance:
         return []
     rates = fit_rates(table_of(survey), survey.sampler.rates, len(survey.levels) - 1)
-    return [rate.explanation for rate in rates.values() if rate.verdict == "flatter"]
+    declared = (rate for name, rate in rates.items() if getattr(problem, name, True))
+    return [rate.explanation for rate in declared if rate.verdict == "flatter"]
 
 
 def table_of(survey: LevelSurvey) -> dict[str, np.ndarray]:

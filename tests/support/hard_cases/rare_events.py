@@ -162,6 +162,13 @@ CASES = [
         tolerance=0.2,
         truth=exp(0.05) * black_scholes_call(100) - 200_000 * normal_cdf(_score(45)),
     ),
+    # The rare part's bias falls slowly, and a fine level's small sample shows only the common part.
+    Case(
+        "fast-state-with-penalty",
+        scalar_sde("x", 0, "-10 * x", "sqrt(20)", "x + 1e6 * (x > 4.8)"),
+        tolerance=0.1,
+        truth=1e6 * normal_cdf(-4.8 / sqrt(20 * reverting_variance(10, 1))),
+    ),
     # A saturating response never exceeds 1.
     Case(
         "impossible-response",

@@ -153,6 +153,13 @@ CASES = [
         tolerance=0.01,
         truth=_start_and_target(final=1.2, average=1.1, speed=0.1),
     ),
+    # The grid that suits the start is unstable at the root, where the variance is 50 / k.
+    Case(
+        "stiff-at-the-root",
+        scalar_sde("x", 0, "-k * x", 10, "x^2 - 0.25", task="root", unknowns=["k"], start=[5]),
+        tolerance=8,
+        truth=200,
+    ),
     Case("order-at-capacity", _newsvendor(capacity=90), tolerance=0.1, truth=min(_BEST_ORDER, 90)),
     # A bound that the search meets on its way need not be the answer.
     Case("order-just-below-capacity", _newsvendor(capacity=110), tolerance=0.1, truth=_BEST_ORDER),
