@@ -53,11 +53,17 @@ CASES = {
 
 
 def accuracy(problem, tolerance, truth):
+    mlsa.solve(problem, tolerance)  # compiles
+    began = time.perf_counter()
     solutions = [mlsa.solve(problem, tolerance, seed=seed) for seed in range(SEEDS)]
+    each = (time.perf_counter() - began) / SEEDS
     solved = [s for s in solutions if s.solved]
     covered = sum(((s.low <= truth) & (truth <= s.high)).all() for s in solved) / SEEDS
     error = math.sqrt(np.mean([np.sum((s.estimate - truth) ** 2) for s in solved]))
-    return f"{len(solved)} solved, {covered:.1%} covered, error {error / tolerance:.2f} ε"
+    return (
+        f"{len(solved)} solved, {covered:.1%} covered, error {error / tolerance:.2f} ε,"
+        f" {1000 * each:.0f} ms each"
+    )
 
 
 def seconds(problem):

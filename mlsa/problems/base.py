@@ -19,7 +19,6 @@ from mlsa.survey.draws import Draws, Quantity
 from mlsa.survey.levels import LevelSurvey
 from mlsa.survey.surveyor import Extent, survey_levels
 
-
 _BRIEF = Extent(allowance=1e8)  # of a survey that only warns
 
 

@@ -62,9 +62,14 @@ class Design:
 
     @cached_property
     def level_warnings(self) -> list[str]:
-        """What `mlsa levels` would warn of. The first call may compile."""
+        """What `mlsa levels` would warn of."""
         survey = self.method.level_survey(self.problem)
         return [*warnings_of(survey), *slow_rates(self.problem, survey)] if survey else []
+
+    def prepare(self) -> None:
+        """Compile, and survey the levels now, so that reading a study's notes need not."""
+        self.plan.prepare()
+        self.method.level_survey(self.problem)
 
     @property
     def measure(self) -> Measure:
@@ -100,7 +105,7 @@ class Design:
     def rehearse(self) -> None:
         """Compile, and time a little work, so that `cost` and `seconds` are known."""
         plan = self.plan
-        plan.prepare()
+        self.prepare()
         record = plan.empty_record(plan.batch)
         for _ in itertools.islice(plan.replicate(root_key(0), self.share, record), 4):
             if plan.pace.measured:

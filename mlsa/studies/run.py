@@ -34,9 +34,8 @@ class Run(Job[Study]):
         return float(self._records.spent.sum())
 
     def _prepare(self) -> None:
-        self.design.plan.prepare()
+        self.design.prepare()
         self.design.check()  # again, since some plans know their cost only now
-        self.design.level_warnings  # noqa: B018 (drawn now, and not by whoever reads the notes)
         if self.design.plan.mostly_python:
             self._workers = 1
 

@@ -102,16 +102,16 @@ class LevelSurvey:
         peak = self._variance_peak
         return not peak or self.levels[last].variance < self.levels[peak].variance / 2
 
-    @property
+    @cached_property
     def hierarchy(self) -> LevelSampler:
         """The sampler, from its first useful level on."""
         return self.sampler.starting_at(self.sampler.width(self.first))
 
-    @property
+    @cached_property
     def useful(self) -> Sequence[Level]:
         return self.levels[self.first :]
 
-    @property
+    @cached_property
     def fine_level(self) -> int:
         """Of the `hierarchy`: a cheap level that can stand in for the model."""
         sampler = self.hierarchy
@@ -119,7 +119,7 @@ class LevelSurvey:
         fine = max(int(sizes.searchsorted(_FINE)), 2, self.last_rise + 1 - self.first)
         return min(fine, sampler.finest_level, len(self.useful) - 1)
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """Of the outputs that make the variance, however rare they are."""
         first = self.useful[0]
@@ -133,7 +133,7 @@ class LevelSurvey:
         first, *later = self.useful
         return [first.fine_variance or self._tail_variance, *(level.variance for level in later)]
 
-    @property
+    @cached_property
     def effort(self) -> float:
         """About what a variance of 1 costs."""
         sampler, terms = self.hierarchy, enumerate(self.variances)
@@ -157,7 +157,7 @@ class LevelSurvey:
             if level:
                 samples = level.samples
                 if samples >= _SAMPLES_PER_KURTOSIS * kurtosis or level.variance > variance:
-                    variance, kurtosis = level.variance, np.nan_to_num(level.kurtosis)
+                    variance, kurtosis = level.variance, level.kurtosis if level.variance else 0.0
             guarded.append((variance, max(samples, _SAMPLES_PER_KURTOSIS * kurtosis)))
         return guarded
 

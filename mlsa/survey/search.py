@@ -89,10 +89,11 @@ def search_noise(
     # If the farthest values do not recur, this grid is too coarse to follow their paths.
     farthest = np.argsort(np.nan_to_num(-abs(deviations)).min(axis=0))[:_FARTHEST]
     recur = again[:, farthest].any(axis=0).sum() / deviations[:, farthest].any(axis=0).sum()
-    finer = _REFINEMENT * steps
-    if recur < _RECURRING and (1 + _REFINEMENT) * search_cost(finer, paths) <= allowance:
+    finer, search = _REFINEMENT * steps, judged(again)
+    lost = recur < _RECURRING or not search.found
+    if lost and (1 + _REFINEMENT) * search_cost(finer, paths) <= allowance:
         return search_noise(draws, quantity, finer, plain, paths, allowance)
-    return judged(again)
+    return search
 
 
 def inflated_noise(

@@ -19,14 +19,15 @@ from mlsa.survey.tails import Tail
 FEWEST_SAMPLES = 10
 QUICK_WORK, THOROUGH_WORK = 1e5, 1e6  # on each level; the second is enough to fit rates
 DEEPEST = 2**21  # steps of the finest level that a survey will draw
+FINEST_SEARCH = 3e7  # the most that a search may cost when it moves to a finer grid
 
 _LEVELS, _USUAL_SIZE = 4, 256  # a survey has at least so many levels, and reaches this size
-_MOST_SAMPLES, _DEEP_SAMPLES, _DEEP_WORK = 20_000, 300, 1e7
+_DEEP_SAMPLES, _DEEP_WORK = 300, 1e7
 _FURTHER_LEVELS = 6  # that a user's own code is asked for, since its cost is unknown
 _PARTS = 12  # of an allowance: each level and each further check may take one
 _OFF_GRID_PATHS, _OFF_GRID_STEPS = 16, 4096
 _OFF_GRID_STEPS_IN_TIME = 2**17  # where the coefficients name the time, and so may hold a pulse
-_SEARCH_PATHS, _FINEST_SEARCH = 160, 3e7
+_SEARCH_PATHS = 160
 _TAIL_SAMPLES, _TAIL_WORK = 2**20, 4e7
 _SHARED_STREAM = 0
 
@@ -36,6 +37,7 @@ class Extent:
     """How much a survey may draw."""
 
     work: float = QUICK_WORK
+    most_samples: int = 20_000  # on a level, unless the work is large
     pilot: int | None = None  # the samples on each level, where the user has set them
     allowance: float = math.inf  # about the most that the whole survey may cost
     deepest_unstable: float = 2**14  # the size at which it gives up on an unstable scheme
@@ -50,7 +52,7 @@ class Extent:
     def usual_samples(self, sampler: LevelSampler, level: int) -> int:
         size = sampler.size(level)
         fewest = min(_DEEP_SAMPLES, max(_DEEP_WORK / size, 32))
-        return int(min(max(self.work / size, fewest), max(self.work / 50, _MOST_SAMPLES)))
+        return int(min(max(self.work / size, fewest), max(self.work / 50, self.most_samples)))
 
     def samples(self, sampler: LevelSampler, level: int) -> int:
         count = self.usual_samples(sampler, level)
@@ -250,10 +252,12 @@ class _Surveyor:
             return None
         steps = search_steps(sampler, survey.first + survey.fine_level)
         # Where nothing has varied, the answer rests on the search alone.
-        paths = _SEARCH_PATHS * (1 if np.ptp(values, axis=1).all() else 6)
+        varied = np.ptp(values, axis=1).all()
+        fewest, paths = (
+            (_SEARCH_PATHS // 4, _SEARCH_PATHS) if varied else (_SEARCH_PATHS, 6 * _SEARCH_PATHS)
+        )
         limit = min(2 * self._extent.part, 2**23 / sampler.normals_per_step)
-        paths = int(min(paths, limit / search_cost(steps, 1)))
-        if paths < _SEARCH_PATHS / 4:
+        if (paths := int(min(paths, limit / search_cost(steps, 1)))) < fewest:
             return None
-        allowance = min(2 * self._extent.part, _FINEST_SEARCH / sampler.normals_per_step)
+        allowance = min(2 * self._extent.part, FINEST_SEARCH / sampler.normals_per_step)
         return search_noise(self._draws, self._quantity, steps, values, paths, allowance)

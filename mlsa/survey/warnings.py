@@ -187,6 +187,16 @@ def shrunk_look(survey: LevelSurvey) -> str:
     )
 
 
+def no_search(survey: LevelSurvey) -> str:
+    sampler = survey.sampler
+    if survey.search or not isinstance(sampler, SdeSampler) or sampler.tilt or sampler.noiseless:
+        return ""
+    return (
+        "The search for rare events was left out, since the budget is too small for it or the"
+        " paths are too long. The interval assumes that the samples have seen all that matters."
+    )
+
+
 def _against_rarity(survey: LevelSurvey) -> str:
     if survey.shrunk:
         return "A larger pilot or budget may show more."

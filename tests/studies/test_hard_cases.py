@@ -1,4 +1,4 @@
-"""A few seeds of each hard case. benchmarks/hard_cases.py measures how often the intervals cover."""
+"""A few seeds of each hard case. benchmarks/hard_cases.py measures how often they cover."""
 
 import math
 

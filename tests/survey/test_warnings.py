@@ -67,5 +67,5 @@ def test_a_study_with_importance_sampling_meets_its_tolerance_for_less(finest_sc
 
 
 def test_importance_sampling_needs_an_sde():
-    with pytest.raises(mlsa.InputError, match="needs an SDE.* Leave importance_sampling out"):
+    with pytest.raises(mlsa.InputError, match=r"needs an SDE.* Leave importance_sampling out"):
         mlsa.study(RandomPde(), mlsa.MonteCarlo(importance_sampling=True))

@@ -16,7 +16,6 @@ from mlsa.survey.importance import learn_tilt, tilt_note
 from mlsa.survey.levels import LevelSurvey
 from mlsa.survey.surveyor import THOROUGH_WORK, Extent, survey_levels
 
-
 _ALLOWANCE = 5e8  # the cost of each stage of the pilot
 
 

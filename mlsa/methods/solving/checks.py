@@ -19,7 +19,7 @@ _BATCH_COST, _BATCH_SAMPLES = 2**21, 2**16
 _FEWEST_PATHS, _FIRST_PATHS, _LEAST_STEPS = 12, 64, 256
 # Beyond the first, the other grid is hardly finer. Beyond the second, its noise would fill memory.
 _LONG_GRID, _LONGEST_GRID = 2**16, 2**22
-_OFF_GRID_SHARE, _OFF_GRID_COST = 0.08, 1.5e5  # of the estimate's cost, or at least this much
+_OFF_GRID_SHARE, _OFF_GRID_COST = 0.08, 1e5  # of the estimate's cost, or at least this much
 _SUSPICIOUS, _SURE = 2.0, 3.5  # standard errors
 _SHARPEST, _BLUNTEST = 0.6, 1.25  # the telescoping check's standard error, in tolerances
 _NEGLIGIBLE = 0.02  # of the tolerance
@@ -29,7 +29,7 @@ _ENOUGH_FOR_A_TAIL, _MOST_FOR_A_TAIL = 400, 2**20
 class _RunningMean:
     """Of batches that `draw` gives for a count, each by output and sample.
 
-    A sample has this `cost`, and all of them together may take a `share` of the budget that is left.
+    A sample has this `cost`, and all together may take a `share` of the budget that is left.
     """
 
     mean: Mean
@@ -128,11 +128,12 @@ def check_coupling(
     ) > _NEGLIGIBLE * tolerance:
         sharper = replace(survey, sharper_gaps=survey.sharper_gaps | {pair: running.mean})
         raise NotSolved(warnings.telescoping_failure(sharper, [pair, pair + 1]))
-    if identical and math.hypot(*running.mean.error) > 1.5 * precision:
+    blunt = math.hypot(*running.mean.error) > 1.5 * precision
+    if identical and (blunt or running.mean.surely(_SUSPICIOUS).any()):
         raise NotSolved(
             "The coarse values equal the fine ones, although the levels differ. That is right only"
-            " for an exact sampler, and the budget does not pay for the samples that would tell."
-            " Compute the coarse value one level coarser, or raise the budget."
+            " for an exact sampler, and the samples could not show that this is one. Compute the"
+            " coarse value one level coarser, or raise the budget."
         )
 
 

@@ -19,17 +19,25 @@ from mlsa.survey.importance import learn_tilt, tilt_note
 from mlsa.survey.levels import FEWEST_LEVELS, LevelSurvey
 from mlsa.survey.rates import estimated_rates, fitted_rates
 from mlsa.survey.search import Search, search_noise, search_steps
-from mlsa.survey.surveyor import DEEPEST, QUICK_WORK, THOROUGH_WORK, Extent, survey_levels
+from mlsa.survey.surveyor import (
+    DEEPEST,
+    FINEST_SEARCH,
+    QUICK_WORK,
+    THOROUGH_WORK,
+    Extent,
+    survey_levels,
+)
 from mlsa.survey.tails import Tail
 
 RARE_KURTOSIS = 300  # that of an event with a chance of 1 in 300
-SHARE = 0.2  # of the budget that is left, for each stage of the first look
+_SHARE = 0.2  # of the budget that is left, for each stage of the first look
 
 _PATIENT_STEPS, _PATIENT_COST = 2048, 2e9  # up to these, a finer start beats compiling a scheme
 _FEW_STEPS = 128  # with a start like this, a high cost is not the scheme's fault
 _WORTH_TILTING = 1e7  # the cost of an estimate without importance sampling
 _NEGLIGIBLE = 0.02  # of the tolerance
-_FINER_STARTS, _SEEN = 3, 20
+_FINER_STARTS = 3
+_CARRIERS_THAT_SHOW_AN_EVENT = 20
 _SEARCH_PATHS = 1024
 
 
@@ -52,7 +60,7 @@ class Pilot:
 
     @property
     def allowance(self) -> float:
-        return SHARE * (self.draws.budget - self.draws.cost)
+        return _SHARE * (self.draws.budget - self.draws.cost)
 
     @property
     def tilted(self) -> bool:
@@ -75,10 +83,8 @@ class Pilot:
         if not (search and tail):
             return False
         matters = tail.constant or search.unseen_mean > _NEGLIGIBLE * self.tolerance / 4
-        if (
-            tail.carriers > _SEEN
-            and tail.variance > search.variances.sum() + search.unseen_variances.sum() / 4
-        ):
+        expected = search.variances.sum() + search.unseen_variances.sum() / 4
+        if tail.carriers > _CARRIERS_THAT_SHOW_AN_EVENT and tail.variance > expected:
             matters = False  # further plain samples have met what the search found
         return (search.found and matters) or tail.heavy or (tail.sparse and not survey.shrunk)
 
@@ -126,7 +132,7 @@ class Pilot:
             width = min(hierarchy.coarsest_width, 8 * sampler.horizon / search.steps)
             tilted = replace(sampler, tilt=tilt).starting_at(width)
             self.question = replace(self.question, sampler=tilted, objective=None)
-            reason = "solve turned on importance sampling, since rare paths carry the answer."
+            reason = "Rare paths carry the answer, so solve turned on importance sampling."
             self.notes["tilt"] = f"{reason} {tilt_note(tilt)}"
         return tilt is not None
 
@@ -144,7 +150,9 @@ class Pilot:
         if paths < _SEARCH_PATHS / 16:
             return False
         values = self.draws.plain(plain, level, values.shape[1])
-        search = search_noise(self.draws, plain, steps, values, paths, min(self.allowance, 3e7))
+        search = search_noise(
+            self.draws, plain, steps, values, paths, min(self.allowance, FINEST_SEARCH)
+        )
         varies = search.found or values.var(axis=1).any()
         return bool(varies) and self.learn_tilt(search, sampler, at)
 
@@ -180,7 +188,9 @@ class Pilot:
         found = (
             [warnings.rare_events(survey)] if constant else warnings.cautions(survey, survey.first)
         )
-        self.notes["survey"] = "\n".join([*found, warnings.shrunk_look(survey), note])
+        self.notes["survey"] = "\n".join(
+            [*found, warnings.shrunk_look(survey), warnings.no_search(survey), note]
+        )
         if survey.surprise and "stability" not in self.notes:
             self.notes["start"] = (
                 f"The corrections rise steeply up to level {survey.surprise}, so coarser grids miss"
@@ -218,6 +228,10 @@ class Pilot:
         work = max((THOROUGH_WORK if self.tilted else survey_work(self.question)) / 2, QUICK_WORK)
         extent = Extent(
             work=work if thorough else QUICK_WORK,
+            # Only an SDE has a search that makes up for fewer samples.
+            most_samples=10_000
+            if isinstance(quantity.sampler, SdeSampler)
+            else Extent.most_samples,
             pilot=self.samples,
             allowance=self.allowance,
             deepest_unstable=deepest_unstable,

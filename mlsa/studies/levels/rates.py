@@ -65,11 +65,11 @@ def fit_rates(
 
 def slow_rates(problem: Problem, survey: LevelSurvey) -> list[str]:
     """A warning for each declared rate that a survey's sound levels clearly fall short of."""
-    if not survey.settled or not survey.levels[-1].variance:
+    declared = [name for name in ("bias_rate", "variance_rate") if getattr(problem, name, True)]
+    if not (declared and survey.settled and survey.levels[-1].variance):
         return []
     rates = fit_rates(table_of(survey), survey.sampler.rates, len(survey.levels) - 1)
-    declared = (rate for name, rate in rates.items() if getattr(problem, name, True))
-    return [rate.explanation for rate in declared if rate.verdict == "flatter"]
+    return [rates[name].explanation for name in declared if rates[name].verdict == "flatter"]
 
 
 def table_of(survey: LevelSurvey) -> dict[str, np.ndarray]:
