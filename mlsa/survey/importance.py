@@ -103,9 +103,9 @@ def learn_tilt(draws: Draws, quantity: Quantity, search: Search, allowance: floa
 def tilt_note(tilt: Tilt) -> str:
     routes = len(tilt.shares) - 1
     return (
-        f"A pilot learned {'a drift' if routes == 1 else f'{routes} drifts'} in the noise, of up to"
-        f" {tilt.reach:.1f} standard deviations. Each path is weighted by its likelihood ratio, so"
-        " the mean is unchanged."
+        f"A pilot learned {'a shift' if routes == 1 else f'{routes} shifts'} of the noise toward"
+        f" the paths that matter, by up to {tilt.reach:.1f} standard deviations. Each path is"
+        " weighted by its likelihood ratio, so the mean is unchanged."
     )
 
 

@@ -46,8 +46,9 @@ def estimated_rates(
         evidence = "too small to fit" if seen is None else f"fitted as {seen:.2f}"
         words.insert(0, f"{_SYMBOLS[name]} = {rate:g} ({evidence})")
     note = (
-        f"Estimated by a separate pilot, and not known: {' and '.join(words)}. To declare"
-        f" rates, set problem.bias_rate and problem.variance_rate."
+        f"Estimated by a separate pilot: {' and '.join(words)}. The bias falls like h^α with the"
+        " step h, and a correction's variance like h^β. If you know these rates, set"
+        " problem.bias_rate and problem.variance_rate."
     )
     return rates, note * bool(words)
 

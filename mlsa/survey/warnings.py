@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mlsa.errors import rounded_up
 from mlsa.samplers.levels import LevelSampler
 from mlsa.samplers.sde import SdeSampler
 from mlsa.survey.level import Moments, check_of
@@ -38,8 +39,9 @@ def cautions(survey: LevelSurvey, first: int) -> list[str]:
     if heavy := {k: x.kurtosis for k, x in levels if x.kurtosis > _HIGH_KURTOSIS and x.variance}:
         worst = max(heavy.values())
         notes.append(
-            f"High kurtosis on {_named(list(heavy))}, up to {worst:,.0f}: rare samples make the"
-            f" variance, so it takes about {100 * worst:,.0f} samples to know it to 10%."
+            f"High kurtosis on {_named(list(heavy))}: a few extreme samples cause most of the"
+            f" variance there. The kurtosis reaches {worst:,.0f}, so it takes about"
+            f" {rounded_up(100 * worst):,.0f} samples to know that variance to 10%."
         )
     still = [k for k, x in levels if not x.variance]
     # Values that vary, with differences that never do, are those of a scheme with exact noise.
@@ -53,18 +55,14 @@ def cautions(survey: LevelSurvey, first: int) -> list[str]:
 
 
 def broken_sample(sampler: LevelSampler, level: int) -> str:
-    cure = "a finer level 0"
+    cure = "make level 0 finer"
     if isinstance(sampler, SdeSampler):
-        cure = "more coarsest_steps" + " or the scheme implicit-euler" * (
-            sampler.scheme != "implicit-euler"
-        )
-    cause = (
-        f"Either the scheme is unstable at that step, which {cure} will cure, or the model itself"
-        " overflows or leaves its domain."
-    )
+        implicit = sampler.scheme == "implicit-euler"
+        cure = "raise problem.coarsest_steps" + " or use the scheme implicit-euler" * (not implicit)
     return (
         f"A sample on level {level} (h = {sampler.width(level):.3g}) was not finite, or too large"
-        f" to square. {cause}"
+        f" to square. The scheme may be unstable at that step size; if so, {cure}. Otherwise the"
+        " model itself overflows or leaves its domain."
     )
 
 

@@ -42,7 +42,10 @@ def tilted(problem: MeanProblem) -> Tilted:
         return Tilted(replace(task, notes=(*task.notes, note)), plain)
     sampler, extent = replace(task.sampler, tilt=tilt), Extent(THOROUGH_WORK, allowance=_ALLOWANCE)
     survey = survey_levels(draws, replace(quantity, sampler=sampler), extent)
-    note = f"Importance sampling is on. {tilt_note(tilt)} The pilot's cost is not counted."
+    note = (
+        f"Importance sampling is on. {tilt_note(tilt)} That one pilot serves all replications, and"
+        " its cost is not counted."
+    )
     task = replace(task, sampler=sampler, notes=(*task.notes, note))
     if all(level.finite for level in survey.useful):
         task = replace(task, scale=survey.scale, tolerance=quick_tolerance(survey, quantity.at))

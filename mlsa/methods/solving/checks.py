@@ -123,9 +123,8 @@ def check_coupling(
     running = _RunningMean(draws, draw, each, share=0.6)
     yield from running.extend(max(level.fine_variance / precision**2 / 2, _FEWEST_PATHS))
     needed = running.count * np.square(running.mean.error / precision).sum()
-    if (
-        yield from running.test(max(needed, cost / 3 / each), _NEGLIGIBLE * tolerance)
-    ) > _NEGLIGIBLE * tolerance:
+    negligible = _NEGLIGIBLE * tolerance
+    if (yield from running.test(max(needed, cost / 3 / each), negligible)) > negligible:
         sharper = replace(survey, sharper_gaps=survey.sharper_gaps | {pair: running.mean})
         raise NotSolved(warnings.telescoping_failure(sharper, [pair, pair + 1]))
     blunt = math.hypot(*running.mean.error) > 1.5 * precision

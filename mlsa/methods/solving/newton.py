@@ -45,26 +45,21 @@ class RootTask(Task):
         self._last = _LAST * tolerance
 
     def prepare(self) -> None:
+        """Find the root of a fixed sample. A far root moves out with each tilt that is learned."""
         pilot = self._pilot
         for tilts_left in range(_TILTS, -1, -1):
             survey = pilot.survey(self.point, thorough=False)
-            level, count = (
-                survey.fine_level,
-                self._sample_size(survey.hierarchy.size(survey.fine_level)),
-            )
-            self._model = LocalModel(pilot, survey.hierarchy, level, count, self._domain)
+            sampler, level = survey.hierarchy, survey.fine_level
+            count = self._sample_size(sampler.size(level))
+            self._model = model = LocalModel(pilot, sampler, level, count, self._domain)
             question, missing = replace(pilot.question, start=tuple(self.point)), None
             try:
-                self.point = findings.rough_root(
-                    question, pilot.draws, survey.hierarchy, level, count
-                )
+                self.point = findings.rough_root(question, pilot.draws, sampler, level, count)
             except roots.NoRoot as seen:
                 missing = seen
             if missing and tilts_left == _TILTS and self._root_on_a_finer_grid(survey):
                 continue
-            if tilts_left and pilot.tilt_if_rare(
-                self._model.values(self.point), survey, self.point
-            ):
+            if tilts_left and pilot.tilt_if_rare(model.values(self.point), survey, self.point):
                 continue
             if missing and survey.miscoupled:
                 raise NotSolved(pilot.doubt(survey))
@@ -87,7 +82,7 @@ class RootTask(Task):
         return 2 * _LADDER_COST * super().ample_cost(_LAST * tolerance) + self._pilot.draws.cost
 
     def steps(self) -> Iterator[None]:
-        # No rougher than the pilot, whose samples were cheap.
+        # The tolerances of the steps, the last first. It is no rougher than the pilot's own error.
         ladder = [min(self._last, _LAST * 3 * self._pilot_error or math.inf)]
         ladder.append(2 * ladder[0])
         while ladder[-1] * 3 < self._pilot_error:
@@ -110,10 +105,9 @@ class RootTask(Task):
                     f"No root was found: on finer levels it leaves the domain {self._domain}."
                     " Widen that."
                 )
-            self.answer = answer or self.answer
+            self.answer = None if self._no_optimum() else answer or self.answer
             if answer and near and is_last:
-                require_small_bias(measured, tolerance, answer)
-                self._require_an_optimum()
+                self._finish(measured, tolerance, answer)
                 return
             if near and not is_last:
                 ladder.pop()
@@ -276,17 +270,21 @@ class RootTask(Task):
                 )
             self.estimator = Estimator(self._pilot, self._survey())
 
-    def _require_an_optimum(self) -> None:
+    def _no_optimum(self) -> str:
+        """Why a zero of the gradient near the point would be no optimum; empty if it would."""
         question, free = self._pilot.question, self._outward == 0
         if question.kind != "minimum":
-            return
+            return ""
         if (np.linalg.eigvals(self._jacobian[np.ix_(free, free)]).real > 0).any():
-            raise NotSolved("The gradient vanishes here, but at no optimum. Try another start.")
-        if question.warning:
-            raise NotSolved("The gradient vanishes here, but see the next note.")
-        assert self.answer
-        if self._domain.depth(self.answer.value) <= 0:
+            return "The gradient vanishes here, but at no optimum. Try another start."
+        return "The gradient vanishes here, but see the next note." * bool(question.warning)
+
+    def _finish(self, measured: Measured, tolerance: float, answer: Answer) -> None:
+        if reason := self._no_optimum():
+            raise NotSolved(reason)
+        require_small_bias(measured, tolerance, answer)
+        if self._pilot.question.kind == "minimum" and self._domain.depth(answer.value) <= 0:
             self._pilot.notes["bound"] = (
-                f"The optimum lies on the edge of the box {self._domain}. A wider box would give a"
+                f"The optimum lies on the edge of the box {self._domain}. A wider box may hold a"
                 " better one."
             )

@@ -125,7 +125,7 @@ def _fit(
             "faster, which does no harm" if harmless else "more slowly, which can mislead a method"
         )
         explanation = (
-            f"{found}: these levels decay {effect}. Declared rates are limits, so use more levels"
-            " to see whether it holds later."
+            f"{found}: these levels decay {effect}. A declared rate need hold only as the step"
+            " tends to zero, so finer levels may still reach it."
         )
     return FittedRate(declared, fitted, low, high, window, verdict, explanation)

@@ -85,7 +85,7 @@ class Estimators(Topic):
             "Left, the dashed line is the tolerance itself. Right, each dashed line has its"
             " theory's shape, log factors included, and takes its height from the measurements."
             f" Slopes are fitted over the shaded tolerances, {low:.3g} to {high:.3g}. Bars and"
-            f" brackets are 95% intervals. Cost includes every pilot sample."
+            f" brackets are 95% intervals. Cost includes each estimate's own pilot samples."
         )
         for name, each in studies.items():
             panels.show_table(each, f"Table: {name}")
