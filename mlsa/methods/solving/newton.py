@@ -106,12 +106,19 @@ class RootTask(Task):
                     " Widen that."
                 )
             self.answer = None if self._no_optimum() else answer or self.answer
-            if answer and near and is_last:
+            # The Jacobian's error spoils a share of the step, so the last step must be short.
+            if answer and near and is_last and self._spoilt_share * length <= self._last:
                 self._finish(measured, tolerance, answer)
                 return
             if near and not is_last:
                 ladder.pop()
-            elif length < 2 * tolerance and is_last and self._holds(measured):
+            elif not answer and length < 2 * tolerance and is_last and self._holds(measured):
+                if self._jacobian_error > _MOST_JACOBIAN_ERROR:
+                    raise NotSolved(
+                        "The function's slope at the root could not be measured well enough for an"
+                        " interval. Use a larger pilot or budget, or outputs that depend more"
+                        " strongly on each unknown."
+                    )
                 ladder[0] /= 2  # the function is not linear across so wide an interval
                 self._flattenings += 1
             yield from self._move(measured, step, tolerance, damped=answer is None)
@@ -175,6 +182,9 @@ class RootTask(Task):
         self._outward = outward * (pressure > clear) * (self._pilot.question.kind == "minimum")
         free = self._outward == 0
         self._jacobian, self._jacobian_error = model.sharpened(point, free)
+        if outputs is not None and self._jacobian_error > _MOST_JACOBIAN_ERROR / 2:
+            model.jacobian(point, anew=True)  # the widths that suited the last point may not here
+            self._jacobian, self._jacobian_error = model.sharpened(point, free)
         if not self._jacobian_error < math.inf:
             return False
         jacobian, held = self._jacobian, ~free
@@ -207,6 +217,11 @@ class RootTask(Task):
             step[free] = -np.linalg.lstsq(self._jacobian[np.ix_(free, free)], rest)[0]
         return step
 
+    @property
+    def _spoilt_share(self) -> float:
+        """How much of a step may be wrong through the Jacobian's error."""
+        return max(2 * self._jacobian_error, _LEAST_JACOBIAN_ERROR)
+
     def _holds(self, measured: Measured) -> bool:
         """Whether each held unknown is surely pressed against its bound."""
         return bool((measured.value > measured.margin)[self._outward != 0].all())
@@ -216,8 +231,7 @@ class RootTask(Task):
         if not self._holds(measured) or self._jacobian_error > _MOST_JACOBIAN_ERROR:
             return None
         free, domain, point = self._outward == 0, self._domain, self.point
-        error = self._jacobian_error
-        margin = measured.margin * (1 + error) + max(2 * error, _LEAST_JACOBIAN_ERROR) * abs(step)
+        margin = measured.margin * (1 + self._jacobian_error) + self._spoilt_share * abs(step)
         margin, matrix = margin * free, self._matrix * free[:, None]
         reach = math.hypot(*margin) * self._model.noisiest_direction(point, matrix) * free
         curvature = np.zeros(len(point))

@@ -40,11 +40,11 @@ class LocalModel:
         coarser, finer = Mean.of(self._levels[0](point)), Mean.of(self.values(point))
         return finer.finite and bool((finer.surely(3) <= abs(finer.value - coarser.value)).all())
 
-    def jacobian(self, point: np.ndarray) -> np.ndarray:
+    def jacobian(self, point: np.ndarray, anew: bool = False) -> np.ndarray:
         """Each difference quotient keeps its width for as long as that stays about as sharp."""
         columns, levels, domain = [], self._levels, self._domain
         for j, scale in enumerate(roots.scales_of(point, self._start)):
-            if self._columns:
+            if self._columns and not anew:
                 earlier = self._columns[j]
                 again = roots.Column(
                     earlier.width, roots.quotients(levels, point, j, domain, earlier.width)
