@@ -8,7 +8,7 @@ import numpy as np
 import mlsa
 from cases import Case, if_installed
 from mlsa.kernels.streams import root_key
-from mlsa.methods.tally import Tally
+from mlsa.sampling.tally import Tally
 
 STEPS, GROUP, LEVEL = 64, 4, 3
 NUMPY_BATCH, JAX_BATCH = 16384, 4096  # paths at once: of 1,024, 4,096 and 16,384, the fastest

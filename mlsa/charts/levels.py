@@ -6,8 +6,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from mlsa.algorithms.means.counts import optimal_counts
 from mlsa.charts.series import series_data, series_layout
-from mlsa.methods.means.counts import optimal_counts
 from mlsa.samplers.levels import Picture
 
 if TYPE_CHECKING:

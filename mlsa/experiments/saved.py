@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from mlsa.algorithms.records import Status
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, design_of, with_problem
 from mlsa.experiments.files import decoded
 from mlsa.experiments.report import report, to_json
 from mlsa.kernels.cache import release
-from mlsa.methods.base import Status
 from mlsa.problems.base import Problem
 from mlsa.studies.records import Records
 from mlsa.studies.results import Study

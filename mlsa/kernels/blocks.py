@@ -1,21 +1,31 @@
-"""The contract between compiled samplers and compiled methods.
+"""The contract between compiled samplers and the algorithms that draw from them.
 
-    draw(level, coupled, count, unknowns, parameters, key, fine, coarse) -> non-finite samples
+    draw(level, coupled, count, unknowns, parameters, piece, fine, coarse) -> non-finite samples
 
-writes `count` samples of the level into `fine[output, :count]` and, if `coupled`, the next coarser
-level's values for the same noise into `coarse`. One call is a *piece*, with a stream of its own.
-`unknowns` has a row an unknown, and one column for all samples or, if the kernel was asked
-for that, one for each.
+writes `count` samples of the level into `fine[output, :count]`. If `coupled`, it also writes the
+next coarser level's values for the same noise into `coarse`. The samples of one call are a *piece*,
+and each piece has a random stream of its own. `unknowns` has a row for each unknown. It has one
+column that all samples share or, if the kernel was compiled `per_path`, a column for each sample.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import boolean, float64, int64, types, uint64
 
 from mlsa.kernels.cache import inlined, kernel, reduction
 
-DRAW = int64(
-    int64, boolean, int64, float64[:, ::1], float64[::1], uint64, float64[:, ::1], float64[:, ::1]
-)
+
+class Piece(NamedTuple):
+    """Which samples one call of `draw` makes."""
+
+    key: Any  # an np.uint64 that names the piece's random stream
+    first: int  # the index of its first sample, among all that its level has
+
+
+MATRIX = float64[:, ::1]
+_PIECE = types.NamedTuple((uint64, int64), Piece)
+DRAW = int64(int64, boolean, int64, MATRIX, float64[::1], _PIECE, MATRIX, MATRIX)
 DRAW_TYPE = types.FunctionType(DRAW)
 
 BLOCK = 256  # paths that advance together

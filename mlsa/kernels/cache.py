@@ -37,7 +37,15 @@ inlined: Any = numba.njit(inline="always", **_OPTIONS)
 leaf: Any = numba.njit(forceinline=True, **_OPTIONS)
 reduction: Any = numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 
-_COMPILED_LAYERS = ("kernels", "samplers", "survey", "problems", "methods")
+_COMPILED_LAYERS = (
+    "kernels",
+    "samplers",
+    "sampling",
+    "survey",
+    "problems",
+    "algorithms",
+    "methods",
+)
 _lock = threading.RLock()
 MOST_MODELS = 500
 _generated: list[str] = []

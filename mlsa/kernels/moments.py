@@ -4,11 +4,12 @@ Each piece is centred on its own mean, and merged by Pébay's formulas. Sums of 
 lose the variance of an output whose mean is far larger than its spread.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from mlsa.kernels.blocks import PIECE_OVERHEAD, piece_samples, total
+from mlsa.kernels.blocks import PIECE_OVERHEAD, Piece, piece_samples, total
 from mlsa.kernels.cache import inner, kernel, reduction
 from mlsa.kernels.streams import branch
 
@@ -16,6 +17,17 @@ from mlsa.kernels.streams import branch
 COUNT, MEAN, SQUARES, CUBES, FOURTHS = range(5)
 # The rows of a level. On an uncoupled level the difference is the fine value.
 DIFFERENCE, FINE, COARSE = range(3)
+
+
+def variance(row: list[float]) -> float:
+    count = row[COUNT]
+    return row[SQUARES] / (count - 1) if count > 1 else math.nan
+
+
+def kurtosis(row: list[float]) -> float:
+    """3 for a normal law; NaN where nothing has varied."""
+    count, squares = row[COUNT], row[SQUARES]
+    return count * (row[FOURTHS] / squares) / squares if squares > 0 else math.nan
 
 
 @kernel
@@ -100,7 +112,7 @@ def accumulate(
             work, logged = work + count * sizes[level] + PIECE_OVERHEAD, logged + 1
             sides = len(rows) if paired else min(len(rows), COARSE)
             if not replay:
-                piece = branch(branch(key, level), drawn)
+                piece = Piece(branch(branch(key, level), drawn), drawn)
                 if draw(level, paired, count, unknowns, parameters, piece, fine, coarse):
                     return work, level
                 values = scratch[DIFFERENCE, 0]

@@ -1,80 +1,26 @@
 """What a study needs from a method: a plan that predicts its rates and cost, and can be run."""
 
-import enum
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from mlsa.algorithms.records import Progress, Record
 from mlsa.errors import InputError
-from mlsa.kernels.pace import Pace
-from mlsa.methods.prediction import Prediction
+from mlsa.kernels.throughput import Throughput
 from mlsa.problems import PROBLEMS
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings, named_kinds
 from mlsa.survey.levels import LevelSurvey
+from mlsa.theory.prediction import POINTWISE, Measure, Prediction
 
 BATCH = 128  # replications that run together as vector lanes, where a step is a single sample
 SKETCHED = 6  # replications
 # The costliest of 100 adaptive multilevel estimates takes up to this many times its forecast.
 _HEADROOM = 5.0
-
-
-class Status(enum.IntEnum):
-    """How far a replication has come."""
-
-    UNFINISHED = 0
-    FINISHED = 1
-    DIVERGED = 2
-    OVER_BUDGET = 3
-
-
-@dataclass(frozen=True)
-class Progress:
-    """A replication after a slice of work. The first `rows` rows of its record are final."""
-
-    rows: int
-    cost: float
-    status: Status = Status.UNFINISHED
-    cause: str = ""  # why it ended early or missed its target, and what to do about it
-
-
-class Record(NamedTuple):
-    """Where replications write. Each array has an entry a replication, and then one a row."""
-
-    estimates: np.ndarray  # and then one a component
-    costs: np.ndarray
-    # The largest distance from the reference since the last row: of the iterate, and the estimate.
-    excursions: np.ndarray
-    details: np.ndarray  # the plan's own numbers
-    sketches: np.ndarray  # the plan's own curves, for the first few replications only
-
-    def part(self, chosen: slice | np.ndarray, rows: int | None = None) -> "Record":
-        """Some replications, by a slice or a mask, up to a row."""
-        few = chosen if isinstance(chosen, slice) else chosen[: len(self.sketches)]
-        estimates, costs, excursions, details = (array[chosen, :rows] for array in self[:-1])
-        return Record(estimates, costs, excursions, details, self.sketches[few, :rows])
-
-    def fill(self, other: "Record") -> None:
-        for ours, theirs in zip(self, other, strict=True):
-            ours[:] = theirs
-
-
-ErrorKind = Literal["pointwise", "supremum", "local"]
-
-
-@dataclass(frozen=True)
-class Measure:
-    """How a study will measure the error, which the theory must know."""
-
-    moment: float = 2.0
-    kind: ErrorKind = "pointwise"
-
-
-POINTWISE = Measure()
 
 
 @dataclass(frozen=True)
@@ -100,7 +46,7 @@ class Plan(ABC):
     reference: np.ndarray | None
     prediction: Prediction
     notes: tuple[str, ...] = ()  # for the report; unlike the prediction's, they are no warnings
-    pace: Pace
+    throughput: Throughput
     latex: tuple[str, ...]  # the method with these settings, typeset
 
     @abstractmethod

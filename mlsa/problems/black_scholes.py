@@ -95,8 +95,10 @@ def _vecer(call: Call, volatility: float, cells: int) -> float:
     u = np.maximum(z, 0)
     times = call.horizon * np.linspace(0, 1, cells // 2 + 1) ** 2
     for earlier, later in itertools.pairwise(times):
-        pace = volatility**2 * (holding((earlier + later) / 2) - z[1:-1]) ** 2 * (later - earlier)
-        down, up = pace / (2 * left * (left + right)), pace / (2 * right * (left + right))
+        diffusion = (
+            volatility**2 * (holding((earlier + later) / 2) - z[1:-1]) ** 2 * (later - earlier)
+        )
+        down, up = diffusion / (2 * left * (left + right)), diffusion / (2 * right * (left + right))
         bands = np.zeros((3, len(z)))
         bands[1] = 1
         bands[0, 2:], bands[1, 1:-1], bands[2, :-2] = -up, 1 + down + up, -down

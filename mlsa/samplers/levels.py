@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, piece_samples
+from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, Piece, piece_samples
 from mlsa.kernels.cache import compiled, generated_module
 from mlsa.kernels.normals import prepare_normals
 from mlsa.kernels.streams import split_key
@@ -72,12 +72,13 @@ class LevelSampler(ABC):
         coupled: bool,
         count: int,
         unknowns: np.ndarray,
-        key: Any,
+        piece: Piece,
         fine: np.ndarray,
         coarse: np.ndarray,
     ) -> int:
         """One piece, from Python."""
-        return self.kernel()(level, coupled, count, unknowns, self.parameters(), key, fine, coarse)
+        draw = self.kernel()
+        return draw(level, coupled, count, unknowns, self.parameters(), piece, fine, coarse)
 
     def pieces(
         self, level: int, coupled: bool, count: int, unknowns: np.ndarray, key: np.uint64
@@ -87,7 +88,8 @@ class LevelSampler(ABC):
         column = np.array(unknowns, float).reshape(-1, 1)
         for first in range(0, count, most):
             values = np.zeros((2, self.outputs, min(most, count - first)))
-            if self.fill(level, coupled, values.shape[2], column, split_key(key, first), *values):
+            piece = Piece(split_key(key, first), first)
+            if self.fill(level, coupled, values.shape[2], column, piece, *values):
                 values[:] = np.nan
             yield values
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mlsa.kernels.blocks import BLOCK, DRAW, spread_unknowns
+from mlsa.kernels.blocks import BLOCK, DRAW, Piece, spread_unknowns
 from mlsa.kernels.cache import compiled, kernel
-from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
-from mlsa.kernels.streams import open_stream
+from mlsa.kernels.noise import next_normals, open_noise
+from mlsa.kernels.normals import prepare_normals
 from mlsa.samplers.levels import LevelSampler
 
 
@@ -44,7 +44,7 @@ def _draw(
     count: int,
     unknowns: np.ndarray,
     parameters: np.ndarray,
-    key: Any,
+    piece: Piece,
     fine: np.ndarray,
     coarse: np.ndarray,
 ) -> int:
@@ -54,11 +54,12 @@ def _draw(
         parameters[2] / 2.0**level,
         parameters[3],
     )
-    stream, (bits, z), work = open_stream(key), normal_buffers(BLOCK), np.empty(BLOCK)
+    source, work = open_noise(piece, BLOCK), np.empty(BLOCK)
+    z = source.normals
     for first in range(0, count, BLOCK):
         width = min(BLOCK, count - first)
         spread_unknowns(unknowns, work, first, width)
-        fill_normals(stream, bits, z, width)
+        next_normals(source, first, width, 0, width)
         values, rough = fine[0, first:], coarse[0, first:]
         for i in range(width):
             values[i] = attraction * (root - work[i]) + bias + noise * z[i]

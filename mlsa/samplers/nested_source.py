@@ -16,22 +16,22 @@ _TEMPLATE = """\
     groups = refinement if coupled else 1
     size, counted = samples // groups, groups if antithetic else 1
     capacity = max(4, {outer}, {inner}) * {block}
-    stream = open_stream(key)
-    bits, z = normal_buffers(capacity)
+    noise = open_noise(piece, capacity)
+    z = noise.normals
     work = np.empty({work_size})
     broken = 0
     for first in range(0, count, {block}):
         width = min({block}, count - first)
         {spread}
         row = {inner} * width
-        fill_normals(stream, bits, z, {outer} * width)
+        next_normals(noise, first, width, 0, {outer} * width)
         {start}
         used = filled = 0
         for group in range(groups):
             for sample in range(group * size, (group + 1) * size):
                 if used == filled:
                     filled = min(samples - sample, capacity // row) * row
-                    fill_normals(stream, bits, z, filled)
+                    next_normals(noise, first, width, {outer} + sample * {inner}, filled)
                     used = 0
                 {add}
                 used += row

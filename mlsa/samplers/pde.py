@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import float64, uint64
 
-from mlsa.kernels.blocks import BLOCK, DRAW, spread_unknowns
+from mlsa.kernels.blocks import BLOCK, DRAW, Piece, spread_unknowns
 from mlsa.kernels.cache import compiled, inner, kernel
-from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
+from mlsa.kernels.noise import next_uniforms, open_noise
 from mlsa.samplers.levels import LevelRates, LevelSampler, Picture
 
 
@@ -74,17 +73,15 @@ def _draw(
     count: int,
     unknowns: np.ndarray,
     parameters: np.ndarray,
-    key: Any,
+    piece: Piece,
     fine: np.ndarray,
     coarse: np.ndarray,
 ) -> int:
-    stream, bits, work = open_stream(key), np.empty(BLOCK, np.uint64), np.empty(6 * BLOCK)
+    noise, work = open_noise(piece, 2 * BLOCK), np.empty(6 * BLOCK)
     for first in range(0, count, BLOCK):
         width = min(BLOCK, count - first)
         spread_unknowns(unknowns, work, first, width)
-        fill_bits(stream, bits, (width + STREAM_LANES - 1) // STREAM_LANES)
-        for i in range(width):
-            work[_SLOPE + i] = float64(bits[i] >> uint64(11)) * 2.0**-53
+        next_uniforms(noise, first, 0, work[_SLOPE : _SLOPE + width])
         _solve(2 << level, width, work, fine[0, first:])
         if coupled:
             _solve(1 << level, width, work, coarse[0, first:])

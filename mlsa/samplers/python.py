@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from mlsa.errors import InputError
-from mlsa.kernels.blocks import DRAW
+from mlsa.kernels.blocks import DRAW, Piece
 from mlsa.kernels.cache import compiled
 from mlsa.samplers.levels import LevelSampler
 
@@ -84,7 +84,7 @@ class PythonSampler(LevelSampler):
         coupled: bool,
         count: int,
         unknowns: np.ndarray,
-        key: Any,
+        piece: Piece,
         fine: np.ndarray,
         coarse: np.ndarray,
     ) -> int:
@@ -94,7 +94,7 @@ class PythonSampler(LevelSampler):
             parts = [(column, 1) for column in unknowns.T]
         with np.errstate(all="ignore"):
             drawn = [
-                self.view(partial(self._called, level, coupled, size, [int(key), part]), at)
+                self.view(partial(self._called, level, coupled, size, [int(piece.key), part]), at)
                 for part, (at, size) in enumerate(parts)
             ]
         values = np.concatenate(drawn, axis=2)
@@ -140,9 +140,9 @@ def _random_state(generator: np.random.Generator) -> tuple[Any, ...]:
 
 
 def _fill(serial: float, level: int, coupled: bool, count: int, *rest: Any) -> int:
-    sampler = _living[int(serial)]
+    sampler, (unknowns, key, first, fine, coarse) = _living[int(serial)], rest
     try:
-        return sampler.fill(level, coupled, count, *rest)
+        return sampler.fill(level, coupled, count, unknowns, Piece(key, first), fine, coarse)
     except Exception as error:  # a kernel cannot pass it on
         sampler.failures[:] = [
             f"On level {level + sampler.skipped}, problem.function raised {error!r:.300}."
@@ -157,11 +157,11 @@ def _draw(
     count: int,
     unknowns: np.ndarray,
     parameters: np.ndarray,
-    key: Any,
+    piece: Piece,
     fine: np.ndarray,
     coarse: np.ndarray,
 ) -> int:
-    serial = parameters[0]
+    serial, key, first = parameters[0], piece.key, piece.first
     with numba.objmode(broken="int64"):
-        broken = _fill(serial, level, coupled, count, unknowns, key, fine, coarse)
+        broken = _fill(serial, level, coupled, count, unknowns, key, first, fine, coarse)
     return broken  # noqa: RET504 (object mode cannot return)

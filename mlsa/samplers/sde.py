@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mlsa.kernels.blocks import Piece
 from mlsa.samplers.formulas.tree import Node, number
 from mlsa.samplers.levels import CostUnit, LevelSampler, Picture, generated_kernel
 from mlsa.samplers.schemes import SCHEMES
@@ -119,7 +120,7 @@ class SdeSampler(LevelSampler):
         paths, parameters = noise.shape[2], np.append(plain.parameters(), 1.0)
         values, column = np.empty((self.outputs, paths)), unknowns.reshape(-1, 1)
         rows = noise.reshape(-1, paths)
-        plain.kernel()(0, False, paths, column, parameters, np.uint64(0), values, rows)
+        plain.kernel()(0, False, paths, column, parameters, Piece(np.uint64(0), 0), values, rows)
         return values
 
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture:

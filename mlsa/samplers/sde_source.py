@@ -22,8 +22,8 @@ _TEMPLATE = """\
     root = math.sqrt(fine_h)
     group = refinement if coupled else 1
     capacity = max(4, {normals} * group) * {block}
-    stream = open_stream(key)
-    bits, z = normal_buffers(capacity + 8)
+    noise = open_noise(piece, capacity + 8)
+    z = noise.normals
     work = np.zeros({work_size})
     {open_noise}
     broken = 0
@@ -69,7 +69,7 @@ _PLAIN_NOISE = {
     "begin_block": [],
     "fill": [
         "if not given:",
-        "    fill_normals(stream, bits, z, filled)",
+        "    next_normals(noise, first, width, step * {normals}, filled)",
         "for j in range(filled // width if given else 0):",
         "    source = uint64(step * {normals} + j)",
         "    for i in range(width):",
@@ -80,9 +80,9 @@ _PLAIN_NOISE = {
 # With importance sampling, the parameters end with the table of `mlsa.kernels.tilt`.
 _TILTED_NOISE = {
     "open_noise": ["table = parameters[{own}:]", "tilt = tilt_state(table)"],
-    "begin_block": ["choose_routes(table, tilt, stream, bits, width)"],
+    "begin_block": ["choose_routes(table, tilt, noise.stream, noise.bits, width)"],
     "fill": [
-        "fill_normals(stream, bits, z, filled)",
+        "next_normals(noise, first, width, step * {normals}, filled)",
         "shift_normals(table, tilt, z, step, step + filled // row, steps, {normals}, width)",
     ],
     "end_block": ["weigh(table, tilt, fine, coarse, coupled, first, width)"],

@@ -16,13 +16,12 @@ from numba import float64, uint64
 from mlsa.kernels import elementary as math
 from mlsa.kernels.blocks import spread_unknowns
 from mlsa.kernels.cache import kernel
-from mlsa.kernels.normals import fill_normals, normal_buffers
-from mlsa.kernels.streams import open_stream
+from mlsa.kernels.noise import next_normals, open_noise
 from mlsa.kernels.tilt import choose_routes, shift_normals, tilt_state, weigh
 
 
 @kernel
-def draw(level, coupled, count, unknowns, parameters, key, fine, coarse):
+def draw(level, coupled, count, unknowns, parameters, piece, fine, coarse):
 """
 
 

@@ -10,11 +10,12 @@ import numpy as np
 
 from mlsa.errors import InputError, rounded_up, told_apart
 from mlsa.kernels.streams import root_key
-from mlsa.methods.base import Measure, Method, Plan
+from mlsa.methods.base import Method, Plan
 from mlsa.problems.base import Problem
 from mlsa.studies.levels.rates import slow_rates
 from mlsa.studies.options import LARGEST_BUDGET, Options
 from mlsa.survey.warnings import warnings_of
+from mlsa.theory.prediction import Measure
 
 _MOST_CHANGES = 3  # that one remedy may ask for
 
@@ -100,7 +101,7 @@ class Design:
         """An estimate of the run time, from the speed measured so far on this machine."""
         batch = min(self.plan.batch, self.options.replications)
         rounds = math.ceil(self.options.replications / batch / threads)
-        return rounds * batch * self.plan.forecast()[1] / self.plan.pace.speed
+        return rounds * batch * self.plan.forecast()[1] / self.plan.throughput.speed
 
     def rehearse(self) -> None:
         """Compile, and time a little work, so that `cost` and `seconds` are known."""
@@ -108,7 +109,7 @@ class Design:
         self.prepare()
         record = plan.empty_record(plan.batch)
         for _ in itertools.islice(plan.replicate(root_key(0), self.share, record), 4):
-            if plan.pace.measured:
+            if plan.throughput.measured:
                 break
 
     def check(self) -> None:

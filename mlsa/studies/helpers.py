@@ -1,4 +1,4 @@
-"""A job's idle threads, as a crew for the replications that are still running."""
+"""A job's idle threads, as an executor for the replications that are still running."""
 
 import itertools
 import threading
@@ -7,21 +7,21 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import Any
 
-from mlsa.kernels.pace import SLICE_SECONDS
-from mlsa.methods.errands import Crew, Errand
+from mlsa.kernels.throughput import SLICE_SECONDS
+from mlsa.sampling.sharing import Executor, Subtask
 
 
-class Helpers(Crew):
+class Helpers(Executor):
     shortest, longest = 0.001, SLICE_SECONDS / 2
 
     def __init__(self, submit: Callable[[Callable[[], None]], None]) -> None:
         self._submit = submit
         self._lock = threading.Lock()
-        self._open: deque[tuple[Errand, Future[Any]]] = deque()
+        self._open: deque[tuple[Subtask, Future[Any]]] = deque()
         self._spare = self._busy = 0
 
     @property
-    def hands(self) -> int:
+    def workers(self) -> int:
         return 1 + self._spare
 
     def join(self) -> None:
@@ -29,13 +29,13 @@ class Helpers(Crew):
         with self._lock:
             self._spare += 1
 
-    def results(self, errands: Iterator[Errand]) -> Iterator[Any]:
+    def results(self, subtasks: Iterator[Subtask]) -> Iterator[Any]:
         awaited: deque[Future[Any]] = deque()
         try:
             while True:
-                for errand in itertools.islice(errands, 3 * self.hands - len(awaited)):
+                for subtask in itertools.islice(subtasks, 3 * self.workers - len(awaited)):
                     awaited.append(Future())
-                    self._open.append((errand, awaited[-1]))
+                    self._open.append((subtask, awaited[-1]))
                 if not awaited:
                     return
                 self._hire()
@@ -55,19 +55,19 @@ class Helpers(Crew):
 
     def _help(self) -> None:
         if self._run_one():
-            self._submit(self._help)  # a turn for each errand, so that other jobs get theirs
+            self._submit(self._help)  # a turn for each subtask, so that other jobs get theirs
         else:
             with self._lock:
                 self._busy -= 1
 
     def _run_one(self) -> bool:
         try:
-            errand, future = self._open.popleft()
+            subtask, future = self._open.popleft()
         except IndexError:
             return False
         if future.set_running_or_notify_cancel():
             try:
-                future.set_result(errand())
+                future.set_result(subtask())
             except BaseException as failure:  # raised again in the replication
                 future.set_exception(failure)
         return True

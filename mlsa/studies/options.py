@@ -4,8 +4,8 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from mlsa.methods.base import ErrorKind, Measure
 from mlsa.settings import Settings, parameter
+from mlsa.theory.prediction import ErrorKind, Measure
 
 LARGEST_BUDGET = 1e18
 MOST_REPLICATIONS = 100_000

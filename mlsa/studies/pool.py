@@ -12,8 +12,8 @@ from functools import partial
 from typing import Generic, Literal, TypeVar
 
 from mlsa.errors import InputError
-from mlsa.kernels.pace import SLICE_SECONDS
-from mlsa.methods.errands import current_crew
+from mlsa.kernels.throughput import SLICE_SECONDS
+from mlsa.sampling.sharing import current_executor
 from mlsa.studies.helpers import Helpers
 from mlsa.studies.turns import CORES, POOL, current_owner
 
@@ -114,7 +114,7 @@ class Job(ABC, Generic[Result]):
         POOL.submit(self._owner, lambda: None if self.ended else self._guarded(turn))
 
     def _take_turn(self, slices: Iterator[None]) -> None:
-        current_crew.set(self._helpers)
+        current_executor.set(self._helpers)
         deadline = time.perf_counter() + SLICE_SECONDS / 2
         for _ in slices:
             if self.ended:

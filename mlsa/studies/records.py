@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from mlsa.methods.base import Plan, Record, Status
+from mlsa.algorithms.records import Record, Status
+from mlsa.methods.base import Plan
 
 
 @dataclass(frozen=True)

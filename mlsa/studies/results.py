@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlsa.methods.base import Method, Record, Status
-from mlsa.methods.prediction import Prediction
+from mlsa.algorithms.records import Record, Status
+from mlsa.methods.base import Method
 from mlsa.problems.base import Problem
 from mlsa.studies.design import Design
 from mlsa.studies.pool import State
@@ -16,6 +16,7 @@ from mlsa.studies.records import Records
 from mlsa.studies.slopes import local_slopes
 from mlsa.studies.statistics import Curves, inside_ball, summarise
 from mlsa.studies.verdicts import Slope, judge
+from mlsa.theory.prediction import Prediction
 
 if TYPE_CHECKING:
     import altair

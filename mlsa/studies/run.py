@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Iterator
 
+from mlsa.algorithms.records import Progress
 from mlsa.kernels.streams import root_key
-from mlsa.methods.base import Progress
 from mlsa.studies.design import Design
 from mlsa.studies.pool import Job, State
 from mlsa.studies.records import Records

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlsa.methods.prediction import Prediction, Rate
 from mlsa.studies.comparison import Band
 from mlsa.studies.statistics import Curves
+from mlsa.theory.prediction import Prediction, Rate
 
 _FLAT = 0.01
 

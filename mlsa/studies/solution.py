@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mlsa.methods.solving.solver import Solver
+from mlsa.algorithms.solving.solver import Solver
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings, parameter
 from mlsa.studies.design import require_problem

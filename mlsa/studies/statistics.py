@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlsa.methods.base import Record
+from mlsa.algorithms.records import Record
 from mlsa.studies.options import Options
 
 _RESAMPLES = 1000

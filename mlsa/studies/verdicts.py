@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from mlsa.algorithms.records import Status
 from mlsa.errors import told_apart
-from mlsa.methods.base import Status
 from mlsa.studies.comparison import Band, Verdict, compare, margin_of
 from mlsa.studies.design import Design
 from mlsa.studies.options import MOST_REPLICATIONS

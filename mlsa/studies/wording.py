@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mlsa.methods.prediction import Claim
 from mlsa.problems.base import Problem
 from mlsa.studies.levels.rates import FittedRate
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
 from mlsa.studies.solution import Solution
 from mlsa.studies.verdicts import Slope
+from mlsa.theory.prediction import Claim
 
 Fitted = Slope | FittedRate
 

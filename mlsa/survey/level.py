@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mlsa.kernels import moments
+from mlsa.kernels.moments import kurtosis, variance
 from mlsa.survey.draws import Mean
 
 CHECK_ERRORS = 4  # standard errors; a sound level fails about once in 16,000 checks
@@ -138,17 +139,6 @@ def kurtosis_of(centred: np.ndarray) -> float:
         return math.nan
     squares /= total
     return len(squares) * float(np.einsum("n,n", squares, squares))
-
-
-def variance(row: list[float]) -> float:
-    count = row[moments.COUNT]
-    return row[moments.SQUARES] / (count - 1) if count > 1 else math.nan
-
-
-def kurtosis(row: list[float]) -> float:
-    """3 for a normal law; NaN where nothing has varied."""
-    count, squares = row[moments.COUNT], row[moments.SQUARES]
-    return count * (row[moments.FOURTHS] / squares) / squares if squares > 0 else math.nan
 
 
 def _centred(values: np.ndarray) -> tuple[Moments, np.ndarray]:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mlsa.errors import rounded_up
-from mlsa.samplers.levels import LevelSampler
 from mlsa.samplers.sde import SdeSampler
+from mlsa.sampling.broken import broken_sample
 from mlsa.survey.level import Moments, check_of
 from mlsa.survey.levels import LevelSurvey
 from mlsa.survey.search import REACH
@@ -52,18 +52,6 @@ def cautions(survey: LevelSurvey, first: int) -> list[str]:
             " there, or the event is too rare for this many samples."
         )
     return notes
-
-
-def broken_sample(sampler: LevelSampler, level: int) -> str:
-    cure = "make level 0 finer"
-    if isinstance(sampler, SdeSampler):
-        implicit = sampler.scheme == "implicit-euler"
-        cure = "raise problem.coarsest_steps" + " or use the scheme implicit-euler" * (not implicit)
-    return (
-        f"A sample on level {level} (h = {sampler.width(level):.3g}) was not finite, or too large"
-        f" to square. The scheme may be unstable at that step size; if so, {cure}. Otherwise the"
-        " model itself overflows or leaves its domain."
-    )
 
 
 def instability(survey: LevelSurvey) -> str:

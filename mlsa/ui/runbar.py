@@ -157,7 +157,8 @@ def offer_shorter(moment: Moment) -> None:
         return
     seconds = _PATIENCE_SECONDS / max(len(request.designs), 3)
     affordable = min(
-        design.plan.pace.speed * SERVING.threads * seconds, SERVING.cost_cap / len(request.designs)
+        design.plan.throughput.speed * SERVING.threads * seconds,
+        SERVING.cost_cap / len(request.designs),
     )
     limit = min(affordable / design.options.replications, design.safe_share)
     if design.plan.cost > limit and (cheaper := design.plan.cheaper(limit)):

@@ -2,10 +2,10 @@
 
 import streamlit as st
 
-from mlsa.methods.prediction import Prediction, Rate
 from mlsa.problems.base import Problem
 from mlsa.problems.custom.posed import Posed
 from mlsa.studies.design import Design
+from mlsa.theory.prediction import Prediction, Rate
 
 
 def show_problem(problem: Problem) -> None:

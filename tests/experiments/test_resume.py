@@ -9,10 +9,10 @@ from dataclasses import replace
 import pytest
 
 import mlsa
+from mlsa.algorithms.records import Status
 from mlsa.experiments import progress
 from mlsa.experiments.experiment import design_of
 from mlsa.experiments.progress import ProgressFile
-from mlsa.methods.base import Status
 from mlsa.studies.run import Run
 from tests.support.cluster import outcome
 from tests.support.processes import MLSA, run

@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mlsa.kernels.moments import COUNT, MEAN, describe, merge
-from mlsa.survey.level import kurtosis, variance
+from mlsa.kernels.moments import COUNT, MEAN, describe, kurtosis, merge, variance
 
 
 def in_pieces(values, cuts):

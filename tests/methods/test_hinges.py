@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mlsa.methods.sample_average.hinges import Cells, Hinges, Polyline
+from mlsa.algorithms.sample_average.hinges import Cells, Hinges, Polyline
 
 halves = st.integers(-12, 12).map(lambda k: k / 2)  # few values, so that they tie
 levels = st.lists(st.lists(st.tuples(halves, halves), min_size=1, max_size=6), max_size=3)

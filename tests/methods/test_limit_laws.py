@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mlsa
-from mlsa.methods.kiefer_wolfowitz.gradients import node_count, weights_for
-from mlsa.methods.kiefer_wolfowitz.limits import Asymptotics, Tuning
+from mlsa.algorithms.kiefer_wolfowitz.gradients import node_count, weights_for
 from mlsa.problems import SkewedQuartic, SmoothBowl
+from mlsa.theory.kiefer_wolfowitz.limits import Asymptotics, Tuning
 
 TABLE = {
     "central": [-0.0726, -0.1725, 0.1172, 0.1522, 0.2099, 0.1631],

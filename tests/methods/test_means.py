@@ -6,11 +6,11 @@ from scipy import optimize
 
 import mlsa
 from mlsa import MonteCarlo, MultilevelMonteCarlo
-from mlsa.methods.means import estimators
-from mlsa.methods.means.bias import Correction, extrapolation_weights, remaining_bias
-from mlsa.methods.means.counts import optimal_counts
-from mlsa.methods.tally import Tally
+from mlsa.algorithms.means import estimators
+from mlsa.algorithms.means.bias import Correction, extrapolation_weights, remaining_bias
+from mlsa.algorithms.means.counts import optimal_counts
 from mlsa.problems import Heston, LinearSde, NoncommutativeSde, NonlinearSde, Option, RandomPde
+from mlsa.sampling.tally import Tally
 from mlsa.studies.saving import saving_text
 
 ACCELERATED = MultilevelMonteCarlo(finest_scheme="ri6")

@@ -8,9 +8,10 @@ import pytest
 from scipy import stats
 
 import mlsa
-from mlsa.kernels.pace import Pace
+from mlsa.algorithms.records import Status
+from mlsa.kernels.blocks import Piece
 from mlsa.kernels.streams import branch, root_key
-from mlsa.methods.base import Status
+from mlsa.kernels.throughput import Throughput
 
 PAPER = {"volatility-robbins-monro": 1.7, "volatility-polyak-ruppert": 2.15}
 
@@ -38,9 +39,7 @@ def test_one_replication_equals_numpy_on_the_same_samples(volatility, kind):
         for position in (n - 1, k - 1, 0):
             key = np.uint64(branch(key, position))
         fine, coarse = np.zeros((2, 1, count))
-        sampler.kernel()(
-            k - 1, k > 1, count, np.array([[theta]]), sampler.parameters(), key, fine, coarse
-        )
+        sampler.fill(k - 1, k > 1, count, np.array([[theta]]), Piece(key, 0), fine, coarse)
         return (fine - coarse).mean()
 
     study = mlsa.study(volatility, kind(steps=25), replications=1, seed=7)
@@ -129,9 +128,9 @@ def replicate(plan, budget=math.inf):
 
 def test_pausing_changes_no_number(volatility, monkeypatch):
     plan = mlsa.PolyakRuppert(steps=50).plan(volatility)
-    monkeypatch.setattr(Pace, "quota", 1e15)
+    monkeypatch.setattr(Throughput, "quota", 1e15)
     whole, expected = replicate(plan)
-    monkeypatch.setattr(Pace, "quota", 1.0)
+    monkeypatch.setattr(Throughput, "quota", 1.0)
     slices, estimates = replicate(plan)
     assert len(whole) == 1 < 200 < len(slices)
     assert np.array_equal(estimates, expected)

@@ -8,9 +8,9 @@ from scipy import integrate, stats
 import mlsa
 from mlsa.kernels.streams import root_key
 from mlsa.methods.sample_average import counts, tail
-from mlsa.methods.sample_average.scenarios import Scenarios
-from mlsa.methods.tally import Tally
 from mlsa.problems import NestedCvar, Newsvendor, PutCvar, Regression
+from mlsa.sampling.scenarios import Scenarios
+from mlsa.sampling.tally import Tally
 
 STEPS = [2.0**-k for k in range(1, 6)]
 # From a separate scalar implementation, with standard errors of 0.012.

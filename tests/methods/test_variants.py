@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 import mlsa
 from mlsa import CoupledLevels, PolyakRuppert, RobbinsMonro
 from mlsa.experiments.experiment import design_of
-from mlsa.kernels.pace import Pace
+from mlsa.kernels.throughput import Throughput
 from mlsa.methods.approximation.regimes import optimal_settings, predict_at
-from mlsa.methods.base import POINTWISE
 from mlsa.problems import GbmQuantile, ImpliedVolatility, Linear, NestedCvar, RandomPde, Regression
 from mlsa.problems.domain import Domain, project
+from mlsa.theory.prediction import POINTWISE
 from mlsa.ui.topics import APPROXIMATION
 from tests.support.sampling import z_score
 
@@ -275,7 +275,7 @@ def test_coupled_levels_meet_their_tolerance_and_cancel_the_bias():
 )
 def test_batches_depend_on_neither_threads_nor_pauses(volatility, method, monkeypatch):
     one = mlsa.study(volatility, method, replications=300, threads=1)
-    monkeypatch.setattr(Pace, "quota", 1e4)
+    monkeypatch.setattr(Throughput, "quota", 1e4)
     two = mlsa.study(volatility, method, replications=300, threads=2)
     assert np.array_equal(one.trajectories, two.trajectories)
 

@@ -9,7 +9,7 @@ import distributed
 import pytest
 
 import mlsa
-from mlsa.kernels.pace import Pace
+from mlsa.kernels.throughput import Throughput
 from mlsa.problems import CustomSampler, ImpliedVolatility, Option
 from mlsa.studies.cluster import connection
 from mlsa.studies.cluster.run import Workers
@@ -64,7 +64,7 @@ def test_the_numbers_are_those_of_a_local_run(pair, preset, changes):
 def test_one_replication_is_split_among_the_workers(pair, problem, method, monkeypatch):
     splits, results = [], Workers.results
     monkeypatch.setattr(Workers, "shortest", 1e-4)
-    monkeypatch.setattr(Pace, "speed", 1e8)  # or a fast machine would not split
+    monkeypatch.setattr(Throughput, "speed", 1e8)  # or a fast machine would not split
     monkeypatch.setattr(Workers, "results", lambda *given: splits.append(1) or results(*given))
     local = mlsa.study(problem, method, replications=1, threads=1)
     assert outcome(mlsa.study(problem, method, replications=1, client=pair.client)) == outcome(

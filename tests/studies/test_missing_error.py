@@ -7,9 +7,9 @@ import pytest
 from typer.testing import CliRunner
 
 import mlsa
+from mlsa.algorithms.records import Status
 from mlsa.charts.trajectories import trajectory_data
 from mlsa.cli.commands import commands
-from mlsa.methods.base import Status
 from mlsa.studies.saving import saving_text
 from mlsa.ui.figures import FIGURES
 from mlsa.ui.lessons.facts import facts_of

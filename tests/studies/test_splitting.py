@@ -3,7 +3,7 @@
 import pytest
 
 import mlsa
-from mlsa.kernels.pace import Pace
+from mlsa.kernels.throughput import Throughput
 from mlsa.problems import CustomSde, ImpliedVolatility, Option, PutCvar
 from mlsa.studies.helpers import Helpers
 from mlsa.studies.run import Run
@@ -15,8 +15,8 @@ pytestmark = pytest.mark.skipif(CORES < 2, reason="It needs two cores.")
 
 
 @pytest.fixture
-def errands(monkeypatch):
-    """Splits even short work, alike on a fast machine and a busy one, and counts the errands."""
+def subtasks(monkeypatch):
+    """Splits even short work, alike on a fast machine and a busy one, and counts the sharing."""
     done, run_one, batch = [], Helpers._run_one, Run._batch
 
     def once_the_others_are_idle(run, first):
@@ -30,8 +30,8 @@ def errands(monkeypatch):
 
     monkeypatch.setattr(Run, "_batch", once_the_others_are_idle)
     monkeypatch.setattr(Helpers, "shortest", 2e-5)
-    monkeypatch.setattr(Pace, "speed", 1e8)
-    monkeypatch.setattr(Pace, "quota", 1e5)  # so that the first slice does not do it all
+    monkeypatch.setattr(Throughput, "speed", 1e8)
+    monkeypatch.setattr(Throughput, "quota", 1e5)  # so that the first slice does not do it all
     monkeypatch.setattr(Helpers, "_run_one", counted)
     return done
 
@@ -47,17 +47,17 @@ def errands(monkeypatch):
     ],
     ids=range(5),
 )
-def test_splitting_changes_no_bit(problem, method, errands):
+def test_splitting_changes_no_bit(problem, method, subtasks):
     alone = mlsa.study(problem, method, replications=1, threads=1)
-    assert not errands
+    assert not subtasks
     assert outcome(mlsa.study(problem, method, replications=1, threads=2)) == outcome(alone)
-    assert len(errands) > 10
+    assert len(subtasks) > 10
 
 
-def test_solve_uses_the_other_threads_too(errands):
+def test_solve_uses_the_other_threads_too(subtasks):
     alone, helped = (mlsa.solve(Option(), 0.01, threads=threads) for threads in (1, 2))
     assert (helped.estimate, helped.high, helped.cost) == (alone.estimate, alone.high, alone.cost)
-    assert errands
+    assert subtasks
 
 
 @pytest.mark.parametrize(
@@ -77,9 +77,9 @@ def test_solve_uses_the_other_threads_too(errands):
     ],
     ids=["mean", "root"],
 )
-def test_a_rare_broken_sample_is_reported_as_it_is_alone(posed, method, errands):
+def test_a_rare_broken_sample_is_reported_as_it_is_alone(posed, method, subtasks):
     problem = CustomSde(states="X", initial=0, drift="0", diffusion="1", **posed)
     alone, helped = (mlsa.study(problem, method, replications=1, threads=k) for k in (1, 2))
     assert alone.replications.diverged == 1
     assert outcome(helped) == outcome(alone)
-    assert errands
+    assert subtasks

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mlsa
-from mlsa.methods.base import Status
+from mlsa.algorithms.records import Status
 from mlsa.studies.comparison import compare
 from tests.support.synthetic import study_of
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import mlsa
-from mlsa.methods.base import Status
+from mlsa.algorithms.records import Status
 from mlsa.studies.design import Design
 from mlsa.studies.options import Options
 from mlsa.studies.records import Records

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mlsa.kernels.blocks import Piece
 from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
 from mlsa.kernels.streams import open_stream, root_key
 
@@ -22,7 +23,7 @@ def draw(sampler, level, count, unknowns=(), seed=1):
     """Fine values, coarse values and the number of broken paths, from one piece."""
     fine, coarse = np.zeros((2, sampler.outputs, count))
     unknowns = np.array(unknowns, float).reshape(len(unknowns), -1 if len(unknowns) else 1)
-    arguments = unknowns, sampler.parameters(), root_key(seed), fine, coarse
+    arguments = unknowns, sampler.parameters(), Piece(root_key(seed), 0), fine, coarse
     broken = sampler.kernel(unknowns.shape[1] > 1)(level, level > 0, count, *arguments)
     return fine, coarse, broken
 

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Iterator
 
+from mlsa.algorithms.approximation import schedule as counts
+from mlsa.algorithms.approximation.setup import Setup
 from mlsa.errors import rounded_up
-from mlsa.methods.approximation import schedule as counts
-from mlsa.methods.approximation.setup import Setup
-from mlsa.methods.base import Measure
-from mlsa.methods.prediction import Condition
+from mlsa.theory.prediction import Condition, Measure
 
 SLACK = 1e-9  # exponents are typed as decimals, and often sit exactly on an edge
 PAPER, TALK = "Dereich and Müller-Gronbach", "Dereich's talk (2016)"

@@ -1,8 +1,8 @@
 """How the cost of n steps grows: eq. 78, for every estimator and any exponents."""
 
-from mlsa.methods.approximation import schedule as counts
+from mlsa.algorithms.approximation import schedule as counts
 from mlsa.methods.approximation.conditions import PAPER, SLACK, TALK, is_biased
-from mlsa.methods.prediction import Rate
+from mlsa.theory.prediction import Rate
 
 
 def cost_rate(s: counts.Schedule) -> Rate:

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from mlsa.algorithms.approximation import schedule as counts
+from mlsa.algorithms.approximation.setup import Setup, bias_rate_of
 from mlsa.errors import InputError
-from mlsa.methods.approximation import schedule as counts
-from mlsa.methods.approximation.setup import Setup, bias_rate_of
 from mlsa.problems.base import RootTask
 
 LARGEST_EXPONENT = 10

@@ -1,7 +1,7 @@
 """Why a lane ended early, in words."""
 
-from mlsa.methods.approximation import recursion as core
-from mlsa.methods.base import Status
+from mlsa.algorithms.approximation import recursion as core
+from mlsa.algorithms.records import Status
 
 
 def fate_of(lanes: core.Lanes, lane: int, against_runaway: str) -> tuple[Status, str]:

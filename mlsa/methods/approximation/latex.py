@@ -1,7 +1,7 @@
 """The recursion with a run's own numbers in it, typeset."""
 
-from mlsa.methods.approximation import schedule as counts
-from mlsa.methods.approximation.setup import Setup
+from mlsa.algorithms.approximation import schedule as counts
+from mlsa.algorithms.approximation.setup import Setup
 
 _KINDS = {
     counts.MULTILEVEL: "multilevel",

@@ -9,19 +9,20 @@ from typing import Any
 import numba
 import numpy as np
 
+from mlsa.algorithms.approximation import one_sample
+from mlsa.algorithms.approximation import schedule as counts
+from mlsa.algorithms.approximation.large_steps import LargeSteps
+from mlsa.algorithms.approximation.recursion import COST, LAST_STEP, Lanes
+from mlsa.algorithms.approximation.setup import Setup
+from mlsa.algorithms.approximation.truncation import LARGEST_HISTORY, truncated_average
+from mlsa.algorithms.records import Progress, Record, Status
 from mlsa.errors import InputError
 from mlsa.kernels.blocks import DRAW_TYPE, LARGEST_SAMPLE_COST, PIECE_OVERHEAD
 from mlsa.kernels.cache import as_argument, compiled
-from mlsa.kernels.pace import CALL_OVERHEAD
-from mlsa.methods.approximation import one_sample
-from mlsa.methods.approximation import schedule as counts
+from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.approximation.fates import fate_of
-from mlsa.methods.approximation.large_steps import LargeSteps
-from mlsa.methods.approximation.recursion import COST, LAST_STEP, Lanes
-from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.transients import overshoot_remedy
-from mlsa.methods.approximation.truncation import LARGEST_HISTORY, truncated_average
-from mlsa.methods.base import BATCH, Advice, Plan, Progress, Record, Status
+from mlsa.methods.base import BATCH, Advice, Plan
 
 _OVERSHOOT = 10  # times the scale of the start and the root
 
@@ -122,12 +123,12 @@ class ApproximationPlan(Plan):
         cursor, remedy = lanes.cursors[0], self._against_runaway
         while True:
             before, rows = cursor["work"], cursor["rows"]
-            with self.pace.timing() as timed:
+            with self.throughput.timing() as timed:
                 if large:
-                    large.advance(self.pace)
+                    large.advance(self.throughput)
                 else:
                     draw = as_argument(sampler.kernel(per_path=True))
-                    one_sample.advance(draw, *arguments, self.pace.quota)
+                    one_sample.advance(draw, *arguments, self.throughput.quota)
                 timed.work = cursor["work"] - before
             for row in range(rows, cursor["rows"]) if setup.truncation else ():
                 iterates = lanes.history[:, : self.points[row]]
@@ -138,7 +139,7 @@ class ApproximationPlan(Plan):
             yield reports
             if all(report.status != Status.UNFINISHED for report in reports):
                 return
-            for _ in large.share(self.pace) if large else ():
+            for _ in large.share(self.throughput) if large else ():
                 yield [self._progress(lanes, 0, remedy)]
 
     def _arguments(

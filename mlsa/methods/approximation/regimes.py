@@ -3,14 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from mlsa.methods.approximation import schedule as counts
+from mlsa.algorithms.approximation import schedule as counts
+from mlsa.algorithms.approximation.setup import Setup
 from mlsa.methods.approximation.conditions import is_biased, pull_of
 from mlsa.methods.approximation.defaults import noise_per_bias, optimal_bias_exponent
-from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.theory import rates
 from mlsa.methods.approximation.transients import is_stiff, working_gain
-from mlsa.methods.base import Measure
-from mlsa.methods.prediction import Prediction
+from mlsa.theory.prediction import Measure, Prediction
 
 
 def exponents_of(setup: Setup) -> dict[str, float]:

@@ -4,18 +4,19 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+from mlsa.algorithms.approximation.schedule import predicted_cost
+from mlsa.algorithms.approximation.setup import Setup
 from mlsa.errors import InputError
-from mlsa.kernels.pace import pace_of
+from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.approximation import defaults
 from mlsa.methods.approximation.latex import typeset
 from mlsa.methods.approximation.plan import ApproximationPlan
-from mlsa.methods.approximation.schedule import predicted_cost
-from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.theory import predict
-from mlsa.methods.base import POINTWISE, Measure, Method
+from mlsa.methods.base import Method
 from mlsa.methods.checkpoints import checkpoints, default_window
 from mlsa.problems.base import Problem, RootProblem, RootTask
 from mlsa.settings import parameter
+from mlsa.theory.prediction import POINTWISE, Measure
 
 
 class StochasticApproximation(Method):
@@ -134,7 +135,7 @@ class StochasticApproximation(Method):
             reference=task.reference,
             prediction=predict(setup, measure, window),
             notes=task.notes,
-            pace=pace_of((task.sampler.identity, setup.one_sample)),
+            throughput=throughput_of((task.sampler.identity, setup.one_sample)),
             latex=typeset(setup),
             setup=setup,
             predicted=predicted_cost(setup.schedule, steps, setup.size),

@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from mlsa.algorithms.approximation import schedule as counts
+from mlsa.algorithms.approximation.setup import Setup
 from mlsa.errors import rounded_down
-from mlsa.methods.approximation import schedule as counts
 from mlsa.methods.approximation.conditions import (
     SLACK,
     conditions_of,
@@ -15,11 +16,9 @@ from mlsa.methods.approximation.conditions import (
 )
 from mlsa.methods.approximation.cost_rate import cost_rate
 from mlsa.methods.approximation.defaults import LARGEST_EXPONENT, noise_per_bias
-from mlsa.methods.approximation.setup import Setup
 from mlsa.methods.approximation.transients import larger_gain, transient
-from mlsa.methods.base import Measure
-from mlsa.methods.prediction import Prediction, Rate, Standing
 from mlsa.problems.base import RootTask
+from mlsa.theory.prediction import Measure, Prediction, Rate, Standing
 
 _NOISE, _BIAS, _GAIN = "the noise", "the bias", "the gain"
 _WEIGHTS, _CURVATURE = "the weights", "the curvature of f"

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mlsa.algorithms.approximation.recursion import Recursion
 from mlsa.errors import rounded_down, rounded_up
-from mlsa.methods.approximation.recursion import Recursion
 from mlsa.problems.base import RootTask
 
 _TOLERABLE_GROWTH = 100.0  # of the first errors; the paper's averaged run has 10

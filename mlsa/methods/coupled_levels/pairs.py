@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from mlsa.algorithms.approximation.one_sample import add_samples
+from mlsa.algorithms.approximation.recursion import Lanes, Recursion, take_step
 from mlsa.kernels.cache import kernel
 from mlsa.kernels.streams import branch
-from mlsa.methods.approximation.one_sample import add_samples
-from mlsa.methods.approximation.recursion import Lanes, Recursion, take_step
 
 
 @kernel

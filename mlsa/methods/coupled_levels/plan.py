@@ -7,16 +7,17 @@ from typing import Any
 import numba
 import numpy as np
 
+from mlsa.algorithms.approximation.one_sample import LANE_OVERHEAD
+from mlsa.algorithms.approximation.recursion import FATE, ITERATE, Lanes, Recursion
+from mlsa.algorithms.records import Progress, Record, Status
 from mlsa.kernels.blocks import DRAW_TYPE
 from mlsa.kernels.cache import as_argument, compiled
 from mlsa.kernels.streams import split_key
 from mlsa.methods.approximation.fates import fate_of
-from mlsa.methods.approximation.one_sample import LANE_OVERHEAD
-from mlsa.methods.approximation.recursion import FATE, ITERATE, Lanes, Recursion
-from mlsa.methods.base import BATCH, Advice, Progress, Record, Status
+from mlsa.methods.base import BATCH, Advice
 from mlsa.methods.coupled_levels import pairs
 from mlsa.methods.means.plan import MeanPlan, key_of
-from mlsa.methods.tally import BrokenSample
+from mlsa.sampling.broken import BrokenSample
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +122,7 @@ class CoupledPlan(MeanPlan):
         draw, cursor = as_argument(self.recipe.finest.kernel(per_path=True)), fine.cursors[0]
         while cursor["step"] < steps:
             before = cursor["work"]
-            with self.pace.timing() as timed:
-                pairs.advance(draw, *arguments, self.pace.quota)
+            with self.throughput.timing() as timed:
+                pairs.advance(draw, *arguments, self.throughput.quota)
                 timed.work = cursor["work"] - before
             yield

@@ -6,19 +6,18 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mlsa.kernels.pace import pace_of
+from mlsa.algorithms.approximation.setup import checked_start, recursion_of
+from mlsa.algorithms.means.recipe import Recipe
+from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.approximation.defaults import stable_offset
-from mlsa.methods.approximation.setup import checked_start, recursion_of
 from mlsa.methods.approximation.theory import task_obstacle
-from mlsa.methods.base import POINTWISE, Measure
 from mlsa.methods.coupled_levels.plan import CoupledPlan
-from mlsa.methods.means import theory
 from mlsa.methods.means.plan import default_window
-from mlsa.methods.means.recipe import Recipe
-from mlsa.methods.prediction import Condition, Prediction
 from mlsa.methods.to_tolerance import ToTolerance
 from mlsa.problems.base import MeanTask, Problem, RootProblem, RootTask
 from mlsa.settings import parameter
+from mlsa.theory import means as theory
+from mlsa.theory.prediction import POINTWISE, Condition, Measure, Prediction
 
 _LONGEST_SAMPLE = 2**18  # a batch cannot pause within a sample
 _FORMULA = (
@@ -92,7 +91,7 @@ class CoupledLevels(ToTolerance):
             reference=task.reference,
             prediction=_predict(task, recipe, values["gain"], values["step_offset"]),
             notes=task.notes,
-            pace=pace_of((task.sampler.identity, self.name)),
+            throughput=throughput_of((task.sampler.identity, self.name)),
             latex=(
                 _FORMULA,
                 rf"\text{{steps }}{values['gain']:.3g} / (n + {values['step_offset']:g})",

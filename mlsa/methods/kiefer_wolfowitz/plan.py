@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
+from mlsa.algorithms.kiefer_wolfowitz.curvature import Curvature
+from mlsa.algorithms.kiefer_wolfowitz.recursion import Lanes, advance
+from mlsa.algorithms.kiefer_wolfowitz.setup import Setup
+from mlsa.algorithms.records import Progress, Record, Status
 from mlsa.kernels.cache import as_argument, compiled
 from mlsa.kernels.normals import prepare_normals
-from mlsa.kernels.pace import CALL_OVERHEAD
-from mlsa.methods.base import BATCH, Advice, Plan, Progress, Record, Status
-from mlsa.methods.kiefer_wolfowitz.curvature import Curvature
-from mlsa.methods.kiefer_wolfowitz.recursion import Lanes, advance
-from mlsa.methods.kiefer_wolfowitz.setup import Setup
+from mlsa.kernels.throughput import CALL_OVERHEAD
+from mlsa.methods.base import BATCH, Advice, Plan
 from mlsa.methods.kiefer_wolfowitz.transients import shorter_steps
 from mlsa.samplers.surfaces import EVALUATE_TYPE
 
@@ -82,13 +83,15 @@ class DescentPlan(Plan):
         unreported = 0.0
         for stop in sorted({*points, *setup.sweeps}):
             while step < stop:
-                until = min(stop, step + max(int(self.pace.quota / (self._step_work * BATCH)), 1))
+                until = min(
+                    stop, step + max(int(self.throughput.quota / (self._step_work * BATCH)), 1)
+                )
                 work = (until - step) * self._step_work * count
-                with self.pace.timing() as timed:
+                with self.throughput.timing() as timed:
                     advance(*fixed, step, until)
                     timed.work = work
                 step, unreported = until, unreported + work + CALL_OVERHEAD
-                if unreported >= self.pace.quota / 2:
+                if unreported >= self.throughput.quota / 2:
                     yield self._reports(lanes, step, rows)
                     unreported = 0.0
                     if lanes.lost.all():

@@ -5,16 +5,17 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from mlsa.kernels.pace import pace_of
-from mlsa.methods.base import POINTWISE, Measure, Method
+from mlsa.algorithms.kiefer_wolfowitz.setup import Setup
+from mlsa.kernels.throughput import throughput_of
+from mlsa.methods.base import Method
 from mlsa.methods.checkpoints import checkpoints, default_window
 from mlsa.methods.kiefer_wolfowitz import theory, wording
-from mlsa.methods.kiefer_wolfowitz.limits import Variant
 from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
-from mlsa.methods.kiefer_wolfowitz.setup import Setup
 from mlsa.problems.base import Problem
 from mlsa.problems.observed import ObservedProblem
 from mlsa.settings import parameter
+from mlsa.theory.kiefer_wolfowitz.limits import Variant
+from mlsa.theory.prediction import POINTWISE, Measure
 
 
 class KieferWolfowitz(Method):
@@ -190,7 +191,7 @@ class KieferWolfowitz(Method):
             reference=setup.task.reference,
             prediction=prediction,
             notes=setup.task.notes + wording.notes(setup),
-            pace=pace_of((setup.task.surface.identity, self.gradient)),
+            throughput=throughput_of((setup.task.surface.identity, self.gradient)),
             latex=wording.formulas(setup),
             setup=setup,
         )

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlsa.algorithms.kiefer_wolfowitz.gradients import AXES, SPHERE
+from mlsa.algorithms.kiefer_wolfowitz.setup import Setup
 from mlsa.errors import rounded_up
-from mlsa.methods.kiefer_wolfowitz.gradients import AXES, SPHERE
-from mlsa.methods.kiefer_wolfowitz.limits import Asymptotics
-from mlsa.methods.kiefer_wolfowitz.setup import Setup
 from mlsa.methods.kiefer_wolfowitz.transients import (
     clipping,
     close_rival,
@@ -16,7 +15,8 @@ from mlsa.methods.kiefer_wolfowitz.transients import (
     start_memory,
     steep_start,
 )
-from mlsa.methods.prediction import Condition, Limit, Prediction, Rate
+from mlsa.theory.kiefer_wolfowitz.limits import Asymptotics, Tuning
+from mlsa.theory.prediction import Condition, Limit, Prediction, Rate
 
 _NOISE, _BIAS = "the noise of the differences", "the bias of the differences"
 _GAIN, _WEIGHTS, _CURVED = "the gain", "the weights", "the iterates' scatter on a curved gradient"
@@ -37,7 +37,7 @@ def predict(setup: Setup, window: tuple[float, float]) -> Prediction:
 
     rate = max(rate, 0.0)
     leading = [name for name, value in terms.items() if value < rate + _TIE]
-    logged = _NOISE in leading and setup.values["log_gain"] and setup.tuning.slow
+    logged = _NOISE in leading and setup.values["log_gain"] and Tuning.of(setup.values).slow
     error = Rate(
         -rate, 0.5 * logged, " and ".join(leading), "heuristic", "linearising the recursion"
     )
@@ -58,8 +58,11 @@ def predict(setup: Setup, window: tuple[float, float]) -> Prediction:
     constants = asymptotics(setup)
     if constants is None:
         return prediction
-    prediction = replace(prediction, optimum=constants.optimum(setup.tuning))
-    law, moment = constants.law(setup.tuning), constants.second_moment(setup.tuning)
+    prediction = replace(prediction, optimum=constants.optimum(Tuning.of(setup.values)))
+    law, moment = (
+        constants.law(Tuning.of(setup.values)),
+        constants.second_moment(Tuning.of(setup.values)),
+    )
     if law is None or set(leading) - {_NOISE, _BIAS} or not 0 < moment < math.inf:
         return prediction
     return replace(
@@ -80,7 +83,7 @@ def asymptotics(setup: Setup) -> Asymptotics | None:
     terms, (order, bias) = _terms(setup), setup.gradient.bias(task.surface, task.reference)
     rate = min(terms[_BIAS], terms.get(_NOISE, math.inf))
     biased, noisy = (terms.get(name, math.inf) < rate + _TIE for name in (_BIAS, _NOISE))
-    logged = noisy and setup.values["log_gain"] and setup.tuning.slow
+    logged = noisy and setup.values["log_gain"] and Tuning.of(setup.values).slow
     if not _TIE < rate < math.inf or logged or (biased and bias is None):
         return None
     return Asymptotics(

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlsa.algorithms.kiefer_wolfowitz.setup import Setup
 from mlsa.errors import rounded_down
-from mlsa.methods.kiefer_wolfowitz.setup import Setup
 
 _SINGLE_STEPS = 2000
 _HARMLESS, _HARMFUL = math.log(2), math.log(100)

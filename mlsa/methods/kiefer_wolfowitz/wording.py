@@ -1,7 +1,7 @@
 """The recursion with its settings, in formulas and in words."""
 
-from mlsa.methods.kiefer_wolfowitz.gradients import AXES
-from mlsa.methods.kiefer_wolfowitz.setup import Setup
+from mlsa.algorithms.kiefer_wolfowitz.gradients import AXES
+from mlsa.algorithms.kiefer_wolfowitz.setup import Setup
 
 
 def formulas(setup: Setup) -> tuple[str, ...]:

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from mlsa.algorithms.means.estimators import Estimate, Estimation
+from mlsa.algorithms.means.profiles import Profiles
+from mlsa.algorithms.means.recipe import Recipe
+from mlsa.algorithms.records import Progress, Record, Status
 from mlsa.errors import rounded_up, told_apart
 from mlsa.kernels.streams import split_key
-from mlsa.methods.base import Advice, Plan, Progress, Record, Status
-from mlsa.methods.means.estimators import Estimate, Estimation
-from mlsa.methods.means.profiles import Profiles
-from mlsa.methods.means.recipe import Recipe
-from mlsa.methods.tally import BrokenSample
+from mlsa.methods.base import Advice, Plan
+from mlsa.sampling.broken import BrokenSample
 from mlsa.survey.draws import OverBudget
 
 _ROUNDS = 8  # of sampling, which hold most of the work

@@ -7,20 +7,20 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from mlsa.algorithms.means.estimators import FIRST_FINEST
+from mlsa.algorithms.means.recipe import Kind, Recipe
+from mlsa.algorithms.means.tilted import tilted
 from mlsa.errors import InputError
-from mlsa.kernels.pace import pace_of
-from mlsa.methods.base import POINTWISE, Measure
-from mlsa.methods.means import theory
-from mlsa.methods.means.estimators import FIRST_FINEST
+from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.means.plan import MeanPlan, default_window
-from mlsa.methods.means.recipe import Kind, Recipe
-from mlsa.methods.means.tilted import tilted
 from mlsa.methods.to_tolerance import ToTolerance
 from mlsa.problems.base import MeanProblem, MeanTask, Problem
 from mlsa.samplers.levels import CostUnit, LevelRates, LevelSampler
 from mlsa.samplers.sde import SdeSampler
 from mlsa.settings import parameter
 from mlsa.survey.levels import LevelSurvey
+from mlsa.theory import means as theory
+from mlsa.theory.prediction import POINTWISE, Measure
 
 _FORMULAS = {
     "single-level": r"\hat Y = \overline{P_L}",
@@ -108,7 +108,7 @@ class MeanEstimator(ToTolerance):
             reference=recipe.task.reference,
             prediction=theory.predict(recipe),
             notes=recipe.task.notes + saving,
-            pace=pace_of(recipe.task.sampler.identity),
+            throughput=throughput_of(recipe.task.sampler.identity),
             latex=(_FORMULAS[recipe.kind], limits),
             recipe=recipe,
             subject=(problem, recipe.kind, recipe.finest.identity, self.importance_sampling),

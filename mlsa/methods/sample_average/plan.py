@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from mlsa.algorithms.means.estimators import Estimate
+from mlsa.algorithms.means.profiles import Profiles
+from mlsa.algorithms.records import Record
+from mlsa.algorithms.sample_average import counts
+from mlsa.algorithms.sample_average.estimators import Minimisation, Steps
+from mlsa.algorithms.sample_average.gap import BATCH_VARIANCE, GapEstimation
+from mlsa.algorithms.sample_average.recipe import SampleRecipe
 from mlsa.errors import InputError, rounded_up
 from mlsa.kernels.blocks import LARGEST_SAMPLE_COST
 from mlsa.kernels.streams import root_key
-from mlsa.methods.base import Record
-from mlsa.methods.means.estimators import Estimate
 from mlsa.methods.means.plan import MeanPlan
-from mlsa.methods.means.profiles import Profiles
-from mlsa.methods.sample_average import counts
-from mlsa.methods.sample_average.estimators import Minimisation, Steps
-from mlsa.methods.sample_average.gap import BATCH_VARIANCE, GapEstimation
-from mlsa.methods.sample_average.recipe import SampleRecipe
 
 FINEST, MINIMISER = 0, slice(2, None)  # the details of a row, with the coarsest step between
 LARGEST_MEMORY_LIMIT = 1e6  # megabytes

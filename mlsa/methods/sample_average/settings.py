@@ -7,19 +7,19 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from mlsa.algorithms.sample_average.recipe import Allocation, SampleRecipe
 from mlsa.errors import InputError
-from mlsa.methods.base import POINTWISE, Measure
 from mlsa.methods.means.plan import default_window
 from mlsa.methods.means.settings import bias_share_parameter, level_limit, max_level_parameter
-from mlsa.methods.means.theory import default_bias_share
-from mlsa.methods.sample_average import theory
 from mlsa.methods.sample_average.plan import LARGEST_MEMORY_LIMIT, GapPlan, ValuePlan
-from mlsa.methods.sample_average.recipe import Allocation, SampleRecipe
-from mlsa.methods.sample_average.scenarios import pace_for
 from mlsa.methods.to_tolerance import ToTolerance
 from mlsa.problems.base import MinimumProblem, MinimumTask, Problem
 from mlsa.problems.objectives import Shortfall
+from mlsa.sampling.scenarios import throughput_for
 from mlsa.settings import parameter
+from mlsa.theory import sample_average as theory
+from mlsa.theory.means import default_bias_share
+from mlsa.theory.prediction import POINTWISE, Measure
 
 _OBJECTIVES = {
     "single-level": r"\hat F(x) = \overline{f(x, \zeta_h)}",
@@ -101,7 +101,7 @@ class _Sampled(ToTolerance):
             "window": default_window(tolerances),
             "dimension": 1,
             "prediction": theory.predict(recipe),
-            "pace": pace_for(recipe.finest),
+            "throughput": throughput_for(recipe.finest),
             "recipe": recipe,
             "overhead": _OVERHEAD * (1 + getattr(self, "batches", 0) / 4),
             "subject": (problem, "sample-average", recipe.kind),

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from mlsa.errors import InputError
-from mlsa.methods.errands import Crew, Errand, current_crew
+from mlsa.sampling.sharing import Executor, Subtask, current_executor
 from mlsa.studies.cluster import tasks
 from mlsa.studies.cluster.connection import Cluster, pack
 from mlsa.studies.design import Design
@@ -39,7 +39,7 @@ def start_run(
     return ClusterRun(design, cluster, earlier)
 
 
-class Workers(Crew):
+class Workers(Executor):
     """The cluster's threads, shared equally by some replications."""
 
     shortest, longest = 0.1, 2.0
@@ -48,14 +48,14 @@ class Workers(Crew):
         self._cluster, self.leads = cluster, leads
 
     @property
-    def hands(self) -> int:
+    def workers(self) -> int:
         return max(2, self._cluster.threads // self.leads)
 
-    def results(self, errands: Iterator[Errand]) -> Iterator[Any]:
+    def results(self, subtasks: Iterator[Subtask]) -> Iterator[Any]:
         cluster, awaited = self._cluster, deque[Any]()
         try:
             while True:
-                more = itertools.islice(errands, max(0, 3 * self.hands - len(awaited)))
+                more = itertools.islice(subtasks, max(0, 3 * self.workers - len(awaited)))
                 awaited.extend(map(cluster.submit, more))
                 if not awaited:
                     return
@@ -94,14 +94,14 @@ class ClusterRun(Run):
         if not 0 < count <= min(_MOST_LEADS, self._cluster.threads / 2) or plan.stages == math.inf:
             return False
         self.design.rehearse()
-        return plan.forecast()[1] / plan.pace.speed / plan.stages > count * Workers.shortest
+        return plan.forecast()[1] / plan.throughput.speed / plan.stages > count * Workers.shortest
 
     def _split(self) -> Generator[None, None, None]:
         leads = deque(map(self._batch, self._waiting))
-        current_crew.set(crew := Workers(self._cluster, len(leads)))
+        current_executor.set(executor := Workers(self._cluster, len(leads)))
         try:
             while leads:
-                crew.leads, lead = len(leads), leads.popleft()
+                executor.leads, lead = len(leads), leads.popleft()
                 for _ in itertools.islice(lead, 1):
                     leads.append(lead)
                 yield

@@ -7,8 +7,9 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from mlsa.algorithms.records import Progress, Record
 from mlsa.kernels.streams import root_key
-from mlsa.methods.base import SKETCHED, Progress, Record
+from mlsa.methods.base import SKETCHED
 from mlsa.studies.design import Design
 
 _lock = threading.Lock()

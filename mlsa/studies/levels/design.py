@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 
 from mlsa.errors import InputError, told_apart
-from mlsa.kernels.pace import pace_of
 from mlsa.kernels.streams import root_key
-from mlsa.methods.tally import BrokenSample, Tally
+from mlsa.kernels.throughput import throughput_of
 from mlsa.problems.base import MinimumProblem, Problem, Task
+from mlsa.sampling.broken import BrokenSample
+from mlsa.sampling.tally import Tally
 from mlsa.settings import Settings, parameter
 from mlsa.studies.design import larger_budget, require_problem
 from mlsa.studies.options import budget_parameter, seed_parameter
@@ -83,7 +84,7 @@ class LevelDesign:
         return self.options.samples * self._sample_cost(self.levels[-1])
 
     def seconds(self, threads: int) -> float:
-        return self.cost / pace_of(self.task.sampler.identity).speed / threads
+        return self.cost / throughput_of(self.task.sampler.identity).speed / threads
 
     def tally(self, *position: int) -> Tally:
         key = root_key(self.options.seed, *position)
@@ -95,7 +96,7 @@ class LevelDesign:
         tally.prepare()
         with contextlib.suppress(BrokenSample):
             for _ in tally.extend({level: 1e7 // self.task.sampler.size(level)}):
-                if pace_of(self.task.sampler.identity).measured:
+                if throughput_of(self.task.sampler.identity).measured:
                     break
 
     def check(self) -> None:

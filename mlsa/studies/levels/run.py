@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mlsa.kernels.moments import COUNT, merge
-from mlsa.methods.tally import BrokenSample
+from mlsa.sampling.broken import BrokenSample
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.pool import Job, State

@@ -14,6 +14,7 @@ from mlsa.methods import KieferWolfowitz
 from mlsa.methods.kiefer_wolfowitz.theory import asymptotics
 from mlsa.settings import Settings, parameter
 from mlsa.studies.results import Study
+from mlsa.theory.kiefer_wolfowitz.limits import Tuning
 from mlsa.ui import panels, theory_view
 from mlsa.ui.batches import Request
 from mlsa.ui.topic import split
@@ -117,7 +118,9 @@ def _curve(setup: Any, key: str, points: list[float]) -> dict[str, Any]:
         grid = np.geomspace(low / 1.25, high * 1.25, _CURVE_POINTS)
     moments = np.full(len(grid), np.inf)
     if constants:
-        moments[:] = [constants.second_moment(setup.tuning._replace(**{key: x})) for x in grid]
+        moments[:] = [
+            constants.second_moment(Tuning.of(setup.values)._replace(**{key: x})) for x in grid
+        ]
     shown = moments < 20 * moments.min()
     return {
         "part": "theory",

@@ -1,0 +1,1 @@
+"""What the methods compute: recursions, multilevel estimates and sample averages."""

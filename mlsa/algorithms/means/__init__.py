@@ -1,0 +1,1 @@
+"""Multilevel estimates of a mean to a tolerance."""

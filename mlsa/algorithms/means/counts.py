@@ -1,0 +1,52 @@
+"""How many samples each level needs, from variances that few samples must not understate."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mlsa.sampling.tally import LevelMoments
+
+_SAMPLES_PER_KURTOSIS = 10  # then a variance is known to about 30%
+
+
+class Term(NamedTuple):
+    """One level's mean, as a part of an estimate."""
+
+    tally: LevelMoments
+    level: int
+    weight: float = 1.0
+
+
+def guarded_variance(tally: LevelMoments, level: int, scale: float) -> float:
+    """The sample variance, raised where it rests on few samples that differ.
+
+    All zeros do not mean zero variance: the event may be rare. Such a level gets at least what the
+    levels before it predict or, without them, what one unseen sample of the output's scale adds.
+    """
+    return _guarded_pair(tally, level, scale, with_previous=False)[1]
+
+
+def _guarded_pair(
+    tally: LevelMoments, level: int, scale: float, with_previous: bool
+) -> tuple[float, float]:
+    """The guarded variances of the level before (NaN if unknown or not needed), and of this one."""
+    count, measured = tally.count(level), tally.variance(level)
+    trusted = count >= _SAMPLES_PER_KURTOSIS * max(tally.kurtosis(level), 3.0)
+    if level < 2 or not tally.count(level - 1):
+        return math.nan, measured if trusted else max(measured, scale * scale / count)
+    if trusted and not with_previous:
+        return math.nan, measured
+    older, previous = _guarded_pair(tally, level - 1, scale, with_previous=not trusted)
+    refinement = tally.sampler.refinement
+    decay = refinement**-tally.sampler.rates.variance_rate
+    if previous < decay * older:  # with little noise, variances fall faster than declared
+        decay = max(previous / older, decay / refinement)
+    return previous, measured if trusted else max(measured, previous * decay)
+
+
+def optimal_counts(
+    variances: Sequence[float], costs: Sequence[float], target: float
+) -> list[float]:
+    """The cheapest counts, not yet rounded, whose means have variances that sum to `target`."""
+    effort = sum(math.sqrt(v * c) for v, c in zip(variances, costs, strict=True)) / target
+    return [effort * math.sqrt(v / c) for v, c in zip(variances, costs, strict=True)]

@@ -1,0 +1,1 @@
+"""Minimise the mean of one fixed sample."""

@@ -1,0 +1,189 @@
+"""A sampled objective. Its levels' moments are read at `anchor`, its latest minimiser."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Generator, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mlsa.algorithms.means.bias import Correction
+from mlsa.kernels import moments
+from mlsa.samplers.levels import LevelSampler
+from mlsa.sampling.broken import BrokenSample
+from mlsa.sampling.scenarios import CHUNK, Scenarios, throughput_for
+from mlsa.sampling.tally import LevelMoments
+from mlsa.survey.draws import OverBudget
+
+if TYPE_CHECKING:
+    from mlsa.algorithms.sample_average.recipe import SampleRecipe
+
+_REGROWTH = 3  # of the cost, before the anchor is found again
+_ROUNDING = 1e-12
+_SETTLED = 50  # pilots' worth of samples, after which the anchor stays
+
+
+class Sample(LevelMoments):
+    """If not `coupled`, the objective is that of the finest level that has samples."""
+
+    def __init__(
+        self,
+        recipe: "SampleRecipe",
+        sampler: LevelSampler,
+        key: np.uint64,
+        coupled: bool,
+        floor: float = -math.inf,
+    ) -> None:
+        super().__init__(sampler, coupled)
+        self.anchor = np.array(recipe.task.start, float)
+        self._recipe, self._key, self._coupled = recipe, key, coupled
+        self._scenarios = Scenarios(sampler, key, coupled, floor)
+        # A level's first chunks, which tell its variance, and the samples that they stand for.
+        self._heads: dict[int, tuple[int, np.ndarray]] = {}
+        self._means: dict[int, float] = {}
+        self._orders: list[tuple[int, int, int]] = []  # so that it can be drawn again
+        self._next_solve, self.budget = 0.0, math.inf
+
+    @abstractmethod
+    def level_mean(self, level: int, x: np.ndarray) -> float: ...
+
+    @abstractmethod
+    def _store(self, level: int, chunk: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def _minimise(self, thorough: bool) -> Generator[None, None, np.ndarray]: ...
+
+    @property
+    def levels(self) -> list[int]:
+        sampled = sorted(self._heads)
+        return sampled if self._coupled else sampled[-1:]
+
+    def prepare(self) -> None:
+        self._scenarios.prepare()
+
+    def megabytes(self, counts: Mapping[int, float]) -> float:
+        """What so many samples need beyond a fixed amount."""
+        return 0.0
+
+    def objective(self, x: np.ndarray) -> float:
+        return math.fsum(self.level_mean(level, x) for level in self.levels)
+
+    def draw(self, counts: Mapping[int, float]) -> Iterator[None]:
+        """As `extend`, for those who will not read the moments."""
+        levels = {*counts, *self._heads}
+        self._require_memory(
+            self.megabytes({k: max(counts.get(k, 0), self.count(k)) for k in levels})
+        )
+        for level in sorted(counts, reverse=True):
+            yield from self._draw_level(level, int(self.count(level)), int(counts[level]))
+
+    def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
+        yield from self.draw(counts)
+        if self.cost >= self._next_solve:
+            yield from self.solve(thorough=False)
+            settled = self.count(self.levels[0]) >= _SETTLED * self._recipe.pilot
+            self._next_solve = math.inf if settled else _REGROWTH * self.cost
+            counts = dict.fromkeys(self._heads, 0)
+        for level in counts:
+            self._measure(level)
+
+    def solve(self, thorough: bool = True) -> Iterator[None]:
+        """Move the anchor to the minimiser. A search that is not `thorough` starts only there."""
+        steps = self._minimise(thorough)
+        while True:
+            try:
+                with throughput_for(self.sampler).timing():
+                    next(steps)
+            except StopIteration as done:
+                self.anchor, self._means = done.value, {}
+                return
+            yield
+
+    def mean(self, level: int) -> float:
+        if level not in self._means:
+            self._means[level] = self.level_mean(level, self.anchor)
+        return self._means[level]
+
+    def variance_ratio(self, level: int) -> float:
+        """The variance of a level's fine values, over that of its coarse ones."""
+        (count, head), rows = self._heads[level], self.sampler.outputs
+        fine, coarse = (
+            _power_sums(
+                self._recipe.task.objective.values(self.anchor, side), count, self.anchor[0]
+            )[1]
+            for side in (head[:rows], head[-rows:])
+        )
+        return fine / coarse if coarse else 1.0
+
+    def contrast(self, level: int, x: np.ndarray) -> tuple[Correction, float]:
+        """What a level adds to the objective at x over that at the anchor, and its variance."""
+        count, head = self._heads[level]
+        values = self._values(level, x, head) - self._values(level, self.anchor, head)
+        omitted = self._below_floor(level, x) - self._below_floor(level, self.anchor)
+        mean, squares, _ = _power_sums(values, count, omitted)
+        return Correction(mean, math.sqrt(squares) / count), squares / count
+
+    @property
+    def on_edge(self) -> bool:
+        return self._recipe.task.box.depth(self.anchor) <= 0
+
+    def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
+        self._orders.append((level, drawn, wanted))
+        for ready in self._scenarios.shared_chunks(level, drawn, wanted, self.anchor):
+            if ready is None:
+                yield
+                continue
+            count, chunk = ready
+            self.cost += (count - self.count(level)) * self.costs[level]
+            self._rows[level][moments.COUNT] = float(count)
+            self._means.pop(level, None)
+            head = self._heads.get(level, (0, chunk[:, :0]))[1]
+            if head.shape[1] < CHUNK // 2:
+                self._heads[level] = count, np.hstack([head, chunk])
+            self._store(level, chunk)
+            yield
+
+    def _below_floor(self, level: int, x: np.ndarray) -> float:
+        """The value of a sample that was left out: there the objective is x, and a difference 0."""
+        return 0.0 if self._coupled and level else x[0]
+
+    def _require_memory(self, megabytes: float) -> None:
+        if megabytes > self._recipe.memory_limit:
+            raise OverBudget(f"method.memory_limit = {self._recipe.memory_limit:g} MB")
+
+    def _members(self, level: int, chunk: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+        """Each fine and coarse member's weight in a sample, and its scenarios."""
+        fine, coarse = self._scenarios.members(level)
+        for member, scenarios in enumerate(chunk.reshape(fine + coarse, self.sampler.outputs, -1)):
+            yield 1 / fine if member < fine else -1 / coarse, scenarios
+
+    def _values(self, level: int, x: np.ndarray, chunk: np.ndarray) -> np.ndarray:
+        values = np.zeros(chunk.shape[1])
+        for weight, scenarios in self._members(level, chunk) if chunk.size else ():
+            values += weight * self._recipe.task.objective.values(x, scenarios)
+        return values
+
+    def _measure(self, level: int) -> None:
+        count, head = self._heads[level]
+        omitted = self._below_floor(level, self.anchor)
+        with np.errstate(all="ignore"):
+            mean, squares, fourths = _power_sums(
+                self._values(level, self.anchor, head), count, omitted
+            )
+        if not math.isfinite(fourths):
+            raise BrokenSample(self.sampler, level)
+        if count == self.count(level):
+            self._means[level] = mean
+        row, share = self._rows[level], self.count(level) / count
+        row[moments.SQUARES], row[moments.FOURTHS] = share * squares, share * fourths
+
+
+def _power_sums(values: np.ndarray, count: int, omitted: float) -> tuple[float, float, float]:
+    """The mean, and the sums of 2nd and 4th powers about it, of values padded with `omitted`."""
+    missing = count - len(values)
+    mean = (values.sum() + missing * omitted) / count
+    squares, other = np.square(values - mean), np.square(omitted - mean)
+    if squares.sum() + missing * other <= count * np.square(_ROUNDING * mean):
+        return float(mean), 0.0, 0.0  # equal values, which must not pass for a known variance
+    fourths = np.square(squares).sum() + missing * other * other
+    return float(mean), float(squares.sum() + missing * other), float(fourths)

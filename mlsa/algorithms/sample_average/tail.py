@@ -1,0 +1,101 @@
+"""A sampled CVaR objective, in bounded memory.
+
+A loss below the box never matters, and those above it matter only through their sum. If too many
+lie inside, only a window around the minimiser keeps them one by one. The rest then give a lower
+bound, which either proves that minimum global or names a cell to draw again.
+"""
+
+from collections.abc import Generator, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mlsa.algorithms.sample_average.hinges import Cells, Hinges, Polyline
+from mlsa.algorithms.sample_average.sample import Sample
+from mlsa.samplers.levels import LevelSampler
+
+if TYPE_CHECKING:
+    from mlsa.algorithms.sample_average.recipe import SampleRecipe
+
+MOST_KEPT = 2**20
+_BYTES_TO_SORT = 100  # a kept loss
+
+
+class TailSample(Sample):
+    def __init__(
+        self, recipe: "SampleRecipe", sampler: LevelSampler, key: np.uint64, coupled: bool
+    ) -> None:
+        objective: Any = recipe.task.objective
+        self._box = float(recipe.task.box.lower[0]), float(recipe.task.box.upper[0])
+        super().__init__(recipe, sampler, key, coupled, floor=self._box[0])
+        self._tail = 1 - objective.level
+        self._cells = Cells(np.union1d(self._box, recipe.candidate), self._box)
+        self._hinges: dict[tuple[int, float], Hinges] = {}  # by level, and a member's weight
+        self._polyline: Polyline | None = None
+
+    def level_mean(self, level: int, x: np.ndarray) -> float:
+        points, weights = self._weighted([level])
+        excess = (weights * np.maximum(points - x[0], 0)).sum() / self._tail
+        return float(excess + self._below_floor(level, x))
+
+    def objective(self, x: np.ndarray) -> float:
+        corners, values = self._whole()
+        after = int(np.clip(corners.searchsorted(x[0], side="right"), 1, len(corners) - 1))
+        near = slice(after - 1, after + 1)
+        return float(np.interp(x[0], corners[near], values[near]))
+
+    def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
+        for _ in super()._draw_level(level, drawn, wanted):
+            while self._size > MOST_KEPT:
+                self._narrow()
+            yield
+
+    def _store(self, level: int, chunk: np.ndarray) -> None:
+        self._polyline = None
+        for weight, losses in self._members(level, chunk) if chunk.size else ():
+            if (level, weight) not in self._hinges:
+                self._hinges[level, weight] = Hinges(self._cells)
+            self._hinges[level, weight].add(losses[0])
+
+    def _minimise(self, thorough: bool) -> Generator[None, None, np.ndarray]:
+        while True:
+            x, _ = self._whole().least(self._tail)
+            if not thorough or self._cells.is_exact_at(x):
+                return np.array([x])
+            yield from self._draw_again(self._cells.covering(x))
+
+    @property
+    def _size(self) -> int:
+        return sum(hinges.size for hinges in self._hinges.values())
+
+    def _narrow(self) -> None:
+        kept = np.concatenate([hinges.kept for hinges in self._hinges.values()])
+        # The anchor, since in mid-draw the coarser levels may have no samples yet.
+        complete = self.levels[0] == 0 or not self._coupled
+        centre = self._whole().least(self._tail)[0] if complete else self.anchor[0]
+        self._cells, self._polyline = self._cells.narrowed(kept, centre), None
+        self._hinges = {key: old.within(self._cells) for key, old in self._hinges.items()}
+
+    def _draw_again(self, cells: Cells) -> Iterator[None]:
+        self._cells, self._hinges = cells, {}
+        for level, drawn, wanted in self._orders:
+            self.cost += max(wanted - drawn, 0) * self.costs[level]
+            for _, chunk in self._scenarios.chunks(level, drawn, wanted, self.anchor):
+                self._store(level, chunk)
+                if self._size > MOST_KEPT:
+                    self._require_memory(self._size * _BYTES_TO_SORT / 1e6)
+                yield
+
+    def _whole(self) -> Polyline:
+        if self._polyline is None:
+            self._polyline = Polyline.of(*self._weighted(self.levels), self._tail, *self._box)
+        return self._polyline
+
+    def _weighted(self, levels: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        parts = [
+            hinges.weighted(weight / self.count(level))
+            for (level, weight), hinges in self._hinges.items()
+            if level in levels
+        ]
+        points, weights = zip(*parts or [(np.empty(0), np.empty(0))], strict=True)
+        return np.concatenate(points), np.concatenate(weights)

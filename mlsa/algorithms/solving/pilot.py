@@ -1,0 +1,288 @@
+"""The first look that `solve` takes: it finds levels that can be trusted, or says why none can."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mlsa.algorithms.solving.outcome import NotSolved
+from mlsa.algorithms.solving.stability import Instability, with_scheme
+from mlsa.errors import InputError
+from mlsa.problems.pilot.findings import not_finite, survey_work
+from mlsa.problems.question import Question
+from mlsa.samplers.levels import LevelSampler
+from mlsa.samplers.sde import SdeSampler
+from mlsa.sampling.broken import BrokenSample
+from mlsa.survey import warnings
+from mlsa.survey.draws import Draws, Quantity, Transform
+from mlsa.survey.importance import learn_tilt, tilt_note
+from mlsa.survey.levels import FEWEST_LEVELS, LevelSurvey
+from mlsa.survey.rates import estimated_rates, fitted_rates
+from mlsa.survey.search import Search, search_noise, search_steps
+from mlsa.survey.surveyor import (
+    DEEPEST,
+    FINEST_SEARCH,
+    QUICK_WORK,
+    THOROUGH_WORK,
+    Extent,
+    survey_levels,
+)
+from mlsa.survey.tails import Tail
+
+RARE_KURTOSIS = 300  # that of an event with a chance of 1 in 300
+_SHARE = 0.2  # of the budget that is left, for each stage of the first look
+
+_PATIENT_STEPS, _PATIENT_COST = 2048, 2e9  # up to these, a finer start beats compiling a scheme
+_FEW_STEPS = 128  # with a start like this, a high cost is not the scheme's fault
+_WORTH_TILTING = 1e7  # the cost of an estimate without importance sampling
+_NEGLIGIBLE = 0.02  # of the tolerance
+_FINER_STARTS = 3
+_CARRIERS_THAT_SHOW_AN_EVENT = 20
+_SEARCH_PATHS = 1024
+
+
+class Pilot:
+    """`question` changes as the pilot learns: its scheme, its first level, and its tilt."""
+
+    def __init__(
+        self, question: Question, tolerance: float, samples: int | None, draws: Draws
+    ) -> None:
+        if question.sampler.finest_level < FEWEST_LEVELS - 1:
+            keys = "coarsest_cost, cost_rate" if question.sampler.users_code else "coarsest_steps"
+            raise InputError(
+                f"problem.{keys} and refinement leave fewer than three levels. Lower them."
+            )
+        self.question, self.samples, self.draws = question, samples, draws
+        self.tolerance, self._finer_starts = tolerance, 0
+        self._will_tilt = True
+        self._schemes_tried = {getattr(question.sampler, "scheme", "")}
+        self.notes: dict[str, str] = {}  # by topic, so that a later finding replaces an earlier
+
+    @property
+    def allowance(self) -> float:
+        return _SHARE * (self.draws.budget - self.draws.cost)
+
+    @property
+    def tilted(self) -> bool:
+        return getattr(self.question.sampler, "tilt", None) is not None
+
+    def survey(
+        self, at: np.ndarray, transform: Transform = np.asarray, thorough: bool = True
+    ) -> LevelSurvey:
+        """Under a stable scheme. Only a `thorough` survey need be in the units of the answer."""
+        survey = self._surveyed(Quantity(self.question.sampler, at, transform), thorough)
+        if survey.unstable and isinstance(survey.sampler, SdeSampler):
+            survey = self._stabilised(survey, Quantity(survey.sampler, at, transform), thorough)
+        if not all(level.finite for level in survey.useful):
+            raise not_finite(survey, at)
+        return survey
+
+    def needs_tilt(self, survey: LevelSurvey) -> bool:
+        """Whether plain samples cannot give an interval that holds."""
+        search, tail = survey.search, survey.tail
+        if not (search and tail):
+            return False
+        matters = tail.constant or search.unseen_mean > _NEGLIGIBLE * self.tolerance / 4
+        expected = search.variances.sum() + search.unseen_variances.sum() / 4
+        if tail.carriers > _CARRIERS_THAT_SHOW_AN_EVENT and tail.variance > expected:
+            matters = False  # further plain samples have met what the search found
+        return (search.found and matters) or tail.heavy or (tail.sparse and not survey.shrunk)
+
+    def gains_from_tilt(self, survey: LevelSurvey) -> bool:
+        if not (survey.search and survey.tail):
+            return False
+        costly = survey.effort > _WORTH_TILTING * self.tolerance**2
+        return self.needs_tilt(survey) or (survey.tail.kurtosis > RARE_KURTOSIS and costly)
+
+    def survey_with_tilt(self, plain: LevelSurvey, at: np.ndarray) -> LevelSurvey:
+        """The survey under importance sampling, or the plain one where that is no better."""
+        before = self.question
+        assert plain.search
+        needed = self.needs_tilt(plain)
+        # A drift that was learned on too coarse a grid can miss the event on other levels. The
+        # second try learns on a finer grid, and starts the levels there.
+        for finer in (1, 4) if needed else (1,):
+            search = replace(plain.search, steps=finer * plain.search.steps)
+            start = plain.hierarchy
+            if finer > 1:
+                start = start.starting_at(start.coarsest_width * start.size(0) / search.steps)
+            if self.learn_tilt(search, start, at):
+                tilted = self.survey(at)
+                if not self.doubt(tilted) and (needed or tilted.effort < plain.effort / 2):
+                    return tilted
+            self.question = before
+            self.notes.pop("tilt", None)
+        if needed and plain.search.found:  # many plain samples may do what no drift can
+            self._will_tilt = False
+            return self.survey(at)
+        return plain
+
+    def learn_tilt(
+        self,
+        search: Search,
+        hierarchy: LevelSampler,
+        at: np.ndarray,
+        transform: Transform = np.asarray,
+    ) -> bool:
+        sampler = self.question.sampler
+        assert isinstance(sampler, SdeSampler)
+        quantity = Quantity(replace(sampler, tilt=None), at, transform)
+        if tilt := learn_tilt(self.draws, quantity, search, self.allowance):
+            # On much coarser grids than the search's, the drift would aim beside the event.
+            width = min(hierarchy.coarsest_width, 8 * sampler.horizon / search.steps)
+            tilted = replace(sampler, tilt=tilt).starting_at(width)
+            self.question = replace(self.question, sampler=tilted, objective=None)
+            reason = "Rare paths carry the answer, so solve turned on importance sampling."
+            self.notes["tilt"] = f"{reason} {tilt_note(tilt)}"
+        return tilt is not None
+
+    def tilt_if_rare(self, values: np.ndarray, survey: LevelSurvey, at: np.ndarray) -> bool:
+        """For a root: aim the noise anew, if few of a fixed sample's values at a point count."""
+        sampler = survey.hierarchy
+        if not isinstance(sampler, SdeSampler) or sampler.noiseless:
+            return False
+        tails = [Tail.of(row[None]) for row in values if np.isfinite(row).all()]
+        if not any(tail.constant or tail.kurtosis > RARE_KURTOSIS for tail in tails):
+            return False
+        plain, level = Quantity(replace(sampler, tilt=None), at), survey.fine_level
+        steps = search_steps(sampler, level)
+        paths = int(min(_SEARCH_PATHS, self.allowance / 50 / steps))
+        if paths < _SEARCH_PATHS / 16:
+            return False
+        values = self.draws.plain(plain, level, values.shape[1])
+        search = search_noise(
+            self.draws, plain, steps, values, paths, min(self.allowance, FINEST_SEARCH)
+        )
+        varies = search.found or values.var(axis=1).any()
+        return bool(varies) and self.learn_tilt(search, sampler, at)
+
+    def doubt(self, survey: LevelSurvey) -> str:
+        """Why no answer from these levels could be called solved; empty if there is no reason."""
+        tail, search = survey.tail, survey.search
+        if survey.miscoupled:
+            return warnings.miscoupling(survey)
+        if not survey.settled:
+            short = self.draws.budget < 1e3 * self.draws.cost
+            text = warnings.no_decay(survey) or warnings.instability(survey)
+            return text + " A larger budget would let the pilot try finer levels." * short
+        if search and search.found and self.needs_tilt(survey):
+            return (
+                "The answer depends on rare outcomes, which a search with inflated noise found, and"
+                " no drift in the noise could be learned that reaches all of them. Ask about fewer"
+                " events at a time, or raise the budget."
+            )
+        if tail and tail.constant and not search:
+            return warnings.rare_events(survey)
+        return warnings.heavy_tails(survey)
+
+    def accept(self, survey: LevelSurvey) -> LevelSampler:
+        """The survey's hierarchy with the rates to rely on, unless there is doubt."""
+        if doubt := self.doubt(survey):
+            raise NotSolved(doubt)
+        question = self.question
+        rates, note = estimated_rates(survey, question.unknown_rates, question.usual_bias_rate)
+        for name, fitted in fitted_rates(survey).items():
+            if fitted is not None and fitted < getattr(rates, name) - 0.5:  # slower than declared
+                rates = replace(rates, **{name: max(round(2 * fitted) / 2, 0.5)})
+        constant = survey.tail and survey.tail.constant
+        found = (
+            [warnings.rare_events(survey)] if constant else warnings.cautions(survey, survey.first)
+        )
+        self.notes["survey"] = "\n".join(
+            [*found, warnings.shrunk_look(survey), warnings.no_search(survey), note]
+        )
+        if survey.surprise and "stability" not in self.notes:
+            self.notes["start"] = (
+                f"The corrections rise steeply up to level {survey.surprise}, so coarser grids miss"
+                f" something. The estimate starts on level {survey.first}, where a sample costs"
+                f" {survey.hierarchy.size(0):,.0f}."
+            )
+        return replace(survey.hierarchy, rates=rates)
+
+    def avoid(self, broken: BrokenSample, at: np.ndarray) -> None:
+        """After a sample that was not finite: go on with a finer start, or with a stable scheme."""
+        sampler, self._finer_starts = self.question.sampler, self._finer_starts + 1
+        finer = broken.size * sampler.refinement**sampler.rates.cost_rate
+        patient = finer <= _PATIENT_STEPS and self._finer_starts <= _FINER_STARTS
+        seen = f"A sample of size {broken.size:,.0f} was not finite"
+        if isinstance(sampler, SdeSampler):
+            instability = Instability(sampler, at)
+            seen = f"A path of {broken.size:,.0f} steps was not finite{instability.cause}"
+            schemes = [s for s in instability.stable_schemes if s not in self._schemes_tried]
+            if not patient and schemes:
+                self._use(schemes[0], seen)
+                return
+            patient |= self._finer_starts <= _FINER_STARTS and not instability.explosion(finer)
+            if not patient:
+                raise NotSolved(instability.explosion(broken.size) or str(broken))
+        level = int(sampler.size(np.arange(sampler.finest_level + 1)).searchsorted(0.999 * finer))
+        if not patient or sampler.failed or level > sampler.finest_level - 2:
+            raise NotSolved(str(broken))
+        self.question = replace(self.question, sampler=sampler.starting_at(sampler.width(level)))
+        self.notes["restart"] = f"{seen}. So the estimate began again, on finer levels."
+
+    def _surveyed(
+        self, quantity: Quantity, thorough: bool, deepest_unstable: float = Extent.deepest_unstable
+    ) -> LevelSurvey:
+        # Half of what a study's pilot takes: the checks after the estimate make up for it.
+        work = max((THOROUGH_WORK if self.tilted else survey_work(self.question)) / 2, QUICK_WORK)
+        extent = Extent(
+            work=work if thorough else QUICK_WORK,
+            # Only an SDE has a search that makes up for fewer samples.
+            most_samples=10_000
+            if isinstance(quantity.sampler, SdeSampler)
+            else Extent.most_samples,
+            pilot=self.samples,
+            allowance=self.allowance,
+            deepest_unstable=deepest_unstable,
+            negligible_gap=_NEGLIGIBLE * self.tolerance * thorough,
+            thorough=thorough,
+            will_tilt=self._will_tilt,
+        )
+        return survey_levels(self.draws, quantity, extent)
+
+    def _stabilised(self, survey: LevelSurvey, quantity: Quantity, thorough: bool) -> LevelSurvey:
+        """A finer start comes first: an explicit scheme shows its faults, and hides none."""
+        sampler = survey.sampler
+        assert isinstance(sampler, SdeSampler)
+        instability = Instability(sampler, quantity.at)
+
+        def seen(survey: LevelSurvey) -> str:
+            steps = sampler.size(survey.unstable[-1])
+            return (
+                f"The scheme {sampler.scheme} is unstable on grids of up to {steps:,.0f}"
+                f" step{'s' * (steps > 1)}{instability.cause}"
+            )
+
+        affordable = min(_PATIENT_COST, 2 * self.allowance) * self.tolerance**2
+        cheap = survey.hierarchy.size(0) <= _PATIENT_STEPS
+        cheap &= (
+            not thorough or survey.effort <= affordable or survey.hierarchy.size(0) <= _FEW_STEPS
+        )
+        for scheme in [] if survey.settled and cheap else instability.stable_schemes:
+            if scheme in self._schemes_tried:
+                continue
+            other = self._surveyed(
+                replace(quantity, sampler=with_scheme(sampler, scheme)), thorough
+            )
+            if other.settled and (not survey.settled or other.effort < survey.effort):
+                self._use(scheme, seen(survey))
+                return other
+            if survey.settled:
+                break
+        if not survey.settled and instability.stiff:
+            survey = self._surveyed(quantity, thorough, DEEPEST)
+        if survey.settled:
+            start = survey.hierarchy.size(0)
+            self.notes["stability"] = f"{seen(survey)}. So the levels start at {start:,.0f} steps."
+        elif explosion := instability.explosion(sampler.size(survey.unstable[-1])):
+            raise NotSolved(explosion)
+        return survey
+
+    def _use(self, scheme: str, reason: str) -> None:
+        question = self.question
+        others = {key: getattr(question, key) for key in ("sampler", "objective", "shortfall")}
+        changed: Any = {key: each and with_scheme(each, scheme) for key, each in others.items()}
+        self.question = replace(question, **changed, usual_bias_rate=1)
+        self._schemes_tried.add(scheme)
+        self.notes["stability"] = f"{reason}. So solve went on with the scheme {scheme}."

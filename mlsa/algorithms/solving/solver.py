@@ -1,0 +1,131 @@
+"""Take a first look at a question, refuse what the budget cannot pay for, and then answer it."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent import futures
+
+from mlsa.algorithms.solving.newton import RootTask
+from mlsa.algorithms.solving.outcome import Answer, NotSolved
+from mlsa.algorithms.solving.pilot import Pilot
+from mlsa.algorithms.solving.tasks import CvarTask, MeanTask, Task
+from mlsa.errors import InputError, rounded_up
+from mlsa.kernels.streams import root_key
+from mlsa.problems.question import Question
+from mlsa.sampling.broken import BrokenSample
+from mlsa.survey.draws import Draws, OverBudget
+from mlsa.survey.levels import LevelSurvey
+
+_TASKS: dict[str, Callable[[Pilot, float], Task]] = {"mean": MeanTask, "cvar": CvarTask}
+_LARGEST_BUDGET = 1e18
+
+
+class Solver:
+    """`answer` is the best so far. Only when `solved` does it meet the tolerance."""
+
+    def __init__(
+        self, question: Question, tolerance: float, seed: int, budget: float, pilot: int | None
+    ) -> None:
+        self._question, self._tolerance, self._budget = question, tolerance, budget
+        self._pilot = Pilot(question, tolerance, pilot, Draws(root_key(seed, 0, 2, 0), budget))
+        self._task = self._new_task()
+        self._failure: NotSolved | None = None
+        self.solved, self.forecast = False, math.inf
+
+    @property
+    def cost(self) -> float:
+        estimator = getattr(self._task, "estimator", None)
+        return self._pilot.draws.cost + (estimator.running_cost if estimator else 0)
+
+    @property
+    def answer(self) -> Answer | None:
+        return self._failure.answer if self._failure else self._task.answer
+
+    @property
+    def survey(self) -> LevelSurvey | None:
+        """That of the levels which the estimate uses, once there are any."""
+        estimator = getattr(self._task, "estimator", None)
+        return estimator and estimator.survey
+
+    @property
+    def notes(self) -> list[str]:
+        found = "\n".join(list(self._pilot.notes.values())).split("\n")
+        return list(filter(None, [str(self._failure or ""), self._question.warning, *found]))
+
+    def prepare(self) -> None:
+        """Compile, run the pilot, and refuse what it shows to be past the budget."""
+        try:
+            self._task.prepare()
+        except NotSolved as failure:
+            self._failure = failure
+            return
+        except OverBudget:
+            raise InputError(self._too_small_for_the_pilot()) from None
+        self.forecast = self.cost + self._task.least_cost(self._tolerance)
+        if self.forecast > self._budget:
+            raise InputError(self._over_budget())
+
+    def steps(self) -> Iterator[None]:
+        try:
+            while not (self._failure or self.solved):
+                try:
+                    yield from self._task.steps()
+                    self.solved = True
+                except BrokenSample as broken:
+                    yield from _on_its_own_thread(self._begin_again, broken)
+        except OverBudget as limit:
+            self._failure = NotSolved(self._out_of_reach(limit), self._task.answer)
+        except (NotSolved, InputError) as failure:
+            self._failure = NotSolved(str(failure), getattr(failure, "answer", None))
+
+    def _new_task(self) -> Task:
+        return _TASKS.get(self._question.kind, RootTask)(self._pilot, self._tolerance)
+
+    def _begin_again(self, broken: BrokenSample) -> None:
+        self._pilot.avoid(broken, self._task.point)
+        self._task = self._new_task()
+        self._task.prepare()
+        self.forecast = self.cost + self._task.least_cost(self._tolerance)
+
+    def _out_of_reach(self, limit: OverBudget) -> str:
+        note = f"The tolerance is out of reach within {limit}. Raise the tolerance"
+        if str(limit) == "the budget" and self.survey:
+            ample = max(2 * self._task.ample_cost(self._tolerance), 10 * self._budget)
+            note += f", or try budget = {min(rounded_up(ample, 1), _LARGEST_BUDGET):g}"
+        rougher = " The answer is the last and rougher one, with its own interval."
+        return f"{note}.{rougher * bool(self._task.answer)}"
+
+    def _too_small_for_the_pilot(self) -> str:
+        """The smallest first look has a few samples on three levels; a root's has many such."""
+        question = self._question
+        looks = 1 if question.kind == "mean" else 30 * max(len(question.start), 1)
+        least = 500 * looks * max(question.sampler.cost(2, True), 16 * (looks > 1))
+        enough = rounded_up(min(max(least, 100 * self._budget), _LARGEST_BUDGET), 1)
+        return (
+            f"budget = {self._budget:g} does not even pay for the pilot. Use budget = {enough:g}."
+        )
+
+    def _over_budget(self) -> str:
+        task, tolerance, remedies = self._task, self._tolerance, []
+        looser = (rounded_up(tolerance * 1.2**k) for k in range(1, 400))
+        left = self._budget - self.cost
+        if reachable := next((t for t in looser if t <= 1e30 and task.ample_cost(t) <= left), None):
+            remedies.append(f"tolerance = {reachable:g}")
+        # With more to spend, a first look that had to shrink will take more.
+        enough = rounded_up(2 * (self.cost + task.ample_cost(tolerance)))
+        if enough <= _LARGEST_BUDGET:
+            remedies.append(f"budget = {enough:g}")
+        return (
+            f"tolerance = {tolerance:g} would cost at least {rounded_up(self.forecast):g}, which is"
+            f" over the budget of {self._budget:g}."
+            + (f" Use {', or '.join(remedies)}." if remedies else " Raise both.")
+        )
+
+
+def _on_its_own_thread(function: Callable[..., None], *arguments: object) -> Iterator[None]:
+    """For work that may compile, and would hold up other jobs on the shared pool."""
+    thread = futures.ThreadPoolExecutor(1, "mlsa-compile")
+    work = thread.submit(function, *arguments)
+    thread.shutdown(wait=False)
+    while not futures.wait([work], 0.01).done:
+        yield
+    work.result()

@@ -1,0 +1,52 @@
+"""How fast a kernel runs on this machine. It sizes slices of work, and never changes a result."""
+
+import contextlib
+import functools
+import math
+import time
+from collections.abc import Hashable, Iterator
+from types import SimpleNamespace
+
+SLICE_SECONDS = 0.04
+CALL_OVERHEAD = 1e5  # of entering a kernel from Python, in units of work
+_MEMORY_SECONDS = 0.5
+
+
+class Throughput:
+    """A running measurement of work per second of one thread's processor time."""
+
+    def __init__(self) -> None:
+        # A cautious guess, too light to outweigh the first real slice.
+        self._work, self._seconds = 2e4, 1e-4
+
+    @property
+    def measured(self) -> bool:
+        return self._seconds > SLICE_SECONDS / 4
+
+    @property
+    def speed(self) -> float:
+        return self._work / self._seconds
+
+    @property
+    def quota(self) -> float:
+        """The work for one call of a kernel. Kernels ignore Ctrl-C, so calls must be short."""
+        return min(self.speed, 4e9) * SLICE_SECONDS  # a coarse clock can read zero at first
+
+    @contextlib.contextmanager
+    def timing(self) -> Iterator[SimpleNamespace]:
+        """Record a block's time, and the `work` that it sets on what it is given."""
+        timed, began = SimpleNamespace(work=0.0), time.thread_time()
+        try:
+            yield timed
+        finally:
+            self._record(float(timed.work), time.thread_time() - began)
+
+    def _record(self, work: float, seconds: float) -> None:
+        kept = math.exp(-seconds / _MEMORY_SECONDS)
+        self._work = kept * self._work + work + CALL_OVERHEAD
+        self._seconds = kept * self._seconds + seconds
+
+
+@functools.cache
+def throughput_of(kernel_identity: Hashable) -> Throughput:
+    return Throughput()

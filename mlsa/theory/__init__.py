@@ -1,0 +1,1 @@
+"""Rates and conditions, as pure functions of a problem and the settings. Nothing here samples."""

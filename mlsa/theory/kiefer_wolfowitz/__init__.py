@@ -1,0 +1,1 @@
+"""Dippon and Renz, "Weighted means in stochastic approximation of minima"."""

@@ -1,0 +1,106 @@
+"""What theory says of a run. It is computed from the settings, never from measurements."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Standing = Literal["theorem", "heuristic"]
+ErrorKind = Literal["pointwise", "supremum", "local"]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """How a study will measure the error, which the theory must know."""
+
+    moment: float = 2.0
+    kind: ErrorKind = "pointwise"
+
+
+POINTWISE = Measure()
+
+
+@dataclass(frozen=True)
+class Condition:
+    """An assumption of the theorem, with this run's numbers in it."""
+
+    text: str
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A quantity that behaves like x^slope L^log_power exp(root_log √L), where L = |log x|."""
+
+    slope: float
+    log_power: float
+    limited_by: str
+    standing: Standing
+    source: str
+    root_log: float = 0.0
+    stretch: tuple[float, float] = (0.0, 0.0)  # (a, s) for a further factor exp(a x^s)
+    height: float | None = None  # the constant in front, where the theory gives one
+
+    @property
+    def has_logs(self) -> bool:
+        return bool(self.log_power or self.root_log)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The normal law that the last error tends to, when it is divided by its rate."""
+
+    mean: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+    second_moment: float
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The cost of another criterion."""
+
+    criterion: str
+    cost: Rate
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The rates of error and cost. Where there is no rate of error, `reason` says why."""
+
+    error: Rate | None
+    cost: Rate
+    conditions: tuple[Condition, ...] = ()
+    notes: tuple[str, ...] = ()
+    reason: str = ""
+    transient: str = ""  # why this run is too short for the rate to show, if it is
+    suspect: str = ""  # a setting that is the likely cause, should the error fall too slowly
+    noise_limited: bool | None = True  # so that a systematic error would surprise; None for both
+    others: tuple[Claim, ...] = ()  # what the theory also says, and the study does not measure
+    limit: Limit | None = None
+    optimum: Mapping[str, float] = field(default_factory=dict)  # the best values of some keys
+
+    @property
+    def failed(self) -> tuple[Condition, ...]:
+        return tuple(condition for condition in self.conditions if not condition.holds)
+
+    @property
+    def failed_text(self) -> str:
+        return "; ".join(condition.text for condition in self.failed)
+
+    @property
+    def complexity(self) -> float | None:
+        """The slope of cost against error, in the limit and without log factors."""
+        if self.error is None:
+            return None
+        (fall, power), (growth, cost_power) = self.error.stretch, self.cost.stretch
+        if fall or growth:
+            return growth / fall if fall and power == cost_power else None
+        return self.cost.slope / self.error.slope if self.error.slope else None
+
+    def caveats(self) -> list[str]:
+        """A note that the rate of error is no theorem, if it is none."""
+        if self.error is None or self.error.standing == "theorem":
+            return []
+        return [
+            f"Outside the theorem, which needs {self.failed_text}. The predicted rate is a"
+            f" heuristic, from {self.error.source}."
+        ]
