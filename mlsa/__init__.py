@@ -5,6 +5,7 @@ is internal.
 """
 
 from mlsa import problems
+from mlsa.algorithms.rules.step_rule import StepRule
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.files import load
@@ -40,6 +41,7 @@ __all__ = [
     "RobbinsMonro",
     "SampleAverage",
     "Solution",
+    "StepRule",
     "Study",
     "levels",
     "load",

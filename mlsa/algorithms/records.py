@@ -2,9 +2,11 @@
 
 import enum
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+
+SKETCHED = 6  # the first replications, which also keep a curve for the charts
 
 
 class Status(enum.IntEnum):
@@ -27,14 +29,22 @@ class Progress:
 
 
 class Record(NamedTuple):
-    """Where replications write. Each array has an entry a replication, and then one a row."""
+    """Where replications write. Each array is indexed by replication, and then by row."""
 
-    estimates: np.ndarray  # and then one a component
+    estimates: np.ndarray  # and then by component
     costs: np.ndarray
     # The largest distance from the reference since the last row: of the iterate, and the estimate.
     excursions: np.ndarray
-    details: np.ndarray  # the plan's own numbers
-    sketches: np.ndarray  # the plan's own curves, for the first few replications only
+    details: np.ndarray  # further numbers that a method keeps
+    sketches: np.ndarray  # a curve of the method's choice, for the first few replications only
+
+    @classmethod
+    def empty(
+        cls, replications: int, rows: int, dimension: int, details: int = 0, sketch: int = 0
+    ) -> Self:
+        size = replications, rows
+        arrays = (np.zeros((*size, *more)) for more in ([dimension], [], [2], [details]))
+        return cls._make([*arrays, np.zeros((min(replications, SKETCHED), rows, sketch))])
 
     def part(self, chosen: slice | np.ndarray, rows: int | None = None) -> "Record":
         """Some replications, by a slice or a mask, up to a row."""

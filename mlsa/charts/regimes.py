@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mlsa.charts.style import FONT, THEORY, axis, part
-from mlsa.methods.approximation.regimes import exponents_of, predict_at
 from mlsa.studies.design import Design
+from mlsa.theory.roots.regimes import exponents_of, predict_at
 
 QUANTITIES = {"error": "rate of the error", "complexity": "power of the cost"}
 _CELLS = 30

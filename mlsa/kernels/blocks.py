@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import boolean, float64, int64, types, uint64
 
-from mlsa.kernels.cache import inlined, kernel, reduction
+from mlsa.kernels.cache import inlined, inner, reduction
 
 
 class Piece(NamedTuple):
@@ -37,7 +37,7 @@ PIECE_OVERHEAD = 1000.0
 LARGEST_SAMPLE_COST = 2**26
 
 
-@kernel
+@inner
 def piece_samples(sample_cost: float) -> int:
     """Samples in a full piece: costly levels get narrow blocks."""
     return max(1, min(PIECE_SAMPLES, int(PIECE_COST / sample_cost)))

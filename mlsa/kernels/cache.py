@@ -13,28 +13,27 @@ import sys
 import tempfile
 import threading
 import types
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
-from numba.core.caching import NullCache
-from numba.core.errors import NumbaExperimentalFeatureWarning
-from numba.core.types import CompileResultWAP
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from mlsa.errors import InputError
+from mlsa.kernels import numba_internals
 
 # No flag that assumes finite values: a diverged path must stay visible.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 kernel: Any = numba.njit(**_OPTIONS)
-# Called by kernels alone. A way in from Python can take longer to compile than the function.
+# For functions that only kernels call. They get no compiled entry from Python, which can take
+# longer to compile than the function itself. Called from Python, they run uncompiled.
 inner: Any = register_jitable(**_OPTIONS)
 inlined: Any = numba.njit(inline="always", **_OPTIONS)
 # Inlined by LLVM, which compiles faster than numba does where there are many calls.
 leaf: Any = numba.njit(forceinline=True, **_OPTIONS)
+# For sums, which the compiler may reorder to use vector instructions.
 reduction: Any = numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 
 _COMPILED_LAYERS = (
@@ -50,7 +49,23 @@ _lock = threading.RLock()
 MOST_MODELS = 500
 _generated: list[str] = []
 
-warnings.filterwarnings("ignore", "First-class function type", NumbaExperimentalFeatureWarning)
+
+def by_class(method: str) -> Callable[..., Any]:
+    """A function f(part, ...) that calls this method of a NamedTuple, in Python and in kernels.
+
+    Compiled code cannot call `part.method(...)`. It can call this function, since numba knows the
+    part's class when it compiles, and takes that class's method. So the choice costs nothing at
+    run time, and a kernel is compiled once for each class that it meets.
+    """
+
+    def call(part: Any, *arguments: Any) -> Any:
+        return getattr(part, method)(*arguments)
+
+    @overload(call, jit_options=_OPTIONS, strict=False)
+    def _method_of(part: Any, *arguments: Any) -> Any:
+        return getattr(numba_internals.python_class(part), method)
+
+    return call
 
 
 @functools.cache
@@ -85,29 +100,32 @@ def cache_folder() -> Path | None:
 
 def compiled(function: Any, signature: Any) -> Any:
     """The kernel, ready to call with exactly this signature."""
-    if function.signatures and not function._can_compile:
+    if numba_internals.is_final(function):
         return function  # without the lock, so one compile never holds up running work
     with _lock:
-        if function._can_compile:
+        if not numba_internals.is_final(function):
             _enable_cache(function)
             try:
                 function.compile(signature)
             except Exception:
                 # A damaged or full cache must not stop a run; a true error just recurs.
-                with contextlib.suppress(OSError):
-                    function._cache.flush()
-                function._cache = NullCache()
+                numba_internals.drop_disk_cache(function)
                 function.compile(signature)
             function.disable_compile()
     return function
 
 
 @functools.cache
-def as_argument(function: Any) -> Any:
-    """A compiled kernel, in the form that another kernel takes fastest: with its address known."""
-    handle = CompileResultWAP(function.overloads[function.signatures[0]])
-    handle._numba_type_ = numba.typeof(handle)
-    return handle
+def kernel_for(function: Callable[..., Any], kind: Hashable) -> Any:
+    """A kernel of its own for each kind of argument, since `compiled` gives each one signature."""
+    return kernel(function)
+
+
+def compiled_for(function: Any, *arguments: Any) -> Any:
+    """The kernel, ready to call with arguments of the same types as these."""
+    if numba_internals.is_final(function):
+        return function  # finding the types is slow
+    return compiled(function, tuple(map(numba.typeof, arguments)))
 
 
 def _enable_cache(function: Any) -> None:

@@ -5,17 +5,15 @@ lose the variance of an output whose mean is far larger than its spread.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from mlsa.kernels.blocks import PIECE_OVERHEAD, Piece, piece_samples, total
+from mlsa.kernels.blocks import total
 from mlsa.kernels.cache import inner, kernel, reduction
-from mlsa.kernels.streams import branch
 
 # A row of moments: the count, the mean, and the sums of the 2nd to 4th powers about the mean.
 COUNT, MEAN, SQUARES, CUBES, FOURTHS = range(5)
-# The rows of a level. On an uncoupled level the difference is the fine value.
+# The rows of a level in the diagnostics. On an uncoupled level the difference is the fine value.
 DIFFERENCE, FINE, COARSE = range(3)
 
 
@@ -76,54 +74,3 @@ def describe(row: np.ndarray, values: np.ndarray, count: int) -> None:
     _shift(values, count, offset)
     row[COUNT], row[MEAN] = count, origin + offset
     row[SQUARES], row[CUBES], row[FOURTHS] = _power_sums(values, count)
-
-
-@kernel
-def accumulate(
-    draw: Any,
-    parameters: np.ndarray,
-    unknowns: np.ndarray,
-    key: Any,
-    coupled: bool,
-    sizes: np.ndarray,
-    wanted: np.ndarray,
-    moments: np.ndarray,
-    scratch: np.ndarray,
-    log: np.ndarray,
-    replay: bool,
-    quota: float,
-) -> tuple[float, int]:
-    """Draw until each level has its wanted count, or about `quota` units of work are done.
-
-    `moments` has one row a level, or three to describe the fine and coarse values too. Returns the
-    work, and the level on which a sample was not finite, or -1.
-
-    Each piece's own moments go to `log`, which wraps around. With `replay` they come from there,
-    until it ends, and an empty entry stands for a broken piece.
-    """
-    fine, coarse, work, logged = scratch[FINE], scratch[COARSE], 0.0, 0
-    for level in range(len(wanted)):
-        rows, paired = moments[level], coupled and level > 0
-        while rows[DIFFERENCE, COUNT] < wanted[level] and work < quota:
-            if replay and logged == len(log):
-                return work, -1
-            drawn, own = int(rows[DIFFERENCE, COUNT]), log[logged % len(log)]
-            count = min(piece_samples(sizes[level]), wanted[level] - drawn)
-            work, logged = work + count * sizes[level] + PIECE_OVERHEAD, logged + 1
-            sides = len(rows) if paired else min(len(rows), COARSE)
-            if not replay:
-                piece = Piece(branch(branch(key, level), drawn), drawn)
-                if draw(level, paired, count, unknowns, parameters, piece, fine, coarse):
-                    return work, level
-                values = scratch[DIFFERENCE, 0]
-                for i in range(count):
-                    values[i] = fine[0, i] - coarse[0, i] if paired else fine[0, i]
-                for side in range(sides):
-                    describe(own[side], scratch[side, 0], count)
-            elif own[DIFFERENCE, COUNT] == 0:
-                return work, level
-            for side in range(sides):
-                merge(rows[side], own[side])
-            if not rows[DIFFERENCE, FOURTHS] < np.inf:
-                return work, level
-    return work, -1

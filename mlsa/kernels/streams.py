@@ -5,6 +5,7 @@ piece. So the numbers that a piece of work sees never depend on who runs it, or 
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numba import uint64
 
 from mlsa.kernels.cache import inlined, kernel
 
+BatchKeys = Callable[[int], np.uint64]  # from a place in a batch, to that replication's key
 STREAM_LANES = 64
 _GOLDEN = 0x9E3779B97F4A7C15
 
@@ -19,6 +21,11 @@ _GOLDEN = 0x9E3779B97F4A7C15
 def root_key(seed: int, *position: int) -> np.uint64:
     """The key for a seed and a position, such as the number of a replication."""
     return np.random.SeedSequence(seed, spawn_key=position).generate_state(1, np.uint64)[0]
+
+
+def batch_keys(seed: int, first: int) -> BatchKeys:
+    """The keys of a batch that begins with this replication. Each is made only when asked for."""
+    return lambda lane: root_key(seed, first + lane)
 
 
 @functools.lru_cache(maxsize=256)  # a fixed sample asks for the same keys at every point

@@ -10,6 +10,7 @@ import numpy as np
 
 from mlsa.algorithms.records import Progress, Record
 from mlsa.errors import InputError
+from mlsa.kernels.streams import BatchKeys
 from mlsa.kernels.throughput import Throughput
 from mlsa.problems import PROBLEMS
 from mlsa.problems.base import Problem
@@ -18,7 +19,6 @@ from mlsa.survey.levels import LevelSurvey
 from mlsa.theory.prediction import POINTWISE, Measure, Prediction
 
 BATCH = 128  # replications that run together as vector lanes, where a step is a single sample
-SKETCHED = 6  # replications
 # The costliest of 100 adaptive multilevel estimates takes up to this many times its forecast.
 _HEADROOM = 5.0
 
@@ -87,17 +87,10 @@ class Plan(ABC):
         return 0, 0
 
     def empty_record(self, replications: int) -> Record:
-        size, (details, sketch) = (replications, len(self.points)), self.extras
-        return Record(
-            estimates=np.zeros((*size, self.dimension)),
-            costs=np.zeros(size),
-            excursions=np.zeros((*size, 2)),
-            details=np.zeros((*size, details)),
-            sketches=np.zeros((min(replications, SKETCHED), size[1], sketch)),
-        )
+        return Record.empty(replications, len(self.points), self.dimension, *self.extras)
 
     @abstractmethod
-    def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
+    def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:
         """Run a batch of replications in short slices, each within the budget."""
 
     @abstractmethod

@@ -1,19 +1,24 @@
-"""Where a root is sought: an interval, a box, a ball around the origin, or everywhere."""
+"""Where a root is sought: a box, a ball around the origin, a simplex, or everywhere."""
 
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numba.extending import register_jitable
 
 from mlsa.errors import InputError
+from mlsa.kernels.cache import inner
 
 
 class Domain(NamedTuple):
-    """A box or a ball, never both, since projecting on each in turn would not project on both."""
+    """One of a box, a ball and a simplex, since projecting on two in turn is no projection on both.
+
+    A box may have infinite sides. The simplex holds the points whose entries are at least 0, and
+    sum to `total`.
+    """
 
     lower: np.ndarray
     upper: np.ndarray
     radius: float
+    total: float = 0.0  # 0 unless the domain is a simplex
 
     @classmethod
     def of(
@@ -24,6 +29,10 @@ class Domain(NamedTuple):
             for side, far in ((lower, -np.inf), (upper, np.inf))
         )
         return cls(low, high, radius or np.inf)
+
+    @classmethod
+    def simplex(cls, dimension: int, total: float = 1.0) -> Self:
+        return cls.of(dimension, 0.0, total)._replace(total=float(total))
 
     @classmethod
     def checked(cls, dimension: int, lower: Any, upper: Any) -> Self:
@@ -41,10 +50,21 @@ class Domain(NamedTuple):
 
     @property
     def bounded(self) -> bool:
+        """Whether it has an edge anywhere."""
         return bool(np.isfinite([*self.lower, *self.upper, self.radius]).any())
 
+    @property
+    def enclosed(self) -> bool:
+        """Whether it is bounded in every direction."""
+        return bool(np.isfinite(self.radius) or np.isfinite([self.lower, self.upper]).all())
+
     def depth(self, point: np.ndarray) -> float:
-        """The distance from the edge: positive inside, and negative outside."""
+        """The distance from the edge: positive inside, and negative outside.
+
+        A simplex is flat, so its inside is taken within its own plane.
+        """
+        if self.total and (off := abs(point.sum() - self.total)) > 1e-12 * self.total:
+            return -float(off)
         return float(
             min(*(point - self.lower), *(self.upper - point), self.radius - np.linalg.norm(point))
         )
@@ -69,6 +89,8 @@ class Domain(NamedTuple):
         return point
 
     def __str__(self) -> str:
+        if self.total:
+            return f"the simplex with the sum {self.total:g}"
         if np.isfinite(self.radius):
             return f"the ball of radius {self.radius:g}"
         return " × ".join(
@@ -76,16 +98,42 @@ class Domain(NamedTuple):
         )
 
 
-@register_jitable
+@inner
 def project(domain: Domain, points: np.ndarray, nearest: np.ndarray) -> None:
-    """Write the nearest points of the domain. Both arrays have a row an unknown."""
+    """Write the nearest points of the domain. Both arrays have a column for each point."""
     unknowns, count = points.shape
     for j in range(unknowns):
+        low, high = domain.lower[j], domain.upper[j]
         for i in range(count):
-            nearest[j, i] = min(max(points[j, i], domain.lower[j]), domain.upper[j])
+            nearest[j, i] = min(max(points[j, i], low), high)
     for i in range(count if domain.radius < np.inf else 0):
         squares = 0.0
         for j in range(unknowns):
             squares += nearest[j, i] ** 2
         for j in range(unknowns if squares > domain.radius**2 else 0):
             nearest[j, i] *= domain.radius / np.sqrt(squares)
+    for i in range(count if domain.total else 0):
+        _project_on_simplex(domain.total, points, nearest, i)
+
+
+@inner
+def _project_on_simplex(total: float, points: np.ndarray, nearest: np.ndarray, i: int) -> None:
+    """The nearest point is max(x - τ, 0), for the one τ that gives it the right sum.
+
+    Each round computes τ as if the entries above the last τ were the positive ones. That only
+    raises τ, so at most one round for each entry is needed. Entries are measured from the largest,
+    since a huge common part would round the result away.
+    """
+    top, threshold = points[0, i], -np.inf
+    for j in range(len(points)):
+        top = max(top, points[j, i])
+    for _ in range(len(points)):
+        excess, positive = -total, 0
+        for j in range(len(points)):
+            if points[j, i] - top > threshold:
+                excess, positive = excess + (points[j, i] - top), positive + 1
+        if not positive or not excess / positive > threshold:
+            break
+        threshold = excess / positive
+    for j in range(len(points)):
+        nearest[j, i] = max(points[j, i] - top - threshold, 0.0)

@@ -1,19 +1,18 @@
-"""What every level sampler offers."""
+"""What every sampler of a hierarchy of levels offers."""
 
 import functools
 import importlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, Piece, piece_samples
+from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, Piece
 from mlsa.kernels.cache import compiled, generated_module
 from mlsa.kernels.normals import prepare_normals
-from mlsa.kernels.streams import split_key
 
 CostUnit = Literal["steps", "evaluations"]
 
@@ -41,14 +40,16 @@ class Picture:
 class LevelSampler(ABC):
     """Level l = 0, 1, ... approximates the model with step h0 / refinement^l."""
 
-    splits: ClassVar[bool] = True  # helpers may draw parts of one replication
+    splits: ClassVar[bool] = True  # other threads may draw parts of one replication
     users_code: ClassVar[bool] = False  # then its coupling may be wrong, and its time is unknown
     rates: LevelRates
     refinement: int
     coarsest_cost: float
     outputs: int
     exact: bool = False  # level 0 has no bias, so no other is needed
-    apart: bool = False  # antithetic members get rows of their own, one after another, and no mean
+    apart: bool = (
+        False  # each antithetic value gets rows of its own, where otherwise they are averaged
+    )
 
     @property
     @abstractmethod
@@ -76,22 +77,9 @@ class LevelSampler(ABC):
         fine: np.ndarray,
         coarse: np.ndarray,
     ) -> int:
-        """One piece, from Python."""
+        """Call `draw` for one piece, from Python."""
         draw = self.kernel()
         return draw(level, coupled, count, unknowns, self.parameters(), piece, fine, coarse)
-
-    def pieces(
-        self, level: int, coupled: bool, count: int, unknowns: np.ndarray, key: np.uint64
-    ) -> Iterator[np.ndarray]:
-        """Fine and coarse values by output and sample. A piece with a broken sample is all NaN."""
-        most = piece_samples.py_func(self.size(level))
-        column = np.array(unknowns, float).reshape(-1, 1)
-        for first in range(0, count, most):
-            values = np.zeros((2, self.outputs, min(most, count - first)))
-            piece = Piece(split_key(key, first), first)
-            if self.fill(level, coupled, values.shape[2], column, piece, *values):
-                values[:] = np.nan
-            yield values
 
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture | None:
         """A sample of a level ≥ 1 to look at, where the model has a path."""
@@ -118,7 +106,7 @@ class LevelSampler(ABC):
 
     @property
     def coarsest_width(self) -> float:
-        """h0."""
+        """The step h0 of level 0."""
         return 1 / self.coarsest_cost
 
     def cost_factor(self, coupled: bool, unit: CostUnit = "steps") -> float:

@@ -9,7 +9,7 @@ class BrokenSample(Exception):
 
     def __init__(self, sampler: LevelSampler, level: int) -> None:
         super().__init__(broken_sample(sampler, level))
-        self.size = float(sampler.size(level))
+        self.level, self.size = level, float(sampler.size(level))
 
 
 def broken_sample(sampler: LevelSampler, level: int) -> str:

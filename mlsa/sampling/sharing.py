@@ -1,27 +1,20 @@
-"""How one replication hands stretches of its samples to idle threads or workers.
-
-A helper returns a summary of each piece, and the replication adds those up in their order, with
-the code that it would have used alone. So splitting changes no number.
-"""
+"""Who can help a replication with its samples: idle threads of its job, or a cluster's workers."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from functools import partial
-from typing import Any, NamedTuple
-
-from mlsa.kernels.blocks import piece_samples
-from mlsa.kernels.throughput import Throughput
-from mlsa.samplers.levels import LevelSampler
+from typing import Any
 
 Subtask = Callable[[], Any]  # it can be pickled, and returns something other than None
-_EACH = 2  # subtasks for each hand, so that they end at nearly the same time
+_SUBTASKS_EACH = 2  # for each worker, so that all of them end at nearly the same time
 
 
 class Executor(ABC):
+    """Runs the subtasks of one replication."""
+
     shortest: float  # a subtask's seconds: a shorter one is not worth handing over
-    longest: float
+    longest: float  # nor may it take longer than this, so that a run can be stopped
 
     @property
     @abstractmethod
@@ -30,60 +23,16 @@ class Executor(ABC):
 
     @abstractmethod
     def results(self, subtasks: Iterator[Subtask]) -> Iterator[Any]:
-        """In their order, with None in between while the next is not ready."""
+        """The subtasks' results in their order, with None in between while one is not ready."""
+
+    @property
+    def least_seconds(self) -> float:
+        """Work that takes longer than this is worth sharing. Infinite while nobody can help."""
+        return 2 * _SUBTASKS_EACH * self.shortest if self.workers > 1 else math.inf
+
+    def subtask_seconds(self, seconds: float) -> float:
+        """How long each part should be, of work that would take one worker this long."""
+        return min(max(seconds / (_SUBTASKS_EACH * self.workers), self.shortest), self.longest)
 
 
 current_executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
-
-
-class SampleRange(NamedTuple):
-    """Samples of one level, from the start of a piece."""
-
-    level: int
-    first: int
-    last: int
-    each: float  # a sample's work
-
-    @property
-    def work(self) -> float:
-        return (self.last - self.first) * self.each
-
-    @property
-    def piece(self) -> int:
-        return piece_samples.py_func(self.each)
-
-    @property
-    def pieces(self) -> int:
-        return -((self.first - self.last) // self.piece)
-
-    def cut(self, work: float) -> Iterator["SampleRange"]:
-        samples = self.piece * max(1, round(work / (self.piece * self.each)))
-        for first in range(self.first, self.last, samples):
-            yield self._replace(first=first, last=min(first + samples, self.last))
-
-
-def worth_sharing(sampler: LevelSampler, throughput: Throughput) -> float:
-    """The work above which to use `shared`; infinite while nobody can help."""
-    executor = current_executor.get()
-    if executor is None or executor.workers < 2 or not sampler.splits:
-        return math.inf
-    return 2 * _EACH * executor.shortest * throughput.speed
-
-
-def shared(
-    function: Callable[[SampleRange], Any],
-    stretches: Sequence[SampleRange],
-    throughput: Throughput,
-    most_work: float = math.inf,
-) -> Iterable[Any]:
-    """The function's results on parts of the stretches, as `Executor.results` gives them."""
-    executor: Any = current_executor.get()
-    even = sum(stretch.work for stretch in stretches) / (_EACH * executor.workers)
-    work = min(
-        max(even, executor.shortest * throughput.speed),
-        executor.longest * throughput.speed,
-        most_work,
-    )
-    return executor.results(
-        partial(function, part) for each in stretches for part in each.cut(work)
-    )

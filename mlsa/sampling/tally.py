@@ -1,22 +1,23 @@
-"""The running statistics of a sampler's levels, which means and diagnostics are built from."""
+"""Running moments of a sampler's levels, which means and diagnostics are built from."""
 
-import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from functools import partial
-from typing import Any
 
-import numba
 import numpy as np
+from numba import float64, int64
 
 from mlsa.kernels import moments
-from mlsa.kernels.blocks import DRAW_TYPE, PIECE_SAMPLES
-from mlsa.kernels.cache import as_argument, compiled
-from mlsa.kernels.throughput import Throughput, throughput_of
+from mlsa.kernels.blocks import MATRIX
+from mlsa.kernels.cache import compiled, kernel
+from mlsa.kernels.throughput import throughput_of
 from mlsa.samplers.levels import CostUnit, LevelSampler
-from mlsa.sampling import sharing
 from mlsa.sampling.broken import BrokenSample
+from mlsa.sampling.loop import LEVEL
+from mlsa.sampling.service import Request, SamplingService
+from mlsa.sampling.summaries import CentralMoments
+
+_MERGE = int64(float64[:, :, ::1], MATRIX, int64[:, ::1])
 
 
 class LevelMoments(ABC):
@@ -24,11 +25,11 @@ class LevelMoments(ABC):
 
     def __init__(self, sampler: LevelSampler, coupled: bool, unit: CostUnit = "steps") -> None:
         self.sampler = sampler
-        sizes = sampler.size(np.arange(sampler.finest_level + 1))
-        self.costs: list[float] = (sizes * sampler.cost_factor(coupled, unit)).tolist()
+        self.sizes = sampler.size(np.arange(sampler.finest_level + 1))
+        self.costs: list[float] = (self.sizes * sampler.cost_factor(coupled, unit)).tolist()
         self.costs[0] = sampler.cost(0, False, unit)
         self.cost = 0.0
-        self._rows: list[list[float]] = np.zeros((len(sizes), 5)).tolist()
+        self._rows: list[list[float]] = np.zeros((len(self.sizes), 5)).tolist()
 
     @abstractmethod
     def prepare(self) -> None: ...
@@ -56,7 +57,12 @@ class LevelMoments(ABC):
 
 
 class Tally(LevelMoments):
-    """Moments of each level's differences or, if not `coupled`, of its plain values."""
+    """Running moments of each level's differences or, if not `coupled`, of its plain values.
+
+    `moments` holds them by level and series. The rows of `matrix` weight the sampler's outputs,
+    and each gives one series; by default the first output is the only one. With `sides`, the fine
+    and the coarse values of that output are two further series.
+    """
 
     def __init__(
         self,
@@ -67,79 +73,73 @@ class Tally(LevelMoments):
         coupled: bool = True,
         sides: bool = False,
         unit: CostUnit = "steps",
+        matrix: np.ndarray | None = None,
     ) -> None:
         super().__init__(sampler, coupled, unit)
-        self._sizes = sampler.size(np.arange(sampler.finest_level + 1))
-        self._stream = unknowns, key, coupled, sides
-        self.moments = np.zeros((len(self._sizes), 3 if sides else 1, 5))
-        self._wanted = np.zeros(len(self._sizes), np.int64)
-        self._log = np.zeros_like(self.moments[:1])
-        scratch = np.empty((3, sampler.outputs, PIECE_SAMPLES))
-        self._arguments: tuple[Any, ...] = (
-            *(sampler.parameters(), unknowns.reshape(-1, 1), key, coupled),
-            *(self._sizes, self._wanted, self.moments, scratch),
-        )
+        summary = CentralMoments.of(np.eye(1, sampler.outputs) if matrix is None else matrix, sides)
+        request = Request(sampler, unknowns, key, coupled, self.sizes, summary)
+        self._service = SamplingService(request, throughput_of(sampler.identity))
+        self.moments = np.zeros((len(self.sizes), len(summary.constants), 5))
 
     def prepare(self) -> None:
-        self.sampler.kernel()
-        if moments.accumulate.signatures:  # they are the same for all tallies, and slow to find
-            return
-        types = map(numba.typeof, (*self._arguments, self._log, False, 0.0))
-        compiled(moments.accumulate, (DRAW_TYPE, *types))
+        self._service.prepare()
+        compiled(_merge_pieces, _MERGE)
 
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
-        for level, count in counts.items():
-            self._wanted[level] = max(self._wanted[level], count)
-        throughput = throughput_of(self.sampler.identity)
-        while any(self.count(level) < count for level, count in counts.items()):
-            least = sharing.worth_sharing(self.sampler, throughput)
-            if least < math.inf and self._missing @ self._sizes > least:
-                yield from self._share(throughput)
-                continue
-            with throughput.timing() as timed:
-                timed.work = self._add(self._log, False, throughput.quota)
+        missing = [(level, int(self.count(level)), int(counts[level])) for level in sorted(counts)]
+        for summaries in self._service.summaries(missing):
+            if summaries is not None:
+                overflowed = _merge_pieces(self.moments, *summaries)
+                self._rows = self._level_rows().tolist()
+                self.cost = float(self.moments[:, 0, moments.COUNT] @ self.costs)
+                if overflowed >= 0:
+                    raise BrokenSample(self.sampler, overflowed)
             yield
 
-    @property
-    def _missing(self) -> np.ndarray:
-        return self._wanted - self.moments[:, moments.DIFFERENCE, moments.COUNT]
-
-    def _add(self, log: np.ndarray, replay: bool, quota: float = math.inf) -> float:
-        draw = as_argument(self.sampler.kernel())
-        work, broken = moments.accumulate(draw, *self._arguments, log, replay, quota)
-        self._rows = self.moments[:, moments.DIFFERENCE].tolist()
-        self.cost = float(self.moments[:, moments.DIFFERENCE, moments.COUNT] @ self.costs)
-        if broken >= 0:
-            raise BrokenSample(self.sampler, broken)
-        return work
-
-    def _share(self, throughput: Throughput) -> Iterator[None]:
-        rest = [
-            sharing.SampleRange(k, int(self.count(k)), int(self._wanted[k]), float(self._sizes[k]))
-            for k in self._missing.nonzero()[0].tolist()
-        ]
-        for log in sharing.shared(
-            partial(_piece_moments, self.sampler, *self._stream), rest, throughput
-        ):
-            if log is not None:
-                self._add(log, replay=True)
-            yield
+    def _level_rows(self) -> np.ndarray:
+        """The one row of moments that estimators read of each level."""
+        return self.moments[:, moments.DIFFERENCE]
 
 
-def _piece_moments(
-    sampler: LevelSampler,
-    unknowns: np.ndarray,
-    key: np.uint64,
-    coupled: bool,
-    sides: bool,
-    stretch: sharing.SampleRange,
-) -> np.ndarray:
-    """A helper's part: a tally of its own, which begins where the stretch does."""
-    tally = Tally(sampler, unknowns, key, coupled=coupled, sides=sides)
-    tally.prepare()
-    tally.moments[stretch.level, moments.DIFFERENCE, moments.COUNT] = stretch.first
-    tally._wanted[stretch.level] = stretch.last
-    log = np.zeros((stretch.pieces, *tally.moments.shape[1:]))
-    with contextlib.suppress(BrokenSample):  # the log shows it
-        tally._add(log, replay=False)
-    return log
+class VectorTally(Tally):
+    """A tally of several series, which an estimator treats as one vector.
+
+    A level's mean is then the length of its mean vector, and its variance is the sum of the
+    components' variances. The length counts as negative where the vector points against that of
+    the level before, so that corrections can be seen to alternate, as in one dimension.
+    """
+
+    def mean(self, level: int) -> float:
+        means = self.moments[:, :, moments.MEAN]
+        length = float(np.linalg.norm(means[level]))
+        if level < 2 or not self.count(level - 1):
+            return length
+        return math.copysign(length, self.mean(level - 1) * (means[level] @ means[level - 1]))
+
+    def total(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sum of the levels' means, and each component's share of its variance."""
+        counts = np.maximum(self.moments[:, :, moments.COUNT], 1)
+        variances = (self.moments[:, :, moments.SQUARES] / counts**2).sum(axis=0)
+        return self.moments[:, :, moments.MEAN].sum(axis=0), variances / (variances.sum() or 1)
+
+    def _level_rows(self) -> np.ndarray:
+        rows = self.moments[:, 0].copy()
+        rows[:, moments.SQUARES] = self.moments[:, :, moments.SQUARES].sum(axis=1)
+        # Minkowski's upper bound for the length's fourth powers. It errs toward more samples.
+        rows[:, moments.FOURTHS] = np.sqrt(self.moments[:, :, moments.FOURTHS]).sum(axis=1) ** 2
+        return rows
+
+
+@kernel
+def _merge_pieces(totals: np.ndarray, table: np.ndarray, pieces: np.ndarray) -> int:
+    """Add the pieces' moments to their levels'. Returns a level that overflowed, or else -1."""
+    own = np.empty(5)
+    for piece in range(len(pieces)):
+        for series in range(totals.shape[1]):
+            for k in range(5):
+                own[k] = table[5 * series + k, piece]
+            row = totals[pieces[piece, LEVEL], series]
+            moments.merge(row, own)
+            if not row[moments.FOURTHS] < np.inf:
+                return pieces[piece, LEVEL]
+    return -1

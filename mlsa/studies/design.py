@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from mlsa.errors import InputError, rounded_up, told_apart
-from mlsa.kernels.streams import root_key
+from mlsa.kernels.streams import batch_keys
 from mlsa.methods.base import Method, Plan
 from mlsa.problems.base import Problem
 from mlsa.studies.levels.rates import slow_rates
@@ -108,7 +108,7 @@ class Design:
         plan = self.plan
         self.prepare()
         record = plan.empty_record(plan.batch)
-        for _ in itertools.islice(plan.replicate(root_key(0), self.share, record), 4):
+        for _ in itertools.islice(plan.replicate(batch_keys(0, 0), self.share, record), 4):
             if plan.throughput.measured:
                 break
 

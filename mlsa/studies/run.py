@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from mlsa.algorithms.records import Progress
-from mlsa.kernels.streams import root_key
+from mlsa.kernels.streams import batch_keys
 from mlsa.studies.design import Design
 from mlsa.studies.pool import Job, State
 from mlsa.studies.records import Records
@@ -53,8 +53,8 @@ class Run(Job[Study]):
     def _batch(self, first: int) -> Iterator[None]:
         design = self.design
         record = self._records.arrays.part(slice(first, first + design.plan.batch))
-        key = root_key(design.options.seed, first)
-        for reports in design.plan.replicate(key, design.share, record):
+        keys = batch_keys(design.options.seed, first)
+        for reports in design.plan.replicate(keys, design.share, record):
             self._report(first, reports)
             yield
 

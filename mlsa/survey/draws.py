@@ -1,4 +1,4 @@
-"""The samples of a first look, with their cost."""
+"""The samples that a survey or a pilot draws, and their cost."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -11,6 +11,7 @@ from mlsa.kernels.brownian import standard_normals
 from mlsa.kernels.streams import split_key
 from mlsa.samplers.levels import LevelSampler
 from mlsa.samplers.sde import SdeSampler
+from mlsa.sampling.service import sample_values
 
 Transform = Callable[[np.ndarray], np.ndarray]  # of an array with a row an output
 
@@ -88,7 +89,7 @@ class Draws:
         """The sampler's own fine and coarse outputs, piece by piece."""
         self.pay(count * quantity.sampler.cost(level, coupled))
         key = split_key(self.key, 2 * level + coupled if stream is None else stream)
-        return quantity.sampler.pieces(level, coupled, count, quantity.at, key)
+        return sample_values(quantity.sampler, level, coupled, count, quantity.at, key)
 
     def pairs(
         self, quantity: Quantity, level: int, count: int, stream: int | None = None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Standing = Literal["theorem", "heuristic"]
+GAIN, WEIGHTS = "the gain", "the weights"  # sources of error that all recursions have
 ErrorKind = Literal["pointwise", "supremum", "local"]
 
 
@@ -56,7 +57,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Claim:
-    """The cost of another criterion."""
+    """What the theory says that another criterion of success would cost."""
 
     criterion: str
     cost: Rate
@@ -73,7 +74,7 @@ class Prediction:
     reason: str = ""
     transient: str = ""  # why this run is too short for the rate to show, if it is
     suspect: str = ""  # a setting that is the likely cause, should the error fall too slowly
-    noise_limited: bool | None = True  # so that a systematic error would surprise; None for both
+    noise_limited: bool | None = True  # whether the noise sets the rate; None if others do too
     others: tuple[Claim, ...] = ()  # what the theory also says, and the study does not measure
     limit: Limit | None = None
     optimum: Mapping[str, float] = field(default_factory=dict)  # the best values of some keys

@@ -7,6 +7,7 @@ import pytest
 import mlsa
 from mlsa import problems
 from mlsa.kernels.streams import root_key
+from mlsa.sampling.service import sample_values
 from mlsa.studies.helpers import Helpers
 
 pytestmark = pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="make bounds runs these.")
@@ -28,7 +29,9 @@ def test_samplers(problem):
     task, unknowns = problem.filled().probe()
     for level in (0, 1, 3):
         for count in (1, 3, 9, 255, 257, 8193):
-            pieces = list(task.sampler.pieces(level, level > 0, count, unknowns, root_key(1)))
+            pieces = list(
+                sample_values(task.sampler, level, level > 0, count, unknowns, root_key(1))
+            )
             assert np.isfinite(np.concatenate(pieces, axis=2)).all()
 
 

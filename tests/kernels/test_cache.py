@@ -8,7 +8,7 @@ from tests.support.processes import run
 
 SCRIPT = """
 import sys, mlsa
-from mlsa.algorithms.approximation.many_samples import advance
+from mlsa.kernels import cache
 study = mlsa.load("gain-too-small", {"method.steps": 8, "replications": 2}).run()
 print(study.estimate[0], sum(advance.stats.cache_hits.values()), "sympy" in sys.modules)
 """

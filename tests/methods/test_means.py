@@ -244,7 +244,7 @@ def test_the_budget_refuses_a_study_and_stops_a_replication():
         mlsa.study(Option(), MultilevelMonteCarlo(tolerances=[1e-9]))
     plan = MultilevelMonteCarlo(tolerances=[0.5, 1e-20]).plan(Option())
     plan.prepare()
-    *_, [last] = plan.replicate(np.uint64(1), 1e6, plan.empty_record(1))
+    *_, [last] = plan.replicate(lambda _: np.uint64(1), 1e6, plan.empty_record(1))
     assert (last.rows, last.status.name) == (1, "OVER_BUDGET")
     assert "out of reach within the budget" in last.cause
 

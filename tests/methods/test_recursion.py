@@ -123,7 +123,9 @@ def test_the_measurement_follows_the_prediction_away_from_the_papers_settings(
 def replicate(plan, budget=math.inf):
     plan.prepare()
     record = plan.empty_record(1)
-    return [reports[0] for reports in plan.replicate(root_key(1), budget, record)], record.estimates
+    return [
+        reports[0] for reports in plan.replicate(lambda _: root_key(1), budget, record)
+    ], record.estimates
 
 
 def test_pausing_changes_no_number(volatility, monkeypatch):

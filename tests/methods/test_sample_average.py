@@ -230,7 +230,7 @@ def test_a_sample_that_outgrows_its_forecast_stops_before_the_memory_limit():
     method = mlsa.SampleAverage(tolerances=[1.0], pilot=3 * 10**6, memory_limit=32)
     plan = method.plan(Newsvendor())
     plan.prepare()
-    *_, [last] = plan.replicate(root_key(1), 1e12, plan.empty_record(1))
+    *_, [last] = plan.replicate(lambda _: root_key(1), 1e12, plan.empty_record(1))
     assert "memory_limit = 32 MB" in last.cause
 
 

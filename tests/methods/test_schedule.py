@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mlsa
-from mlsa.algorithms.approximation.schedule import finest_level, sample_count
+from mlsa.algorithms.roots.schedule import finest_level, sample_count
 from mlsa.problems import ImpliedVolatility
 
 

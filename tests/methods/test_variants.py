@@ -9,10 +9,10 @@ import mlsa
 from mlsa import CoupledLevels, PolyakRuppert, RobbinsMonro
 from mlsa.experiments.experiment import design_of
 from mlsa.kernels.throughput import Throughput
-from mlsa.methods.approximation.regimes import optimal_settings, predict_at
 from mlsa.problems import GbmQuantile, ImpliedVolatility, Linear, NestedCvar, RandomPde, Regression
 from mlsa.problems.domain import Domain, project
 from mlsa.theory.prediction import POINTWISE
+from mlsa.theory.roots.regimes import optimal_settings, predict_at
 from mlsa.ui.topics import APPROXIMATION
 from tests.support.sampling import z_score
 

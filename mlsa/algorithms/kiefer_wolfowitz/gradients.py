@@ -1,19 +1,21 @@
 """Gradient estimates from differences (eq. 3.1, 4.1): their probes, their bias and their noise."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from mlsa.algorithms.kiefer_wolfowitz.differences import AlongAxes, RandomDirection, Simultaneous
+from mlsa.kernels.streams import STREAM_LANES
 from mlsa.samplers.surfaces import Surface
 
-AXES, SIMULTANEOUS, SPHERE = range(3)
-_KINDS = {"spsa": SIMULTANEOUS, "random-direction": SPHERE}
-_FURTHER_ORDERS = 3  # that are searched for a bias, past the first one
+_FURTHER_ORDERS = 3  # of derivatives that are searched for a bias, past the first that can give one
 
 
 def node_count(gradient: str, smoothness: int) -> int:
-    """m in conditions C1 and C2."""
+    """The distances at which a design probes each axis: m in conditions C1 and C2."""
     return {"fabian": smoothness // 2, "unbiased": (smoothness + 1) // 2}.get(gradient, 1)
 
 
@@ -27,16 +29,47 @@ def weights_for(nodes: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Gradient:
-    name: str
+class Gradient(ABC):
+    """A way to estimate the gradient, with the constants that the theory needs of it."""
+
     dimension: int
-    nodes: np.ndarray
+    nodes: np.ndarray  # the distances of the probes along an axis, in spans
     sizes: np.ndarray  # of SPSA's perturbations
     continuous: bool  # the sizes are evenly spaced quantiles, and not the only values
 
+    @abstractmethod
+    def design(self, count: int) -> Any:
+        """Its compiled part, for this many lanes."""
+
     @property
-    def kind(self) -> int:
-        return _KINDS.get(self.name, AXES)
+    def observations(self) -> int:
+        """In one step."""
+        return 2
+
+    @property
+    @abstractmethod
+    def reach(self) -> float:
+        """How far a probe can be from the iterate along one axis, in spans."""
+
+    @abstractmethod
+    def noise(self, difference_variance: float, correlation: float) -> float:
+        """The estimate's covariance S, for a span of 1, is this times the identity."""
+
+    def bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]:
+        """The order q and the b in: mean estimate = gradient - b span^q. None if b is unknown."""
+        return (math.inf, np.zeros(self.dimension)) if surface.quadratic else self._bias(surface, x)
+
+    @abstractmethod
+    def stiffness(self, curvatures: np.ndarray) -> float:
+        """Steps longer than 2 over this amplify the error, in the mean square."""
+
+    @abstractmethod
+    def _bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]: ...
+
+
+class AxisGradient(Gradient):
+    def design(self, count: int) -> AlongAxes:
+        return AlongAxes(self.nodes, 2 * self.nodes * self.weights)
 
     @property
     def weights(self) -> np.ndarray:
@@ -44,47 +77,82 @@ class Gradient:
 
     @property
     def observations(self) -> int:
-        return 2 * self.dimension * len(self.nodes) if self.kind == AXES else 2
+        return 2 * self.dimension * len(self.nodes)
+
+    @property
+    def reach(self) -> float:
+        return float(self.nodes[-1])
 
     def noise(self, difference_variance: float, correlation: float) -> float:
-        """S is this times the identity. Random signs break up any correlation between steps."""
-        if self.kind == AXES:
-            memory = (1 + correlation) / (1 - correlation)
-            return difference_variance * float(self.weights @ self.weights) * memory
-        return difference_variance / 4 * (self._size_moments[1] if self.kind == SIMULTANEOUS else 1)
+        memory = (1 + correlation) / (1 - correlation)
+        return difference_variance * float(self.weights @ self.weights) * memory
 
-    def bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]:
-        """The order q and the b in: mean estimate = gradient - b span^q. None if b is unknown."""
-        size = self.dimension
-        if surface.quadratic:
-            return math.inf, np.zeros(size)
-        if self.kind != AXES:
-            pure, mixed = surface.along_axes(x, 3), surface.laplacian_gradient(x)
-            b = -mixed * size / (2 * size + 4)
-            if self.kind == SIMULTANEOUS:
-                b = -self._size_moments[0] * (3 * mixed - 2 * pure) / 6
-            return (2, b) if _is_seen(b, surface, x) else (4, None)
+    def stiffness(self, curvatures: np.ndarray) -> float:
+        return float(curvatures.max())
+
+    def _bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]:
         for k in range(len(self.nodes), len(self.nodes) + _FURTHER_ORDERS + 1):
             derivatives = surface.along_axes(x, 2 * k + 1)
             if _is_seen(derivatives, surface, x):
                 moment = 2 * self.weights @ self.nodes ** (2 * k + 1)
                 return 2 * k, -moment * derivatives / float(math.factorial(2 * k + 1))
-        return math.inf, np.zeros(size)
+        return math.inf, np.zeros(self.dimension)
+
+
+class SpsaGradient(Gradient):
+    """Its random signs break up any correlation of the noise between steps."""
+
+    def design(self, count: int) -> Any:
+        return Simultaneous(self.sizes, self.continuous, np.empty(count + STREAM_LANES, np.uint64))
+
+    @property
+    def reach(self) -> float:
+        return float(self.sizes[-1])
+
+    def noise(self, difference_variance: float, correlation: float) -> float:
+        return difference_variance / 4 * self._size_moments[1]
 
     def stiffness(self, curvatures: np.ndarray) -> float:
-        """Steps longer than 2 over this amplify the error, in the mean square."""
-        if self.kind == AXES:
-            return float(curvatures.max())
-        spread = math.prod(self._size_moments) if self.kind == SIMULTANEOUS else 1
-        return float(curvatures.sum()) * spread
+        return float(curvatures.sum()) * math.prod(self._size_moments)
+
+    def _bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]:
+        b = self._second_order(surface.along_axes(x, 3), surface.laplacian_gradient(x))
+        return (2, b) if _is_seen(b, surface, x) else (4, None)
+
+    def _second_order(self, pure: np.ndarray, mixed: np.ndarray) -> np.ndarray:
+        """b, from the third derivatives along each axis and the gradient of the Laplacian."""
+        return -self._size_moments[0] * (3 * mixed - 2 * pure) / 6
 
     @property
     def _size_moments(self) -> tuple[float, float]:
-        """ξ² and ρ² of condition E."""
+        """The means of a perturbation's square and inverse square: ξ² and ρ² of condition E."""
         a = b = self.sizes
         if self.continuous and len(a) > 1:
             a, b = a[:-1], b[1:]
         return float(np.mean(a * a + a * b + b * b)) / 3, float(np.mean(1 / (a * b)))
+
+
+class SphereGradient(SpsaGradient):
+    """Its noise and stiffness are those of SPSA with perturbations of size 1."""
+
+    def design(self, count: int) -> RandomDirection:
+        return RandomDirection(float(self.dimension))
+
+    @property
+    def reach(self) -> float:
+        return math.sqrt(self.dimension)
+
+    def _second_order(self, pure: np.ndarray, mixed: np.ndarray) -> np.ndarray:
+        return -mixed * self.dimension / (2 * self.dimension + 4)
+
+
+GRADIENTS: dict[str, type[Gradient]] = {
+    "central": AxisGradient,
+    "fabian": AxisGradient,
+    "unbiased": AxisGradient,
+    "spsa": SpsaGradient,
+    "random-direction": SphereGradient,
+}
 
 
 def _is_seen(derivatives: np.ndarray, surface: Surface, x: np.ndarray) -> bool:

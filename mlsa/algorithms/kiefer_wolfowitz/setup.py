@@ -1,6 +1,5 @@
-"""One recursion on one problem, with nothing left out."""
+"""A Kiefer-Wolfowitz run on one problem: the method's keys with every default filled in."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,8 +13,12 @@ from mlsa.algorithms.kiefer_wolfowitz.curvature import (
     newton_schedule,
     sweep_cost,
 )
-from mlsa.algorithms.kiefer_wolfowitz.gradients import AXES, SPHERE, Gradient, node_count
-from mlsa.algorithms.kiefer_wolfowitz.recursion import Recursion
+from mlsa.algorithms.kiefer_wolfowitz.gradients import GRADIENTS, Gradient, node_count
+from mlsa.algorithms.recursion.average import Average
+from mlsa.algorithms.recursion.constraint import Constraint
+from mlsa.algorithms.recursion.driver import Recursion
+from mlsa.algorithms.recursion.rule import StepSizes, default_distance
+from mlsa.algorithms.rules import rule_of
 from mlsa.errors import InputError
 from mlsa.problems.observed import ObservedTask
 
@@ -25,12 +28,13 @@ _RUNAWAY = 1e9  # times the scale of the start
 
 
 @dataclass(frozen=True)
-class Setup:
+class DescentSetup:
     task: ObservedTask
     values: Mapping[str, Any]  # the method's keys
     gradient: Gradient
     calibration: Calibration | None
-    usual_gain: float
+    usual_gain: float  # the default one, whether or not the user gave another
+    newton: bool  # directions are scaled by estimates of the inverse Hessian
 
     @classmethod
     def of(cls, task: ObservedTask, given: Mapping[str, Any]) -> Self:
@@ -40,7 +44,8 @@ class Setup:
             values[key] = value if values[key] is None else values[key]
             return values[key]
 
-        name, averaged = values["gradient"], values["variant"] == "averaged"
+        name = values["gradient"]
+        averaged, newton = values["variant"] == "averaged", values["variant"] == "newton"
         p = default("smoothness", 5 if name == "fabian" else 3)
         count, start = node_count(name, p), _start(task, default("start", task.start))
         nodes = default("nodes", tuple(np.arange(1, count + 1) / count))
@@ -50,7 +55,7 @@ class Setup:
                 f" smoothness = {p}. Give {count}, or leave them out."
             )
         sizes, continuous = values["perturbation_sizes"], values["perturbation_law"] == "continuous"
-        gradient = Gradient(name, len(start), np.array(nodes), np.sort(sizes), continuous)
+        gradient = GRADIENTS[name](len(start), np.array(nodes), np.sort(sizes), continuous)
         default("steps", _STEPS)
         default("span_exponent", 1 / (2 * p))
         default("log_gain", averaged and p == 2 and values["gain_exponent"] is None)
@@ -61,19 +66,23 @@ class Setup:
         )
 
         curvatures, calibration = _known_curvatures(task, start), None
-        if default("calibrate", curvatures is None and values["variant"] != "newton"):
+        if default("calibrate", curvatures is None and not newton):
             noise = task.noise * (not values["common_random_numbers"])
             calibration = calibrate(task, start, values["span"], noise)
             curvatures = calibration.curvatures, 2 * calibration.curvatures
-        if curvatures is None or values["variant"] == "newton":
+        if curvatures is None or newton:
             curvatures = np.ones(len(start)), np.ones(len(start))
         usual = min(max(float(f"{1 / curvatures[0].min():.3g}"), 1e-12), 1e12)
+        if rule_of(values).gain_is_a_distance:
+            usual = default_distance(start, task.reference, values["span"] / 10)
+            default("step_offset", 0.0)
         default("gain", usual)
         # From the usual gain, so that a gain that is far too large still shows as one.
         excess = usual * gradient.stiffness(curvatures[1])
         offset = min(excess ** (1 / max(exponent, 0.5)), 1e11) if excess > _HARMLESS else 0
         default("step_offset", float(f"{offset:.3g}"))
-        return cls(task, values | {"start": tuple(start.tolist())}, gradient, calibration, usual)
+        values["start"] = tuple(start.tolist())
+        return cls(task, values, gradient, calibration, usual, newton)
 
     @property
     def start(self) -> np.ndarray:
@@ -81,14 +90,21 @@ class Setup:
 
     @property
     def noise(self) -> float:
-        """Of one observation, as far as a difference keeps it."""
+        """The standard deviation of one observation, or 0 if differences cancel the noise."""
         return 0.0 if self.values["common_random_numbers"] else self.task.noise
 
     @cached_property
     def sweeps(self) -> dict[int, int]:
-        if self.values["variant"] != "newton":
+        """Newton's sweeps of second differences, by the step after which they come."""
+        if not self.newton:
             return {}
         return newton_schedule(self.values["steps"], self.gradient.observations, len(self.start))
+
+    @property
+    def step_work(self) -> float:
+        """Of one lane in one step, for estimates of time."""
+        size = len(self.task.start)
+        return self.gradient.observations * (size + 2.0) + self.newton * size**2
 
     def cost(self, steps: int) -> float:
         """The observations up to a step."""
@@ -100,40 +116,24 @@ class Setup:
 
     @cached_property
     def recursion(self) -> Recursion:
-        gradient, task = self.gradient, self.task
+        task, values = self.task, self.values
         edges = np.abs([*task.box.lower, *task.box.upper])
         scale = max(
             1, *abs(self.start), self.values["span"], task.noise, *edges[np.isfinite(edges)]
         )
+        averaged = values["variant"] == "averaged"
         return Recursion(
-            **{key: self.values[key] for key in Recursion._fields[:7]},
-            kind=gradient.kind,
-            nodes=gradient.nodes,
-            shares=2 * gradient.nodes * gradient.weights,
-            sizes=gradient.sizes,
-            continuous=gradient.continuous,
-            noise=math.sqrt(2) * self.noise,
-            correlation=task.correlation,
-            lower=task.box.lower,
-            upper=task.box.upper,
-            runaway=min(_RUNAWAY * float(scale), 1e100),
+            start=self.start,
+            step_sizes=StepSizes._make(values[key] for key in StepSizes._fields),
+            rule=rule_of(values),
+            constraint=Constraint(task.box, runaway=min(_RUNAWAY * float(scale), 1e100)),
+            average=Average(averaged, values["weight_exponent"], values["normalise"]),
+            watched=np.zeros(0),
         )
 
     def reach(self, step: float) -> float:
         """How far a probe can be from the iterate, along one axis."""
-        gradient = self.gradient
-        furthest = {AXES: gradient.nodes[-1], SPHERE: gradient.dimension**0.5}
-        size = furthest.get(gradient.kind, gradient.sizes[-1])
-        return float(size * self.values["span"] / step ** self.values["span_exponent"])
-
-    def lengths(self, steps: np.ndarray) -> np.ndarray:
-        late = steps + self.values["step_offset"]
-        shape = (
-            np.log(late) / late
-            if self.values["log_gain"]
-            else late ** -self.values["gain_exponent"]
-        )
-        return self.values["gain"] * shape
+        return self.gradient.reach * self.values["span"] / step ** self.values["span_exponent"]
 
 
 def _start(task: ObservedTask, given: tuple[float, ...]) -> np.ndarray:
@@ -151,7 +151,7 @@ def _start(task: ObservedTask, given: tuple[float, ...]) -> np.ndarray:
 def _known_curvatures(
     task: ObservedTask, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Those at the minimiser, and the larger of those and the start's."""
+    """The Hessian's eigenvalues at the minimiser, and the larger of those and the start's."""
     if task.reference is None:
         return None
     here, there = task.surface.hessian(start), task.surface.hessian(task.reference)

@@ -1,7 +1,7 @@
 """The mean of a sampler's outputs, times a matrix, to a tolerance."""
 
 import math
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -11,11 +11,8 @@ import numpy as np
 from mlsa.algorithms.means.counts import Term
 from mlsa.algorithms.means.estimators import FIRST_FINEST, Estimate, Estimation
 from mlsa.algorithms.means.recipe import Recipe
-from mlsa.kernels import moments
-from mlsa.kernels.streams import split_key
 from mlsa.samplers.levels import LevelSampler
-from mlsa.sampling.broken import BrokenSample
-from mlsa.sampling.tally import LevelMoments
+from mlsa.sampling.tally import LevelMoments, VectorTally
 
 # The variances are estimates too, and sampling stops when they look small enough.
 _ALLOWANCE = 1.08
@@ -38,73 +35,16 @@ class Measured(NamedTuple):
         return _ALLOWANCE * student * self.errors + self.bias
 
 
-class VectorTally(LevelMoments):
-    """Moments of lengths. A level's mean is negative where it turns against the level before."""
-
-    def __init__(
-        self, sampler: LevelSampler, at: np.ndarray, key: np.uint64, matrix: np.ndarray
-    ) -> None:
-        super().__init__(sampler, coupled=True)
-        self._at, self._key, self._matrix = at, key, matrix
-        self._sums, self._squares = np.zeros((2, len(self.costs), len(matrix)))
-        self._origins: dict[int, np.ndarray] = {}  # near the means, so that squares lose nothing
-
-    def prepare(self) -> None:
-        self.sampler.kernel()
-
-    def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
-        for level, wanted in counts.items():
-            row, drawn = self._rows[level], int(self.count(level))
-            key = split_key(split_key(self._key, level), drawn)
-            for fine, coarse in self.sampler.pieces(
-                level, level > 0, int(wanted) - drawn, self._at, key
-            ):
-                with np.errstate(all="ignore"):
-                    values = np.einsum("jk,kn->jn", self._matrix, fine - coarse if level else fine)
-                    values -= self._origins.setdefault(level, values.mean(axis=1))[:, None]
-                    squares = values * values
-                    row[moments.FOURTHS] += float(np.square(squares.sum(axis=0)).sum())
-                if not math.isfinite(row[moments.FOURTHS]):
-                    raise BrokenSample(self.sampler, level)
-                self._sums[level] += values.sum(axis=1)
-                self._squares[level] += squares.sum(axis=1)
-                row[moments.COUNT] += values.shape[1]
-                row[moments.SQUARES] = float(self._scatter(level).sum())
-                self.cost += values.shape[1] * self.costs[level]
-                yield
-
-    def mean(self, level: int) -> float:
-        length = float(np.linalg.norm(self._vector(level)))
-        if level < 2 or not self.count(level - 1):
-            return length
-        return math.copysign(
-            length, self.mean(level - 1) * (self._vector(level) @ self._vector(level - 1))
-        )
-
-    def total(self) -> tuple[np.ndarray, np.ndarray]:
-        """The sum of the levels' means, and each component's share of its variance."""
-        variances = np.sum([self._scatter(k) / self.count(k) ** 2 for k in self._origins], axis=0)
-        return np.sum(list(map(self._vector, self._origins)), axis=0), variances / (
-            variances.sum() or 1
-        )
-
-    def _vector(self, level: int) -> np.ndarray:
-        return self._origins[level] + self._sums[level] / self.count(level)
-
-    def _scatter(self, level: int) -> np.ndarray:
-        return np.maximum(self._squares[level] - self._sums[level] ** 2 / self.count(level), 0)
-
-
 @dataclass(frozen=True, kw_only=True)
 class MatrixRecipe(Recipe):
-    """One output takes the compiled tally, and its matrix is the `leverage`."""
+    """With one output the matrix is a number, and enters as the `leverage`."""
 
     matrix: np.ndarray
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> LevelMoments:
         if len(self.matrix) == 1:
             return super().tally(sampler, key, coupled)
-        return VectorTally(sampler, np.array(self.task.unknowns), key, self.matrix)
+        return VectorTally(sampler, np.array(self.task.unknowns), key, matrix=self.matrix)
 
 
 class MatrixEstimation(Estimation):

@@ -1,6 +1,1 @@
-"""Multilevel stochastic approximation.
-
-Equation and theorem numbers in this package refer to Dereich and Müller-Gronbach (2019), "General
-multilevel adaptations for stochastic approximation algorithms of Robbins-Monro and Polyak-Ruppert
-type". That paper counts levels from 1, and its β is half of `variance_rate`.
-"""
+"""Robbins-Monro and Polyak-Ruppert: their settings, defaults, plan and advice."""

@@ -3,10 +3,15 @@
 import math
 from typing import Any
 
-from mlsa.algorithms.approximation import schedule as counts
-from mlsa.algorithms.approximation.setup import Setup, bias_rate_of
+import numpy as np
+
+from mlsa.algorithms.recursion.rule import default_distance
+from mlsa.algorithms.roots.schedule import affordable_steps
+from mlsa.algorithms.roots.setup import RootSetup, bias_rate_of
+from mlsa.algorithms.rules import rule_of
 from mlsa.errors import InputError
 from mlsa.problems.base import RootTask
+from mlsa.theory.roots.conditions import noise_per_bias, optimal_bias_exponent
 
 LARGEST_EXPONENT = 10
 _LADDER = (1, 2, 5, 10, 20, 30, 50, 100, 200, 300, 500, 1000, 2000, 3000, 5000, 10_000)
@@ -15,7 +20,7 @@ _LARGEST_GAIN = 1e12
 
 
 def fill(task: RootTask, name: str, given: dict[str, Any], averaged: bool) -> dict[str, Any]:
-    """`given` holds the values that are not None."""
+    """All of the method's keys. `given` holds those that the user set."""
     own = dict(task.defaults.get(name, {}))
     cost = own.pop("cost", _DEFAULT_COST)
     if given["estimator"] == "randomised":
@@ -26,6 +31,10 @@ def fill(task: RootTask, name: str, given: dict[str, Any], averaged: bool) -> di
         }
     if given["estimator"] == "fixed-schedule" and not task.sampler.exact:
         own |= _fixed_exponents(task, given)
+    if rule_of(given).gain_is_a_distance:
+        # A start of the wrong length is refused later, with its own message.
+        start = np.resize(given.get("start", own.get("start", task.start)), len(task.start))
+        own |= {"gain": default_distance(start, task.centre, task.tolerance), "step_offset": 0.0}
     general: dict[str, Any] = {
         "start": task.start,
         "noise_exponent": 1.0,
@@ -46,20 +55,9 @@ def fill(task: RootTask, name: str, given: dict[str, Any], averaged: bool) -> di
     values.setdefault("gain", _gain(task, values["gain_exponent"], (1 + max(r2, 0.0)) / 2))
     values.setdefault("step_offset", stable_offset(task, values))
     if "steps" not in values:
-        setup = Setup.of(task, values | {"steps": 1})
-        values["steps"] = max(counts.affordable_steps(setup.schedule, setup.size, cost, _LADDER), 1)
+        setup = RootSetup.of(task, values | {"steps": 1})
+        values["steps"] = max(affordable_steps(setup.schedule, setup.size, cost, _LADDER), 1)
     return values
-
-
-def optimal_bias_exponent(alpha: float, beta: float) -> float | None:
-    """The talk's σ, for rates in units of γ. None where its theorem has none."""
-    denominator = 4 * alpha - beta - min(1, beta)
-    return 2 * alpha / denominator if denominator > 0 and (2 * alpha > beta or beta > 1) else None
-
-
-def noise_per_bias(alpha: float, beta: float) -> float:
-    """r2 / b of the fixed schedule, whose counts follow from its finest level."""
-    return (beta + min(beta, 1)) / (2 * alpha)
 
 
 def _fixed_exponents(task: RootTask, given: dict[str, Any]) -> dict[str, float]:
@@ -95,7 +93,7 @@ def _gain(task: RootTask, gain_exponent: float, rate: float) -> float:
 
 
 def stable_offset(task: RootTask, values: dict[str, Any]) -> float:
-    """So that no step overshoots. A projection makes that harmless, and then there is none."""
+    """The least step_offset with which no step overshoots; 0 where a projection makes that safe."""
     r1, reach = values.get("gain_exponent", 1), values["gain"] * task.steepness
     if task.grows and values.get("estimator", "randomised") == "randomised":
         reach *= 100  # the slope of a single sample can be far steeper than that of f

@@ -1,50 +1,45 @@
 """The recursion with a run's own numbers in it, typeset."""
 
-from mlsa.algorithms.approximation import schedule as counts
-from mlsa.algorithms.approximation.setup import Setup
-
-_KINDS = {
-    counts.MULTILEVEL: "multilevel",
-    counts.SINGLE_LEVEL: "single-level",
-    counts.FIXED_SCHEDULE: "fixed schedule",
-    counts.RANDOMISED: "random level",
-}
+from mlsa.algorithms.recursion.average import Average
+from mlsa.algorithms.recursion.driver import Recursion
+from mlsa.algorithms.roots.schedule import Schedule
+from mlsa.algorithms.roots.setup import RootSetup
+from mlsa.methods.recursion.rules import rule_formulas
 
 
-def typeset(setup: Setup) -> tuple[str, ...]:
-    return _step(setup), *_average(setup), _innovation(setup.schedule)
+def typeset(setup: RootSetup) -> tuple[str, ...]:
+    return *_step(setup.recursion), *_average(setup.recursion.average), _estimate(setup.schedule)
 
 
-def _step(setup: Setup) -> str:
-    recursion, last = setup.recursion, r"\theta_{n-1}"
-    n = f"(n + {recursion.step_offset:g})" if recursion.step_offset else "n"
-    gain = _number(recursion.gain)
-    if recursion.gain_exponent:
-        gain = rf"\dfrac{{{gain}}}{{{_power(n, recursion.gain_exponent)}}}"
-    plain = rf"{last} + {gain}\, Z_n({last})"
-    if not recursion.domain.bounded:
-        return rf"\theta_n = {plain}"
-    if not recursion.extended:
-        return rf"\theta_n = \Pi\Big({plain}\Big)"
-    outside = rf"{_number(recursion.extension)}\,({last} - \Pi{last})"
-    return rf"\theta_n = {last} + {gain}\big(Z_n(\Pi{last}) - {outside}\big)"
+def _step(recursion: Recursion) -> list[str]:
+    (gain, r1, offset, _), constraint = recursion.step_sizes, recursion.constraint
+    last, n = r"\theta_{n-1}", f"(n + {offset:g})" if offset else "n"
+    size = rf"\dfrac{{{_number(gain)}}}{{{_power(n, r1)}}}" if r1 else _number(gain)
+    direction, pulled = f"Z_n({last})", constraint.extended and constraint.domain.bounded
+    if pulled:
+        outside = rf"{_number(constraint.extension)}\,({last} - \Pi{last})"
+        direction = rf"\big(Z_n(\Pi{last}) - {outside}\big)"
+    step, *definitions = rule_formulas(recursion.rule, size, direction)
+    if constraint.domain.bounded and not pulled:
+        return [rf"\theta_n = \Pi\Big({last} + {step}\Big)", *definitions]
+    return [rf"\theta_n = {last} + {step}", *definitions]
 
 
-def _average(setup: Setup) -> list[str]:
-    if not setup.recursion.averaged:
+def _average(average: Average) -> list[str]:
+    if not average.enabled:
         return []
-    weight = _power("k", setup.recursion.weight_exponent)
+    weight = _power("k", average.weight_exponent)
     near = (
-        rf"\text{{ over }}|\theta_k - \theta_n| \le {_number(setup.truncation)}"
-        if setup.truncation
+        rf"\text{{ over }}|\theta_k - \theta_n| \le {_number(average.truncation)}"
+        if average.truncation
         else ""
     )
-    if setup.recursion.weight_exponent == 0 and not near:
+    if average.weight_exponent == 0 and not near:
         return [r"\bar\theta_n = \dfrac{1}{n}\sum \theta_k"]
     return [rf"\bar\theta_n = \dfrac{{\sum {weight}\,\theta_k}}{{\sum {weight}}}{near}"]
 
 
-def _innovation(s: counts.Schedule) -> str:
+def _estimate(s: Schedule) -> str:
     def fading(share: float) -> str:
         return (
             rf"\,e^{{-{share * s.noise_decay:g}{_power('n', s.decay_exponent)}}}"
@@ -52,9 +47,9 @@ def _innovation(s: counts.Schedule) -> str:
             else ""
         )
 
-    kind = "exact" if s.exact else _KINDS[s.kind] + (", extrapolated" if s.last_weight > 1 else "")
+    kind = "exact" if s.exact else s.label + (", extrapolated" if s.last_weight > 1 else "")
     text = rf"Z_n\text{{: {kind}, variance }}{_power('n', -s.noise_exponent)}{fading(1)}"
-    if s.exact or s.kind == counts.RANDOMISED:
+    if not s.biased:
         return text
     return rf"{text}\text{{, bias }}{_power('n', -s.bias_exponent)}{fading(0.5)}"
 

@@ -4,22 +4,22 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from mlsa.algorithms.approximation.schedule import predicted_cost
-from mlsa.algorithms.approximation.setup import Setup
+from mlsa.algorithms.roots.schedule import predicted_cost
+from mlsa.algorithms.roots.setup import RootSetup
 from mlsa.errors import InputError
 from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.approximation import defaults
+from mlsa.methods.approximation.advice import predict
 from mlsa.methods.approximation.latex import typeset
 from mlsa.methods.approximation.plan import ApproximationPlan
-from mlsa.methods.approximation.theory import predict
-from mlsa.methods.base import Method
-from mlsa.methods.checkpoints import checkpoints, default_window
+from mlsa.methods.recursion import rules
+from mlsa.methods.recursion.checkpoints import checkpoints, default_window
 from mlsa.problems.base import Problem, RootProblem, RootTask
 from mlsa.settings import parameter
 from mlsa.theory.prediction import POINTWISE, Measure
 
 
-class StochasticApproximation(Method):
+class StochasticApproximation(rules.MethodWithRule):
     """What the plain and the averaged method share."""
 
     solves: ClassVar[type] = RootProblem
@@ -30,6 +30,7 @@ class StochasticApproximation(Method):
         " from the finest level, or on one random level a sample.",
         basic=True,
     )
+    rule: rules.RuleChoice = rules.rule_parameter()
     steps: int | None = parameter(
         None, "The number of steps of the recursion.", symbol="n", basic=True, ge=1, le=10**12
     )
@@ -99,6 +100,7 @@ class StochasticApproximation(Method):
     noise_decay_exponent: float = parameter(
         0.5, "The power in that factor.", symbol="s", gt=0, le=1
     )
+    momentum: float = rules.momentum_parameter()
 
     @model_validator(mode="after")
     def _options_fit_the_estimator(self) -> Self:
@@ -119,9 +121,9 @@ class StochasticApproximation(Method):
         return self.replace(**defaults.fill(self._task(problem), self.name, given, averaged))
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> ApproximationPlan:
-        setup = Setup.of(self._task(problem), dict(self.filled(problem)))
-        task, steps = setup.task, setup.steps
-        if measure.kind == "supremum" and setup.truncation:
+        setup = RootSetup.of(self._task(problem), dict(self.filled(problem)))
+        task, steps, recursion = setup.task, setup.steps, setup.recursion
+        if measure.kind == "supremum" and recursion.average.truncation:
             raise InputError(
                 "error = 'supremum' needs the estimate at every step, but method.truncation gives"
                 " it only at checkpoints. Leave one of them out."
@@ -131,12 +133,15 @@ class StochasticApproximation(Method):
         return ApproximationPlan(
             points=checkpoints(steps, window),
             window=window,
-            dimension=len(setup.start),
+            dimension=len(recursion.start),
             reference=task.reference,
             prediction=predict(setup, measure, window),
-            notes=task.notes,
-            throughput=throughput_of((task.sampler.identity, setup.one_sample)),
+            notes=task.notes + rules.rule_notes(recursion.rule),
+            throughput=throughput_of(
+                (task.sampler.identity, setup.one_sample, recursion.rule.label)
+            ),
             latex=typeset(setup),
+            recursion=recursion,
             setup=setup,
             predicted=predicted_cost(setup.schedule, steps, setup.size),
         )

@@ -1,22 +1,20 @@
 """Each tolerance gets a root on level 0, plus the shift of the root from each level to the next."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
-import numba
 import numpy as np
 
-from mlsa.algorithms.approximation.one_sample import LANE_OVERHEAD
-from mlsa.algorithms.approximation.recursion import FATE, ITERATE, Lanes, Recursion
 from mlsa.algorithms.records import Progress, Record, Status
-from mlsa.kernels.blocks import DRAW_TYPE
-from mlsa.kernels.cache import as_argument, compiled
-from mlsa.kernels.streams import split_key
-from mlsa.methods.approximation.fates import fate_of
+from mlsa.algorithms.recursion.driver import Recursion
+from mlsa.algorithms.recursion.lanes import FATE
+from mlsa.algorithms.recursion.oracle import Oracle
+from mlsa.algorithms.roots.one_sample import LANE_OVERHEAD, OnOneSide, lane_oracle
+from mlsa.kernels.streams import BatchKeys, split_key
 from mlsa.methods.base import BATCH, Advice
-from mlsa.methods.coupled_levels import pairs
 from mlsa.methods.means.plan import MeanPlan, key_of
+from mlsa.methods.recursion.plan import fate_of
 from mlsa.sampling.broken import BrokenSample
 
 
@@ -33,7 +31,6 @@ class CoupledPlan(MeanPlan):
     )
 
     recursion: Recursion
-    start: np.ndarray
 
     @property
     def headroom(self) -> float:
@@ -56,12 +53,9 @@ class CoupledPlan(MeanPlan):
 
     def prepare(self) -> None:
         super().prepare()
-        self.recipe.finest.kernel(per_path=True)
-        lanes = Lanes.at(self.start[:, None], self.start)
-        arguments = self._arguments(0, 1, np.uint64(0), lanes, lanes)
-        compiled(pairs.advance, (DRAW_TYPE, *map(numba.typeof, arguments), numba.float64))
+        self.recursion.prepare(self._oracle(1, np.uint64(0), 0, False))
 
-    def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
+    def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:
         """The cost is known exactly, and so was checked against the budget before the study."""
         count, survey, sampler = len(record.costs), self._survey(), self.recipe.finest
         if isinstance(survey, BrokenSample):
@@ -75,23 +69,25 @@ class CoupledPlan(MeanPlan):
         ) -> list[Progress]:
             return [ended.get(lane, Progress(rows, spent, status, cause)) for lane in range(count)]
 
+        recursion, remedy = self.recursion, self.prediction.reason or "Lower the gain."
         for row, tolerance in enumerate(self.points.tolist()):
             counts = survey.a_priori_counts(self.recipe, tolerance)
-            starts = np.tile(self.start[:, None], count)
+            starts = None
             for level, steps in enumerate(map(int, counts)):
-                fine, coarse = Lanes.at(starts, self.start), Lanes.at(starts, self.start)
-                level_key = split_key(key_of(key, tolerance), level)
-                for _ in self._run(self._arguments(level, steps, level_key, fine, coarse)):
-                    yield reports(row)
-                for lanes in (fine, coarse):
+                key, end = split_key(key_of(keys(0), tolerance), level), np.array([steps])
+                for coarse in (False, True)[: 1 + (level > 0)]:
+                    oracle = self._oracle(count, key, level, coarse)
+                    lanes, unused = (
+                        recursion.lanes(count, 0, starts),
+                        Record.empty(count, 1, self.dimension),
+                    )
+                    for _ in recursion.run(oracle, lanes, end, unused, self.throughput):
+                        yield reports(row)
                     for lane in np.flatnonzero(lanes.ledger[FATE]).tolist():
-                        fate = fate_of(lanes, lane, self.prediction.reason or "Lower the gain.")
-                        ended.setdefault(lane, Progress(row, spent, *fate))
+                        ended.setdefault(lane, Progress(row, spent, *fate_of(lanes, lane, remedy)))
+                    record.estimates[:, row] += -lanes.iterate.T if coarse else lanes.iterate.T
                 if level == 0:
-                    starts = fine.state[ITERATE]  # the pairs begin where the root is known to be
-                record.estimates[:, row] += (
-                    fine.state[ITERATE] - (level > 0) * coarse.state[ITERATE]
-                ).T
+                    starts = lanes.iterate  # the pairs begin where the root is known to be
                 cost = steps * sampler.cost(level, level > 0)
                 record.costs[:, row] += cost
                 spent += cost
@@ -102,27 +98,7 @@ class CoupledPlan(MeanPlan):
     def _more_levels(self, bias: float) -> str:
         return ""  # this method has no max_level to raise
 
-    def _arguments(
-        self, level: int, steps: int, key: np.uint64, fine: Lanes, coarse: Lanes
-    ) -> tuple[Any, ...]:
+    def _oracle(self, count: int, key: np.uint64, level: int, coarse: bool) -> Oracle:
         sampler = self.recipe.finest
-        return (
-            sampler.parameters(),
-            self.recursion,
-            level,
-            float(sampler.size(level)),
-            steps,
-            key,
-            fine,
-            coarse,
-        )
-
-    def _run(self, arguments: tuple[Any, ...]) -> Iterator[None]:
-        *_, steps, _, fine, _ = arguments
-        draw, cursor = as_argument(self.recipe.finest.kernel(per_path=True)), fine.cursors[0]
-        while cursor["step"] < steps:
-            before = cursor["work"]
-            with self.throughput.timing() as timed:
-                pairs.advance(draw, *arguments, self.throughput.quota)
-                timed.work = cursor["work"] - before
-            yield
+        work = sampler.size(np.arange(level + 1))
+        return lane_oracle(OnOneSide, sampler, work, count, key, math.inf, level, coarse)

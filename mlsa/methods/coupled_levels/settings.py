@@ -6,11 +6,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mlsa.algorithms.approximation.setup import checked_start, recursion_of
 from mlsa.algorithms.means.recipe import Recipe
+from mlsa.algorithms.roots.setup import recursion_of
 from mlsa.kernels.throughput import throughput_of
+from mlsa.methods.approximation.advice import task_obstacle
 from mlsa.methods.approximation.defaults import stable_offset
-from mlsa.methods.approximation.theory import task_obstacle
 from mlsa.methods.coupled_levels.plan import CoupledPlan
 from mlsa.methods.means.plan import default_window
 from mlsa.methods.to_tolerance import ToTolerance
@@ -82,12 +82,12 @@ class CoupledLevels(ToTolerance):
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> CoupledPlan:
         self._require_pointwise(measure)
         task, values = self._fitting(problem).root_task(), dict(self.filled(problem))
-        start, tolerances = checked_start(values["start"], task), np.array(values["tolerances"])
+        recursion, tolerances = recursion_of(task, values), np.array(values["tolerances"])
         recipe = _recipe(task, problem.probe()[1])
         return CoupledPlan(
             points=tolerances,
             window=default_window(tolerances),
-            dimension=len(start),
+            dimension=len(recursion.start),
             reference=task.reference,
             prediction=_predict(task, recipe, values["gain"], values["step_offset"]),
             notes=task.notes,
@@ -98,8 +98,7 @@ class CoupledLevels(ToTolerance):
             ),
             recipe=recipe,
             subject=(problem, self.name),
-            recursion=recursion_of(task, values, start),
-            start=start,
+            recursion=recursion,
         )
 
 

@@ -5,12 +5,13 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from mlsa.algorithms.kiefer_wolfowitz.setup import Setup
+from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
 from mlsa.kernels.throughput import throughput_of
-from mlsa.methods.base import Method
-from mlsa.methods.checkpoints import checkpoints, default_window
-from mlsa.methods.kiefer_wolfowitz import theory, wording
+from mlsa.methods.kiefer_wolfowitz import advice
+from mlsa.methods.kiefer_wolfowitz.latex import formulas
 from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
+from mlsa.methods.recursion import rules
+from mlsa.methods.recursion.checkpoints import checkpoints, default_window
 from mlsa.problems.base import Problem
 from mlsa.problems.observed import ObservedProblem
 from mlsa.settings import parameter
@@ -18,7 +19,7 @@ from mlsa.theory.kiefer_wolfowitz.limits import Variant
 from mlsa.theory.prediction import POINTWISE, Measure
 
 
-class KieferWolfowitz(Method):
+class KieferWolfowitz(rules.MethodWithRule):
     """Descend along differences of noisy values, and average the iterates.
 
     X_{n+1} = X_n - a_n Y_n, where Y_n estimates the gradient from values a span c_n apart.
@@ -51,6 +52,7 @@ class KieferWolfowitz(Method):
         " of the inverse Hessian.",
         basic=True,
     )
+    rule: rules.RuleChoice = rules.rule_parameter()
     steps: int | None = parameter(
         None, "The number of steps; by default 10,000.", symbol="n", basic=True, ge=1, le=10**12
     )
@@ -133,6 +135,7 @@ class KieferWolfowitz(Method):
         "The sizes are equally likely; or they are evenly spaced quantiles, with a uniform law"
         " between them.",
     )
+    momentum: float = rules.momentum_parameter()
 
     @field_validator("nodes")
     @classmethod
@@ -179,9 +182,9 @@ class KieferWolfowitz(Method):
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> DescentPlan:
         self._require_pointwise(measure)
-        setup = self.filled(problem)._setup(problem)
-        window = default_window(setup.values["steps"])
-        prediction = theory.predict(setup, window)
+        setup = self._setup(problem)
+        window, rule = default_window(setup.values["steps"]), setup.recursion.rule
+        prediction = advice.predict(setup, window)
         if prediction.error and measure.moment != 2:  # the constant is the second moment's
             prediction = replace(prediction, error=replace(prediction.error, height=None))
         return DescentPlan(
@@ -190,11 +193,12 @@ class KieferWolfowitz(Method):
             dimension=len(setup.start),
             reference=setup.task.reference,
             prediction=prediction,
-            notes=setup.task.notes + wording.notes(setup),
-            throughput=throughput_of((setup.task.surface.identity, self.gradient)),
-            latex=wording.formulas(setup),
+            notes=setup.task.notes + advice.setup_notes(setup) + rules.rule_notes(rule),
+            throughput=throughput_of((setup.task.surface.identity, self.gradient, rule.label)),
+            latex=formulas(setup),
+            recursion=setup.recursion,
             setup=setup,
         )
 
-    def _setup(self, problem: Problem) -> Setup:
-        return Setup.of(self._fitting(problem).observed_task(), dict(self))
+    def _setup(self, problem: Problem) -> DescentSetup:
+        return DescentSetup.of(self._fitting(problem).observed_task(), dict(self))

@@ -12,7 +12,7 @@ from mlsa.algorithms.means.profiles import Profiles
 from mlsa.algorithms.means.recipe import Recipe
 from mlsa.algorithms.records import Progress, Record, Status
 from mlsa.errors import rounded_up, told_apart
-from mlsa.kernels.streams import split_key
+from mlsa.kernels.streams import BatchKeys, split_key
 from mlsa.methods.base import Advice, Plan
 from mlsa.sampling.broken import BrokenSample
 from mlsa.survey.draws import OverBudget
@@ -90,8 +90,8 @@ class MeanPlan(Plan):
             )
         return notes
 
-    def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
-        spent, shortfall = 0.0, ""
+    def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:
+        key, spent, shortfall = keys(0), 0.0, ""
         for row, tolerance in enumerate(self.points.tolist()):
             estimation = self._estimation(tolerance, key_of(key, tolerance), budget - spent)
             try:

@@ -7,9 +7,8 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mlsa.algorithms.records import Progress, Record
-from mlsa.kernels.streams import root_key
-from mlsa.methods.base import SKETCHED
+from mlsa.algorithms.records import SKETCHED, Progress, Record
+from mlsa.kernels.streams import batch_keys
 from mlsa.studies.design import Design
 
 _lock = threading.Lock()
@@ -39,7 +38,7 @@ def run_batches(described: bytes, firsts: Sequence[int]) -> Batches:
     for first in firsts:
         record = plan.empty_record(min(plan.batch, options.replications - first))
         record = record._replace(sketches=record.sketches[: max(SKETCHED - first, 0)])
-        for reports in plan.replicate(root_key(options.seed, first), design.share, record):
+        for reports in plan.replicate(batch_keys(options.seed, first), design.share, record):
             ended[first] = record, reports
             _leave_if_cancelled()
     return Batches(ended, time.perf_counter() - began, design.problem.troubles)

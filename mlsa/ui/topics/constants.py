@@ -11,10 +11,10 @@ from mlsa.charts.series import series_data, series_layout
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.methods import KieferWolfowitz
-from mlsa.methods.kiefer_wolfowitz.theory import asymptotics
 from mlsa.settings import Settings, parameter
 from mlsa.studies.results import Study
 from mlsa.theory.kiefer_wolfowitz.limits import Tuning
+from mlsa.theory.kiefer_wolfowitz.rates import asymptotics
 from mlsa.ui import panels, theory_view
 from mlsa.ui.batches import Request
 from mlsa.ui.topic import split

@@ -8,8 +8,8 @@ import streamlit as st
 
 from mlsa.charts.regimes import QUANTITIES, regime_data, regime_layout
 from mlsa.methods.approximation.plan import ApproximationPlan
-from mlsa.methods.approximation.regimes import exponents_of, optimal_settings
 from mlsa.studies.results import Study
+from mlsa.theory.roots.regimes import exponents_of, optimal_settings
 from mlsa.ui import panels
 from mlsa.ui.batches import Request
 from mlsa.ui.draft import Draft

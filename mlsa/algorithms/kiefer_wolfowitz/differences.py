@@ -1,0 +1,167 @@
+"""The compiled oracles of Kiefer-Wolfowitz: minus the gradient, from pairs of probes (eq. 1.2).
+
+A design says where the probes go. Its method `descend(evaluate, probes, x, span, first, y)` writes,
+for each lane's point in `x`, the direction of descent into `y`.
+"""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numba import float64, uint32, uint64
+
+from mlsa.kernels.cache import by_class, compiled, inner, kernel
+from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
+from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
+from mlsa.problems.observed import ObservedTask
+
+descend = by_class("descend")
+
+
+@kernel
+def _open(key: Any) -> np.ndarray:
+    return open_stream(key)
+
+
+class Probes(NamedTuple):
+    """Pairs of observations of the surface, one pair at a time for each lane."""
+
+    parameters: np.ndarray  # the surface's
+    lower: np.ndarray  # probes are clipped to the box
+    upper: np.ndarray
+    noise: float  # the standard deviation of a difference of two observations
+    correlation: float  # of that noise, from one step to the next
+    stream: np.ndarray
+    bits: np.ndarray
+    normals: np.ndarray
+    noises: np.ndarray  # the last noise of each of a step's differences, in standard deviations
+    # The first half of these columns holds the lanes' probes ahead, and the second those behind.
+    points: np.ndarray
+    values: np.ndarray
+    spare: np.ndarray
+
+    @classmethod
+    def of(
+        cls, task: ObservedTask, noise: float, differences: int, count: int, key: np.uint64
+    ) -> Self:
+        prepare_normals()
+        box, stream = task.box, compiled(_open, (uint64,))(key)
+        fixed = task.surface.parameters(), box.lower, box.upper, math.sqrt(2) * noise
+        random = task.correlation, stream, *normal_buffers.py_func(count)
+        scratch = np.empty((len(task.start), 2 * count)), *np.empty((2, 2 * count))
+        return cls._make([*fixed, *random, np.zeros((differences, count)), *scratch])
+
+
+class AlongAxes(NamedTuple):
+    """Central differences along each axis, at one distance or at several (eq. 3.1)."""
+
+    nodes: np.ndarray  # the distances, in spans
+    shares: np.ndarray  # of each node's difference quotient: 2 u v
+
+    def descend(
+        self, evaluate: Any, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+    ) -> None:
+        (size, count), points, values = x.shape, probes.points, probes.values
+        for j in range(size):
+            for i in range(count):
+                points[j, i] = points[j, uint64(count + i)] = x[j, i]
+                y[j, i] = 0.0
+        for difference in range(size * len(self.nodes)):
+            j, node = divmod(difference, len(self.nodes))
+            reach, low, high = span * self.nodes[node], probes.lower[j], probes.upper[j]
+            for i in range(count):
+                points[j, i] = min(max(x[j, i] + reach, low), high)
+            for i in range(count):
+                points[j, uint64(count + i)] = min(max(x[j, i] - reach, low), high)
+            _observe(evaluate, probes, difference, first)
+            share = self.shares[node]
+            for i in range(count):
+                y[j, i] -= share * values[i] / (points[j, i] - points[j, uint64(count + i)])
+            for i in range(count):
+                points[j, i] = points[j, uint64(count + i)] = x[j, i]
+
+
+class Simultaneous(NamedTuple):
+    """SPSA: one difference, with every unknown moved at once by a random amount (eq. 4.1)."""
+
+    sizes: np.ndarray  # of those amounts, in spans
+    continuous: bool  # the sizes are evenly spaced quantiles, and not the only values
+    words: np.ndarray  # scratch space for random bits
+
+    def descend(
+        self, evaluate: Any, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+    ) -> None:
+        (size, count), points, sizes = x.shape, probes.points, self.sizes
+        words = self.words.view(np.uint32)
+        for j in range(size):  # a sign from each word's last bit, and a size from the others
+            fill_bits(probes.stream, self.words, -(-count // (2 * STREAM_LANES)))
+            amount = sizes[0]
+            for i in range(count):
+                y[j, i] = amount if words[i] & uint32(1) else -amount
+            for i in range(count if len(sizes) > 1 else 0):
+                place = float64(words[i] >> uint32(1)) * 2.0**-31 * (len(sizes) - self.continuous)
+                k = int(place)
+                between = (sizes[k + 1] - sizes[k]) * (place - k) if self.continuous else 0.0
+                y[j, i] = math.copysign(sizes[k] + between, y[j, i])
+        _observe_along(evaluate, probes, x, span, first, y)
+        for j in range(size):
+            for i in range(count):
+                y[j, i] = probes.values[i] / (points[j, uint64(count + i)] - points[j, i])
+
+
+class RandomDirection(NamedTuple):
+    """One difference along a direction that is uniform on a sphere."""
+
+    squared_radius: float  # d, so that each coordinate has variance 1
+
+    def descend(
+        self, evaluate: Any, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+    ) -> None:
+        (size, count), points, squares = x.shape, probes.points, probes.spare
+        for j in range(size):
+            fill_normals(probes.stream, probes.bits, probes.normals, count)
+            for i in range(count):
+                y[j, i] = float64(probes.normals[i]) + 1e-30  # never all zero
+                squares[i] = y[j, i] ** 2 + (squares[i] if j else 0.0)
+        for j in range(size):
+            for i in range(count):
+                y[j, i] *= math.sqrt(self.squared_radius / squares[i])
+        _observe_along(evaluate, probes, x, span, first, y)
+        for j in range(size):  # by the probes' true separation, which the box may have shortened
+            for i in range(count):
+                y[j, i] = points[j, uint64(count + i)] - points[j, i]
+                squares[i] = y[j, i] ** 2 + (squares[i] if j else 0.0)
+        for j in range(size):
+            for i in range(count):
+                y[j, i] *= size * probes.values[i] / squares[i]
+
+
+@inner
+def _observe_along(
+    evaluate: Any, probes: Probes, x: np.ndarray, span: float, first: bool, shifts: np.ndarray
+) -> None:
+    """The one difference between x + span · shifts and x - span · shifts."""
+    (size, count), points = x.shape, probes.points
+    for j in range(size):
+        low, high = probes.lower[j], probes.upper[j]
+        for i in range(count):
+            points[j, i] = min(max(x[j, i] + span * shifts[j, i], low), high)
+        for i in range(count):
+            points[j, uint64(count + i)] = min(max(x[j, i] - span * shifts[j, i], low), high)
+    _observe(evaluate, probes, 0, first)
+
+
+@inner
+def _observe(evaluate: Any, probes: Probes, difference: int, first: bool) -> None:
+    """Evaluate the points, and leave each pair's noisy difference in the first half of the values.
+
+    In the `first` step there is no earlier noise to be correlated with.
+    """
+    values, noises, kept = probes.values, probes.noises, 0.0 if first else probes.correlation
+    count, fresh = noises.shape[1], math.sqrt(1 - kept * kept)
+    evaluate(probes.points, probes.parameters, values, probes.spare)
+    fill_normals(probes.stream, probes.bits, probes.normals, count)
+    for i in range(count):
+        noises[difference, i] = kept * noises[difference, i] + fresh * float64(probes.normals[i])
+    for i in range(count):
+        values[i] += probes.noise * noises[difference, i] - values[uint64(count + i)]

@@ -1,0 +1,145 @@
+"""The one loop of all recursions: θ_n = constraint(rule(θ_{n-1}, oracle's estimate)).
+
+The loop is compiled, and works for about 40 ms at a time, so that a run can be watched and stopped.
+"""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from mlsa.algorithms.records import Record
+from mlsa.algorithms.recursion.average import Average, estimate_factor, update_average
+from mlsa.algorithms.recursion.constraint import Constraint, constrain, pull_back
+from mlsa.algorithms.recursion.lanes import COST, ESTIMATE_EXCURSION, ITERATE_EXCURSION, Lanes
+from mlsa.algorithms.recursion.oracle import Oracle, estimate
+from mlsa.algorithms.recursion.rule import Rule, StepSizes
+from mlsa.kernels.cache import compiled_for, inner, kernel_for
+from mlsa.kernels.throughput import Throughput
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """Every part of a recursion but its oracle, which is made anew for each batch."""
+
+    start: np.ndarray
+    step_sizes: StepSizes
+    rule: Rule
+    constraint: Constraint
+    average: Average
+    # Excursions are measured from this point, or not at all if it is empty. No step depends on it.
+    watched: np.ndarray
+
+    def changed(self, **changes: Any) -> Self:
+        """A copy with some fields of its step sizes, its constraint or its average changed."""
+
+        def new(part: Any) -> Any:
+            return part._replace(**{key: changes[key] for key in changes.keys() & part._fields})
+
+        parts = {name: new(getattr(self, name)) for name in ("step_sizes", "constraint", "average")}
+        return replace(self, **parts)
+
+    def lanes(self, count: int, steps: int, starts: np.ndarray | None = None) -> Lanes:
+        """A batch before its first step. `starts` gives each lane a start of its own."""
+        starts = np.tile(self.start[:, None], count) if starts is None else starts
+        return Lanes.at(starts, self.rule.memory_arrays, steps if self.average.truncation else 0)
+
+    def prepare(self, oracle: Oracle) -> None:
+        """Compile the loop for this kind of oracle, or load it from the cache."""
+        lanes, record = self.lanes(1, 0), Record.empty(1, 1, len(self.start))
+        oracle.prepare(lanes)
+        self._loop(oracle, self.rule.constants, lanes, np.ones(1, np.int64), record)
+
+    def run(
+        self,
+        oracle: Oracle,
+        lanes: Lanes,
+        checkpoints: np.ndarray,
+        record: Record,
+        throughput: Throughput,
+    ) -> Iterator[None]:
+        """Step to the last checkpoint, and record a row at each. It yields between slices."""
+        cursor, stepper = lanes.cursors[0], self.rule.stepper(lanes)
+        loop = self._loop(oracle, stepper.constants, lanes, checkpoints, record)
+        while cursor["rows"] < len(checkpoints) and cursor["running"]:
+            yield from oracle.between_slices(lanes, throughput)
+            work, rows = cursor["work"], cursor["rows"]
+            with throughput.timing() as timed, stepper.slice():
+                loop(throughput.quota)
+                timed.work = cursor["work"] - work
+            for row in range(rows, cursor["rows"]) if self.average.truncation else ():
+                iterates = lanes.history[:, : checkpoints[row]]
+                record.estimates[:, row] = self.average.truncated(iterates)
+            yield
+
+    def _loop(self, oracle: Oracle, constants: np.ndarray, *state: Any) -> Any:
+        """The compiled `_advance`, with all of its arguments but the quota."""
+        parts = oracle.part, self.step_sizes, constants, self.constraint, self.average
+        arguments = *oracle.functions, self.rule.function(), *parts, self.watched, *state
+        advance = compiled_for(kernel_for(_advance, oracle.kind), *arguments, 0.0)
+        return functools.partial(advance, *arguments)
+
+
+def _advance(
+    model: Any,
+    summarise: Any,
+    move: Any,
+    oracle: Any,
+    step_sizes: StepSizes,
+    rule_constants: np.ndarray,
+    constraint: Constraint,
+    average: Average,
+    watched: np.ndarray,
+    lanes: Lanes,
+    checkpoints: np.ndarray,
+    record: Record,
+    quota: float,
+) -> None:
+    """Take steps for about `quota` units of work."""
+    cursor, ledger, theta = lanes.cursors[0], lanes.ledger, lanes.iterate
+    estimates = lanes.average if average.enabled else theta
+    pause_at, paused = cursor["work"] + quota, False
+    while cursor["rows"] < len(checkpoints) and cursor["running"] and not paused:
+        if not estimate(oracle, model, summarise, lanes, pause_at):
+            return
+        n = cursor["step"] + 1.0
+        pull_back(constraint, lanes)
+        paused = move(n, step_sizes, rule_constants, theta, lanes.direction, lanes.memory)
+        constrain(constraint, lanes)
+        update_average(average, lanes, n)
+        if len(watched):
+            _watch(theta, watched, ledger, ITERATE_EXCURSION)
+            _watch(estimates, watched, ledger, ESTIMATE_EXCURSION)
+        cursor["step"] += 1
+        if cursor["step"] == checkpoints[cursor["rows"]]:
+            _write_row(record, cursor["rows"], lanes, estimates, estimate_factor(average, lanes, n))
+            cursor["rows"] += 1
+        paused |= cursor["work"] >= pause_at
+
+
+@inner
+def _watch(points: np.ndarray, watched: np.ndarray, ledger: np.ndarray, row: int) -> None:
+    """Keep each lane's largest squared distance from the watched point."""
+    for i in range(points.shape[1]):
+        squares = 0.0
+        for j in range(len(watched)):
+            squares += (points[j, i] - watched[j]) ** 2
+        ledger[row, i] = max(ledger[row, i], squares)
+
+
+@inner
+def _write_row(
+    record: Record, row: int, lanes: Lanes, estimates: np.ndarray, factor: float
+) -> None:
+    """A sketch, where the record has room for one, is the iterate's first unknowns."""
+    for i in range(estimates.shape[1]):
+        for j in range(len(estimates)):
+            record.estimates[i, row, j] = factor * estimates[j, i]
+        for j in range(record.sketches.shape[2] if i < len(record.sketches) else 0):
+            record.sketches[i, row, j] = lanes.iterate[j, i]
+        record.costs[i, row] = lanes.ledger[COST, i]
+        for kind in range(2):
+            record.excursions[i, row, kind] = np.sqrt(lanes.ledger[ITERATE_EXCURSION + kind, i])
+            lanes.ledger[ITERATE_EXCURSION + kind, i] = 0.0

@@ -1,0 +1,58 @@
+"""The state of a batch of replications that take their steps together.
+
+Each replication is a *lane*: a column of every array, so that one vector instruction moves several.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mlsa.kernels.cache import inner
+
+# A lane's fate: it is still running, or this is why it ended early.
+RUNNING, RUNAWAY, BROKEN_PATH, OVER_BUDGET, TOO_DEEP = range(5)
+# The rows of the ledger: the cost so far; the largest squared distance from the watched point since
+# the last checkpoint, of the iterate and of the estimate; and the fate, with its step and level.
+COST, ITERATE_EXCURSION, ESTIMATE_EXCURSION, FATE, LAST_STEP, LAST_LEVEL = range(6)
+
+_CURSOR = np.dtype(
+    [
+        ("step", np.int64),  # completed steps
+        ("rows", np.int64),  # recorded checkpoints
+        ("running", np.int64),  # lanes that have not ended early
+        ("done", np.int64),  # an oracle's place within the open step, so that it can resume
+        ("work", np.float64),
+        ("weight", np.float64),  # the sum of the averaging weights
+    ]
+)
+
+
+class Lanes(NamedTuple):
+    cursors: np.ndarray  # one entry, which all lanes share
+    iterate: np.ndarray  # θ. This and the next three have a row for each unknown
+    inside: np.ndarray  # θ projected on the domain, which is where the oracle samples
+    direction: np.ndarray  # the oracle's estimate Z, which points toward the root
+    average: np.ndarray
+    memory: np.ndarray  # the step rule's own arrays of that shape
+    ledger: np.ndarray
+    history: np.ndarray  # every iterate by lane, step and unknown, if the average needs them
+
+    @classmethod
+    def at(cls, starts: np.ndarray, memory_arrays: int, kept_steps: int) -> Self:
+        """`starts` has a row for each unknown, and a column for each lane."""
+        unknowns, lanes = starts.shape
+        cursors = np.zeros(1, _CURSOR)
+        cursors["running"] = lanes
+        points = np.array([starts, starts, 0 * starts, starts], order="C")
+        memory = np.zeros((memory_arrays, unknowns, lanes))
+        history = np.zeros((lanes, kept_steps, unknowns))
+        return cls._make([cursors, *points, memory, np.zeros((6, lanes)), history])
+
+
+@inner
+def end_lane(lanes: Lanes, lane: int, fate: int, level: int) -> None:
+    """End a lane in the open step, unless it has ended already."""
+    if lanes.ledger[FATE, lane] == RUNNING:
+        lanes.ledger[FATE, lane], lanes.ledger[LAST_LEVEL, lane] = fate, level
+        lanes.ledger[LAST_STEP, lane] = lanes.cursors[0]["step"] + 1
+        lanes.cursors[0]["running"] -= 1

@@ -1,0 +1,92 @@
+"""What the driver asks of a step rule."""
+
+import contextlib
+from dataclasses import astuple, dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numba
+import numpy as np
+from numba import boolean, float64
+
+from mlsa.algorithms.recursion.lanes import Lanes
+from mlsa.kernels.blocks import MATRIX
+from mlsa.kernels.cache import compiled, inner
+from mlsa.kernels.numba_internals import as_argument
+
+Array = np.ndarray
+
+
+class StepSizes(NamedTuple):
+    """γ_n = gain / m^gain_exponent, where m = n + step_offset; or gain · ln(m) / m."""
+
+    gain: float = 1.0
+    gain_exponent: float = 1.0
+    step_offset: float = 0.0
+    log_gain: bool = False
+
+
+@inner
+def step_size(sizes: StepSizes, n: Any) -> Any:
+    """γ_n, for one step inside a kernel, or for an array of steps in NumPy."""
+    late = n + sizes.step_offset
+    if sizes.log_gain:
+        return sizes.gain * np.log(late) / late
+    return sizes.gain / late**sizes.gain_exponent
+
+
+_MOVE = boolean(
+    float64, numba.typeof(StepSizes()), float64[::1], MATRIX, MATRIX, float64[:, :, ::1]
+)
+
+
+class Stepper:
+    """A rule at work on one batch."""
+
+    def __init__(self, constants: Array) -> None:
+        self.constants = constants
+
+    def slice(self) -> contextlib.AbstractContextManager[None]:
+        """A context around each call of the compiled loop."""
+        return contextlib.nullcontext()
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A step rule. A subclass has a compiled `move`, and its fields are that function's constants:
+
+        move(n, sizes, constants, theta, direction, memory) -> whether the driver should pause
+
+    It takes step n in place. `theta` and `direction` have a row for each unknown and a column for
+    each lane. `memory` holds `memory_arrays` more of that shape, which are the rule's own and begin
+    as zeros. The function has a fixed type, so a new rule does not compile the driver again.
+    """
+
+    name: ClassVar[str]
+    move: ClassVar[Any]
+    memory_arrays: ClassVar[int] = 0
+    # The step in LaTeX, where SIZE stands for γ_n and DIRECTION for Z_n; and what it needs said.
+    formula: ClassVar[str]
+    definition: ClassVar[str] = ""
+    gain_is_a_distance: ClassVar[bool] = False  # it divides Z by its size, so γ_n has θ's units
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return self.name
+
+    @property
+    def constants(self) -> Array:
+        return np.array(astuple(self), float)
+
+    def function(self) -> Any:
+        """The compiled `move`, as the driver takes it."""
+        return as_argument(compiled(self.move, _MOVE))
+
+    def stepper(self, lanes: Lanes) -> Stepper:
+        return Stepper(self.constants)
+
+
+def default_distance(start: Array, answer: Array | None, otherwise: float) -> float:
+    """The default gain where it is a distance: how far the start is from the answer, roughly."""
+    distance = 0.0 if answer is None else float(np.abs(answer - start).max())
+    return float(f"{min(max(distance, otherwise, 1e-12), 1e12):.1g}")

@@ -1,0 +1,32 @@
+"""Kesten's rule: shrink the step only when the direction has turned round.
+
+θ ← θ + γ_k Z_n, where k - 1 counts the steps so far, this one included, with Z_n · Z_{n-1} < 0.
+Far from the root the directions agree, so the steps stay long. Near it the noise turns them about
+every second step, so the steps shrink as the plain rule's do.
+"""
+
+from mlsa.algorithms.recursion.rule import Array, Rule, StepSizes, step_size
+from mlsa.kernels.cache import kernel
+
+
+class Kesten(Rule):
+    name = "kesten"
+    memory_arrays = 2  # the last direction; and, in its first row, the count of turns
+    formula = r"\gamma_{k_n} DIRECTION"
+    definition = r"\gamma_n = SIZE,\; k_n = 1 + \text{turns of the direction}"
+
+    @staticmethod
+    @kernel
+    def move(
+        n: float, sizes: StepSizes, constants: Array, theta: Array, direction: Array, memory: Array
+    ) -> bool:
+        for i in range(theta.shape[1]):
+            agreement = 0.0
+            for j in range(len(theta)):
+                agreement += direction[j, i] * memory[0, j, i]
+            memory[1, 0, i] += agreement < 0
+            size = step_size(sizes, 1 + memory[1, 0, i])
+            for j in range(len(theta)):
+                theta[j, i] += size * direction[j, i]
+                memory[0, j, i] = direction[j, i]
+        return False

@@ -1,0 +1,1 @@
+"""What Robbins-Monro, Polyak-Ruppert and Kiefer-Wolfowitz share: rules, checkpoints and runs."""

@@ -1,0 +1,94 @@
+"""Run a recursion for a batch of replications, and report how each one fares."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlsa.algorithms.records import Progress, Record, Status
+from mlsa.algorithms.recursion import lanes as fates
+from mlsa.algorithms.recursion.driver import Recursion
+from mlsa.algorithms.recursion.lanes import COST, FATE, LAST_STEP, Lanes
+from mlsa.algorithms.recursion.oracle import Oracle
+from mlsa.algorithms.rules import PythonRule
+from mlsa.kernels.streams import BatchKeys, batch_keys
+from mlsa.methods.base import BATCH, Plan
+from mlsa.methods.recursion.rules import refuse_absent, runaway_remedy
+
+_PYTHON_STEP_WORK = 3e4  # of calling a user's rule once
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecursionPlan(Plan):
+    axis = "n"
+
+    recursion: Recursion
+
+    @abstractmethod
+    def oracle(self, keys: BatchKeys, count: int, budget: float) -> Oracle: ...
+
+    @abstractmethod
+    def _shorter_steps(self) -> str:
+        """Why the plain rule ran away, and a remedy."""
+
+    @property
+    def batch(self) -> int:
+        return BATCH
+
+    @property
+    def mostly_python(self) -> bool:
+        return isinstance(self.recursion.rule, PythonRule)
+
+    def check(self) -> None:
+        refuse_absent(self.recursion.rule)
+
+    def prepare(self) -> None:
+        self.recursion.prepare(self.oracle(batch_keys(0, 0), 1, 0.0))
+
+    def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:
+        count = len(record.costs)
+        oracle, lanes = self.oracle(keys, count, budget), self.recursion.lanes(count, self._steps)
+        for _ in self.recursion.run(oracle, lanes, self.points, record, self.throughput):
+            yield self._reports(lanes)
+
+    @property
+    def _steps(self) -> int:
+        return int(self.points[-1])
+
+    @property
+    def _rule_work(self) -> float:
+        """One replication's share of the time that a rule in Python takes."""
+        return self.mostly_python * _PYTHON_STEP_WORK * self._steps / self.batch
+
+    def _reports(self, lanes: Lanes) -> list[Progress]:
+        rows, costs = int(lanes.cursors[0]["rows"]), lanes.ledger[COST].tolist()
+        status = Status.FINISHED if rows == len(self.points) else Status.UNFINISHED
+        reports = [Progress(rows, cost, status) for cost in costs]
+        for lane in np.flatnonzero(lanes.ledger[FATE]).tolist():
+            reached = int(self.points.searchsorted(lanes.ledger[LAST_STEP, lane]))
+            reports[lane] = Progress(reached, costs[lane], *fate_of(lanes, lane, self._remedy))
+        return reports
+
+    @cached_property
+    def _remedy(self) -> str:
+        return runaway_remedy(self.recursion.rule) or self._shorter_steps()
+
+
+def fate_of(lanes: Lanes, lane: int, against_runaway: str) -> tuple[Status, str]:
+    """How a lane ended early, and why, in words."""
+    fate, step, level = map(int, lanes.ledger[FATE:, lane])
+    if fate == fates.RUNAWAY:
+        cause = f"At step {step} the iterate ran away, or a value was not finite."
+        return Status.DIVERGED, f"{cause} {against_runaway}"
+    if fate == fates.BROKEN_PATH:
+        return Status.DIVERGED, (
+            f"A path on level {level} was not finite at step {step}. Use a smaller domain, or a"
+            " finer level 0: for an SDE, raise coarsest_steps."
+        )
+    limit = "its share of the budget" if fate == fates.OVER_BUDGET else "the finest level"
+    return Status.OVER_BUDGET, (
+        f"Step {step} would have passed {limit}. Raise the budget; or, if counts grow with θ, keep"
+        f" θ small with a domain or a step_offset."
+    )

@@ -1,0 +1,143 @@
+"""What is kept of a piece of samples. The sampling loop calls a compiled function for that:
+
+    summarise(constants, fine, coarse, coupled, count, table, column) -> columns written
+
+It reads the piece's `count` samples, and writes into `table` from `column` on. The function has a
+fixed type and is called by its address, so every caller runs the same machine code. A sum then
+does not depend, even in its last bit, on who asked for it.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numba import boolean, int64, uint64
+
+from mlsa.kernels.blocks import MATRIX, total, total_difference
+from mlsa.kernels.cache import compiled, kernel
+from mlsa.kernels.moments import describe
+from mlsa.kernels.numba_internals import as_argument
+
+_SUMMARISE = int64(MATRIX, MATRIX, MATRIX, boolean, int64, MATRIX, int64)
+Table = np.ndarray
+
+
+@dataclass(frozen=True)
+class Summary:
+    summarise: ClassVar[Any]
+    rows: int
+    constants: np.ndarray
+    most_columns: int = 0  # of a table that has a column for each sample; 0 if each piece has one
+
+    @classmethod
+    def function(cls) -> Any:
+        """The compiled `summarise`, as the sampling loop takes it."""
+        return as_argument(compiled(cls.summarise, _SUMMARISE))
+
+
+class Sums(Summary):
+    """For each output, the sum of the piece's differences, or of its plain values."""
+
+    @staticmethod
+    @kernel
+    def summarise(
+        _: Table, fine: Table, coarse: Table, coupled: bool, count: int, table: Table, column: int
+    ) -> int:
+        for j in range(len(table)):
+            table[j, column] = (
+                total_difference(fine[j], coarse[j], count) if coupled else total(fine[j], count)
+            )
+        return 1
+
+
+class CentralMoments(Summary):
+    """The five numbers of `mlsa.kernels.moments`, for each of some series.
+
+    A series is a row of the constants: weights for the fine outputs, and then for the coarse ones.
+    """
+
+    @classmethod
+    def of(cls, matrix: np.ndarray, sides: bool) -> Self:
+        """The series are matrix · (fine - coarse) and, with `sides`, each of its two terms."""
+        signs = ((1.0, -1.0), (1.0, 0.0), (0.0, 1.0))[: 3 if sides else 1]
+        weights = np.array([[*(a * row), *(b * row)] for a, b in signs for row in matrix])
+        return cls(5 * len(weights), weights)
+
+    @staticmethod
+    @kernel
+    def summarise(
+        weights: Table,
+        fine: Table,
+        coarse: Table,
+        coupled: bool,
+        count: int,
+        table: Table,
+        column: int,
+    ) -> int:
+        values, own, outputs = np.empty(count), np.empty(5), len(fine)
+        for series in range(len(weights)):
+            for j in range(outputs):
+                a, b = weights[series, j], weights[series, outputs + j]
+                for i in range(count):
+                    term = a * fine[j, i] + b * coarse[j, i] if coupled else a * fine[j, i]
+                    values[i] = values[i] + term if j else term
+            describe(own, values, count)
+            for k in range(5):
+                table[5 * series + k, column] = own[k]
+        return 1
+
+
+class WeightedSamples(Summary):
+    """Each sample as a · fine + b · coarse, where the constants are the one row (a, b)."""
+
+    @staticmethod
+    @kernel
+    def summarise(
+        weights: Table,
+        fine: Table,
+        coarse: Table,
+        coupled: bool,
+        count: int,
+        table: Table,
+        column: int,
+    ) -> int:
+        a, b = weights[0, 0], weights[0, 1]
+        for j in range(len(table)):
+            for i in range(count):
+                rough = b * coarse[j, i] if coupled else 0.0
+                table[j, uint64(column + i)] = a * fine[j, i] + rough
+        return count
+
+
+class SamplesAbove(Summary):
+    """The samples that have a value above a floor, which is the one constant.
+
+    The rows of the fine values stand above those of the coarse ones.
+    """
+
+    @staticmethod
+    @kernel
+    def summarise(
+        floor: Table,
+        fine: Table,
+        coarse: Table,
+        coupled: bool,
+        count: int,
+        table: Table,
+        column: int,
+    ) -> int:
+        top, found = len(fine), 0
+        chosen, largest = np.empty(count + 1, np.uint32), np.empty(count)
+        for j in range(len(table)):
+            row = fine[j] if j < top else coarse[j - top]
+            for i in range(count):
+                largest[i] = max(largest[i], row[i]) if j else row[i]
+        least = floor[0, 0]
+        for i in range(count):  # without a branch, which would be mispredicted
+            chosen[uint64(found)] = i
+            found += largest[i] > least
+        for j in range(len(table)):
+            row = fine[j] if j < top else coarse[j - top]
+            for i in range(found):
+                table[j, uint64(column + i)] = row[chosen[i]]
+        return found
