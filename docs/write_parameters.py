@@ -4,9 +4,7 @@ import json
 from pathlib import Path
 
 from mlsa.experiments.catalogue import summary
-from mlsa.methods import METHODS
-from mlsa.problems import PROBLEMS, CustomSampler
-from mlsa.settings import Settings
+from mlsa.settings import Settings, registered
 from mlsa.studies.options import Options
 
 INTRODUCTION = """\
@@ -29,7 +27,7 @@ def table(kind: type[Settings]) -> str:
 
 def page() -> str:
     sections = [INTRODUCTION, f"## The study\n\n{table(Options)}"]
-    for kind in (*PROBLEMS.values(), CustomSampler, *METHODS.values()):
+    for kind in registered():
         heading = f"## {kind.section.capitalize()} `{kind.name}` (`{kind.__name__}`)"
         sections.append(f"{heading}\n\n{summary(kind)}\n\n{table(kind)}")
     return "\n".join(sections)

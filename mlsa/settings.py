@@ -1,10 +1,15 @@
 """Parameters are declared once, here; validation, files, widgets and docs read the declaration."""
 
+import dataclasses
+import functools
+import inspect
+import sys
+import textwrap
 import types
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
@@ -13,42 +18,69 @@ from pydantic.fields import FieldInfo
 from mlsa.errors import InputError, suggest
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+_NOUNS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+_EXAMPLES = "\n\nExamples\n--------\n"
+_PARAMETERS = "\n\nParameters\n----------\n"
+
+# Annotations for parameters that hold a tuple or None. Validation also takes a list, an array or a
+# single entry, and a type checker learns that only from the `__set__` of a descriptor.
+if TYPE_CHECKING:
+    _Stored = TypeVar("_Stored")
+    _Given = TypeVar("_Given")
+
+    class _Converted(Generic[_Stored, _Given]):
+        def __get__(self, instance: object, owner: type | None = None) -> _Stored | None: ...
+        def __set__(self, instance: object, value: _Given | None) -> None: ...
+
+    _Texts = str | float | Sequence[str | float] | np.ndarray
+    Numbers = _Converted[tuple[float, ...], float | Sequence[float] | np.ndarray]
+    Texts = _Converted[tuple[str, ...], _Texts]
+    TextRows = _Converted[tuple[tuple[str, ...], ...], _Texts | Sequence[_Texts]]
+else:
+    Numbers = tuple[float, ...] | None
+    Texts = tuple[str, ...] | None
+    TextRows = tuple[tuple[str, ...], ...] | None
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One declared parameter, as forms, messages and the reference read it."""
+    """One declared parameter, as forms, messages and the reference read it.
+
+    `kind` and `choices` describe the first member of a union, which is the one that files and
+    widgets can give. `annotation` is the whole type.
+    """
 
     name: str
     kind: type
-    default: Any
+    annotation: Any
+    default: Any  # inspect.Parameter.empty if there is none, and ... if a factory makes it
     help: str
-    symbol: str
-    bounds: Mapping[str, float]
     choices: tuple[str, ...]
-    slider: tuple[float, float, float] | None
-    basic: bool
-    hint: str
     textual: bool  # it holds names, formulas or code, which no widget of a form can edit
+    symbol: str = ""
+    bounds: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    slider: tuple[float, float, float] | None = None
+    basic: bool = False
+    hint: str = ""
 
     @classmethod
     def of(cls, name: str, field: FieldInfo) -> Self:
-        kind: Any = field.annotation
-        if typing.get_origin(kind) in (typing.Union, types.UnionType):
-            kind = typing.get_args(kind)[0]
+        """Also of a plain pydantic field, which a user's subclass may add without `parameter`."""
+        kind = _alternatives(field.annotation)[0]
         choices = typing.get_args(kind) if typing.get_origin(kind) is Literal else ()
-        extra: Any = field.json_schema_extra
-        parts = set(typing.get_args(kind))
-        textual = not choices and bool(kind is str or parts - {float, ...})
-        kind = str if choices else typing.get_origin(kind) or kind
+        holds_text = kind is str or any(part not in (float, ...) for part in typing.get_args(kind))
+        extra = field.json_schema_extra
+        details: dict[str, Any] = extra if isinstance(extra, dict) and "bounds" in extra else {}
+        default = inspect.Parameter.empty if field.is_required() else field.default
         return cls(
-            name,
-            kind,
-            field.default,
-            field.description or "",
+            name=name,
+            kind=str if choices else typing.get_origin(kind) or kind,
+            annotation=field.annotation,
+            default=... if field.default_factory else default,
+            help=field.description or "",
             choices=choices,
-            textual=textual,
-            **extra,
+            textual=holds_text and not choices,
+            **details,
         )
 
     @property
@@ -58,9 +90,61 @@ class Parameter:
             return self.hint
         if self.choices:
             return "one of " + ", ".join(self.choices)
-        nouns = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+        noun = _NOUNS.get(self.kind) or _type_in_words(self.annotation)
         limits = " and ".join(f"{_BOUNDS[key]} {value:g}" for key, value in self.bounds.items())
-        return f"{nouns[self.kind]}, {limits}" if limits else nouns[self.kind]
+        return f"{noun}, {limits}" if limits else noun
+
+    @property
+    def numpydoc(self) -> str:
+        """The parameter's entry in the `Parameters` section of a docstring."""
+        heading = f"{self.name} : {_type_in_words(self.annotation)}"
+        if self.default is not inspect.Parameter.empty and self.default is not ...:
+            heading += f", default {self.default!r}"
+        sentences = [self.help]
+        if self.symbol:
+            sentences.append(f"Symbol: {self.symbol}.")
+        if self.hint or self.bounds:
+            sentences.append(f"Allowed: {self.allowed}.")
+        return "\n".join([heading, *_indented_lines(" ".join(sentences).strip())])
+
+
+@functools.cache  # subclasses repeat their parents' entries, and wrapping is slow
+def _indented_lines(text: str) -> tuple[str, ...]:
+    return tuple(f"    {line}" for line in textwrap.wrap(text, 88, break_on_hyphens=False))
+
+
+def _alternatives(annotation: Any) -> list[Any]:
+    """The members of a union, or else the type alone, without None and without `Annotated`."""
+    origin, parts = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        return _alternatives(parts[0])
+    if origin in (typing.Union, types.UnionType):
+        return [kind for part in parts if part is not type(None) for kind in _alternatives(part)]
+    return [annotation]
+
+
+def _type_in_words(annotation: Any) -> str:
+    """A type as numpydoc writes it.
+
+    >>> _type_in_words(Literal["plain", "kesten"] | Parameter | None)
+    "{'plain', 'kesten'} or Parameter"
+    >>> _type_in_words(tuple[tuple[str, ...], ...])
+    'sequence of sequence of str'
+    """
+    words = []
+    for kind in _alternatives(annotation):
+        origin, parts = typing.get_origin(kind), typing.get_args(kind)
+        if origin is Literal:
+            words.append("{" + ", ".join(map(repr, parts)) + "}")
+        elif origin is tuple and parts[1:] == (...,):
+            words.append(f"sequence of {_type_in_words(parts[0])}")
+        elif origin is tuple:
+            words.append(f"({', '.join(map(_type_in_words, parts))})")
+        elif origin is Callable:
+            words.append("callable")
+        else:
+            words.append(getattr(origin or kind, "__name__", str(kind)))
+    return " or ".join(words)
 
 
 def parameter(
@@ -78,16 +162,27 @@ def parameter(
     `slider` is (low, high, step) for the app, which shows `basic` parameters first. `hint` says
     what is valid where the type and the bounds (`gt`, `ge`, `lt`, `le`) cannot.
     """
-    extra: Any = {"symbol": symbol, "slider": slider, "basic": basic, "hint": hint}
-    return Field(default, description=help, json_schema_extra=extra | {"bounds": bounds}, **bounds)
+    details: dict[str, Any] = {
+        "symbol": symbol,
+        "slider": slider,
+        "basic": basic,
+        "hint": hint,
+        "bounds": bounds,
+    }
+    return Field(default, description=help, json_schema_extra=details, **bounds)
 
 
 class Settings(BaseModel):
-    """A frozen, validated set of declared parameters."""
+    """A frozen, validated set of declared parameters.
+
+    Each subclass gets a keyword-only signature, and a `Parameters` section in its docstring, from
+    its declarations. The first line of the docstring stays as it was written.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     section: ClassVar[str] = ""  # the table of an experiment file that holds these keys
+    name: ClassVar[str]  # of a problem or a method: the value of `name` in that table
 
     def __init__(self, /, **values: Any) -> None:
         try:
@@ -95,6 +190,19 @@ class Settings(BaseModel):
         except ValidationError as error:
             lines = dict.fromkeys(self._explain(item, values) for item in error.errors())
             raise InputError("\n".join(lines)) from None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        declared = list(cls.declared().values())
+        cls.__signature__ = _signature(declared)
+        if sys.flags.optimize < 2:  # python -OO drops all docstrings
+            cls.__doc__ = _with_parameters(cls.__doc__, declared)
+
+    @classmethod
+    def __pydantic_on_complete__(cls) -> None:
+        """On a class's first use, pydantic builds its validator and overwrites its signature."""
+        cls.__signature__ = _signature(list(cls.declared().values()))
 
     @classmethod
     def declared(cls) -> dict[str, Parameter]:
@@ -107,6 +215,7 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _tidy(cls, value: Any, info: ValidationInfo) -> Any:
+        """Before validation: read NumPy values, respell a choice, and let one entry be a list."""
         declared = Parameter.of(str(info.field_name), cls.model_fields[str(info.field_name)])
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
@@ -120,17 +229,18 @@ class Settings(BaseModel):
 
     @classmethod
     def _explain(cls, item: Any, values: Mapping[str, Any]) -> str:
+        """One of pydantic's errors, as a message that names the key, the value and the remedy."""
         if not item["loc"]:
-            return str(item["ctx"]["error"])  # a rule across keys words its own message
+            return str(item["ctx"]["error"])  # a validator of several keys has its own message
         name = str(item["loc"][0])
         key = f"{cls.section}.{name}".lstrip(".")
         declared = cls.declared()
         if name not in declared:
-            owners = dict.fromkeys(
-                repr(kind.name) for kind in named_kinds(Settings) if name in kind.model_fields
-            )
+            owners = [repr(kind.name) for kind in registered() if name in kind.model_fields]
             remedy = f"It belongs to {', '.join(owners)}." if owners else suggest(name, declared)
             return f"{key} is not a known key{' here' if owners else ''}. {remedy}"
+        if name not in values:
+            return f"{key} is missing. Give {declared[name].allowed}."
         given = f"{key} = {values[name]!r:.80}"
         if declared[name].choices:
             return f"{given} is not known. {suggest(values[name], declared[name].choices)}"
@@ -140,12 +250,43 @@ class Settings(BaseModel):
         return remedy
 
 
-def named_kinds(base: Any) -> Iterator[Any]:
-    """The problems and methods that can be chosen by name."""
-    for kind in base.__subclasses__():
-        if "name" in vars(kind):
-            yield kind
-        yield from named_kinds(kind)
+def _signature(declared: Sequence[Parameter]) -> inspect.Signature:
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Signature(
+        [
+            inspect.Parameter(each.name, keyword, default=each.default, annotation=each.annotation)
+            for each in declared
+        ]
+    )
+
+
+def _with_parameters(docstring: str | None, declared: Sequence[Parameter]) -> str | None:
+    """The docstring with a `Parameters` section before its `Examples`, unless it has one."""
+    text = inspect.cleandoc(docstring or "")
+    if not declared or _PARAMETERS in text:
+        return docstring
+    description, heading, examples = text.partition(_EXAMPLES)
+    entries = "\n".join(each.numpydoc for each in declared)
+    return f"{description}{_PARAMETERS}{entries}{heading}{examples}\n"
+
+
+_Kind = TypeVar("_Kind", bound=Settings)
+_registry: list[type[Settings]] = []
+
+
+def register(*kinds: type[_Kind]) -> dict[str, type[_Kind]]:
+    """Enter built-in problems or methods in the registry, and return them by name.
+
+    Files, lists and messages name only registered classes, in this order. Defining a subclass
+    registers nothing.
+    """
+    _registry.extend(kinds)
+    return {kind.name: kind for kind in kinds}
+
+
+def registered() -> tuple[type[Settings], ...]:
+    """All built-in problems, and then all built-in methods."""
+    return tuple(_registry)
 
 
 def canonical_name(name: str) -> str:

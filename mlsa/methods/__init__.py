@@ -6,8 +6,9 @@ from mlsa.methods.coupled_levels.settings import CoupledLevels
 from mlsa.methods.kiefer_wolfowitz.settings import KieferWolfowitz
 from mlsa.methods.means.settings import MonteCarlo, MultilevelMonteCarlo
 from mlsa.methods.sample_average.settings import OptimalityGap, SampleAverage
+from mlsa.settings import register
 
-_KINDS: tuple[type[Method], ...] = (
+METHODS: dict[str, type[Method]] = register(
     MonteCarlo,
     MultilevelMonteCarlo,
     RobbinsMonro,
@@ -17,4 +18,3 @@ _KINDS: tuple[type[Method], ...] = (
     OptimalityGap,
     KieferWolfowitz,
 )
-METHODS = {kind.name: kind for kind in _KINDS}

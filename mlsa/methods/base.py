@@ -13,7 +13,7 @@ from mlsa.errors import InputError
 from mlsa.kernels.throughput import Throughput
 from mlsa.problems import PROBLEMS
 from mlsa.problems.base import Problem
-from mlsa.settings import Settings, named_kinds
+from mlsa.settings import Settings, registered
 from mlsa.survey.levels import LevelSurvey
 from mlsa.theory.prediction import POINTWISE, Measure, Prediction
 
@@ -162,4 +162,5 @@ class Method(Settings):
 
 
 def fitting_methods(problem: Problem) -> list[str]:
-    return [kind.name for kind in named_kinds(Method) if problem.poses(kind.solves)]
+    methods = (kind for kind in registered() if issubclass(kind, Method))
+    return [kind.name for kind in methods if problem.poses(kind.solves)]

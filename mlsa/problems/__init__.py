@@ -14,6 +14,7 @@ from mlsa.problems.nested_cvar import NestedCvar
 from mlsa.problems.option import Option
 from mlsa.problems.random_pde import RandomPde
 from mlsa.problems.regression import Regression
+from mlsa.settings import register
 
 __all__ = [
     "CustomObjective",
@@ -36,7 +37,7 @@ __all__ = [
     "SmoothBowl",
 ]
 
-_KINDS: tuple[type[Problem], ...] = (
+_BY_NAME: dict[str, type[Problem]] = register(
     ImpliedVolatility,
     Linear,
     GbmQuantile,
@@ -54,5 +55,7 @@ _KINDS: tuple[type[Problem], ...] = (
     SkewedQuartic,
     CustomSde,
     CustomObjective,
+    CustomSampler,
 )
-PROBLEMS = {kind.name: kind for kind in _KINDS}
+# Those that a file can name. A file cannot hold the Python function of a CustomSampler.
+PROBLEMS = {name: kind for name, kind in _BY_NAME.items() if kind is not CustomSampler}

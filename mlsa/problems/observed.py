@@ -10,7 +10,7 @@ from mlsa.errors import InputError
 from mlsa.problems.base import Problem
 from mlsa.problems.domain import Domain
 from mlsa.samplers.surfaces import Surface
-from mlsa.settings import parameter
+from mlsa.settings import Numbers, parameter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +45,8 @@ class ObservedProblem(Problem):
         ge=-0.99,
         le=0.99,
     )
-    lower: tuple[float, ...] | None = corner_parameter("lower")
-    upper: tuple[float, ...] | None = corner_parameter("upper")
+    lower: Numbers = corner_parameter("lower")
+    upper: Numbers = corner_parameter("upper")
 
     @abstractmethod
     def observed_task(self) -> ObservedTask: ...

@@ -13,7 +13,7 @@ from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import SquaredResidual
 from mlsa.samplers.schemes import SchemeName
 from mlsa.samplers.sde import SdeModel, SdeSampler
-from mlsa.settings import parameter
+from mlsa.settings import Numbers, parameter
 
 _TREND = np.array([0.1, 0.2, 0.0])
 _PRINTED = np.array([[1, 0, -0.2], [0, -0.7, 0.1], [0, 0, 0.6]])
@@ -54,12 +54,8 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
     volatility_scale: float = parameter(
         1.0, "Multiplies V. At 1 the samples have very heavy tails.", basic=True, ge=0.05, le=2
     )
-    lower: tuple[float, ...] | None = parameter(
-        None, "A box's lower corner; by default none.", hint=_SIDE
-    )
-    upper: tuple[float, ...] | None = parameter(
-        None, "A box's upper corner; by default none.", hint=_SIDE
-    )
+    lower: Numbers = parameter(None, "A box's lower corner; by default none.", hint=_SIDE)
+    upper: Numbers = parameter(None, "A box's upper corner; by default none.", hint=_SIDE)
     radius: float | None = parameter(
         None, "A ball around the origin; by default none.", ge=1e-6, le=1e12
     )

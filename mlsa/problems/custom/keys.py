@@ -9,7 +9,7 @@ from mlsa.problems.base import Problem
 from mlsa.problems.custom import names
 from mlsa.problems.domain import Domain
 from mlsa.problems.observed import corner_parameter
-from mlsa.settings import parameter
+from mlsa.settings import Numbers, Texts, parameter
 
 
 def _rate(help: str, symbol: str) -> Any:
@@ -21,13 +21,13 @@ class TaskKeys(Problem):
         "mean",
         "What is asked of the output. For the last two it is a loss, whose upper tail counts.",
     )
-    unknowns: tuple[str, ...] | None = names.texts_parameter(
+    unknowns: Texts = names.texts_parameter(
         "The names that a root or an optimum is sought in.", '["m"]'
     )
-    start: tuple[float, ...] | None = names.point_parameter("Where the search begins.")
-    lower: tuple[float, ...] | None = corner_parameter("lower")
-    upper: tuple[float, ...] | None = corner_parameter("upper")
-    reference: tuple[float, ...] | None = parameter(
+    start: Numbers = names.point_parameter("Where the search begins.")
+    lower: Numbers = corner_parameter("lower")
+    upper: Numbers = corner_parameter("upper")
+    reference: Numbers = parameter(
         None,
         "The exact answer, if you know it; for an optimum, the point. Only studies read it.",
         hint="a number, or a list with one for each unknown",

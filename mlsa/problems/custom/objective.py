@@ -14,7 +14,7 @@ from mlsa.problems.observed import ObservedProblem, ObservedTask, least_in_box, 
 from mlsa.samplers.formulas.syntax import read
 from mlsa.samplers.formulas.tree import Node
 from mlsa.samplers.surfaces import Surface
-from mlsa.settings import parameter
+from mlsa.settings import Numbers, Texts, parameter
 
 _LARGEST = 20_000  # operations of the formula, times the unknowns: the size of its Hessian
 
@@ -38,12 +38,12 @@ class CustomObjective(ObservedProblem):
     needs_input: ClassVar[bool] = True
 
     noise: float = noise_parameter(0.1)
-    unknowns: tuple[str, ...] | None = names.texts_parameter(
+    unknowns: Texts = names.texts_parameter(
         "The names that the minimum is sought in.", '["x", "y"]'
     )
     objective: str | None = parameter(None, "The function.", hint='a formula, such as "(x - 1)^2"')
-    start: tuple[float, ...] | None = names.point_parameter("Where the search begins.")
-    reference: tuple[float, ...] | None = names.point_parameter(
+    start: Numbers = names.point_parameter("Where the search begins.")
+    reference: Numbers = names.point_parameter(
         "The minimiser; by default it is sought from the start, without noise."
     )
     parameters: dict[str, float] = names.values_parameter()

@@ -17,7 +17,7 @@ from mlsa.samplers.formulas.tree import Node, name
 from mlsa.samplers.levels import LevelRates, LevelSampler
 from mlsa.samplers.schemes import SCHEMES
 from mlsa.samplers.sde import SdeModel
-from mlsa.settings import parameter
+from mlsa.settings import TextRows, Texts, parameter
 
 _HORIZON = "The time at which paths end. Formulas may call it T."
 
@@ -44,17 +44,15 @@ class CustomSde(sde.SdeProblem, Posed):
         None, "; by default the fewest that are stable"
     )
     horizon: float = parameter(1.0, _HORIZON, symbol="T", ge=1e-9, le=1e9)
-    states: tuple[str, ...] | None = names.texts_parameter("The names of the states.", '["x"]')
-    initial: tuple[str, ...] | None = names.texts_parameter("Each state at time 0.", '["0.04"]')
-    drift: tuple[str, ...] | None = names.texts_parameter(
-        "Each state's drift.", '["speed * (m - x)"]'
-    )
-    diffusion: tuple[tuple[str, ...], ...] | None = parameter(
+    states: Texts = names.texts_parameter("The names of the states.", '["x"]')
+    initial: Texts = names.texts_parameter("Each state at time 0.", '["0.04"]')
+    drift: Texts = names.texts_parameter("Each state's drift.", '["speed * (m - x)"]')
+    diffusion: TextRows = parameter(
         None,
         "A row a state, and a column a Brownian motion.",
         hint='a list of lists of texts, such as [["0.2 * x"]]',
     )
-    output: tuple[str, ...] | None = names.texts_parameter(
+    output: Texts = names.texts_parameter(
         "Of the last states: one formula, or for a root one for each unknown.", '["max(x - 1, 0)"]'
     )
     parameters: dict[str, float] = names.values_parameter()
