@@ -11,7 +11,7 @@ import numpy as np
 from mlsa.errors import InputError
 from mlsa.kernels.streams import root_key
 from mlsa.problems.domain import Domain
-from mlsa.problems.objectives import Objective
+from mlsa.problems.objectives import Objective, Shortfall
 from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
 from mlsa.settings import Settings
@@ -19,7 +19,7 @@ from mlsa.survey.draws import Draws, Quantity
 from mlsa.survey.levels import LevelSurvey
 from mlsa.survey.surveyor import Extent, survey_levels
 
-_BRIEF = Extent(allowance=1e8)  # of a survey that only warns
+_BRIEF_SURVEY = Extent(allowance=1e8)  # of a survey that only warns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,8 +82,8 @@ class MinimumTask(MeanTask):
 
     def question(self) -> Question:
         """For a CVaR, which by its definition has no box."""
-        objective: Any = self.objective
-        tail = 1 - objective.level
+        assert isinstance(self.objective, Shortfall)
+        tail = 1 - self.objective.level
         return Question(kind="cvar", sampler=self.sampler, tail=tail, shortfall=self.direct)
 
     def probe(self) -> tuple[Task, np.ndarray]:
@@ -107,9 +107,6 @@ class Problem(Settings):
     def troubles(self) -> list[str]:
         """What went wrong in a user's own code while it ran."""
         return []
-
-    def _note_troubles(self, troubles: list[str]) -> None:
-        """Take those that its copy in another process had."""
 
     def poses(self, kind: type) -> bool:
         return isinstance(self, kind)
@@ -189,7 +186,7 @@ def _survey_of(problem: Any, kind: Any) -> LevelSurvey:
         task, unknowns = problem.minimum_task().probe()
     else:
         task, unknowns = (kind or type(problem)).probe(problem)
-    return survey_levels(Draws(root_key(0, 0, 1)), Quantity(task.sampler, unknowns), _BRIEF)
+    return survey_levels(Draws(root_key(0, 0, 1)), Quantity(task.sampler, unknowns), _BRIEF_SURVEY)
 
 
 def require_order(**values: float) -> None:

@@ -9,14 +9,14 @@ from pydantic import model_validator
 from mlsa.kernels import elementary
 from mlsa.kernels.cache import compiled, kernel
 from mlsa.problems.domain import Domain
-from mlsa.problems.observed import ObservedProblem, ObservedTask, noise_parameter
+from mlsa.problems.observed import ObservedProblem, ObservedTask, noise_parameter, observed_task_of
 from mlsa.samplers.surfaces import EVALUATE, Surface
 from mlsa.settings import parameter
 
 _COSINE, _SINE = 0.8, 0.6
 
 
-class _Ridges(Surface):
+class _RidgeSum(Surface):
     """f(x) = Σ g_k(z_k), with z = forms @ (x - centre)."""
 
     forms: np.ndarray
@@ -62,7 +62,7 @@ def _bowl(
             values[i] += weight * (0.5 * z * z + skew * (z - elementary.sin(z)))
 
 
-class _Bowl(_Ridges):
+class _Bowl(_RidgeSum):
     identity = "smooth-bowl"
 
     def __init__(self, size: int, conditioning: float, skew: float) -> None:
@@ -98,7 +98,7 @@ def _quartic(
             sums[i], values[i] = y, values[i] + y * y * (1 + y * (0.1 + 0.01 * y))
 
 
-class _Quartic(_Ridges):
+class _Quartic(_RidgeSum):
     identity, quadratic = "skewed-quartic", False
 
     def __init__(self, size: int) -> None:
@@ -118,7 +118,7 @@ def _dimension(default: int) -> Any:
     return parameter(default, "The number of unknowns.", symbol="d", basic=True, ge=1, le=100)
 
 
-class _Sized(ObservedProblem):
+class _SizedProblem(ObservedProblem):
     dimension: int
 
     @model_validator(mode="after")
@@ -127,7 +127,7 @@ class _Sized(ObservedProblem):
         return self
 
 
-class SmoothBowl(_Sized):
+class SmoothBowl(_SizedProblem):
     """Minimise a skewed, strongly convex bowl from noisy values."""
 
     name: ClassVar[str] = "smooth-bowl"
@@ -151,10 +151,10 @@ class SmoothBowl(_Sized):
 
     def observed_task(self) -> ObservedTask:
         bowl = _Bowl(self.dimension, self.conditioning, self.skew)
-        return self._task(bowl, np.resize([3.0, 0.0], self.dimension), bowl.centre)
+        return observed_task_of(self, bowl, np.resize([3.0, 0.0], self.dimension), bowl.centre)
 
 
-class SkewedQuartic(_Sized):
+class SkewedQuartic(_SizedProblem):
     """Minimise Spall's ill-conditioned quartic from noisy values."""
 
     name: ClassVar[str] = "skewed-quartic"
@@ -167,4 +167,4 @@ class SkewedQuartic(_Sized):
 
     def observed_task(self) -> ObservedTask:
         quartic = _Quartic(self.dimension)
-        return self._task(quartic, np.ones(self.dimension), quartic.centre)
+        return observed_task_of(self, quartic, np.ones(self.dimension), quartic.centre)

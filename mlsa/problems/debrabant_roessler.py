@@ -8,7 +8,7 @@ import numpy as np
 from mlsa.problems.base import MeanProblem, MeanTask
 from mlsa.problems.sde import COMMUTATIVE_RATES, SdeProblem, horizon_parameter, volatility_parameter
 from mlsa.samplers.levels import LevelRates
-from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.settings import parameter
 
 

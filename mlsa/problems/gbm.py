@@ -18,7 +18,8 @@ from mlsa.problems.question import Question
 from mlsa.problems.scalar_minimum import scalar_minimum
 from mlsa.problems.scalar_root import scalar_root
 from mlsa.samplers.schemes import SchemeName
-from mlsa.samplers.sde import SdeModel, SdeSampler
+from mlsa.samplers.sde import SdeSampler
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.settings import parameter
 
 

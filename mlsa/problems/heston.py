@@ -11,7 +11,7 @@ from mlsa.errors import rounded_down, told_apart
 from mlsa.problems import sde
 from mlsa.problems.base import MeanProblem, MeanTask
 from mlsa.samplers.levels import LevelRates
-from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.settings import parameter
 
 # Antithetic Milstein loses half an order at the call's kink. RI6's order needs smooth coefficients.

@@ -11,7 +11,7 @@ from mlsa.problems.base import RootProblem, RootTask, require_order
 from mlsa.problems.black_scholes import Call
 from mlsa.problems.domain import Domain
 from mlsa.samplers.schemes import SchemeName
-from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.settings import parameter
 
 _MODEL = SdeModel(

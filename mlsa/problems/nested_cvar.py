@@ -13,7 +13,8 @@ from mlsa.problems.question import Question
 from mlsa.problems.scalar_minimum import scalar_minimum
 from mlsa.problems.scalar_root import scalar_root
 from mlsa.samplers.levels import LevelRates
-from mlsa.samplers.nested import NestedModel, NestedSampler
+from mlsa.samplers.nested import NestedSampler
+from mlsa.samplers.nested_model import NestedModel
 from mlsa.settings import parameter
 
 _NESTED = NestedModel(

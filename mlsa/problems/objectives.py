@@ -15,7 +15,7 @@ class Objective(ABC):
         """One value a scenario."""
 
 
-class SearchedObjective(Objective):
+class DifferentiableObjective(Objective):
     """One that is minimised by following its gradient."""
 
     @abstractmethod
@@ -36,7 +36,7 @@ class Shortfall(Objective):
 
 
 @dataclass(frozen=True)
-class LostProfit(SearchedObjective):
+class LostProfit(DifferentiableObjective):
     """The negative of price · min(order, demand) - unit_cost · order."""
 
     price: float
@@ -54,7 +54,7 @@ class LostProfit(SearchedObjective):
         return outlay * x[0] - self.price * sold, np.array([outlay - self.price * short])
 
 
-class SquaredResidual(SearchedObjective):
+class SquaredResidual(DifferentiableObjective):
     """(response - x · regressors)² / 2. A scenario's first row is the response."""
 
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
@@ -74,7 +74,7 @@ class SquaredResidual(SearchedObjective):
         return scenarios[0] - np.einsum("j,jn", x, scenarios[1:])
 
 
-class Drawn(Objective):
+class SampledObjective(Objective):
     """The sampler reads the unknowns, and draws the objective itself and then its gradient."""
 
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:

@@ -63,23 +63,24 @@ class ObservedProblem(Problem):
             " Run it with method.name = 'kiefer-wolfowitz'."
         )
 
-    def _task(
-        self, surface: Surface, start: np.ndarray, minimiser: np.ndarray | None
-    ) -> ObservedTask:
-        """`minimiser` is the one without a box."""
-        box, notes = Domain.checked(len(start), self.lower, self.upper), []
-        if minimiser is not None and box.depth(minimiser) < 0:
-            minimiser = least_in_box(surface, box, minimiser)
-            notes.append("The box cuts off the minimum. The reference is the best point inside it.")
-        return ObservedTask(
-            surface=surface,
-            box=box,
-            start=tuple(np.clip(start, box.lower, box.upper).tolist()),
-            noise=self.noise,
-            correlation=self.noise_correlation,
-            reference=minimiser,
-            notes=tuple(notes),
-        )
+
+def observed_task_of(
+    problem: ObservedProblem, surface: Surface, start: np.ndarray, minimiser: np.ndarray | None
+) -> ObservedTask:
+    """The task in the problem's box and with its noise. `minimiser` is the unconstrained one."""
+    box, notes = Domain.checked(len(start), problem.lower, problem.upper), []
+    if minimiser is not None and box.depth(minimiser) < 0:
+        minimiser = least_in_box(surface, box, minimiser)
+        notes.append("The box cuts off the minimum. The reference is the best point inside it.")
+    return ObservedTask(
+        surface=surface,
+        box=box,
+        start=tuple(np.clip(start, box.lower, box.upper).tolist()),
+        noise=problem.noise,
+        correlation=problem.noise_correlation,
+        reference=minimiser,
+        notes=tuple(notes),
+    )
 
 
 def least_in_box(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray:

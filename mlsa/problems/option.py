@@ -15,7 +15,7 @@ from mlsa.problems import sde
 from mlsa.problems.base import MeanProblem, MeanTask, require_order
 from mlsa.problems.black_scholes import Call
 from mlsa.samplers.levels import LevelRates
-from mlsa.samplers.sde import SdeModel, Tracker
+from mlsa.samplers.sde_model import SdeModel, Tracker
 from mlsa.settings import parameter
 
 

@@ -6,6 +6,8 @@ from typing import Literal
 from mlsa.problems.domain import Domain
 from mlsa.samplers.levels import LevelSampler
 
+QuestionKind = Literal["mean", "root", "minimum", "cvar"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
@@ -14,7 +16,7 @@ class Question:
     For a minimum it draws the direction of descent.
     """
 
-    kind: Literal["mean", "root", "minimum", "cvar"]
+    kind: QuestionKind
     sampler: LevelSampler
     start: tuple[float, ...] = ()
     domain: Domain | None = None

@@ -13,7 +13,7 @@ from mlsa.settings import parameter
 
 
 @functools.cache
-def _rule() -> tuple[np.ndarray, np.ndarray]:
+def _gauss_legendre() -> tuple[np.ndarray, np.ndarray]:
     """Gauss's rule on (0, 1)."""
     nodes, weights = np.polynomial.legendre.leggauss(100)
     return (nodes + 1) / 2, weights / 2
@@ -22,7 +22,7 @@ def _rule() -> tuple[np.ndarray, np.ndarray]:
 @functools.lru_cache(maxsize=1024)
 def mean_midpoint(conductivity: float) -> float:
     """E u(1/2), by Gauss quadrature over x and a."""
-    nodes, weights = _rule()
+    nodes, weights = _gauss_legendre()
 
     def integral(power: int, end: float) -> np.ndarray:
         """Of x^power / (θ + a x) over (0, end), for each a."""

@@ -12,7 +12,8 @@ from mlsa.problems.base import MinimumProblem, MinimumTask, RootProblem, RootTas
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import SquaredResidual
 from mlsa.samplers.schemes import SchemeName
-from mlsa.samplers.sde import SdeModel, SdeSampler
+from mlsa.samplers.sde import SdeSampler
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.settings import Numbers, parameter
 
 _TREND = np.array([0.1, 0.2, 0.0])
@@ -29,8 +30,8 @@ _MODEL = SdeModel(
     unknowns=("a0", "a1", "a2"),
     parameters=tuple(f"v{i}{j}" for i in range(3) for j in range(3)),
 )
-_REACH = 10.0  # of the box that a sample is minimised over, where none is given
-_SIDE = "one number, or a list of three"
+_DEFAULT_HALF_WIDTH = 10.0  # of the box that a sample is minimised over, where none is given
+_CORNER_HINT = "one number, or a list of three"
 
 
 class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
@@ -54,8 +55,8 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
     volatility_scale: float = parameter(
         1.0, "Multiplies V. At 1 the samples have very heavy tails.", basic=True, ge=0.05, le=2
     )
-    lower: Numbers = parameter(None, "A box's lower corner; by default none.", hint=_SIDE)
-    upper: Numbers = parameter(None, "A box's upper corner; by default none.", hint=_SIDE)
+    lower: Numbers = parameter(None, "A box's lower corner; by default none.", hint=_CORNER_HINT)
+    upper: Numbers = parameter(None, "A box's upper corner; by default none.", hint=_CORNER_HINT)
     radius: float | None = parameter(
         None, "A ball around the origin; by default none.", ge=1e-6, le=1e12
     )
@@ -100,8 +101,8 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
                 " box. Set problem.lower and problem.upper instead."
             )
         given = Domain.of(3, self.lower, self.upper)
-        lower = given.lower if self.lower else np.minimum(given.upper, 0) - _REACH
-        upper = given.upper if self.upper else np.maximum(given.lower, 0) + _REACH
+        lower = given.lower if self.lower else np.minimum(given.upper, 0) - _DEFAULT_HALF_WIDTH
+        upper = given.upper if self.upper else np.maximum(given.lower, 0) + _DEFAULT_HALF_WIDTH
         second, mixed, energy = self._moments()
 
         def exact(x: np.ndarray) -> float:

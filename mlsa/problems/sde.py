@@ -9,7 +9,8 @@ from mlsa.errors import InputError
 from mlsa.problems.base import Problem
 from mlsa.samplers.levels import LevelRates
 from mlsa.samplers.schemes import SchemeName
-from mlsa.samplers.sde import SdeModel, SdeSampler
+from mlsa.samplers.sde import SdeSampler
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.settings import parameter
 
 # For a Lipschitz output of the last state.

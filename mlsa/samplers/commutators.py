@@ -8,7 +8,7 @@ import numpy as np
 
 from mlsa.samplers.formulas.code import function_of
 from mlsa.samplers.formulas.symbolic import guarded, parse
-from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.samplers.source import symbols
 
 _POINTS = 200

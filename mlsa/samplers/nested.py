@@ -7,18 +7,7 @@ from typing import Any
 import numpy as np
 
 from mlsa.samplers.levels import LevelSampler, generated_kernel
-
-
-@dataclass(frozen=True, kw_only=True)
-class NestedModel:
-    """E[output], where `output` reads `mean` = E[value | outer]. All named noises are N(0, 1)."""
-
-    outer: tuple[str, ...]
-    inner: tuple[str, ...]
-    value: str
-    output: tuple[str, ...]
-    unknowns: tuple[str, ...] = ()
-    parameters: tuple[str, ...] = ()
+from mlsa.samplers.nested_model import NestedModel
 
 
 @dataclass(frozen=True, kw_only=True)

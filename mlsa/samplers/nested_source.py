@@ -5,7 +5,7 @@ import sympy
 from mlsa.samplers import source
 from mlsa.samplers.formulas.code import assignments
 from mlsa.samplers.formulas.symbolic import parse
-from mlsa.samplers.nested import NestedModel
+from mlsa.samplers.nested_model import NestedModel
 from mlsa.samplers.source import copy, symbols
 
 _TEMPLATE = """\
@@ -45,9 +45,9 @@ _TEMPLATE = """\
 
 def kernel_source(model: NestedModel, per_path: bool, apart: bool) -> str:
     outer, inner = symbols("outer", len(model.outer)), symbols("inner", len(model.inner))
-    given = source.Constants(model.unknowns, model.parameters, 3, per_path)
-    slots, over_paths = given.slots, given.over_paths
-    names = given.names | dict(zip(model.outer, outer, strict=True))
+    inputs = source.KernelInputs(model.unknowns, model.parameters, 3, per_path)
+    slots, over_paths = inputs.slots, inputs.over_paths
+    names = inputs.names | dict(zip(model.outer, outer, strict=True))
     value = parse(model.value, names | dict(zip(model.inner, inner, strict=True)))
     names["mean"] = sympy.Symbol("mean", real=True)
     outputs = {f"y{j}": parse(text, names) for j, text in enumerate(model.output)}
@@ -75,8 +75,8 @@ def kernel_source(model: NestedModel, per_path: bool, apart: bool) -> str:
         outer=len(outer),
         inner=len(inner),
         work_size=slots.size,
-        constants=given.once,
-        spread=given.each_block,
+        constants=inputs.once,
+        spread=inputs.each_block,
         start=over_paths(start + [f"{slot} = 0.0" for slot in (*sums, part, whole)]),
         add=over_paths([*add, *assignments({"value": value}), f"{part} += value"]),
         coarse_output=over_paths(evaluate(f"{part} / size") + collect),

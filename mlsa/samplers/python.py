@@ -18,11 +18,15 @@ from mlsa.kernels.blocks import DRAW, Piece
 from mlsa.kernels.cache import compiled
 from mlsa.samplers.levels import LevelSampler
 
-Draws = Callable[[np.ndarray], np.ndarray]  # unknowns, to fine and coarse values by output
-View = Callable[[Draws, np.ndarray], np.ndarray]  # from the user's values, those that a task needs
+DrawAt = Callable[[np.ndarray], np.ndarray]  # unknowns, to fine and coarse values by output
+OutputMap = Callable[
+    [DrawAt, np.ndarray], np.ndarray
+]  # from the user's values, those that a task needs
 
 _serials = itertools.count()
-_living: weakref.WeakValueDictionary[int, "PythonSampler"] = weakref.WeakValueDictionary()
+_samplers_by_serial: weakref.WeakValueDictionary[int, "PythonSampler"] = (
+    weakref.WeakValueDictionary()
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,7 +37,7 @@ class PythonSampler(LevelSampler):
     values: Mapping[str, Any]
     unknowns: tuple[str, ...]
     returned: int  # the function's own outputs
-    view: View
+    view: OutputMap
     broadcasts: bool
     last_level: int | None
     failures: list[str] = field(default_factory=list)
@@ -55,7 +59,7 @@ class PythonSampler(LevelSampler):
 
     @cached_property
     def _serial(self) -> int:
-        _living[serial := next(_serials)] = self
+        _samplers_by_serial[serial := next(_serials)] = self
         return serial
 
     def parameters(self) -> np.ndarray:
@@ -94,14 +98,16 @@ class PythonSampler(LevelSampler):
             parts = [(column, 1) for column in unknowns.T]
         with np.errstate(all="ignore"):
             drawn = [
-                self.view(partial(self._called, level, coupled, size, [int(piece.key), part]), at)
+                self.view(
+                    partial(self._call_function, level, coupled, size, [int(piece.key), part]), at
+                )
                 for part, (at, size) in enumerate(parts)
             ]
         values = np.concatenate(drawn, axis=2)
         fine[: self.outputs, :count], coarse[: self.outputs, :count] = values
         return count - int(np.isfinite(values).all(axis=(0, 1)).sum())
 
-    def _called(
+    def _call_function(
         self, level: int, coupled: bool, count: int, seed: list[int], at: np.ndarray
     ) -> np.ndarray:
         unknowns = zip(self.unknowns, at.tolist() if at.ndim == 1 else at.copy(), strict=False)
@@ -134,13 +140,14 @@ class PythonSampler(LevelSampler):
 
 def _random_state(generator: np.random.Generator) -> tuple[Any, ...]:
     """It changes when a function draws from the generator, or from a global one instead."""
-    bits: Any = generator.bit_generator
+    bits, seeds = generator.bit_generator, generator.bit_generator.seed_seq
+    assert isinstance(seeds, np.random.SeedSequence)
     legacy = pickle.dumps(np.random.get_state())  # noqa: NPY002
-    return bits.state, bits.seed_seq.n_children_spawned, legacy, random.getstate()
+    return bits.state, seeds.n_children_spawned, legacy, random.getstate()
 
 
 def _fill(serial: float, level: int, coupled: bool, count: int, *rest: Any) -> int:
-    sampler, (unknowns, key, first, fine, coarse) = _living[int(serial)], rest
+    sampler, (unknowns, key, first, fine, coarse) = _samplers_by_serial[int(serial)], rest
     try:
         return sampler.fill(level, coupled, count, unknowns, Piece(key, first), fine, coarse)
     except Exception as error:  # a kernel cannot pass it on

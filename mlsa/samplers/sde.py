@@ -1,6 +1,5 @@
 """Coupled levels of a stochastic differential equation that is given by formulas."""
 
-import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,46 +10,8 @@ from mlsa.kernels.blocks import Piece
 from mlsa.samplers.formulas.tree import Node, number
 from mlsa.samplers.levels import CostUnit, LevelSampler, Picture, generated_kernel
 from mlsa.samplers.schemes import SCHEMES
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.samplers.tilt import Tilt
-
-Formula = str | Node
-
-
-@dataclass(frozen=True)
-class Tracker:
-    """A running value of a path, such as its minimum, that `update` renews after each interval.
-
-    For a state x, the update may use `x` and `x_before` (the interval's ends), `h` (its length),
-    `x_scale0`, `x_scale1` and so on (its diffusion coefficients), and `x_forecast` (Euler's mean of
-    the step's end, given the noise before the interval).
-
-    On the coarse path, a `bridged` tracker runs on the fine grid, along each step's Brownian
-    bridge, and shares the fine path's `extra_normals`.
-    """
-
-    name: str
-    initial: Formula
-    update: Formula
-    bridged: bool = False
-
-
-@dataclass(frozen=True, kw_only=True)
-class SdeModel:
-    """Formulas in the states, unknowns, parameters, the time `t` and the path's own step `h`.
-
-    `output` is read at the end, and may use the trackers too.
-    """
-
-    states: tuple[str, ...]
-    initial: tuple[Formula, ...]
-    drift: tuple[Formula, ...]
-    diffusion: tuple[tuple[Formula, ...], ...]
-    output: tuple[Formula, ...]
-    unknowns: tuple[str, ...] = ()
-    parameters: tuple[str, ...] = ()
-    trackers: tuple[Tracker, ...] = ()
-    extra_normals: tuple[str, ...] = ()
-    checked: tuple[Formula, ...] = ()  # parts of an output that must be finite, since it hides them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,9 +85,19 @@ class SdeSampler(LevelSampler):
         return values
 
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture:
-        # Named and not imported, like the kernel's writer, which it shares.
-        paths = importlib.import_module("mlsa.samplers.sde_paths")
-        return paths.coupled_paths(self, level, unknowns, seed)
+        from mlsa.samplers.sde_paths import coupled_paths  # it loads SymPy
+
+        fine, coarse = coupled_paths(
+            self.model,
+            self.scheme,
+            horizon=self.horizon,
+            steps=int(self.size(level)),
+            refinement=self.refinement,
+            parameters=self.parameters(),
+            unknowns=unknowns,
+            seed=seed,
+        )
+        return Picture(fine, coarse, "t", self.label or self.model.states[0])
 
     def kernel(self, per_path: bool = False) -> Any:
         apart = self.apart and SCHEMES[self.scheme].antithetic

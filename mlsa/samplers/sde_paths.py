@@ -7,27 +7,39 @@ from typing import Any
 
 import numpy as np
 
-from mlsa.samplers.levels import Picture
-from mlsa.samplers.sde import SdeModel, SdeSampler
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.samplers.sde_source import PathWriter
 from mlsa.samplers.source import copy
 
 
-def coupled_paths(sampler: SdeSampler, level: int, unknowns: np.ndarray, seed: int) -> Picture:
-    """The first state of both paths. A path that breaks ends there."""
-    model, group = sampler.model, sampler.refinement
-    steps, noises = int(sampler.size(level)), len(model.diffusion[0])
-    generator = np.random.default_rng(seed)
-    increments = generator.normal(0, math.sqrt(sampler.horizon / steps), (steps, noises))
-    signs = generator.choice([-1.0, 1.0], (steps, noises - 1))
-    begin, step = _programs(model, sampler.scheme)
+def coupled_paths(
+    model: SdeModel,
+    scheme: str,
+    *,
+    horizon: float,
+    steps: int,
+    refinement: int,
+    parameters: np.ndarray,
+    unknowns: np.ndarray,
+    seed: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first state along a fine path of `steps` steps, and along its coarse path.
 
-    shared = {(j, 0): value for j, value in enumerate(unknowns.tolist())}  # Python floats raise
+    Each is a row of times over a row of values, and ends where the state stops being finite.
+    """
+    noises = len(model.diffusion[0])
+    generator = np.random.default_rng(seed)
+    increments = generator.normal(0, math.sqrt(horizon / steps), (steps, noises))
+    signs = generator.choice([-1.0, 1.0], (steps, noises - 1))
+    begin, step = _programs(model, scheme)
+
+    # Python's floats raise an error where NumPy's would print a warning.
+    shared = {(j, 0): value for j, value in enumerate(unknowns.tolist())}
 
     def path(increments: np.ndarray, signs: np.ndarray) -> np.ndarray:
-        h = sampler.horizon / len(increments)
+        h = horizon / len(increments)
         scope: dict[str, Any] = {"math": math, "h": h, "t": 0.0, "unknowns": shared}
-        scope["parameters"] = sampler.parameters().tolist()
+        scope["parameters"] = parameters.tolist()
         values = []
         with contextlib.suppress(ArithmeticError, ValueError, TypeError):
             exec(begin, scope)
@@ -39,16 +51,14 @@ def coupled_paths(sampler: SdeSampler, level: int, unknowns: np.ndarray, seed: i
         curve = np.array([h * np.arange(len(values)), values])
         return curve[:, np.isfinite(curve[1])]
 
-    summed = increments.reshape(-1, group, noises).sum(axis=1)
-    return Picture(
-        path(increments, signs), path(summed, signs[::group]), "t", sampler.label or model.states[0]
-    )
+    summed = increments.reshape(-1, refinement, noises).sum(axis=1)
+    return path(increments, signs), path(summed, signs[::refinement])
 
 
 @functools.cache
 def _programs(model: SdeModel, scheme: str) -> tuple[Any, Any]:
     writer = PathWriter(model, signs=True)
-    begin = writer.constants.once + writer.start(list(map(str, writer.path)))
+    begin = writer.inputs.once + writer.start(list(map(str, writer.path)))
     noise = f"{', '.join(map(str, writer.dw + writer.signs))}, = noise"
     step = [noise, *writer.step(scheme), *copy(writer.x, writer.new)]
     return compile("\n".join(begin), "<start>", "exec"), compile("\n".join(step), "<step>", "exec")

@@ -10,7 +10,7 @@ from mlsa.samplers.formulas.code import assignments
 from mlsa.samplers.formulas.symbolic import parse
 from mlsa.samplers.schemes import SCHEMES
 from mlsa.samplers.schemes.base import Equation, Increment
-from mlsa.samplers.sde import SdeModel, Tracker
+from mlsa.samplers.sde_model import SdeModel, Tracker
 from mlsa.samplers.source import copy, indented, symbols
 
 _TEMPLATE = """\
@@ -99,7 +99,7 @@ def kernel_source(
     tilted: bool = False,
 ) -> str:
     writer = PathWriter(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs, per_path)
-    slots, over_paths = writer.constants.slots, writer.over_paths
+    slots, over_paths = writer.inputs.slots, writer.over_paths
     fine, coarse, summed = (
         slots.take(len(writer.path)),
         slots.take(len(writer.path)),
@@ -131,8 +131,8 @@ def kernel_source(
         **noise,
         normals=normals,
         work_size=slots.size,
-        constants=writer.constants.once,
-        spread=writer.constants.each_block,
+        constants=writer.inputs.once,
+        spread=writer.inputs.each_block,
         start=over_paths(writer.start(fine + coarse + twin) + clear),
         lone_step=over_paths(writer.noise("used") + writer.advance(fine, fine_scheme)),
         fine_step=fine_step,
@@ -154,10 +154,10 @@ class PathWriter:
         self.dw, self.extra = symbols("dw", noises), symbols("extra", len(model.extra_normals))
         self.signs = symbols("sign", noises - 1 if signs else 0)
         self.h, self.t = sympy.Symbol("h", positive=True), sympy.Symbol("t", real=True)
-        self.constants = source.Constants(
+        self.inputs = source.KernelInputs(
             model.unknowns, model.parameters, _GRID_PARAMETERS, per_path
         )
-        self.fixed = {"t": self.t, "h": self.h} | self.constants.names
+        self.fixed = {"t": self.t, "h": self.h} | self.inputs.names
         path_names = [*model.states, *(tracker.name for tracker in model.trackers)]
         self.names = self.fixed | dict(zip(path_names, self.path, strict=True))
         self.equation = Equation(
@@ -169,7 +169,7 @@ class PathWriter:
         self._steps: dict[str, list[str]] = {}
 
     def over_paths(self, body: Sequence[str]) -> list[str]:
-        return self.constants.over_paths(body, "padded")
+        return self.inputs.over_paths(body, "padded")
 
     def start(self, slots: Sequence[str]) -> list[str]:
         texts = [*self.model.initial, *(tracker.initial for tracker in self.model.trackers)]
@@ -233,7 +233,7 @@ class PathWriter:
         # A payoff can hide a diverged path, as max(0, nan) does, so the state is checked too.
         outputs |= {f"c{j}": parse(text, self.names) for j, text in enumerate(self.model.checked)}
         check = source.count_broken([*self.x, *outputs])
-        return self.constants.over_paths(
+        return self.inputs.over_paths(
             [*copy(self.path, path), *assignments(outputs), *check, *stores]
         )
 

@@ -54,7 +54,7 @@ def normal(start: str, row: int) -> str:
     return f"float64(z[uint64({start} + {row} * width + i)])"
 
 
-class Constants:
+class KernelInputs:
     """Symbols for the unknowns and the parameters, which begin at `offset` of their array.
 
     Unknowns that all paths share are read once, outside the loops, which is a fifth faster.

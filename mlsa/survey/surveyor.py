@@ -1,6 +1,5 @@
 """Draw a level survey. It goes on to finer levels, and to more samples, while there is doubt."""
 
-import importlib
 import math
 from dataclasses import dataclass, replace
 
@@ -102,8 +101,9 @@ class _Surveyor:
         self._latest: LevelSurvey | None = None  # of the levels and gaps as they stand
         self._least_steps = 0.0
         if isinstance(self._sampler, SdeSampler) and SCHEMES[self._sampler.scheme].implicit:
-            growth = importlib.import_module("mlsa.samplers.growth")  # it loads SymPy
-            self._least_steps = growth.growth_of(self._sampler, quantity.at).steps_for_oscillation
+            from mlsa.samplers.growth import growth_of  # it loads SymPy
+
+            self._least_steps = growth_of(self._sampler, quantity.at).steps_for_oscillation
 
     def survey(self) -> LevelSurvey:
         while self._is_usual(len(self._levels)):

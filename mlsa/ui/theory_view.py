@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mlsa.problems.base import Problem
-from mlsa.problems.custom.posed import Posed
+from mlsa.problems.custom.base import CustomProblem
 from mlsa.studies.design import Design
 from mlsa.theory.prediction import Prediction, Rate
 
@@ -36,7 +36,7 @@ def show_prediction(design: Design) -> None:
         label, icon = _standing(prediction)
         with st.popover(label, icon=icon, type="tertiary", help="The theorem's conditions."):
             _details(prediction)
-        if isinstance(design.problem, Posed):
+        if isinstance(design.problem, CustomProblem):
             st.caption("given what a separate pilot estimated", width="content")
 
 

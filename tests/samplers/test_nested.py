@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from mlsa.samplers.levels import LevelRates
-from mlsa.samplers.nested import NestedModel, NestedSampler
+from mlsa.samplers.nested import NestedSampler
+from mlsa.samplers.nested_model import NestedModel
 from tests.support.sampling import draw, z_score
 
 MODEL = NestedModel(

@@ -11,7 +11,8 @@ from mlsa.kernels.streams import root_key
 from mlsa.samplers.levels import LevelRates
 from mlsa.samplers.schemes import euler, ri6
 from mlsa.samplers.schemes.base import Equation, Increment
-from mlsa.samplers.sde import SdeModel, SdeSampler
+from mlsa.samplers.sde import SdeSampler
+from mlsa.samplers.sde_model import SdeModel
 from tests.support.sampling import draw, normals, z_score
 
 A = np.array([[-0.5, 0.25], [0.125, 0.25]])

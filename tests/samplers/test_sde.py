@@ -3,7 +3,8 @@ import pytest
 
 from mlsa.kernels.streams import root_key
 from mlsa.samplers.levels import LevelRates
-from mlsa.samplers.sde import SdeModel, SdeSampler
+from mlsa.samplers.sde import SdeSampler
+from mlsa.samplers.sde_model import SdeModel
 from tests.support.sampling import draw, normals, z_score
 
 TWO_STATES = SdeModel(

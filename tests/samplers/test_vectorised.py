@@ -8,7 +8,7 @@ import pytest
 
 from mlsa.kernels.blocks import DRAW
 from mlsa.problems import NoncommutativeSde
-from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.samplers.sde_source import kernel_source
 
 pytestmark = pytest.mark.skipif(

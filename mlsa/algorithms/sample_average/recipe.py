@@ -11,7 +11,7 @@ from mlsa.algorithms.sample_average.sample import Sample
 from mlsa.algorithms.sample_average.stored import StoredSample
 from mlsa.algorithms.sample_average.tail import TailSample
 from mlsa.problems.base import MinimumTask
-from mlsa.problems.objectives import Drawn, Shortfall
+from mlsa.problems.objectives import SampledObjective, Shortfall
 from mlsa.samplers.levels import LevelSampler
 
 Allocation = Literal["adaptive", "a-priori", "theoretical"]
@@ -28,7 +28,7 @@ class SampleRecipe(Recipe):
     candidate: tuple[float, ...] = ()
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> Sample:
-        kinds: dict[type, type[Sample]] = {Shortfall: TailSample, Drawn: ReplayedSample}
+        kinds: dict[type, type[Sample]] = {Shortfall: TailSample, SampledObjective: ReplayedSample}
         kind = kinds.get(type(self.task.objective), StoredSample)
         return kind(self, sampler, key, coupled)
 
@@ -39,7 +39,11 @@ class SampleRecipe(Recipe):
     @property
     def passes(self) -> float:
         """About how often each sample is drawn."""
-        return POINTS_PER_START * (self.starts + 1) if isinstance(self.task.objective, Drawn) else 1
+        return (
+            POINTS_PER_START * (self.starts + 1)
+            if isinstance(self.task.objective, SampledObjective)
+            else 1
+        )
 
     def starting_at(self, width: float) -> Self:
         """With another step on level 0, and the same finest step."""

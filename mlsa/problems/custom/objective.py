@@ -10,13 +10,19 @@ from pydantic import model_validator
 from mlsa.errors import InputError
 from mlsa.problems.custom import names
 from mlsa.problems.domain import Domain
-from mlsa.problems.observed import ObservedProblem, ObservedTask, least_in_box, noise_parameter
+from mlsa.problems.observed import (
+    ObservedProblem,
+    ObservedTask,
+    least_in_box,
+    noise_parameter,
+    observed_task_of,
+)
 from mlsa.samplers.formulas.syntax import read
 from mlsa.samplers.formulas.tree import Node
 from mlsa.samplers.surfaces import Surface
 from mlsa.settings import Numbers, Texts, parameter
 
-_LARGEST = 20_000  # operations of the formula, times the unknowns: the size of its Hessian
+_MOST_OPERATIONS = 20_000  # operations of the formula, times the unknowns: the size of its Hessian
 
 
 class CustomObjective(ObservedProblem):
@@ -52,7 +58,7 @@ class CustomObjective(ObservedProblem):
     def _formula_can_be_read(self) -> Self:
         names.require(self, "unknowns", "objective", "start")
         size = len(self.unknowns or ())
-        if sum(1 for _ in self._typed.walk()) * size > _LARGEST:
+        if sum(1 for _ in parsed_objective(self).walk()) * size > _MOST_OPERATIONS:
             raise InputError("problem.objective is too long for so many unknowns. Simplify it.")
         for key in ("start", "reference"):
             names.require_length(key, getattr(self, key), size, "one number for each unknown")
@@ -67,32 +73,35 @@ class CustomObjective(ObservedProblem):
         return "Minimise your function from noisy values."
 
     def observed_task(self) -> ObservedTask:
-        return _posed(self)
+        return _observed_task(self)
 
-    @functools.cached_property
-    def _places(self) -> dict[Node, Node]:
-        return names.positions(unknowns=self.unknowns or (), parameters=list(self.parameters))
 
-    @functools.cached_property
-    def _typed(self) -> Node:
-        return read(
-            self.objective or "", [node.value for node in self._places], key="problem.objective"
-        )
+def parsed_objective(problem: CustomObjective) -> Node:
+    """The formula as a tree, in the user's names."""
+    known = [node.value for node in _positional_names(problem)]
+    return read(problem.objective or "", known, key="problem.objective")
+
+
+def _positional_names(problem: CustomObjective) -> dict[Node, Node]:
+    return names.positions(unknowns=problem.unknowns or (), parameters=list(problem.parameters))
 
 
 @functools.lru_cache(maxsize=64)
-def _posed(problem: CustomObjective) -> ObservedTask:
+def _observed_task(problem: CustomObjective) -> ObservedTask:
     from mlsa.samplers.formula_surface import FormulaSurface  # it loads SymPy
 
-    start, formula = np.array(problem.start), problem._typed.replaced(problem._places)
+    start, parsed = np.array(problem.start), parsed_objective(problem)
+    formula = parsed.replaced(_positional_names(problem))
     surface = FormulaSurface(formula, len(start), list(problem.parameters.values()))
     if not np.isfinite(surface.values(start[:, None])).all():
         raise InputError(
             f"problem.objective is not finite at problem.start = {start.tolist()}. Start elsewhere."
         )
-    notes = names.unused_note(problem.parameters, [problem._typed])
+    notes = names.unused_note(problem.parameters, [parsed])
     if problem.reference is None:
-        minimiser = _found(surface, Domain.checked(len(start), problem.lower, problem.upper), start)
+        minimiser = _noiseless_minimiser(
+            surface, Domain.checked(len(start), problem.lower, problem.upper), start
+        )
         notes += (
             "A search without noise found no minimum. Check the formula, or give a box."
             if minimiser is None
@@ -101,11 +110,11 @@ def _posed(problem: CustomObjective) -> ObservedTask:
         )
     else:
         minimiser = np.array(problem.reference)
-    task = problem._task(surface, start, minimiser)
+    task = observed_task_of(problem, surface, start, minimiser)
     return replace(task, notes=(*notes, *task.notes))
 
 
-def _found(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray | None:
+def _noiseless_minimiser(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray | None:
     x = least_in_box(surface, box, start)
     scale = np.maximum(abs(x), 1)
     around = np.clip(x + 1e-3 * np.vstack([np.diag(scale), -np.diag(scale)]), box.lower, box.upper)

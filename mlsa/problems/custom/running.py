@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mlsa.samplers.formulas.tree import Node, number
-from mlsa.samplers.sde import Tracker
+from mlsa.samplers.sde_model import Tracker
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import field_serializer, model_validator
 
+from mlsa.problems.base import Problem
 from mlsa.problems.custom import names
-from mlsa.problems.custom.posed import Posed, View
-from mlsa.problems.objectives import Drawn, Objective
+from mlsa.problems.custom.base import CustomProblem, View
+from mlsa.problems.objectives import Objective, SampledObjective
 from mlsa.samplers.levels import LevelRates, LevelSampler
-from mlsa.samplers.python import Draws, PythonSampler
+from mlsa.samplers.python import DrawAt, PythonSampler
 from mlsa.settings import parameter
 
-_BEST = LevelRates(4, 8)
+_HIGHEST_RATES = LevelRates(4, 8)
 _STEP = 1e-5  # of a difference quotient, relative to the unknown
 
 
-class CustomSampler(Posed):
+class CustomSampler(CustomProblem):
     """Ask a mean, root, optimum, quantile or CVaR of levels that your own NumPy function draws.
 
     Examples
@@ -39,7 +40,7 @@ class CustomSampler(Posed):
 
     function: Callable[..., Any] | None = parameter(
         None,
-        "Draws a level's fine values, and the next coarser level's on the same noise.",
+        "DrawAt a level's fine values, and the next coarser level's on the same noise.",
         hint="a function (level, samples, parameters, generator) that returns (fine, coarse)",
     )
     parameters: dict[str, Any] = parameter(
@@ -84,20 +85,18 @@ class CustomSampler(Posed):
     def troubles(self) -> list[str]:
         return list(self._failures)
 
-    def _note_troubles(self, troubles: list[str]) -> None:
-        self._failures[:] = troubles
-
     @functools.cached_property
     def _failures(self) -> list[str]:
+        """One list, which all of this problem's samplers share and write to."""
         return []
 
     def _usual_bias_rate(self) -> float | None:
         return None
 
     def _scenarios(self) -> tuple[LevelSampler, Objective]:
-        return self._sampler_of("objective"), Drawn()
+        return self._sampler_of("objective"), SampledObjective()
 
-    def _sampler_of(self, view: View, mixing: np.ndarray | None = None) -> LevelSampler:
+    def _sampler_of(self, view: View, preconditioner: np.ndarray | None = None) -> LevelSampler:
         assert self.function
         size = self._size
         returned = size if self.task == "root" else 1
@@ -107,17 +106,19 @@ class CustomSampler(Posed):
             unknowns=self.unknowns or (),
             returned=returned,
             outputs={"descent": size, "objective": 1 + size}.get(view, returned),
-            view=functools.partial(self._viewed, view, mixing),
+            view=functools.partial(self._outputs_for, view, preconditioner),
             broadcasts=self.broadcasts or not self.unknowns,
             last_level=self.finest_level,
             failures=self._failures,
-            rates=LevelRates(_BEST.bias_rate, _BEST.variance_rate, self.cost_rate),
+            rates=LevelRates(
+                _HIGHEST_RATES.bias_rate, _HIGHEST_RATES.variance_rate, self.cost_rate
+            ),
             refinement=self.refinement,
             coarsest_cost=self.coarsest_cost,
         )
 
-    def _viewed(
-        self, view: View, mixing: np.ndarray | None, draws: Draws, at: np.ndarray
+    def _outputs_for(
+        self, view: View, preconditioner: np.ndarray | None, draws: DrawAt, at: np.ndarray
     ) -> np.ndarray:
         sign = -1 if self.task == "maximum" else 1
         if view in ("descent", "objective"):
@@ -125,13 +126,24 @@ class CustomSampler(Posed):
             return -slopes if view == "descent" else np.hstack([sign * draws(at), slopes])
         values = sign * draws(at)
         if self.level is None or view == "value":
-            return values if mixing is None else np.einsum("jk,skn->sjn", mixing, values)
+            return (
+                values
+                if preconditioner is None
+                else np.einsum("jk,skn->sjn", preconditioner, values)
+            )
         if view == "indicator":
             return np.where(np.isfinite(values), self.level - (values <= at[0]), np.nan)
         return at[0] + np.maximum(values - at[0], 0) / (1 - self.level)
 
 
-def _slope(draws: Draws, at: np.ndarray, j: int) -> np.ndarray:
+def record_troubles(problem: Problem, troubles: list[str]) -> None:
+    """Give a problem the `troubles` that its copy met in another process, such as a worker."""
+    sampler = problem.question().sampler
+    if isinstance(sampler, PythonSampler):
+        sampler.failures[:] = troubles
+
+
+def _slope(draws: DrawAt, at: np.ndarray, j: int) -> np.ndarray:
     """Both sides get the same noise, so the quotient is the derivative of each sample."""
     step = np.zeros_like(at)
     step[j] = _STEP * np.maximum(abs(at[j]), 1e-2)

@@ -9,20 +9,20 @@ from pydantic import field_validator, model_validator
 
 from mlsa.problems import sde
 from mlsa.problems.custom import names
-from mlsa.problems.custom.equation import Typed, is_additive, is_commutative
-from mlsa.problems.custom.posed import Posed, View, findings
-from mlsa.problems.objectives import Drawn, Objective, SearchedObjective
+from mlsa.problems.custom.base import CustomProblem, View, findings
+from mlsa.problems.custom.parsed_sde import ParsedSde, as_trees, is_additive, is_commutative
+from mlsa.problems.objectives import DifferentiableObjective, Objective, SampledObjective
 from mlsa.samplers.formulas.syntax import read
 from mlsa.samplers.formulas.tree import Node, name
 from mlsa.samplers.levels import LevelRates, LevelSampler
 from mlsa.samplers.schemes import SCHEMES
-from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.sde_model import SdeModel
 from mlsa.settings import TextRows, Texts, parameter
 
 _HORIZON = "The time at which paths end. Formulas may call it T."
 
 
-class CustomSde(sde.SdeProblem, Posed):
+class CustomSde(sde.SdeProblem, CustomProblem):
     """Ask a mean, root, optimum, quantile or CVaR of an SDE that you type as formulas.
 
     Examples
@@ -78,7 +78,7 @@ class CustomSde(sde.SdeProblem, Posed):
             (self._size, "one for each unknown") if self.task == "root" else (1, "the one output")
         )
         names.require_length("output", self.output, *wanted)
-        self._typed.check_size(self.scheme, self.task in ("minimum", "maximum"))
+        self._parsed.check_size(self.scheme, self.task in ("minimum", "maximum"))
         return self
 
     def __hash__(self) -> int:
@@ -98,26 +98,26 @@ class CustomSde(sde.SdeProblem, Posed):
         return super().with_scheme(scheme).replace(bias_rate=None, variance_rate=None)
 
     @functools.cached_property
-    def _typed(self) -> Typed:
-        return Typed.of(self)
+    def _parsed(self) -> ParsedSde:
+        return ParsedSde.of(self)
 
     @functools.cached_property
     def _commutative(self) -> bool:
         values = [self.horizon, *self.parameters.values()]
         return is_commutative(
-            self._typed.model, values, np.array(self.start if self.unknowns else ())
+            self._parsed.model, values, np.array(self.start if self.unknowns else ())
         )
 
     @property
     def _caveats(self) -> tuple[str, tuple[str, ...]]:
-        typed, warning = self._typed, ""
-        notes = names.unused_note(self.parameters, [*typed.dynamics, *typed.output])
+        parsed, warning = self._parsed, ""
+        notes = names.unused_note(self.parameters, [*parsed.dynamics, *parsed.output])
         if self.scheme in ("milstein", "ri6") and not self._commutative:
             notes += (
                 f"The noises do not commute, so {self.scheme} has at most β = 1. The scheme"
                 " antithetic-milstein does better.",
             )
-        if self.task in ("minimum", "maximum") and typed.jumps_in_unknowns():
+        if self.task in ("minimum", "maximum") and parsed.jumps_in_unknowns():
             warning = (
                 "A comparison makes the output jump as the unknowns change. Gradients do not see"
                 " the jumps, so the optimum may be wrong. Write it with max or min, or smooth it."
@@ -125,45 +125,49 @@ class CustomSde(sde.SdeProblem, Posed):
         return warning, notes
 
     def _usual_bias_rate(self) -> float | None:
-        extremes = any(not t.name.startswith("average") for t in self._typed.model.trackers)
+        extremes = any(not t.name.startswith("average") for t in self._parsed.model.trackers)
         return 1 if extremes else SCHEMES[self.scheme].weak_order
 
-    def _sampler_of(self, view: View, mixing: np.ndarray | None = None) -> LevelSampler:
-        typed, values = self._typed, dict[str, Any]()
-        model: Any = typed.with_gradient() if view in ("descent", "objective") else typed.model
-        outputs = model.output
+    def _sampler_of(self, view: View, preconditioner: np.ndarray | None = None) -> LevelSampler:
+        parsed, values = self._parsed, dict[str, Any]()
+        model = parsed.with_gradient() if view in ("descent", "objective") else parsed.model
+        outputs = as_trees(model.output)
         if self.task == "root":
-            matrix = np.eye(self._size) if mixing is None else mixing
+            matrix = np.eye(self._size) if preconditioner is None else preconditioner
             values = {f"m{i}_{j}": float(entry) for (i, j), entry in np.ndenumerate(matrix)}
             rows = (
                 (Node("product", None, (name(f"m{i}_{j}"), y)) for j, y in enumerate(outputs))
                 for i in range(self._size)
             )
             outputs = tuple(Node("sum", None, tuple(row)) for row in rows)
-        elif view in _TAILS:
+        elif view in _TAIL_OUTPUTS:
             values, model = {"level": self.level}, replace(model, unknowns=("theta",))
-            outputs = (_TAILS[view].replaced({name("loss"): outputs[0]}),)
+            outputs = (_TAIL_OUTPUTS[view].replaced({name("loss"): outputs[0]}),)
             model = replace(model, checked=(*model.checked, *model.output))
         elif (self.task == "maximum") != (view == "descent"):
             outputs = tuple(Node("negative", None, (y,)) for y in outputs)
-        return self._built(replace(model, output=outputs[view == "descent" :]), values)
+        if view == "descent":
+            outputs = outputs[1:]  # the gradient, without the value
+        return self._sampler_for_model(replace(model, output=outputs), values)
 
     def _scenarios(self) -> tuple[LevelSampler, Objective]:
-        model: Any = self._typed.model
-        if self._typed.steering:
-            return self._sampler_of("objective"), Drawn()
-        [output] = model.output
+        model = self._parsed.model
+        if self._parsed.unknowns_in_dynamics:
+            return self._sampler_of("objective"), SampledObjective()
+        [output] = as_trees(model.output)
         paths = (*model.states, *(tracker.name for tracker in model.trackers))
         kept = tuple(word for word in paths if word in output.names) or paths[:1]
-        objective = _TypedObjective(
+        objective = _FormulaObjective(
             Node("negative", None, (output,)) if self.task == "maximum" else output,
             model.unknowns,
             ("t", *model.parameters, *kept),
             (self.horizon, self.horizon, *self.parameters.values()),
         )
-        return self._built(replace(model, output=kept, unknowns=(), checked=()), {}), objective
+        return self._sampler_for_model(
+            replace(model, output=kept, unknowns=(), checked=()), {}
+        ), objective
 
-    def _built(self, model: SdeModel, values: dict[str, Any]) -> LevelSampler:
+    def _sampler_for_model(self, model: SdeModel, values: dict[str, Any]) -> LevelSampler:
         own = {f"p{j}": value for j, value in enumerate(self.parameters.values())}
         smooth = is_additive(model) or (SCHEMES[self.scheme].corrects_noise and self._commutative)
         rates = LevelRates(
@@ -173,7 +177,7 @@ class CustomSde(sde.SdeProblem, Posed):
         return replace(self._sampler(model, rates, **own, **values), label=(self.states or "x")[0])
 
 
-_TAILS = {
+_TAIL_OUTPUTS = {
     view: read(text, ("loss", "level", "theta"))
     for view, text in (
         ("indicator", "level - (loss <= theta)"),
@@ -183,10 +187,10 @@ _TAILS = {
 
 
 @dataclass(frozen=True)
-class _TypedObjective(SearchedObjective):
+class _FormulaObjective(DifferentiableObjective):
     formula: Node
     unknowns: tuple[str, ...]
-    others: tuple[str, ...]  # the constants, and then a scenario's rows
+    others: tuple[str, ...]  # the names of the constants, and then of a scenario's rows
     constants: tuple[float, ...]
 
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:

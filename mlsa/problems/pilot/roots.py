@@ -13,9 +13,9 @@ from mlsa.survey.draws import Mean
 
 Sampled = Callable[[np.ndarray], np.ndarray]  # unknowns, to values by output and sample
 
-_SHARP = 0.05  # the relative error at which a difference quotient will do
+_GOOD_RELATIVE_ERROR = 0.05  # the relative error at which a difference quotient will do
 _WIDENINGS = 45
-_SINGULAR = 1e10
+_LARGEST_CONDITION = 1e10
 _STRIDES = 3.0 ** np.arange(34)
 _CLOSE_STRIDES = np.union1d(np.arange(1, 20) / 2, 10 * 1.1 ** np.arange(60))
 
@@ -70,7 +70,7 @@ def column(
             break
         if error < least / 1.15:
             best, least = Column(width, samples), error
-        if least <= _SHARP or width > domain.upper[j] - domain.lower[j]:
+        if least <= _GOOD_RELATIVE_ERROR or width > domain.upper[j] - domain.lower[j]:
             break
         width *= 2 if last.relative_error < 0.2 else 6
     return best
@@ -83,7 +83,7 @@ def is_regular(matrix: np.ndarray) -> bool:
         if not (sizes > 1e-290).all():
             return False
         matrix = matrix / sizes
-    return bool(np.linalg.cond(matrix) < _SINGULAR)
+    return bool(np.linalg.cond(matrix) < _LARGEST_CONDITION)
 
 
 def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:

@@ -29,7 +29,7 @@ class _KernelPrinter(PythonCodePrinter):
     def _print_Smaller(self, call: sympy.Function) -> str:
         return "min({}, {})".format(*map(self._print, call.args))
 
-    def _print_Size(self, call: sympy.Function) -> str:
+    def _print_RealAbs(self, call: sympy.Function) -> str:
         return f"abs({self._print(call.args[0])})"
 
     def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:

@@ -27,7 +27,7 @@ def typeset_name(name: str) -> str:
 
 
 def typeset(node: Node, binding: int = _SUM) -> str:
-    text, loosest = _bare(node)
+    text, loosest = _unbracketed(node)
     return rf"\left({text}\right)" if loosest < binding else text
 
 
@@ -35,7 +35,7 @@ def factor(node: Node) -> str:
     return typeset(node, _PRODUCT)
 
 
-def _bare(node: Node) -> tuple[str, int]:
+def _unbracketed(node: Node) -> tuple[str, int]:
     parts = node.arguments
     match node.kind:
         case "number":

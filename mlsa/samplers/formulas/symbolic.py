@@ -40,7 +40,7 @@ class Smaller(sympy.Function):
         return Where(a, b, a, b).diff(symbol)
 
 
-class Size(sympy.Function):
+class RealAbs(sympy.Function):
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         [a] = self.args
         return Where(a, 0, -1, 1) * a.diff(symbol)
@@ -63,7 +63,7 @@ class tanh(sympy.Function):
         return 1 - self**2
 
 
-_PLAIN_FUNCTIONS = {"abs": Size, "sinh": sinh, "cosh": cosh, "tanh": tanh}
+_PLAIN_FUNCTIONS = {"abs": RealAbs, "sinh": sinh, "cosh": cosh, "tanh": tanh}
 
 
 def parse(formula: str | Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
@@ -90,10 +90,10 @@ def _build(node: Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
     parts = [_build(argument, names) for argument in node.arguments]
     if node.kind == "tangent":
         changes = (parts[0].diff(names[name]) * _build(by, names) for name, by in node.value)
-        return _tidied(guarded(sympy.Add(*changes)))
+        return _normalised(guarded(sympy.Add(*changes)))
     if all(part.is_number for part in parts):
         return _number(calculated(node, list(map(float, parts))))
-    return _tidied(_applied(node, parts))
+    return _normalised(_applied(node, parts))
 
 
 def _applied(node: Node, parts: list[sympy.Expr]) -> sympy.Expr:
@@ -137,9 +137,9 @@ def _number(value: float) -> sympy.Expr:
     return sympy.Float(value, precision=53)
 
 
-def _tidied(expression: sympy.Expr) -> sympy.Expr:
+def _normalised(expression: sympy.Expr) -> sympy.Expr:
     if expression.has(sympy.I, sympy.zoo, sympy.nan):
         _number(math.nan)
     numbers = {atom: _number(float(atom)) for atom in expression.atoms(sympy.Number)}
     changed = {old: new for old, new in numbers.items() if old != new}
-    return expression.xreplace(changed).replace(sympy.Abs, Size)
+    return expression.xreplace(changed).replace(sympy.Abs, RealAbs)

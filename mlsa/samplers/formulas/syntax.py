@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 from mlsa.errors import InputError, suggest
 from mlsa.samplers.formulas.tree import FUNCTIONS, NAME, RUNNING, Node, name, number, spelled
@@ -233,20 +233,19 @@ def _constant(node: Node) -> float | None:
     return calculated(node, values)
 
 
-def calculated(node: Node, values: list[Any]) -> float:
+def calculated(node: Node, values: list[float]) -> float:
     """One operation on plain numbers, so that none can grow without bound."""
     try:
-        operation: Any = node.kind, *values
-        match operation:
-            case "negative", x:
+        match node.kind, values:
+            case "negative", [x]:
                 return -x
-            case "inverse", x:
+            case "inverse", [x]:
                 return 1 / x
-            case "power", x, y:
+            case "power", [x, y]:
                 return math.pow(x, y)
-            case "<" | "<=", x, y:
+            case "<" | "<=", [x, y]:
                 return float(x < y or (x == y and node.kind == "<="))
-            case "call", *_:
+            case "call", _:
                 return FUNCTIONS[node.value](*values)
         return sum(values) if node.kind == "sum" else math.prod(values)
     except (ArithmeticError, ValueError):

@@ -6,11 +6,11 @@ by the length of the whole vector, so that a large state does not slow a small o
 
 import sympy
 
-from mlsa.samplers.formulas.symbolic import Size
+from mlsa.samplers.formulas.symbolic import RealAbs
 from mlsa.samplers.schemes.base import Equation, Increment
 
 
 def step(equation: Equation, increment: Increment) -> sympy.Matrix:
     """X + a h / (1 + |a| h) + b ΔW, so that the drift moves a state by less than 1 in a step."""
-    moves = (equation.drift * increment.h).applyfunc(lambda move: move / (1 + Size(move)))
+    moves = (equation.drift * increment.h).applyfunc(lambda move: move / (1 + RealAbs(move)))
     return equation.states + moves + equation.diffusion * increment.dw

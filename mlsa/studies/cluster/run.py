@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from mlsa.errors import InputError
+from mlsa.problems.custom.sampler import record_troubles
 from mlsa.sampling.sharing import Executor, Subtask, current_executor
 from mlsa.studies.cluster import tasks
 from mlsa.studies.cluster.connection import Cluster, pack
@@ -130,7 +131,7 @@ class ClusterRun(Run):
 
     def _take(self, done: tasks.Batches) -> None:
         if done.troubles:
-            self.design.problem._note_troubles(done.troubles)
+            record_troubles(self.design.problem, done.troubles)
         for first, (record, reports) in done.ended.items():
             self._records.arrays.part(slice(first, first + len(reports))).fill(record)
             self._report(first, reports)

@@ -20,35 +20,43 @@ from mlsa.problems.base import (
 )
 from mlsa.problems.custom.keys import TaskKeys
 from mlsa.problems.domain import Domain
-from mlsa.problems.objectives import Drawn, Objective, Shortfall
+from mlsa.problems.objectives import Objective, SampledObjective, Shortfall
 from mlsa.problems.pilot.findings import Findings, examine
-from mlsa.problems.question import Question
+from mlsa.problems.question import Question, QuestionKind
 from mlsa.samplers.levels import LevelSampler
 from mlsa.survey.draws import Draws
 from mlsa.survey.levels import LevelSurvey
 
 # What a sampler draws, from the user's output Y and the unknowns θ.
 View = Literal[
-    "value",  # Y, mixed by a matrix if the task is a root
+    "value",  # Y, times a preconditioner if the task is a root
     "descent",  # -∇Y
     "objective",  # Y and then ∇Y
     "indicator",  # level - 1{Y ≤ θ}
     "shortfall",  # θ + (Y - θ)₊ / (1 - level)
 ]
-_POSES: dict[type, tuple[str, ...]] = {
+_TASKS_BY_KIND: dict[type, tuple[str, ...]] = {
     MeanProblem: ("mean",),
     RootProblem: ("root", "minimum", "maximum", "quantile", "cvar"),
     MinimumProblem: ("minimum", "maximum", "cvar"),
 }
+_QUESTION_KINDS: dict[str, QuestionKind] = {
+    "mean": "mean",
+    "root": "root",
+    "quantile": "root",
+    "minimum": "minimum",
+    "maximum": "minimum",
+    "cvar": "cvar",
+}
 _ROOT_VIEWS: dict[str, View] = {"root": "value", "quantile": "indicator", "cvar": "indicator"}
-_BOX = 3  # times the scale of the optimum, where a sample needs a box and has none
+_BOX_SCALES = 3  # half the width of a sample average's default box, in scales of the optimum
 
 
-class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
-    slowness: ClassVar[float] = 1  # default tolerances are this many times looser
+class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
+    slowness: ClassVar[float] = 1  # a factor on default tolerances, for samplers that are slow
 
     @abstractmethod
-    def _sampler_of(self, view: View, mixing: np.ndarray | None = None) -> LevelSampler:
+    def _sampler_of(self, view: View, preconditioner: np.ndarray | None = None) -> LevelSampler:
         """For a maximum, Y is the negative of the output. Rates are the best that can be."""
 
     @abstractmethod
@@ -64,7 +72,7 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         return "", ()
 
     def poses(self, kind: type) -> bool:
-        return self.task in _POSES.get(kind, ())
+        return self.task in _TASKS_BY_KIND.get(kind, ())
 
     def probe(self) -> tuple[Task, np.ndarray]:
         return (MeanProblem if self.task == "mean" else RootProblem).probe(self)
@@ -72,13 +80,12 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
     def level_survey(self, kind: type | None = None) -> LevelSurvey:
         """The pilot's own."""
         if kind is MinimumProblem:
-            return (findings(self) if self.task == "cvar" else value_findings(self)).survey
+            return (findings(self) if self.task == "cvar" else self._value_findings()).survey
         return (findings(self, as_root=True) if self.task == "cvar" else findings(self)).survey
 
     def question(self, as_root: bool = False) -> Question:
         known = {k: v for k in ("bias_rate", "variance_rate") if (v := getattr(self, k))}
-        kind: Any = {"maximum": "minimum", "quantile": "root"}.get(self.task, self.task)
-        kind = "root" if kind == "cvar" and as_root else kind
+        kind = "root" if self.task == "cvar" and as_root else _QUESTION_KINDS[self.task]
         view = "value" if kind in ("mean", "cvar") else _ROOT_VIEWS.get(self.task, "descent")
         sampler, domain = self._sampler_of(view), self._domain
         start = self.start or tuple(np.clip(0.0, domain.lower, domain.upper).tolist())
@@ -101,7 +108,7 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
     def mean_task(self) -> MeanTask:
         found = findings(self)
         return MeanTask(
-            **self._shared(found, self._sampler_of("value"), self.reference),
+            **self._task_fields(found, self._sampler_of("value"), self.reference),
             scale=found.scale,
             tolerance=found.tolerance * self.slowness,
         )
@@ -110,10 +117,10 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         found = findings(self, as_root=True) if self.task == "cvar" else findings(self)
         if found.jacobian is None or found.box is None:
             raise InputError(f"problem.task = {self.task!r} cannot be studied. {found.failure}")
-        mixing, turned = (
-            _mixing(found.jacobian) if self.task == "root" else (np.eye(self._size), ())
+        preconditioner, preconditioner_notes = (
+            _preconditioner(found.jacobian) if self.task == "root" else (np.eye(self._size), ())
         )
-        slopes = -mixing @ found.jacobian
+        slopes = -preconditioner @ found.jacobian
         attraction = float(np.linalg.eigvals(slopes).real.min())
         contraction = float(np.linalg.eigvalsh(slopes + slopes.T)[0] / 2)
         local = (
@@ -127,10 +134,12 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             )
         if not (self.lower and self.upper):
             local += f" It also chose the domain {box}, which problem.lower and upper replace."
-        sampler = self._sampler_of(_ROOT_VIEWS.get(self.task, "descent"), mixing)
+        sampler = self._sampler_of(_ROOT_VIEWS.get(self.task, "descent"), preconditioner)
         reference = None if self.task == "cvar" else self.reference
         return RootTask(
-            **self._shared(found, sampler, reference, local, *turned, found.failure),
+            **self._task_fields(
+                found, sampler, reference, local, *preconditioner_notes, found.failure
+            ),
             domain=box,
             start=self.start or tuple(found.point.tolist()),
             attraction=attraction,
@@ -148,8 +157,8 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         if self.task == "cvar" and self.level and found.box:
             box = self._box(found.box.lower, found.box.upper)
             return MinimumTask(
-                **self._shared(found, self._sampler_of("value"), self.reference),
-                direct=self._like(found, self._sampler_of("shortfall")),
+                **self._task_fields(found, self._sampler_of("value"), self.reference),
+                direct=self._with_fitted_rates(found, self._sampler_of("shortfall")),
                 objective=Shortfall(self.level),
                 box=box,
                 start=tuple(np.clip(found.point, box.lower, box.upper).tolist()),
@@ -157,11 +166,13 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
                 tolerance=found.tolerance * self.slowness,
             )
         assert self.start
-        values, (sampler, objective) = value_findings(self), self._scenarios()
-        reach = _BOX * np.maximum(np.maximum(abs(found.point), abs(found.point - self.start)), 1)
+        values, (sampler, objective) = self._value_findings(), self._scenarios()
+        reach = _BOX_SCALES * np.maximum(
+            np.maximum(abs(found.point), abs(found.point - self.start)), 1
+        )
         return MinimumTask(
-            **self._shared(values, sampler, None, found.failure),
-            direct=self._like(values, self._sampler_of("value")),
+            **self._task_fields(values, sampler, None, found.failure),
+            direct=self._with_fitted_rates(values, self._sampler_of("value")),
             objective=objective,
             box=self._box(found.point - reach, found.point + reach),
             start=self.start,
@@ -170,8 +181,20 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             scale=values.scale,
             tolerance=values.tolerance
             * self.slowness
-            * (15 if isinstance(objective, Drawn) else 3),
+            * (15 if isinstance(objective, SampledObjective) else 3),
         )
+
+    @functools.lru_cache(maxsize=64)  # noqa: B019 (equal problems are meant to share a pilot)
+    def _value_findings(self) -> Findings:
+        """The pilot of the objective's value at the optimum, which is smoother than a gradient."""
+        question = self.question()
+        at_optimum = replace(
+            question,
+            kind="mean",
+            sampler=replace(self._sampler_of("value"), rates=question.sampler.rates),
+            start=tuple(findings(self).point.tolist()),
+        )
+        return examine(at_optimum, Draws(root_key(0, 0, 1)))
 
     def _box(self, lower: np.ndarray, upper: np.ndarray) -> Domain:
         """The user's sides, and these for the ones that are missing."""
@@ -182,15 +205,15 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         )
 
     @staticmethod
-    def _like(found: Findings, sampler: LevelSampler) -> LevelSampler:
+    def _with_fitted_rates(found: Findings, sampler: LevelSampler) -> LevelSampler:
         return replace(sampler, rates=found.sampler.rates)
 
-    def _shared(
+    def _task_fields(
         self, found: Findings, sampler: LevelSampler, reference: Any, *notes: str
     ) -> dict[str, Any]:
         warning, own = self._caveats
         return {
-            "sampler": self._like(found, sampler),
+            "sampler": self._with_fitted_rates(found, sampler),
             "reference": None if reference is None else np.array(reference),
             "notes": tuple(filter(None, [*own, *found.notes, *notes])),
             "warning": warning,
@@ -198,25 +221,12 @@ class Posed(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
 
 
 @functools.lru_cache(maxsize=64)
-def findings(problem: Posed, as_root: bool = False) -> Findings:
+def findings(problem: CustomProblem, as_root: bool = False) -> Findings:
     """With a seed of its own, which no study uses."""
     return examine(problem.question(as_root), Draws(root_key(0, 0, 1)))
 
 
-@functools.lru_cache(maxsize=64)
-def value_findings(problem: Posed) -> Findings:
-    """Of the objective at the optimum, which is smoother than its gradient."""
-    question, value = problem.question(), problem._sampler_of("value")
-    at_optimum = replace(
-        question,
-        kind="mean",
-        sampler=replace(value, rates=question.sampler.rates),
-        start=tuple(findings(problem).point.tolist()),
-    )
-    return examine(at_optimum, Draws(root_key(0, 0, 1)))
-
-
-def _mixing(jacobian: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+def _preconditioner(jacobian: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     """A matrix that makes the outputs point toward the root, as the recursions need."""
     parts, identity = np.linalg.eigvals(jacobian).real, np.eye(len(jacobian))
     if (parts < 0).all():

@@ -1,7 +1,7 @@
 """A typed SDE, from its formulas to the model that is compiled."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,20 +12,20 @@ from mlsa.problems.custom import names
 from mlsa.problems.custom.running import RunningValue
 from mlsa.samplers.formulas.syntax import read
 from mlsa.samplers.formulas.tree import RUNNING, Node, name, number
-from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.sde_model import Formula, SdeModel
 
-_LARGEST = 12_000  # operations in a compiled step
+_MOST_OPERATIONS = 12_000  # operations in a compiled step
 
 
 @dataclass(frozen=True)
-class Typed:
+class ParsedSde:
     """The formulas as trees, in the user's names."""
 
     initial: tuple[Node, ...]
     drift: tuple[Node, ...]
     diffusion: tuple[tuple[Node, ...], ...]
     output: tuple[Node, ...]
-    places: dict[Node, Node]
+    places: dict[Node, Node]  # each of the user's names, to its positional name: s0, u0, p0, ...
 
     @classmethod
     def of(cls, problem: Any) -> Self:
@@ -45,7 +45,10 @@ class Typed:
                 width,
                 f"one for each Brownian motion, of which there may be {names.MOST_STATES}",
             )
-        if sum(map(len, (text for row in problem.diffusion for text in row))) > 10 * _LARGEST:
+        if (
+            sum(map(len, (text for row in problem.diffusion for text in row)))
+            > 10 * _MOST_OPERATIONS
+        ):
             raise InputError("problem.diffusion is too large to compile. Simplify it.")
 
         def trees(
@@ -103,19 +106,19 @@ class Typed:
         )
 
     @functools.cached_property
-    def steering(self) -> list[str]:
+    def unknowns_in_dynamics(self) -> list[str]:
         """The unknowns that the paths depend on."""
         used = {self.places[name(word)].value for node in self.dynamics for word in node.names}
         return [unknown for unknown in self.model.unknowns if unknown in used]
 
     def with_gradient(self) -> SdeModel:
         """The output's derivatives follow it. Paths carry theirs along as further states."""
-        model: Any = self.model
-        whole, [output] = model, model.output
+        model = self.model
+        whole, [output], initial = model, as_trees(model.output), as_trees(model.initial)
         for unknown in model.unknowns:
             moving = (
                 (*model.states, *(t.name for t in model.trackers))
-                if unknown in self.steering
+                if unknown in self.unknowns_in_dynamics
                 else ()
             )
             changes = ((unknown, number(1)), *((x, name(f"{x}_{unknown}")) for x in moving))
@@ -130,16 +133,16 @@ class Typed:
                 whole = replace(
                     whole,
                     states=(*whole.states, *(f"{x}_{unknown}" for x in model.states)),
-                    initial=(*whole.initial, *map(along, model.initial)),
-                    drift=(*whole.drift, *map(along, model.drift)),
+                    initial=(*whole.initial, *map(along, initial)),
+                    drift=(*whole.drift, *map(along, as_trees(model.drift))),
                     diffusion=(
                         *whole.diffusion,
-                        *(tuple(map(along, row)) for row in model.diffusion),
+                        *(tuple(map(along, as_trees(row))) for row in model.diffusion),
                     ),
                     trackers=(
                         *whole.trackers,
                         *(
-                            each.derivative(unknown, along(model.initial[each.index]))
+                            each.derivative(unknown, along(initial[each.index]))
                             for each in self._running_values.values()
                         ),
                     ),
@@ -163,7 +166,7 @@ class Typed:
         moving = {
             node.value
             for node, place in self.places.items()
-            if place.value[0] == "u" or (self.steering and place.value[0] == "s")
+            if place.value[0] == "u" or (self.unknowns_in_dynamics and place.value[0] == "s")
         }
         parts = (part for node in (*self.dynamics, *self.output) for part in node.walk())
         return any(part.kind in ("<", "<=") and part.names & moving for part in parts)
@@ -183,18 +186,27 @@ class Typed:
             "ri6": 2 * size(self.drift) + 5 * noise * min(noises, 8),
         }.get(scheme, 3 * noise * noises)
         total = (size(self.dynamics) + extra + size(self.output)) * (
-            1 + 3 * len(self.steering) * derivatives
+            1 + 3 * len(self.unknowns_in_dynamics) * derivatives
         )
-        if total > _LARGEST:
+        if total > _MOST_OPERATIONS:
             raise InputError(
                 f"The formulas have about {total:,} operations under problem.scheme = {scheme!r},"
-                f" and at most {_LARGEST:,} can be compiled. Simplify"
+                f" and at most {_MOST_OPERATIONS:,} can be compiled. Simplify"
                 f" them{', or use euler' * (scheme != 'euler')}."
             )
 
 
-def is_additive(model: Any) -> bool:
-    return not any(entry.names & set(model.states) for row in model.diffusion for entry in row)
+def as_trees(formulas: Sequence[Formula]) -> tuple[Node, ...]:
+    """The formulas of a user's model, which are all trees. Only built-in models hold text."""
+    trees = tuple(formula for formula in formulas if isinstance(formula, Node))
+    assert len(trees) == len(formulas)
+    return trees
+
+
+def is_additive(model: SdeModel) -> bool:
+    """Whether the diffusion is independent of the states."""
+    entries = (entry for row in model.diffusion for entry in as_trees(row))
+    return not any(entry.names & set(model.states) for entry in entries)
 
 
 def is_commutative(model: SdeModel, values: list[float], near: np.ndarray) -> bool:
