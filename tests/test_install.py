@@ -64,6 +64,10 @@ def test_an_install_from_git_is_the_same_as_one_from_the_wheel(wheel, tmp_path):
     assert contents(packages) == contents(wheel[1])
 
 
+def test_the_wheel_tells_type_checkers_that_it_is_typed(wheel):
+    assert (wheel[1] / "mlsa" / "py.typed").is_file()
+
+
 @pytest.mark.browser
 def test_an_install_runs_the_command_and_the_app(wheel, tmp_path, page):
     home, packages = wheel

@@ -1,4 +1,7 @@
-"""A problem is a user's settings. It poses a task: a sampler, and what is known of the answer."""
+"""A problem is a user's settings. It poses a task: a sampler, and what is known of the answer.
+
+Studies read a `Task`. `solve` reads a `Question`, which holds nothing of the answer.
+"""
 
 import functools
 from abc import abstractmethod
@@ -19,27 +22,31 @@ from mlsa.survey.draws import Draws, Quantity
 from mlsa.survey.levels import LevelSurvey
 from mlsa.survey.surveyor import Extent, survey_levels
 
-_BRIEF_SURVEY = Extent(allowance=1e8)  # of a survey that only warns
+_BRIEF_SURVEY = Extent(allowance=1e8)  # enough for a survey that is read only for its warnings
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """The reference serves studies alone; no method reads it while it runs."""
+    """A sampler, and what is known of the answer.
+
+    The `reference` is the exact answer, if there is one. Studies measure errors against it, and no
+    method reads it while it runs.
+    """
 
     sampler: LevelSampler
     reference: np.ndarray | None
     notes: tuple[str, ...] = ()
     warning: str = ""  # why the model is outside the theory that gives its rates
-    smooth_bias: bool = False  # it expands in powers of h^α, as extrapolation needs
+    smooth_bias: bool = False  # the bias expands in powers of h^α, as extrapolation needs
 
 
 @dataclass(frozen=True, kw_only=True)
 class MeanTask(Task):
     """Find the mean of the sampler's one output."""
 
-    scale: float  # of a typical output, for levels whose samples have not yet varied
-    tolerance: float  # one that takes milliseconds to reach
-    unknowns: tuple[float, ...] = ()
+    scale: float  # a typical output's size, assumed for levels whose samples have not yet varied
+    tolerance: float  # the default tolerance, chosen so that an estimate takes milliseconds
+    unknowns: tuple[float, ...] = ()  # where the sampler is evaluated, if it has unknowns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,12 +58,12 @@ class RootTask(Task):
     attraction: float  # λ: the smallest real part of an eigenvalue of -Df at the root
     contraction: float  # L: <θ - root, f(θ)> ≤ -L |θ - root|² on the domain
     steepness: float  # 1/L': <θ - root, f(θ)> ≤ -L' |f(θ)|² on the domain
-    tolerance: float  # an error that takes milliseconds to reach
-    linear: bool = False
+    tolerance: float  # the default error to aim for, chosen so that a run takes milliseconds
+    linear: bool = False  # f is affine in θ
     noisy: bool = True
     grows: bool = False  # the levels' bias and noise grow like 1 + |θ|
     defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by method name
-    guess: np.ndarray | None = None  # a pilot's root
+    guess: np.ndarray | None = None  # a pilot's estimate of the root, for use without a reference
 
     @property
     def centre(self) -> np.ndarray:
@@ -81,12 +88,13 @@ class MinimumTask(MeanTask):
     sign: float = 1.0  # -1 where a maximum is asked for, and the objective is its negative
 
     def question(self) -> Question:
-        """For a CVaR, which by its definition has no box."""
+        """The question of a CVaR. It leaves out the box, since a CVaR is a minimum over all θ."""
         assert isinstance(self.objective, Shortfall)
         tail = 1 - self.objective.level
         return Question(kind="cvar", sampler=self.sampler, tail=tail, shortfall=self.direct)
 
     def probe(self) -> tuple[Task, np.ndarray]:
+        """The objective as a task, and the point at which its levels are to be examined."""
         at = np.array(self.start) if self.minimiser is None else self.minimiser
         return Task(sampler=self.direct, reference=None, notes=self.notes, warning=self.warning), at
 
@@ -97,7 +105,7 @@ class Problem(Settings):
     section: ClassVar[str] = "problem"
     name: ClassVar[str]
     statement: ClassVar[str]  # the mathematics, in Markdown with LaTeX
-    needs_input: ClassVar[bool] = False  # it has no defaults that would run
+    needs_input: ClassVar[bool] = False  # it cannot be built from its defaults alone
 
     @property
     def headline(self) -> str:
@@ -105,10 +113,11 @@ class Problem(Settings):
 
     @property
     def troubles(self) -> list[str]:
-        """What went wrong in a user's own code while it ran."""
+        """Messages on the exceptions that a user's own code raised while it ran."""
         return []
 
     def poses(self, kind: type) -> bool:
+        """Whether this problem can be solved as a `kind`, such as `RootProblem`."""
         return isinstance(self, kind)
 
     @abstractmethod
@@ -124,10 +133,11 @@ class Problem(Settings):
         """A task, and the unknowns at which its levels are to be examined."""
 
     def level_survey(self, kind: type | None = None) -> LevelSurvey | None:
-        """Of its levels as a problem of this kind. The survey has a seed of its own."""
+        """The survey of its levels when it is posed as this `kind`, from a seed of its own."""
         return _survey_of(self, kind)
 
     def with_scheme(self, scheme: str) -> "Problem":
+        """The same problem with another time-stepping scheme."""
         raise InputError(
             f"method.finest_scheme = {scheme!r} needs an SDE, which problem.name = {self.name!r} is"
             " not. Leave finest_scheme out."

@@ -9,7 +9,7 @@ import numpy as np
 
 
 def normal_cdf(x: float) -> float:
-    """Through erfc, which keeps its relative accuracy far into the lower tail."""
+    """Φ(x), computed through erfc, which keeps its relative accuracy far into the lower tail."""
     return 0.5 * math.erfc(-x / math.sqrt(2))
 
 
@@ -33,6 +33,7 @@ class Call:
         return self.spot * math.sqrt(self.horizon) * NormalDist().pdf(self._moneyness(volatility))
 
     def _moneyness(self, volatility: float) -> float:
+        """d₁ of the Black-Scholes formula."""
         growth = (self.rate + volatility**2 / 2) * self.horizon
         return (math.log(self.spot / self.strike) + growth) / (volatility * math.sqrt(self.horizon))
 

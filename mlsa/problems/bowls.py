@@ -24,7 +24,7 @@ class _RidgeSum(Surface):
 
     @abstractmethod
     def _profile(self, z: np.ndarray, order: int) -> np.ndarray:
-        """The g_k or their derivatives, but not the first. z has a row a form."""
+        """Each g_k(z_k), or its derivative of an order of at least 2. z has a row for each k."""
 
     def values(self, points: np.ndarray) -> np.ndarray:
         z = np.einsum("kj,jn->kn", self.forms, points - self.centre[:, None])
@@ -47,7 +47,10 @@ class _RidgeSum(Surface):
 def _bowl(
     points: np.ndarray, parameters: np.ndarray, values: np.ndarray, carried: np.ndarray
 ) -> None:
-    """Each coordinate is rotated with the next, which settles one z and carries the other on."""
+    """The bowl's values, with Q applied as one plane rotation for each coordinate.
+
+    Rotation k yields z_k, and leaves its second component in `carried` for rotation k + 1.
+    """
     size, count = points.shape
     skew, centre = parameters[0], parameters[1]
     for i in range(count):
@@ -128,7 +131,22 @@ class _SizedProblem(ObservedProblem):
 
 
 class SmoothBowl(_SizedProblem):
-    """Minimise a skewed, strongly convex bowl from noisy values."""
+    """Minimise a skewed, strongly convex bowl from noisy values.
+
+        f(x) = Σ_k λ_k (z_k² / 2 + s (z_k - sin z_k)),    z = Q (x - x*).
+
+    The minimiser is x* = (2, 1, 2, ...), in d dimensions. The orthogonal matrix Q rotates each
+    coordinate with the next. The curvatures λ_k rise geometrically from 1 to `conditioning`, and s
+    is the skew. An observation is f(x) plus normal noise with standard deviation σ.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.SmoothBowl(dimension=3)
+    >>> study = mlsa.study(problem, mlsa.KieferWolfowitz(steps=100), replications=10)
+    >>> study.reference.round(2)
+    array([2., 1., 2.])
+    """
 
     name: ClassVar[str] = "smooth-bowl"
     statement: ClassVar[str] = (
@@ -155,7 +173,21 @@ class SmoothBowl(_SizedProblem):
 
 
 class SkewedQuartic(_SizedProblem):
-    """Minimise Spall's ill-conditioned quartic from noisy values."""
+    """Minimise Spall's ill-conditioned quartic from noisy values.
+
+        f(x) = Σ_k (y_k² + 0.1 y_k³ + 0.01 y_k⁴),    y_k = (x_k + ... + x_d) / d.
+
+    The minimiser is 0, in d dimensions. An observation is f(x) plus normal noise with standard
+    deviation σ.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.SkewedQuartic(dimension=4)
+    >>> study = mlsa.study(problem, mlsa.KieferWolfowitz(steps=100), replications=10)
+    >>> study.reference.round(2)
+    array([0., 0., 0., 0.])
+    """
 
     name: ClassVar[str] = "skewed-quartic"
     statement: ClassVar[str] = (

@@ -13,7 +13,20 @@ from mlsa.settings import parameter
 
 
 class LinearSde(SdeProblem, MeanProblem):
-    """Find a moment of a geometric Brownian motion with strong drift and little noise."""
+    """Find a moment of a geometric Brownian motion with strong drift and little noise.
+
+        E[X_T^p] = X₀^p exp(p (r + (p - 1) σ² / 2) T).
+
+    X is the geometric Brownian motion dX = r X dt + σ X dW that starts at X₀, and T is the horizon.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.LinearSde(rate=1)
+    >>> study = mlsa.study(problem, mlsa.MultilevelMonteCarlo(tolerances=[0.01]), replications=10)
+    >>> study.reference.round(4)
+    array([0.2718])
+    """
 
     name: ClassVar[str] = "linear-sde"
     statement: ClassVar[str] = r"$E[X_T^p]$, where $dX = rX\,dt + \sigma X\,dW$."
@@ -54,7 +67,21 @@ _NONLINEAR = SdeModel(
 
 
 class NonlinearSde(SdeProblem, MeanProblem):
-    """Find a mean of a nonlinear SDE whose level means change sign before they decay."""
+    """Find a mean of a nonlinear SDE whose level means change sign before they decay.
+
+        E[y³ - 6 y² + 8 y],    y = arsinh X_T,
+        dX = (X / 2 + √(X² + 1)) dt + √(X² + 1) dW,    X₀ = 0.
+
+    Since arsinh X_t = t + W_t, the exact mean at the horizon T is T³ - 3 T² + 2 T.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.NonlinearSde(horizon=0.5)
+    >>> study = mlsa.study(problem, mlsa.MultilevelMonteCarlo(tolerances=[0.1]), replications=10)
+    >>> study.reference.round(4)
+    array([0.375])
+    """
 
     name: ClassVar[str] = "nonlinear-sde"
     statement: ClassVar[str] = (
@@ -79,7 +106,7 @@ class NonlinearSde(SdeProblem, MeanProblem):
 
 _START = (1 / 8, 1 / 8, 1, 1 / 8)
 _DRIFT = ((243, -54, 23, -65), (54, -243, 65, -23), (5, -61, 324, -72), (61, -5, 72, -324))  # / 154
-# Each noise has a root, and a column of denominators that multiplies it.
+# The diffusion's column for each noise: the formula, divided by one number for each state.
 _NOISES = {
     "sqrt(x2^2 + x3^2 + 2/23) / 9": (13, 14, 13, 15),
     "sqrt(x4^2 + x1^2 + 1/11) / 8": (14, 16, 16, 12),
@@ -92,7 +119,21 @@ _NONCOMMUTATIVE_RATES = COMMUTATIVE_RATES | {"milstein": LevelRates(1, 1), "ri6"
 
 
 class NoncommutativeSde(SdeProblem, MeanProblem):
-    """Find a mean of four states that six non-commuting noises drive."""
+    """Find a mean of four states that six non-commuting noises drive.
+
+        E[X_T^i],    dX = A X dt + Σ_j b_j(X) dW_j,    X₀ = (1/8, 1/8, 1, 1/8).
+
+    X^i is state i, and T is the horizon. The matrix A and the six columns b_j are those of
+    Debrabant and Rößler's eq. 4.4. Since A X₀ = 2 X₀, the exact mean is X₀^i exp(2 T).
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.NoncommutativeSde(component=3)
+    >>> study = mlsa.study(problem, mlsa.MultilevelMonteCarlo(tolerances=[0.1]), replications=10)
+    >>> study.reference.round(4)
+    array([7.3891])
+    """
 
     name: ClassVar[str] = "noncommutative-sde"
     statement: ClassVar[str] = (

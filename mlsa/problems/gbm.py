@@ -1,6 +1,6 @@
 """Quantiles of a geometric Brownian motion, and the objectives that they minimise.
 
-As roots, their samples jump in θ, which halves the variance rate.
+Posed as a root, a sample is an indicator function. Its jump halves the variance rate β.
 """
 
 import math
@@ -55,6 +55,7 @@ class _OnGbm(OnInterval, RootProblem, sde.SdeProblem):
 
     @property
     def _spread(self) -> float:
+        """The standard deviation of X_T, to first order in the volatility."""
         return self.initial * self._log_law.stdev
 
     def _sampler_of(self, output: str, rates: Any, **values: float) -> SdeSampler:
@@ -81,7 +82,22 @@ class _OnGbm(OnInterval, RootProblem, sde.SdeProblem):
 
 
 class GbmQuantile(_OnGbm):
-    """Find a quantile of a geometric Brownian motion: Euler has β < 1 here, and Milstein β = 1."""
+    """Find a quantile of a geometric Brownian motion: Euler has β < 1 here, and Milstein β = 1.
+
+    The quantile is the root of
+
+        f(θ) = level - P(X_T ≤ θ).
+
+    X is the geometric Brownian motion dX = r X dt + σ X dW that starts at X₀, and T is the horizon.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.GbmQuantile(level=0.9)
+    >>> study = mlsa.study(problem, mlsa.RobbinsMonro(steps=10), replications=10)
+    >>> study.reference.round(2)
+    array([133.15])
+    """
 
     name: ClassVar[str] = "gbm-quantile"
     statement: ClassVar[str] = (
@@ -103,7 +119,23 @@ class GbmQuantile(_OnGbm):
 
 
 class Newsvendor(_OnGbm, MinimumProblem):
-    """Find the order that maximises a seller's mean profit."""
+    """Find the order that maximises a seller's mean profit.
+
+    The seller orders θ units at the cost c, and sells at the price p as many as are demanded:
+
+        maximise E[p min(θ, X_T) - c θ],    or solve f(θ) = p P(X_T > θ) - c = 0.
+
+    The demand X is the geometric Brownian motion dX = r X dt + σ X dW that starts at X₀, and T is
+    the horizon. A root method estimates the best order, and `SampleAverage` its mean profit.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.Newsvendor(price=10)
+    >>> study = mlsa.study(problem, mlsa.RobbinsMonro(steps=10), replications=10)
+    >>> study.reference.round(2)
+    array([103.05])
+    """
 
     name: ClassVar[str] = "newsvendor"
     statement: ClassVar[str] = (
@@ -155,7 +187,24 @@ class Newsvendor(_OnGbm, MinimumProblem):
 
 
 class PutCvar(_OnGbm, MinimumProblem):
-    """Find the value at risk of a sold put, and its CVaR (Sinha and Chakrabarty, section 5.1)."""
+    """Find the value at risk of a sold put, and its CVaR (Sinha and Chakrabarty, section 5.1).
+
+        loss = (K - X_T)₊ - exp(r T) P₀,
+        CVaR = min over θ of θ + E[(loss - θ)₊] / (1 - level).
+
+    K is the strike, and P₀ the premium. X is the geometric Brownian motion dX = r X dt + σ X dW
+    that starts at X₀, and T is the horizon. The minimiser is the value at risk, the root of
+    f(θ) = level - P(loss ≤ θ). A root method estimates that, and `SampleAverage` and `solve`
+    estimate the CVaR.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.PutCvar()
+    >>> study = mlsa.study(problem, mlsa.SampleAverage(tolerances=[0.5]), replications=10)
+    >>> study.reference.round(2)
+    array([30.36])
+    """
 
     name: ClassVar[str] = "put-cvar"
     statement: ClassVar[str] = (
@@ -209,6 +258,7 @@ class PutCvar(_OnGbm, MinimumProblem):
 
     @property
     def _income(self) -> float:
+        """The premium with its interest at the horizon."""
         return self.premium * self._growth
 
     @property

@@ -23,8 +23,22 @@ _RATES = dict.fromkeys(sde.COMMUTATIVE_RATES, LevelRates(1, 1)) | {
 class Heston(sde.SdeProblem, MeanProblem):
     """Price a European call whose variance is itself random.
 
-    Except under RI6, the variance's pull toward its mean is integrated exactly in each step, as in
-    Giles (2008), so that coarse steps stay stable.
+        E[exp(-r T) (S_T - K)₊],
+        dS = r S dt + √v S dW₁,    dv = κ (v̄ - v) dt + ξ √v dW₂.
+
+    S is the asset's price, v its variance, K the strike and T the horizon. The Brownian motions W₁
+    and W₂ have the correlation ρ.
+
+    Except under RI6, the variance's mean reversion is integrated exactly in each step, as in Giles
+    (2008), so that coarse steps stay stable.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.Heston(strike=110)
+    >>> study = mlsa.study(problem, mlsa.MultilevelMonteCarlo(tolerances=[0.2]), replications=10)
+    >>> study.reference.round(2)
+    array([5.86])
     """
 
     name: ClassVar[str] = "heston"
@@ -78,6 +92,7 @@ class Heston(sde.SdeProblem, MeanProblem):
         )
 
     def _feller(self) -> str:
+        """A warning if Feller's condition is broken, and else an empty text."""
         noise, pull = self.volatility_of_variance**2, 2 * self.speed * self.mean_variance
         if noise <= pull * (1 + 1e-12):  # on the edge, rounding must not break the condition
             return ""
@@ -92,7 +107,11 @@ class Heston(sde.SdeProblem, MeanProblem):
 
 @functools.lru_cache(maxsize=64)
 def _price(p: Heston) -> float:
-    """Lewis's Fourier integral, with the form of the characteristic function that has no jump."""
+    """The exact price, by Lewis's Fourier integral.
+
+    The characteristic function is written in the form whose complex logarithm never crosses its
+    branch cut.
+    """
     from scipy import integrate  # slow to import
 
     xi, t = p.volatility_of_variance, p.horizon

@@ -28,13 +28,20 @@ _MODEL = SdeModel(
 class ImpliedVolatility(sde.SdeProblem, RootProblem):
     """Find the volatility at which a simulated European call has its market price.
 
-    The root of f(θ) = price - E[exp(-rT) (S_T - K)+], where dS = r S dt + θ S dW. The market
-    price is the Black-Scholes price at `volatility`, which is therefore the exact answer.
+    The volatility is the root of
+
+        f(θ) = price - E[exp(-r T) (S_T - K)₊],    dS = r S dt + θ S dW.
+
+    S is the asset's price, K the strike and T the horizon. The market price is the Black-Scholes
+    price at `volatility`, which is therefore the exact answer.
 
     Examples
     --------
-    >>> ImpliedVolatility(scheme="euler", strike=12).strike
-    12.0
+    >>> import mlsa
+    >>> problem = mlsa.problems.ImpliedVolatility(volatility=0.3, strike=12)
+    >>> study = mlsa.study(problem, mlsa.RobbinsMonro(steps=10), replications=10)
+    >>> study.reference.round(2)
+    array([0.3])
     """
 
     name: ClassVar[str] = "implied-volatility"
@@ -98,7 +105,8 @@ class ImpliedVolatility(sde.SdeProblem, RootProblem):
     def _paper_settings(self, call: Call) -> dict[str, dict[str, Any]]:
         """The paper's settings for its market, rescaled so that they also work in another."""
         least_vega = min(call.vega(self.lower), call.vega(self.upper))  # eq. 89
-        # Far from the money the least vega is nearly zero, and 2/L would only hit the edges.
+        # Far from the money the least vega is nearly zero, and the gain 2/L would only throw
+        # the iterates from one end of the domain to the other.
         pull = max(least_vega, call.vega(self.volatility) / 2, 1e-9)
         shared = {"noise_exponent": 3.0, "step_offset": 0.0, "cost": 4e7}
         return {

@@ -13,7 +13,21 @@ from mlsa.settings import parameter
 
 
 class Linear(RootProblem):
-    """Find where a straight line crosses zero, from noisy readings of it."""
+    """Find where a straight line crosses zero, from noisy readings of it.
+
+        f(θ) = -λ (θ - θ*).
+
+    A reading on level l is f(θ) + bias / 2^l + noise · Z, with a standard normal Z, and costs 2^l.
+    Without a bias, level 0 is exact and no other level is drawn.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.Linear(root=3, noise=0.5)
+    >>> study = mlsa.study(problem, mlsa.RobbinsMonro(steps=100), replications=10)
+    >>> study.reference.round(2)
+    array([3.])
+    """
 
     name: ClassVar[str] = "linear"
     statement: ClassVar[str] = (

@@ -28,7 +28,24 @@ _NESTED = NestedModel(
 
 
 class NestedCvar(OnInterval, RootProblem, MinimumProblem):
-    """Find a nested loss's value at risk, and its CVaR (Sinha and Chakrabarty, section 5.2)."""
+    """Find a nested loss's value at risk, and its CVaR (Sinha and Chakrabarty, section 5.2).
+
+        loss = E[W_1² | W_τ] - 1,
+        CVaR = min over θ of θ + E[(loss - θ)₊] / (1 - level).
+
+    W is a Brownian motion, and τ the risk horizon. Level l estimates the conditional mean from
+    inner_samples · M^l draws of W_1. The minimiser is the value at risk, the root of
+    f(θ) = level - P(loss ≤ θ). A root method estimates that, and `SampleAverage` and `solve`
+    estimate the CVaR.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.NestedCvar(level=0.95)
+    >>> study = mlsa.study(problem, mlsa.SampleAverage(tolerances=[0.2]), replications=10)
+    >>> study.reference.round(2)
+    array([2.29])
+    """
 
     name: ClassVar[str] = "nested-cvar"
     statement: ClassVar[str] = (
@@ -53,12 +70,12 @@ class NestedCvar(OnInterval, RootProblem, MinimumProblem):
     upper: float = end_parameter(4.0, "upper")
 
     def root_task(self) -> RootTask:
-        tau = self.risk_horizon  # the loss is τ (Y² - 1)
+        tau = self.risk_horizon  # the loss is τ (Y² - 1), with a standard normal Y
 
         def mean(theta: float) -> float:
             return self.level - math.erf(math.sqrt(max(theta / tau + 1, 0) / 2))
 
-        # At a jump, antithetic groups improve only the constant.
+        # The output is an indicator, so β = 1/2. Antithetic groups improve only the constant.
         sampler = self._sampler(_NESTED, 0.5)
         return scalar_root(
             sampler,

@@ -1,6 +1,7 @@
-"""Objectives f(x, ζ) of a decision x and a scenario ζ. Scenarios have a row an output.
+"""Objectives f(x, ζ) of a decision x and a scenario ζ.
 
-Sums go through einsum, because BLAS would start threads that compete with the run.
+An array of scenarios has one column for each, and one row for each output of the sampler. Sums go
+through einsum, because BLAS would start threads that compete with the run.
 """
 
 from abc import ABC, abstractmethod
@@ -12,11 +13,11 @@ import numpy as np
 class Objective(ABC):
     @abstractmethod
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
-        """One value a scenario."""
+        """f(x, ζ) for each scenario."""
 
 
 class DifferentiableObjective(Objective):
-    """One that is minimised by following its gradient."""
+    """An objective with a gradient in x, so that a local search can minimise its sample mean."""
 
     @abstractmethod
     def totals(
@@ -75,7 +76,11 @@ class SquaredResidual(DifferentiableObjective):
 
 
 class SampledObjective(Objective):
-    """The sampler reads the unknowns, and draws the objective itself and then its gradient."""
+    """An objective that only the sampler can evaluate, since the paths depend on x.
+
+    The sampler takes x as its unknowns. Its first output is the objective, and the others are the
+    gradient, so each new x needs the sample to be drawn again.
+    """
 
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
         return scenarios[0]

@@ -1,4 +1,4 @@
-"""What the problems share that can be seen only through noisy values."""
+"""Problems without levels: a function is minimised from exact values plus normal noise."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -84,11 +84,12 @@ def observed_task_of(
 
 
 def least_in_box(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray:
+    """A local minimiser of the noiseless surface in the box, by L-BFGS-B."""
     from scipy import optimize  # slow to import
 
     with np.errstate(all="ignore"):
         first = surface.values(np.clip(start, box.lower, box.upper)[:, None])[0]
-        worse = first + 1 + abs(first)  # where there is no value, so that the search turns back
+        worse = first + 1 + abs(first)  # replaces NaN and infinity, so that the search turns back
         return optimize.minimize(
             lambda x: np.nan_to_num(surface.values(x[:, None])[0], nan=worse, posinf=worse),
             np.clip(start, box.lower, box.upper),

@@ -36,13 +36,14 @@ _ON_THE_GRID = {
     "asian": _Payoff(_ASIAN, Tracker("area", "0", _TRAPEZOID)),
     "lookback": _Payoff(f"x - {_LOW}", _GRID_LOW),
     "digital": _Payoff("payout * (x > strike)"),
-    # Without the spot, which the correction would push under a near barrier on every path.
+    # This minimum leaves out time 0. The correction would put the spot under a near barrier,
+    # and so knock out every path.
     "barrier": _Payoff(f"{_CALL} * ({_LOW} > barrier)", Tracker("low", "1e300", "min(low, x)")),
 }
 
 # u² + v² of two normals has the law of -2 log of a uniform.
 _BRIDGE_LOW = "(x_before + x - sqrt((x - x_before)^2 + h * x_scale0^2 * (u^2 + v^2))) / 2"
-# Capped, since an exponential that underflows is slow.
+# The probability that the bridge crosses the barrier. The exponent is capped: underflow is slow.
 _CROSSING = "exp(-min(2 * max((x_before - barrier) * (x - barrier), 0) / (h * x_scale0^2), 40))"
 _ON_BRIDGES = {
     "asian": _Payoff(
@@ -70,10 +71,23 @@ _RATES = {
 class Option(sde.SdeProblem, MeanProblem):
     """Price a European, Asian, lookback, digital or barrier option under Black-Scholes.
 
+        E[exp(-r T) P],    dS = r S dt + σ S dW.
+
+    S is the asset's price, K the strike, B the barrier and T the horizon. The payoff P is
+
+        european    (S_T - K)₊
+        asian       (mean of S over [0, T] - K)₊
+        lookback    S_T - min S
+        digital     `payout` if S_T > K, and else 0
+        barrier     (S_T - K)₊ if min S > B, and else 0
+
     Examples
     --------
-    >>> Option(payoff="asian", scheme="milstein").filled().refinement
-    2
+    >>> import mlsa
+    >>> problem = mlsa.problems.Option(payoff="asian", scheme="milstein")
+    >>> study = mlsa.study(problem, mlsa.MultilevelMonteCarlo(tolerances=[0.2]), replications=10)
+    >>> study.reference.round(2)
+    array([5.76])
     """
 
     name: ClassVar[str] = "option"
@@ -121,7 +135,8 @@ class Option(sde.SdeProblem, MeanProblem):
             trackers=(replace(payoff.tracker, bridged=bridge),) if payoff.tracker else (),
             extra_normals=payoff.extra_normals,
         )
-        known = self.payoff != "asian" or self.volatility**2 * self.horizon <= 4  # the PDE's reach
+        # For a larger variance, the grid of the Asian option's PDE is not accurate enough.
+        known = self.payoff != "asian" or self.volatility**2 * self.horizon <= 4
         digital = self.payoff == "digital"
         numerical = "The Asian reference is not exact: it solves a PDE, to about 1e-5 of the spot."
         return MeanTask(

@@ -11,18 +11,21 @@ QuestionKind = Literal["mean", "root", "minimum", "cvar"]
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
-    """The sampler draws the value of a mean, the function of a root, or the loss of a CVaR.
+    """What `solve` is asked. What `sampler` draws depends on the kind.
 
-    For a minimum it draws the direction of descent.
+    - mean: the output
+    - root: values whose mean is f(θ)
+    - minimum: the negative of the objective's gradient
+    - cvar: the loss
     """
 
     kind: QuestionKind
     sampler: LevelSampler
     start: tuple[float, ...] = ()
     domain: Domain | None = None
-    tail: float = 1.0  # the chance of the event that decides the answer
+    tail: float = 1.0  # of a quantile or a CVaR: the probability of the tail that decides it
     objective: LevelSampler | None = None  # of a minimum: its value, and then its gradient
     shortfall: LevelSampler | None = None  # of a CVaR: θ + (loss - θ)₊ / tail, at the unknown θ
-    unknown_rates: tuple[str, ...] = ()  # for these, the sampler's rates are upper limits
-    usual_bias_rate: float | None = None  # where a pilot cannot see the bias
+    unknown_rates: tuple[str, ...] = ()  # to be fitted; the sampler's values are upper limits
+    usual_bias_rate: float | None = None  # assumed if the bias is too small for a pilot to fit
     warning: str = ""

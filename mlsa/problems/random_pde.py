@@ -14,7 +14,7 @@ from mlsa.settings import parameter
 
 @functools.cache
 def _gauss_legendre() -> tuple[np.ndarray, np.ndarray]:
-    """Gauss's rule on (0, 1)."""
+    """The nodes and weights of Gauss-Legendre quadrature on (0, 1)."""
     nodes, weights = np.polynomial.legendre.leggauss(100)
     return (nodes + 1) / 2, weights / 2
 
@@ -25,7 +25,7 @@ def mean_midpoint(conductivity: float) -> float:
     nodes, weights = _gauss_legendre()
 
     def integral(power: int, end: float) -> np.ndarray:
-        """Of x^power / (θ + a x) over (0, end), for each a."""
+        """The integral of x^power / (θ + a x) over (0, end), for each a."""
         x = end * nodes
         return end * (weights * x**power / (conductivity + nodes[:, None] * x)).sum(axis=1)
 
@@ -34,7 +34,21 @@ def mean_midpoint(conductivity: float) -> float:
 
 
 class RandomPde(MeanProblem, RootProblem):
-    """Find the mean temperature in the middle of a random rod, or the θ that gives it."""
+    """Find the mean temperature in the middle of a random rod, or the θ that gives it.
+
+        E[u(1/2)],    -((θ + a x) u')' = 1 on (0, 1),    u(0) = u(1) = 0.
+
+    The slope a of the conductivity is uniform on (0, 1). Level l uses finite differences on 2^(l +
+    1) cells. A root method is given the mean at θ = `conductivity`, and recovers that θ.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.RandomPde(conductivity=2)
+    >>> study = mlsa.study(problem, mlsa.MultilevelMonteCarlo(tolerances=[0.001]), replications=10)
+    >>> study.reference.round(4)
+    array([0.0559])
+    """
 
     name: ClassVar[str] = "random-pde"
     statement: ClassVar[str] = (

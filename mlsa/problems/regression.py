@@ -30,15 +30,29 @@ _MODEL = SdeModel(
     unknowns=("a0", "a1", "a2"),
     parameters=tuple(f"v{i}{j}" for i in range(3) for j in range(3)),
 )
-_DEFAULT_HALF_WIDTH = 10.0  # of the box that a sample is minimised over, where none is given
+_DEFAULT_HALF_WIDTH = 10.0  # of a sample average's box, where the user gives none
 _CORNER_HINT = "one number, or a list of three"
 
 
 class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
     """Find the best linear fit to a quadratic of three correlated geometric Brownian motions.
 
-    The noise of a sample grows with θ, so levels and counts do too (eq. 103). The paper's printed
-    root belongs to the transpose of its printed matrix.
+        minimise E[(g - θ · Y_T)²] / 2,    or solve f(θ) = E[(g - θ · Y_T) Y_T] = 0,
+        g = 0.2 |Y_T|²,    dY = diag(Y) (μ dt + V dW),    Y₀ = (1, 1, 1).
+
+    T is the horizon, and μ = (0.1, 0.2, 0). V is `volatility_scale` times the matrix with the rows
+    (1, 0, -0.2), (0, -0.7, 0.1) and (0, 0, 0.6), from Dereich and Müller-Gronbach (2019), section
+    5.2. The root printed there belongs to the transpose of that matrix.
+
+    The noise of a sample grows with θ, so levels and sample counts do too (their eq. 103).
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.Regression(volatility_scale=0.5)
+    >>> study = mlsa.study(problem, mlsa.RobbinsMonro(steps=10), replications=10)
+    >>> study.reference.round(2)
+    array([ 0.47,  0.35, -0.02])
     """
 
     name: ClassVar[str] = "regression"
@@ -112,7 +126,8 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
         target = np.linalg.solve(factor, mixed)
         best = optimize.lsq_linear(factor.T, target, (lower, upper), method="bvls").x
         least = exact(np.linalg.solve(second, mixed))
-        # The objective's variance is an eighth moment, with most of its mass this far out.
+        # The objective's variance is an eighth moment, with most of its mass this many standard
+        # deviations out.
         depth = 8 * float(np.linalg.norm(self._volatility[0])) * self.horizon**0.5
         heavy = (
             f"The objective's variance comes from paths about {depth:.0f} standard deviations out,"

@@ -16,7 +16,7 @@ def scalar_minimum(
     sign: float = 1.0,
     **more: Any,
 ) -> MinimumTask:
-    """`minimiser` is the one on the whole line, which the interval may miss."""
+    """The task on an interval. `minimiser` is the unconstrained one, which may lie outside it."""
     lower, upper = interval
     inside, notes = min(max(minimiser, lower), upper), []
     if inside != minimiser:

@@ -13,7 +13,7 @@ from mlsa.samplers.sde import SdeSampler
 from mlsa.samplers.sde_model import SdeModel
 from mlsa.settings import parameter
 
-# For a Lipschitz output of the last state.
+# Each scheme's α and β, for commuting noises and a Lipschitz output of the last state.
 COMMUTATIVE_RATES = {
     "euler": LevelRates(1, 1),
     "milstein": LevelRates(1, 2),
@@ -22,7 +22,7 @@ COMMUTATIVE_RATES = {
     "tamed-euler": LevelRates(1, 1),
     "implicit-euler": LevelRates(1, 1),
 }
-# For an output that jumps.
+# A discontinuous output, such as an indicator, halves β.
 JUMP_RATES = {
     scheme: LevelRates(rates.bias_rate, rates.variance_rate / 2)
     for scheme, rates in COMMUTATIVE_RATES.items()
@@ -64,7 +64,8 @@ class SdeProblem(Problem):
     coarsest_steps: int | None = steps_parameter(1)
     horizon: float = horizon_parameter(1.0)
 
-    outward_rate: ClassVar[float] = 0.0  # the most that a fixed drift pushes states apart
+    # The one-sided Lipschitz constant of a built-in drift. It limits the implicit scheme's step.
+    outward_rate: ClassVar[float] = 0.0
 
     @model_validator(mode="after")
     def _implicit_steps_have_a_solution(self) -> Self:
@@ -89,7 +90,7 @@ class SdeProblem(Problem):
         return self.refinement or self.declared()["refinement"].default, self.coarsest_steps or 1
 
     def _sampler(self, model: SdeModel, rates: LevelRates, **values: float) -> SdeSampler:
-        """The model's parameters are the problem's own, and any in `values`."""
+        """Each of the model's parameters is read from `values`, or else from the problem's keys."""
         refinement, steps = self._grid()
         return SdeSampler(
             model=model,

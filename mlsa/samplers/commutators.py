@@ -25,7 +25,7 @@ def _coefficients(model: SdeModel) -> Callable[..., Any]:
 
 
 def commutes(model: SdeModel, values: list[float], unknowns: np.ndarray) -> bool:
-    """Tested at scattered states of many sizes, since simplifying formulas can fail or hang."""
+    """Test the commutators at random states of many sizes. Symbolic simplification can hang."""
     size, random = len(model.states), np.random.default_rng(0)
     states = 10 ** random.uniform(-3, 3, (size, _POINTS)) * random.choice(
         [1, 1, 1, -1], (size, _POINTS)

@@ -29,7 +29,7 @@ def evaluate(points, parameters, values, spare):
 
 @dataclass(frozen=True)
 class Symbolic:
-    """A formula in some variables and parameters, and its derivatives in the first of them."""
+    """A formula in variables and parameters, with its derivatives in the variables."""
 
     variables: tuple[sympy.Symbol, ...]
     parameters: tuple[sympy.Symbol, ...]
@@ -97,7 +97,7 @@ class FormulaSurface(Surface):
             return np.array(self._symbolic.hessian(*x, *self._values), float).reshape(len(x), -1)
 
     def along_axes(self, x: np.ndarray, order: int) -> np.ndarray:
-        """By differences in high precision, since symbolic derivatives swell with their order."""
+        """Differentiate numerically in high precision: symbolic derivatives grow very long."""
         numbers, model = mpmath.mp.clone(), self._symbolic
         function = function_of([*model.variables, *model.parameters], [model.expression], numbers)
         point = list(map(numbers.mpf, [*x.tolist(), *self._values.tolist()]))

@@ -16,14 +16,14 @@ _FASTER_THAN_LINEAR = 1.2 * _FARTHER / _FAR
 
 @dataclass(frozen=True)
 class Growth:
-    """Read at the initial state, and along rays far from it."""
+    """The stiffness at the initial state, and the coefficients' growth along random rays."""
 
-    fastest_rate: float  # the largest size of an eigenvalue of the drift's Jacobian
+    fastest_rate: float  # the spectral radius of the drift's Jacobian
     # With fewer steps, an implicit scheme damps an oscillation that the model keeps up.
     steps_for_oscillation: float
     superlinear_drift: bool
     superlinear_diffusion: bool
-    undefined_somewhere: bool  # a coefficient is NaN for some states, as a root of a negative is
+    undefined_somewhere: bool  # a coefficient is NaN for some states, such as sqrt(x) for x < 0
 
 
 def growth_of(sampler: SdeSampler, unknowns: np.ndarray) -> Growth:

@@ -43,13 +43,17 @@ class PdeSampler(LevelSampler):
         return Picture(solution(2 << level), solution(1 << level), "x", "u")
 
 
-# The rows of a block: θ; a; Σ 1/k and Σ x/k; and the same two sums over the left half.
+# Offsets of the rows in `work`. With the conductivity k = θ + a x, the rows are θ; a; Σ 1/k and
+# Σ x/k over all cells; and the same two sums over the left half.
 _SLOPE, _WHOLE, _HALF = BLOCK, 2 * BLOCK, 4 * BLOCK
 
 
 @inner
 def _solve(cells: int, width: int, work: np.ndarray, middle: np.ndarray) -> None:
-    """In the three-point scheme the flux at cell centre x is C - x, so two sums solve it."""
+    """Write u(1/2) of the three-point scheme to `middle`, for each sample of a block.
+
+    The flux at the cell centre x is C - x for a constant C, so two sums replace a linear solve.
+    """
     for i in range(2 * BLOCK):
         work[_WHOLE + i] = 0.0
     for cell in range(cells):

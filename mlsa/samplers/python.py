@@ -1,4 +1,4 @@
-"""Levels that a user's own NumPy function draws. Kernels reach it through Python's lock."""
+"""Levels that a user's own NumPy function draws. Kernels call back into Python to reach it."""
 
 import itertools
 import math
@@ -18,10 +18,8 @@ from mlsa.kernels.blocks import DRAW, Piece
 from mlsa.kernels.cache import compiled
 from mlsa.samplers.levels import LevelSampler
 
-DrawAt = Callable[[np.ndarray], np.ndarray]  # unknowns, to fine and coarse values by output
-OutputMap = Callable[
-    [DrawAt, np.ndarray], np.ndarray
-]  # from the user's values, those that a task needs
+DrawAt = Callable[[np.ndarray], np.ndarray]  # from the unknowns to fine and coarse values
+OutputMap = Callable[[DrawAt, np.ndarray], np.ndarray]  # from those to a task's outputs
 
 _serials = itertools.count()
 _samplers_by_serial: weakref.WeakValueDictionary[int, "PythonSampler"] = (
@@ -31,17 +29,19 @@ _samplers_by_serial: weakref.WeakValueDictionary[int, "PythonSampler"] = (
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PythonSampler(LevelSampler):
-    splits = False  # it holds Python's lock, and need not be safe to call from two threads
+    """Its kernel's only parameter is a serial number, by which the callback finds the sampler."""
+
+    splits = False  # the function holds the GIL, and need not be thread-safe
     users_code = True
     function: Callable[..., Any]
     values: Mapping[str, Any]
     unknowns: tuple[str, ...]
-    returned: int  # the function's own outputs
+    returned: int  # how many outputs the function itself returns
     view: OutputMap
     broadcasts: bool
     last_level: int | None
     failures: list[str] = field(default_factory=list)
-    # For each call since it was made, whether the function drew any random numbers.
+    # Holds True once a call of the function has drawn random numbers, and False once one has not.
     drew_noise: set[bool] = field(default_factory=set)
     skipped: int = 0  # levels of the function below this sampler's level 0
 
@@ -110,6 +110,7 @@ class PythonSampler(LevelSampler):
     def _call_function(
         self, level: int, coupled: bool, count: int, seed: list[int], at: np.ndarray
     ) -> np.ndarray:
+        """The user's values, checked, with the axes (fine or coarse, output, sample)."""
         unknowns = zip(self.unknowns, at.tolist() if at.ndim == 1 else at.copy(), strict=False)
         parameters = {**self.values, **dict(unknowns)}
         generator = np.random.default_rng(seed)
@@ -139,7 +140,7 @@ class PythonSampler(LevelSampler):
 
 
 def _random_state(generator: np.random.Generator) -> tuple[Any, ...]:
-    """It changes when a function draws from the generator, or from a global one instead."""
+    """A value that changes when code draws from the generator, or from a global one."""
     bits, seeds = generator.bit_generator, generator.bit_generator.seed_seq
     assert isinstance(seeds, np.random.SeedSequence)
     legacy = pickle.dumps(np.random.get_state())  # noqa: NPY002
@@ -150,7 +151,7 @@ def _fill(serial: float, level: int, coupled: bool, count: int, *rest: Any) -> i
     sampler, (unknowns, key, first, fine, coarse) = _samplers_by_serial[int(serial)], rest
     try:
         return sampler.fill(level, coupled, count, unknowns, Piece(key, first), fine, coarse)
-    except Exception as error:  # a kernel cannot pass it on
+    except Exception as error:  # a kernel cannot raise it, so the samples count as broken
         sampler.failures[:] = [
             f"On level {level + sampler.skipped}, problem.function raised {error!r:.300}."
         ]

@@ -22,8 +22,8 @@ class SdeSampler(LevelSampler):
     scheme: str
     horizon: float
     values: Mapping[str, float]
-    coarse_scheme: str = ""  # where it differs from the fine path's
-    label: str = ""  # of the first state, where the model has renamed it
+    coarse_scheme: str = ""  # the coarse path's scheme, if it differs from the fine path's
+    label: str = ""  # the user's name for the first state, which the model calls s0
     tilt: Tilt | None = None  # for importance sampling
 
     @property
@@ -57,7 +57,7 @@ class SdeSampler(LevelSampler):
 
     @property
     def depends_on_time(self) -> bool:
-        """Whether typed coefficients name the time. No built-in ones do."""
+        """Whether the coefficients of a user's SDE read t. Those of built-in models never do."""
         formulas = (*self.model.drift, *(entry for row in self.model.diffusion for entry in row))
         return any(isinstance(formula, Node) and "t" in formula.names for formula in formulas)
 

@@ -41,4 +41,5 @@ class SdeModel:
     parameters: tuple[str, ...] = ()
     trackers: tuple[Tracker, ...] = ()
     extra_normals: tuple[str, ...] = ()
-    checked: tuple[Formula, ...] = ()  # parts of an output that must be finite, since it hides them
+    # Parts of an output that must be finite too. A comparison would turn their NaN into a 0 or 1.
+    checked: tuple[Formula, ...] = ()

@@ -57,6 +57,7 @@ def coupled_paths(
 
 @functools.cache
 def _programs(model: SdeModel, scheme: str) -> tuple[Any, Any]:
+    """Python code that sets the initial state, and code that takes one step."""
     writer = PathWriter(model, signs=True)
     begin = writer.inputs.once + writer.start(list(map(str, writer.path)))
     noise = f"{', '.join(map(str, writer.dw + writer.signs))}, = noise"

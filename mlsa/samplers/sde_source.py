@@ -44,7 +44,7 @@ _TEMPLATE = """\
                 used = 0
             if not coupled:
                 h, t = fine_h, step * fine_h
-                {lone_step}
+                {uncoupled_step}
             else:
                 for k in range(group):
                     h, t = fine_h, (step + k) * fine_h
@@ -56,7 +56,7 @@ _TEMPLATE = """\
         h, t = fine_h, horizon
         {fine_output}
         if coupled:
-            {twin_output}
+            {antithetic_output}
             h = group * fine_h
             {coarse_output}
         {end_block}
@@ -98,6 +98,11 @@ def kernel_source(
     apart: bool,
     tilted: bool = False,
 ) -> str:
+    """The source of the module that holds `draw`.
+
+    With `per_path`, each path has its own unknowns. With `apart`, the two antithetic paths get
+    separate rows of `fine`, and are not averaged. `tilted` adds importance sampling.
+    """
     writer = PathWriter(model, SCHEMES[fine_scheme].signs or SCHEMES[coarse_scheme].signs, per_path)
     slots, over_paths = writer.inputs.slots, writer.over_paths
     fine, coarse, summed = (
@@ -105,22 +110,23 @@ def kernel_source(
         slots.take(len(writer.path)),
         slots.take(len(writer.dw)),
     )
-    twin = slots.take(len(writer.path)) if SCHEMES[fine_scheme].antithetic else []
+    antithetic = slots.take(len(writer.path)) if SCHEMES[fine_scheme].antithetic else []
 
     add = [f"{slot} += {dw}" for slot, dw in zip(summed, writer.dw, strict=True)]
     clear = [f"{slot} = 0.0" for slot in summed]
     fine_step = over_paths(writer.noise("at") + add + writer.advance(fine, fine_scheme))
-    if twin:
-        fine_step += over_paths(writer.noise("mirrored") + writer.advance(twin, fine_scheme))
-    # The coarse step's signs need only be independent of its increments: the first will do.
+    if antithetic:
+        fine_step += over_paths(writer.noise("mirrored") + writer.advance(antithetic, fine_scheme))
+    # A coarse step's signs need only be independent of its increments, so it takes those of its
+    # first fine step.
     coarse_noise = writer.noise("used") + copy(writer.dw, summed) + clear
     if any(tracker.bridged for tracker in model.trackers):
         coarse_step = writer.bridged(coarse, coarse_scheme, coarse_noise, slots)
     else:
         coarse_step = over_paths(coarse_noise + writer.advance(coarse, coarse_scheme))
-    twin_store = "fine[{place}] = 0.5 * (fine[{place}] + {value})"
+    antithetic_store = "fine[{place}] = 0.5 * (fine[{place}] + {value})"
     if apart:
-        twin_store = f"fine[{len(model.output)} + {{place}}] = {{value}}"
+        antithetic_store = f"fine[{len(model.output)} + {{place}}] = {{value}}"
     normals, own = len(writer.dw + writer.signs + writer.extra), len(model.parameters)
     noise = {
         part: [line.format(normals=normals, own=_GRID_PARAMETERS + own) for line in lines]
@@ -133,18 +139,21 @@ def kernel_source(
         work_size=slots.size,
         constants=writer.inputs.once,
         spread=writer.inputs.each_block,
-        start=over_paths(writer.start(fine + coarse + twin) + clear),
-        lone_step=over_paths(writer.noise("used") + writer.advance(fine, fine_scheme)),
+        start=over_paths(writer.start(fine + coarse + antithetic) + clear),
+        uncoupled_step=over_paths(writer.noise("used") + writer.advance(fine, fine_scheme)),
         fine_step=fine_step,
         coarse_step=coarse_step,
         fine_output=writer.finish(fine, "fine[{place}] = {value}"),
-        twin_output=twin and writer.finish(twin, twin_store),
+        antithetic_output=antithetic and writer.finish(antithetic, antithetic_store),
         coarse_output=writer.finish(coarse, "coarse[{place}] = {value}"),
     )
 
 
 class PathWriter:
-    """The model in symbols, and the lines that move a path: its states, then its trackers."""
+    """The model in SymPy symbols, and the lines of code that advance a path.
+
+    A path is given as a list of slots: one for each state, and then one for each tracker.
+    """
 
     def __init__(self, model: SdeModel, signs: bool, per_path: bool = False) -> None:
         self.model = model
@@ -172,17 +181,20 @@ class PathWriter:
         return self.inputs.over_paths(body, "padded")
 
     def start(self, slots: Sequence[str]) -> list[str]:
+        """The lines that set the slots of one or more paths to their initial values."""
         texts = [*self.model.initial, *(tracker.initial for tracker in self.model.trackers)]
         values = [parse(text, self.fixed) for text in texts] * (len(slots) // len(texts))
         return assignments(dict(zip(slots, values, strict=True)))
 
     def noise(self, start: str) -> list[str]:
+        """The lines that read a step's increments, signs and extra normals, from offset `start`."""
         forms = ["root * {}"] * len(self.dw) + ["math.copysign(1.0, {})"] * len(self.signs)
         forms += ["{}"] * len(self.extra)
         values = (form.format(source.normal(start, row)) for row, form in enumerate(forms))
         return copy(self.dw + self.signs + self.extra, values)
 
     def advance(self, path: Sequence[str], scheme: str, bridged_too: bool = True) -> list[str]:
+        """The lines that take one step, and update the trackers."""
         forecast = self.equation.states + self.equation.drift * self.h
         trackers = [each for each in self.model.trackers if bridged_too or not each.bridged]
         tracking = self._track(path, trackers, self.x, self.new, forecast, self.h)
@@ -225,6 +237,7 @@ class PathWriter:
         ]
 
     def finish(self, path: Sequence[str], store: str) -> list[str]:
+        """The lines that store a path's outputs by the format `store`, or NaN if it has broken."""
         outputs = {f"y{j}": parse(text, self.names) for j, text in enumerate(self.model.output)}
         stores = [
             store.format(place=f"{j}, uint64(first + i)", value=f"({y} if sound else math.nan)")

@@ -36,6 +36,7 @@ class Slots:
         self.size = 0
 
     def take(self, count: int) -> list[str]:
+        """Reserve rows, and return the code for path i's entry in each."""
         offsets = range(self.size, self.size + count * BLOCK, BLOCK)
         self.size += count * BLOCK
         return [f"work[{offset} + i]" for offset in offsets]
@@ -46,6 +47,7 @@ def symbols(stem: str, count: int) -> list[sympy.Symbol]:
 
 
 def copy(targets: Iterable[object], sources: Iterable[object]) -> list[str]:
+    """One line `target = source` for each pair."""
     return [f"{target} = {source}" for target, source in zip(targets, sources, strict=True)]
 
 
@@ -55,9 +57,11 @@ def normal(start: str, row: int) -> str:
 
 
 class KernelInputs:
-    """Symbols for the unknowns and the parameters, which begin at `offset` of their array.
+    """The symbols of a kernel's unknowns and parameters, and the lines of code that load them.
 
-    Unknowns that all paths share are read once, outside the loops, which is a fifth faster.
+    The model's parameters begin at `offset` in the array `parameters`. The lines in `once` run at
+    the kernel's start, and those in `each_block` before each block of paths. Unknowns that all
+    paths share are loaded once, outside the loops, which is a fifth faster.
     """
 
     def __init__(
@@ -76,6 +80,7 @@ class KernelInputs:
             self.once += copy(self.unknowns, (f"unknowns[{j}, 0]" for j in range(len(unknowns))))
 
     def over_paths(self, body: Sequence[str], count: str = "width") -> list[str]:
+        """A loop that runs `body` for each path i of a block."""
         return [f"for i in range({count}):", *indented([*self._each_path, *body])]
 
 

@@ -2,8 +2,8 @@
 
     evaluate(points, parameters, values, spare)
 
-writes the value at each column of `points`, which has a row an unknown. `spare` is scratch space
-of the size of `values`.
+writes the value at each column of `points`, which has one row for each unknown. `spare` is scratch
+space of the size of `values`.
 """
 
 from abc import ABC, abstractmethod
@@ -18,7 +18,7 @@ EVALUATE_TYPE = types.FunctionType(EVALUATE)
 
 
 class Surface(ABC):
-    """The derivatives serve the theory alone; no method reads them while it runs."""
+    """A function to minimise. Only the theory reads its derivatives, and never a running method."""
 
     quadratic: bool
 

@@ -9,6 +9,7 @@ import numpy as np
 class Tilt:
     """A mixture of drifts in the noise. `mlsa.kernels.tilt` applies it inside a kernel.
 
+    Each component of the mixture is called a route, and route r has the probability `shares[r]`.
     The horizon is cut into equal pieces. On route r, the increment of Brownian motion j over piece
     p has the mean `shifts[r, p, j]`, in units of its standard deviation. Route 0 has no drift, so
     that no path's weight can exceed 1 / `shares[0]`.
@@ -20,7 +21,7 @@ class Tilt:
     shifts: np.ndarray
     shares: np.ndarray
     baselines: np.ndarray
-    bounded: bool = False  # the outputs off their baselines are all of a size, as an event's are
+    bounded: bool = False  # all deviations from the baselines are of similar size, as for an event
 
     @property
     def reach(self) -> float:
@@ -28,6 +29,7 @@ class Tilt:
         return float(np.sqrt(np.square(self.shifts).sum(axis=(1, 2)).max()))
 
     def table(self) -> np.ndarray:
+        """The mixture as the flat array that `mlsa.kernels.tilt` reads."""
         routes, pieces, noises = self.shifts.shape
         integrated = self._integrated().transpose(0, 2, 1).ravel()
         return np.concatenate([[routes, noises, pieces], self.shares, integrated, self.baselines])

@@ -1,13 +1,14 @@
-"""Learn the drifts for importance sampling: the noises that carry an SDE's mean.
+"""Learn the drifts for importance sampling of an SDE's mean.
 
-The best law to sample from has a density in step with |output - baseline| times that of the noise.
-The cross-entropy method fits a mixture of drifts to that law, in four stages:
+The optimal sampling density is proportional to |output - baseline| times the density of the noise.
+The cross-entropy method fits a mixture of drifts to it, in four stages. Each component of the
+mixture is called a route.
 
 1. Inflated noise finds paths on which the output leaves its baseline.
-2. A Markov chain from each of them settles into the best law. The chains are never resampled, so a
-   route that the search has found is not lost to a likelier one.
+2. From each of them, a Markov chain converges to the optimal density. The chains are never
+   resampled, so a route that the search has found is not lost to a likelier one.
 3. Routes are fitted to the chains, and then to weighted samples of their own mixture.
-4. A chain that the mixture would still give a large weight gets a further route.
+4. A chain to which the mixture would still give a large weight gets a further route.
 """
 
 from dataclasses import dataclass, replace
@@ -20,25 +21,26 @@ from mlsa.survey.draws import Draws, Quantity
 from mlsa.survey.routes import Routes, coefficients
 from mlsa.survey.search import Search, inflated_noise, on_a_finer_grid, search_cost
 
-_NORMALS = 2**18  # of all chains together, where that leaves enough chains
+_NORMALS = 2**18  # in all chains together, unless that leaves too few chains
 _FEWEST_CHAINS, _MOST_CHAINS = 128, 768
-_MOST_MOVES, _FORGOTTEN = 400, 0.1  # chains stop when this share of their start is left
+_MOST_MOVES, _DECORRELATED = 400, 0.1  # chains stop at this correlation with their start
 _MOST_COEFFICIENTS, _MOST_PIECES_OF_MANY_ROUTES = 512, 64
 _LONGEST_NOISE = 2**13  # normals of one path; beyond it the chains would take minutes
 _SAMPLES_PER_CHAIN, _REFITS, _SHIFTS = 6, 2, 32
 _ROUNDS, _MOST_ROUTES = 4, 96
-# A chain's weighted value, over the mean of all. A survey's samples would not meet a huge one.
+# Limits on a chain's weighted importance, relative to the mean. A large one gets a further route.
+# If more than a few are huge, the tilt is refused: a survey would not see the variance they cause.
 _LARGE, _HUGE, _FEW_CHAINS = 200, 5000, 0.01
 
 
 @dataclass(frozen=True)
 class _Importance:
-    """How far the outputs lie from their baselines, each in its own units."""
+    """The importance of a path: how far its outputs lie from their baselines, in scaled units."""
 
     draws: Draws
     quantity: Quantity
     search: Search
-    ceiling: float = np.inf  # what lies above it is taken for a fault of the scheme
+    ceiling: float = np.inf  # a larger importance is taken for an instability, and counts as 0
 
     def deviations(self, noise: np.ndarray) -> np.ndarray:
         values = self.quantity.of(self.draws.driven(self.quantity, noise))
@@ -55,7 +57,11 @@ class _Importance:
 
 
 def learn_tilt(draws: Draws, quantity: Quantity, search: Search, allowance: float) -> Tilt | None:
-    """None if nothing was found to aim at, or if no mixture covers all that was found."""
+    """Fit a tilt at a cost of about `allowance`.
+
+    The result is None if no path leaves the baseline, if the paths are too long, or if no mixture
+    covers all that was found.
+    """
     sampler, steps, generator = quantity.sampler, search.steps, draws.generator()
     assert isinstance(sampler, SdeSampler)
     if steps * sampler.normals_per_step > _LONGEST_NOISE:
@@ -64,12 +70,12 @@ def learn_tilt(draws: Draws, quantity: Quantity, search: Search, allowance: floa
     affordable = allowance / (search_cost(steps, 10) + steps * 1.2 * _MOST_MOVES)
     chains = int(min(max(chains, _FEWEST_CHAINS), _MOST_CHAINS, max(affordable, 16)))
     importance = _Importance(draws, quantity, search)
-    noise, sizes = _starts(importance, chains, generator)
+    noise, sizes = _chain_starts(importance, chains, generator)
     if not len(sizes):
         return None
     importance = replace(importance, ceiling=10 * sizes.max())
     bounded = bool(sizes.max() <= 10 * sizes.min())
-    _settle(importance, noise, sizes, generator)
+    _run_chains(importance, noise, sizes, generator)
 
     pieces = min(steps, 2 ** (_MOST_COEFFICIENTS // sampler.motions).bit_length() // 2, 256)
     points = coefficients(noise, sampler.motions, pieces)
@@ -109,7 +115,7 @@ def tilt_note(tilt: Tilt) -> str:
     )
 
 
-def _starts(
+def _chain_starts(
     importance: _Importance, chains: int, generator: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Paths off the baseline, with their importance: the farthest, and others at random."""
@@ -149,14 +155,14 @@ def _shifted_in_time(
     return np.vstack(points)
 
 
-def _move_to(
+def _metropolis_step(
     proposal: np.ndarray,
     importance: _Importance,
     noise: np.ndarray,
     sizes: np.ndarray,
     generator: np.random.Generator,
 ) -> np.ndarray:
-    """Metropolis's rule, for a proposal that keeps the normal law. Returns who accepted it."""
+    """Accept or reject proposals that preserve the normal law. Returns which chains accepted."""
     proposed = importance(proposal)
     accepted = proposed > sizes * generator.random(len(sizes))
     np.copyto(noise, proposal, where=accepted)
@@ -164,20 +170,21 @@ def _move_to(
     return accepted
 
 
-def _settle(
+def _run_chains(
     importance: _Importance, noise: np.ndarray, sizes: np.ndarray, generator: np.random.Generator
 ) -> None:
-    """Move each chain by Crank-Nicolson proposals, which keep the normal law in any dimension.
+    """Move each chain in place by preconditioned Crank-Nicolson proposals.
 
-    Each chain tunes its stride so that about a third of its proposals are accepted. Now and
-    then the noise is rolled in time, which takes a chain from an unlikely moment to a likely one.
+    These preserve the normal law in any dimension. Each chain tunes its stride so that about a
+    third of its proposals are accepted. Every eighth move also proposes a cyclic shift in time,
+    which can take an event from an unlikely moment to a likely one.
     """
     sampler, (steps, _, chains) = importance.quantity.sampler, noise.shape
     assert isinstance(sampler, SdeSampler)
-    strides, remembered = np.full(chains, 0.4), np.ones(chains)
+    strides, correlations = np.full(chains, 0.4), np.ones(chains)
     for move in range(_MOST_MOVES):
         if move % 8 == 0:
-            _move_to(
+            _metropolis_step(
                 np.roll(noise, generator.integers(steps), axis=0),
                 importance,
                 noise,
@@ -188,8 +195,8 @@ def _settle(
         proposal = importance.draws.noise(sampler, steps, chains)
         proposal *= strides
         proposal += kept * noise
-        accepted = _move_to(proposal, importance, noise, sizes, generator)
-        remembered[accepted] *= kept[accepted]
+        accepted = _metropolis_step(proposal, importance, noise, sizes, generator)
+        correlations[accepted] *= kept[accepted]
         strides = np.clip(strides * np.where(accepted, 1.1, 0.955), 0.02, 0.9)
-        if np.quantile(remembered, 0.9) < _FORGOTTEN:
+        if np.quantile(correlations, 0.9) < _DECORRELATED:
             return

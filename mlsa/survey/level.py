@@ -16,7 +16,7 @@ _ROUNDING = 1e-12
 
 
 class Moments(NamedTuple):
-    """Of one kind of value, with an entry for each output."""
+    """The sample mean and variance of each output."""
 
     samples: int
     mean: np.ndarray
@@ -35,10 +35,10 @@ class Moments(NamedTuple):
         return float((self.mean * self.mean + self.variance).sum())
 
     def gap_to(self, other: "Moments") -> Mean:
-        """Between independent estimates of one mean.
+        """The difference of two independent estimates of one mean, with its standard error.
 
-        The two should have the same variance too. So the error is the larger of those with and
-        without that assumption, and a small sample that missed a rare value cannot narrow it.
+        The two samples should have the same variance too. The error is the larger of the pooled and
+        the unpooled one, so that a small sample which missed a rare value cannot narrow it.
         """
         own, theirs = self.samples, other.samples
         pooled = (own * self.variance + theirs * other.variance) / (own * theirs)
@@ -48,7 +48,10 @@ class Moments(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """On level 0 the difference is the value itself, and there is no coarse value."""
+    """The statistics of one level: of its fine and coarse values, and of their difference.
+
+    On level 0 the difference is the value itself, and there is no coarse value.
+    """
 
     difference: Moments
     kurtosis: float  # of the differences; NaN where they did not vary
@@ -98,7 +101,7 @@ class Level:
 
     @cached_property
     def variance(self) -> float:
-        """Of the differences, summed over the outputs. What rounding alone explains is 0."""
+        """The differences' variance, summed over the outputs; 0 if it is only rounding error."""
         total = float(self.difference.variance.sum())
         return 0.0 if total < _ROUNDING**2 * self.size else total
 
@@ -108,12 +111,13 @@ class Level:
 
     @cached_property
     def correction(self) -> float:
-        """The length of the mean difference. What rounding alone explains is 0."""
+        """The norm of the mean difference; 0 if it is only rounding error."""
         length = math.hypot(*self.difference.mean)
         return 0.0 if length < _ROUNDING * self.size**0.5 else length
 
     @cached_property
     def correction_error(self) -> float:
+        """The standard error of `correction`."""
         return math.sqrt(self.variance / self.samples)
 
     @cached_property
@@ -123,7 +127,7 @@ class Level:
 
 
 def check_of(gap: Mean, negligible: float) -> float:
-    """The telescoping check: a gap over what chance allows. A level fails it above 1.
+    """The telescoping check: a gap divided by what chance allows. A level fails it above 1.
 
     The gap is that between a level's coarse mean and the fine mean of the level before. If the two
     differ, the levels' differences do not add up to the finest level's mean.
@@ -132,7 +136,7 @@ def check_of(gap: Mean, negligible: float) -> float:
 
 
 def kurtosis_of(centred: np.ndarray) -> float:
-    """Of the samples' distances from their mean: 3 for a normal law, and NaN for a constant."""
+    """The kurtosis of centred samples, by their norms: 3 for a normal law, NaN for a constant."""
     squares = np.einsum("jn,jn->n", centred, centred)
     total = float(squares.sum())
     if not 0 < total < math.inf:

@@ -15,30 +15,34 @@ from mlsa.survey.search import Search
 from mlsa.survey.tails import Tail
 
 FEWEST_LEVELS = 3  # fewer say too little about the bias
-_FINE = 16  # steps, cells or inner samples of a level that stands in for the model
-_DWARFS = 1e8  # a ratio of mean squares
-_RARE_DIFFERENCES, _SAMPLES_PER_KURTOSIS = 40, 5
-_SURE = 2.5  # standard errors
+_FINE_SIZE = 16  # steps, cells or inner samples of a level that stands in for the model
+_BLOW_UP = 1e8  # a level is unstable if its mean square is this many times the last level's
+_RARE_DIFFERENCES = 40  # above this kurtosis, a level's variance comes from rare samples
+_SAMPLES_PER_KURTOSIS = 5  # needed before a level's sample variance is trusted
+_SIGNIFICANT = 2.5  # standard errors
 _SLOWEST_FALL = 0.93  # a mean correction that keeps more of its size has not begun to fall
 
 
 @dataclass(frozen=True, eq=False)
 class LevelSurvey:
-    """Levels 0, 1, ... of a sampler, with the further evidence that was gathered on them."""
+    """Levels 0, 1, ... of a sampler, with the further evidence that was gathered on them.
+
+    A level's correction is the mean difference of its fine and coarse values.
+    """
 
     sampler: LevelSampler
     levels: Sequence[Level]
-    # For the telescoping check, by level, where more is known than the levels' own moments tell.
+    # By level: gaps for the telescoping check that paired or repeated samples gave more precisely.
     sharper_gaps: dict[int, Mean] = field(default_factory=dict)
     negligible_gap: float = 0.0
     off_grid: OffGrid | None = None  # only if it disagrees with the finest level
-    least_steps: float = 0.0  # that the scheme needs to follow the model's oscillations
+    least_steps: float = 0.0  # with fewer, an implicit scheme damps the model's oscillations
     tail: Tail | None = None
     search: Search | None = None
-    shrunk: bool = False  # to fit a pilot or a budget
+    shrunk: bool = False  # a small `pilot` or budget left it under half of its usual samples
 
     def gap(self, level: int) -> Mean | None:
-        """Between this level's coarse mean and the fine mean of the level before."""
+        """This level's coarse mean less the fine mean of the level before, which should be 0."""
         own, before = self.levels[level], self.levels[level - 1]
         if own.coarse is None or not (own.finite and before.finite):
             return None
@@ -53,10 +57,12 @@ class LevelSurvey:
 
     @cached_property
     def miscoupled(self) -> list[int]:
+        """The levels that fail the telescoping check."""
         return [level for level in range(1, len(self.levels)) if self.check(level) > 1]
 
     @cached_property
     def broken(self) -> list[int]:
+        """The levels with a sample that is not finite."""
         return [k for k, level in enumerate(self.levels) if level.samples > 1 and not level.finite]
 
     @cached_property
@@ -66,7 +72,7 @@ class LevelSurvey:
         return [
             k
             for k, level in enumerate(self.levels)
-            if k in self.broken or (level.size > _DWARFS * sizes[-1] > 0 and level.size > sizes[0])
+            if k in self.broken or (level.size > _BLOW_UP * sizes[-1] > 0 and level.size > sizes[0])
         ]
 
     @cached_property
@@ -91,7 +97,7 @@ class LevelSurvey:
 
     @cached_property
     def settled(self) -> bool:
-        """Whether the survey has reached sound levels whose corrections fall."""
+        """Whether the survey has reached stable levels whose corrections and variances fall."""
         last = len(self.levels) - 1
         if self.off_grid or self.sampler.size(last) < self.least_steps:
             return False
@@ -116,12 +122,12 @@ class LevelSurvey:
         """Of the `hierarchy`: a cheap level that can stand in for the model."""
         sampler = self.hierarchy
         sizes = sampler.size(np.arange(sampler.finest_level + 1))
-        fine = max(int(sizes.searchsorted(_FINE)), 2, self.last_rise + 1 - self.first)
+        fine = max(int(sizes.searchsorted(_FINE_SIZE)), 2, self.last_rise + 1 - self.first)
         return min(fine, sampler.finest_level, len(self.useful) - 1)
 
     @cached_property
     def scale(self) -> float:
-        """Of the outputs that make the variance, however rare they are."""
+        """A typical size of the outputs that cause the variance, however rare they are."""
         first = self.useful[0]
         rarity = max(np.nan_to_num(first.kurtosis) / 3, 1)
         variance = max(level.fine_variance for level in self.useful) or self._tail_variance
@@ -135,17 +141,18 @@ class LevelSurvey:
 
     @cached_property
     def effort(self) -> float:
-        """About what a variance of 1 costs."""
+        """(Σ √(V_l C_l))²: the cost of a multilevel estimate with variance 1, at optimal counts."""
         sampler, terms = self.hierarchy, enumerate(self.variances)
         return sum(math.sqrt(variance * sampler.cost(k, k > 0)) for k, variance in terms) ** 2
 
     def guarded_variances(self) -> list[tuple[float, float]]:
-        """For each difference of the hierarchy, from level 1 to its finest: a variance to assume,
-        and the samples that it takes to know better.
+        """Cautious variances for the hierarchy's differences, from level 1 to its finest.
 
-        Where rare differences make a level's variance, they are rarer still on the next, and a
-        sample without any looks tame. Such a level gets what the one before predicts, at the rate
-        of an output that jumps.
+        Each comes with the number of samples from which a level's own estimate can replace it.
+
+        Where rare differences cause a level's variance, they are rarer still on the next level, and
+        a sample without any understates the variance. Such a level gets the variance that the one
+        before predicts, at the rate of a discontinuous output.
         """
         rate = min(max(self.sampler.rates.variance_rate / 2, 0.5), 1)
         fall, guarded = self.sampler.refinement**rate, []
@@ -169,18 +176,23 @@ class LevelSurvey:
         large = [
             k
             for k, level in enumerate(self.levels)
-            if k > self.first and level.correction - _SURE * level.correction_error > bias_limit
+            if k > self.first
+            and level.correction - _SIGNIFICANT * level.correction_error > bias_limit
         ]
         return float(self.sampler.size(max([self.last_rise + 1, *large])))
 
     @property
     def _tail_variance(self) -> float:
-        """The tail's sample is the largest, so it can have varied where the levels' did not."""
+        """The variance of the largest sample drawn, which may have varied where no level did."""
         return self.tail.variance if self.tail else 0.0
 
     @cached_property
     def _first_useful(self) -> int:
-        """A level is useless if it is not finite, or if it only adds noise to the next."""
+        """The first level after all useless ones.
+
+        A level is useless if it is not finite, or if the next level's differences vary more than
+        the values themselves do, so that it only adds noise.
+        """
         first, levels = 0, self.levels
         for k, level in enumerate(levels):
             later = sorted(each.fine_variance for each in levels[k:] if each.finite)
@@ -205,7 +217,11 @@ class LevelSurvey:
         return max(range(rise, len(self.levels)), key=lambda k: self.levels[k].variance)
 
     def _is_a_surprise(self, k: int) -> bool:
-        """Grids that are all too coarse for an event agree, and an estimator would stop at them."""
+        """Whether level k's correction is significantly over twice those of the two before it.
+
+        Grids that are all too coarse for an event agree with each other, and an estimator would
+        stop at them.
+        """
         level, before = self.levels[k], self.levels[k - 2 : k]
         if not all(each.finite for each in before):
             return False
@@ -217,8 +233,8 @@ class LevelSurvey:
         before, level = self.levels[k - 1 : k + 1]
         if not (before.finite and level.finite):
             return False
-        least = level.correction - _SURE * level.correction_error - 1e-10 * level.size**0.5
-        return least > _SLOWEST_FALL * (before.correction + _SURE * before.correction_error)
+        least = level.correction - _SIGNIFICANT * level.correction_error - 1e-10 * level.size**0.5
+        return least > _SLOWEST_FALL * (before.correction + _SIGNIFICANT * before.correction_error)
 
     def _variance_rises(self, k: int) -> bool:
         before, level = self.levels[k - 1 : k + 1]

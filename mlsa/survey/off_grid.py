@@ -20,6 +20,8 @@ _FEWEST_PATHS_AT_A_TIME, _MOST_NORMALS = 32, 2**24
 
 @dataclass(frozen=True, eq=False)
 class OffGrid:
+    """A level's values, compared path by path with those on a finer grid of prime size."""
+
     steps: int  # of the level
     other_steps: int
     differences: np.ndarray  # the other grid's values less the level's, by output and path

@@ -13,7 +13,7 @@ _SYMBOLS = {"bias_rate": "α", "variance_rate": "β"}
 
 
 def fitted_rates(survey: LevelSurvey) -> dict[str, float | None]:
-    """None stands for a rate whose corrections are too small, or too noisy, to fit."""
+    """α and β by regression over the levels; None where corrections are too small or noisy."""
     finer = list(enumerate(survey.useful))[1:]
     variances = [(k, x.variance, x.variance_error) for k, x in finer if x.variance]
     # The finer half of those that varied: rare differences can be missing from the finest.
@@ -54,7 +54,7 @@ def estimated_rates(
 
 
 def _slope(points: list[tuple[int, float, float]], fewest: int, refinement: int) -> float | None:
-    """Of points that are a level, a value, and its relative error."""
+    """The power of h, by weighted least squares on points (level, value, relative error)."""
     if len(points) < fewest:
         return None
     levels, values, errors = np.array(points).T

@@ -1,8 +1,9 @@
-"""Fit a mixture of drifts to noises: the cross-entropy method's step, for several routes.
+"""Fit a mixture of drifts to samples of noise: the update step of the cross-entropy method.
 
-A route is the mean of a normal law with unit covariance. Points are written in Haar's basis of
-time, where a drift has few coefficients that matter. Those that noise could explain are set to
-zero, since every error in a drift adds to the variance of the weights.
+A route is one component of the mixture: a normal law with unit covariance, given by its mean. A
+point is one path's noise in the Haar basis of time, where a drift has few coefficients that matter.
+Coefficients that sampling error could explain are set to zero, since every error in a drift adds to
+the variance of the weights.
 """
 
 import functools
@@ -17,12 +18,12 @@ from mlsa.samplers.tilt import Tilt
 _PLAIN_SHARE = 0.15  # of the paths keep the model's own noise
 _EVEN_SHARE = 0.3  # of the others are spread evenly, so that a minor route is still explored
 _SIGNIFICANT = 2.5  # standard errors of a coefficient
-_WORTH_DOUBLING = 0.04  # the gain in log likelihood, for each point that was held out
+_WORTH_DOUBLING = 0.04  # the gain in mean held-out log likelihood that justifies more routes
 _ITERATIONS = 8
 
 
 def coefficients(noise: np.ndarray, motions: int, pieces: int) -> np.ndarray:
-    """A row for each path of an array of noise. They are independent normals if the noise is."""
+    """The Haar coefficients of each path's noise, one row per path. The map is orthonormal."""
     steps, _, paths = noise.shape
     sums = noise[:, :motions].reshape(pieces, -1, motions, paths).sum(axis=1)
     points = np.einsum("cp,pjn->cjn", _haar(pieces), sums * math.sqrt(pieces / steps))
@@ -31,14 +32,14 @@ def coefficients(noise: np.ndarray, motions: int, pieces: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """The first route has no drift."""
+    """A mixture of normal laws with unit covariance. The first has the mean 0."""
 
     means: np.ndarray  # by route and coefficient
     shares: np.ndarray
 
     @classmethod
     def through(cls, points: np.ndarray, generator: np.random.Generator) -> Self:
-        """With as many routes as predict one half of the points from the other."""
+        """Fit a mixture, with the number of routes chosen by the likelihood of held-out points."""
         training, held_out = points[::2], points[1::2]
         most_likely, failures = -math.inf, 0
         for count in (1, 2, 4, 8, 16, 32):
@@ -53,17 +54,19 @@ class Routes:
 
     @classmethod
     def around(cls, points: np.ndarray, count: int, generator: np.random.Generator) -> Self:
+        """Fit a mixture with at most `count` routes beside the first."""
         return cls._of(_spread_out(points, max(count, 1), generator)).fitted(points)
 
     def with_routes_to(self, points: np.ndarray, generator: np.random.Generator) -> Self:
+        """The mixture with further routes, fitted to these points."""
         added = self.through(points, generator).means[1:] if len(points) > 1 else _sparse(points, 1)
         return self._of(np.vstack([self.means[1:], added]))
 
     def fitted(self, points: np.ndarray, weights: np.ndarray | None = None) -> Self:
-        """By expectation and maximisation.
+        """Refit the mixture by expectation-maximisation.
 
-        Weighted points get one step, which leaves alone any route that few of them are on.
-        Otherwise, a route that no point is on is dropped.
+        Weighted points get one step, which keeps the mean of any route with few effective points.
+        Unweighted points get several, and a route without points is dropped.
         """
         routes, weighted = self, weights is not None
         for _ in range(1 if weighted else _ITERATIONS):
@@ -107,6 +110,7 @@ class Routes:
 
 
 def _sparse(means: np.ndarray, counts: np.ndarray | float) -> np.ndarray:
+    """Set to 0 the coefficients that are not significant in a mean of `counts` points."""
     return np.where(abs(means) * np.sqrt(counts) > _SIGNIFICANT, means, 0.0)
 
 

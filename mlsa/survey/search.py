@@ -17,12 +17,12 @@ from mlsa.survey.draws import Draws, Quantity
 
 REACH = 8  # standard deviations
 # Each probe cuts the horizon into pieces (None: single steps), and scales their increments.
-# The last one calms the noise, for events such as staying in a corridor.
+# The last one shrinks the noise, for events such as staying in a corridor.
 _PROBES = ((1, 2.0), (1, 4.0), (4, 4.0), (None, 2.0), (None, 4.0), (None, 0.3))
-_RARE = 1e-3  # likelier events are the business of plain samples
-_MATTERS = 0.5  # of the plain samples' variance
-_FEW, _REFINEMENT = 5, 4
-_FARTHEST, _RECURRING = 30, 0.6
+_RARE = 1e-3  # the largest probability that the search assigns; plain samples see likelier events
+_NOTABLE_VARIANCE = 0.5  # an unseen variance counts from this share of the plain samples' own
+_FEW_EXTREMES, _REFINEMENT = 5, 4
+_FARTHEST, _RECURRING = 30, 0.6  # of so many extreme paths, this share must recur on a finer grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +38,11 @@ class Search:
     @property
     def found(self) -> bool:
         """Whether there are rare values that the plain sample gives no idea of."""
-        return bool((self.unseen_variances > _MATTERS * self.variances).any())
+        return bool((self.unseen_variances > _NOTABLE_VARIANCE * self.variances).any())
 
 
 def search_steps(sampler: SdeSampler, level: int) -> int:
-    """At least those of a level, and a power of two, so that all pieces hold equally many.
+    """The steps of the search's grid: a power of two, and at least those of the level.
 
     Only the Brownian increments are inflated or tilted. So a path's extremes, which have further
     normals between the grid's points, need a finer grid.
@@ -58,15 +58,16 @@ def search_cost(steps: int, paths: int) -> float:
 def search_noise(
     draws: Draws, quantity: Quantity, steps: int, plain: np.ndarray, paths: int, allowance: float
 ) -> Search:
-    """`plain` is a sample of the quantity, and each probe draws `paths` more.
+    """Search for values beyond the range of `plain`, an ordinary sample of the quantity.
 
-    The search moves to finer grids where it must, if the `allowance` pays for that.
+    Each probe draws `paths` paths. If what they find does not recur on a finer grid, the search is
+    repeated there, as long as the `allowance` pays for it.
     """
     noise, weights = inflated_noise(draws, quantity, steps, paths)
     values = quantity.of(draws.driven(quantity, noise))
     # A few rare values in the plain sample say little about them, so they count as unseen.
     count = plain.shape[1]
-    few = min(_FEW, count // 100)
+    few = min(_FEW_EXTREMES, count // 100)
     ordered = np.sort(plain, axis=1)
     least, baselines, most = ordered[:, few], ordered[:, count // 2], ordered[:, ~few]
     variances = np.clip(ordered, least[:, None], most[:, None]).var(axis=1) * (most > least)
@@ -99,15 +100,18 @@ def search_noise(
 def inflated_noise(
     draws: Draws, quantity: Quantity, steps: int, paths: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The noise of all probes, and by probe and path its likelihood ratio where that is of use."""
+    """The noise of all probes, and its likelihood ratios by probe and path.
+
+    Only probes that inflate the whole horizon as one piece have ratios. The others get 0.
+    """
     sampler = quantity.sampler
     assert isinstance(sampler, SdeSampler)
     noise, weights = draws.noise(sampler, steps, len(_PROBES) * paths), []
     for probe, (pieces, spread) in enumerate(_PROBES):
         motions = noise[:, : sampler.motions, probe * paths : (probe + 1) * paths]
-        weights.append(np.zeros(paths))  # in many dimensions, the ratios say nothing
+        weights.append(np.zeros(paths))  # in many dimensions, the ratios degenerate
         if pieces is None:
-            # Calm noise must stay calm between the grid's points too.
+            # A probe that shrinks the noise also shrinks the normals between the grid's points.
             (motions if spread > 1 else noise[..., probe * paths : (probe + 1) * paths])[:] *= (
                 spread
             )
@@ -147,11 +151,11 @@ def on_a_finer_grid(
 def _unseen(
     deviations: np.ndarray, largest: np.ndarray, seen: int, weights: np.ndarray
 ) -> tuple[float, float]:
-    """About what the deviations among or above the `largest` of `seen` plain ones add to the mean
-    and to the variance.
+    """Roughly what rare deviations add to the mean and to the variance.
 
-    The chance to exceed each is estimated in two ways, and the larger estimate counts: from the
-    likelihood ratios, and by taking the event to be a half-space in the noise.
+    Rare ones are among or above the `largest` of the `seen` plain samples. The probability of
+    exceeding each is estimated in two ways, and the larger estimate counts: from the likelihood
+    ratios, and by taking the event to be a half-space in the noise.
     """
     with np.errstate(invalid="ignore"):
         beyond = np.where(deviations > largest[0], deviations, 0.0).reshape(weights.shape)

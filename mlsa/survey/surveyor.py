@@ -16,14 +16,14 @@ from mlsa.survey.search import Search, search_cost, search_noise, search_steps
 from mlsa.survey.tails import Tail
 
 FEWEST_SAMPLES = 10
-QUICK_WORK, THOROUGH_WORK = 1e5, 1e6  # on each level; the second is enough to fit rates
+QUICK_WORK, THOROUGH_WORK = 1e5, 1e6  # the cost of each level; the second can fit rates
 DEEPEST = 2**21  # steps of the finest level that a survey will draw
 FINEST_SEARCH = 3e7  # the most that a search may cost when it moves to a finer grid
 
 _LEVELS, _USUAL_SIZE = 4, 256  # a survey has at least so many levels, and reaches this size
 _DEEP_SAMPLES, _DEEP_WORK = 300, 1e7
-_FURTHER_LEVELS = 6  # that a user's own code is asked for, since its cost is unknown
-_PARTS = 12  # of an allowance: each level and each further check may take one
+_FURTHER_LEVELS = 6  # the most extra levels for a user's own code, whose cost is unknown
+_PARTS = 12  # each level, and each further check, may cost 1 / _PARTS of the allowance
 _OFF_GRID_PATHS, _OFF_GRID_STEPS = 16, 4096
 _OFF_GRID_STEPS_IN_TIME = 2**17  # where the coefficients name the time, and so may hold a pulse
 _SEARCH_PATHS = 160
@@ -39,10 +39,10 @@ class Extent:
     most_samples: int = 20_000  # on a level, unless the work is large
     pilot: int | None = None  # the samples on each level, where the user has set them
     allowance: float = math.inf  # about the most that the whole survey may cost
-    deepest_unstable: float = 2**14  # the size at which it gives up on an unstable scheme
+    deepest_unstable: float = 2**14  # the steps at which it gives up on an unstable scheme
     negligible_gap: float = 0.0  # in the telescoping check
     thorough: bool = True  # whether to examine the tails, and to search for rare events
-    will_tilt: bool = True  # then rare events that a search finds need no further plain samples
+    will_tilt: bool = True  # importance sampling will follow, so a rare event needs no more samples
 
     @property
     def part(self) -> float:
@@ -74,9 +74,10 @@ def examine_tail(
     most: float,
     variance_elsewhere: float = 0.0,
 ) -> Tail | None:
-    """From these values, and from up to `most` in all while there is doubt. None if one broke.
+    """The tail of these values. More are drawn, up to `most` in all, until it is clearly light.
 
-    A far larger variance on another level is a doubt too, since rare values may have caused it.
+    A far larger variance on another level also calls for more, since rare values may have caused
+    it. The result is None if a value is not finite.
     """
     tilt = getattr(quantity.sampler, "tilt", None)
     while np.isfinite(values).all():
@@ -106,18 +107,18 @@ class _Surveyor:
             self._least_steps = growth_of(self._sampler, quantity.at).steps_for_oscillation
 
     def survey(self) -> LevelSurvey:
-        while self._is_usual(len(self._levels)):
+        while self._is_always_drawn(len(self._levels)):
             self._add_level()
-        if any(map(self._confirm_gap, self._so_far().miscoupled)):
-            return self._so_far()
+        if any(map(self._confirm_gap, self._current_survey().miscoupled)):
+            return self._current_survey()
         while True:
-            survey = self._settle()
+            survey = self._deepen_until_settled()
             if not (self._extent.thorough and survey.settled):
                 return survey
-            if examined := self._examine_values(survey):
+            if examined := self._with_tail_and_search(survey):
                 return examined
 
-    def _so_far(self) -> LevelSurvey:
+    def _current_survey(self) -> LevelSurvey:
         if not self._latest:
             self._latest = self._summary()
         return self._latest
@@ -134,7 +135,7 @@ class _Surveyor:
             shrunk=self._shrunk,
         )
 
-    def _is_usual(self, level: int) -> bool:
+    def _is_always_drawn(self, level: int) -> bool:
         """Whether every survey of this extent draws the level."""
         sampler = self._sampler
         if level < FEWEST_LEVELS or not self._can_draw(level):
@@ -151,10 +152,11 @@ class _Surveyor:
         return self._draws.cost - self._cost_before + cost <= self._extent.allowance
 
     def _add_level(self) -> None:
-        """A user's function gets the same seed on every level.
+        """Draw the next level.
 
-        If it draws its random inputs in the same way on each, a level's coarse values should then
-        repeat the fine values of the level before, and the telescoping check becomes very sharp.
+        A user's function gets the same seed on every level. If it draws its random inputs in the
+        same way on each, a level's coarse values then repeat the fine values of the level before,
+        and the telescoping check becomes very sharp.
         """
         level, shared = len(self._levels), self._sampler.users_code
         count = self._extent.samples(self._sampler, level)
@@ -171,7 +173,7 @@ class _Surveyor:
     def _confirm_gap(self, level: int) -> bool:
         """Repeat a failed telescoping check on fresh samples, since chance alone can fail one."""
         count = self._levels[level].samples * (1 if self._shrunk else 4)
-        clear = self._sampler.users_code and self._so_far().check(level) > 2.5
+        clear = self._sampler.users_code and self._current_survey().check(level) > 2.5
         if clear or not self._affords(2 * count * self._sampler.cost(level, True)):
             return True
         stream = self._draws.fresh_stream()
@@ -179,16 +181,16 @@ class _Surveyor:
         fine, _ = self._draws.pairs(self._quantity, level - 1, count, stream)
         assert coarse is not None
         self._gaps[level], self._latest = Moments.of(coarse - fine).estimate, None
-        return self._so_far().check(level) > 1
+        return self._current_survey().check(level) > 1
 
-    def _settle(self) -> LevelSurvey:
+    def _deepen_until_settled(self) -> LevelSurvey:
         """Add levels until they are sound, their corrections fall, and another grid agrees."""
         off_grid = None
         while True:
-            survey, level = self._so_far(), len(self._levels)
-            if survey.settled and not (off_grid := off_grid or self._disagreement()):
+            survey, level = self._current_survey(), len(self._levels)
+            if survey.settled and not (off_grid := off_grid or self._off_grid_disagreement()):
                 any(map(self._confirm_gap, survey.miscoupled))
-                return self._so_far()
+                return self._current_survey()
             if not self._may_deepen(survey):
                 return replace(survey, off_grid=off_grid)
             self._add_level()
@@ -198,14 +200,14 @@ class _Surveyor:
     def _may_deepen(self, survey: LevelSurvey) -> bool:
         sampler, level = self._sampler, len(self._levels)
         if sampler.users_code:
-            usual = sum(map(self._is_usual, range(level)))
+            usual = sum(map(self._is_always_drawn, range(level)))
             return level < usual + _FURTHER_LEVELS and self._can_draw(level) and not sampler.failed
         still_unstable = survey.unstable and survey.unstable[-1] >= level - 1
         deepest = self._extent.deepest_unstable if still_unstable else DEEPEST
         return sampler.size(level) <= deepest and self._can_draw(level)
 
-    def _disagreement(self) -> OffGrid | None:
-        """Between the finest level and a much finer grid, beyond what the corrections predict."""
+    def _off_grid_disagreement(self) -> OffGrid | None:
+        """The comparison with a much finer grid, if it differs by more than the levels predict."""
         if not isinstance(self._sampler, SdeSampler):
             return None
         steps, last = int(self._sampler.size(len(self._levels) - 1)), self._levels[-2:]
@@ -225,12 +227,12 @@ class _Surveyor:
         scattered = np.mean(lengths > max(*typical, rounding)) > 1 / 3
         return found if shifted or scattered else None
 
-    def _examine_values(self, survey: LevelSurvey) -> LevelSurvey | None:
+    def _with_tail_and_search(self, survey: LevelSurvey) -> LevelSurvey | None:
         """Add the tail's shape and the search. None if one of the further samples broke a level."""
         sampler, counts = self._sampler, [level.samples for level in survey.useful]
         # A fine level with many samples, since coarse levels can have lighter tails than the model.
         level = max(k for k, count in enumerate(counts) if count >= counts[0] / 4)
-        if sampler.users_code:  # where nothing has varied, the cheapest level looks furthest
+        if sampler.users_code:  # if nothing has varied, take the level that affords most samples
             level = min(level, survey.fine_level) * any(x.fine_variance for x in survey.useful)
         level = max(level + survey.first, survey.last_rise)
         values, search = self._fine[level], self._search(survey, self._fine[level])

@@ -13,12 +13,14 @@ HEAVY_SHAPE = 0.45
 _CLEARLY_LIGHT_SHAPE = 0.3
 _PLENTY_OF_CARRIERS, _FEWEST_CARRIERS = 100, 5
 _FEWEST_IN_THE_TAIL = 20
-_PLATEAU, _ALIKE = 10, 1.25  # a Pareto law with k = 0.5 passes this once in 10,000 samples
+# A law counts as bounded if its 10 largest values lie within a factor of 1.25. A Pareto law with
+# k = 0.5 does so in one sample of 10,000.
+_PLATEAU, _ALIKE = 10, 1.25
 
 
 @dataclass(frozen=True)
 class Tail:
-    """Of the fine values on one level."""
+    """The tail of the fine values on one level."""
 
     samples: int
     kurtosis: float  # NaN if all samples are equal
@@ -37,7 +39,7 @@ class Tail:
         if count / kurtosis < _PLENTY_OF_CARRIERS and not bounded:
             sizes = np.linalg.norm(centred, axis=0)
             top = np.sort(sizes)[-_PLATEAU:]
-            # Where the largest values are all alike, the law has an end and no tail.
+            # Where the largest values are all alike, the law is bounded and has no shape to fit.
             shape = pareto_shape(sizes) if top[-1] > _ALIKE * top[0] else math.nan
         return cls(count, kurtosis, shape, variance)
 
@@ -47,24 +49,25 @@ class Tail:
 
     @property
     def carriers(self) -> float:
-        """In effect, how many of the samples make up the variance."""
+        """Samples / kurtosis: the effective number of samples that carry the variance."""
         return 0.0 if self.constant else self.samples / self.kurtosis
 
     @property
     def heavy(self) -> bool:
-        """A small sample's shape must be further above the limit, since it is less certain."""
+        """Whether the Pareto shape is over its limit, by a margin that grows in small samples."""
         error = (1 + HEAVY_SHAPE) / math.sqrt(max(_tail_length(self.samples), 1))
         return self.shape > HEAVY_SHAPE + max(1.5 * error - 0.07, 0)
 
     @property
     def sparse(self) -> bool:
+        """Whether a mere handful of samples carry the whole variance."""
         return not self.constant and self.carriers < _FEWEST_CARRIERS
 
     @property
     def clearly_light(self) -> bool:
-        """Otherwise more samples are worth drawing.
+        """Whether the variance is clearly finite, so that no more samples are needed.
 
-        Many carriers settle it whatever the shape: a bounded law with rare large values can have
+        Many `carriers` settle it whatever the shape: a bounded law with rare large values can have
         a large fitted k, but an infinite variance is always carried by a handful of samples.
         """
         enough = self.carriers >= 4 * _FEWEST_CARRIERS and self.shape < _CLEARLY_LIGHT_SHAPE

@@ -18,9 +18,10 @@ _MOST_COARSEST_STEPS = 2**16
 
 
 def warnings_of(survey: LevelSurvey, table: LevelSurvey | None = None) -> list[str]:
-    """For those who use the levels as they are, from level 0 on.
+    """All warnings for a study or a level report, which use the levels from level 0 on.
 
-    `table` is a further survey of the same levels, which the reader has in front of them.
+    `table` is a further survey of the same levels, whose numbers the user sees. Its findings take
+    precedence.
     """
     table = table or survey
     unstable = instability(table) or instability(survey)
@@ -77,7 +78,7 @@ def telescoping_failure(survey: LevelSurvey, levels: Sequence[int]) -> str:
     return (
         f"The telescoping check fails on {_named(levels)}: the coarse values there and the fine"
         " values of the level before differ in mean, so the levels add up to a wrong answer."
-        f" {_likely_slip(survey, levels[0])}"
+        f" {_likely_mistake(survey, levels[0])}"
     )
 
 
@@ -134,7 +135,7 @@ def rare_events(survey: LevelSurvey) -> str:
     return (
         f"All {tail.samples:,} samples were equal, which proves nothing: an event may be too rare"
         f" for them. They show only that another value has a chance below"
-        f" {1 - 0.05 ** (1 / tail.samples):.2g}, with 95% confidence. {_against_rarity(survey)}"
+        f" {1 - 0.05 ** (1 / tail.samples):.2g}, with 95% confidence. {_rare_event_remedy(survey)}"
     )
 
 
@@ -147,7 +148,7 @@ def heavy_tails(survey: LevelSurvey) -> str:
     if tail.sparse and not survey.shrunk:
         return (
             f"About {max(round(tail.carriers), 1)} of {tail.samples:,} samples make up the whole"
-            f" variance, which is too few for an interval. {_against_rarity(survey)}"
+            f" variance, which is too few for an interval. {_rare_event_remedy(survey)}"
         )
     return ""
 
@@ -183,7 +184,7 @@ def no_search(survey: LevelSurvey) -> str:
     )
 
 
-def _against_rarity(survey: LevelSurvey) -> str:
+def _rare_event_remedy(survey: LevelSurvey) -> str:
     if survey.shrunk:
         return "A larger pilot or budget may show more."
     if survey.sampler.users_code:
@@ -204,7 +205,8 @@ def _finer_start(survey: LevelSurvey) -> str:
     return f" The levels are sound from level {survey.first} on."
 
 
-def _likely_slip(survey: LevelSurvey, k: int) -> str:
+def _likely_mistake(survey: LevelSurvey, k: int) -> str:
+    """Guess which mistake in the coupling made level k fail the telescoping check."""
     level = survey.levels[k]
     rounding = 1e-6 * math.sqrt(level.size)
     if not survey.sampler.users_code:

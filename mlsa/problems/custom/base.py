@@ -1,4 +1,8 @@
-"""Any task on a user's level sampler. What built-in problems know, a pilot must find."""
+"""The tasks that a user's model can pose.
+
+A built-in problem declares its rates, its scale and the theory's constants. For a user's model, a
+pilot run estimates them.
+"""
 
 import functools
 from abc import abstractmethod
@@ -53,22 +57,28 @@ _BOX_SCALES = 3  # half the width of a sample average's default box, in scales o
 
 
 class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
+    """A problem on a user's model. A subclass supplies its samplers."""
+
     slowness: ClassVar[float] = 1  # a factor on default tolerances, for samplers that are slow
 
     @abstractmethod
     def _sampler_of(self, view: View, preconditioner: np.ndarray | None = None) -> LevelSampler:
-        """For a maximum, Y is the negative of the output. Rates are the best that can be."""
+        """The sampler of one `View` of the output Y. For a maximum, Y is the negated output.
+
+        Its rates are upper limits, which the pilot's estimates replace.
+        """
 
     @abstractmethod
     def _scenarios(self) -> tuple[LevelSampler, Objective]:
-        """For a minimum: what a sample keeps, and the objective as a function of that."""
+        """For a sample average: the sampler of scenarios, and the objective of a scenario."""
 
     @abstractmethod
-    def _usual_bias_rate(self) -> float | None: ...
+    def _usual_bias_rate(self) -> float | None:
+        """The α to assume if the bias is too small for the pilot to fit."""
 
     @property
     def _caveats(self) -> tuple[str, tuple[str, ...]]:
-        """A warning, and notes."""
+        """A warning that the model is outside the theory, or an empty text; and further notes."""
         return "", ()
 
     def poses(self, kind: type) -> bool:
@@ -78,12 +88,13 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         return (MeanProblem if self.task == "mean" else RootProblem).probe(self)
 
     def level_survey(self, kind: type | None = None) -> LevelSurvey:
-        """The pilot's own."""
+        """The survey that the pilot has already drawn."""
         if kind is MinimumProblem:
             return (findings(self) if self.task == "cvar" else self._value_findings()).survey
         return (findings(self, as_root=True) if self.task == "cvar" else findings(self)).survey
 
     def question(self, as_root: bool = False) -> Question:
+        """With `as_root`, a CVaR asks for its value at risk, which is what root methods find."""
         known = {k: v for k in ("bias_rate", "variance_rate") if (v := getattr(self, k))}
         kind = "root" if self.task == "cvar" and as_root else _QUESTION_KINDS[self.task]
         view = "value" if kind in ("mean", "cvar") else _ROOT_VIEWS.get(self.task, "descent")
@@ -197,7 +208,7 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         return examine(at_optimum, Draws(root_key(0, 0, 1)))
 
     def _box(self, lower: np.ndarray, upper: np.ndarray) -> Domain:
-        """The user's sides, and these for the ones that are missing."""
+        """The user's box, with each missing corner taken from `lower` or `upper`."""
         given, width = self._domain, upper - lower
         low = given.lower if self.lower else np.minimum(lower, given.upper - width)
         return Domain.of(
@@ -222,12 +233,15 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
 
 @functools.lru_cache(maxsize=64)
 def findings(problem: CustomProblem, as_root: bool = False) -> Findings:
-    """With a seed of its own, which no study uses."""
+    """The problem's pilot. It runs once, from a seed that no study uses."""
     return examine(problem.question(as_root), Draws(root_key(0, 0, 1)))
 
 
 def _preconditioner(jacobian: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
-    """A matrix that makes the outputs point toward the root, as the recursions need."""
+    """A matrix P such that the eigenvalues of P · jacobian have negative real parts, and notes.
+
+    The recursions step along P times the outputs, and need that to point toward the root.
+    """
     parts, identity = np.linalg.eigvals(jacobian).real, np.eye(len(jacobian))
     if (parts < 0).all():
         return identity, ()

@@ -26,7 +26,10 @@ def point_parameter(help: str) -> Any:
 
 
 def positions(reserved: Iterable[str] = (), **groups: Sequence[str]) -> dict[Node, Node]:
-    """Each name's stand-in: s0, u0 or p0, for the first of the states, unknowns or parameters."""
+    """Check the declared names, and map each to its positional name.
+
+    The states become s0, s1, ..., the unknowns u0, u1, ..., and the parameters p0, p1, ...
+    """
     found: dict[Node, Node] = {}
     for key, names in groups.items():
         if len(names) > _MOST[key]:

@@ -28,6 +28,11 @@ _MOST_OPERATIONS = 20_000  # operations of the formula, times the unknowns: the 
 class CustomObjective(ObservedProblem):
     """Minimise a formula that you type, from noisy values of it.
 
+        minimise f(x),    observed as f(x) + σ Z.
+
+    f is the formula `objective`, x holds the `unknowns`, and Z is standard normal. `unknowns`,
+    `objective` and `start` are required.
+
     Examples
     --------
     >>> import mlsa
@@ -115,6 +120,7 @@ def _observed_task(problem: CustomObjective) -> ObservedTask:
 
 
 def _noiseless_minimiser(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray | None:
+    """A local minimiser without noise. None if the search stalls on a plateau or runs away."""
     x = least_in_box(surface, box, start)
     scale = np.maximum(abs(x), 1)
     around = np.clip(x + 1e-3 * np.vstack([np.diag(scale), -np.diag(scale)]), box.lower, box.upper)

@@ -1,4 +1,4 @@
-"""A typed SDE, from its formulas to the model that is compiled."""
+"""A user's SDE, from the text of its formulas to the model that is compiled."""
 
 import functools
 from collections.abc import Iterable, Sequence
@@ -29,6 +29,7 @@ class ParsedSde:
 
     @classmethod
     def of(cls, problem: Any) -> Self:
+        """Parse the formulas of a `CustomSde`, and check that their shapes agree."""
         given = {"states": problem.states, "unknowns": problem.unknowns or ()}
         places = names.positions(["t"], **given, parameters=list(problem.parameters))
         places = {name("T"): name("horizon"), name("t"): name("t")} | places
@@ -76,7 +77,10 @@ class ParsedSde:
 
     @functools.cached_property
     def model(self) -> SdeModel:
-        """In positional names, so that renaming compiles nothing and no name reaches the code."""
+        """The model in positional names.
+
+        So renaming a state compiles nothing, and no user's name reaches the generated code.
+        """
         places = dict(self.places)
         initial = tuple(node.replaced(places) for node in self.initial)
         for node, running in self._running_values.items():
@@ -112,7 +116,10 @@ class ParsedSde:
         return [unknown for unknown in self.model.unknowns if unknown in used]
 
     def with_gradient(self) -> SdeModel:
-        """The output's derivatives follow it. Paths carry theirs along as further states."""
+        """The model whose outputs are the value and then its pathwise derivative in each unknown.
+
+        Where the paths depend on an unknown, their derivatives in it become further states.
+        """
         model = self.model
         whole, [output], initial = model, as_trees(model.output), as_trees(model.initial)
         for unknown in model.unknowns:
@@ -163,6 +170,7 @@ class ParsedSde:
         return values
 
     def jumps_in_unknowns(self) -> bool:
+        """Whether a comparison depends on the unknowns. Pathwise derivatives miss its jump."""
         moving = {
             node.value
             for node, place in self.places.items()
@@ -172,6 +180,8 @@ class ParsedSde:
         return any(part.kind in ("<", "<=") and part.names & moving for part in parts)
 
     def check_size(self, scheme: str, derivatives: bool) -> None:
+        """Refuse formulas whose step under this scheme has too many operations to compile."""
+
         def size(nodes: Iterable[Node]) -> int:
             return sum(1 for node in nodes if node != number(0) for _ in node.walk())
 

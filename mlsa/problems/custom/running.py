@@ -40,7 +40,10 @@ class RunningValue:
         return Tracker(self.name, initial_state, update, self.follows_fine_noise)
 
     def derivative(self, unknown: str, initial_change: Node) -> Tracker:
-        """In an unknown. The model holds the state's own derivative as a further state."""
+        """The tracker of this value's derivative in an unknown.
+
+        It reads the state's own derivative, which the model must hold as a further state.
+        """
         own, dx = f"{self.name}_{unknown}", f"{self._state}_{unknown}"
         if self.kind == "average":
             return Tracker(own, number(0), f"{own} + h * ({dx} + {dx}_before) / 2")
@@ -67,13 +70,16 @@ class RunningValue:
 
     @property
     def _extreme(self) -> str:
-        """Over one interval."""
+        """The formula of the extreme over one interval."""
         x = self._state
         bridge = f"({x}_before + {x} {self._sign} sqrt({self._spread(x)})) / 2"
         return bridge if self._bridged else x
 
     def _spread(self, other: str) -> str:
-        """The square in the bridge's extreme; with the state's derivative, half its derivative."""
+        """With the state as `other`, the term under the square root in the bridge's extreme.
+
+        With the state's derivative as `other`, half the derivative of that term.
+        """
         x, squares = self._state, " + ".join(f"{normal}^2" for normal in self.normals)
         rate = " + ".join(f"{x}_scale{k} * {other}_scale{k}" for k in self.noises)
         return f"(({x} - {x}_before) * ({other} - {other}_before) + h * ({rate}) * ({squares}))"

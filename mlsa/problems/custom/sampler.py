@@ -22,6 +22,21 @@ _STEP = 1e-5  # of a difference quotient, relative to the unknown
 class CustomSampler(CustomProblem):
     """Ask a mean, root, optimum, quantile or CVaR of levels that your own NumPy function draws.
 
+        E[Y] = E[Y_0] + Σ_l E[Y_l - Y_(l-1)].
+
+    On level l, `function` returns samples of Y_l and Y_(l-1) from the same noise. These approximate
+    an output Y with a step h proportional to M^-l, and may depend on the `unknowns` θ. `task`
+    chooses the answer:
+
+        mean                E[Y]
+        root                the θ with E[Y(θ)] = 0
+        minimum, maximum    the optimum of E[Y(θ)] over θ
+        quantile            the θ with P(Y ≤ θ) = level
+        cvar                min over θ of θ + E[(Y - θ)₊] / (1 - level)
+
+    `function` is required. A root or an optimum also needs `unknowns` and `start`, and a quantile
+    or a CVaR needs `level`.
+
     Examples
     --------
     >>> import mlsa
@@ -40,7 +55,7 @@ class CustomSampler(CustomProblem):
 
     function: Callable[..., Any] | None = parameter(
         None,
-        "DrawAt a level's fine values, and the next coarser level's on the same noise.",
+        "Draws a level's fine values, and the next coarser level's on the same noise.",
         hint="a function (level, samples, parameters, generator) that returns (fine, coarse)",
     )
     parameters: dict[str, Any] = parameter(
@@ -120,6 +135,7 @@ class CustomSampler(CustomProblem):
     def _outputs_for(
         self, view: View, preconditioner: np.ndarray | None, draws: DrawAt, at: np.ndarray
     ) -> np.ndarray:
+        """The outputs of a `View`, computed from the user's function at the unknowns `at`."""
         sign = -1 if self.task == "maximum" else 1
         if view in ("descent", "objective"):
             slopes = sign * np.hstack([_slope(draws, at, j) for j in range(len(at))])
@@ -144,7 +160,7 @@ def record_troubles(problem: Problem, troubles: list[str]) -> None:
 
 
 def _slope(draws: DrawAt, at: np.ndarray, j: int) -> np.ndarray:
-    """Both sides get the same noise, so the quotient is the derivative of each sample."""
+    """The central difference in unknown j, on common random numbers: a pathwise derivative."""
     step = np.zeros_like(at)
     step[j] = _STEP * np.maximum(abs(at[j]), 1e-2)
     return (draws(at + step) - draws(at - step)) / (2 * step[j])

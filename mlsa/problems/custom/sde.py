@@ -25,6 +25,21 @@ _HORIZON = "The time at which paths end. Formulas may call it T."
 class CustomSde(sde.SdeProblem, CustomProblem):
     """Ask a mean, root, optimum, quantile or CVaR of an SDE that you type as formulas.
 
+        dX = drift(t, X, θ) dt + diffusion(t, X, θ) dW,    X₀ = initial.
+
+    X holds the `states`, θ the `unknowns`, and W independent Brownian motions. Y is the `output` at
+    the horizon T. It may also read average(x), min(x) and max(x) over the path of a state x. `task`
+    chooses the answer:
+
+        mean                E[Y]
+        root                the θ with E[Y(θ)] = 0
+        minimum, maximum    the optimum of E[Y(θ)] over θ
+        quantile            the θ with P(Y ≤ θ) = level
+        cvar                min over θ of θ + E[(Y - θ)₊] / (1 - level)
+
+    `states`, `initial`, `drift`, `diffusion` and `output` are required. A root or an optimum also
+    needs `unknowns` and `start`, and a quantile or a CVaR needs `level`.
+
     Examples
     --------
     >>> import mlsa
@@ -188,6 +203,8 @@ _TAIL_OUTPUTS = {
 
 @dataclass(frozen=True)
 class _FormulaObjective(DifferentiableObjective):
+    """The output's formula on stored paths, for an SDE whose paths do not depend on x."""
+
     formula: Node
     unknowns: tuple[str, ...]
     others: tuple[str, ...]  # the names of the constants, and then of a scenario's rows

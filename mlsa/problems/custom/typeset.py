@@ -1,4 +1,4 @@
-"""A typed problem in LaTeX, a line a formula."""
+"""A user's formulas in LaTeX, one line for each."""
 
 from mlsa.problems.custom.objective import CustomObjective, parsed_objective
 from mlsa.problems.custom.parsed_sde import ParsedSde

@@ -1,1 +1,1 @@
-"""A first look at a model of which nothing is known: its rates and its root."""
+"""The pilot run on a user's model, which estimates its rates and roughly locates its root."""

@@ -16,19 +16,20 @@ from mlsa.survey.rates import estimated_rates
 from mlsa.survey.surveyor import QUICK_WORK, THOROUGH_WORK, Extent, survey_levels
 
 SAMPLES = 16_384  # of the one fixed sample in which a root is sought
-_IN_THE_TAIL, _FEWEST, _MOST, _MOST_WORK = 2500, 100, 2e6, 4e7
+_IN_THE_TAIL = 2500  # samples wanted beyond a quantile
+_FEWEST, _MOST, _MOST_WORK = 100, 2e6, 4e7  # limits on that sample's size, and on its cost
 
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """The survey and the scale are in the units of the answer."""
+    """The outcome of a pilot. The survey and the scale are in the units of the answer."""
 
-    survey: LevelSurvey  # at the point
+    survey: LevelSurvey  # of the levels at `point`
     sampler: LevelSampler  # from its first useful level, and with all rates
     point: np.ndarray  # the root or the value at risk, roughly
     notes: tuple[str, ...]
     jacobian: np.ndarray | None = None
-    box: Domain | None = None  # that surely holds the point
+    box: Domain | None = None  # around `point`, wide enough to hold the true one
     failure: str = ""  # why there is no answer
 
     @property
@@ -46,19 +47,22 @@ def quick_tolerance(survey: LevelSurvey, point: np.ndarray) -> float:
 
 
 def survey_work(question: Question) -> float:
-    """More where rates must be fitted, and where only a tail of the samples counts."""
+    """The cost to spend on each level of a survey.
+
+    It is higher where rates must be fitted, and where only a tail of the samples counts.
+    """
     rarity = min(max(0.05 / question.tail, 1), 20)
     return rarity * (THOROUGH_WORK if question.unknown_rates else QUICK_WORK)
 
 
 def fixed_sample_size(question: Question, size: float) -> int:
-    """For a level of this size."""
+    """How many samples a rough root takes, on a level with `size` steps in each."""
     count = min(max(SAMPLES, _IN_THE_TAIL / question.tail), _MOST)
     return int(min(count, max(_MOST_WORK / size, _FEWEST)))
 
 
 def fixed_sample(draws: Draws, sampler: LevelSampler, level: int, count: int) -> roots.Sampled:
-    """Plain values on the same noise at every point."""
+    """A level's uncoupled values as a function of the unknowns, on common random numbers."""
     return lambda at: draws.plain(Quantity(sampler, at), level, count)
 
 
@@ -77,7 +81,7 @@ def rough_root(
 
 
 def rough_value_at_risk(losses: np.ndarray, tail: float) -> tuple[float, Domain]:
-    """With an interval that surely holds the true one."""
+    """The sample's quantile, and a wide interval around it that should hold the true one."""
     losses = np.nan_to_num(losses)
     low, risk, high = np.quantile(losses, [max(1 - 8 * tail, 0), 1 - tail, 1])
     margin = (high - low) or float(np.ptp(losses)) or max(abs(risk), 1.0)
@@ -90,6 +94,7 @@ def shortfall_beyond(risk: float, tail: float) -> Transform:
 
 
 def mixed_by(matrix: np.ndarray) -> Transform:
+    """The transform that multiplies each sample's vector of outputs by a matrix."""
     return lambda values: np.einsum("jk,kn->jn", matrix, values)
 
 
@@ -117,6 +122,7 @@ def not_finite(survey: LevelSurvey, at: np.ndarray) -> InputError:
 
 
 def examine(question: Question, draws: Draws) -> Findings:
+    """Run the pilot: locate the answer roughly on a fixed sample, and survey the levels there."""
     start, thorough = np.array(question.start, float), Extent(survey_work(question))
 
     def found_at(point: np.ndarray, quantity: Quantity, extent: Extent) -> Findings:
@@ -154,7 +160,7 @@ def examine(question: Question, draws: Draws) -> Findings:
     in_unknowns = mixed_by(np.linalg.inv(jacobian))
     found = found_at(point, Quantity(question.sampler, point, in_unknowns), thorough)
     shift, errors = Mean.of(in_unknowns(finer(point)))
-    # The start counts only where it is one, and not the 0 from which a quantile's search begins.
+    # The box holds the user's start too. A quantile has none: its search begins at an arbitrary 0.
     ends = np.array([point, start if question.tail == 1 else point])
     margin = np.max([np.ptp(ends, axis=0) / 2, errors * count**0.5 / 4, 10 * abs(shift)], axis=0)
     margin = np.maximum(np.nan_to_num(margin), 1e-5 * roots.scales_of(point, start))

@@ -1,4 +1,7 @@
-"""The root of one fixed sample, and its Jacobian. Samples may jump in the unknowns."""
+"""The root of one fixed sample's mean, and its Jacobian.
+
+Samples may be discontinuous in the unknowns, so difference quotients choose their own widths.
+"""
 
 import contextlib
 import itertools
@@ -11,9 +14,9 @@ import numpy as np
 from mlsa.problems.domain import Domain
 from mlsa.survey.draws import Mean
 
-Sampled = Callable[[np.ndarray], np.ndarray]  # unknowns, to values by output and sample
+Sampled = Callable[[np.ndarray], np.ndarray]  # from the unknowns to values, by output and sample
 
-_GOOD_RELATIVE_ERROR = 0.05  # the relative error at which a difference quotient will do
+_GOOD_RELATIVE_ERROR = 0.05  # a difference quotient this accurate is not widened further
 _WIDENINGS = 45
 _LARGEST_CONDITION = 1e10
 _STRIDES = 3.0 ** np.arange(34)
@@ -38,7 +41,11 @@ class Column(NamedTuple):
 def jacobian(
     levels: Sequence[Sampled], x: np.ndarray, domain: Domain, scales: np.ndarray
 ) -> np.ndarray:
-    """That of the last level. Any other must agree with it, which a lattice of values would not."""
+    """The Jacobian of the last level's mean, by central differences.
+
+    The quotients widen until the first level agrees. Values on a lattice would otherwise give a
+    slope that belongs to one level alone.
+    """
     columns = (column(levels, x, j, domain, 1e-7 * scales[j]) for j in range(len(x)))
     return np.column_stack([each.quotients[-1].mean(axis=1) for each in columns])
 
@@ -46,6 +53,7 @@ def jacobian(
 def quotients(
     levels: Sequence[Sampled], x: np.ndarray, j: int, domain: Domain, width: float
 ) -> list[np.ndarray]:
+    """Each level's central differences in unknown j, clipped to the domain."""
     ahead, behind = x.copy(), x.copy()
     ahead[j], behind[j] = min(x[j] + width, domain.upper[j]), max(x[j] - width, domain.lower[j])
     with np.errstate(all="ignore"):
@@ -55,7 +63,10 @@ def quotients(
 def column(
     levels: Sequence[Sampled], x: np.ndarray, j: int, domain: Domain, width: float
 ) -> Column:
-    """From this width on: the narrowest that is sharp, or that a wider one would not improve."""
+    """Widen the differences in unknown j from `width` on, and return the best.
+
+    That is the narrowest with a small relative error, or the last that widening still improved.
+    """
     best, least = Column(width, [np.zeros((len(x), 1))] * len(levels)), math.inf
     for _ in range(_WIDENINGS):
         samples = quotients(levels, x, j, domain, width)
@@ -77,7 +88,7 @@ def column(
 
 
 def is_regular(matrix: np.ndarray) -> bool:
-    """Whatever the units of the outputs and the unknowns."""
+    """Whether a matrix is well conditioned once its columns and rows are scaled to size 1."""
     for axis in (0, 1):
         sizes = abs(matrix).max(axis=axis, keepdims=True)
         if not (sizes > 1e-290).all():
@@ -87,6 +98,7 @@ def is_regular(matrix: np.ndarray) -> bool:
 
 
 def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
+    """A root of the sample's mean: by bracketing in one unknown, and else by least squares."""
     if len(start) == 1:
         try:
             return _scalar_root(sampled, start[0], domain, _STRIDES)
@@ -120,7 +132,7 @@ def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
 
 
 def _scalar_root(sampled: Sampled, start: float, domain: Domain, strides: np.ndarray) -> np.ndarray:
-    """Walk outward on both sides, ever faster, to a change of sign."""
+    """Step outward on both sides by growing `strides`, and refine a change of sign by Brent."""
     from scipy import optimize  # slow to import
 
     tried: dict[float, float] = {}
@@ -140,7 +152,8 @@ def _scalar_root(sampled: Sampled, start: float, domain: Domain, strides: np.nda
         if side not in open_sides or x == reached[side]:
             continue
         found = value(x)
-        for _ in range(0 if math.isfinite(found) else 12):  # the root may lie just before that
+        # Bisect back from a value that is not finite, since the root may lie just before it.
+        for _ in range(0 if math.isfinite(found) else 12):
             open_sides.discard(side)
             beyond, x = x, (x + reached[side]) / 2
             if (found := value(x)) * first < 0:
@@ -171,7 +184,7 @@ def _scalar_root(sampled: Sampled, start: float, domain: Domain, strides: np.nda
 
 
 def minimiser(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
-    """`sampled` gives the objective, and then its gradient."""
+    """A local minimiser of the sample's mean. `sampled` gives the objective, then its gradient."""
     from scipy import optimize  # slow to import
 
     first, units = Mean.of(sampled(start)), scales_of(start, start) / 20
@@ -196,6 +209,7 @@ def minimiser(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray
 
 
 def scales_of(x: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """A typical size for each unknown, which is never zero."""
     scales = np.maximum(abs(x), abs(x - start))
     return np.where(scales > 0, scales, 1.0)
 

@@ -67,7 +67,11 @@ def assignments(
 def function_of(
     symbols: Sequence[sympy.Symbol], expressions: Sequence[sympy.Expr], numbers: Any = None
 ) -> Callable[..., tuple[Any, ...]]:
-    """It takes NumPy values, or those of a module of `numbers`. No symbol's name is a user's."""
+    """A Python function of the symbols that returns the expressions' values as a tuple.
+
+    It computes in NumPy, or in the module `numbers`, such as mpmath. The symbols' names are run as
+    code, so they must never come from a user.
+    """
     targets = {f"result{j}": expression for j, expression in enumerate(expressions)}
     lines = assignments(targets, _NumberPrinter if numbers else _ArrayPrinter)
     lines.append(f"return {', '.join(targets)},")

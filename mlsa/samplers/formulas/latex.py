@@ -5,7 +5,7 @@ import re
 
 from mlsa.samplers.formulas.tree import GREEK, Node
 
-_SUM, _PRODUCT, _POWER = range(3)  # how tightly the surroundings bind
+_SUM, _PRODUCT, _POWER = range(3)  # precedences, from the loosest to the tightest
 _FORMS = {
     "sqrt": r"\sqrt{{{}}}",
     "abs": r"\left|{}\right|",
@@ -16,7 +16,7 @@ _FORMS = {
 
 
 def typeset_name(name: str) -> str:
-    """Names hold only letters, digits and underscores, so none can bring in a command."""
+    """A name in LaTeX. It has only letters, digits and underscores, so it cannot hold a command."""
     found = re.fullmatch(r"([^\W\d_]+)_?(\w*)", name)
     stem, index = found.groups() if found else (name, "")
     if stem in GREEK.values():
@@ -36,6 +36,7 @@ def factor(node: Node) -> str:
 
 
 def _unbracketed(node: Node) -> tuple[str, int]:
+    """A node's LaTeX without outer brackets, and the precedence of its outermost operator."""
     parts = node.arguments
     match node.kind:
         case "number":

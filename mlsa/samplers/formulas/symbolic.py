@@ -1,7 +1,7 @@
 """A formula's tree in SymPy, where it can be differentiated.
 
-SymPy computes with exact numbers of any size, so only small ones stay exact. Its own Max, Abs and
-Piecewise reason about complex values, slowly; the plain ones here do not.
+SymPy's exact numbers can grow without bound, so only small fractions stay exact. Its own Max, Abs
+and Piecewise reason about complex values, which is slow. The replacements here assume real ones.
 """
 
 import functools
@@ -29,18 +29,24 @@ class Where(sympy.Function):
 
 
 class Larger(sympy.Function):
+    """max(a, b) of real numbers."""
+
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         a, b = self.args
         return Where(b, a, a, b).diff(symbol)
 
 
 class Smaller(sympy.Function):
+    """min(a, b) of real numbers."""
+
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         a, b = self.args
         return Where(a, b, a, b).diff(symbol)
 
 
 class RealAbs(sympy.Function):
+    """|a| of a real number."""
+
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         [a] = self.args
         return Where(a, 0, -1, 1) * a.diff(symbol)
@@ -71,7 +77,10 @@ def parse(formula: str | Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
 
 
 def guarded(derivative: sympy.Expr) -> sympy.Expr:
-    """Where max(x, 0) is flat so is its root, and the chain rule must not give 0 times infinity."""
+    """The derivative, with each negative power of max(x, 0) set to 0 where x ≤ 0.
+
+    There sqrt(max(x, 0)) is constant, but the chain rule would give 0 times infinity.
+    """
 
     def is_steep(part: Any) -> bool:
         return part.is_Pow and isinstance(part.base, Larger) and 0 in part.base.args
@@ -118,7 +127,7 @@ def _applied(node: Node, parts: list[sympy.Expr]) -> sympy.Expr:
 
 
 def _paired(function: Any, parts: list[sympy.Expr]) -> sympy.Expr:
-    """In halves, so that many arguments do not nest deeply."""
+    """Reduce by a binary function as a balanced tree, so that many arguments do not nest deeply."""
     if len(parts) < 3:
         return functools.reduce(function, parts)
     half = len(parts) // 2
@@ -138,6 +147,7 @@ def _number(value: float) -> sympy.Expr:
 
 
 def _normalised(expression: sympy.Expr) -> sympy.Expr:
+    """Refuse complex or infinite values, round large exact numbers, and replace SymPy's Abs."""
     if expression.has(sympy.I, sympy.zoo, sympy.nan):
         _number(math.nan)
     numbers = {atom: _number(float(atom)) for atom in expression.atoms(sympy.Number)}

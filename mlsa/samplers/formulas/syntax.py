@@ -1,4 +1,4 @@
-"""Read a formula as people type it, and point at the place of any slip."""
+"""Parse a formula as people type it, and point at the place of any mistake."""
 
 import math
 import re
@@ -31,7 +31,11 @@ class _Token(NamedTuple):
 
 
 def read(text: str, names: Collection[str], running: Collection[str] = (), key: str = "") -> Node:
-    """`names` are as `spelled` gives them. Those in `running` have an average and extremes."""
+    """Parse a formula that may use `names`, which are in the spelling of `spelled`.
+
+    The names in `running` may also stand in average(x), min(x) and max(x). Messages name the
+    formula by its `key`.
+    """
     if len(text) > LONGEST:
         raise InputError(
             f"{key or 'A formula'} has {len(text):,} characters. Shorten it to {LONGEST:,}."
@@ -40,7 +44,7 @@ def read(text: str, names: Collection[str], running: Collection[str] = (), key: 
 
 
 class _Reader:
-    """Recursive descent, with one method for each strength of operator."""
+    """A recursive descent parser, with one method for each level of precedence."""
 
     def __init__(
         self, text: str, names: Collection[str], running: Collection[str], key: str
@@ -222,7 +226,7 @@ def _joined(kind: str, parts: list[Node]) -> Node:
 
 
 def _constant(node: Node) -> float | None:
-    """The value of a part without names; NaN where it has none."""
+    """The value of a constant formula: NaN if it is undefined, and None if it holds a name."""
     if node.kind in ("number", "name"):
         return node.value if node.kind == "number" else None
     values = []
@@ -234,7 +238,7 @@ def _constant(node: Node) -> float | None:
 
 
 def calculated(node: Node, values: list[float]) -> float:
-    """One operation on plain numbers, so that none can grow without bound."""
+    """The node's operation on floats, or NaN. Exact numbers could grow without bound."""
     try:
         match node.kind, values:
             case "negative", [x]:

@@ -24,9 +24,13 @@ NAME = re.compile(r"[^\W\d²³¹⁰-⁻](?:(?![²³¹⁰-⁻])\w)*")
 
 
 class Node(NamedTuple):
-    """`kind` is number, name, sum, product, negative, inverse, power, call, <, <= or tangent.
+    """One operation of a formula, with its arguments.
 
-    A tangent is the derivative of its argument along pairs of a name and that name's own change.
+    `kind` is number, name, sum, product, negative, inverse, power, call, <, <= or tangent. `value`
+    holds the number, the name, or the name of the function that is called.
+
+    A tangent is a directional derivative of its argument. Its `value` is the direction, as pairs of
+    a name and the formula of that name's own derivative.
     """
 
     kind: str
@@ -57,5 +61,5 @@ def number(value: float) -> Node:
 
 
 def spelled(text: str) -> str:
-    """One spelling for a name, so that σ₁ is sigma1."""
+    """The canonical spelling of a name, in which σ₁ is sigma1."""
     return "".join(GREEK.get(letter, letter) for letter in unicodedata.normalize("NFKC", text))

@@ -15,12 +15,12 @@ SchemeName = Literal[
 @dataclass(frozen=True)
 class Scheme:
     module: str
-    evaluations: Callable[[int, int], int]  # of scalar coefficients a step, for d states, m noises
+    evaluations: Callable[[int, int], int]  # scalar coefficients per step; d states, m noises
     weak_order: int = 1
     antithetic: bool = False  # a second fine path takes each coarse step's increments in reverse
-    signs: bool = False  # it needs m - 1 random signs a step
+    signs: bool = False  # each step needs m - 1 random signs
     corrects_noise: bool = True  # it has Milstein's term, so strong order 1 if the noises commute
-    implicit: bool = False  # a step is no formula, so its module writes `lines` of code instead
+    implicit: bool = False  # a step has no closed form, so its module has `lines` and no `step`
 
 
 def _plain(d: int, m: int) -> int:

@@ -7,7 +7,7 @@ import sympy
 
 @dataclass(frozen=True)
 class Equation:
-    """dX = drift dt + diffusion dW. The diffusion has a row a state and a column a noise."""
+    """dX = drift dt + diffusion dW. The diffusion has one row per state, one column per noise."""
 
     time: sympy.Symbol
     states: sympy.Matrix
@@ -15,6 +15,7 @@ class Equation:
     diffusion: sympy.Matrix
 
     def at(self, formulas: sympy.Matrix, time: sympy.Expr, states: sympy.Matrix) -> sympy.Matrix:
+        """The formulas with the time and the states replaced by other expressions."""
         return formulas.xreplace({self.time: time, **dict(zip(self.states, states, strict=True))})
 
 

@@ -41,7 +41,10 @@ def lines(equation: Equation, increment: Increment, new: list[sympy.Symbol]) -> 
 
 
 def _elimination(entries: set[tuple[int, int]], size: int) -> list[str]:
-    """Gauss's elimination on the entries that are not zero. The solution replaces the residuals."""
+    """Code for Gaussian elimination on the nonzero `entries`, without pivoting.
+
+    The solution replaces the residuals.
+    """
     entries, code = set(entries), []
     for pivot, row in itertools.combinations(range(size), 2):
         if (row, pivot) not in entries:
