@@ -8,6 +8,7 @@ from mlsa.kernels import cache
 from mlsa.methods import METHODS
 from mlsa.methods.base import fitting_methods
 from mlsa.problems import CustomObjective, CustomSampler, CustomSde, Option, SmoothBowl
+from mlsa.problems.custom.sampler import record_troubles
 from tests.support.models import CALL, GBM, decay
 from tests.support.sampling import draw
 
@@ -139,6 +140,14 @@ def test_a_samplers_own_errors_are_told():
 
     notes = mlsa.levels(CustomSampler(function=shallow), levels=10, samples=10).notes
     assert "On level 10, problem.function raised IndexError" in " ".join(notes)
+
+
+def test_troubles_from_a_worker_reach_the_problem_and_its_samplers():
+    problem = CustomSampler(function=print)
+    sampler = problem.question().sampler
+    record_troubles(problem, ["It raised."])
+    assert (problem.troubles, sampler.failed) == (["It raised."], True)
+    assert CustomSampler(function=print).troubles == []
 
 
 def test_a_typed_bowl_has_the_built_in_ones_theory_and_numbers():
