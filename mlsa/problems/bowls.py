@@ -9,14 +9,14 @@ from pydantic import model_validator
 from mlsa.kernels import elementary
 from mlsa.kernels.cache import compiled, kernel
 from mlsa.problems.domain import Domain
-from mlsa.problems.observed import ObservedProblem, ObservedTask, noise_parameter
+from mlsa.problems.observed import ObservedProblem, ObservedTask, noise_parameter, observed_task_of
 from mlsa.samplers.surfaces import EVALUATE, Surface
 from mlsa.settings import parameter
 
 _COSINE, _SINE = 0.8, 0.6
 
 
-class _Ridges(Surface):
+class _RidgeSum(Surface):
     """f(x) = Σ g_k(z_k), with z = forms @ (x - centre)."""
 
     forms: np.ndarray
@@ -24,7 +24,7 @@ class _Ridges(Surface):
 
     @abstractmethod
     def _profile(self, z: np.ndarray, order: int) -> np.ndarray:
-        """The g_k or their derivatives, but not the first. z has a row a form."""
+        """Each g_k(z_k), or its derivative of an order of at least 2. z has a row for each k."""
 
     def values(self, points: np.ndarray) -> np.ndarray:
         z = np.einsum("kj,jn->kn", self.forms, points - self.centre[:, None])
@@ -47,7 +47,10 @@ class _Ridges(Surface):
 def _bowl(
     points: np.ndarray, parameters: np.ndarray, values: np.ndarray, carried: np.ndarray
 ) -> None:
-    """Each coordinate is rotated with the next, which settles one z and carries the other on."""
+    """The bowl's values, with Q applied as one plane rotation for each coordinate.
+
+    Rotation k yields z_k, and leaves its second component in `carried` for rotation k + 1.
+    """
     size, count = points.shape
     skew, centre = parameters[0], parameters[1]
     for i in range(count):
@@ -62,7 +65,7 @@ def _bowl(
             values[i] += weight * (0.5 * z * z + skew * (z - elementary.sin(z)))
 
 
-class _Bowl(_Ridges):
+class _Bowl(_RidgeSum):
     identity = "smooth-bowl"
 
     def __init__(self, size: int, conditioning: float, skew: float) -> None:
@@ -98,7 +101,7 @@ def _quartic(
             sums[i], values[i] = y, values[i] + y * y * (1 + y * (0.1 + 0.01 * y))
 
 
-class _Quartic(_Ridges):
+class _Quartic(_RidgeSum):
     identity, quadratic = "skewed-quartic", False
 
     def __init__(self, size: int) -> None:
@@ -118,7 +121,7 @@ def _dimension(default: int) -> Any:
     return parameter(default, "The number of unknowns.", symbol="d", basic=True, ge=1, le=100)
 
 
-class _Sized(ObservedProblem):
+class _SizedProblem(ObservedProblem):
     dimension: int
 
     @model_validator(mode="after")
@@ -127,8 +130,23 @@ class _Sized(ObservedProblem):
         return self
 
 
-class SmoothBowl(_Sized):
-    """Minimise a skewed, strongly convex bowl from noisy values."""
+class SmoothBowl(_SizedProblem):
+    """Minimise a skewed, strongly convex bowl from noisy values.
+
+        f(x) = Σ_k λ_k (z_k² / 2 + s (z_k - sin z_k)),    z = Q (x - x*).
+
+    The minimiser is x* = (2, 1, 2, ...), in d dimensions. The orthogonal matrix Q rotates each
+    coordinate with the next. The curvatures λ_k rise geometrically from 1 to `conditioning`, and s
+    is the skew. An observation is f(x) plus normal noise with standard deviation σ.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.SmoothBowl(dimension=3)
+    >>> study = mlsa.study(problem, mlsa.KieferWolfowitz(steps=100), replications=10)
+    >>> study.reference.round(2)
+    array([2., 1., 2.])
+    """
 
     name: ClassVar[str] = "smooth-bowl"
     statement: ClassVar[str] = (
@@ -151,11 +169,25 @@ class SmoothBowl(_Sized):
 
     def observed_task(self) -> ObservedTask:
         bowl = _Bowl(self.dimension, self.conditioning, self.skew)
-        return self._task(bowl, np.resize([3.0, 0.0], self.dimension), bowl.centre)
+        return observed_task_of(self, bowl, np.resize([3.0, 0.0], self.dimension), bowl.centre)
 
 
-class SkewedQuartic(_Sized):
-    """Minimise Spall's ill-conditioned quartic from noisy values."""
+class SkewedQuartic(_SizedProblem):
+    """Minimise Spall's ill-conditioned quartic from noisy values.
+
+        f(x) = Σ_k (y_k² + 0.1 y_k³ + 0.01 y_k⁴),    y_k = (x_k + ... + x_d) / d.
+
+    The minimiser is 0, in d dimensions. An observation is f(x) plus normal noise with standard
+    deviation σ.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem = mlsa.problems.SkewedQuartic(dimension=4)
+    >>> study = mlsa.study(problem, mlsa.KieferWolfowitz(steps=100), replications=10)
+    >>> study.reference.round(2)
+    array([0., 0., 0., 0.])
+    """
 
     name: ClassVar[str] = "skewed-quartic"
     statement: ClassVar[str] = (
@@ -167,4 +199,4 @@ class SkewedQuartic(_Sized):
 
     def observed_task(self) -> ObservedTask:
         quartic = _Quartic(self.dimension)
-        return self._task(quartic, np.ones(self.dimension), quartic.centre)
+        return observed_task_of(self, quartic, np.ones(self.dimension), quartic.centre)

@@ -1,6 +1,7 @@
-"""Objectives f(x, ζ) of a decision x and a scenario ζ. Scenarios have a row an output.
+"""Objectives f(x, ζ) of a decision x and a scenario ζ.
 
-Sums go through einsum, because BLAS would start threads that compete with the run.
+An array of scenarios has one column for each, and one row for each output of the sampler. Sums go
+through einsum, because BLAS would start threads that compete with the run.
 """
 
 from abc import ABC, abstractmethod
@@ -12,11 +13,11 @@ import numpy as np
 class Objective(ABC):
     @abstractmethod
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
-        """One value a scenario."""
+        """f(x, ζ) for each scenario."""
 
 
-class SearchedObjective(Objective):
-    """One that is minimised by following its gradient."""
+class DifferentiableObjective(Objective):
+    """An objective with a gradient in x, so that a local search can minimise its sample mean."""
 
     @abstractmethod
     def totals(
@@ -36,7 +37,7 @@ class Shortfall(Objective):
 
 
 @dataclass(frozen=True)
-class LostProfit(SearchedObjective):
+class LostProfit(DifferentiableObjective):
     """The negative of price · min(order, demand) - unit_cost · order."""
 
     price: float
@@ -54,7 +55,7 @@ class LostProfit(SearchedObjective):
         return outlay * x[0] - self.price * sold, np.array([outlay - self.price * short])
 
 
-class SquaredResidual(SearchedObjective):
+class SquaredResidual(DifferentiableObjective):
     """(response - x · regressors)² / 2. A scenario's first row is the response."""
 
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
@@ -74,8 +75,12 @@ class SquaredResidual(SearchedObjective):
         return scenarios[0] - np.einsum("j,jn", x, scenarios[1:])
 
 
-class Drawn(Objective):
-    """The sampler reads the unknowns, and draws the objective itself and then its gradient."""
+class SampledObjective(Objective):
+    """An objective that only the sampler can evaluate, since the paths depend on x.
+
+    The sampler takes x as its unknowns. Its first output is the objective, and the others are the
+    gradient, so each new x needs the sample to be drawn again.
+    """
 
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
         return scenarios[0]

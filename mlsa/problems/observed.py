@@ -1,4 +1,4 @@
-"""What the problems share that can be seen only through noisy values."""
+"""Problems without levels: a function is minimised from exact values plus normal noise."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from mlsa.errors import InputError
 from mlsa.problems.base import Problem
 from mlsa.problems.domain import Domain
 from mlsa.samplers.surfaces import Surface
-from mlsa.settings import parameter
+from mlsa.settings import Numbers, parameter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +45,8 @@ class ObservedProblem(Problem):
         ge=-0.99,
         le=0.99,
     )
-    lower: tuple[float, ...] | None = corner_parameter("lower")
-    upper: tuple[float, ...] | None = corner_parameter("upper")
+    lower: Numbers = corner_parameter("lower")
+    upper: Numbers = corner_parameter("upper")
 
     @abstractmethod
     def observed_task(self) -> ObservedTask: ...
@@ -63,31 +63,33 @@ class ObservedProblem(Problem):
             " Run it with method.name = 'kiefer-wolfowitz'."
         )
 
-    def _task(
-        self, surface: Surface, start: np.ndarray, minimiser: np.ndarray | None
-    ) -> ObservedTask:
-        """`minimiser` is the one without a box."""
-        box, notes = Domain.checked(len(start), self.lower, self.upper), []
-        if minimiser is not None and box.depth(minimiser) < 0:
-            minimiser = least_in_box(surface, box, minimiser)
-            notes.append("The box cuts off the minimum. The reference is the best point inside it.")
-        return ObservedTask(
-            surface=surface,
-            box=box,
-            start=tuple(np.clip(start, box.lower, box.upper).tolist()),
-            noise=self.noise,
-            correlation=self.noise_correlation,
-            reference=minimiser,
-            notes=tuple(notes),
-        )
+
+def observed_task_of(
+    problem: ObservedProblem, surface: Surface, start: np.ndarray, minimiser: np.ndarray | None
+) -> ObservedTask:
+    """The task in the problem's box and with its noise. `minimiser` is the unconstrained one."""
+    box, notes = Domain.checked(len(start), problem.lower, problem.upper), []
+    if minimiser is not None and box.depth(minimiser) < 0:
+        minimiser = least_in_box(surface, box, minimiser)
+        notes.append("The box cuts off the minimum. The reference is the best point inside it.")
+    return ObservedTask(
+        surface=surface,
+        box=box,
+        start=tuple(np.clip(start, box.lower, box.upper).tolist()),
+        noise=problem.noise,
+        correlation=problem.noise_correlation,
+        reference=minimiser,
+        notes=tuple(notes),
+    )
 
 
 def least_in_box(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray:
+    """A local minimiser of the noiseless surface in the box, by L-BFGS-B."""
     from scipy import optimize  # slow to import
 
     with np.errstate(all="ignore"):
         first = surface.values(np.clip(start, box.lower, box.upper)[:, None])[0]
-        worse = first + 1 + abs(first)  # where there is no value, so that the search turns back
+        worse = first + 1 + abs(first)  # replaces NaN and infinity, so that the search turns back
         return optimize.minimize(
             lambda x: np.nan_to_num(surface.values(x[:, None])[0], nan=worse, posinf=worse),
             np.clip(start, box.lower, box.upper),

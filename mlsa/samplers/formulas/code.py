@@ -29,7 +29,7 @@ class _KernelPrinter(PythonCodePrinter):
     def _print_Smaller(self, call: sympy.Function) -> str:
         return "min({}, {})".format(*map(self._print, call.args))
 
-    def _print_Size(self, call: sympy.Function) -> str:
+    def _print_RealAbs(self, call: sympy.Function) -> str:
         return f"abs({self._print(call.args[0])})"
 
     def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
@@ -67,7 +67,11 @@ def assignments(
 def function_of(
     symbols: Sequence[sympy.Symbol], expressions: Sequence[sympy.Expr], numbers: Any = None
 ) -> Callable[..., tuple[Any, ...]]:
-    """It takes NumPy values, or those of a module of `numbers`. No symbol's name is a user's."""
+    """A Python function of the symbols that returns the expressions' values as a tuple.
+
+    It computes in NumPy, or in the module `numbers`, such as mpmath. The symbols' names are run as
+    code, so they must never come from a user.
+    """
     targets = {f"result{j}": expression for j, expression in enumerate(expressions)}
     lines = assignments(targets, _NumberPrinter if numbers else _ArrayPrinter)
     lines.append(f"return {', '.join(targets)},")

@@ -1,7 +1,7 @@
 """A formula's tree in SymPy, where it can be differentiated.
 
-SymPy computes with exact numbers of any size, so only small ones stay exact. Its own Max, Abs and
-Piecewise reason about complex values, slowly; the plain ones here do not.
+SymPy's exact numbers can grow without bound, so only small fractions stay exact. Its own Max, Abs
+and Piecewise reason about complex values, which is slow. The replacements here assume real ones.
 """
 
 import functools
@@ -29,18 +29,24 @@ class Where(sympy.Function):
 
 
 class Larger(sympy.Function):
+    """max(a, b) of real numbers."""
+
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         a, b = self.args
         return Where(b, a, a, b).diff(symbol)
 
 
 class Smaller(sympy.Function):
+    """min(a, b) of real numbers."""
+
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         a, b = self.args
         return Where(a, b, a, b).diff(symbol)
 
 
-class Size(sympy.Function):
+class RealAbs(sympy.Function):
+    """|a| of a real number."""
+
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         [a] = self.args
         return Where(a, 0, -1, 1) * a.diff(symbol)
@@ -63,7 +69,7 @@ class tanh(sympy.Function):
         return 1 - self**2
 
 
-_PLAIN_FUNCTIONS = {"abs": Size, "sinh": sinh, "cosh": cosh, "tanh": tanh}
+_PLAIN_FUNCTIONS = {"abs": RealAbs, "sinh": sinh, "cosh": cosh, "tanh": tanh}
 
 
 def parse(formula: str | Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
@@ -71,7 +77,10 @@ def parse(formula: str | Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
 
 
 def guarded(derivative: sympy.Expr) -> sympy.Expr:
-    """Where max(x, 0) is flat so is its root, and the chain rule must not give 0 times infinity."""
+    """The derivative, with each negative power of max(x, 0) set to 0 where x ≤ 0.
+
+    There sqrt(max(x, 0)) is constant, but the chain rule would give 0 times infinity.
+    """
 
     def is_steep(part: Any) -> bool:
         return part.is_Pow and isinstance(part.base, Larger) and 0 in part.base.args
@@ -90,10 +99,10 @@ def _build(node: Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
     parts = [_build(argument, names) for argument in node.arguments]
     if node.kind == "tangent":
         changes = (parts[0].diff(names[name]) * _build(by, names) for name, by in node.value)
-        return _tidied(guarded(sympy.Add(*changes)))
+        return _normalised(guarded(sympy.Add(*changes)))
     if all(part.is_number for part in parts):
         return _number(calculated(node, list(map(float, parts))))
-    return _tidied(_applied(node, parts))
+    return _normalised(_applied(node, parts))
 
 
 def _applied(node: Node, parts: list[sympy.Expr]) -> sympy.Expr:
@@ -118,7 +127,7 @@ def _applied(node: Node, parts: list[sympy.Expr]) -> sympy.Expr:
 
 
 def _paired(function: Any, parts: list[sympy.Expr]) -> sympy.Expr:
-    """In halves, so that many arguments do not nest deeply."""
+    """Reduce by a binary function as a balanced tree, so that many arguments do not nest deeply."""
     if len(parts) < 3:
         return functools.reduce(function, parts)
     half = len(parts) // 2
@@ -137,9 +146,10 @@ def _number(value: float) -> sympy.Expr:
     return sympy.Float(value, precision=53)
 
 
-def _tidied(expression: sympy.Expr) -> sympy.Expr:
+def _normalised(expression: sympy.Expr) -> sympy.Expr:
+    """Refuse complex or infinite values, round large exact numbers, and replace SymPy's Abs."""
     if expression.has(sympy.I, sympy.zoo, sympy.nan):
         _number(math.nan)
     numbers = {atom: _number(float(atom)) for atom in expression.atoms(sympy.Number)}
     changed = {old: new for old, new in numbers.items() if old != new}
-    return expression.xreplace(changed).replace(sympy.Abs, Size)
+    return expression.xreplace(changed).replace(sympy.Abs, RealAbs)

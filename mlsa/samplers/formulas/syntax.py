@@ -1,10 +1,10 @@
-"""Read a formula as people type it, and point at the place of any slip."""
+"""Parse a formula as people type it, and point at the place of any mistake."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Collection
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 from mlsa.errors import InputError, suggest
 from mlsa.samplers.formulas.tree import FUNCTIONS, NAME, RUNNING, Node, name, number, spelled
@@ -31,7 +31,11 @@ class _Token(NamedTuple):
 
 
 def read(text: str, names: Collection[str], running: Collection[str] = (), key: str = "") -> Node:
-    """`names` are as `spelled` gives them. Those in `running` have an average and extremes."""
+    """Parse a formula that may use `names`, which are in the spelling of `spelled`.
+
+    The names in `running` may also stand in average(x), min(x) and max(x). Messages name the
+    formula by its `key`.
+    """
     if len(text) > LONGEST:
         raise InputError(
             f"{key or 'A formula'} has {len(text):,} characters. Shorten it to {LONGEST:,}."
@@ -40,7 +44,7 @@ def read(text: str, names: Collection[str], running: Collection[str] = (), key: 
 
 
 class _Reader:
-    """Recursive descent, with one method for each strength of operator."""
+    """A recursive descent parser, with one method for each level of precedence."""
 
     def __init__(
         self, text: str, names: Collection[str], running: Collection[str], key: str
@@ -222,7 +226,7 @@ def _joined(kind: str, parts: list[Node]) -> Node:
 
 
 def _constant(node: Node) -> float | None:
-    """The value of a part without names; NaN where it has none."""
+    """The value of a constant formula: NaN if it is undefined, and None if it holds a name."""
     if node.kind in ("number", "name"):
         return node.value if node.kind == "number" else None
     values = []
@@ -233,20 +237,19 @@ def _constant(node: Node) -> float | None:
     return calculated(node, values)
 
 
-def calculated(node: Node, values: list[Any]) -> float:
-    """One operation on plain numbers, so that none can grow without bound."""
+def calculated(node: Node, values: list[float]) -> float:
+    """The node's operation on floats, or NaN. Exact numbers could grow without bound."""
     try:
-        operation: Any = node.kind, *values
-        match operation:
-            case "negative", x:
+        match node.kind, values:
+            case "negative", [x]:
                 return -x
-            case "inverse", x:
+            case "inverse", [x]:
                 return 1 / x
-            case "power", x, y:
+            case "power", [x, y]:
                 return math.pow(x, y)
-            case "<" | "<=", x, y:
+            case "<" | "<=", [x, y]:
                 return float(x < y or (x == y and node.kind == "<="))
-            case "call", *_:
+            case "call", _:
                 return FUNCTIONS[node.value](*values)
         return sum(values) if node.kind == "sum" else math.prod(values)
     except (ArithmeticError, ValueError):

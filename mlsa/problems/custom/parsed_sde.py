@@ -1,7 +1,7 @@
-"""A typed SDE, from its formulas to the model that is compiled."""
+"""A user's SDE, from the text of its formulas to the model that is compiled."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,23 +12,24 @@ from mlsa.problems.custom import names
 from mlsa.problems.custom.running import RunningValue
 from mlsa.samplers.formulas.syntax import read
 from mlsa.samplers.formulas.tree import RUNNING, Node, name, number
-from mlsa.samplers.sde import SdeModel
+from mlsa.samplers.sde_model import Formula, SdeModel
 
-_LARGEST = 12_000  # operations in a compiled step
+_MOST_OPERATIONS = 12_000  # operations in a compiled step
 
 
 @dataclass(frozen=True)
-class Typed:
+class ParsedSde:
     """The formulas as trees, in the user's names."""
 
     initial: tuple[Node, ...]
     drift: tuple[Node, ...]
     diffusion: tuple[tuple[Node, ...], ...]
     output: tuple[Node, ...]
-    places: dict[Node, Node]
+    places: dict[Node, Node]  # each of the user's names, to its positional name: s0, u0, p0, ...
 
     @classmethod
     def of(cls, problem: Any) -> Self:
+        """Parse the formulas of a `CustomSde`, and check that their shapes agree."""
         given = {"states": problem.states, "unknowns": problem.unknowns or ()}
         places = names.positions(["t"], **given, parameters=list(problem.parameters))
         places = {name("T"): name("horizon"), name("t"): name("t")} | places
@@ -45,7 +46,10 @@ class Typed:
                 width,
                 f"one for each Brownian motion, of which there may be {names.MOST_STATES}",
             )
-        if sum(map(len, (text for row in problem.diffusion for text in row))) > 10 * _LARGEST:
+        if (
+            sum(map(len, (text for row in problem.diffusion for text in row)))
+            > 10 * _MOST_OPERATIONS
+        ):
             raise InputError("problem.diffusion is too large to compile. Simplify it.")
 
         def trees(
@@ -73,7 +77,10 @@ class Typed:
 
     @functools.cached_property
     def model(self) -> SdeModel:
-        """In positional names, so that renaming compiles nothing and no name reaches the code."""
+        """The model in positional names.
+
+        So renaming a state compiles nothing, and no user's name reaches the generated code.
+        """
         places = dict(self.places)
         initial = tuple(node.replaced(places) for node in self.initial)
         for node, running in self._running_values.items():
@@ -103,19 +110,22 @@ class Typed:
         )
 
     @functools.cached_property
-    def steering(self) -> list[str]:
+    def unknowns_in_dynamics(self) -> list[str]:
         """The unknowns that the paths depend on."""
         used = {self.places[name(word)].value for node in self.dynamics for word in node.names}
         return [unknown for unknown in self.model.unknowns if unknown in used]
 
     def with_gradient(self) -> SdeModel:
-        """The output's derivatives follow it. Paths carry theirs along as further states."""
-        model: Any = self.model
-        whole, [output] = model, model.output
+        """The model whose outputs are the value and then its pathwise derivative in each unknown.
+
+        Where the paths depend on an unknown, their derivatives in it become further states.
+        """
+        model = self.model
+        whole, [output], initial = model, as_trees(model.output), as_trees(model.initial)
         for unknown in model.unknowns:
             moving = (
                 (*model.states, *(t.name for t in model.trackers))
-                if unknown in self.steering
+                if unknown in self.unknowns_in_dynamics
                 else ()
             )
             changes = ((unknown, number(1)), *((x, name(f"{x}_{unknown}")) for x in moving))
@@ -130,16 +140,16 @@ class Typed:
                 whole = replace(
                     whole,
                     states=(*whole.states, *(f"{x}_{unknown}" for x in model.states)),
-                    initial=(*whole.initial, *map(along, model.initial)),
-                    drift=(*whole.drift, *map(along, model.drift)),
+                    initial=(*whole.initial, *map(along, initial)),
+                    drift=(*whole.drift, *map(along, as_trees(model.drift))),
                     diffusion=(
                         *whole.diffusion,
-                        *(tuple(map(along, row)) for row in model.diffusion),
+                        *(tuple(map(along, as_trees(row))) for row in model.diffusion),
                     ),
                     trackers=(
                         *whole.trackers,
                         *(
-                            each.derivative(unknown, along(model.initial[each.index]))
+                            each.derivative(unknown, along(initial[each.index]))
                             for each in self._running_values.values()
                         ),
                     ),
@@ -160,15 +170,18 @@ class Typed:
         return values
 
     def jumps_in_unknowns(self) -> bool:
+        """Whether a comparison depends on the unknowns. Pathwise derivatives miss its jump."""
         moving = {
             node.value
             for node, place in self.places.items()
-            if place.value[0] == "u" or (self.steering and place.value[0] == "s")
+            if place.value[0] == "u" or (self.unknowns_in_dynamics and place.value[0] == "s")
         }
         parts = (part for node in (*self.dynamics, *self.output) for part in node.walk())
         return any(part.kind in ("<", "<=") and part.names & moving for part in parts)
 
     def check_size(self, scheme: str, derivatives: bool) -> None:
+        """Refuse formulas whose step under this scheme has too many operations to compile."""
+
         def size(nodes: Iterable[Node]) -> int:
             return sum(1 for node in nodes if node != number(0) for _ in node.walk())
 
@@ -183,18 +196,27 @@ class Typed:
             "ri6": 2 * size(self.drift) + 5 * noise * min(noises, 8),
         }.get(scheme, 3 * noise * noises)
         total = (size(self.dynamics) + extra + size(self.output)) * (
-            1 + 3 * len(self.steering) * derivatives
+            1 + 3 * len(self.unknowns_in_dynamics) * derivatives
         )
-        if total > _LARGEST:
+        if total > _MOST_OPERATIONS:
             raise InputError(
                 f"The formulas have about {total:,} operations under problem.scheme = {scheme!r},"
-                f" and at most {_LARGEST:,} can be compiled. Simplify"
+                f" and at most {_MOST_OPERATIONS:,} can be compiled. Simplify"
                 f" them{', or use euler' * (scheme != 'euler')}."
             )
 
 
-def is_additive(model: Any) -> bool:
-    return not any(entry.names & set(model.states) for row in model.diffusion for entry in row)
+def as_trees(formulas: Sequence[Formula]) -> tuple[Node, ...]:
+    """The formulas of a user's model, which are all trees. Only built-in models hold text."""
+    trees = tuple(formula for formula in formulas if isinstance(formula, Node))
+    assert len(trees) == len(formulas)
+    return trees
+
+
+def is_additive(model: SdeModel) -> bool:
+    """Whether the diffusion is independent of the states."""
+    entries = (entry for row in model.diffusion for entry in as_trees(row))
+    return not any(entry.names & set(model.states) for entry in entries)
 
 
 def is_commutative(model: SdeModel, values: list[float], near: np.ndarray) -> bool:
