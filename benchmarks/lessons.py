@@ -12,7 +12,7 @@ import sys
 import time
 from pathlib import Path
 
-from mlsa.ui.figures import FIGURES
+from mlsa.ui.display.figures import FIGURES
 from mlsa.ui.lessons.facts import holds
 from mlsa.ui.lessons.library import built_in, lessons_in
 from mlsa.ui.lessons.outcome import Outcome

@@ -1,3 +1,3 @@
-from mlsa.ui.glossary import glossary_page
+from mlsa.ui.screens.glossary import glossary_page
 
 glossary_page()

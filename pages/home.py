@@ -1,3 +1,3 @@
-from mlsa.ui.home import home_page
+from mlsa.ui.screens.home import home_page
 
 home_page()

@@ -1,3 +1,3 @@
-from mlsa.ui.lessons.page import lessons_page
+from mlsa.ui.screens.lessons import lessons_page
 
 lessons_page()

@@ -1,3 +1,3 @@
-from mlsa.ui.own_model import own_model_page
+from mlsa.ui.screens.own_model import own_model_page
 
 own_model_page()

@@ -14,7 +14,7 @@ import mlsa
 from mlsa.experiments.report import report, to_json
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
-from mlsa.ui.figures import FIGURES
+from mlsa.ui.display.figures import FIGURES
 from mlsa.ui.topics import topic_of
 from tests.support.walk import combinations, walk
 

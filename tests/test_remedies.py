@@ -20,7 +20,7 @@ from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS, Heston
 from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.options import MOST_REPLICATIONS, Options
-from mlsa.ui import batches
+from mlsa.ui.runs import groups
 from mlsa.ui.topics import APPROXIMATION
 from tests.support.synthetic import study_of
 
@@ -183,7 +183,7 @@ def test_each_remedy_for_a_budget_lets_the_levels_run(levels, samples, share):
 
 
 def test_a_servers_limit_on_replications_can_be_met(monkeypatch):
-    monkeypatch.setattr(batches, "SERVING", dataclasses.replace(batches.SERVING, record_bytes=1e6))
+    monkeypatch.setattr(groups, "SERVER", dataclasses.replace(groups.SERVER, record_bytes=1e6))
     tables = {"problem": {"name": "linear"}, "method": {"name": "robbins-monro"}}
     message = refusal(APPROXIMATION.read(tables | {"replications": 9999}).check_limits)
     APPROXIMATION.read(tables | {"replications": number_after("at most", message)}).check_limits()

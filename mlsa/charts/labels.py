@@ -12,7 +12,7 @@ _PLACES = (0.8, 0.6, 0.95, 0.4, 0.2, 0.05)  # along it, in the order of preferen
 _UNNAMED = ("window", "room", "corner", "contour")
 
 
-class Size(NamedTuple):
+class PlotSize(NamedTuple):
     """Roughly, in pixels."""
 
     width: float
@@ -55,7 +55,7 @@ def _without_legends(layer: Spec) -> Spec:
     }
 
 
-def with_labels(data: pd.DataFrame, spec: Spec, size: Size) -> pd.DataFrame:
+def with_labels(data: pd.DataFrame, spec: Spec, size: PlotSize) -> pd.DataFrame:
     """`spec` is the one with a legend."""
     if (encoding := _named_lines(spec)) is None:
         return data
@@ -99,7 +99,7 @@ def _along(points: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(wanted, travelled, column) for column in points.T])
 
 
-def _place(lines: list[tuple[str, np.ndarray]], size: Size) -> dict[str, np.ndarray]:
+def _place(lines: list[tuple[str, np.ndarray]], size: PlotSize) -> dict[str, np.ndarray]:
     centres: dict[str, np.ndarray] = {}
     boxes: list[tuple[np.ndarray, np.ndarray]] = []
     for label, line in lines:

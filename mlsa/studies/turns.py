@@ -23,7 +23,7 @@ def on_behalf_of(owner: Hashable) -> Iterator[None]:
         current_owner.reset(token)
 
 
-class Turns:
+class RoundRobinPool:
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self.open()
@@ -31,7 +31,7 @@ class Turns:
     def open(self) -> None:
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="mlsa")
         self._lock = threading.Condition()
-        self._busy = self._guests = 0
+        self._busy = self._reservations = 0
         self._waiting: dict[Hashable, deque[Callable[[], None]]] = {}
 
     def submit(self, owner: Hashable, turn: Callable[[], None]) -> None:
@@ -40,20 +40,22 @@ class Turns:
         self._pool.submit(self._serve)
 
     @contextlib.contextmanager
-    def sparing_a_core(self) -> Iterator[None]:
+    def reserving_a_core(self) -> Iterator[None]:
         """For work that someone is waiting to see. It holds the GIL, so one core is enough."""
         with self._lock:
-            self._guests += 1
+            self._reservations += 1
         try:
             yield
         finally:
             with self._lock:
-                self._guests -= 1
+                self._reservations -= 1
                 self._lock.notify_all()
 
     def _serve(self) -> None:
         with self._lock:
-            self._lock.wait_for(lambda: self._busy < max(1, self._threads - bool(self._guests)))
+            self._lock.wait_for(
+                lambda: self._busy < max(1, self._threads - bool(self._reservations))
+            )
             self._busy += 1
             owner = next(iter(self._waiting))
             queue = self._waiting.pop(owner)
@@ -68,6 +70,6 @@ class Turns:
                 self._lock.notify()
 
 
-POOL = Turns(CORES)
+POOL = RoundRobinPool(CORES)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=POOL.open)  # a child has none of its parent's threads

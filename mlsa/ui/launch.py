@@ -9,7 +9,7 @@ from pathlib import Path
 from mlsa.errors import InputError
 from mlsa.studies.cluster.connection import Cluster
 from mlsa.ui.locations import APP_FOLDER
-from mlsa.ui.serving import CLASSROOM_COST_CAP, CLASSROOM_RECORD_BYTES, SERVING
+from mlsa.ui.server_config import CLASSROOM_COST_CAP, CLASSROOM_RECORD_BYTES, SERVER
 
 _LOOPBACK, _EVERYWHERE = "127.0.0.1", "0.0.0.0"
 _USUAL_PORTS = range(8501, 8601)
@@ -28,9 +28,9 @@ def launch(
     from streamlit.web import cli  # slow to import, and only this command needs it
 
     if scheduler is not None:
-        SERVING.cluster = Cluster.at(scheduler)
-        SERVING.cluster.check()
-        print(f"Studies run on the {SERVING.cluster.threads} threads of {scheduler}.", flush=True)
+        SERVER.cluster = Cluster.at(scheduler)
+        SERVER.cluster.check()
+        print(f"Studies run on the {SERVER.cluster.threads} threads of {scheduler}.", flush=True)
     flags = configure(port, classroom, address, cost_cap, lessons)
     cli.main(["run", str(APP_FOLDER / "app.py"), *flags], prog_name="streamlit")
 
@@ -48,21 +48,21 @@ def configure(
     if cost_cap is not None:
         if not cost_cap > 0:
             raise InputError(f"--cost-cap {cost_cap:g} is not allowed. Use a number such as 1e10.")
-        SERVING.cost_cap = cost_cap
+        SERVER.cost_cap = cost_cap
     if lessons:
         from mlsa.ui.lessons.library import lessons_in
 
-        SERVING.lessons = lessons.absolute()
-        lessons_in(SERVING.lessons)  # so that a slip shows now, and not in the lecture
+        SERVER.lessons = lessons.absolute()
+        lessons_in(SERVER.lessons)  # so that a slip shows now, and not in the lecture
     if not classroom:
         chosen = [f"--server.port={_free_port(_LOOPBACK, port)}"] if port else []
         return [f"--server.address={_LOOPBACK}", *chosen]
 
     listening, reachable = address or _EVERYWHERE, _reachable(address)
     port = _free_port(listening, port)
-    SERVING.classroom, SERVING.address = True, f"http://{reachable[0]}:{port}"
-    SERVING.cost_cap = cost_cap or CLASSROOM_COST_CAP
-    SERVING.record_bytes = CLASSROOM_RECORD_BYTES
+    SERVER.classroom, SERVER.address = True, f"http://{reachable[0]}:{port}"
+    SERVER.cost_cap = cost_cap or CLASSROOM_COST_CAP
+    SERVER.record_bytes = CLASSROOM_RECORD_BYTES
     print(_announcement(reachable), flush=True)
     return [
         f"--server.address={listening}",
@@ -77,8 +77,8 @@ def configure(
 def _announcement(reachable: list[str]) -> str:
     lines = [
         "Classroom mode: anyone on this network can connect, with no password or encryption.",
-        f"Students open {SERVING.address}, or scan the code under Share.",
-        f"A run may cost at most {SERVING.cost_cap:.2g} (--cost-cap).",
+        f"Students open {SERVER.address}, or scan the code under Share.",
+        f"A run may cost at most {SERVER.cost_cap:.2g} (--cost-cap).",
     ]
     if reachable[0] == _LOOPBACK:
         lines.append(f"Only this computer can reach {_LOOPBACK}. For a class, join its network.")

@@ -3,27 +3,32 @@
 import streamlit as st
 
 from mlsa.studies.turns import POOL
-from mlsa.ui import appearance, editor, home, jobs, opening
+from mlsa.ui.controls import model_editor
+from mlsa.ui.display import appearance
 from mlsa.ui.lessons import library
 from mlsa.ui.lessons import topic as lesson_topic
 from mlsa.ui.locations import APP_FOLDER
+from mlsa.ui.runs import current_tab
+from mlsa.ui.screens import home, opening
 from mlsa.ui.topics import TOPICS
 
 st.set_page_config(layout="wide", page_icon="📉")
-jobs.hold_visit()
+current_tab.mark_in_use()
 appearance.apply_style()
 pages = [
     st.Page(APP_FOLDER / "pages" / "home.py", title="mlsa", default=True),
     st.Page(lesson_topic.SCRIPT, title="Lessons", url_path="lessons"),
     *(st.Page(topic.script, title=topic.title, url_path=topic.path) for topic in TOPICS),
-    st.Page(editor.SCRIPT, title="Your model", url_path=editor.VIEW),
+    st.Page(model_editor.SCRIPT, title="Your model", url_path=model_editor.VIEW),
     st.Page(APP_FOLDER / "pages" / "glossary.py", title="Glossary", url_path="glossary"),
     *(topic.script for topic in library.offered().values()),
 ]
 page = st.navigation(pages, position="top")
 st.session_state["address"] = page.url_path
 if page is not pages[0]:
-    jobs.forget(home.OPENER.job_key)  # so that it costs nothing unseen, and is live on return
+    current_tab.forget(
+        home.HOME_DEMO.job_key
+    )  # so that it costs nothing unseen, and is live on return
 opening.follow_link()
-with POOL.sparing_a_core():
+with POOL.reserving_a_core():
     page.run()

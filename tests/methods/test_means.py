@@ -11,7 +11,7 @@ from mlsa.algorithms.means.bias import Correction, extrapolation_weights, remain
 from mlsa.algorithms.means.counts import optimal_counts
 from mlsa.problems import Heston, LinearSde, NoncommutativeSde, NonlinearSde, Option, RandomPde
 from mlsa.sampling.tally import Tally
-from mlsa.studies.saving import saving_text
+from mlsa.studies.cost_ratio import cost_ratio_text
 
 ACCELERATED = MultilevelMonteCarlo(finest_scheme="ri6")
 CASES = {
@@ -161,7 +161,7 @@ def test_ri6_on_the_finest_level_saves_on_the_nonlinear_equation():
     fast, plain = with_and_without_ri6(NonlinearSde(), 4**-3)
     assert plain.table.cost[0] / fast.table.cost[0] >= 1.8
     assert fast.table.error_low[0] < 4**-3
-    assert "saves a factor of" in saving_text(("a", "b"), (fast, plain))[0]
+    assert "saves a factor of" in cost_ratio_text(("a", "b"), (fast, plain))[0]
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,9 @@ def test_ri6_on_the_finest_level_saves_on_the_nonlinear_equation():
     ids=lambda problem: problem.name,
 )
 def test_ri6_on_the_finest_level_does_not_save_with_little_noise(problem):
-    assert "saves a factor" not in saving_text(("a", "b"), with_and_without_ri6(problem, 4**-4))[0]
+    assert (
+        "saves a factor" not in cost_ratio_text(("a", "b"), with_and_without_ri6(problem, 4**-4))[0]
+    )
 
 
 @pytest.mark.parametrize(

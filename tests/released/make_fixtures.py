@@ -31,7 +31,7 @@ from mlsa.problems import PROBLEMS
 from mlsa.studies.levels.design import LevelOptions
 from mlsa.studies.options import Options
 from mlsa.studies.solution import SolveOptions
-from mlsa.ui.sharing import path_with
+from mlsa.ui.controls.sharing import path_with
 from mlsa.ui.topics import topic_of
 
 RELEASE = "9695ceb"

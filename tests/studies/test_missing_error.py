@@ -10,8 +10,8 @@ import mlsa
 from mlsa.algorithms.records import Status
 from mlsa.charts.trajectories import trajectory_data
 from mlsa.cli.commands import commands
-from mlsa.studies.saving import saving_text
-from mlsa.ui.figures import FIGURES
+from mlsa.studies.cost_ratio import cost_ratio_text
+from mlsa.ui.display.figures import FIGURES
 from mlsa.ui.lessons.facts import facts_of
 from mlsa.ui.topics import topic_of
 from tests.support.synthetic import study_of
@@ -64,7 +64,7 @@ def test_charts_and_sentences_leave_it_out(preset):
             FIGURES[name].draw({"": study})
     assert trajectory_data(study).error.isna().all()
     assert facts_of([study._design], [study])["last.error"] is None
-    assert "nan" not in " ".join(saving_text(("a", "b"), (study, study))).split()
+    assert "nan" not in " ".join(cost_ratio_text(("a", "b"), (study, study))).split()
 
 
 @pytest.mark.parametrize(

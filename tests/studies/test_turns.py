@@ -1,10 +1,10 @@
 import threading
 
-from mlsa.studies.turns import Turns
+from mlsa.studies.turns import RoundRobinPool
 
 
 def test_owners_take_turns_however_many_jobs_each_has():
-    pool, served, gate, done = Turns(1), [], threading.Event(), threading.Event()
+    pool, served, gate, done = RoundRobinPool(1), [], threading.Event(), threading.Event()
     pool.submit("gate", gate.wait)
     for owner in "aaaabbc":
         pool.submit(owner, lambda owner=owner: served.append(owner))
@@ -15,8 +15,8 @@ def test_owners_take_turns_however_many_jobs_each_has():
 
 
 def test_a_spared_core_stays_idle_until_it_is_given_back():
-    pool, gate, second = Turns(2), threading.Event(), threading.Event()
-    with pool.sparing_a_core():
+    pool, gate, second = RoundRobinPool(2), threading.Event(), threading.Event()
+    with pool.reserving_a_core():
         pool.submit("a", lambda: gate.wait(10))
         pool.submit("b", second.set)
         assert not second.wait(0.2)

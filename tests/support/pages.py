@@ -13,7 +13,7 @@ class Page:
 
     @property
     def draft(self):
-        return self.test.session_state["visit"].memory[f"{self._path}/draft"]
+        return self.test.session_state["tab_session"].memory[f"{self._path}/draft"]
 
     @property
     def text(self):
@@ -49,7 +49,7 @@ class Page:
 
     @property
     def jobs(self):
-        return self.test.session_state["visit"].batches[self._path + self._slot].jobs
+        return self.test.session_state["tab_session"].runs[self._path + self._slot].jobs
 
     def _widget(self, key):
         return next(

@@ -23,7 +23,7 @@ def test_the_app_is_set_to_stay_on_this_computer():
 
 def test_home_offers_each_preset():
     home = AppTest.from_file(str(ROUTER), default_timeout=60).run()
-    home.session_state["visit"].stop()
+    home.session_state["tab_session"].stop()
     assert not home.exception
     assert {button.key for button in home.button} >= set(APPROXIMATION.first_presets)
 

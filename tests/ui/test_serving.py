@@ -9,18 +9,19 @@ import pytest
 
 import mlsa
 from mlsa.studies.run import Run
-from mlsa.ui import launch, visits
-from mlsa.ui.batches import Batch
-from mlsa.ui.serving import SERVING
-from mlsa.ui.tickets import Ticket
+from mlsa.ui import launch
+from mlsa.ui.runs import tab_sessions
+from mlsa.ui.runs.groups import RunGroup
+from mlsa.ui.runs.subscriptions import Subscription
+from mlsa.ui.server_config import SERVER
 from mlsa.ui.topics import APPROXIMATION
 
 
 @pytest.fixture(autouse=True)
 def _own_serving():
-    before = asdict(SERVING)
+    before = asdict(SERVER)
     yield
-    vars(SERVING).update(before)
+    vars(SERVER).update(before)
 
 
 def request_of(steps=100, replications=5000):
@@ -28,13 +29,13 @@ def request_of(steps=100, replications=5000):
     return APPROXIMATION.read(tables | {"method": {"name": "robbins-monro", "steps": steps}})
 
 
-def ticket(request, name="same"):
-    return Ticket(name, lambda: Run(request.main))
+def subscription(request, name="same"):
+    return Subscription(name, lambda: Run(request.main))
 
 
-def test_a_shared_run_ends_with_its_last_ticket():
+def test_a_shared_run_ends_with_its_last_subscription():
     request = request_of()
-    first, second = ticket(request), ticket(request)
+    first, second = subscription(request), subscription(request)
     assert (first.joined, second.joined) == (True, True)
     first.stop()
     first.stop()
@@ -42,69 +43,69 @@ def test_a_shared_run_ends_with_its_last_ticket():
     assert not second.wait(0.2)
     second.stop()
     assert second.snapshot().state == "stopped"
-    third = ticket(request)
+    third = subscription(request)
     third.stop()
     assert not third.joined
 
 
 def test_a_finished_run_is_never_served_again():
     request = request_of(steps=5, replications=5)
-    first = ticket(request)
+    first = subscription(request)
     assert first.wait(60)
-    second = ticket(request)
+    second = subscription(request)
     assert second.wait(60)
     assert not second.joined
     assert second.snapshot() is not first.snapshot()
 
 
-def visit_with(registry, session, request):
-    visit = registry.arrive(session, None)
-    visit.batches["page"] = Batch(request, {"": ticket(request, session)})
-    return visit
+def tab_with(registry, streamlit_id, request):
+    tab = registry.arrive(streamlit_id, None)
+    tab.runs["page"] = RunGroup(request, {"": subscription(request, streamlit_id)})
+    return tab
 
 
 def test_only_an_abandoned_run_is_stopped_and_only_after_its_grace():
     here = {"a", "b", "c"}
-    registry = visits.Visits(here.__contains__)
-    stays, leaves, reloads = (visit_with(registry, name, request_of()) for name in "abc")
+    registry = tab_sessions.TabSessions(here.__contains__)
+    stays, leaves, reloads = (tab_with(registry, name, request_of()) for name in "abc")
     assert registry.arrive("twin", stays.token) is not stays  # a second tab takes nothing over
     here -= {"b", "c"}
     registry.tidy(1000.0)
-    registry.tidy(1000.0 + visits.GRACE_SECONDS - 1)
+    registry.tidy(1000.0 + tab_sessions.GRACE_SECONDS - 1)
     assert leaves.running
     here.add("d")
     assert registry.arrive("d", reloads.token) is reloads
-    registry.tidy(1000.0 + visits.GRACE_SECONDS + 1)
-    assert [visit.running for visit in (stays, leaves, reloads)] == [True, False, True]
+    registry.tidy(1000.0 + tab_sessions.GRACE_SECONDS + 1)
+    assert [tab.running for tab in (stays, leaves, reloads)] == [True, False, True]
     stays.stop()
     reloads.stop()
 
 
 def test_stored_results_are_bounded_and_those_who_left_lose_theirs_first(monkeypatch):
-    registry = visits.Visits({"a", "b"}.__contains__)
-    idle, active, gone = (visit_with(registry, name, request_of(5, 5)) for name in "abc")
-    assert all(visit.batches["page"].jobs[""].wait(60) for visit in registry)
+    registry = tab_sessions.TabSessions({"a", "b"}.__contains__)
+    idle, active, gone = (tab_with(registry, name, request_of(5, 5)) for name in "abc")
+    assert all(tab.runs["page"].jobs[""].wait(60) for tab in registry)
     for room, keepers in ((2, [idle, active]), (1, [active])):
-        monkeypatch.setattr(visits, "MOST_BYTES", room * active.stored_bytes)
+        monkeypatch.setattr(tab_sessions, "MOST_BYTES", room * active.stored_bytes)
         registry.tidy(1000.0)
-        assert [visit for visit in registry if visit.batches] == keepers
+        assert [tab for tab in registry if tab.runs] == keepers
     assert gone.dropped == {"page"}
 
 
 def test_a_run_past_the_cap_is_refused_or_stopped():
-    SERVING.cost_cap = 1e6
+    SERVER.cost_cap = 1e6
     with pytest.raises(mlsa.InputError, match=r"cap for a run is 1e\+06"):
         request_of().check_limits()
-    registry = visits.Visits(bool)
-    batch = visit_with(registry, "a", request_of()).batches["page"]
-    while not batch.jobs[""].wait(0.05):
+    registry = tab_sessions.TabSessions(bool)
+    run = tab_with(registry, "a", request_of()).runs["page"]
+    while not run.jobs[""].wait(0.05):
         registry.tidy(1000.0)
-    assert "stopped at this server's cap" in batch.remark
+    assert "stopped at this server's cap" in run.remark
 
 
 def test_without_the_flag_the_app_stays_on_this_computer():
     assert launch.configure(None, False, None, None, None) == ["--server.address=127.0.0.1"]
-    assert not SERVING.classroom
+    assert not SERVER.classroom
 
 
 def test_a_classroom_says_who_can_connect_and_where(monkeypatch, capsys):
@@ -117,7 +118,7 @@ def test_a_classroom_says_who_can_connect_and_where(monkeypatch, capsys):
     monkeypatch.setattr(launch, "_free_port", lambda address, wanted: 8501)
     flags = launch.configure(None, True, None, None, None)
     assert {"--server.address=0.0.0.0", "--browser.serverAddress=192.168.1.20"} <= set(flags)
-    assert SERVING.address == "http://192.168.1.20:8501"
+    assert SERVER.address == "http://192.168.1.20:8501"
     assert "anyone on this network can connect" in capsys.readouterr().out
     with pytest.raises(mlsa.InputError, match=r"10\.0\.0\.9 is not this computer's"):
         launch.configure(None, True, "10.0.0.9", None, None)

@@ -7,7 +7,7 @@ import mlsa
 from mlsa.charts.limits import histogram_data
 from mlsa.charts.regimes import regime_data
 from mlsa.experiments.experiment import design_of
-from mlsa.ui import form
+from mlsa.ui.controls import form
 from mlsa.ui.topics import APPROXIMATION_VIEWS
 from tests.support.pages import Page
 
@@ -112,13 +112,13 @@ def test_a_stale_widget_cannot_write_its_old_value_back():
 
 
 def test_an_edit_that_interrupts_the_sidebar_would_find_its_widget(monkeypatch):
-    page, midway, name = Page(RUN), [], form._Form.name
+    page, midway, name = Page(RUN), [], form.SidebarForm.name
     before = page.draft.widget_keys["method.steps"]
 
     def watched(own, *given):
         midway.append(own._draft.widget_keys.get("method.steps"))
         name(own, *given)
 
-    monkeypatch.setattr(form._Form, "name", watched)
+    monkeypatch.setattr(form.SidebarForm, "name", watched)
     page.set(".seed", 2)
     assert set(midway) == {before}

@@ -23,7 +23,7 @@ class Paragraph(_Table):
     when: tuple[str, ...] = ()
 
 
-class Prediction(_Table):
+class PredictionQuestion(_Table):
     question: str
     choices: tuple[Paragraph, ...] = Field(min_length=2)
     answer: int = Field(ge=1)  # the choice that the first settings should bear out
@@ -78,7 +78,7 @@ class Lesson(_Table):
     question: str
     mathematics: str
     figures: tuple[str, ...] = Field(min_length=1)
-    prediction: Prediction
+    prediction: PredictionQuestion
     controls: tuple[Control, ...] = Field(min_length=1, max_length=3)
     explanation: tuple[Paragraph, ...] = Field(min_length=1)
     exercise: Exercise

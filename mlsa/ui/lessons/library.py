@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from mlsa.errors import InputError
-from mlsa.ui import jobs
 from mlsa.ui.lessons.topic import LessonTopic
-from mlsa.ui.serving import SERVING
+from mlsa.ui.runs import current_tab
+from mlsa.ui.server_config import SERVER
 
 _BUILT_IN = Path(__file__).parent / "files"
 UPLOADED = "your-file"
@@ -38,14 +38,14 @@ def built_in() -> dict[str, LessonTopic]:
 
 def offered() -> dict[str, LessonTopic]:
     """A lecturer's lesson takes the place of a built-in one with its name."""
-    uploaded = jobs.memory().get("lesson")
-    own = lessons_in(SERVING.lessons) if SERVING.lessons else {}
+    uploaded = current_tab.memory().get("lesson")
+    own = lessons_in(SERVER.lessons) if SERVER.lessons else {}
     return built_in() | own | ({UPLOADED: uploaded} if uploaded else {})
 
 
 def upload(data: bytes, file_name: str) -> None:
     topic = LessonTopic(UPLOADED, data, file_name)
     topic.check()
-    if earlier := jobs.memory().get("lesson"):
-        jobs.forget(earlier.job_key)
-    jobs.memory()["lesson"] = topic
+    if earlier := current_tab.memory().get("lesson"):
+        current_tab.forget(earlier.job_key)
+    current_tab.memory()["lesson"] = topic

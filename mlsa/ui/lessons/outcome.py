@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from mlsa.studies.levels.results import Levels
-from mlsa.ui.figures import FIGURES
+from mlsa.ui.display.figures import FIGURES
 from mlsa.ui.lessons.facts import Facts, at_end, facts_of, holds, quoted
 from mlsa.ui.lessons.lesson import Lesson
 

@@ -10,12 +10,12 @@ from mlsa.errors import InputError, suggest
 from mlsa.experiments.experiment import parts_of
 from mlsa.experiments.files import tables_in
 from mlsa.studies.pool import Job
-from mlsa.ui.batches import Request
-from mlsa.ui.figures import FIGURES
+from mlsa.ui.controls.topic import Topic, split_settings
+from mlsa.ui.display.figures import FIGURES
 from mlsa.ui.lessons.facts import Facts, check_words, facts_of, holds, quoted
 from mlsa.ui.lessons.lesson import Lesson
 from mlsa.ui.locations import APP_FOLDER
-from mlsa.ui.topic import Topic, split
+from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.topics import LEVELS, topic_of
 
 SCRIPT = APP_FOLDER / "pages" / "lessons.py"
@@ -30,7 +30,7 @@ class LessonTopic(Topic):
         tables = tables_in(data, file_name)
         try:
             self.lesson = Lesson.from_dict(tables)
-            self.home = page_of(self.tables(""))
+            self.method_topic = page_of(self.tables(""))
         except InputError as error:
             raise InputError(f"{file_name}: {error}") from None
         self._file_name = file_name
@@ -49,28 +49,28 @@ class LessonTopic(Topic):
         return "lessons"
 
     @property
-    def place(self) -> dict[str, str]:
+    def link_keys(self) -> dict[str, str]:
         return {"lesson": self.name}
 
     def tables(self, preset: str) -> dict[str, Any]:
         return self.lesson.tables(self.lesson.first_choices)
 
-    def read(self, values: Mapping[str, Any]) -> Request:
-        return self.home.read(self.with_rivals(values))
+    def read(self, values: Mapping[str, Any]) -> RunRequest:
+        return self.method_topic.read(self.with_rivals(values))
 
     def with_rivals(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """A page has rivals by default, and a lesson only those that it names."""
-        return {"compare_with": [], **values} if self.home.rivals else dict(values)
+        return {"compare_with": [], **values} if self.method_topic.rivals else dict(values)
 
     def start(self, design: Any) -> Job[Any]:
-        return self.home.start(design)
+        return self.method_topic.start(design)
 
     def show_results(
-        self, results: Mapping[str, Any] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Any] | None, request: RunRequest, fresh: bool
     ) -> None:
-        self.home.show_results(results, request, fresh)
+        self.method_topic.show_results(results, request, fresh)
 
-    def own_values(self, values: Mapping[str, Any], settings: Mapping[str, Any]) -> Any:
+    def matching_tables(self, values: Mapping[str, Any], settings: Mapping[str, Any]) -> Any:
         """This lesson's tables for the same experiment; None if its controls cannot make it."""
         tables = self.lesson.tables(self.lesson.choices_in(values), settings["seed"])
         return tables if self.read(tables).settings == settings else None
@@ -82,7 +82,7 @@ class LessonTopic(Topic):
             lesson.check_start()
             for choices in (*lesson.neighbours(), lesson.exercise_choices):
                 tables = lesson.tables(choices)
-                if page_of(tables) is not self.home:
+                if page_of(tables) is not self.method_topic:
                     raise InputError("The controls choose methods of two pages. Keep to one's.")
                 runs.append(self._checked_facts(self.read(tables)))
             check_words(lesson.exercise.when, runs)
@@ -91,9 +91,9 @@ class LessonTopic(Topic):
         except InputError as error:
             raise InputError(f"{self._file_name}: {error}") from None
 
-    def _checked_facts(self, request: Request) -> Facts:
+    def _checked_facts(self, request: RunRequest) -> Facts:
         lesson = self.lesson
-        fitting = [name for name in self.home.figures if FIGURES[name].fits(request.main)]
+        fitting = [name for name in self.method_topic.figures if FIGURES[name].fits(request.main)]
         for name in lesson.figures:
             if name not in fitting:
                 raise InputError(f"figures has {name!r:.40}. {suggest(name, fitting)}")
@@ -106,8 +106,8 @@ class LessonTopic(Topic):
 
 
 def page_of(tables: Mapping[str, Any]) -> Topic:
-    filed, page = split(tables)
+    filed, page = split_settings(tables)
     method = parts_of(filed)[1]
     topic = topic_of(method.name) if method else LEVELS
-    topic.checked(page)
+    topic.checked_app_settings(page)
     return topic

@@ -1,8 +1,8 @@
 """What each experiment page offers, runs and shows. The live view does the rest."""
 
-from mlsa.ui.topic import Topic
+from mlsa.ui.controls.topic import Topic
 from mlsa.ui.topics.approximation import Approximation
-from mlsa.ui.topics.constants import Constants
+from mlsa.ui.topics.asymptotic_constants import AsymptoticConstants
 from mlsa.ui.topics.descent import Descent
 from mlsa.ui.topics.estimators import Estimators
 from mlsa.ui.topics.levels import LevelDiagnostics
@@ -14,7 +14,7 @@ from mlsa.ui.topics.sweep import Sweep
 APPROXIMATION, LEVELS, ESTIMATORS = Approximation(), LevelDiagnostics(), Estimators()
 APPROXIMATION_VIEWS = (APPROXIMATION, PinnedRuns(), RegimeMap(), Sweep())
 SAMPLE_AVERAGE, DESCENT = SampleAverages(), Descent()
-DESCENT_VIEWS = (DESCENT, Constants())
+DESCENT_VIEWS = (DESCENT, AsymptoticConstants())
 TOPICS = (APPROXIMATION, LEVELS, ESTIMATORS, SAMPLE_AVERAGE, DESCENT)
 
 

@@ -7,9 +7,9 @@ import streamlit as st
 
 from mlsa.charts import limits
 from mlsa.studies.results import Study
-from mlsa.ui import panels
-from mlsa.ui.batches import Request
-from mlsa.ui.topic import Topic
+from mlsa.ui.controls.topic import Topic
+from mlsa.ui.display import panels
+from mlsa.ui.runs.groups import RunRequest
 
 
 class Approximation(Topic):
@@ -31,7 +31,7 @@ class Approximation(Topic):
     )
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
     ) -> None:
         study = (results or request.unstarted())[""]
         panels.show_slopes(study, started=bool(results))

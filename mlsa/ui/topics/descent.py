@@ -15,10 +15,10 @@ from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.studies import wording
 from mlsa.studies.results import Study
-from mlsa.ui import panels
-from mlsa.ui.batches import Request
-from mlsa.ui.draft import FOLLOWERS
-from mlsa.ui.topic import Topic, split
+from mlsa.ui.controls.draft import DEPENDENT_KEYS
+from mlsa.ui.controls.topic import Topic, split_settings
+from mlsa.ui.display import panels
+from mlsa.ui.runs.groups import RunRequest
 
 VARIANTS = ("averaged", "plain", "newton")
 _GRADIENTS = ("central", "fabian", "unbiased", "spsa", "random-direction")
@@ -35,7 +35,7 @@ def with_choice(method: Any, key: str, choice: str) -> Any:
     """The same method with another gradient or variant, and the defaults that follow from it."""
     if getattr(method, key) == choice:
         return method
-    kept = {name: value for name, value in method if name not in FOLLOWERS[key]}
+    kept = {name: value for name, value in method if name not in DEPENDENT_KEYS[key]}
     return type(method)(**kept | {key: choice})
 
 
@@ -60,8 +60,8 @@ class Descent(Topic):
     def show_sidebar(self, form: Any) -> None:
         form.choices("compare_with", self.rivals, "These run too, with the same seed.")
 
-    def read(self, values: Mapping[str, Any]) -> Request:
-        experiment = Experiment.from_dict(split(values)[0])
+    def read(self, values: Mapping[str, Any]) -> RunRequest:
+        experiment = Experiment.from_dict(split_settings(values)[0])
         rivals = values.get("compare_with") or []
         methods: Any = [
             with_choice(experiment.method, "variant" if r in VARIANTS else "gradient", r)
@@ -76,10 +76,10 @@ class Descent(Topic):
             raise InputError(
                 f"compare_with has too many to tell apart. Choose up to {_MOST_SERIES - 1}."
             )
-        return Request(designs, experiment.to_dict() | {"compare_with": list(rivals)})
+        return RunRequest(designs, experiment.to_dict() | {"compare_with": list(rivals)})
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
     ) -> None:
         studies = results or request.unstarted()
         study = next(iter(studies.values()))

@@ -13,9 +13,9 @@ from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.methods import MonteCarlo, MultilevelMonteCarlo
 from mlsa.studies import wording
 from mlsa.studies.results import Study
-from mlsa.ui import panels
-from mlsa.ui.batches import Request
-from mlsa.ui.topic import Topic, split
+from mlsa.ui.controls.topic import Topic, split_settings
+from mlsa.ui.display import panels
+from mlsa.ui.runs.groups import RunRequest
 
 _RIVALS: dict[str, tuple[Any, dict[str, Any]]] = {
     "single-level": (MonteCarlo, {}),
@@ -37,8 +37,8 @@ class Estimators(Topic):
     def show_sidebar(self, form: Any) -> None:
         form.choices("compare_with", self.rivals, "These run too, with the same seed.")
 
-    def read(self, values: Mapping[str, Any]) -> Request:
-        experiment = Experiment.from_dict(split(values)[0])
+    def read(self, values: Mapping[str, Any]) -> RunRequest:
+        experiment = Experiment.from_dict(split_settings(values)[0])
         design: Any = design_of(experiment)
         recipe = design.plan.recipe
         label = f"{recipe.kind}, a-priori" if recipe.a_priori else recipe.kind
@@ -57,14 +57,14 @@ class Estimators(Topic):
                     designs[name] = rival
                 except InputError as error:
                     left_out[name] = str(error)
-        return Request(designs, experiment.to_dict() | {"compare_with": list(rivals)}, left_out)
+        return RunRequest(designs, experiment.to_dict() | {"compare_with": list(rivals)}, left_out)
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
     ) -> None:
         studies = results or request.unstarted()
         study = next(iter(studies.values()))
-        panels.show_savings(studies)
+        panels.show_cost_ratios(studies)
         for column, (name, axes) in zip(st.columns(2), _CHARTS.items(), strict=True):
             with column.container(key=f"compare-{name}", gap="xxsmall"):
                 title = wording.slope_titles("tolerance")[name]

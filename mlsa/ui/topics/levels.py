@@ -11,9 +11,9 @@ from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.levels.run import LevelRun
-from mlsa.ui import panels, theory_view
-from mlsa.ui.batches import Request
-from mlsa.ui.topic import Topic
+from mlsa.ui.controls.topic import Topic
+from mlsa.ui.display import panels, theory_view
+from mlsa.ui.runs.groups import RunRequest
 
 _LARGEST_PICTURE = 1024  # steps
 _RATES = {"variance": "variance_rate", "mean": "bias_rate"}
@@ -22,7 +22,7 @@ _RATES = {"variance": "variance_rate", "mean": "bias_rate"}
 class LevelDiagnostics(Topic):
     path = "levels"
     title = "Levels"
-    options = extras = LevelOptions
+    options = app_settings = LevelOptions
     figures = ("variance", "mean")
     first_presets = (
         "regime-all-levels",
@@ -37,7 +37,7 @@ class LevelDiagnostics(Topic):
         tables = super().tables(preset)
         return {key: tables[key] for key in ("problem", "seed")} | {"samples": 1_000_000}
 
-    def read(self, values: Mapping[str, Any]) -> Request:
+    def read(self, values: Mapping[str, Any]) -> RunRequest:
         problem, *_ = parts_of({"problem": values["problem"]})
         given = {
             key: value
@@ -45,12 +45,12 @@ class LevelDiagnostics(Topic):
             if key in LevelOptions.declared() and value is not None
         }
         design = LevelDesign.of(problem, LevelOptions(**given))
-        return Request({"": design}, {"problem": named(design.problem), **dict(design.options)})
+        return RunRequest({"": design}, {"problem": named(design.problem), **dict(design.options)})
 
     def start(self, design: LevelDesign) -> LevelRun:
         return LevelRun(design)
 
-    def show_theory(self, request: Request) -> None:
+    def show_theory(self, request: RunRequest) -> None:
         design = request.main
         theory_view.show_problem(design.problem)
         if design.task.warning:
@@ -58,7 +58,7 @@ class LevelDiagnostics(Topic):
         _show_picture(design)
 
     def show_results(
-        self, results: Mapping[str, Levels] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Levels] | None, request: RunRequest, fresh: bool
     ) -> None:
         if not results:
             st.info(

@@ -9,9 +9,10 @@ import streamlit as st
 from mlsa.charts.comparison import comparison_data
 from mlsa.charts.series import series_layout
 from mlsa.studies.results import Study
-from mlsa.ui import jobs, panels
-from mlsa.ui.batches import Request
-from mlsa.ui.settings_text import differences
+from mlsa.ui.display import panels
+from mlsa.ui.display.settings_text import differences
+from mlsa.ui.runs import current_tab
+from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.topics.approximation import Approximation
 
 _MOST = 5
@@ -24,9 +25,9 @@ class PinnedRuns(Approximation):
     figures = ()
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
     ) -> None:
-        pins: list[Pin] = jobs.visit().pins
+        pins: list[Pin] = current_tab.session().pins
         current = results[""] if results else None
         loose = (
             (current, request.settings)

@@ -10,9 +10,9 @@ from mlsa.charts.regimes import QUANTITIES, regime_data, regime_layout
 from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.approximation.regimes import exponents_of, optimal_settings
 from mlsa.studies.results import Study
-from mlsa.ui import panels
-from mlsa.ui.batches import Request
-from mlsa.ui.draft import Draft
+from mlsa.ui.controls.draft import Draft
+from mlsa.ui.display import panels
+from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.topics.approximation import Approximation
 
 
@@ -20,7 +20,7 @@ class RegimeMap(Approximation):
     view = "Regime map"
     figures = ()
 
-    def show_theory(self, request: Request) -> None:
+    def show_theory(self, request: RunRequest) -> None:
         super().show_theory(request)
         design = request.main
         if not isinstance(design.plan, ApproximationPlan):
@@ -78,7 +78,7 @@ class RegimeMap(Approximation):
             )
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
     ) -> None:
         if results:
             panels.show_slopes(results[""], started=True)

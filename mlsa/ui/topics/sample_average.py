@@ -12,10 +12,10 @@ from mlsa.charts.series import series_layout
 from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.studies import wording
 from mlsa.studies.results import Study
-from mlsa.ui import panels
-from mlsa.ui.batches import Request
-from mlsa.ui.draft import Draft
-from mlsa.ui.topic import Topic, split
+from mlsa.ui.controls.draft import Draft
+from mlsa.ui.controls.topic import Topic, split_settings
+from mlsa.ui.display import panels
+from mlsa.ui.runs.groups import RunRequest
 
 _ESTIMATORS = ("multilevel", "single-level")
 _HEIGHT = 280
@@ -32,8 +32,8 @@ class SampleAverages(Topic):
     def show_sidebar(self, form: Any) -> None:
         form.choices("compare_with", self.rivals, "It runs too, with the same seed.")
 
-    def read(self, values: Mapping[str, Any]) -> Request:
-        experiment = Experiment.from_dict(split(values)[0])
+    def read(self, values: Mapping[str, Any]) -> RunRequest:
+        experiment = Experiment.from_dict(split_settings(values)[0])
         method: Any = experiment.method
         rivals = values.get("compare_with")
         if rivals is None:
@@ -44,10 +44,10 @@ class SampleAverages(Topic):
             name: design_of(replace(experiment, method=method.replace(estimator=name)))
             for name in dict.fromkeys([method.estimator, *rivals])
         }
-        return Request(designs, experiment.to_dict() | {"compare_with": list(rivals)})
+        return RunRequest(designs, experiment.to_dict() | {"compare_with": list(rivals)})
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
     ) -> None:
         studies = results or request.unstarted()
         study = next(iter(studies.values()))
@@ -62,7 +62,7 @@ class SampleAverages(Topic):
             panels.show_chart(
                 data, title, series_layout, "error", "cost", tuple(studies), height=_HEIGHT
             )
-            panels.show_savings(studies)
+            panels.show_cost_ratios(studies)
         with st.container(key="verdicts"):
             st.markdown(panels.verdict_table(studies, "tolerance", started=bool(results)))
         with st.container(key="tables"):

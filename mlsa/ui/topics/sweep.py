@@ -12,10 +12,10 @@ from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.settings import Settings, parameter
 from mlsa.studies.results import Study
-from mlsa.ui import panels, theory_view
-from mlsa.ui.batches import Request
-from mlsa.ui.draft import TIED
-from mlsa.ui.topic import split
+from mlsa.ui.controls.draft import TIED_EXPONENTS
+from mlsa.ui.controls.topic import split_settings
+from mlsa.ui.display import panels, theory_view
+from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.topics.approximation import Approximation
 
 _MOST = 16
@@ -42,18 +42,18 @@ class SweepSettings(Settings):
 class Sweep(Approximation):
     view = "Sweep"
     slot = "sweep"
-    extras = SweepSettings
+    app_settings = SweepSettings
     figures = ()
 
     def show_sidebar(self, form: Any) -> None:
         form.fields("", SweepSettings.declared().values())
 
-    def read(self, values: Mapping[str, Any]) -> Request:
+    def read(self, values: Mapping[str, Any]) -> RunRequest:
         given = SweepSettings(
             **{key: values[key] for key in SweepSettings.declared() if values.get(key) is not None}
         )
         experiment, key = (
-            Experiment.from_dict(split(values)[0]),
+            Experiment.from_dict(split_settings(values)[0]),
             given.sweep.replace("-", "_"),
         )
         design: Any = design_of(experiment)
@@ -64,8 +64,8 @@ class Sweep(Approximation):
             )
             raise InputError(f"{method.name} has no rate to sweep by its {key}. Choose {fitting}.")
         method = method.replace(steps=design.method.steps)  # one size, and so one window, for all
-        if design.method.estimator == "fixed-schedule" and key in TIED:
-            method = method.replace(**{TIED[key]: None})
+        if design.method.estimator == "fixed-schedule" and key in TIED_EXPONENTS:
+            method = method.replace(**{TIED_EXPONENTS[key]: None})
         edge = (
             (1 + max(design.method.noise_exponent, 0))
             / 2
@@ -82,16 +82,18 @@ class Sweep(Approximation):
             for point in points
         }
         settings = experiment.to_dict() | {"sweep": given.sweep, "sweep_values": points}
-        return Request(designs, settings, own=(key, predicted_curve(design, method, key, points)))
+        return RunRequest(
+            designs, settings, topic_data=(key, predicted_curve(design, method, key, points))
+        )
 
-    def show_theory(self, request: Request) -> None:
+    def show_theory(self, request: RunRequest) -> None:
         theory_view.show_problem(request.main.problem)
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
     ) -> None:
         studies = results or request.unstarted()
-        key, curve = request.own
+        key, curve = request.topic_data
         for column, name in zip(st.columns([2, 1]), ("error", "cost"), strict=True):
             with column.container(key=f"sweep-{name}"):
                 data = sweep_data(curve, list(studies.values()), key, name)

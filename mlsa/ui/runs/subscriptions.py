@@ -11,9 +11,9 @@ _FRESH_SECONDS = 0.25
 _lock = threading.Lock()
 
 
-class _Shared:
+class _SharedJob:
     def __init__(self, job: Job[Any]) -> None:
-        self.job, self.holders = job, 0
+        self.job, self.subscribers = job, 0
         self._taken, self._latest = -_FRESH_SECONDS, None
 
     def snapshot(self) -> Any:
@@ -23,10 +23,10 @@ class _Shared:
         return self._latest
 
 
-_live: dict[Hashable, _Shared] = {}
+_live: dict[Hashable, _SharedJob] = {}
 
 
-class Ticket:
+class Subscription:
     """Stopping it keeps what there is so far. The job itself ends with its last ticket.
 
     A job that has ended is never joined, so every result was computed while its holder waited.
@@ -36,9 +36,9 @@ class Ticket:
         with _lock:
             _forget_ended()
             if experiment not in _live:
-                _live[experiment] = _Shared(start())
+                _live[experiment] = _SharedJob(start())
             self._shared = _live[experiment]
-            self._shared.holders += 1
+            self._shared.subscribers += 1
         self._kept: Any = None
 
     @property
@@ -48,7 +48,7 @@ class Ticket:
     @property
     def joined(self) -> bool:
         """Whether another ticket holds this job too."""
-        return not self.ended and self._shared.holders > 1
+        return not self.ended and self._shared.subscribers > 1
 
     @property
     def spent(self) -> float:
@@ -64,8 +64,8 @@ class Ticket:
         with _lock:
             if self.ended:
                 return
-            self._shared.holders -= 1
-            if self._shared.holders:
+            self._shared.subscribers -= 1
+            if self._shared.subscribers:
                 self._kept = self._shared.job.as_if_stopped()
             else:
                 self._shared.job.stop()

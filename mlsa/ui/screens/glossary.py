@@ -11,7 +11,7 @@ from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
 from mlsa.studies.levels.design import LevelOptions
 from mlsa.studies.options import Options
-from mlsa.ui.form import label_of
+from mlsa.ui.controls.form import label_of
 
 _FILE = Path(__file__).with_suffix(".toml")
 _KINDS: dict[str, Any] = {**PROBLEMS, **METHODS, "study": Options, "levels": LevelOptions}

@@ -8,10 +8,10 @@ import segno
 import streamlit as st
 
 from mlsa.experiments.links import QUERY_KEY, Link
-from mlsa.ui import appearance
-from mlsa.ui.draft import Draft, Reading
-from mlsa.ui.serving import SERVING
-from mlsa.ui.topic import split
+from mlsa.ui.controls.draft import Draft, ParsedDraft
+from mlsa.ui.controls.topic import split_settings
+from mlsa.ui.display import appearance
+from mlsa.ui.server_config import SERVER
 
 Linker = Callable[[], str]  # an address without its host; empty if there is nothing valid to share
 
@@ -22,13 +22,16 @@ def path_with(path: str, link: Link) -> str:
     return f"/{path}?{QUERY_KEY}={link.text}"
 
 
-def linker(draft: Draft, reading: Reading) -> Linker:
+def linker(draft: Draft, parsed: ParsedDraft) -> Linker:
     def path() -> str:
         topic = draft.topic
-        if reading.request is None:
+        if parsed.request is None:
             return ""
-        given, (filled, page) = split(draft.values)[0], split(reading.request.settings)
-        return path_with(topic.shared_path, Link.of(given, filled, page | topic.place))
+        given, (filled, page) = (
+            split_settings(draft.values)[0],
+            split_settings(parsed.request.settings),
+        )
+        return path_with(topic.shared_path, Link.of(given, filled, page | topic.link_keys))
 
     return path
 
@@ -53,15 +56,15 @@ def _dialog(path: str) -> None:
         st.markdown("These settings describe no experiment yet. Mend them, and share again.")
         return
     own = urlsplit(st.context.url or "")
-    address = (SERVING.address or f"{own.scheme}://{own.netloc}") + path
-    if SERVING.classroom:
+    address = (SERVER.address or f"{own.scheme}://{own.netloc}") + path
+    if SERVER.classroom:
         _show_code(address)
     with st.container(key="link"):
-        st.code(address, language=None, wrap_lines=not SERVING.classroom)
+        st.code(address, language=None, wrap_lines=not SERVER.classroom)
     held = "It holds the whole experiment, with its seed. " * (QUERY_KEY in path)
     reach = (
-        f"Anyone on this network can open it. The app itself is at {SERVING.address}."
-        if SERVING.classroom
+        f"Anyone on this network can open it. The app itself is at {SERVER.address}."
+        if SERVER.classroom
         else "It opens wherever mlsa runs at this address. To let a class reach this computer, and"
         " for a QR code, start `mlsa app --classroom`."
     )

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mlsa.ui import jobs
+from mlsa.ui.runs import current_tab
 
 # Streamlit's own top margin would push the verdicts off a projector's screen.
 _STYLE = """
@@ -35,7 +35,7 @@ _PROJECTOR = """
 
 
 def projecting() -> bool:
-    return jobs.memory().get("projector", False)
+    return current_tab.memory().get("projector", False)
 
 
 def apply_style() -> None:
@@ -44,4 +44,4 @@ def apply_style() -> None:
 
 def show_switch() -> None:
     hint = "Large text, thick lines, and one chart at a time with its verdict."
-    st.toggle("Projector", help=hint, **jobs.remembered("projector", False))
+    st.toggle("Projector", help=hint, **current_tab.remembered("projector", False))

@@ -12,7 +12,7 @@ from mlsa.experiments import exports, saved
 from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, named
 from mlsa.experiments.files import file_text
 from mlsa.studies.results import Study
-from mlsa.ui.panels import Drawn, has_ended
+from mlsa.ui.display.panels import ShownChart, has_ended
 
 HINT = "Tables, charts and files to take away."
 
@@ -24,7 +24,7 @@ def offer(label: str, file_name: str, write: Callable[[], str | bytes]) -> None:
     )
 
 
-def show_downloads(results: Mapping[str, Any], title: str, charts: list[Drawn]) -> None:
+def show_downloads(results: Mapping[str, Any], title: str, charts: list[ShownChart]) -> None:
     if not all(map(has_ended, results.values())):
         return
     with st.popover("Download", icon=":material/download:", key="downloads", help=HINT):
@@ -45,13 +45,13 @@ def show_downloads(results: Mapping[str, Any], title: str, charts: list[Drawn]) 
             offer_problem("levels", design.problem, design.options)
 
 
-def offer_file(problem: Any, seed: int) -> None:
+def offer_problem_file(problem: Any, seed: int) -> None:
     tables = {"version": FORMAT_VERSION, "seed": seed, "problem": named(problem)}
     offer("Experiment file", "experiment.toml", partial(file_text, tables))
 
 
 def offer_problem(function: str, problem: Any, options: Any) -> None:
-    offer_file(problem, options.seed)
+    offer_problem_file(problem, options.seed)
     offer(
         "Python script", f"{function}.py", partial(exports.script, function, problem, None, options)
     )
@@ -61,7 +61,7 @@ def _csv(results: Mapping[str, Any], title: str) -> str:
     return exports.csv_text({label or title: result.table for label, result in results.items()})
 
 
-def offer_charts(charts: list[Drawn]) -> None:
+def offer_charts(charts: list[ShownChart]) -> None:
     if not charts:
         return
     if not importlib.util.find_spec("vl_convert"):
@@ -76,7 +76,7 @@ def offer_charts(charts: list[Drawn]) -> None:
             offer(kind.upper(), f"chart.{kind}", partial(picture, chart, kind))
 
 
-def picture(chart: Drawn, kind: str) -> str | bytes:
+def picture(chart: ShownChart, kind: str) -> str | bytes:
     converter = importlib.import_module("vl_convert")
     layout = chart.layout(*chart.arguments).properties(title=chart.title, width=560, height=340)
     spec = layout.to_dict(validate=False)

@@ -7,12 +7,13 @@ from pathlib import Path
 from mlsa.studies.cluster.connection import Cluster
 from mlsa.studies.turns import CORES
 
+HOME_PRESET = "volatility-robbins-monro"  # the home page runs it, so it is compiled at the start
 CLASSROOM_COST_CAP = 5e10  # ten times the volatility study
 CLASSROOM_RECORD_BYTES = 32_000_000
 
 
 @dataclass
-class Serving:
+class ServerConfig:
     classroom: bool = False
     address: str = ""  # at which others reach a classroom, with its scheme and port
     cost_cap: float = math.inf  # of what one press of Run starts
@@ -26,4 +27,4 @@ class Serving:
         return self.cluster.threads if self.cluster else CORES
 
 
-SERVING = Serving()
+SERVER = ServerConfig()

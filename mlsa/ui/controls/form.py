@@ -11,14 +11,14 @@ from mlsa.experiments.catalogue import summary
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
 from mlsa.settings import Parameter
-from mlsa.ui import editor
-from mlsa.ui.draft import Draft
+from mlsa.ui.controls import model_editor
+from mlsa.ui.controls.draft import Draft
 
 _serials = itertools.count()
 
 
 def sidebar(draft: Draft) -> None:
-    topic, form = draft.topic, _Form(draft)
+    topic, form = draft.topic, SidebarForm(draft)
     method = draft.get("method", "name")
     kinds: dict[str, Any] = {"problem": PROBLEMS[draft.get("problem", "name")]}
     names = {"problem": topic.problems(method), "method": list(topic.methods)}
@@ -38,8 +38,8 @@ def sidebar(draft: Draft) -> None:
                 and kind.needs_input
                 and st.button("Edit the model", help="Back to its formulas.")
             ):
-                editor.load(draft.values["problem"])
-                st.switch_page(editor.SCRIPT)
+                model_editor.load(draft.values["problem"])
+                st.switch_page(model_editor.SCRIPT)
             form.fields(section, [p for p in kind.declared().values() if p.basic or p.slider])
         show_new_seed(draft)
         for section, kind in kinds.items():
@@ -66,7 +66,7 @@ def label_of(parameter: Parameter) -> str:
     return f"{parameter.name.replace('_', ' ').capitalize()} {parameter.symbol}".strip()
 
 
-class _Form:
+class SidebarForm:
     def __init__(self, draft: Draft) -> None:
         self._page, self._draft = draft.topic.path, draft
         self.keys: dict[str, str] = {}

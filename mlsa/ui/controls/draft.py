@@ -11,15 +11,22 @@ from typing import Any, Self
 
 from mlsa.errors import InputError
 from mlsa.methods import METHODS
-from mlsa.ui import jobs
-from mlsa.ui.batches import Request
-from mlsa.ui.preparation import prepared
-from mlsa.ui.topic import Topic
+from mlsa.ui.controls.topic import Topic
+from mlsa.ui.runs import current_tab
+from mlsa.ui.runs.groups import RunRequest
+from mlsa.ui.runs.preparation import prepared
 
 # Gains and exponents are tuned to one method, but these carry over to another.
-_CARRIED = {"steps", "estimator", "start", "tolerances", "cost_unit", "importance_sampling"}
+_KEPT_ACROSS_METHODS = {
+    "steps",
+    "estimator",
+    "start",
+    "tolerances",
+    "cost_unit",
+    "importance_sampling",
+}
 # Tolerances, gains and starts are tuned to one problem, but these carry over to another.
-_ANY_PROBLEM = {
+_KEPT_ACROSS_PROBLEMS = {
     "name",
     "estimator",
     "cost_unit",
@@ -30,7 +37,7 @@ _ANY_PROBLEM = {
     "variant",
 }
 # Values that make sense only for one choice of another key.
-FOLLOWERS = {
+DEPENDENT_KEYS = {
     "estimator": ("steps", "noise_exponent", "bias_exponent"),
     "gradient": ("smoothness", "nodes", "span_exponent", "perturbation_sizes"),
     "smoothness": ("nodes", "span_exponent"),
@@ -41,14 +48,14 @@ FOLLOWERS = {
     "error": ("local_radius",),
 }
 # In the fixed schedule either of these determines the other.
-TIED = {"noise_exponent": "bias_exponent", "bias_exponent": "noise_exponent"}
+TIED_EXPONENTS = {"noise_exponent": "bias_exponent", "bias_exponent": "noise_exponent"}
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParsedDraft:
     """What a draft means. With an `error` it cannot run; it may still have a request to show."""
 
-    request: Request | None
+    request: RunRequest | None
     error: str = ""
     ready: bool = True  # compiled, with a known cost
 
@@ -62,7 +69,7 @@ class Draft:
 
     @classmethod
     def of(cls, topic: Topic) -> Self:
-        key, memory = f"{topic.path}/draft", jobs.memory()
+        key, memory = f"{topic.path}/draft", current_tab.memory()
         if key not in memory:
             memory[key] = cls(topic)
         memory[key].topic = topic  # the page's current view
@@ -90,11 +97,11 @@ class Draft:
         table = _table(self.values, section)
         if key != "name":
             table[key] = value
-            if table.get("estimator") == "fixed-schedule" and key in TIED:
-                table.pop(TIED[key], None)
+            if table.get("estimator") == "fixed-schedule" and key in TIED_EXPONENTS:
+                table.pop(TIED_EXPONENTS[key], None)
             if key == "estimator":
                 self.values.pop("compare_with", None)
-            for name in FOLLOWERS.get(key, ()):
+            for name in DEPENDENT_KEYS.get(key, ()):
                 table.pop(name, None)
         elif section == "problem":
             self.values["problem"] = {"name": value}
@@ -103,13 +110,13 @@ class Draft:
             if "method" in self.values:
                 method = self.values["method"]
                 self.values["method"] = {
-                    name: method[name] for name in method.keys() & _ANY_PROBLEM
+                    name: method[name] for name in method.keys() & _KEPT_ACROSS_PROBLEMS
                 }
         else:
-            kept = table.keys() & _CARRIED & METHODS[value].declared().keys()
+            kept = table.keys() & _KEPT_ACROSS_METHODS & METHODS[value].declared().keys()
             self.values["method"] = {"name": value, **{name: table[name] for name in kept}}
 
-    def read(self) -> Reading:
+    def read(self) -> ParsedDraft:
         request = None
         try:
             request = self.topic.read(self.values)
@@ -120,11 +127,11 @@ class Draft:
             request = _affordable(request)
             request.check_limits()
         except InputError as error:
-            return Reading(request, str(error))
-        return Reading(request, ready=ready)
+            return ParsedDraft(request, str(error))
+        return ParsedDraft(request, ready=ready)
 
 
-def _affordable(request: Request) -> Request:
+def _affordable(request: RunRequest) -> RunRequest:
     """A rival that is over the budget is left out, and does not hold up the rest."""
     left_out = dict(request.left_out)
     for label, design in list(request.designs.items())[1:]:

@@ -14,7 +14,7 @@ from mlsa.charts.trajectories import trajectory_data, trajectory_layout
 from mlsa.studies import wording
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
-from mlsa.ui import panels
+from mlsa.ui.display import panels
 
 Results = Mapping[str, Any]
 Drawing = tuple[Any, Callable[..., Any], tuple[Hashable, ...]]  # data, layout, its arguments

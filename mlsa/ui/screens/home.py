@@ -6,52 +6,53 @@ from mlsa.experiments.files import load, preset_path
 from mlsa.studies.design import Design
 from mlsa.studies.run import Run
 from mlsa.studies.turns import CORES
-from mlsa.ui import editor, figures, jobs, runbar, sharing
-from mlsa.ui.draft import Draft
+from mlsa.ui.controls import model_editor, run_bar, sharing
+from mlsa.ui.controls.draft import Draft
+from mlsa.ui.controls.run_bar import PageState
+from mlsa.ui.display import figures
 from mlsa.ui.lessons import topic as lesson_topic
-from mlsa.ui.live import open_and_run
-from mlsa.ui.preparation import OPENING_PRESET
-from mlsa.ui.runbar import Moment
-from mlsa.ui.serving import SERVING
+from mlsa.ui.runs import current_tab
+from mlsa.ui.screens.experiment import open_and_run
+from mlsa.ui.server_config import HOME_PRESET, SERVER
 from mlsa.ui.topics import TOPICS
 from mlsa.ui.topics.approximation import Approximation
 
 
-class _Opener(Approximation):
+class _HomeDemo(Approximation):
     path = "home"
-    first_presets = (OPENING_PRESET,)
+    first_presets = (HOME_PRESET,)
 
     def start(self, design: Design) -> Run:
         return Run(design, max(1, CORES - 1))  # a browser on this computer is still loading
 
 
-OPENER = _Opener()
+HOME_DEMO = _HomeDemo()
 
 
 def home_page() -> None:
-    draft = Draft.of(OPENER)
-    if jobs.current(OPENER.job_key) is None:
-        runbar.start(draft)
+    draft = Draft.of(HOME_DEMO)
+    if current_tab.run_of(HOME_DEMO.job_key) is None:
+        run_bar.start(draft)
     words, picture = st.columns([2, 3], gap="large")
     with picture:
-        runbar.follow(draft, draft.read(), _show_run)
+        run_bar.follow(draft, draft.read(), _show_run)
     with words:
         _show_welcome()
     _show_presets()
 
 
-def _show_run(moment: Moment) -> None:
+def _show_run(state: PageState) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if st.button("New seed", help="Run it again, with other noise."):
-            moment.draft.new_seed()
-            runbar.start(moment.draft)
+            state.draft.new_seed()
+            run_bar.start(state.draft)
             st.rerun()
-        runbar.show_status(moment)
+        run_bar.show_status(state)
     with st.container(gap="xxsmall"):
-        runbar.show_refusals(moment)
-    if moment.results:
-        figures.show_verdicts("error", moment.results, started=True, beside=True)
-        figures.show_figure("error", moment.results, height=400)
+        run_bar.show_refusals(state)
+    if state.results:
+        figures.show_verdicts("error", state.results, started=True, beside=True)
+        figures.show_figure("error", state.results, height=400)
         st.caption(
             "Computed now: multilevel Robbins-Monro finds an implied volatility, and its error"
             " should fall like n⁻²."
@@ -67,7 +68,7 @@ def _show_welcome() -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if st.button("Start the lessons", type="primary", help="Predict, run, and see why."):
             st.switch_page(lesson_topic.SCRIPT)
-        st.page_link(editor.SCRIPT, label="Type your own model", icon=":material/edit:")
+        st.page_link(model_editor.SCRIPT, label="Type your own model", icon=":material/edit:")
     st.markdown(
         "**How to read a run.** On log-log axes a rate is a slope: an error that falls like"
         " $n^{-2}$ is a line of slope −2. The points are measured, and the dashed line is the"
@@ -75,8 +76,8 @@ def _show_welcome() -> None:
         " is that narrow too. Otherwise a note names the likely cause."
     )
     sharing.show_tools(lambda: "/")
-    if SERVING.classroom:
-        st.caption(f"A classroom: anyone on this network can connect, at {SERVING.address}.")
+    if SERVER.classroom:
+        st.caption(f"A classroom: anyone on this network can connect, at {SERVER.address}.")
 
 
 def _show_presets() -> None:

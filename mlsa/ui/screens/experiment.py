@@ -5,21 +5,14 @@ from collections.abc import Sequence
 import streamlit as st
 
 from mlsa.studies.design import Design
-from mlsa.ui import (
-    appearance,
-    downloads,
-    figures,
-    jobs,
-    opening,
-    panels,
-    runbar,
-    sharing,
-    theory_view,
-)
-from mlsa.ui.draft import Draft
-from mlsa.ui.form import sidebar
-from mlsa.ui.runbar import Moment
-from mlsa.ui.topic import Topic
+from mlsa.ui.controls import run_bar, sharing
+from mlsa.ui.controls.draft import Draft
+from mlsa.ui.controls.form import sidebar
+from mlsa.ui.controls.run_bar import PageState
+from mlsa.ui.controls.topic import Topic
+from mlsa.ui.display import appearance, downloads, figures, panels, theory_view
+from mlsa.ui.runs import current_tab
+from mlsa.ui.screens import opening
 
 _PROJECTED_HEIGHT = 430
 
@@ -28,14 +21,14 @@ def experiment_page(*views: Topic) -> None:
     tools = st.sidebar.container()
     topic = _chosen_view(views)
     draft = Draft.of(topic)
-    reading = draft.read()
+    parsed = draft.read()
     with tools:
-        sharing.show_tools(sharing.linker(draft, reading))
+        sharing.show_tools(sharing.linker(draft, parsed))
     sidebar(draft)
     if (files := st.sidebar.expander("Open a file", key="files", on_change="rerun")).open:
         with files:
             opening.show_uploader()
-    runbar.follow(draft, reading, _live_view)
+    run_bar.follow(draft, parsed, _live_view)
 
 
 def _chosen_view(views: Sequence[Topic]) -> Topic:
@@ -47,67 +40,67 @@ def _chosen_view(views: Sequence[Topic]) -> Topic:
         list(by_name),
         required=True,
         help="The views share their settings.",
-        **jobs.remembered(key, views[0].view),
+        **current_tab.remembered(key, views[0].view),
     )
     return by_name[chosen or views[0].view]
 
 
 def open_and_run(topic: Topic, preset: str) -> None:
     """Go to a page, with a preset running."""
-    jobs.memory()[f"{topic.path}/view"] = topic.view
+    current_tab.memory()[f"{topic.path}/view"] = topic.view
     draft = Draft.of(topic)
     draft.load(preset)
-    runbar.start(draft)
+    run_bar.start(draft)
     st.switch_page(topic.script)
 
 
-def _live_view(moment: Moment) -> None:
+def _live_view(state: PageState) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
-        runbar.show_buttons(moment)
-        runbar.show_status(moment)
-        runbar.offer_shorter(moment)
+        run_bar.show_buttons(state)
+        run_bar.show_status(state)
+        run_bar.offer_shorter(state)
         takeaway = st.container(width="content")
-    projected = appearance.projecting() and moment.draft.topic.figures
+    projected = appearance.projecting() and state.draft.topic.figures
     with panels.collected_charts() as charts:
-        (_show_projected if projected else _show_whole)(moment)
-    if moment.batch and moment.results:
-        title = moment.batch.request.settings.get("title", "")
+        (_show_projected if projected else _show_whole)(state)
+    if state.run and state.results:
+        title = state.run.request.settings.get("title", "")
         with takeaway:
-            downloads.show_downloads(moment.results, title, charts)
+            downloads.show_downloads(state.results, title, charts)
 
 
-def _show_whole(moment: Moment) -> None:
-    draft, request = moment.draft, moment.reading.request
+def _show_whole(state: PageState) -> None:
+    draft, request = state.draft, state.parsed.request
     # Fixed slots: a chart that changes its place in the page is drawn again from scratch.
     with st.container(gap="xsmall"):
         with st.container(key="refusal", gap="xxsmall"):
-            runbar.show_refusals(moment)
+            run_bar.show_refusals(state)
         with st.container(key="theory", gap="xxsmall"):
             if draft.edited and draft.values.get("title"):
                 st.text(draft.values["title"])
             if request:
                 draft.topic.show_theory(request)
         with st.container(key="stale", gap="xxsmall"):
-            runbar.show_freshness(moment)
-    if moment.batch and moment.results:
-        draft.topic.show_results(moment.results, moment.batch.request, fresh=not moment.changes)
-    elif moment.runnable:
-        draft.topic.show_results(None, moment.runnable, fresh=True)
+            run_bar.show_freshness(state)
+    if state.run and state.results:
+        draft.topic.show_results(state.results, state.run.request, fresh=not state.changes)
+    elif state.runnable:
+        draft.topic.show_results(None, state.runnable, fresh=True)
 
 
-def _show_projected(moment: Moment) -> None:
+def _show_projected(state: PageState) -> None:
     """Whatever varies in length goes beside the chart or below it, so the chart stays in view."""
-    request, results = moment.reading.request, moment.shown
+    request, results = state.parsed.request, state.shown
     with st.container(key="theory", gap="xxsmall"):
-        runbar.show_refusals(moment)
-        if request and not moment.reading.error:
+        run_bar.show_refusals(state)
+        if request and not state.parsed.error:
             theory_view.show_problem(request.main.problem)
             if isinstance(request.main, Design):
                 theory_view.show_prediction(request.main)
     if not results:
-        runbar.show_freshness(moment)
+        run_bar.show_freshness(state)
         return
-    topic, design = moment.draft.topic, next(iter(results.values()))._design
+    topic, design = state.draft.topic, next(iter(results.values()))._design
     names = [name for name in topic.figures if figures.FIGURES[name].fits(design)]
     chart, side = st.columns([13, 7])
     with side:
@@ -116,11 +109,11 @@ def _show_projected(moment: Moment) -> None:
             names,
             format_func=lambda name: figures.FIGURES[name].title,
             help="Leave projector mode to see them all at once.",
-            **jobs.remembered(f"{topic.path}/figure/{len(names)}/{names[0]}", names[0]),
+            **current_tab.remembered(f"{topic.path}/figure/{len(names)}/{names[0]}", names[0]),
         )
-        figures.show_verdicts(name, results, started=bool(moment.results))
+        figures.show_verdicts(name, results, started=bool(state.results))
         with st.container(key="stale", gap="xxsmall"):
-            runbar.show_freshness(moment)
+            run_bar.show_freshness(state)
     with chart:
         figures.show_figure(name, results, _PROJECTED_HEIGHT)
     told = (
@@ -129,5 +122,5 @@ def _show_projected(moment: Moment) -> None:
     if told:
         st.warning(" ".join(told))
     if len(results) > 1 and design.plan.axis == "tolerance":
-        panels.show_savings(results)
-    panels.show_shared_notes(moment.results, () if moment.changes else told)
+        panels.show_cost_ratios(results)
+    panels.show_shared_notes(state.results, () if state.changes else told)

@@ -7,20 +7,20 @@ from typing import Any
 from mlsa.errors import InputError, told_apart
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study
-from mlsa.ui.serving import SERVING
-from mlsa.ui.tickets import Ticket
+from mlsa.ui.runs.subscriptions import Subscription
+from mlsa.ui.server_config import SERVER
 
 _STATISTICS_BYTES = 1_500_000  # a study's resampled curves
 
 
 @dataclass(frozen=True)
-class Request:
+class RunRequest:
     """What Run would start."""
 
     designs: Mapping[str, Any]  # by label; the first is the one that the sidebar describes
     settings: Mapping[str, Any]  # the tables of a file, with every value filled in
     left_out: Mapping[str, str] = field(default_factory=dict)  # why a rival cannot run
-    own: Any = None  # whatever else the topic will need to show the results
+    topic_data: Any = None  # whatever else the topic will need to show the results
 
     @property
     def main(self) -> Any:
@@ -38,13 +38,13 @@ class Request:
         return {label: Study._unstarted(design) for label, design in self.designs.items()}
 
     def check_limits(self) -> None:
-        if self.cost > SERVING.cost_cap:
-            cost, cap = told_apart(self.cost, SERVING.cost_cap)
+        if self.cost > SERVER.cost_cap:
+            cost, cap = told_apart(self.cost, SERVER.cost_cap)
             raise InputError(
                 f"This would cost {cost}, and this server's cap for a run is {cap}. Use fewer"
                 " replications, samples or steps, or larger tolerances."
             )
-        if (excess := self.record_bytes / SERVING.record_bytes) > 1:
+        if (excess := self.record_bytes / SERVER.record_bytes) > 1:
             count = self.main.options.replications
             raise InputError(
                 f"replications = {count} would store more than this server keeps for a run. Use at"
@@ -53,7 +53,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Reopened:
+class SavedRun:
     """A saved study, in the place of the job that ran it."""
 
     study: Study
@@ -67,14 +67,14 @@ class Reopened:
 
 
 @dataclass
-class Batch:
-    request: Request
-    jobs: Mapping[str, Ticket | Reopened]
+class RunGroup:
+    request: RunRequest
+    jobs: Mapping[str, Subscription | SavedRun]
     remark: str = ""  # why the server stopped it
 
     @property
     def reopened(self) -> bool:
-        return any(isinstance(job, Reopened) for job in self.jobs.values())
+        return any(isinstance(job, SavedRun) for job in self.jobs.values())
 
     @property
     def joined(self) -> bool:

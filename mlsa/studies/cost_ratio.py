@@ -7,7 +7,7 @@ from mlsa.studies.results import Study
 _MUCH = 1.5
 
 
-def saving_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tuple[str, str] | None:
+def cost_ratio_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tuple[str, str] | None:
     """The first against the second at the smallest tolerance, and then their errors there."""
     if not all(study.replications.finished for study in studies):
         return None

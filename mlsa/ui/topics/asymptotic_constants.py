@@ -15,9 +15,9 @@ from mlsa.methods.kiefer_wolfowitz.theory import asymptotics
 from mlsa.settings import Settings, parameter
 from mlsa.studies.results import Study
 from mlsa.theory.kiefer_wolfowitz.limits import Tuning
-from mlsa.ui import panels, theory_view
-from mlsa.ui.batches import Request
-from mlsa.ui.topic import split
+from mlsa.ui.controls.topic import split_settings
+from mlsa.ui.display import panels, theory_view
+from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.topics.descent import VARIANTS, Descent, with_choice
 
 _MOST, _CURVE_POINTS = 10, 121
@@ -34,16 +34,16 @@ class ConstantsSettings(Settings):
     )
 
 
-class Constants(Descent):
+class AsymptoticConstants(Descent):
     view = "Constants"
     slot = "constants"
-    extras = ConstantsSettings
+    app_settings = ConstantsSettings
     figures = ()
 
     def show_sidebar(self, form: Any) -> None:
         form.fields("", ConstantsSettings.declared().values())
 
-    def read(self, values: Mapping[str, Any]) -> Request:
+    def read(self, values: Mapping[str, Any]) -> RunRequest:
         given = ConstantsSettings(
             **{
                 key: values[key]
@@ -52,7 +52,7 @@ class Constants(Descent):
             }
         )
         key = given.sweep.replace("-", "_")
-        experiment = Experiment.from_dict(split(values)[0] | {"moment": 2})
+        experiment = Experiment.from_dict(split_settings(values)[0] | {"moment": 2})
         designs, curves = {}, []
         for variant in VARIANTS:
             method = with_choice(experiment.method, "variant", variant)
@@ -66,15 +66,15 @@ class Constants(Descent):
                 designs[f"{variant}, {key} = {point:.12g}"] = design_of(changed)
             curves.append(_curve(design.plan.setup, key, points))
         settings = experiment.to_dict() | {"sweep": given.sweep, "sweep_values": given.sweep_values}
-        return Request(designs, settings, own=(key, curves))
+        return RunRequest(designs, settings, topic_data=(key, curves))
 
-    def show_theory(self, request: Request) -> None:
+    def show_theory(self, request: RunRequest) -> None:
         theory_view.show_problem(request.main.problem)
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
     ) -> None:
-        key, curves = request.own
+        key, curves = request.topic_data
         studies, title = results or {}, "Asymptotic mean squared error"
         measured = [_point(study, key) for study in studies.values() if study.replications.finished]
         with st.container(key="constants", gap="xxsmall"):

@@ -20,12 +20,15 @@ from mlsa.problems.custom.typeset import lines_of
 from mlsa.samplers.levels import Picture
 from mlsa.studies import wording
 from mlsa.studies.solution import Solution, SolveOptions, SolveRun
-from mlsa.ui import downloads, editor, jobs, opening, panels, runbar, sharing, ticking
-from mlsa.ui.batches import Request
-from mlsa.ui.serving import SERVING
+from mlsa.ui.controls import model_editor, run_bar, sharing
+from mlsa.ui.display import downloads, panels
+from mlsa.ui.runs import current_tab, polling
+from mlsa.ui.runs.groups import RunRequest
+from mlsa.ui.screens import opening
+from mlsa.ui.server_config import SERVER
 from mlsa.ui.topics import LEVELS, topic_of
 
-_JOB = editor.VIEW
+_JOB = model_editor.VIEW
 _PICTURE_STEPS = 32
 
 
@@ -34,7 +37,7 @@ def own_model_page() -> None:
     with st.sidebar:
         st.selectbox(
             "Start from a template",
-            editor.TEMPLATES,
+            model_editor.TEMPLATES,
             index=None,
             key="template",
             on_change=_use_template,
@@ -43,10 +46,10 @@ def own_model_page() -> None:
         opening.show_uploader()
     left, right = st.columns(2, gap="medium")
     with left.container(gap="xsmall"):
-        texts = editor.show_editor()
+        texts = model_editor.show_editor()
     with right:
         try:
-            problem: Any = parts_of({"problem": editor.table_of(texts)})[0]
+            problem: Any = parts_of({"problem": model_editor.table_of(texts)})[0]
         except InputError as error:
             panels.show_refusal("This model cannot be read yet", str(error))
             problem = None
@@ -59,16 +62,16 @@ def own_model_page() -> None:
             for line in lines_of(problem):
                 st.latex(line)
         if isinstance(problem, CustomSde):
-            ticking.follow(_JOB, partial(_solving, problem))
+            polling.follow(_JOB, partial(_solving, problem))
         else:
             with st.popover("Download", icon=":material/download:", help=downloads.HINT):
-                downloads.offer_file(problem, 1)
+                downloads.offer_problem_file(problem, 1)
         _offer_studies(problem)
 
 
 def _use_template() -> None:
     if name := st.session_state["template"]:
-        editor.load_template(name)
+        model_editor.load_template(name)
     st.session_state["template"] = None
 
 
@@ -78,17 +81,17 @@ def _link(problem: Any) -> str:
     except InputError:
         return ""
     given = {"seed": options.seed, "problem": named(problem)}
-    page = {"view": editor.VIEW, "tolerance": options.tolerance}
-    return sharing.path_with(editor.VIEW, Link.of(given, {}, page))
+    page = {"view": model_editor.VIEW, "tolerance": options.tolerance}
+    return sharing.path_with(model_editor.VIEW, Link.of(given, {}, page))
 
 
 def _options() -> SolveOptions:
-    given = {key: jobs.memory().get(f"solve/{key}") for key in ("tolerance", "seed")}
+    given = {key: current_tab.memory().get(f"solve/{key}") for key in ("tolerance", "seed")}
     options = SolveOptions(**{key: value for key, value in given.items() if value is not None})
-    return options.replace(budget=min(options.budget, SERVING.cost_cap))
+    return options.replace(budget=min(options.budget, SERVER.cost_cap))
 
 
-class _Asked(NamedTuple):
+class SolveDesign(NamedTuple):
     problem: CustomSde
     options: SolveOptions
 
@@ -101,27 +104,27 @@ def _solving(problem: CustomSde) -> None:
             format="%.3g",
             help=tolerance.help,
             width=110,
-            **jobs.remembered("solve/tolerance", tolerance.default),
+            **current_tab.remembered("solve/tolerance", tolerance.default),
         )
         st.number_input(
-            "Seed", step=1, help=seed.help, width=70, **jobs.remembered("solve/seed", 1)
+            "Seed", step=1, help=seed.help, width=70, **current_tab.remembered("solve/seed", 1)
         )
         hint = "Find one answer, with a 95% interval."
         solve = st.button("Solve", type="primary", icon=":material/play_arrow:", help=hint)
-        runbar.show_stop(_JOB)
+        run_bar.show_stop(_JOB)
     try:
-        asked = _Asked(problem, _options())
+        asked = SolveDesign(problem, _options())
         if solve:
-            jobs.start(_JOB, Request({"": asked}, {}), lambda asked: SolveRun(*asked))
+            current_tab.start(_JOB, RunRequest({"": asked}, {}), lambda asked: SolveRun(*asked))
             st.rerun()
-        if batch := jobs.current(_JOB):
-            solution: Any = batch.jobs[""].snapshot()
-            if batch.remark:
-                st.markdown(batch.remark)
-            solved = batch.request.main
+        if run := current_tab.run_of(_JOB):
+            solution: Any = run.jobs[""].snapshot()
+            if run.remark:
+                st.markdown(run.remark)
+            solved = run.request.main
             _show_solution(solution, solved.problem, solved.options, fresh=solved == asked)
     except InputError as error:
-        capped = "budget" in str(error) and math.isfinite(SERVING.cost_cap)
+        capped = "budget" in str(error) and math.isfinite(SERVER.cost_cap)
         remark = " Here the budget is this server's cap for a run." * capped
         panels.show_refusal("This was not solved", f"{error}{remark}")
 

@@ -10,8 +10,8 @@ from mlsa.errors import InputError
 from mlsa.experiments.files import preset_names, preset_path, read_tables
 from mlsa.problems import CustomObjective, CustomSde
 from mlsa.problems.custom.names import MOST_STATES
-from mlsa.ui import jobs
 from mlsa.ui.locations import APP_FOLDER
+from mlsa.ui.runs import current_tab
 
 SCRIPT = APP_FOLDER / "pages" / "your_model.py"
 VIEW = "your-model"
@@ -46,11 +46,11 @@ def load(table: Mapping[str, Any]) -> None:
         for row, entry in enumerate(table.get(key) or ()):
             texts[f"{key}{row}"] = ", ".join(map(str, entry)) if key == "diffusion" else str(entry)
     kept = {key: value for key, value in table.items() if key not in (*texts, *_PER_STATE)}
-    serial = jobs.memory().get("editor", {}).get("serial", 0) + 1
-    jobs.memory()["editor"] = {"texts": texts, "kept": kept, "serial": serial}
+    serial = current_tab.memory().get("editor", {}).get("serial", 0) + 1
+    current_tab.memory()["editor"] = {"texts": texts, "kept": kept, "serial": serial}
 
 
-def check_typed(problem: Any) -> None:
+def require_formulas(problem: Any) -> None:
     if not problem.needs_input:
         raise InputError(
             f"problem.name = {problem.name!r} has no formulas to edit. Use {CustomSde.name} or"
@@ -64,7 +64,7 @@ def load_template(name: str) -> None:
 
 def show_editor() -> dict[str, Any]:
     """The boxes in use, by key. `table_of` reads them."""
-    if "editor" not in jobs.memory():
+    if "editor" not in current_tab.memory():
         load_template(TEMPLATES[0])
     boxes = _Boxes()
     if boxes.kind is CustomObjective:
@@ -89,7 +89,7 @@ def show_editor() -> dict[str, Any]:
 
 
 def table_of(texts: Mapping[str, str]) -> dict[str, Any]:
-    table = dict(jobs.memory()["editor"]["kept"])
+    table = dict(current_tab.memory()["editor"]["kept"])
     for key, text in texts.items():
         stem = key.rstrip("0123456789")
         if stem in _PER_STATE:
@@ -111,7 +111,7 @@ class _Boxes:
     """Texts live outside the widgets, so that they survive a change of task or page."""
 
     def __init__(self) -> None:
-        self._state = jobs.memory()["editor"]
+        self._state = current_tab.memory()["editor"]
         is_sde = self._state["kept"]["name"] == CustomSde.name
         self.kind: Any = CustomSde if is_sde else CustomObjective
         self.shown: dict[str, str] = {}

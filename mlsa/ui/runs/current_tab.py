@@ -11,30 +11,30 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 from mlsa.studies.pool import Job
 from mlsa.studies.results import Study
 from mlsa.studies.turns import on_behalf_of
-from mlsa.ui.batches import Batch, Reopened, Request
-from mlsa.ui.tickets import Ticket
-from mlsa.ui.visits import VISITS, Visit
+from mlsa.ui.runs.groups import RunGroup, RunRequest, SavedRun
+from mlsa.ui.runs.subscriptions import Subscription
+from mlsa.ui.runs.tab_sessions import TAB_SESSIONS, TabSession
 
 _COOKIE = "mlsa_visit"
-# Tabs share cookies, so each writes its own again as it is closed or reloaded.
+# Tabs share cookies, so each writes its tab again as it is closed or reloaded.
 _REMEMBER = """<script>
 window.onpagehide = () => {{ document.cookie = "{name}={token}; path=/; SameSite=Strict" }};
 window.onpagehide();
 </script>"""
 
 
-def visit() -> Visit:
+def session() -> TabSession:
     context: Any = get_script_run_ctx()
-    found = st.session_state.get("visit")
-    if found is None or found.session != context.session_id:
+    found = st.session_state.get("tab_session")
+    if found is None or found.streamlit_id != context.session_id:
         token = None if found else st.context.cookies.get(_COOKIE)
-        found = st.session_state["visit"] = VISITS.arrive(context.session_id, token)
+        found = st.session_state["tab_session"] = TAB_SESSIONS.arrive(context.session_id, token)
     return found
 
 
 def memory() -> dict[str, Any]:
     """Like the session's state, but it survives a reload."""
-    return visit().memory
+    return session().memory
 
 
 def remembered(name: str, default: Any) -> dict[str, Any]:
@@ -47,52 +47,52 @@ def remembered(name: str, default: Any) -> dict[str, Any]:
     return {"key": name, "on_change": changed}
 
 
-def hold_visit() -> None:
+def mark_in_use() -> None:
     """Note that this tab is in use, and let a reload find it."""
-    own = visit()
-    own.used = time.monotonic()
+    tab = session()
+    tab.last_used = time.monotonic()
     with st.container(key="hidden"):
-        st.html(_REMEMBER.format(name=_COOKIE, token=own.token), unsafe_allow_javascript=True)
+        st.html(_REMEMBER.format(name=_COOKIE, token=tab.token), unsafe_allow_javascript=True)
 
 
-def current(page: str) -> Batch | None:
-    return visit().batches.get(page)
+def run_of(page: str) -> RunGroup | None:
+    return session().runs.get(page)
 
 
 def running(page: str) -> bool:
-    batch = current(page)
-    return batch is not None and batch.running
+    run = run_of(page)
+    return run is not None and run.running
 
 
-def start(page: str, request: Request, job_of: Callable[[Any], Job[Any]]) -> None:
+def start(page: str, request: RunRequest, job_of: Callable[[Any], Job[Any]]) -> None:
     stop(page)
-    with on_behalf_of(visit().token):
+    with on_behalf_of(session().token):
         started = {
-            label: Ticket(
+            label: Subscription(
                 (design.problem, getattr(design, "method", None), design.options),
                 partial(job_of, design),
             )
             for label, design in request.designs.items()
         }
-    _keep(page, Batch(request, started))
+    _keep(page, RunGroup(request, started))
 
 
-def restore(page: str, request: Request, study: Study) -> None:
-    _keep(page, Batch(request, {next(iter(request.designs)): Reopened(study)}))
+def restore(page: str, request: RunRequest, study: Study) -> None:
+    _keep(page, RunGroup(request, {next(iter(request.designs)): SavedRun(study)}))
 
 
-def _keep(page: str, batch: Batch) -> None:
+def _keep(page: str, run: RunGroup) -> None:
     forget(page)
-    own = visit()
-    own.batches[page], own.used = batch, time.monotonic()
+    tab = session()
+    tab.runs[page], tab.last_used = run, time.monotonic()
 
 
 def forget(page: str) -> None:
     stop(page)
-    visit().batches.pop(page, None)
-    visit().dropped.discard(page)
+    session().runs.pop(page, None)
+    session().dropped.discard(page)
 
 
 def stop(page: str) -> None:
-    if batch := current(page):
-        batch.stop()
+    if run := run_of(page):
+        run.stop()

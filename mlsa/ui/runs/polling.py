@@ -5,8 +5,8 @@ from collections.abc import Callable
 import streamlit as st
 
 from mlsa.studies.turns import POOL
-from mlsa.ui import jobs
-from mlsa.ui.visits import VISITS
+from mlsa.ui.runs import current_tab
+from mlsa.ui.runs.tab_sessions import TAB_SESSIONS
 
 # By the number of tabs with a run. A tick takes the server 0.05 to 0.08 s, so at these rates ticks
 # leave half of its time to widgets.
@@ -18,13 +18,13 @@ def follow(page: str, show: Callable[[], None], waiting: Callable[[], bool] = bo
     """`waiting` says whether the page is waiting for something else than its run."""
 
     def pace() -> tuple[bool, bool, float | None]:
-        running, waits = jobs.running(page), waiting()
+        running, waits = current_tab.running(page), waiting()
         return running, waits, _tick_seconds() if running or waits else None
 
     def tick() -> None:
         if pace() != began:
             st.rerun()  # only a full run changes the ticks
-        with POOL.sparing_a_core():
+        with POOL.reserving_a_core():
             show()
 
     began = pace()
@@ -32,5 +32,5 @@ def follow(page: str, show: Callable[[], None], waiting: Callable[[], bool] = bo
 
 
 def _tick_seconds() -> float:
-    busy = sum(visit.left is None and visit.running for visit in VISITS)
+    busy = sum(tab.left_at is None and tab.running for tab in TAB_SESSIONS)
     return next((tick for most, tick in _TICK_SECONDS.items() if busy <= most), _SLOWEST_SECONDS)

@@ -11,10 +11,12 @@ from mlsa.experiments.experiment import named, parts_of
 from mlsa.experiments.files import is_study, tables_in
 from mlsa.experiments.links import QUERY_KEY, Link
 from mlsa.studies.solution import SolveOptions
-from mlsa.ui import editor, jobs, panels
-from mlsa.ui.draft import Draft
+from mlsa.ui.controls import model_editor
+from mlsa.ui.controls.draft import Draft
+from mlsa.ui.controls.topic import Topic
+from mlsa.ui.display import panels
 from mlsa.ui.lessons import library
-from mlsa.ui.topic import Topic
+from mlsa.ui.runs import current_tab
 from mlsa.ui.topics import LEVELS, topic_of, view_of
 
 
@@ -46,16 +48,16 @@ def open_file(data: bytes, name: str) -> Any:
         tables = tables_in(data, name)
     problem, method, options = parts_of(tables)
     if problem.needs_input:
-        editor.load(named(problem))
+        model_editor.load(named(problem))
     if method is None:
         if problem.needs_input:
-            return editor.SCRIPT
+            return model_editor.SCRIPT
         return adopt(LEVELS, {"problem": named(problem), "seed": options.seed})
     method._fitting(problem)
     topic = topic_of(method.name)
     adopt(topic, as_read(tables) | ({"compare_with": []} if study else {}))
     if study:
-        jobs.restore(topic.job_key, topic.read(Draft.of(topic).values), study)
+        current_tab.restore(topic.job_key, topic.read(Draft.of(topic).values), study)
     return topic.script
 
 
@@ -78,14 +80,14 @@ def open_link(link: Link) -> Any:
     page = dict(link.page)
     view, lesson = page.pop("view", None), page.pop("lesson", None)
     problem, method, options = parts_of(link.tables())
-    if view == editor.VIEW:
-        editor.check_typed(problem)
+    if view == model_editor.VIEW:
+        model_editor.require_formulas(problem)
         solving = SolveOptions(**page | {"seed": options.seed})
-        editor.load(named(problem))
-        jobs.memory().update({f"solve/{key}": value for key, value in solving})
-        return editor.SCRIPT
+        model_editor.load(named(problem))
+        current_tab.memory().update({f"solve/{key}": value for key, value in solving})
+        return model_editor.SCRIPT
     topic = view_of(topic_of(method.name) if method else LEVELS, view)
-    page = topic.checked(page)
+    page = topic.checked_app_settings(page)
     try:
         defaults = topic.read(as_read(link.given) | page).settings
     except InputError:
@@ -93,10 +95,10 @@ def open_link(link: Link) -> Any:
     values = as_read(link.tables(defaults)) | page
     settings = topic.read(values).settings
     taught = library.offered().get(str(lesson))
-    if taught and (own := taught.own_values(values, settings)):
+    if taught and (own := taught.matching_tables(values, settings)):
         return adopt(taught, own, from_link=True)
     if problem.needs_input:
-        editor.load(named(problem))
+        model_editor.load(named(problem))
     return adopt(topic, values, from_link=True)
 
 
@@ -117,7 +119,7 @@ def as_read(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 def adopt(topic: Topic, values: dict[str, Any], from_link: bool = False) -> Any:
     """Put settings on a page, in place of its own. Returns its script."""
-    jobs.memory()[f"{topic.path}/view"] = topic.view
+    current_tab.memory()[f"{topic.path}/view"] = topic.view
     Draft.of(topic).adopt(values, from_link)
-    jobs.forget(topic.job_key)
+    current_tab.forget(topic.job_key)
     return topic.script

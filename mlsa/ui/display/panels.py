@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import streamlit as st
 
 from mlsa.charts import projector
-from mlsa.charts.labels import Size, with_label_layer, with_labels
+from mlsa.charts.labels import PlotSize, with_label_layer, with_labels
 from mlsa.charts.slopes import slope_data, slope_layout
 from mlsa.charts.style import FONT
 from mlsa.charts.trajectories import trajectory_data, trajectory_layout
 from mlsa.studies import wording
+from mlsa.studies.cost_ratio import cost_ratio_text
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
-from mlsa.studies.saving import saving_text
-from mlsa.ui import appearance
+from mlsa.ui.display import appearance
 
 Result = Study | Levels
 
@@ -40,20 +40,20 @@ def has_ended(result: Result) -> bool:
     return result.state in ("finished", "stopped")
 
 
-class Drawn(NamedTuple):
+class ShownChart(NamedTuple):
     title: str
     data: Any
     layout: Callable[..., Any]
     arguments: tuple[Hashable, ...]
 
 
-_drawn: ContextVar[list[Drawn] | None] = ContextVar("drawn", default=None)
+_drawn: ContextVar[list[ShownChart] | None] = ContextVar("drawn", default=None)
 
 
 @contextlib.contextmanager
-def collected_charts() -> Iterator[list[Drawn]]:
+def collected_charts() -> Iterator[list[ShownChart]]:
     """The charts that are shown in this block, so that a page can offer them as files."""
-    charts: list[Drawn] = []
+    charts: list[ShownChart] = []
     token = _drawn.set(charts)
     try:
         yield charts
@@ -82,7 +82,7 @@ def _spec(
 
 @functools.lru_cache(maxsize=512)
 def _styled(
-    layout: Callable[..., Any], arguments: tuple[Hashable, ...], size: Size, labelled: bool
+    layout: Callable[..., Any], arguments: tuple[Hashable, ...], size: PlotSize, labelled: bool
 ) -> dict[str, Any]:
     spec = _spec(layout, arguments, int(size.height))
     spec = projector.enlarged(spec) if size.font > FONT else spec
@@ -104,9 +104,9 @@ def show_chart(
             st.caption("Nothing to draw on log axes.")
         return
     if (charts := _drawn.get()) is not None:
-        charts.append(Drawn(title, data, layout, arguments))
+        charts.append(ShownChart(title, data, layout, arguments))
     large = appearance.projecting()
-    size = Size(_WIDE if wide else _NARROW, height, projector.FONT if large else FONT)
+    size = PlotSize(_WIDE if wide else _NARROW, height, projector.FONT if large else FONT)
     if labelled := labelled or large:
         plot = size._replace(height=height - 3.5 * size.font)
         data = with_labels(data, _spec(layout, arguments, height), plot)
@@ -207,12 +207,12 @@ def show_estimates(studies: Mapping[str, Study]) -> None:
         st.markdown(f"{text} {wording.minimiser_text(next(iter(found.values())))}")
 
 
-def show_savings(studies: Mapping[str, Study]) -> None:
+def show_cost_ratios(studies: Mapping[str, Study]) -> None:
     """Of the first study, over each of the others."""
     (main, study), *rivals = studies.items()
     with st.container(key="saving", gap="xxsmall"):
         for name, rival in rivals:
-            if sentences := saving_text((main, name), (study, rival)):
+            if sentences := cost_ratio_text((main, name), (study, rival)):
                 st.markdown("**{}** {}".format(*sentences))
 
 

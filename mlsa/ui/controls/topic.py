@@ -15,13 +15,13 @@ from mlsa.settings import Settings
 from mlsa.studies.cluster.run import start_run
 from mlsa.studies.options import Options
 from mlsa.studies.pool import Job
-from mlsa.ui import theory_view
-from mlsa.ui.batches import Request
+from mlsa.ui.display import theory_view
 from mlsa.ui.locations import APP_FOLDER
-from mlsa.ui.serving import SERVING
+from mlsa.ui.runs.groups import RunRequest
+from mlsa.ui.server_config import SERVER
 
 
-def split(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def split_settings(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """What an experiment file could hold, and what only the app knows."""
     filed = {key: value for key, value in values.items() if key in FILE_KEYS}
     return filed, {key: value for key, value in values.items() if key not in filed}
@@ -38,7 +38,7 @@ class Topic(ABC):
     slot: ClassVar[str] = ""  # views with one slot share their run too
     options: ClassVar[type[Settings]] = Options
     rivals: ClassVar[tuple[str, ...]] = ()  # what `compare_with` may hold
-    extras: ClassVar[type[Settings]] = Settings  # its keys that no experiment file holds
+    app_settings: ClassVar[type[Settings]] = Settings  # its keys that no experiment file holds
     figures: ClassVar[tuple[str, ...]] = ()  # for the projector; without any, it shows the page
 
     @property
@@ -54,7 +54,7 @@ class Topic(ABC):
         return self.path
 
     @property
-    def place(self) -> dict[str, str]:
+    def link_keys(self) -> dict[str, str]:
         """How a link finds its way back here."""
         return {"view": self.view} if self.view else {}
 
@@ -79,34 +79,34 @@ class Topic(ABC):
     def tables(self, preset: str) -> dict[str, Any]:
         return read_tables(preset_path(preset))
 
-    def read(self, values: Mapping[str, Any]) -> Request:
+    def read(self, values: Mapping[str, Any]) -> RunRequest:
         """Raises an InputError for values that describe nothing."""
-        experiment = Experiment.from_dict(split(values)[0])
-        return Request({"": design_of(experiment)}, experiment.to_dict())
+        experiment = Experiment.from_dict(split_settings(values)[0])
+        return RunRequest({"": design_of(experiment)}, experiment.to_dict())
 
-    def checked(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def checked_app_settings(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The keys that only the app knows, from a link or a lesson, as widgets can take them."""
         rest = {key: value for key, value in values.items() if value is not None}
         rivals = rest.pop("compare_with", None)
         if rivals is None:
-            return self.extras(**rest).model_dump(mode="json", exclude_unset=True)
+            return self.app_settings(**rest).model_dump(mode="json", exclude_unset=True)
         for rival in rivals if isinstance(rivals, list) else [None]:
             if rival not in self.rivals:
                 remedy = suggest(rival, self.rivals)
                 raise InputError(f"compare_with = {rivals!r:.80} is not allowed. {remedy}")
-        return self.checked(rest) | {"compare_with": list(dict.fromkeys(rivals))}
+        return self.checked_app_settings(rest) | {"compare_with": list(dict.fromkeys(rivals))}
 
     def start(self, design: Any) -> Job[Any]:
-        return start_run(design, cluster=SERVING.cluster)
+        return start_run(design, cluster=SERVER.cluster)
 
     def show_sidebar(self, form: Any) -> None:  # noqa: B027
-        """The topic's own controls, on a form of `mlsa.ui.form`."""
+        """The topic's own controls, on a form of `mlsa.ui.controls.form`."""
 
-    def show_theory(self, request: Request) -> None:
+    def show_theory(self, request: RunRequest) -> None:
         theory_view.show_theory(request.main)
 
     @abstractmethod
     def show_results(
-        self, results: Mapping[str, Any] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Any] | None, request: RunRequest, fresh: bool
     ) -> None:
         """Before the first run, `results` is None. They are `fresh` if the widgets still match."""

@@ -8,15 +8,18 @@ import streamlit as st
 from mlsa.errors import InputError
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
-from mlsa.ui import downloads, figures, form, jobs, opening, panels, runbar, sharing
-from mlsa.ui.draft import Draft
+from mlsa.ui.controls import form, run_bar, sharing
+from mlsa.ui.controls.draft import Draft
+from mlsa.ui.controls.run_bar import PageState
+from mlsa.ui.controls.topic import split_settings
+from mlsa.ui.display import downloads, figures, panels
 from mlsa.ui.lessons import library
 from mlsa.ui.lessons.lesson import Choices, Control
 from mlsa.ui.lessons.outcome import Outcome
 from mlsa.ui.lessons.text import markdown
 from mlsa.ui.lessons.topic import LessonTopic
-from mlsa.ui.runbar import Moment
-from mlsa.ui.topic import split
+from mlsa.ui.runs import current_tab
+from mlsa.ui.screens import opening
 
 _HEIGHT = 330
 _MOST_BUTTONS = 4  # a control with more values is a slider
@@ -63,10 +66,10 @@ def _show_list(topics: list[LessonTopic]) -> None:
 
 def _show_lesson(topic: LessonTopic, topics: list[LessonTopic]) -> None:
     lesson, draft = topic.lesson, Draft.of(topic)
-    reading = draft.read()
+    parsed = draft.read()
     with st.container(horizontal=True, vertical_alignment="center", key="lesson-title"):
         st.subheader(markdown(lesson.question), anchor=False)
-        sharing.show_tools(sharing.linker(draft, reading))
+        sharing.show_tools(sharing.linker(draft, parsed))
     words, bench = st.columns([5, 7], gap="large")
     with words.container(key="reading"):
         st.markdown(markdown(lesson.mathematics))
@@ -76,20 +79,20 @@ def _show_lesson(topic: LessonTopic, topics: list[LessonTopic]) -> None:
             index=None,
             format_func=lambda k: markdown(lesson.prediction.choices[k].text),
             help="Choose before you press Run. Nobody else sees it.",
-            **jobs.remembered(f"{topic.path}/guess", None),
+            **current_tab.remembered(f"{topic.path}/guess", None),
         )
     with bench.container(gap="xsmall"):
         with st.container(horizontal=True, key="controls"):
             for place, control in enumerate(lesson.controls):
                 _show_control(draft, topic, place, control)
-        runbar.follow(draft, reading, partial(_show_run, topic))
+        run_bar.follow(draft, parsed, partial(_show_run, topic))
     # Outside the ticks: the end of a run redraws the whole page.
-    moment = Moment.now(draft, reading)
-    if any(result.state == "stopped" for result in moment.results.values()):
+    state = PageState.now(draft, parsed)
+    if any(result.state == "stopped" for result in state.results.values()):
         words.markdown("This run was stopped early, so it decides nothing. Run it to its end.")
-    elif moment.ended:
-        outcome = Outcome.of(lesson, moment.results)
-        if not moment.changes:  # the question is about the settings shown
+    elif state.ended:
+        outcome = Outcome.of(lesson, state.results)
+        if not state.changes:  # the question is about the settings shown
             judgement = _judgement(topic, outcome)
             hint = ":material/arrow_downward: The reasons are below."
             words.container(key="judgement").markdown(f"{judgement}  \n{hint}")
@@ -100,7 +103,7 @@ def _show_lesson(topic: LessonTopic, topics: list[LessonTopic]) -> None:
             _show_explanation(outcome)
         with exercise.container(key="exercise"):
             _show_exercise(draft, topic)
-    _show_ways_on(draft, topic, topics)
+    _show_footer(draft, topic, topics)
 
 
 def _choose(draft: Draft, topic: LessonTopic, choices: Choices) -> None:
@@ -133,36 +136,36 @@ def _declared_help(draft: Draft, key: str) -> str:
     section, _, name = key.rpartition(".")
     kinds: Any = {"problem": PROBLEMS, "method": METHODS}.get(section, {})
     topic: Any = draft.topic
-    declared = kinds.get(draft.get(section, "name"), topic.home.options).declared()
+    declared = kinds.get(draft.get(section, "name"), topic.method_topic.options).declared()
     return declared[name].help if name in declared else "Choose one, and run again."
 
 
 def _run(draft: Draft) -> None:
-    memory, path = jobs.memory(), draft.topic.path
-    last, request = jobs.current(draft.topic.job_key), draft.read().request
+    memory, path = current_tab.memory(), draft.topic.path
+    last, request = current_tab.run_of(draft.topic.job_key), draft.read().request
     # Hindsight does not count: neither after the run, nor before the same run again.
     if not (last and request and last.request.settings == request.settings and last.finished):
         memory[f"{path}/predicted"] = memory.get(f"{path}/guess")
-    runbar.start(draft)
+    run_bar.start(draft)
 
 
-def _show_run(topic: LessonTopic, moment: Moment) -> None:
+def _show_run(topic: LessonTopic, state: PageState) -> None:
     names = topic.lesson.figures
     with st.container(gap="xsmall"):
         with st.container(horizontal=True, vertical_alignment="center", key="lesson-buttons"):
-            runbar.show_buttons(moment, _run)
-            form.show_new_seed(moment.draft)
-            runbar.show_status(moment)
+            run_bar.show_buttons(state, _run)
+            form.show_new_seed(state.draft)
+            run_bar.show_status(state)
         with st.container(key="stale", gap="xxsmall"):
-            runbar.show_refusals(moment)
-            runbar.show_freshness(moment, brief=True)
-        name = jobs.memory().get(f"{topic.path}/figure", names[0])
-        if not moment.results:  # the theory's line would give the answer away
+            run_bar.show_refusals(state)
+            run_bar.show_freshness(state, brief=True)
+        name = current_tab.memory().get(f"{topic.path}/figure", names[0])
+        if not state.results:  # the theory's line would give the answer away
             with st.container(border=True, height=_HEIGHT, vertical_alignment="center"):
                 st.markdown("Predict first, and then press **Run**.", text_alignment="center")
             return
-        figures.show_verdicts(name, moment.results, started=True, beside=True)
-        figures.show_figure(name, moment.results, _HEIGHT)
+        figures.show_verdicts(name, state.results, started=True, beside=True)
+        figures.show_figure(name, state.results, _HEIGHT)
         if len(names) > 1:
             st.pills(
                 "Chart",
@@ -170,13 +173,13 @@ def _show_run(topic: LessonTopic, moment: Moment) -> None:
                 required=True,
                 format_func=lambda name: figures.FIGURES[name].title,
                 help="Other views of the same run.",
-                **jobs.remembered(f"{topic.path}/figure", names[0]),
+                **current_tab.remembered(f"{topic.path}/figure", names[0]),
             )
 
 
 def _judgement(topic: LessonTopic, outcome: Outcome) -> str:
     choices = [markdown(choice.text) for choice in topic.lesson.prediction.choices]
-    predicted = jobs.memory().get(f"{topic.path}/predicted")
+    predicted = current_tab.memory().get(f"{topic.path}/predicted")
     if outcome.borne_out is None:
         text = "This run bears out none of the choices."
     else:
@@ -212,15 +215,15 @@ def _show_exercise(draft: Draft, topic: LessonTopic) -> None:
             )
 
 
-def _show_ways_on(draft: Draft, topic: LessonTopic, topics: list[LessonTopic]) -> None:
+def _show_footer(draft: Draft, topic: LessonTopic, topics: list[LessonTopic]) -> None:
     st.divider()
     with st.container(horizontal=True, vertical_alignment="center"):
         for following in topics[topics.index(topic) + 1 :][:1]:
             _link(following, "**Next:**")
         st.space("stretch")
         if st.button("Open with all settings", help="The same experiment, on its method's page."):
-            filed, page = split(topic.with_rivals(draft.values))
-            values = opening.as_read(filed) | topic.home.checked(page)
-            st.switch_page(opening.adopt(topic.home, values))
+            filed, page = split_settings(topic.with_rivals(draft.values))
+            values = opening.as_read(filed) | topic.method_topic.checked_app_settings(page)
+            st.switch_page(opening.adopt(topic.method_topic, values))
         with st.container(width=170):
             downloads.offer("This lesson's file", f"{topic.name}.toml", lambda: topic.data)

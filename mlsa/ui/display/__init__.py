@@ -1,0 +1,1 @@
+"""Drawing results and theory: charts, verdicts, notes, tables and downloads."""

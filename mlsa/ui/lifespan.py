@@ -1,0 +1,33 @@
+"""What the server does at its start and end, and its periodic clean-up of abandoned tabs."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import AsyncIterator
+
+from mlsa.experiments.experiment import design_of
+from mlsa.experiments.files import load, preset_path
+from mlsa.ui.runs import preparation
+from mlsa.ui.runs.tab_sessions import TAB_SESSIONS
+from mlsa.ui.server_config import HOME_PRESET
+
+_TIDY_SECONDS = 1.0
+
+
+async def _keep_tidy() -> None:
+    while True:
+        await asyncio.sleep(_TIDY_SECONDS)
+        await asyncio.to_thread(TAB_SESSIONS.tidy, time.monotonic())
+
+
+@contextlib.asynccontextmanager
+async def lifespan(app: object) -> AsyncIterator[None]:
+    preparation.prepared([design_of(load(preset_path(HOME_PRESET)))])
+    for slow in ("mlsa.ui.screens.home", "scipy.special"):
+        preparation.import_in_background(slow)
+    tidying = asyncio.create_task(_keep_tidy())
+    yield
+    tidying.cancel()
+    for tab in TAB_SESSIONS:
+        tab.stop()
+    preparation.shut_down()

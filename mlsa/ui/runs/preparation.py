@@ -1,0 +1,38 @@
+"""Compile and time what the widgets describe, in the background, before Run is pressed."""
+
+import functools
+import importlib
+from collections.abc import Callable, Iterable
+from concurrent import futures
+from dataclasses import dataclass, field
+from typing import Any
+
+_PATIENCE_SECONDS = 0.3  # a cached model is ready by then, and its page need not flicker
+_worker = futures.ThreadPoolExecutor(1, thread_name_prefix="mlsa-prepare")
+
+
+@dataclass(frozen=True)
+class _Preparation:
+    """Designs of the same problem and method are prepared alike."""
+
+    key: tuple[Any, Any]
+    rehearse: Callable[[], None] = field(compare=False)
+
+
+@functools.lru_cache(maxsize=128)
+def _submit(subject: _Preparation) -> futures.Future[None]:
+    return _worker.submit(subject.rehearse)
+
+
+def prepared(designs: Iterable[Any], wait: bool = False) -> bool:
+    """Whether these designs know their cost and their speed. A failure shows when they run."""
+    subjects = (_Preparation((d.problem, getattr(d, "method", None)), d.rehearse) for d in designs)
+    return not futures.wait(list(map(_submit, subjects)), _PATIENCE_SECONDS if wait else 0).not_done
+
+
+def import_in_background(module: str) -> None:
+    _worker.submit(importlib.import_module, module)
+
+
+def shut_down() -> None:
+    _worker.shutdown(wait=False, cancel_futures=True)

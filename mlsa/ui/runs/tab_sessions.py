@@ -1,0 +1,104 @@
+"""What the server keeps for each browser tab. It outlives the script, and a reload."""
+
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from streamlit import runtime
+
+from mlsa.studies.results import Study
+from mlsa.ui.runs import subscriptions
+from mlsa.ui.runs.groups import RunGroup, stored_bytes
+from mlsa.ui.server_config import SERVER
+
+GRACE_SECONDS = 30.0  # a dropped connection often comes back
+MOST_TABS = 300
+MOST_BYTES = 400_000_000
+
+
+class TabSession:
+    def __init__(self) -> None:
+        self.token = secrets.token_urlsafe(16)
+        self.runs: dict[str, RunGroup] = {}  # the latest of each page
+        self.pins: list[tuple[Study, Any]] = []  # each with its settings
+        self.memory: dict[str, Any] = {}  # drafts, and other choices
+        self.dropped: set[str] = set()  # the pages whose results made room for others'
+        self.streamlit_id = ""  # Streamlit's, which a reload replaces
+        self.last_used = time.monotonic()
+        self.left_at: float | None = None
+
+    @property
+    def running(self) -> bool:
+        return any(run.running for run in list(self.runs.values()))
+
+    @property
+    def stored_bytes(self) -> int:
+        pinned = sum(stored_bytes(study._design) for study, _ in list(self.pins))
+        return pinned + sum(run.stored_bytes for run in list(self.runs.values()))
+
+    def stop(self, remark: str = "") -> None:
+        for run in list(self.runs.values()):
+            run.stop(remark)
+
+    def drop_results(self) -> None:
+        self.pins.clear()
+        for page, run in list(self.runs.items()):
+            if not run.running:
+                self.runs.pop(page, None)
+                self.dropped.add(page)
+
+
+class TabSessions:
+    def __init__(self, connected: Callable[[str], bool]) -> None:
+        self._connected = connected
+        self._by_token: dict[str, TabSession] = {}
+        self._lock = threading.Lock()
+
+    def __iter__(self) -> Iterator[TabSession]:
+        with self._lock:
+            return iter(list(self._by_token.values()))
+
+    def arrive(self, streamlit_id: str, token: str | None) -> TabSession:
+        """The tab with this token if its tab has gone, as after a reload; or else a new one."""
+        with self._lock:
+            tab = self._by_token.get(token or "")
+            if tab is None or self._connected(tab.streamlit_id):
+                tab = TabSession()
+                self._by_token[tab.token] = tab
+            tab.streamlit_id, tab.left_at = streamlit_id, None
+            return tab
+
+    def tidy(self, now: float) -> None:
+        """Stop abandoned and overspent runs, and bound what is stored."""
+        subscriptions.tidy()
+        for tab in self:
+            tab.left_at = None if self._connected(tab.streamlit_id) else tab.left_at or now
+        # Those who have gone lose their results first, and then those who were idle longest.
+        tabs = sorted(self, key=lambda tab: (tab.left_at is None, tab.last_used))
+        stored = sum(tab.stored_bytes for tab in tabs)
+        for place, tab in enumerate(tabs):
+            if tab.left_at is not None and now - tab.left_at > GRACE_SECONDS:
+                tab.stop(f"This run was stopped, {GRACE_SECONDS:.0f} s after its tab had gone.")
+                if place < len(tabs) - MOST_TABS:
+                    with self._lock:
+                        del self._by_token[tab.token]
+                    tab.streamlit_id = ""  # should its tab come back, it begins afresh
+            for run in list(tab.runs.values()):
+                if run.running and run.spent > SERVER.cost_cap:
+                    run.stop(
+                        "This run cost more than its forecast, and was stopped at this server's"
+                        f" cap of {SERVER.cost_cap:.2g}."
+                    )
+            if stored > MOST_BYTES and tab is not tabs[-1]:
+                stored -= tab.stored_bytes
+                tab.drop_results()
+                stored += tab.stored_bytes
+
+
+def _is_connected(streamlit_id: str) -> bool:
+    return runtime.exists() and runtime.get_instance().is_active_session(streamlit_id)
+
+
+TAB_SESSIONS = TabSessions(_is_connected)
