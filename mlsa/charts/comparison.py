@@ -8,13 +8,14 @@ import pandas as pd
 
 from mlsa.charts.series import series_data
 from mlsa.charts.slopes import slope_data
-from mlsa.studies.results import Study
+from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
+from mlsa.studies.results import Study, analysis_of
 
 
 def comparison_data(studies: Mapping[str, Study], name: str) -> pd.DataFrame:
     """For one of the slopes. Errors against tolerances share the diagonal as a guide."""
     parts: list[Any] = []
-    design = next(iter(studies.values()))._design
+    design = analysis_of(next(iter(studies.values()))).design
     guided = name == "error" and design.plan.axis == "tolerance"
     for label, study in studies.items():
         data = slope_data(study, name)
@@ -33,7 +34,7 @@ def error_by_cost_data(studies: Mapping[str, Study]) -> pd.DataFrame:
     """For plans that know the cost of each checkpoint beforehand."""
     data = comparison_data(studies, "error")
     for label, study in studies.items():
-        plan: Any = study._design.plan
+        plan = analysis_of(study).design.plan_as(DescentPlan)
         own = data.series == label
         data.loc[own, "x"] = data.x[own].map(lambda n, plan=plan: plan.setup.cost(int(n)))
     return data
@@ -42,4 +43,4 @@ def error_by_cost_data(studies: Mapping[str, Study]) -> pd.DataFrame:
 def _drawn(study: Study) -> np.ndarray:
     """A line that is fitted in the window would dwarf the measurements far outside it."""
     rate = study.prediction.error
-    return study._design.in_window | bool(rate and rate.height)
+    return analysis_of(study).design.in_window | bool(rate and rate.height)

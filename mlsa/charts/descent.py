@@ -7,8 +7,9 @@ import contourpy
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.style import FONT, MEASURED, SERIES, SHADE, THEORY, axis, part
-from mlsa.studies.results import Study
+from mlsa.charts.style import FONT, MEASURED, SERIES, SHADE, THEORY, Layout, axis, part
+from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
+from mlsa.studies.results import Study, analysis_of
 
 _GRID, _CONTOURS, _MOST_POINTS = 60, 9, 1000
 _RADIUS = np.sqrt(-2 * np.log(0.05))  # of the circle with 95% of a standard normal in the plane
@@ -27,7 +28,7 @@ def _legend(**options: Any) -> alt.Legend:
     return alt.Legend(title=None, orient="top", labelFontSize=FONT, offset=4, **options)
 
 
-def contour_layout() -> Any:
+def contour_layout() -> Layout:
     x, y = _plane("x₁", "x₂")
     colours, dashes = (
         alt.Scale(domain=list(_PATHS), range=each) for each in zip(*_PATHS.values(), strict=True)
@@ -55,14 +56,14 @@ def contour_layout() -> Any:
 
 def contour_data(study: Study) -> pd.DataFrame:
     """The first replication at its checkpoints. Further unknowns are held at the minimiser."""
-    plan: Any = study._design.plan
-    setup, record = plan.setup, study._usable
+    plan = analysis_of(study).design.plan_as(DescentPlan)
+    setup, record = plan.setup, analysis_of(study).usable
     base = setup.start if study.reference is None else study.reference
     curves = [("mark", "start", setup.start[None, :2])]
     if study.reference is not None:
         curves.append(("mark", "minimiser", base[None, :2]))
     if record.sketches.size:
-        paths = {"iterate": record.sketches[0]}
+        paths: dict[str, np.ndarray] = {"iterate": record.sketches[0]}
         if setup.values["variant"] == "averaged":
             paths["average"] = record.estimates[0, :, :2]
         curves += [
@@ -79,12 +80,13 @@ def contour_data(study: Study) -> pd.DataFrame:
         tracer = contourpy.contour_generator(xs, ys, heights, line_type="Separate")
         for level in np.quantile(heights.compressed(), np.linspace(0.1, 0.97, _CONTOURS) ** 2):
             curves += [
-                ("contour", f"{level} {k}", line) for k, line in enumerate(tracer.lines(level))
+                ("contour", f"{level} {k}", np.asarray(line))
+                for k, line in enumerate(tracer.lines(level))
             ]
     return _frame(curves)
 
 
-def cloud_layout() -> Any:
+def cloud_layout() -> Layout:
     x, y = _plane("scaled error in x₁", "scaled error in x₂")
     names = ["runs", "their mean", "predicted"]
     colour = alt.Color(
@@ -110,10 +112,12 @@ def cloud_layout() -> Any:
 
 def scaled_errors(study: Study) -> np.ndarray:
     """A row a finished replication."""
-    rate, last = study.prediction.error, study._design.plan.points[-1]
+    rate, last = study.prediction.error, analysis_of(study).design.plan.points[-1]
     if not (rate and study.replications.finished) or study.reference is None:
-        return np.empty((0, study._design.plan.dimension))
-    return (study._usable.estimates[:, -1] - study.reference) * float(last) ** -rate.slope
+        return np.empty((0, analysis_of(study).design.plan.dimension))
+    return (analysis_of(study).usable.estimates[:, -1] - study.reference) * float(
+        last
+    ) ** -rate.slope
 
 
 def cloud_data(study: Study) -> pd.DataFrame:
@@ -133,6 +137,6 @@ def cloud_data(study: Study) -> pd.DataFrame:
     return _frame(curves)
 
 
-def _frame(curves: list[tuple[str, str, Any]]) -> pd.DataFrame:
+def _frame(curves: list[tuple[str, str, np.ndarray]]) -> pd.DataFrame:
     rows = [(kind, name, x, y) for kind, name, points in curves for x, y in points.tolist()]
     return pd.DataFrame(rows, columns=["part", "name", "x", "y"]).assign(position=range(len(rows)))

@@ -1,6 +1,6 @@
 """A problem's levels: one coupled sample, then variance, mean and samples by level."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import altair as alt
 import numpy as np
@@ -8,10 +8,9 @@ import pandas as pd
 
 from mlsa.algorithms.means.counts import optimal_counts
 from mlsa.charts.series import series_data, series_layout
+from mlsa.charts.style import Layout
 from mlsa.samplers.levels import Picture
-
-if TYPE_CHECKING:
-    from mlsa.studies.levels.results import Levels
+from mlsa.studies.levels.results import Levels, level_analysis_of
 
 TITLES = {"variance": "Variance", "mean": "Mean", "samples": "Optimal samples"}
 _PATHS = ("fine", "coarse")
@@ -19,7 +18,7 @@ _SIDES = ("difference", "value")
 _BUDGETS = {"ε/4": 0.25, "ε": 1.0}
 
 
-def picture_layout(x_title: str, y_title: str) -> Any:
+def picture_layout(x_title: str, y_title: str) -> Layout:
     return series_layout(x_title, y_title, _PATHS, log_y=False)
 
 
@@ -46,13 +45,13 @@ def picture_data(picture: Picture) -> pd.DataFrame:
     return series_data(parts, log_y=False)
 
 
-def level_layout(name: str) -> Any:
+def level_layout(name: str) -> Layout:
     names = tuple(_BUDGETS) if name == "samples" else _SIDES
     return series_layout("level", "|mean|" if name == "mean" else name, names)
 
 
-def level_data(levels: "Levels", name: str) -> pd.DataFrame:
-    table = levels._columns
+def level_data(levels: Levels, name: str) -> pd.DataFrame:
+    table = level_analysis_of(levels).columns
     if name == "samples":
         return series_data(_optimal_samples(table, shown_tolerance(levels)))
     level, size = table["level"], np.abs(table[name])
@@ -86,9 +85,9 @@ def level_data(levels: "Levels", name: str) -> pd.DataFrame:
     return series_data(parts)
 
 
-def shown_tolerance(levels: "Levels") -> float:
+def shown_tolerance(levels: Levels) -> float:
     """A round standard error, at which every level gets at least ten samples."""
-    table = levels._columns
+    table = level_analysis_of(levels).columns
     counts = optimal_counts(list(table["variance"]), list(table["cost"]), 1.0)
     least = min((count for count in counts if count > 0), default=1.0)
     return float(10 ** np.floor(np.log10(least / 10) / 2))
@@ -110,7 +109,7 @@ def _optimal_samples(table: dict[str, np.ndarray], tolerance: float) -> list[dic
     ]
 
 
-def levels_chart(levels: "Levels") -> alt.HConcatChart:
+def levels_chart(levels: Levels) -> alt.HConcatChart:
     titles = TITLES | {"samples": f"Samples for a standard error ε = {shown_tolerance(levels):g}"}
     panels = [
         level_layout(name).properties(

@@ -1,19 +1,17 @@
 """How near a run has come to its limit: the local slope, and the law of the scaled error."""
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.style import MEASURED, THEORY, axis, log_axis, part
-from mlsa.studies.results import Study
+from mlsa.charts.style import MEASURED, THEORY, Layout, axis, log_axis, part
+from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.slopes import local_slopes, log_shape
 
 _BINS = 25
 
 
-def local_slope_layout(axis_name: str) -> Any:
+def local_slope_layout(axis_name: str) -> Layout:
     x = alt.X("x:Q", **log_axis(axis_name))
     y = alt.Y(
         "y:Q",
@@ -27,8 +25,8 @@ def local_slope_layout(axis_name: str) -> Any:
 
 
 def local_slope_data(study: Study) -> pd.DataFrame:
-    table, rate = study._columns, study.prediction.error
-    points = table[study._design.plan.axis]
+    table, rate = analysis_of(study).columns, study.prediction.error
+    points = table[analysis_of(study).design.plan.axis]
     curves = {"measured": table["local_slope"]}
     if rate:
         curves["theory"] = local_slopes(points, np.exp(np.clip(log_shape(rate, points), -600, 600)))
@@ -39,7 +37,7 @@ def local_slope_data(study: Study) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True).dropna()
 
 
-def histogram_layout() -> Any:
+def histogram_layout() -> Layout:
     x = alt.X(
         "x:Q",
         axis=axis("last error × n^rate", tickCount=6),
@@ -57,7 +55,7 @@ def histogram_data(study: Study) -> pd.DataFrame | None:
     rate, reference = study.prediction.error, study.reference
     if rate is None or reference is None or study.replications.finished < 2:
         return None
-    scale = float(study._design.plan.points[-1]) ** -rate.slope
+    scale = float(analysis_of(study).design.plan.points[-1]) ** -rate.slope
     errors = scale * (study.trajectories[:, -1, 0] - reference[0])
     mean, spread = errors.mean(), errors.std(ddof=1)
     if not spread > 1e-9 * abs(mean):

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mlsa.charts.series import series_data, series_layout
-from mlsa.charts.style import FONT, MEASURED, THEORY, axis, part
-from mlsa.methods.sample_average.plan import MINIMISER
-from mlsa.studies.results import Study
+from mlsa.charts.style import FONT, MEASURED, THEORY, Layout, axis, part
+from mlsa.methods.sample_average.plan import MINIMISER, ValuePlan
+from mlsa.studies.results import Study, analysis_of
 
 _LINES = {"sampled": (MEASURED, [1, 0]), "true": (THEORY, [8, 5])}
 
 
-def objective_layout(x_title: str) -> Any:
+def objective_layout(x_title: str) -> Layout:
     x = alt.X(
         "x:Q", axis=axis(x_title, tickCount=6), scale=alt.Scale(zero=False, nice=False, padding=8)
     )
@@ -55,8 +55,8 @@ def objective_layout(x_title: str) -> Any:
 
 def objective_data(study: Study, row: int) -> pd.DataFrame:
     """The first replications at one tolerance, each along the first unknown through its optimum."""
-    plan: Any = study._design.plan
-    task, record = plan.recipe.task, study._usable
+    plan = analysis_of(study).design.plan_as(ValuePlan)
+    task, record = plan.recipe.task, analysis_of(study).usable
     grid = plan.section(np.array(task.start))[:, 0]
     curves = [
         (
@@ -68,7 +68,7 @@ def objective_data(study: Study, row: int) -> pd.DataFrame:
         for run, sketch in enumerate(record.sketches)
         if row < len(sketch)
     ]
-    if task.exact and task.minimiser is not None:
+    if task.exact and task.minimiser is not None and task.reference is not None:
         true = [task.sign * task.exact(x) for x in plan.section(task.minimiser)]
         curves.append(("true", true, task.minimiser[0], task.reference[0]))
     rows = [
@@ -80,13 +80,13 @@ def objective_data(study: Study, row: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["part", "line", "run", "x", "y"])
 
 
-def gap_layout() -> Any:
+def gap_layout() -> Layout:
     return series_layout("tolerance", "gap", ("estimate", "upper bound"))
 
 
 def gap_data(study: Study) -> pd.DataFrame:
     """Bars hold the middle 90% of the runs."""
-    record, points = study._usable, study._design.plan.points
+    record, points = analysis_of(study).usable, analysis_of(study).design.plan.points
     parts: list[dict[str, Any]] = []
     if study.reference is not None and study.reference[0] > 0:
         parts.append({"part": "guide", "x": points, "y": study.reference[0]})

@@ -1,12 +1,11 @@
 """A map of the predicted rate over two exponents."""
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.style import FONT, THEORY, axis, part
+from mlsa.charts.style import FONT, THEORY, Layout, axis, part
+from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.approximation.regimes import exponents_of, predict_at
 from mlsa.studies.design import Design
 
@@ -15,7 +14,7 @@ _CELLS = 30
 _COSTLIEST = 8.0  # larger powers share the last colour
 
 
-def regime_layout(x_title: str, y_title: str, quantity: str) -> Any:
+def regime_layout(x_title: str, y_title: str, quantity: str) -> Layout:
     scale = alt.Scale(nice=False, zero=False)
     x, y = (
         alt.X("x:Q", scale=scale, axis=axis(x_title, grid=False)),
@@ -59,7 +58,7 @@ def regime_layout(x_title: str, y_title: str, quantity: str) -> Any:
 
 def regime_data(design: Design, keys: tuple[str, str], quantity: str) -> pd.DataFrame:
     """Cells without theory are left out. Edges surround the cells in which the theorem holds."""
-    plan: Any = design.plan
+    plan = design.plan_as(ApproximationPlan)
     here = [exponents_of(plan.setup)[key] for key in keys]
     xs, ys = (_grid(design, key, value) for key, value in zip(keys, here, strict=True))
     dx, dy = (xs[1] - xs[0]) / 2, (ys[1] - ys[0]) / 2

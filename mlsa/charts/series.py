@@ -5,14 +5,14 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from mlsa.charts.style import FONT, SERIES, SHADE, axis, log_axis, part
+from mlsa.charts.style import FONT, SERIES, SHADE, Layout, axis, log_axis, part
 from mlsa.charts.tables import stacked
 
 _SHAPES = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down"]
 _COLUMNS = {"part": str, "series": str, "x": float, "y": float, "low": float, "high": float}
 
 
-def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: bool = True) -> Any:
+def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: bool = True) -> Layout:
     """With `log_y`, x is logarithmic too, unless it is a level or an exponent."""
     x_style: dict[str, Any]
     if x_title == "level":

@@ -1,19 +1,17 @@
 """Log-log charts: the measured curve with its band, the theory's line and the fit window."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.style import FONT, MEASURED, SHADE, THEORY, log_axis, part
+from mlsa.charts.style import FONT, MEASURED, SHADE, THEORY, Layout, log_axis, part
 from mlsa.charts.tables import stacked
 from mlsa.methods.base import Plan
+from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.slopes import log_factor, log_shape
 from mlsa.studies.wording import fitted_text, slope_titles, theory_text
-
-if TYPE_CHECKING:
-    from mlsa.studies.results import Study
 
 _COLUMNS = {"part": str, "line": str, "x": float, "y": float, "low": float, "high": float}
 _LINES = {"measured": (MEASURED, [1, 0]), "theory": (THEORY, [8, 5]), "with log": (THEORY, [2, 3])}
@@ -23,7 +21,7 @@ def axes_of(name: str, axis: str) -> tuple[str, str]:
     return {"error": (axis, "error"), "cost": (axis, "cost"), "complexity": ("error", "cost")}[name]
 
 
-def slope_layout(name: str, axis: str) -> Any:
+def slope_layout(name: str, axis: str) -> Layout:
     x_title, y_title = axes_of(name, axis)
     x, y = alt.X("x:Q", **log_axis(x_title)), alt.Y("y:Q", **log_axis(y_title))
     colours, dashes = zip(*_LINES.values(), strict=True)
@@ -69,13 +67,14 @@ def slope_layout(name: str, axis: str) -> Any:
     return alt.layer(window, band, points, lines)
 
 
-def slope_data(study: "Study", name: str) -> pd.DataFrame:
+def slope_data(study: Study, name: str) -> pd.DataFrame:
     """The table for `slope_layout`. It holds only values that a log axis can show."""
-    table, plan = study._columns, study._design.plan
+    analysis = analysis_of(study)
+    table, plan = analysis.columns, analysis.design.plan
     points = table[plan.axis]
     x, y = (table[column] for column in axes_of(name, plan.axis))
     shown = (x > 0) & (y > 0)
-    inside = study._design.in_window[: len(points)] & shown
+    inside = analysis.design.in_window[: len(points)] & shown
     low, high = (y, y) if name == "cost" else (table["error_low"], table["error_high"])
     low, high = (np.where(table["error_low"] > 0, end, np.nan)[shown] for end in (low, high))
     parts = [
@@ -88,9 +87,9 @@ def slope_data(study: "Study", name: str) -> pd.DataFrame:
     return stacked(parts, _COLUMNS)
 
 
-def _theory_lines(study: "Study", name: str, anchor: np.ndarray) -> list[dict[str, Any]]:
+def _theory_lines(study: Study, name: str, anchor: np.ndarray) -> list[dict[str, Any]]:
     """A line whose theory gives no height passes through the middle of `anchor`."""
-    plan = study._design.plan
+    plan = analysis_of(study).design.plan
     points = plan.points.astype(float)
     columns = axes_of(name, plan.axis)
     predicted = {"error": study.prediction.error, "cost": study.prediction.cost}
@@ -105,7 +104,7 @@ def _theory_lines(study: "Study", name: str, anchor: np.ndarray) -> list[dict[st
             if rate.height:
                 height = np.log(rate.height)
             elif len(anchor):
-                height = np.mean(np.log(study._columns[key][anchor]) - shape[anchor])
+                height = np.mean(np.log(analysis_of(study).columns[key][anchor]) - shape[anchor])
             else:  # nothing is measured yet
                 height = _blind_height(plan, key, shape)
             curves[key] = np.exp(np.clip(shape + height, -200, 200))
@@ -123,8 +122,8 @@ def _blind_height(plan: Plan, key: str, shape: np.ndarray) -> float:
     return np.log(plan.cost if plan.cost > 0 else 1.0) - whole
 
 
-def study_chart(study: "Study") -> alt.HConcatChart:
-    axis = study._design.plan.axis
+def study_chart(study: Study) -> alt.HConcatChart:
+    axis = analysis_of(study).design.plan.axis
     panels = []
     for name, title in slope_titles(axis).items():
         slope = study.slopes[name]

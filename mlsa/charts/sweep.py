@@ -7,8 +7,9 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.style import FONT, MEASURED, THEORY, axis, part
+from mlsa.charts.style import FONT, MEASURED, THEORY, Layout, axis, part
 from mlsa.errors import InputError
+from mlsa.methods.base import Method
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study
 from mlsa.studies.slopes import theory_bands
@@ -16,7 +17,7 @@ from mlsa.studies.slopes import theory_bands
 _CURVE_POINTS = 61
 
 
-def sweep_layout(key: str, name: str) -> Any:
+def sweep_layout(key: str, name: str) -> Layout:
     x = alt.X(
         "x:Q", axis=axis(key.replace("_", " ")), scale=alt.Scale(zero=False, padding=10, nice=False)
     )
@@ -45,7 +46,9 @@ def sweep_layout(key: str, name: str) -> Any:
     )
 
 
-def predicted_curve(design: Design, given: Any, key: str, values: Sequence[float]) -> pd.DataFrame:
+def predicted_curve(
+    design: Design, given: Method, key: str, values: Sequence[float]
+) -> pd.DataFrame:
     """Between the values, from the method as it was given, so that its defaults follow the key."""
     rows = []
     for value in np.union1d(np.linspace(min(values), max(values), _CURVE_POINTS), values).tolist():

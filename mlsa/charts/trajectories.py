@@ -1,20 +1,18 @@
 """A few single replications: their estimates, and their distances from the answer."""
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.style import FONT, SERIES, THEORY, axis, log_axis, part
+from mlsa.charts.style import FONT, SERIES, THEORY, Layout, axis, log_axis, part
 from mlsa.charts.tables import stacked
-from mlsa.studies.results import Study
+from mlsa.studies.results import Study, analysis_of
 
 _SHOWN = 4
 _COLUMNS = {"part": str, "run": str, "x": float, "estimate": float, "error": float}
 
 
-def trajectory_layout(quantity: str, axis_name: str) -> Any:
+def trajectory_layout(quantity: str, axis_name: str) -> Layout:
     """`quantity` is `estimate` or `error`."""
     linear = {"scale": alt.Scale(zero=False), "axis": axis("estimate", tickCount=5)}
     y = alt.Y(f"{quantity}:Q", **(linear if quantity == "estimate" else log_axis("error")))
@@ -36,8 +34,8 @@ def trajectory_layout(quantity: str, axis_name: str) -> Any:
 
 def trajectory_data(study: Study) -> pd.DataFrame:
     """Component 0 of the first replications, and of the one that ends furthest out."""
-    estimates, distances = study.trajectories, study._curves.distances
-    points = study._design.plan.points[: estimates.shape[1]]
+    estimates, distances = study.trajectories, analysis_of(study).curves.distances
+    points = analysis_of(study).design.plan.points[: estimates.shape[1]]
     runs = {f"run {index + 1}": index for index in range(min(len(estimates), _SHOWN))}
     if len(estimates) > len(runs) and study.state != "running":
         runs["worst"] = int(distances[:, -1].argmax())

@@ -16,9 +16,9 @@ from mlsa.experiments.experiment import Experiment
 from mlsa.problems.base import Problem
 from mlsa.studies import wording
 from mlsa.studies.levels.rates import SYMBOLS
-from mlsa.studies.levels.results import Levels
+from mlsa.studies.levels.results import Levels, level_analysis_of
 from mlsa.studies.pool import Job
-from mlsa.studies.results import Study
+from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.solution import Solution
 
 _COMPILING = "Compiling (on first use only)"
@@ -63,7 +63,7 @@ def show_progress(job: Job[Any], each_tick: Callable[[Any], None] | None = None)
 
 def print_study(experiment: Experiment, study: Study) -> None:
     console = _console()
-    counts, axis = study.replications, study._design.plan.axis
+    counts, axis = study.replications, analysis_of(study).design.plan.axis
     if experiment.title:
         console.print(printable(experiment.title), style="bold")
     console.print(
@@ -79,7 +79,7 @@ def print_study(experiment: Experiment, study: Study) -> None:
         if study.minimiser is not None:
             console.print(wording.minimiser_text(study))
         headings, lines = [axis, "error", "95% band", "local slope", "cost"], _rows(study, axis)
-        if study._columns.keys() & {"value", "gap"}:
+        if analysis_of(study).columns.keys() & {"value", "gap"}:
             headings, lines = wording.own_table(study)
         console.print(_table(headings, lines, "right"))
     low, high = study.slopes["error"].window
@@ -98,7 +98,7 @@ def print_study(experiment: Experiment, study: Study) -> None:
 
 
 def print_levels(levels: Levels) -> None:
-    console, table = _console(), levels._columns
+    console, table = _console(), level_analysis_of(levels).columns
     console.print(f"Levels of {levels.problem.name}, in {levels.seconds:.1f} s")
     formats = {"level": "d", "samples": ",d", "mean": ".4g", "variance": ".4g", "kurtosis": ",.1f"}
     formats |= {"cost": ",.0f", "check": ".2f"}
@@ -155,7 +155,7 @@ def _table(
 def _rows(study: Study, axis: str) -> Sequence[Sequence[str]]:
     """A readable selection of the table. `--json` has every row."""
     points, error, low, high, local, cost = (
-        study._columns[key]
+        analysis_of(study).columns[key]
         for key in (axis, "error", "error_low", "error_high", "local_slope", "cost")
     )
     round_numbers = [f"{point:.6e}".startswith(("1.000", "2.000", "5.000")) for point in points]

@@ -9,8 +9,8 @@ import numpy as np
 
 from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, named
 from mlsa.problems.base import Problem
-from mlsa.studies.levels.results import Levels
-from mlsa.studies.results import Study
+from mlsa.studies.levels.results import Levels, level_analysis_of
+from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.solution import Solution, SolveOptions
 
 
@@ -23,7 +23,7 @@ def report(experiment: Experiment, study: Study) -> dict[str, Any]:
         "estimate": study.estimate,
         "minimiser": study.minimiser,
         "replications": study.replications,
-        "table": _rows(study._columns),
+        "table": _rows(analysis_of(study).columns),
         "slopes": dict(study.slopes),
         "prediction": {
             key: getattr(study.prediction, key)
@@ -38,9 +38,9 @@ def levels_report(levels: Levels) -> dict[str, Any]:
     return {
         "version": FORMAT_VERSION,
         "problem": named(levels.problem),
-        "seed": levels._design.options.seed,
+        "seed": level_analysis_of(levels).design.options.seed,
         "state": levels.state,
-        "levels": _rows(levels._columns),
+        "levels": _rows(level_analysis_of(levels).columns),
         "rates": levels.rates,
         "notes": levels.notes,
         "seconds": levels.seconds,

@@ -15,13 +15,18 @@ from mlsa.experiments.files import decoded
 from mlsa.experiments.report import report, to_json
 from mlsa.kernels.cache import release
 from mlsa.problems.base import Problem
+from mlsa.studies.pool import State
 from mlsa.studies.records import Records
-from mlsa.studies.results import Study
+from mlsa.studies.results import Study, analysis_of
 
 
 def save_study(study: Study, path: str | os.PathLike[str], *, title: str = "") -> None:
     """Write a study as JSON. A file that is already there is replaced only whole."""
-    write(Experiment(study.problem, study.method, study._design.options, title), study, Path(path))
+    write(
+        Experiment(study.problem, study.method, analysis_of(study).design.options, title),
+        study,
+        Path(path),
+    )
 
 
 def load_study(path: str | os.PathLike[str], *, problem: Problem | None = None) -> Study:
@@ -47,7 +52,7 @@ def _is_special(path: Path) -> bool:
 
 
 def text_of(experiment: Experiment, study: Study) -> str:
-    records = study._records
+    records = analysis_of(study).records
     arrays = records.arrays._asdict()
     replications = [
         {
@@ -137,5 +142,5 @@ def _rebuilt(experiment: Experiment, saved: dict[str, Any], replications: list[A
                 array[index, :rows] = values
         if cause := replication["cause"]:
             records.causes[index] = str(cause)
-    state: Any = "finished" if saved["state"] == "finished" else "stopped"
+    state: State = "finished" if saved["state"] == "finished" else "stopped"
     return Study(design, records, state, float(saved["seconds"]))

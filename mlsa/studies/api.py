@@ -1,7 +1,7 @@
 """Run a study from Python, by waiting for it or watching it; or examine a problem's levels."""
 
 from collections.abc import Generator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mlsa.methods.base import Method
 from mlsa.problems.base import Problem
@@ -13,6 +13,9 @@ from mlsa.studies.levels.results import Levels
 from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.options import Options
 from mlsa.studies.results import Study
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _SNAPSHOT_SECONDS = 0.2
 
@@ -33,7 +36,7 @@ def study(
     method: Method,
     *,
     threads: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     **options: Any,
 ) -> Study:
     """Run independent replications of a method on a problem, and judge their slopes.
@@ -66,7 +69,7 @@ def snapshots(
     method: Method,
     *,
     threads: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     **options: Any,
 ) -> Generator[Study, None, None]:
     """Run a study as `study` does, and yield it as it stands five times a second.
@@ -89,7 +92,7 @@ def snapshots(
 
 
 def watch(
-    design: Design, threads: int | None = None, client: Any = None
+    design: Design, threads: int | None = None, client: "Client | None" = None
 ) -> Generator[Study, None, None]:
     run = start_run(design, threads, None if client is None else Cluster(client))
     try:
@@ -106,7 +109,7 @@ def watch(
         run.stop()
 
 
-def complete(design: Design, threads: int | None = None, client: Any = None) -> Study:
+def complete(design: Design, threads: int | None = None, client: "Client | None" = None) -> Study:
     for snapshot in watch(design, threads, client):
         last = snapshot
     return last

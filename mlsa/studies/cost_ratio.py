@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlsa.studies.results import Study
+from mlsa.studies.results import Study, analysis_of
 
 _MUCH = 1.5
 
@@ -11,7 +11,7 @@ def cost_ratio_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tup
     """The first against the second at the smallest tolerance, and then their errors there."""
     if not all(study.replications.finished for study in studies):
         return None
-    ours, theirs = (study._curves for study in studies)
+    ours, theirs = (analysis_of(study).curves for study in studies)
     factor = theirs.cost[-1] / ours.cost[-1]
     low, high = ours.interval(theirs.resampled_cost[:, -1] / ours.resampled_cost[:, -1])
     if factor < 1:
@@ -23,7 +23,7 @@ def cost_ratio_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tup
         judgement = f"saves little, a factor of {factor:.3g}{limits}, over"
     else:
         judgement = f"saves a factor of {factor:.3g}{limits} over"
-    tolerance = studies[0]._design.plan.points[-1]
+    tolerance = analysis_of(studies[0]).design.plan.points[-1]
     errors = (
         f"Their errors are {ours.error[-1] / tolerance:.2f} ε and"
         f" {theirs.error[-1] / tolerance:.2f} ε."

@@ -4,33 +4,22 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
-from mlsa.errors import InputError, rounded_up, told_apart
+from mlsa.errors import InputError, told_apart
 from mlsa.kernels.streams import root_key
 from mlsa.methods.base import Method, Plan
 from mlsa.problems.base import Problem
+from mlsa.studies.checks import larger_budget, require_problem
 from mlsa.studies.levels.rates import slow_rates
-from mlsa.studies.options import LARGEST_BUDGET, Options
+from mlsa.studies.options import Options
 from mlsa.survey.warnings import warnings_of
 from mlsa.theory.prediction import Measure
 
-_MOST_CHANGES = 3  # that one remedy may ask for
-
-
-def larger_budget(cost: float) -> str:
-    """The remedy of a budget that covers this cost; empty if no budget may be that large."""
-    budget = rounded_up(math.nextafter(cost, math.inf))  # a share of it may be rounded down
-    return f"raise the budget to {budget:g}" if budget <= LARGEST_BUDGET else ""
-
-
-def require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"problem = {problem!r} is not a problem. Pass one such as mlsa.problems.Option()."
-        )
+_MOST_CHANGES = 3  # the most keys that one suggested remedy may change
+_PlanT = TypeVar("_PlanT", bound=Plan)
 
 
 @dataclass(frozen=True)
@@ -51,6 +40,12 @@ class Design:
         problem = problem.filled()
         method = method.filled(problem)
         return cls(problem, method, options, method.plan(problem, options.measure))
+
+    def plan_as(self, kind: type[_PlanT]) -> _PlanT:
+        """The plan, for a chart or a page that applies to one family of methods only."""
+        if not isinstance(self.plan, kind):
+            raise TypeError(f"{self.method.name} has no {kind.__name__}")
+        return self.plan
 
     @property
     def cost(self) -> float:

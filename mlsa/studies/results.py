@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,6 +35,52 @@ class Replications:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """A study's design, its raw records, and the statistics computed from them.
+
+    Charts, reports and pages reach it through `analysis_of`. It is kept apart from `Study`, whose
+    every public attribute is a promise to users.
+    """
+
+    design: Design
+    records: Records
+
+    @cached_property
+    def usable(self) -> Record:
+        """The records that the statistics are computed from."""
+        return self.records.usable()
+
+    @property
+    def first_row(self) -> int:
+        """The first row of the table that lies in the fit window."""
+        return int(self.design.in_window.argmax())
+
+    @cached_property
+    def curves(self) -> Curves:
+        design = self.design
+        return summarise(self.usable, design.plan.reference, design.options, self.first_row)
+
+    @cached_property
+    def slopes(self) -> dict[str, Slope]:
+        return judge(self.design, self.records, self.curves)
+
+    @cached_property
+    def columns(self) -> dict[str, np.ndarray]:
+        """`Study.table` as arrays, which need no pandas."""
+        plan, curves = self.design.plan, self.curves
+        low, high = curves.interval(curves.resampled_error)
+        return {
+            plan.axis: plan.points[: len(curves.error)],
+            "error": curves.error,
+            "error_low": low,
+            "error_high": high,
+            "cost": curves.cost,
+            "local_slope": local_slopes(plan.points[: len(curves.error)], curves.error),
+            **(plan.columns(self.usable) if curves.replications else {}),
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Study:
     """The outcome of `mlsa.study`, or one of its snapshots.
 
@@ -49,12 +96,6 @@ class Study:
     _records: Records
     state: State
     seconds: float
-
-    @classmethod
-    def _unstarted(cls, design: Design) -> "Study":
-        """No results yet, but the theory's side of every comparison."""
-        records = Records.empty(design.plan, 1)
-        return cls(design, records, "compiling", 0.0)
 
     @property
     def problem(self) -> Problem:
@@ -89,7 +130,7 @@ class Study:
     @property
     def trajectories(self) -> np.ndarray:
         """The estimates behind the table, by replication, row and component."""
-        return self._usable.estimates.copy()
+        return self._analysis.usable.estimates.copy()
 
     @property
     def estimate(self) -> np.ndarray | None:
@@ -100,7 +141,11 @@ class Study:
     @property
     def minimiser(self) -> np.ndarray | None:
         """Where `estimate` is an optimal value, the mean of the points that attain it."""
-        return self._design.plan.minimiser(self._usable) if self._usable.costs.size else None
+        return (
+            self._design.plan.minimiser(self._analysis.usable)
+            if self._analysis.usable.costs.size
+            else None
+        )
 
     @property
     def table(self) -> "pandas.DataFrame":
@@ -110,25 +155,25 @@ class Study:
         """
         import pandas  # slow to import
 
-        return pandas.DataFrame(self._columns)
+        return pandas.DataFrame(self._analysis.columns)
 
     @property
     def slopes(self) -> Mapping[str, Slope]:
         """`error` and `cost` against the table's first column; `complexity`, cost against error."""
-        return dict(self._slopes)
+        return dict(self._analysis.slopes)
 
     @property
     def notes(self) -> list[str]:
         """What a reader must know to trust the numbers, and why any verdict is not `agrees`."""
         notes = self._remarks()
         names_by_text: dict[str, list[str]] = {}
-        for name, slope in self._slopes.items():
+        for name, slope in self._analysis.slopes.items():
             if slope.verdict != "agrees" and slope.explanation not in notes:
                 names_by_text.setdefault(slope.explanation, []).append(name)
         for text, names in names_by_text.items():
             plural = "s" if len(names) > 1 else ""
             notes.append(f"{', '.join(names).capitalize()} slope{plural}: {text}")
-        doubt = self._slopes["error"].doubt
+        doubt = self._analysis.slopes["error"].doubt
         return [*notes, doubt] if doubt else notes
 
     def chart(self) -> "altair.TopLevelMixin":
@@ -138,39 +183,15 @@ class Study:
         return charts.study_chart(self)
 
     def __repr__(self) -> str:
-        verdicts = ", ".join(f"{name} {slope.verdict}" for name, slope in self._slopes.items())
+        verdicts = ", ".join(
+            f"{name} {slope.verdict}" for name, slope in self._analysis.slopes.items()
+        )
         done = f"{self.replications.finished} of {self.replications.requested} replications"
         return f"<Study of {self.method.name} on {self.problem.name}: {done}; {verdicts}>"
 
     @cached_property
-    def _curves(self) -> Curves:
-        return summarise(self._usable, self.reference, self._design.options, self._first_row)
-
-    @cached_property
-    def _usable(self) -> Record:
-        return self._records.usable()
-
-    @property
-    def _first_row(self) -> int:
-        return int(self._design.in_window.argmax())
-
-    @cached_property
-    def _slopes(self) -> dict[str, Slope]:
-        return judge(self._design, self._records, self._curves)
-
-    @cached_property
-    def _columns(self) -> dict[str, np.ndarray]:
-        plan, curves = self._design.plan, self._curves
-        low, high = curves.interval(curves.resampled_error)
-        return {
-            plan.axis: plan.points[: len(curves.error)],
-            "error": curves.error,
-            "error_low": low,
-            "error_high": high,
-            "cost": curves.cost,
-            "local_slope": local_slopes(plan.points[: len(curves.error)], curves.error),
-            **(plan.columns(self._usable) if curves.replications else {}),
-        }
+    def _analysis(self) -> Analysis:
+        return Analysis(self._design, self._records)
 
     def _remarks(self) -> list[str]:
         """The notes that belong to no one slope."""
@@ -190,12 +211,12 @@ class Study:
                     else ""
                 )
             )
-        if not counts.finished and self._curves.replications:
+        if not counts.finished and self._analysis.curves.replications:
             notes.append(
                 "No replication has finished. The table shows how far"
-                f" {self._curves.replications} of them came."
+                f" {self._analysis.curves.replications} of them came."
             )
-        if self._curves.error_is_missing:
+        if self._analysis.curves.error_is_missing:
             remedy = "Use at least 2 replications."
             notes.append(
                 "The error is missing: without a reference value it is the spread between"
@@ -208,7 +229,7 @@ class Study:
                 " which cannot see bias."
             )
         if radius := self._design.options.local_radius:
-            kept = inside_ball(self._usable, radius, self._first_row)
+            kept = inside_ball(self._analysis.usable, radius, self._analysis.first_row)
             notes.append(
                 f"The local error counts {np.count_nonzero(~kept)} of {len(kept)} replications as"
                 f" zero, since they went further than {radius:g} from the root after the window"
@@ -217,4 +238,14 @@ class Study:
         plan = self._design.plan
         notes += [*self.prediction.notes, *self.prediction.caveats(), *plan.notes]
         notes += self._design.level_warnings if self.state != "compiling" else []
-        return notes + plan.remarks(self._columns, self._records.furthest())
+        return notes + plan.remarks(self._analysis.columns, self._records.furthest())
+
+
+def analysis_of(study: Study) -> Analysis:
+    """The internals of a study. It is a function so that `Study` gains no public attribute."""
+    return attrgetter("_analysis")(study)
+
+
+def unstarted_study(design: Design) -> Study:
+    """A study with no results, from which a page can draw the theory's lines before a run."""
+    return Study(design, Records.empty(design.plan, 1), "compiling", 0.0)

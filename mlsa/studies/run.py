@@ -8,7 +8,7 @@ from mlsa.kernels.streams import root_key
 from mlsa.studies.design import Design
 from mlsa.studies.pool import Job, State
 from mlsa.studies.records import Records
-from mlsa.studies.results import Study
+from mlsa.studies.results import Study, analysis_of
 
 
 class Run(Job[Study]):
@@ -21,10 +21,11 @@ class Run(Job[Study]):
         self.design = design
         count, batch = design.options.replications, design.plan.batch
         self._records = Records.empty(design.plan, count)
+        kept = analysis_of(earlier).records if earlier else None
         self._waiting = deque(
             first
             for first in range(0, count, batch)
-            if not (earlier and self._records.adopt(earlier._records, slice(first, first + batch)))
+            if not (kept and self._records.adopt(kept, slice(first, first + batch)))
         )
         self._seconds_before = earlier.seconds if earlier else 0.0
         super().__init__(threads)

@@ -3,14 +3,13 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mlsa.algorithms.solving.solver import Solver
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings, parameter
-from mlsa.studies.design import require_problem
+from mlsa.studies.checks import require_problem
 from mlsa.studies.levels.rates import slow_rates
 from mlsa.studies.options import budget_parameter, seed_parameter
 from mlsa.studies.pool import Job, State
@@ -83,7 +82,7 @@ class SolveRun(Job[Solution]):
 
     def _result(self, state: State, seconds: float) -> Solution:
         solver = self._solver
-        answer: Any = solver.answer
+        answer = solver.answer
         stopped = ["Stopped before the tolerance was met."] * (state == "stopped")
         slow = (
             slow_rates(self._problem, solver.survey)
@@ -92,10 +91,10 @@ class SolveRun(Job[Solution]):
         )
         return Solution(
             solved=solver.solved,
-            estimate=answer and answer.value,
-            low=answer and answer.low,
-            high=answer and answer.high,
-            minimiser=answer and answer.minimiser,
+            estimate=answer.value if answer else None,
+            low=answer.low if answer else None,
+            high=answer.high if answer else None,
+            minimiser=answer.minimiser if answer else None,
             cost=solver.cost,
             seconds=seconds,
             notes=[*stopped, *self._problem.troubles * (not solver.solved), *solver.notes, *slow],

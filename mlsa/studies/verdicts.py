@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from mlsa.algorithms.records import Status
 from mlsa.errors import told_apart
@@ -71,17 +70,19 @@ def judge(design: Design, records: Records, curves: Curves) -> dict[str, Slope]:
         low, high = fit.interval if fit and fit.interval else (None, None)
         fitted = fit.slope if fit else None
         doubt = case.doubt() if fit and fit.interval else ""
-        if doubt and verdict in ("steeper", "flatter"):
-            verdict = _with_doubt(theory, band, fit)
+        disagrees = verdict in ("steeper", "flatter")
+        if doubt and disagrees and theory is not None and band and fit and fit.interval:
+            verdict = _with_doubt(theory, band, fit.slope, fit.interval)
         slopes[name] = Slope(
             theory, fitted, low, high, design.window, verdict, explanation, band, doubt
         )
     return slopes
 
 
-def _with_doubt(theory: Any, band: Any, fit: Any) -> Verdict:
-    low, high = (fit.slope + _DOUBTFUL_STRETCH * (end - fit.slope) for end in fit.interval)
-    return compare(theory, band, fit.slope, (low, high))
+def _with_doubt(theory: float, band: Band, fitted: float, interval: Band) -> Verdict:
+    """The verdict for an interval that is probably too narrow, after widening it by half."""
+    low, high = (fitted + _DOUBTFUL_STRETCH * (end - fitted) for end in interval)
+    return compare(theory, band, fitted, (low, high))
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,14 @@
 """Slopes and sizes in words, the same in the terminal, the charts and the app."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from mlsa.methods.sample_average.plan import ValuePlan
 from mlsa.problems.base import Problem
 from mlsa.studies.levels.rates import FittedRate
-from mlsa.studies.levels.results import Levels
-from mlsa.studies.results import Study
+from mlsa.studies.levels.results import Levels, level_analysis_of
+from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.solution import Solution
 from mlsa.studies.verdicts import Slope
 from mlsa.theory.prediction import Claim
@@ -35,7 +35,8 @@ def progress_text(result: Study | Levels | Solution) -> str:
     if isinstance(result, Solution):
         return f"{result.progress:.0%} of the samples"
     if isinstance(result, Levels):
-        return f"{len(result._columns['level'])} of {len(result._design.levels)} levels"
+        analysis = level_analysis_of(result)
+        return f"{len(analysis.columns['level'])} of {len(analysis.design.levels)} levels"
     counts = result.replications
     fates = {"diverged": counts.diverged, "over budget": counts.over_budget}
     lost = "".join(f", {count} {fate}" for fate, count in fates.items() if count)
@@ -98,7 +99,7 @@ def cell_text(value: float, form: str) -> str:
 
 def own_table(study: Study) -> tuple[list[str], list[list[str]]]:
     """Headings and rows of a study of optimal values, or of gaps."""
-    table = study._columns
+    table = analysis_of(study).columns
     shown = {name: style for name, style in _OWN_COLUMNS.items() if name in table}
     cells = ([cell_text(x, form) for x in table[name]] for name, (_, form) in shown.items())
     return [heading for heading, _ in shown.values()], list(map(list, zip(*cells, strict=True)))
@@ -107,9 +108,8 @@ def own_table(study: Study) -> tuple[list[str], list[list[str]]]:
 def minimiser_text(study: Study) -> str:
     if study.minimiser is None:
         return ""
-    plan: Any = study._design.plan
-    true = vector_text(plan.recipe.task.minimiser)
-    known = f"; the true point is {true}" * (plan.recipe.task.minimiser is not None)
+    exact = analysis_of(study).design.plan_as(ValuePlan).recipe.task.minimiser
+    known = "" if exact is None else f"; the true point is {vector_text(exact)}"
     return f"Attained at {vector_text(study.minimiser)} on average{known}."
 
 
@@ -124,7 +124,7 @@ def optimum_text(study: Study) -> str:
 
 
 def limit_text(study: Study) -> str:
-    limit, table = study.prediction.limit, study._columns
+    limit, table = study.prediction.limit, analysis_of(study).columns
     if limit is None:
         return ""
     seen = f", measured {table['second_moment'][-1]:.4g}" if study.replications.finished else ""

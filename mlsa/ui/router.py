@@ -18,7 +18,7 @@ appearance.apply_style()
 pages = [
     st.Page(APP_FOLDER / "pages" / "home.py", title="mlsa", default=True),
     st.Page(lesson_topic.SCRIPT, title="Lessons", url_path="lessons"),
-    *(st.Page(topic.script, title=topic.title, url_path=topic.path) for topic in TOPICS),
+    *(st.Page(topic.script_file, title=topic.title, url_path=topic.path) for topic in TOPICS),
     st.Page(model_editor.SCRIPT, title="Your model", url_path=model_editor.VIEW),
     st.Page(APP_FOLDER / "pages" / "glossary.py", title="Glossary", url_path="glossary"),
     *(topic.script for topic in library.offered().values()),

@@ -11,6 +11,7 @@ from mlsa.methods.sample_average import counts, tail
 from mlsa.problems import NestedCvar, Newsvendor, PutCvar, Regression
 from mlsa.sampling.scenarios import Scenarios
 from mlsa.sampling.tally import Tally
+from mlsa.studies.results import analysis_of
 
 STEPS = [2.0**-k for k in range(1, 6)]
 # From a separate scalar implementation, with standard errors of 0.012.
@@ -119,7 +120,7 @@ def test_a_single_level_meets_the_tolerance_too():
 def test_a_level_0_that_does_not_pay_is_left_out(scheme, coarsest):
     problem = PutCvar(scheme=scheme, lower=15, upper=35, volatility=0.3, strike=90)
     study = mlsa.study(problem, mlsa.SampleAverage(tolerances=[0.1]), replications=9)
-    assert np.median(study._usable.details[:, 0, 1]) == coarsest
+    assert np.median(analysis_of(study).usable.details[:, 0, 1]) == coarsest
 
 
 def test_a_maximum_keeps_its_sign():

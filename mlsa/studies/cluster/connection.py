@@ -6,12 +6,13 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from typing import Any, Self
 
 from mlsa.errors import InputError
 from mlsa.kernels.cache import release
+from mlsa.studies.results import Study
 
 CONNECT_SECONDS = 5.0
 PATIENCE_SECONDS = 8.0  # for a first worker, for one that restarts, and for any answer
@@ -22,7 +23,7 @@ _POLL_SECONDS = 0.1
 class ClusterError(InputError):
     """If it ends a study from Python, `study` holds the replications that had finished."""
 
-    study: Any = None
+    study: Study | None = None
 
 
 def _entry() -> Callable[..., tuple[str, bytes]]:
@@ -148,7 +149,7 @@ class Cluster:
         return threads
 
     @contextlib.contextmanager
-    def _connected(self) -> Any:
+    def _connected(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:

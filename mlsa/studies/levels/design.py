@@ -14,7 +14,7 @@ from mlsa.problems.base import MinimumProblem, Problem, Task
 from mlsa.sampling.broken import BrokenSample
 from mlsa.sampling.tally import Tally
 from mlsa.settings import Settings, parameter
-from mlsa.studies.design import larger_budget, require_problem
+from mlsa.studies.checks import larger_budget, require_problem
 from mlsa.studies.options import budget_parameter, seed_parameter
 from mlsa.survey.levels import LevelSurvey
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,28 @@ from mlsa.survey.warnings import warnings_of
 if TYPE_CHECKING:
     import altair
     import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LevelAnalysis:
+    """The design and the sampled moments behind a `Levels`. See `level_analysis_of`."""
+
+    design: LevelDesign
+    moments: np.ndarray  # by level
+    broken: Collection[int]  # the levels on which a sample was not finite
+
+    @cached_property
+    def survey(self) -> LevelSurvey:
+        levels = [
+            Level.broken() if k in self.broken else Level.of_moments(rows, coupled=k > 0)
+            for k, rows in enumerate(self.moments.tolist())
+        ]
+        return LevelSurvey(self.design.task.sampler, levels)
+
+    @cached_property
+    def columns(self) -> dict[str, np.ndarray]:
+        """`Levels.table` as arrays, which need no pandas."""
+        return table_of(self.survey)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,16 +70,18 @@ class Levels:
         """A row a level. `mean`, `variance` and `kurtosis` describe its differences."""
         import pandas  # slow to import
 
-        return pandas.DataFrame(self._columns)
+        return pandas.DataFrame(self._analysis.columns)
 
     @property
     def rates(self) -> Mapping[str, FittedRate]:
         """`bias_rate`, `variance_rate` and `cost_rate`, each as declared and as fitted."""
-        return fit_rates(self._columns, self._design.task.sampler.rates, self._design.levels[-1])
+        return fit_rates(
+            self._analysis.columns, self._design.task.sampler.rates, self._design.levels[-1]
+        )
 
     @property
     def notes(self) -> list[str]:
-        task, table = self._design.task, self._survey
+        task, table = self._design.task, self._analysis.survey
         notes = [task.warning, *task.notes * self.problem.needs_input]
         notes += self.problem.troubles * bool(self._broken)
         if self.state == "stopped":
@@ -76,13 +101,10 @@ class Levels:
         return f"<Levels 0..{self._design.levels[-1]} of {self.problem.name}: {self.state}>"
 
     @cached_property
-    def _survey(self) -> LevelSurvey:
-        levels = [
-            Level.broken() if k in self._broken else Level.of_moments(rows, coupled=k > 0)
-            for k, rows in enumerate(self._moments.tolist())
-        ]
-        return LevelSurvey(self._design.task.sampler, levels)
+    def _analysis(self) -> LevelAnalysis:
+        return LevelAnalysis(self._design, self._moments, self._broken)
 
-    @cached_property
-    def _columns(self) -> dict[str, np.ndarray]:
-        return table_of(self._survey)
+
+def level_analysis_of(levels: Levels) -> LevelAnalysis:
+    """The internals of the diagnostics. It is a function so that `Levels` gains no public name."""
+    return attrgetter("_analysis")(levels)

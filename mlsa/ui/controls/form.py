@@ -10,7 +10,7 @@ import streamlit as st
 from mlsa.experiments.catalogue import summary
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
-from mlsa.settings import Parameter
+from mlsa.settings import Parameter, Settings
 from mlsa.ui.controls import model_editor
 from mlsa.ui.controls.draft import Draft
 
@@ -20,10 +20,11 @@ _serials = itertools.count()
 def sidebar(draft: Draft) -> None:
     topic, form = draft.topic, SidebarForm(draft)
     method = draft.get("method", "name")
-    kinds: dict[str, Any] = {"problem": PROBLEMS[draft.get("problem", "name")]}
+    problem = PROBLEMS[draft.get("problem", "name")]
+    kinds: dict[str, type[Settings]] = {"problem": problem}
     names = {"problem": topic.problems(method), "method": list(topic.methods)}
-    if kinds["problem"].needs_input:
-        names["problem"].insert(0, kinds["problem"].name)
+    if problem.needs_input:
+        names["problem"].insert(0, problem.name)
     kinds |= {"method": METHODS[method]} if method else {}
     kinds[""] = topic.options
 
@@ -35,7 +36,7 @@ def sidebar(draft: Draft) -> None:
                 form.name(section, names[section], summary(kind))
             if (
                 section == "problem"
-                and kind.needs_input
+                and problem.needs_input
                 and st.button("Edit the model", help="Back to its formulas.")
             ):
                 model_editor.load(draft.values["problem"])

@@ -9,6 +9,7 @@ import streamlit as st
 from mlsa.errors import InputError
 from mlsa.experiments.files import preset_names, preset_path, read_tables
 from mlsa.problems import CustomObjective, CustomSde
+from mlsa.problems.base import Problem
 from mlsa.problems.custom.names import MOST_STATES
 from mlsa.ui.locations import APP_FOLDER
 from mlsa.ui.runs import current_tab
@@ -50,7 +51,7 @@ def load(table: Mapping[str, Any]) -> None:
     current_tab.memory()["editor"] = {"texts": texts, "kept": kept, "serial": serial}
 
 
-def require_formulas(problem: Any) -> None:
+def require_formulas(problem: Problem) -> None:
     if not problem.needs_input:
         raise InputError(
             f"problem.name = {problem.name!r} has no formulas to edit. Use {CustomSde.name} or"
@@ -113,7 +114,7 @@ class _Boxes:
     def __init__(self) -> None:
         self._state = current_tab.memory()["editor"]
         is_sde = self._state["kept"]["name"] == CustomSde.name
-        self.kind: Any = CustomSde if is_sde else CustomObjective
+        self.kind: type[Problem] = CustomSde if is_sde else CustomObjective
         self.shown: dict[str, str] = {}
 
     def row(self, *keys: str, suffix: str = "", of: str = "") -> None:

@@ -1,9 +1,9 @@
 """Run and Stop, and what a page says about its run: progress, refusals, and how fresh it is."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import streamlit as st
 
@@ -13,7 +13,7 @@ from mlsa.studies.turns import CORES
 from mlsa.studies.wording import duration_text, progress_text
 from mlsa.ui.controls.draft import Draft, ParsedDraft
 from mlsa.ui.display import panels
-from mlsa.ui.display.panels import has_ended
+from mlsa.ui.display.results import Result, has_ended
 from mlsa.ui.display.settings_text import differences
 from mlsa.ui.runs import current_tab, polling
 from mlsa.ui.runs.groups import RunGroup, RunRequest
@@ -31,7 +31,7 @@ class PageState:
     draft: Draft
     parsed: ParsedDraft
     run: RunGroup | None
-    results: dict[str, Any]
+    results: dict[str, Result]
     refusals: dict[str, InputError]
     changes: str  # how the settings differ from the run's, in words
 
@@ -51,7 +51,7 @@ class PageState:
         return self.parsed.request if self.parsed.ready and not self.parsed.error else None
 
     @property
-    def shown(self) -> dict[str, Any]:
+    def shown(self) -> Mapping[str, Result]:
         """The results, or before the first run the theory's side of them."""
         if self.results or not (self.runnable and isinstance(self.runnable.main, Design)):
             return self.results

@@ -42,7 +42,8 @@ def show_tools(path: Linker) -> None:
             st.session_state["sharing"] = True
         appearance.show_switch()
     if st.session_state.get("sharing"):  # a run that ends redraws the page, and must not close it
-        with st._main:
+        # The tools may be in the sidebar, and Streamlit has no public name for the main area.
+        with st._main:  # noqa: SLF001
             _dialog(path())
 
 

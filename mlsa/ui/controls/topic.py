@@ -2,8 +2,11 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+from streamlit.navigation.page import StreamlitPage
 
 from mlsa.errors import InputError, suggest
 from mlsa.experiments.experiment import FILE_KEYS, Experiment, design_of
@@ -11,14 +14,22 @@ from mlsa.experiments.files import preset_names, preset_path, read_tables
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
 from mlsa.problems.base import MeanProblem, RootProblem
-from mlsa.settings import Settings
+from mlsa.settings import Parameter, Settings
 from mlsa.studies.cluster.run import start_run
+from mlsa.studies.design import Design
+from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.options import Options
 from mlsa.studies.pool import Job
+from mlsa.studies.results import Study
 from mlsa.ui.display import theory_view
+from mlsa.ui.display.results import Result
 from mlsa.ui.locations import APP_FOLDER
 from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.server_config import SERVER
+
+Script = Path | StreamlitPage  # what `st.switch_page` takes
+_DesignT = TypeVar("_DesignT", bound=Design | LevelDesign)
+_ResultT = TypeVar("_ResultT", bound=Result)
 
 
 def split_settings(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -27,7 +38,15 @@ def split_settings(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str,
     return filed, {key: value for key, value in values.items() if key not in filed}
 
 
-class Topic(ABC):
+class TopicControls(Protocol):
+    """What a topic may add to the sidebar. `form.SidebarForm` provides it."""
+
+    def choices(self, name: str, options: Sequence[str], help: str) -> None: ...
+
+    def fields(self, section: str, parameters: Iterable[Parameter]) -> None: ...
+
+
+class Topic(ABC, Generic[_DesignT, _ResultT]):
     """By default a page runs the one study that its sidebar describes."""
 
     path: str  # in the address
@@ -42,8 +61,13 @@ class Topic(ABC):
     figures: ClassVar[tuple[str, ...]] = ()  # for the projector; without any, it shows the page
 
     @property
-    def script(self) -> Any:
+    def script_file(self) -> Path:
         return APP_FOLDER / "pages" / f"{self.path.replace('-', '_')}.py"
+
+    @property
+    def script(self) -> Script:
+        """Where `st.switch_page` and `st.page_link` must go to show this topic."""
+        return self.script_file
 
     @property
     def job_key(self) -> str:
@@ -79,10 +103,9 @@ class Topic(ABC):
     def tables(self, preset: str) -> dict[str, Any]:
         return read_tables(preset_path(preset))
 
-    def read(self, values: Mapping[str, Any]) -> RunRequest:
-        """Raises an InputError for values that describe nothing."""
-        experiment = Experiment.from_dict(split_settings(values)[0])
-        return RunRequest({"": design_of(experiment)}, experiment.to_dict())
+    @abstractmethod
+    def read(self, values: Mapping[str, Any]) -> RunRequest[_DesignT]:
+        """What Run would start for a draft's values. Invalid values raise an InputError."""
 
     def checked_app_settings(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The keys that only the app knows, from a link or a lesson, as widgets can take them."""
@@ -96,17 +119,36 @@ class Topic(ABC):
                 raise InputError(f"compare_with = {rivals!r:.80} is not allowed. {remedy}")
         return self.checked_app_settings(rest) | {"compare_with": list(dict.fromkeys(rivals))}
 
-    def start(self, design: Any) -> Job[Any]:
-        return start_run(design, cluster=SERVER.cluster)
+    @abstractmethod
+    def start(self, design: _DesignT) -> Job[_ResultT]: ...
 
-    def show_sidebar(self, form: Any) -> None:  # noqa: B027
-        """The topic's own controls, on a form of `mlsa.ui.controls.form`."""
+    def show_sidebar(self, form: TopicControls) -> None:
+        """Add the topic's own controls, above those of the problem and the method."""
 
-    def show_theory(self, request: RunRequest) -> None:
-        theory_view.show_theory(request.main)
+    @abstractmethod
+    def show_theory(self, request: RunRequest[_DesignT]) -> None:
+        """Show what is known of the current settings without running them."""
 
     @abstractmethod
     def show_results(
-        self, results: Mapping[str, Any] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, _ResultT] | None, request: RunRequest[_DesignT], fresh: bool
     ) -> None:
-        """Before the first run, `results` is None. They are `fresh` if the widgets still match."""
+        """Show the results of `request`, by the labels of its designs.
+
+        Before the first run `results` is None. They are `fresh` if the widgets still describe
+        them; `show_theory` has then shown the prediction's notes, which need no repeating.
+        """
+
+
+class StudyTopic(Topic[Design, Study]):
+    """A topic that runs studies: by default, the one study that its sidebar describes."""
+
+    def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
+        experiment = Experiment.from_dict(split_settings(values)[0])
+        return RunRequest({"": design_of(experiment)}, experiment.to_dict())
+
+    def start(self, design: Design) -> Job[Study]:
+        return start_run(design, cluster=SERVER.cluster)
+
+    def show_theory(self, request: RunRequest[Design]) -> None:
+        theory_view.show_theory(request.main)

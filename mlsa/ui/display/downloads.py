@@ -4,15 +4,19 @@ import importlib
 import importlib.util
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import streamlit as st
 
 from mlsa.experiments import exports, saved
 from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, named
 from mlsa.experiments.files import file_text
-from mlsa.studies.results import Study
-from mlsa.ui.display.panels import ShownChart, has_ended
+from mlsa.problems.base import Problem
+from mlsa.studies.levels.design import LevelOptions
+from mlsa.studies.levels.results import level_analysis_of
+from mlsa.studies.results import Study, analysis_of
+from mlsa.studies.solution import SolveOptions
+from mlsa.ui.display.panels import ShownChart
+from mlsa.ui.display.results import Result, has_ended
 
 HINT = "Tables, charts and files to take away."
 
@@ -24,7 +28,7 @@ def offer(label: str, file_name: str, write: Callable[[], str | bytes]) -> None:
     )
 
 
-def show_downloads(results: Mapping[str, Any], title: str, charts: list[ShownChart]) -> None:
+def show_downloads(results: Mapping[str, Result], title: str, charts: list[ShownChart]) -> None:
     if not all(map(has_ended, results.values())):
         return
     with st.popover("Download", icon=":material/download:", key="downloads", help=HINT):
@@ -34,30 +38,31 @@ def show_downloads(results: Mapping[str, Any], title: str, charts: list[ShownCha
         label = next(iter(results))
         if len(results) > 1:
             label = st.selectbox("Of the run", list(results), help="For the files below.") or label
-        result, design = results[label], results[label]._design
+        result = results[label]
         if isinstance(result, Study):
+            design = analysis_of(result).design
             experiment = Experiment(design.problem, design.method, design.options, title)
             offer("Experiment file", "experiment.toml", lambda: file_text(experiment.to_dict()))
             script = partial(exports.script, "study", design.problem, design.method)
             offer("Python script", "study.py", partial(script, design.options, title))
             offer("Study, to reopen", "study.json", partial(saved.text_of, experiment, result))
         else:
-            offer_problem("levels", design.problem, design.options)
+            offer_problem("levels", result.problem, level_analysis_of(result).design.options)
 
 
-def offer_problem_file(problem: Any, seed: int) -> None:
+def offer_problem_file(problem: Problem, seed: int) -> None:
     tables = {"version": FORMAT_VERSION, "seed": seed, "problem": named(problem)}
     offer("Experiment file", "experiment.toml", partial(file_text, tables))
 
 
-def offer_problem(function: str, problem: Any, options: Any) -> None:
+def offer_problem(function: str, problem: Problem, options: LevelOptions | SolveOptions) -> None:
     offer_problem_file(problem, options.seed)
     offer(
         "Python script", f"{function}.py", partial(exports.script, function, problem, None, options)
     )
 
 
-def _csv(results: Mapping[str, Any], title: str) -> str:
+def _csv(results: Mapping[str, Result], title: str) -> str:
     return exports.csv_text({label or title: result.table for label, result in results.items()})
 
 

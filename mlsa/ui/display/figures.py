@@ -2,22 +2,28 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from mlsa.charts import descent, levels, limits, objectives
 from mlsa.charts.comparison import comparison_data
 from mlsa.charts.series import series_layout
 from mlsa.charts.slopes import axes_of, slope_data, slope_layout
+from mlsa.charts.style import Layout
 from mlsa.charts.trajectories import trajectory_data, trajectory_layout
 from mlsa.studies import wording
+from mlsa.studies.design import Design
+from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
+from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.display import panels
+from mlsa.ui.display.results import Result, studies_among
 
-Results = Mapping[str, Any]
-Drawing = tuple[Any, Callable[..., Any], tuple[Hashable, ...]]  # data, layout, its arguments
+Results = Mapping[str, Result]
+# A chart's table, the function that builds its layout, and that function's arguments.
+Drawing = tuple[pd.DataFrame, Callable[..., Layout], tuple[Hashable, ...]]
 
 
 @dataclass(frozen=True)
@@ -25,15 +31,15 @@ class Figure:
     title: str
     judged: str  # the slope or the rate whose verdict goes with it
     draw: Callable[[Results], Drawing]
-    fits: Callable[[Any], bool] = lambda design: True
+    fits: Callable[[Design | LevelDesign], bool] = lambda design: True
 
 
-def _first(results: Results) -> Any:
-    return next(iter(results.values()))
+def _first(results: Results) -> Study:
+    return next(iter(studies_among(results).values()))
 
 
 def _axis(results: Results) -> str:
-    return _first(results)._design.plan.axis
+    return analysis_of(_first(results)).design.plan.axis
 
 
 def _slope(title: str, name: str) -> Figure:
@@ -41,14 +47,19 @@ def _slope(title: str, name: str) -> Figure:
         if len(results) == 1:
             return slope_data(_first(results), name), slope_layout, (name, _axis(results))
         titles = axes_of(name, _axis(results))
-        return comparison_data(results, name), series_layout, (*titles, tuple(results))
+        return (
+            comparison_data(studies_among(results), name),
+            series_layout,
+            (*titles, tuple(results)),
+        )
 
     return Figure(title, name, draw)
 
 
 def _level(name: str, judged: str) -> Figure:
     def draw(results: Results) -> Drawing:
-        return levels.level_data(_first(results), name), levels.level_layout, (name,)
+        diagnostics = next(result for result in results.values() if isinstance(result, Levels))
+        return levels.level_data(diagnostics, name), levels.level_layout, (name,)
 
     return Figure(f"{levels.TITLES[name]} by level", judged, draw)
 
@@ -77,16 +88,20 @@ def _cloud(results: Results) -> Drawing:
     return descent.cloud_data(_first(results)), descent.cloud_layout, ()
 
 
-def _has_steps(design: Any) -> bool:
-    return design.plan.axis == "n"
+def _has_steps(design: Design | LevelDesign) -> bool:
+    return isinstance(design, Design) and design.plan.axis == "n"
 
 
-def _in_a_plane(design: Any) -> bool:
-    return design.method.name == "kiefer-wolfowitz" and design.plan.dimension > 1
+def _in_a_plane(design: Design | LevelDesign) -> bool:
+    return (
+        isinstance(design, Design)
+        and design.method.name == "kiefer-wolfowitz"
+        and design.plan.dimension > 1
+    )
 
 
-def _of_method(name: str) -> Callable[[Any], bool]:
-    return lambda design: design.method.name == name
+def _of_method(name: str) -> Callable[[Design | LevelDesign], bool]:
+    return lambda design: isinstance(design, Design) and design.method.name == name
 
 
 FIGURES = {
@@ -115,14 +130,15 @@ def show_verdicts(name: str, results: Results, started: bool, beside: bool = Fal
     judged = FIGURES[name].judged
     with st.container(key="verdict", horizontal=beside, gap="medium" if beside else "xsmall"):
         for label, result in results.items():
-            theory = ""
+            fit: wording.Fitted
+            declared = ""
             if isinstance(result, Levels):
-                fit: Any = result.rates[judged]
+                fit = result.rates[judged]
                 heading = f"{judged.partition('_')[0].capitalize()} rate"
-                theory = f"Declared {SYMBOLS[judged]} = **{fit.declared:g}**"
+                declared = f"Declared {SYMBOLS[judged]} = **{fit.declared:g}**"
             else:
                 fit, heading = result.slopes[judged], wording.slope_titles(_axis(results))[judged]
-            numbers = panels.comparison(fit, result, theory, " " if beside else "  \n")
+            numbers = panels.comparison(fit, result, declared, " " if beside else "  \n")
             st.markdown(
                 f"**{label if len(results) > 1 else heading}** &nbsp;"
                 f" {panels.badge(fit, result, started)}  \n{numbers}",

@@ -9,20 +9,20 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
+import pandas as pd
 import streamlit as st
 
 from mlsa.charts import projector
 from mlsa.charts.labels import PlotSize, with_label_layer, with_labels
 from mlsa.charts.slopes import slope_data, slope_layout
-from mlsa.charts.style import FONT
+from mlsa.charts.style import FONT, Layout
 from mlsa.charts.trajectories import trajectory_data, trajectory_layout
 from mlsa.studies import wording
 from mlsa.studies.cost_ratio import cost_ratio_text
-from mlsa.studies.levels.results import Levels
-from mlsa.studies.results import Study
+from mlsa.studies.results import Study, analysis_of
+from mlsa.studies.verdicts import Slope
 from mlsa.ui.display import appearance
-
-Result = Study | Levels
+from mlsa.ui.display.results import Result, has_ended
 
 _WIDE, _NARROW = 480, 330  # the least that plots measure at 1280 pixels, for placing labels
 _TRAJECTORIES = {"estimate": "Single runs", "error": "Their errors"}
@@ -36,14 +36,10 @@ _BADGES = {
 }
 
 
-def has_ended(result: Result) -> bool:
-    return result.state in ("finished", "stopped")
-
-
 class ShownChart(NamedTuple):
     title: str
-    data: Any
-    layout: Callable[..., Any]
+    data: pd.DataFrame
+    layout: Callable[..., Layout]
     arguments: tuple[Hashable, ...]
 
 
@@ -71,7 +67,7 @@ def show_refusal(heading: str, message: str) -> None:
 
 @functools.lru_cache(maxsize=512)
 def _spec(
-    layout: Callable[..., Any], arguments: tuple[Hashable, ...], height: int
+    layout: Callable[..., Layout], arguments: tuple[Hashable, ...], height: int
 ) -> dict[str, Any]:
     """Built once: an unchanged spec lets the browser update a chart's data in place."""
     spec = layout(*arguments).properties(height=height).to_dict(validate=False)
@@ -82,7 +78,7 @@ def _spec(
 
 @functools.lru_cache(maxsize=512)
 def _styled(
-    layout: Callable[..., Any], arguments: tuple[Hashable, ...], size: PlotSize, labelled: bool
+    layout: Callable[..., Layout], arguments: tuple[Hashable, ...], size: PlotSize, labelled: bool
 ) -> dict[str, Any]:
     spec = _spec(layout, arguments, int(size.height))
     spec = projector.enlarged(spec) if size.font > FONT else spec
@@ -90,9 +86,9 @@ def _styled(
 
 
 def show_chart(
-    data: Any,
+    data: pd.DataFrame,
     title: str,
-    layout: Callable[..., Any],
+    layout: Callable[..., Layout],
     *arguments: Hashable,
     height: int = 310,
     wide: bool = False,
@@ -120,8 +116,11 @@ def badge(fit: wording.Fitted, result: Result, started: bool = True) -> str:
     return _BADGES[fit.verdict if has_ended(result) else "forming"] if started else ""
 
 
-def comparison(fit: Any, result: Result, theory: str = "", separator: str = "  \n") -> str:
-    text, detail = theory or f"Theory **{wording.theory_text(fit)}**", "&nbsp;"
+def comparison(
+    fit: wording.Fitted, result: Result, declared: str = "", separator: str = "  \n"
+) -> str:
+    text = f"Theory **{wording.theory_text(fit)}**" if isinstance(fit, Slope) else declared
+    detail = "&nbsp;"
     if has_ended(result) or fit.fitted is not None:
         text += f", measured **{wording.fitted_text(fit)}**"
     if fit.fitted is not None:
@@ -130,7 +129,7 @@ def comparison(fit: Any, result: Result, theory: str = "", separator: str = "  \
 
 
 def show_slopes(study: Study, started: bool) -> None:
-    axis = study._design.plan.axis
+    axis = analysis_of(study).design.plan.axis
     titles = wording.slope_titles(axis)
     for column, (name, title) in zip(st.columns(len(titles)), titles.items(), strict=True):
         slope = study.slopes[name]
@@ -161,8 +160,9 @@ def show_caption(study: Study, started: bool) -> None:
         return
     low, high = study.slopes["error"].window
     logs = any(rate and rate.has_logs for rate in (study.prediction.error, study.prediction.cost))
+    axis = analysis_of(study).design.plan.axis
     st.caption(
-        f"Slopes are fitted over the shaded window, {study._design.plan.axis} = {low:g} to"
+        f"Slopes are fitted over the shaded window, {axis} = {low:g} to"
         f" {high:g}. Bands and brackets are 95% intervals. Theory gives a slope and no height, so"
         " its line is drawn through the window's middle."
         + (" The dotted line includes the theory's log factor." if logs else "")
@@ -170,13 +170,13 @@ def show_caption(study: Study, started: bool) -> None:
 
 
 def show_trajectories(study: Study) -> None:
-    if not study._curves.replications:
+    if not analysis_of(study).curves.replications:
         return
     data = trajectory_data(study)
     for column, (name, title) in zip(st.columns(2), _TRAJECTORIES.items(), strict=True):
         with column.container(key=f"trajectory-{name}", gap="xxsmall"):
             st.markdown(f"**{title}**")
-            show_chart(data, title, trajectory_layout, name, study._design.plan.axis)
+            show_chart(data, title, trajectory_layout, name, analysis_of(study).design.plan.axis)
 
 
 def show_table(result: Result, title: str = "Table") -> None:

@@ -13,7 +13,7 @@ from mlsa.studies.design import Design
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
-from mlsa.studies.results import Study
+from mlsa.ui.display.results import Result, analysis_behind
 
 Facts = Mapping[str, Any]
 
@@ -33,7 +33,7 @@ _ENDS = {"first": 0, "last": -1}
 _LEVEL_COLUMNS = ("level", "h", "mean", "variance", "fine_variance")
 
 
-def facts_of(designs: Iterable[Design | LevelDesign], results: Iterable[Any] = ()) -> Facts:
+def facts_of(designs: Iterable[Design | LevelDesign], results: Iterable[Result] = ()) -> Facts:
     """Without results, whatever a run measures is None. A second design is the `rival`."""
     found = iter(results)
     facts, *rivals = (_own(design, next(found, None)) for design in designs)
@@ -44,7 +44,7 @@ def facts_of(designs: Iterable[Design | LevelDesign], results: Iterable[Any] = (
     return facts
 
 
-def _own(design: Design | LevelDesign, result: Study | Levels | None) -> dict[str, Any]:
+def _own(design: Design | LevelDesign, result: Result | None) -> dict[str, Any]:
     names: tuple[str, ...]
     columns: tuple[str, ...]
     settings: dict[str, Any] = {"problem": design.problem, "study": design.options}
@@ -55,13 +55,15 @@ def _own(design: Design | LevelDesign, result: Study | Levels | None) -> dict[st
         names, columns = tuple(SYMBOLS), _LEVEL_COLUMNS
     facts = {f"{part}.{key}": value for part, each in settings.items() for key, value in each}
     facts |= {f"{part}.name": each.name for part, each in settings.items() if hasattr(each, "name")}
-    fits: Any = result and (result.rates if isinstance(result, Levels) else result.slopes)
+    fits: Mapping[str, wording.Fitted] = {}
+    if result:
+        fits = result.rates if isinstance(result, Levels) else result.slopes
     for name in names:
         for field in _FIT:
             own = "declared" if field == "theory" and isinstance(result, Levels) else field
             facts[f"{name}.{field}"] = getattr(fits[name], own) if fits else None
     for column in columns:
-        values = result._columns[column].tolist() if result else []
+        values = analysis_behind(result).columns[column].tolist() if result else []
         values = [None if math.isnan(value) else value for value in values]
         facts |= {f"{end}.{column}": values[row] if values else None for end, row in _ENDS.items()}
         known = values and values[0] and values[-1]
@@ -107,8 +109,9 @@ def _parts(condition: str) -> tuple[str, ...]:
 def _holds(condition: str, facts: Facts) -> bool:
     name, test, word = _parts(condition)
     left = _fact(name, facts)
+    right: float | str | None
     try:
-        right: Any = float(word)
+        right = float(word)
     except ValueError:
         right = (
             _fact(word, facts) if "." in word else {"true": True, "false": False}.get(word, word)

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 from mlsa.studies.levels.results import Levels
+from mlsa.studies.wording import Fitted
 from mlsa.ui.display.figures import FIGURES
+from mlsa.ui.display.results import Result, analysis_behind
 from mlsa.ui.lessons.facts import Facts, at_end, facts_of, holds, quoted
 from mlsa.ui.lessons.lesson import Lesson
 
@@ -19,8 +21,10 @@ class Outcome:
     notes: list[str]  # the engine's own, on what the lesson's first figure shows
 
     @classmethod
-    def of(cls, lesson: Lesson, results: Mapping[str, Any]) -> Self:
-        facts = facts_of((result._design for result in results.values()), results.values())
+    def of(cls, lesson: Lesson, results: Mapping[str, Result]) -> Self:
+        facts = facts_of(
+            (analysis_behind(result).design for result in results.values()), results.values()
+        )
         choices = list(enumerate(lesson.prediction.choices))
         borne_out, *ends = (
             next((k for k, each in choices if each.when and holds(each.when, seen)), None)
@@ -33,7 +37,8 @@ class Outcome:
         return cls(facts, borne_out, {borne_out, *ends}, paragraphs, list(dict.fromkeys(notes)))
 
 
-def _notes(result: Any, judged: str) -> list[str]:
+def _notes(result: Result, judged: str) -> list[str]:
+    fit: Fitted
     if isinstance(result, Levels):
         fit, warnings = result.rates[judged], []
     else:

@@ -5,13 +5,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import streamlit as st
+from streamlit.navigation.page import StreamlitPage
 
 from mlsa.errors import InputError, suggest
 from mlsa.experiments.experiment import parts_of
 from mlsa.experiments.files import tables_in
+from mlsa.studies.design import Design
+from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.pool import Job
 from mlsa.ui.controls.topic import Topic, split_settings
 from mlsa.ui.display.figures import FIGURES
+from mlsa.ui.display.results import Result
 from mlsa.ui.lessons.facts import Facts, check_words, facts_of, holds, quoted
 from mlsa.ui.lessons.lesson import Lesson
 from mlsa.ui.locations import APP_FOLDER
@@ -21,7 +25,7 @@ from mlsa.ui.topics import LEVELS, topic_of
 SCRIPT = APP_FOLDER / "pages" / "lessons.py"
 
 
-class LessonTopic(Topic):
+class LessonTopic(Topic[Design | LevelDesign, Result]):
     first_presets = ("",)
 
     def __init__(self, name: str, data: bytes, file_name: str) -> None:
@@ -40,7 +44,7 @@ class LessonTopic(Topic):
         return f"lesson-{self.name}"
 
     @property
-    def script(self) -> Any:
+    def script(self) -> StreamlitPage:
         """A page of its own, so that the browser's history and a reload know the lesson."""
         return st.Page(SCRIPT, title="Lesson", url_path=self.address, visibility="hidden")
 
@@ -62,15 +66,20 @@ class LessonTopic(Topic):
         """A page has rivals by default, and a lesson only those that it names."""
         return {"compare_with": [], **values} if self.method_topic.rivals else dict(values)
 
-    def start(self, design: Any) -> Job[Any]:
+    def start(self, design: Design | LevelDesign) -> Job[Any]:
         return self.method_topic.start(design)
 
+    def show_theory(self, request: RunRequest) -> None:
+        self.method_topic.show_theory(request)
+
     def show_results(
-        self, results: Mapping[str, Any] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, Result] | None, request: RunRequest, fresh: bool
     ) -> None:
         self.method_topic.show_results(results, request, fresh)
 
-    def matching_tables(self, values: Mapping[str, Any], settings: Mapping[str, Any]) -> Any:
+    def matching_tables(
+        self, values: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> dict[str, Any] | None:
         """This lesson's tables for the same experiment; None if its controls cannot make it."""
         tables = self.lesson.tables(self.lesson.choices_in(values), settings["seed"])
         return tables if self.read(tables).settings == settings else None

@@ -11,7 +11,7 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 from mlsa.studies.pool import Job
 from mlsa.studies.results import Study
 from mlsa.studies.turns import on_behalf_of
-from mlsa.ui.runs.groups import RunGroup, RunRequest, SavedRun
+from mlsa.ui.runs.groups import DesignT, RunGroup, RunRequest, SavedRun
 from mlsa.ui.runs.subscriptions import Subscription
 from mlsa.ui.runs.tab_sessions import TAB_SESSIONS, TabSession
 
@@ -24,7 +24,8 @@ window.onpagehide();
 
 
 def session() -> TabSession:
-    context: Any = get_script_run_ctx()
+    context = get_script_run_ctx()
+    assert context, "only a page's script has a tab"
     found = st.session_state.get("tab_session")
     if found is None or found.streamlit_id != context.session_id:
         token = None if found else st.context.cookies.get(_COOKIE)
@@ -64,7 +65,7 @@ def running(page: str) -> bool:
     return run is not None and run.running
 
 
-def start(page: str, request: RunRequest, job_of: Callable[[Any], Job[Any]]) -> None:
+def start(page: str, request: RunRequest[DesignT], job_of: Callable[[DesignT], Job[Any]]) -> None:
     stop(page)
     with on_behalf_of(session().token):
         started = {

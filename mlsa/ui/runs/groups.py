@@ -2,40 +2,54 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from mlsa.errors import InputError, told_apart
+from mlsa.problems import CustomSde
 from mlsa.studies.design import Design
-from mlsa.studies.results import Study
+from mlsa.studies.levels.design import LevelDesign
+from mlsa.studies.results import Study, unstarted_study
+from mlsa.studies.solution import SolveOptions
 from mlsa.ui.runs.subscriptions import Subscription
 from mlsa.ui.server_config import SERVER
 
 _STATISTICS_BYTES = 1_500_000  # a study's resampled curves
 
 
+class SolveDesign(NamedTuple):
+    """What the Solve button starts. Unlike the other designs, it has no cost until its pilot."""
+
+    problem: CustomSde
+    options: SolveOptions
+
+
+AnyDesign = Design | LevelDesign | SolveDesign
+DesignT = TypeVar("DesignT", bound=AnyDesign, covariant=True)
+
+
 @dataclass(frozen=True)
-class RunRequest:
+class RunRequest(Generic[DesignT]):
     """What Run would start."""
 
-    designs: Mapping[str, Any]  # by label; the first is the one that the sidebar describes
+    designs: Mapping[str, DesignT]  # by label; the first is the one that the sidebar describes
     settings: Mapping[str, Any]  # the tables of a file, with every value filled in
     left_out: Mapping[str, str] = field(default_factory=dict)  # why a rival cannot run
     topic_data: Any = None  # whatever else the topic will need to show the results
 
     @property
-    def main(self) -> Any:
+    def main(self) -> DesignT:
         return next(iter(self.designs.values()))
 
     @property
     def cost(self) -> float:
-        return sum(design.cost for design in self.designs.values())
+        return sum(d.cost for d in self.designs.values() if isinstance(d, Design | LevelDesign))
 
     @property
     def record_bytes(self) -> int:
         return sum(d.record_bytes for d in self.designs.values() if isinstance(d, Design))
 
-    def unstarted(self) -> dict[str, Study]:
-        return {label: Study._unstarted(design) for label, design in self.designs.items()}
+    def unstarted(self: "RunRequest[Design]") -> dict[str, Study]:
+        return {label: unstarted_study(design) for label, design in self.designs.items()}
 
     def check_limits(self) -> None:
         if self.cost > SERVER.cost_cap:
@@ -44,7 +58,10 @@ class RunRequest:
                 f"This would cost {cost}, and this server's cap for a run is {cap}. Use fewer"
                 " replications, samples or steps, or larger tolerances."
             )
-        if (excess := self.record_bytes / SERVER.record_bytes) > 1:
+        if (
+            isinstance(self.main, Design)
+            and (excess := self.record_bytes / SERVER.record_bytes) > 1
+        ):
             count = self.main.options.replications
             raise InputError(
                 f"replications = {count} would store more than this server keeps for a run. Use at"
@@ -113,6 +130,6 @@ class RunGroup:
         return results, refusals
 
 
-def stored_bytes(design: Any) -> int:
+def stored_bytes(design: AnyDesign) -> int:
     """About what a result holds: its records, a copy of them, and its statistics."""
     return _STATISTICS_BYTES + (2 * design.record_bytes if isinstance(design, Design) else 0)

@@ -5,7 +5,11 @@ import importlib
 from collections.abc import Callable, Iterable
 from concurrent import futures
 from dataclasses import dataclass, field
-from typing import Any
+
+from mlsa.methods.base import Method
+from mlsa.problems.base import Problem
+from mlsa.studies.design import Design
+from mlsa.studies.levels.design import LevelDesign
 
 _PATIENCE_SECONDS = 0.3  # a cached model is ready by then, and its page need not flicker
 _worker = futures.ThreadPoolExecutor(1, thread_name_prefix="mlsa-prepare")
@@ -15,7 +19,7 @@ _worker = futures.ThreadPoolExecutor(1, thread_name_prefix="mlsa-prepare")
 class _Preparation:
     """Designs of the same problem and method are prepared alike."""
 
-    key: tuple[Any, Any]
+    key: tuple[Problem, Method | None]
     rehearse: Callable[[], None] = field(compare=False)
 
 
@@ -24,7 +28,7 @@ def _submit(subject: _Preparation) -> futures.Future[None]:
     return _worker.submit(subject.rehearse)
 
 
-def prepared(designs: Iterable[Any], wait: bool = False) -> bool:
+def prepared(designs: Iterable[Design | LevelDesign], wait: bool = False) -> bool:
     """Whether these designs know their cost and their speed. A failure shows when they run."""
     subjects = (_Preparation((d.problem, getattr(d, "method", None)), d.rehearse) for d in designs)
     return not futures.wait(list(map(_submit, subjects)), _PATIENCE_SECONDS if wait else 0).not_done

@@ -3,12 +3,12 @@
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from streamlit import runtime
 
-from mlsa.studies.results import Study
+from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.runs import subscriptions
 from mlsa.ui.runs.groups import RunGroup, stored_bytes
 from mlsa.ui.server_config import SERVER
@@ -22,7 +22,7 @@ class TabSession:
     def __init__(self) -> None:
         self.token = secrets.token_urlsafe(16)
         self.runs: dict[str, RunGroup] = {}  # the latest of each page
-        self.pins: list[tuple[Study, Any]] = []  # each with its settings
+        self.pins: list[tuple[Study, Mapping[str, Any]]] = []  # each with its settings
         self.memory: dict[str, Any] = {}  # drafts, and other choices
         self.dropped: set[str] = set()  # the pages whose results made room for others'
         self.streamlit_id = ""  # Streamlit's, which a reload replaces
@@ -35,7 +35,7 @@ class TabSession:
 
     @property
     def stored_bytes(self) -> int:
-        pinned = sum(stored_bytes(study._design) for study, _ in list(self.pins))
+        pinned = sum(stored_bytes(analysis_of(study).design) for study, _ in list(self.pins))
         return pinned + sum(run.stored_bytes for run in list(self.runs.values()))
 
     def stop(self, remark: str = "") -> None:

@@ -11,6 +11,7 @@ from mlsa.ui.controls.form import sidebar
 from mlsa.ui.controls.run_bar import PageState
 from mlsa.ui.controls.topic import Topic
 from mlsa.ui.display import appearance, downloads, figures, panels, theory_view
+from mlsa.ui.display.results import analysis_behind, studies_among
 from mlsa.ui.runs import current_tab
 from mlsa.ui.screens import opening
 
@@ -100,7 +101,7 @@ def _show_projected(state: PageState) -> None:
     if not results:
         run_bar.show_freshness(state)
         return
-    topic, design = state.draft.topic, next(iter(results.values()))._design
+    topic, design = state.draft.topic, analysis_behind(next(iter(results.values()))).design
     names = [name for name in topic.figures if figures.FIGURES[name].fits(design)]
     chart, side = st.columns([13, 7])
     with side:
@@ -121,6 +122,6 @@ def _show_projected(state: PageState) -> None:
     )
     if told:
         st.warning(" ".join(told))
-    if len(results) > 1 and design.plan.axis == "tolerance":
-        panels.show_cost_ratios(results)
+    if len(results) > 1 and isinstance(design, Design) and design.plan.axis == "tolerance":
+        panels.show_cost_ratios(studies_among(results))
     panels.show_shared_notes(state.results, () if state.changes else told)

@@ -9,12 +9,18 @@ import streamlit as st
 
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
+from mlsa.settings import Settings
 from mlsa.studies.levels.design import LevelOptions
 from mlsa.studies.options import Options
 from mlsa.ui.controls.form import label_of
 
 _FILE = Path(__file__).with_suffix(".toml")
-_KINDS: dict[str, Any] = {**PROBLEMS, **METHODS, "study": Options, "levels": LevelOptions}
+_KINDS: dict[str, type[Settings]] = {
+    **PROBLEMS,
+    **METHODS,
+    "study": Options,
+    "levels": LevelOptions,
+}
 
 
 def glossary_page() -> None:

@@ -1,5 +1,6 @@
 """The list of lessons, and one lesson: read, predict, run, and see why."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import streamlit as st
 from mlsa.errors import InputError
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
+from mlsa.settings import Settings
 from mlsa.ui.controls import form, run_bar, sharing
 from mlsa.ui.controls.draft import Draft
 from mlsa.ui.controls.run_bar import PageState
@@ -122,7 +124,7 @@ def _show_control(draft: Draft, topic: LessonTopic, place: int, control: Control
     options, names = range(len(control.values)), list(map(markdown, control.names))
     common: dict[str, Any] = {
         "format_func": names.__getitem__,
-        "help": markdown(control.help) or _declared_help(draft, control.key),
+        "help": markdown(control.help) or _declared_help(draft, topic, control.key),
         "key": key,
         "on_change": changed,
     }
@@ -132,10 +134,10 @@ def _show_control(draft: Draft, topic: LessonTopic, place: int, control: Control
         st.segmented_control(markdown(control.label), options, required=True, **common)
 
 
-def _declared_help(draft: Draft, key: str) -> str:
+def _declared_help(draft: Draft, topic: LessonTopic, key: str) -> str:
     section, _, name = key.rpartition(".")
-    kinds: Any = {"problem": PROBLEMS, "method": METHODS}.get(section, {})
-    topic: Any = draft.topic
+    registries: dict[str, Mapping[str, type[Settings]]] = {"problem": PROBLEMS, "method": METHODS}
+    kinds = registries.get(section, {})
     declared = kinds.get(draft.get(section, "name"), topic.method_topic.options).declared()
     return declared[name].help if name in declared else "Choose one, and run again."
 

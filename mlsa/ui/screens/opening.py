@@ -13,7 +13,7 @@ from mlsa.experiments.links import QUERY_KEY, Link
 from mlsa.studies.solution import SolveOptions
 from mlsa.ui.controls import model_editor
 from mlsa.ui.controls.draft import Draft
-from mlsa.ui.controls.topic import Topic
+from mlsa.ui.controls.topic import Script, Topic
 from mlsa.ui.display import panels
 from mlsa.ui.lessons import library
 from mlsa.ui.runs import current_tab
@@ -38,7 +38,7 @@ def show_uploader() -> None:
     st.switch_page(page)
 
 
-def open_file(data: bytes, name: str) -> Any:
+def open_file(data: bytes, name: str) -> Script:
     """Returns the page's script."""
     study = None
     if is_study(data):
@@ -53,7 +53,8 @@ def open_file(data: bytes, name: str) -> Any:
         if problem.needs_input:
             return model_editor.SCRIPT
         return adopt(LEVELS, {"problem": named(problem), "seed": options.seed})
-    method._fitting(problem)
+    if not problem.poses(method.solves):
+        method.filled(problem)  # raises the method's own InputError, which names what it solves
     topic = topic_of(method.name)
     adopt(topic, as_read(tables) | ({"compare_with": []} if study else {}))
     if study:
@@ -75,7 +76,7 @@ def follow_link() -> None:
     st.switch_page(page)  # it drops the link, which a reload would open again
 
 
-def open_link(link: Link) -> Any:
+def open_link(link: Link) -> Script:
     """Returns the page's script."""
     page = dict(link.page)
     view, lesson = page.pop("view", None), page.pop("lesson", None)
@@ -117,7 +118,7 @@ def as_read(tables: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def adopt(topic: Topic, values: dict[str, Any], from_link: bool = False) -> Any:
+def adopt(topic: Topic, values: dict[str, Any], from_link: bool = False) -> Script:
     """Put settings on a page, in place of its own. Returns its script."""
     current_tab.memory()[f"{topic.path}/view"] = topic.view
     Draft.of(topic).adopt(values, from_link)

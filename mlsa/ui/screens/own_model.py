@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
 
 import pandas as pd
 import streamlit as st
@@ -16,6 +15,7 @@ from mlsa.experiments.links import Link
 from mlsa.methods import METHODS
 from mlsa.methods.base import fitting_methods
 from mlsa.problems import CustomSde
+from mlsa.problems.base import Problem
 from mlsa.problems.custom.typeset import lines_of
 from mlsa.samplers.levels import Picture
 from mlsa.studies import wording
@@ -23,7 +23,7 @@ from mlsa.studies.solution import Solution, SolveOptions, SolveRun
 from mlsa.ui.controls import model_editor, run_bar, sharing
 from mlsa.ui.display import downloads, panels
 from mlsa.ui.runs import current_tab, polling
-from mlsa.ui.runs.groups import RunRequest
+from mlsa.ui.runs.groups import RunRequest, SolveDesign
 from mlsa.ui.screens import opening
 from mlsa.ui.server_config import SERVER
 from mlsa.ui.topics import LEVELS, topic_of
@@ -47,9 +47,10 @@ def own_model_page() -> None:
     left, right = st.columns(2, gap="medium")
     with left.container(gap="xsmall"):
         texts = model_editor.show_editor()
+    problem: Problem | None
     with right:
         try:
-            problem: Any = parts_of({"problem": model_editor.table_of(texts)})[0]
+            problem = parts_of({"problem": model_editor.table_of(texts)})[0]
         except InputError as error:
             panels.show_refusal("This model cannot be read yet", str(error))
             problem = None
@@ -75,7 +76,7 @@ def _use_template() -> None:
     st.session_state["template"] = None
 
 
-def _link(problem: Any) -> str:
+def _link(problem: Problem) -> str:
     try:
         options = _options()
     except InputError:
@@ -89,11 +90,6 @@ def _options() -> SolveOptions:
     given = {key: current_tab.memory().get(f"solve/{key}") for key in ("tolerance", "seed")}
     options = SolveOptions(**{key: value for key, value in given.items() if value is not None})
     return options.replace(budget=min(options.budget, SERVER.cost_cap))
-
-
-class SolveDesign(NamedTuple):
-    problem: CustomSde
-    options: SolveOptions
 
 
 def _solving(problem: CustomSde) -> None:
@@ -118,7 +114,8 @@ def _solving(problem: CustomSde) -> None:
             current_tab.start(_JOB, RunRequest({"": asked}, {}), lambda asked: SolveRun(*asked))
             st.rerun()
         if run := current_tab.run_of(_JOB):
-            solution: Any = run.jobs[""].snapshot()
+            solution = run.jobs[""].snapshot()
+            assert isinstance(solution, Solution)
             if run.remark:
                 st.markdown(run.remark)
             solved = run.request.main
@@ -129,7 +126,9 @@ def _solving(problem: CustomSde) -> None:
         panels.show_refusal("This was not solved", f"{error}{remark}")
 
 
-def _show_solution(solution: Solution, problem: Any, options: SolveOptions, fresh: bool) -> None:
+def _show_solution(
+    solution: Solution, problem: CustomSde, options: SolveOptions, fresh: bool
+) -> None:
     if solution.state == "compiling":
         st.markdown(":material/hourglass_top: Compiling the model, and taking a first look at it.")
         return
@@ -174,7 +173,7 @@ def _is_stable(picture: Picture) -> bool:
     return bool(max(fine, coarse) <= 100 * min(fine, coarse))
 
 
-def _offer_studies(problem: Any) -> None:
+def _offer_studies(problem: Problem) -> None:
     st.markdown("**Study it with**")
     with st.container(horizontal=True, gap="xsmall"):
         for method in fitting_methods(problem):

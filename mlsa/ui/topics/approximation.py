@@ -1,18 +1,20 @@
 """The stochastic approximation page, in its first view: one run."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import streamlit as st
 
 from mlsa.charts import limits
-from mlsa.studies.results import Study
-from mlsa.ui.controls.topic import Topic
+from mlsa.studies.design import Design
+from mlsa.studies.results import Study, analysis_of
+from mlsa.ui.controls.topic import StudyTopic
 from mlsa.ui.display import panels
+from mlsa.ui.display.results import has_ended
 from mlsa.ui.runs.groups import RunRequest
 
 
-class Approximation(Topic):
+class Approximation(StudyTopic):
     path = "stochastic-approximation"
     title = "Stochastic approximation"
     view = "This run"
@@ -31,7 +33,7 @@ class Approximation(Topic):
     )
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
     ) -> None:
         study = (results or request.unstarted())[""]
         panels.show_slopes(study, started=bool(results))
@@ -39,7 +41,7 @@ class Approximation(Topic):
         panels.show_estimates({"": study})
         panels.show_caption(study, started=bool(results))
         panels.show_trajectories(study)
-        if panels.has_ended(study):
+        if has_ended(study):
             _show_limits(study)
         panels.show_table(study)
 
@@ -53,10 +55,9 @@ def _show_limits(study: Study) -> None:
             limits.local_slope_data(study),
             title,
             limits.local_slope_layout,
-            study._design.plan.axis,
+            analysis_of(study).design.plan.axis,
         )
-    method: Any = study.method
-    if method.name == "polyak-ruppert" and (data := limits.histogram_data(study)) is not None:
+    if study.method.name == "polyak-ruppert" and (data := limits.histogram_data(study)) is not None:
         with right.container(key="histogram", gap="xxsmall"):
             st.markdown("**Scaled errors**, beside the normal curve of their mean and spread")
             panels.show_chart(data, "Scaled errors", limits.histogram_layout)

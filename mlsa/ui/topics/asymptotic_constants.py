@@ -7,15 +7,18 @@ from typing import Any, Literal
 import numpy as np
 import streamlit as st
 
+from mlsa.algorithms.kiefer_wolfowitz.setup import Setup
 from mlsa.charts.series import series_data, series_layout
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.methods import KieferWolfowitz
+from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
 from mlsa.methods.kiefer_wolfowitz.theory import asymptotics
 from mlsa.settings import Settings, parameter
-from mlsa.studies.results import Study
+from mlsa.studies.design import Design
+from mlsa.studies.results import Study, analysis_of
 from mlsa.theory.kiefer_wolfowitz.limits import Tuning
-from mlsa.ui.controls.topic import split_settings
+from mlsa.ui.controls.topic import TopicControls, split_settings
 from mlsa.ui.display import panels, theory_view
 from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.topics.descent import VARIANTS, Descent, with_choice
@@ -40,10 +43,10 @@ class AsymptoticConstants(Descent):
     app_settings = ConstantsSettings
     figures = ()
 
-    def show_sidebar(self, form: Any) -> None:
+    def show_sidebar(self, form: TopicControls) -> None:
         form.fields("", ConstantsSettings.declared().values())
 
-    def read(self, values: Mapping[str, Any]) -> RunRequest:
+    def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
         given = ConstantsSettings(
             **{
                 key: values[key]
@@ -56,23 +59,23 @@ class AsymptoticConstants(Descent):
         designs, curves = {}, []
         for variant in VARIANTS:
             method = with_choice(experiment.method, "variant", variant)
-            design: Any = design_of(replace(experiment, method=method))
-            points = sorted(set(given.sweep_values or _usual_values(design.plan.setup, key)))
+            setup = design_of(replace(experiment, method=method)).plan_as(DescentPlan).setup
+            points = sorted(set(given.sweep_values or _usual_values(setup, key)))
             if len(points) > _MOST:
                 raise InputError(f"sweep_values has {len(points)} numbers. Give at most {_MOST}.")
             inert = key == "weight_exponent" and variant != "averaged"
             for point in points[len(points) // 2 :][:1] if inert else points:
                 changed = replace(experiment, method=method.replace(**{key: point}))
                 designs[f"{variant}, {key} = {point:.12g}"] = design_of(changed)
-            curves.append(_curve(design.plan.setup, key, points))
+            curves.append(_curve(setup, key, points))
         settings = experiment.to_dict() | {"sweep": given.sweep, "sweep_values": given.sweep_values}
         return RunRequest(designs, settings, topic_data=(key, curves))
 
-    def show_theory(self, request: RunRequest) -> None:
+    def show_theory(self, request: RunRequest[Design]) -> None:
         theory_view.show_problem(request.main.problem)
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
     ) -> None:
         key, curves = request.topic_data
         studies, title = results or {}, "Asymptotic mean squared error"
@@ -102,7 +105,7 @@ class AsymptoticConstants(Descent):
             st.info(f"Replications diverged for: {'; '.join(lost)}.")
 
 
-def _usual_values(setup: Any, key: str) -> list[float]:
+def _usual_values(setup: Setup, key: str) -> list[float]:
     if key not in _FACTORS:
         return list(_WEIGHTS)
     usual = setup.usual_gain if key == "gain" else setup.values["span"]
@@ -110,7 +113,7 @@ def _usual_values(setup: Any, key: str) -> list[float]:
     return [min(max(float(f"{usual * x:.2g}"), bounds["ge"]), bounds["le"]) for x in _FACTORS[key]]
 
 
-def _curve(setup: Any, key: str, points: list[float]) -> dict[str, Any]:
+def _curve(setup: Setup, key: str, points: list[float]) -> dict[str, Any]:
     constants, low, high = asymptotics(setup), min(points), max(points)
     if key == "weight_exponent":
         grid = np.linspace(low - 0.15, high + 0.15, _CURVE_POINTS)
@@ -131,10 +134,10 @@ def _curve(setup: Any, key: str, points: list[float]) -> dict[str, Any]:
 
 
 def _point(study: Study, key: str) -> dict[str, Any]:
-    plan: Any = study._design.plan
+    plan = analysis_of(study).design.plan_as(DescentPlan)
     if (constants := asymptotics(plan.setup)) is None:
         return {}
-    scale, table = float(plan.points[-1]) ** constants.rate, study._columns
+    scale, table = float(plan.points[-1]) ** constants.rate, analysis_of(study).columns
     columns = {"y": "error", "low": "error_low", "high": "error_high"}
     moments = {name: (scale * table[column][-1:]) ** 2 for name, column in columns.items()}
     return {

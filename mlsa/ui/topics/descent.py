@@ -13,11 +13,15 @@ from mlsa.charts.series import series_layout
 from mlsa.charts.slopes import slope_data, slope_layout
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
+from mlsa.methods import KieferWolfowitz
+from mlsa.methods.base import Method
 from mlsa.studies import wording
-from mlsa.studies.results import Study
+from mlsa.studies.design import Design
+from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.controls.draft import DEPENDENT_KEYS
-from mlsa.ui.controls.topic import Topic, split_settings
+from mlsa.ui.controls.topic import StudyTopic, TopicControls, split_settings
 from mlsa.ui.display import panels
+from mlsa.ui.display.results import has_ended
 from mlsa.ui.runs.groups import RunRequest
 
 VARIANTS = ("averaged", "plain", "newton")
@@ -31,15 +35,17 @@ _PRESET_RIVALS = {
 _HEIGHT, _MOST_SERIES = 290, 6
 
 
-def with_choice(method: Any, key: str, choice: str) -> Any:
+def with_choice(method: Method, key: str, choice: str) -> KieferWolfowitz:
     """The same method with another gradient or variant, and the defaults that follow from it."""
+    assert isinstance(method, KieferWolfowitz)
     if getattr(method, key) == choice:
         return method
     kept = {name: value for name, value in method if name not in DEPENDENT_KEYS[key]}
-    return type(method)(**kept | {key: choice})
+    kept[key] = choice
+    return KieferWolfowitz(**kept)
 
 
-class Descent(Topic):
+class Descent(StudyTopic):
     path = "kiefer-wolfowitz"
     title = "Kiefer-Wolfowitz"
     view = "This run"
@@ -57,13 +63,14 @@ class Descent(Topic):
     def tables(self, preset: str) -> dict[str, Any]:
         return super().tables(preset) | {"compare_with": _PRESET_RIVALS.get(preset, [])}
 
-    def show_sidebar(self, form: Any) -> None:
+    def show_sidebar(self, form: TopicControls) -> None:
         form.choices("compare_with", self.rivals, "These run too, with the same seed.")
 
-    def read(self, values: Mapping[str, Any]) -> RunRequest:
+    def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
         experiment = Experiment.from_dict(split_settings(values)[0])
         rivals = values.get("compare_with") or []
-        methods: Any = [
+        assert isinstance(experiment.method, KieferWolfowitz)
+        methods = [
             with_choice(experiment.method, "variant" if r in VARIANTS else "gradient", r)
             for r in rivals
         ]
@@ -79,7 +86,7 @@ class Descent(Topic):
         return RunRequest(designs, experiment.to_dict() | {"compare_with": list(rivals)})
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
     ) -> None:
         studies = results or request.unstarted()
         study = next(iter(studies.values()))
@@ -107,7 +114,7 @@ class Descent(Topic):
             st.markdown(panels.verdict_table(studies, "n", started=bool(results)))
         _show_planes(study)
         panels.show_shared_notes(studies, study.prediction.notes if fresh else ())
-        panels.show_estimates(studies if study._design.plan.dimension <= 3 else {})
+        panels.show_estimates(studies if analysis_of(study).design.plan.dimension <= 3 else {})
         low, high = study.slopes["error"].window
         heights = "The dashed lines take only their slopes from the theory, and not their heights."
         if all(each.prediction.error and each.prediction.error.height for each in studies.values()):
@@ -122,9 +129,9 @@ class Descent(Topic):
 
 def _show_planes(study: Study) -> None:
     left, right = st.columns(2)
-    if study._design.plan.dimension == 1:
+    if analysis_of(study).design.plan.dimension == 1:
         panels.show_trajectories(study)
-        if panels.has_ended(study) and (data := limits.histogram_data(study)) is not None:
+        if has_ended(study) and (data := limits.histogram_data(study)) is not None:
             st.markdown(f"**Scaled last errors.** {_moments(study)}")
             panels.show_chart(data, "Scaled errors", limits.histogram_layout)
         return

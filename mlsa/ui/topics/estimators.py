@@ -11,13 +11,16 @@ from mlsa.charts.series import series_layout
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.methods import MonteCarlo, MultilevelMonteCarlo
+from mlsa.methods.base import Method
+from mlsa.methods.means.plan import MeanPlan
 from mlsa.studies import wording
+from mlsa.studies.design import Design
 from mlsa.studies.results import Study
-from mlsa.ui.controls.topic import Topic, split_settings
+from mlsa.ui.controls.topic import StudyTopic, TopicControls, split_settings
 from mlsa.ui.display import panels
 from mlsa.ui.runs.groups import RunRequest
 
-_RIVALS: dict[str, tuple[Any, dict[str, Any]]] = {
+_RIVALS: dict[str, tuple[type[Method], dict[str, Any]]] = {
     "single-level": (MonteCarlo, {}),
     "multilevel": (MultilevelMonteCarlo, {}),
     "accelerated": (MultilevelMonteCarlo, {"finest_scheme": "ri6"}),
@@ -26,7 +29,7 @@ _RIVALS: dict[str, tuple[Any, dict[str, Any]]] = {
 _CHARTS = {"error": ("tolerance", "error"), "complexity": ("error", "cost")}
 
 
-class Estimators(Topic):
+class Estimators(StudyTopic):
     path = "estimators"
     title = "Estimators"
     methods = ("multilevel-monte-carlo", "monte-carlo")
@@ -34,13 +37,13 @@ class Estimators(Topic):
     rivals = tuple(_RIVALS)
     figures = ("complexity", "error", "cost")
 
-    def show_sidebar(self, form: Any) -> None:
+    def show_sidebar(self, form: TopicControls) -> None:
         form.choices("compare_with", self.rivals, "These run too, with the same seed.")
 
-    def read(self, values: Mapping[str, Any]) -> RunRequest:
+    def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
         experiment = Experiment.from_dict(split_settings(values)[0])
-        design: Any = design_of(experiment)
-        recipe = design.plan.recipe
+        design = design_of(experiment)
+        recipe = design.plan_as(MeanPlan).recipe
         label = f"{recipe.kind}, a-priori" if recipe.a_priori else recipe.kind
         rivals = values.get("compare_with")
         if rivals is None:
@@ -51,8 +54,8 @@ class Estimators(Topic):
         for name, (kind, own) in _RIVALS.items():
             if name in rivals and name != label:
                 try:
-                    rival: Any = design_of(replace(experiment, method=kind(**shared, **own)))
-                    if rival.plan.recipe.kind != name:
+                    rival = design_of(replace(experiment, method=kind(**shared, **own)))
+                    if rival.plan_as(MeanPlan).recipe.kind != name:
                         raise InputError("The problem's own scheme is RI6 already.")
                     designs[name] = rival
                 except InputError as error:
@@ -60,7 +63,7 @@ class Estimators(Topic):
         return RunRequest(designs, experiment.to_dict() | {"compare_with": list(rivals)}, left_out)
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
     ) -> None:
         studies = results or request.unstarted()
         study = next(iter(studies.values()))

@@ -19,7 +19,7 @@ _LARGEST_PICTURE = 1024  # steps
 _RATES = {"variance": "variance_rate", "mean": "bias_rate"}
 
 
-class LevelDiagnostics(Topic):
+class LevelDiagnostics(Topic[LevelDesign, Levels]):
     path = "levels"
     title = "Levels"
     options = app_settings = LevelOptions
@@ -37,7 +37,7 @@ class LevelDiagnostics(Topic):
         tables = super().tables(preset)
         return {key: tables[key] for key in ("problem", "seed")} | {"samples": 1_000_000}
 
-    def read(self, values: Mapping[str, Any]) -> RunRequest:
+    def read(self, values: Mapping[str, Any]) -> RunRequest[LevelDesign]:
         problem, *_ = parts_of({"problem": values["problem"]})
         given = {
             key: value
@@ -50,7 +50,7 @@ class LevelDiagnostics(Topic):
     def start(self, design: LevelDesign) -> LevelRun:
         return LevelRun(design)
 
-    def show_theory(self, request: RunRequest) -> None:
+    def show_theory(self, request: RunRequest[LevelDesign]) -> None:
         design = request.main
         theory_view.show_problem(design.problem)
         if design.task.warning:
@@ -58,7 +58,7 @@ class LevelDiagnostics(Topic):
         _show_picture(design)
 
     def show_results(
-        self, results: Mapping[str, Levels] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, Levels] | None, request: RunRequest[LevelDesign], fresh: bool
     ) -> None:
         if not results:
             st.info(

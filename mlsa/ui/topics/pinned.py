@@ -8,8 +8,10 @@ import streamlit as st
 
 from mlsa.charts.comparison import comparison_data
 from mlsa.charts.series import series_layout
-from mlsa.studies.results import Study
+from mlsa.studies.design import Design
+from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.display import panels
+from mlsa.ui.display.results import has_ended
 from mlsa.ui.display.settings_text import differences
 from mlsa.ui.runs import current_tab
 from mlsa.ui.runs.groups import RunRequest
@@ -25,7 +27,7 @@ class PinnedRuns(Approximation):
     figures = ()
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
     ) -> None:
         pins: list[Pin] = current_tab.session().pins
         current = results[""] if results else None
@@ -35,7 +37,7 @@ class PinnedRuns(Approximation):
             else None
         )
         with st.container(horizontal=True, vertical_alignment="center"):
-            can_pin = loose and panels.has_ended(loose[0]) and len(pins) < _MOST
+            can_pin = loose and has_ended(loose[0]) and len(pins) < _MOST
             st.button(
                 "Pin this run",
                 icon=":material/push_pin:",
@@ -55,9 +57,11 @@ class PinnedRuns(Approximation):
         if not runs:
             return
         studies = {label: study for label, (study, _) in runs.items()}
-        axis = next(iter(studies.values()))._design.plan.axis
+        axis = analysis_of(next(iter(studies.values()))).design.plan.axis
         alike = {
-            label: study for label, study in studies.items() if study._design.plan.axis == axis
+            label: study
+            for label, study in studies.items()
+            if analysis_of(study).design.plan.axis == axis
         }
         charts = {"error": (alike, axis, "error"), "complexity": (studies, "error", "cost")}
         for column, (name, (shown, *axes)) in zip(st.columns(2), charts.items(), strict=True):

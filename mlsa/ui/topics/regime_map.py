@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any
 
 import streamlit as st
 
 from mlsa.charts.regimes import QUANTITIES, regime_data, regime_layout
 from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.approximation.regimes import exponents_of, optimal_settings
+from mlsa.studies.design import Design
 from mlsa.studies.results import Study
 from mlsa.ui.controls.draft import Draft
 from mlsa.ui.display import panels
@@ -20,7 +20,7 @@ class RegimeMap(Approximation):
     view = "Regime map"
     figures = ()
 
-    def show_theory(self, request: RunRequest) -> None:
+    def show_theory(self, request: RunRequest[Design]) -> None:
         super().show_theory(request)
         design = request.main
         if not isinstance(design.plan, ApproximationPlan):
@@ -63,7 +63,7 @@ class RegimeMap(Approximation):
                 " with r2."
             )
         # Kept, since a live run would otherwise have it computed again at each tick.
-        wanted: Any = request.settings, keys, quantity
+        wanted = request.settings, keys, quantity
         if st.session_state.get(f"{self.path}/map", [None])[0] != wanted:
             st.session_state[f"{self.path}/map"] = wanted, regime_data(design, keys, quantity)
         with chart.container(key="regime-map"):
@@ -78,7 +78,7 @@ class RegimeMap(Approximation):
             )
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
     ) -> None:
         if results:
             panels.show_slopes(results[""], started=True)

@@ -10,10 +10,13 @@ from mlsa.charts import objectives
 from mlsa.charts.comparison import comparison_data
 from mlsa.charts.series import series_layout
 from mlsa.experiments.experiment import Experiment, design_of
+from mlsa.methods import OptimalityGap, SampleAverage
+from mlsa.methods.sample_average.plan import ValuePlan
 from mlsa.studies import wording
-from mlsa.studies.results import Study
+from mlsa.studies.design import Design
+from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.controls.draft import Draft
-from mlsa.ui.controls.topic import Topic, split_settings
+from mlsa.ui.controls.topic import StudyTopic, TopicControls, split_settings
 from mlsa.ui.display import panels
 from mlsa.ui.runs.groups import RunRequest
 
@@ -21,7 +24,7 @@ _ESTIMATORS = ("multilevel", "single-level")
 _HEIGHT = 280
 
 
-class SampleAverages(Topic):
+class SampleAverages(StudyTopic):
     path = "sample-average"
     title = "Sample average"
     methods = ("sample-average", "optimality-gap")
@@ -29,12 +32,13 @@ class SampleAverages(Topic):
     rivals = _ESTIMATORS
     figures = ("gaps", "complexity", "error", "cost", "objectives")
 
-    def show_sidebar(self, form: Any) -> None:
+    def show_sidebar(self, form: TopicControls) -> None:
         form.choices("compare_with", self.rivals, "It runs too, with the same seed.")
 
-    def read(self, values: Mapping[str, Any]) -> RunRequest:
+    def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
         experiment = Experiment.from_dict(split_settings(values)[0])
-        method: Any = experiment.method
+        method = experiment.method
+        assert isinstance(method, SampleAverage | OptimalityGap)
         rivals = values.get("compare_with")
         if rivals is None:
             # A paper's table is one estimator's, and the other can take far longer.
@@ -47,7 +51,7 @@ class SampleAverages(Topic):
         return RunRequest(designs, experiment.to_dict() | {"compare_with": list(rivals)})
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
     ) -> None:
         studies = results or request.unstarted()
         study = next(iter(studies.values()))
@@ -67,7 +71,7 @@ class SampleAverages(Topic):
             st.markdown(panels.verdict_table(studies, "tolerance", started=bool(results)))
         with st.container(key="tables"):
             for name, each in studies.items():
-                if each._curves.replications:
+                if analysis_of(each).curves.replications:
                     st.markdown(_table(name, each))
         panels.show_estimates(studies)
         panels.show_shared_notes(studies, study.prediction.notes if fresh else ())
@@ -81,7 +85,10 @@ class SampleAverages(Topic):
 
 
 def _show_objectives(study: Study) -> None:
-    title, labels = "Sampled objectives", [f"{x:.3g}" for x in study._design.plan.points]
+    title, labels = (
+        "Sampled objectives",
+        [f"{x:.3g}" for x in analysis_of(study).design.plan.points],
+    )
     st.markdown(f"**{title}** of the first runs, with their optima")
     chart, row = st.container(), 0
     if len(labels) > 1:
@@ -96,7 +103,7 @@ def _show_objectives(study: Study) -> None:
             )
             or 0
         )
-    plan: Any = study._design.plan
+    plan = analysis_of(study).design.plan_as(ValuePlan)
     name = "x" if len(plan.recipe.task.start) == 1 else "x₁, with the others at the optimum"
     with chart:
         data = objectives.objective_data(study, row)

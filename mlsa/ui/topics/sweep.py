@@ -10,16 +10,20 @@ import streamlit as st
 from mlsa.charts.sweep import predicted_curve, sweep_data, sweep_layout
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
+from mlsa.methods import PolyakRuppert, RobbinsMonro
+from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.settings import Settings, parameter
+from mlsa.studies.design import Design
 from mlsa.studies.results import Study
 from mlsa.ui.controls.draft import TIED_EXPONENTS
-from mlsa.ui.controls.topic import split_settings
+from mlsa.ui.controls.topic import TopicControls, split_settings
 from mlsa.ui.display import panels, theory_view
+from mlsa.ui.display.results import has_ended
 from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.topics.approximation import Approximation
 
 _MOST = 16
-_GAINS = np.array([0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 2.5])  # times the edge of the best rate
+_GAINS = np.array([0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 2.5])  # multiples of the critical gain
 _EXPONENTS = {
     "gain_exponent": (0.2, 0.4, 0.6, 0.8, 1.0),
     "noise_exponent": (0.0, 0.5, 1.0, 1.5, 2.0),
@@ -45,10 +49,10 @@ class Sweep(Approximation):
     app_settings = SweepSettings
     figures = ()
 
-    def show_sidebar(self, form: Any) -> None:
+    def show_sidebar(self, form: TopicControls) -> None:
         form.fields("", SweepSettings.declared().values())
 
-    def read(self, values: Mapping[str, Any]) -> RunRequest:
+    def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
         given = SweepSettings(
             **{key: values[key] for key in SweepSettings.declared() if values.get(key) is not None}
         )
@@ -56,22 +60,20 @@ class Sweep(Approximation):
             Experiment.from_dict(split_settings(values)[0]),
             given.sweep.replace("-", "_"),
         )
-        design: Any = design_of(experiment)
-        method = experiment.method
-        if design.plan.axis != "n" or key not in method.declared():
+        design = design_of(experiment)
+        method, filled = experiment.method, design.method
+        if not isinstance(filled, RobbinsMonro | PolyakRuppert) or key not in method.declared():
             fitting = (
                 "polyak-ruppert" if key == "weight_exponent" else "robbins-monro or polyak-ruppert"
             )
             raise InputError(f"{method.name} has no rate to sweep by its {key}. Choose {fitting}.")
-        method = method.replace(steps=design.method.steps)  # one size, and so one window, for all
-        if design.method.estimator == "fixed-schedule" and key in TIED_EXPONENTS:
+        method = method.replace(steps=filled.steps)  # one size, and so one window, for all
+        if filled.estimator == "fixed-schedule" and key in TIED_EXPONENTS:
             method = method.replace(**{TIED_EXPONENTS[key]: None})
-        edge = (
-            (1 + max(design.method.noise_exponent, 0))
-            / 2
-            / max(abs(design.plan.setup.task.attraction), 1e-9)
-        )
-        usual = _EXPONENTS.get(key) or [float(f"{gain:.2g}") for gain in edge * _GAINS]
+        # The gain above which the start is forgotten faster than the noise averages out.
+        attraction = abs(design.plan_as(ApproximationPlan).setup.task.attraction)
+        critical_gain = (1 + max(filled.noise_exponent or 0, 0)) / 2 / max(attraction, 1e-9)
+        usual = _EXPONENTS.get(key) or [float(f"{gain:.2g}") for gain in critical_gain * _GAINS]
         points = sorted(set(given.sweep_values or usual))
         if len(points) > _MOST:
             raise InputError(f"sweep_values has {len(points)} numbers. Give at most {_MOST}.")
@@ -86,11 +88,11 @@ class Sweep(Approximation):
             designs, settings, topic_data=(key, predicted_curve(design, method, key, points))
         )
 
-    def show_theory(self, request: RunRequest) -> None:
+    def show_theory(self, request: RunRequest[Design]) -> None:
         theory_view.show_problem(request.main.problem)
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
     ) -> None:
         studies = results or request.unstarted()
         key, curve = request.topic_data
@@ -110,6 +112,6 @@ class Sweep(Approximation):
             "Each point is a study, with its 95% interval. Near a kink of the dashed line two"
             " sources of error are alike in size, and only a much longer run reaches the theory."
         )
-        if results and all(map(panels.has_ended, studies.values())):
+        if results and all(map(has_ended, studies.values())):
             st.markdown(panels.verdict_table(studies, "n"))
             panels.show_shared_notes(studies, ())

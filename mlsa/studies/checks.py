@@ -1,0 +1,20 @@
+"""What the input checks of studies, level diagnostics and `solve` have in common."""
+
+import math
+
+from mlsa.errors import InputError, rounded_up
+from mlsa.problems.base import Problem
+from mlsa.studies.options import LARGEST_BUDGET
+
+
+def larger_budget(cost: float) -> str:
+    """The remedy of a budget that covers this cost; empty if no budget may be that large."""
+    budget = rounded_up(math.nextafter(cost, math.inf))  # a share of it may be rounded down
+    return f"raise the budget to {budget:g}" if budget <= LARGEST_BUDGET else ""
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem = {problem!r} is not a problem. Pass one such as mlsa.problems.Option()."
+        )
