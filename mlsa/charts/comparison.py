@@ -13,7 +13,11 @@ from mlsa.studies.results import Study, analysis_of
 
 
 def comparison_data(studies: Mapping[str, Study], name: str) -> pd.DataFrame:
-    """For one of the slopes. Errors against tolerances share the diagonal as a guide."""
+    """The `series_layout` table of one slope (`error`, `cost` or `complexity`), for all studies.
+
+    Each study gets its measured curve and its theory line. For the error against the tolerance, all
+    theory lines would be the diagonal, so that is drawn once, as a guide.
+    """
     parts: list[Any] = []
     design = analysis_of(next(iter(studies.values()))).design
     guided = name == "error" and design.plan.axis == "tolerance"
@@ -31,7 +35,7 @@ def comparison_data(studies: Mapping[str, Study], name: str) -> pd.DataFrame:
 
 
 def error_by_cost_data(studies: Mapping[str, Study]) -> pd.DataFrame:
-    """For plans that know the cost of each checkpoint beforehand."""
+    """Error against cost for Kiefer-Wolfowitz studies, whose cost at each step is known exactly."""
     data = comparison_data(studies, "error")
     for label, study in studies.items():
         plan = analysis_of(study).design.plan_as(DescentPlan)
@@ -41,6 +45,10 @@ def error_by_cost_data(studies: Mapping[str, Study]) -> pd.DataFrame:
 
 
 def _drawn(study: Study) -> np.ndarray:
-    """A line that is fitted in the window would dwarf the measurements far outside it."""
+    """The checkpoints at which the theory's line is drawn.
+
+    A line whose height is fitted is kept to the fit window, since far outside it the line would
+    stretch the axes. A line with a predicted height is drawn in full.
+    """
     rate = study.prediction.error
     return analysis_of(study).design.in_window | bool(rate and rate.height)

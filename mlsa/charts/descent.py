@@ -1,4 +1,4 @@
-"""A descent in its first two unknowns: paths on the contours, and errors on their limit law."""
+"""A Kiefer-Wolfowitz run in its first two unknowns: its path, and the limit law of its error."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
 from mlsa.studies.results import Study, analysis_of
 
 _GRID, _CONTOURS, _MOST_POINTS = 60, 9, 1000
-_RADIUS = np.sqrt(-2 * np.log(0.05))  # of the circle with 95% of a standard normal in the plane
+_RADIUS = np.sqrt(-2 * np.log(0.05))  # a disc of this radius holds 95% of a planar standard normal
 _PATHS = {"iterate": (SERIES[1], [1, 0]), "average": (MEASURED, [6, 2])}
 
 
@@ -55,7 +55,10 @@ def contour_layout() -> Layout:
 
 
 def contour_data(study: Study) -> pd.DataFrame:
-    """The first replication at its checkpoints. Further unknowns are held at the minimiser."""
+    """The objective's contours, and the first replication's iterates at its checkpoints.
+
+    Any further unknowns are held at the minimiser, or at the start if that is not known.
+    """
     plan = analysis_of(study).design.plan_as(DescentPlan)
     setup, record = plan.setup, analysis_of(study).usable
     base = setup.start if study.reference is None else study.reference
@@ -111,7 +114,7 @@ def cloud_layout() -> Layout:
 
 
 def scaled_errors(study: Study) -> np.ndarray:
-    """A row a finished replication."""
+    """Each finished replication's last error vector, divided by the predicted power of n."""
     rate, last = study.prediction.error, analysis_of(study).design.plan.points[-1]
     if not (rate and study.replications.finished) or study.reference is None:
         return np.empty((0, analysis_of(study).design.plan.dimension))
@@ -121,6 +124,7 @@ def scaled_errors(study: Study) -> np.ndarray:
 
 
 def cloud_data(study: Study) -> pd.DataFrame:
+    """The scaled errors, their mean, and the 95% ellipse of the predicted normal limit."""
     errors, limit = scaled_errors(study)[:, :2], study.prediction.limit
     curves = [("run", "runs", errors[:_MOST_POINTS])]
     if len(errors):

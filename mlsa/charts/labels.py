@@ -1,4 +1,4 @@
-"""Direct labels: each line's name stands beside it, where it covers least."""
+"""Labels beside a chart's lines, in place of a legend, placed where they cover least."""
 
 from typing import Any, NamedTuple
 
@@ -7,13 +7,13 @@ import pandas as pd
 
 Spec = dict[str, Any]
 
-_SAMPLES = 60  # along each line
-_PLACES = (0.8, 0.6, 0.95, 0.4, 0.2, 0.05)  # along it, in the order of preference
+_SAMPLES = 60  # the points by which each line is represented
+_PLACES = (0.8, 0.6, 0.95, 0.4, 0.2, 0.05)  # where along a line its label may go, best first
 _UNNAMED = ("window", "room", "corner", "contour")
 
 
 class PlotSize(NamedTuple):
-    """Roughly, in pixels."""
+    """The approximate size of the plot area and of its font, in pixels."""
 
     width: float
     height: float
@@ -30,7 +30,7 @@ def _named_lines(spec: Spec) -> Spec | None:
 
 
 def with_label_layer(spec: Spec, font: int) -> Spec:
-    """In place of the legend. `with_labels` adds the rows that it draws."""
+    """The spec with its legend replaced by a text layer, whose rows `with_labels` supplies."""
     if (lines := _named_lines(spec)) is None:
         return spec
     encoding = {
@@ -56,7 +56,10 @@ def _without_legends(layer: Spec) -> Spec:
 
 
 def with_labels(data: pd.DataFrame, spec: Spec, size: PlotSize) -> pd.DataFrame:
-    """`spec` is the one with a legend."""
+    """The table with a `label` row added for each named line.
+
+    `spec` must be the original one, since its legend tells which lines have names.
+    """
     if (encoding := _named_lines(spec)) is None:
         return data
     channels, name = [encoding["x"], encoding["y"]], encoding["color"]["field"]
@@ -83,7 +86,7 @@ def with_labels(data: pd.DataFrame, spec: Spec, size: PlotSize) -> pd.DataFrame:
 
 
 def _groups(data: pd.DataFrame, name: str, drawn: np.ndarray) -> list[tuple[Any, np.ndarray]]:
-    """Measured rows come first, since a series is named at its measured line."""
+    """The rows of each (name, part). Measured lines come first, so that they get the label."""
     keys = list(zip(data[name], data["part"], strict=True))
     rows: dict[Any, list[int]] = {}
     for row in np.flatnonzero(drawn).tolist():
@@ -100,6 +103,11 @@ def _along(points: np.ndarray) -> np.ndarray:
 
 
 def _place(lines: list[tuple[str, np.ndarray]], size: PlotSize) -> dict[str, np.ndarray]:
+    """The centre of each label in pixels, chosen greedily among spots beside its line.
+
+    A spot is penalised for its distance from the line, for touching any line, for being near
+    another line, and most of all for overlapping an earlier label.
+    """
     centres: dict[str, np.ndarray] = {}
     boxes: list[tuple[np.ndarray, np.ndarray]] = []
     for label, line in lines:
@@ -115,7 +123,7 @@ def _place(lines: list[tuple[str, np.ndarray]], size: PlotSize) -> dict[str, np.
         nearest = np.min([*others, np.full(len(spots), np.inf)], axis=0)
         ink = np.min([_distances(spots, half, other) for _, other in lines], axis=0)
         penalty = 0.3 * np.arange(len(spots)) + own + 200 * (ink < 3)
-        penalty += 3 * np.clip(own + 12 - nearest, 0, 20)  # it could be read as another's
+        penalty += 3 * np.clip(own + 12 - nearest, 0, 20)  # it could seem another line's
         for centre, other_half in boxes:
             penalty += 1000 * (np.abs(spots - centre) < half + other_half + 2).all(axis=1)
         centres[label] = spots[penalty.argmin()]
@@ -124,6 +132,6 @@ def _place(lines: list[tuple[str, np.ndarray]], size: PlotSize) -> dict[str, np.
 
 
 def _distances(centres: np.ndarray, half: np.ndarray, line: np.ndarray) -> np.ndarray:
-    """From each box to the line."""
+    """The distance to the line from each box, given by its centre and its half sizes."""
     gaps = np.maximum(np.abs(centres[:, None] - line) - half, 0)
     return np.linalg.norm(gaps, axis=2).min(axis=1)

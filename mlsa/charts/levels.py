@@ -23,6 +23,7 @@ def picture_layout(x_title: str, y_title: str) -> Layout:
 
 
 def picture_data(picture: Picture) -> pd.DataFrame:
+    """The fine and the coarse path of one coupled sample."""
     parts: list[dict[str, Any]] = [
         {
             "part": "measured" if curve.shape[1] <= 33 else "curve",
@@ -51,6 +52,7 @@ def level_layout(name: str) -> Layout:
 
 
 def level_data(levels: Levels, name: str) -> pd.DataFrame:
+    """The table of one panel: `variance`, `mean` or `samples` against the level."""
     table = level_analysis_of(levels).columns
     if name == "samples":
         return series_data(_optimal_samples(table, shown_tolerance(levels)))
@@ -86,7 +88,7 @@ def level_data(levels: Levels, name: str) -> pd.DataFrame:
 
 
 def shown_tolerance(levels: Levels) -> float:
-    """A round standard error, at which every level gets at least ten samples."""
+    """The largest power of ten that, as a standard error, needs ten samples on every level."""
     table = level_analysis_of(levels).columns
     counts = optimal_counts(list(table["variance"]), list(table["cost"]), 1.0)
     least = min((count for count in counts if count > 0), default=1.0)

@@ -51,7 +51,11 @@ def histogram_layout() -> Layout:
 
 
 def histogram_data(study: Study) -> pd.DataFrame | None:
-    """Component 0 of the signed errors, and the limit law, or else the curve that fits them."""
+    """A histogram of the first component's scaled last errors, with a normal density.
+
+    The density is the predicted limit law if there is one, and is otherwise fitted to the errors.
+    The result is None if there is no rate, no reference or no spread.
+    """
     rate, reference = study.prediction.error, study.reference
     if rate is None or reference is None or study.replications.finished < 2:
         return None

@@ -54,7 +54,10 @@ def objective_layout(x_title: str) -> Layout:
 
 
 def objective_data(study: Study, row: int) -> pd.DataFrame:
-    """The first replications at one tolerance, each along the first unknown through its optimum."""
+    """The sampled objectives of the first few replications, at the tolerance in this table row.
+
+    Each curve varies the first unknown, and holds the others at that replication's minimiser.
+    """
     plan = analysis_of(study).design.plan_as(ValuePlan)
     task, record = plan.recipe.task, analysis_of(study).usable
     grid = plan.section(np.array(task.start))[:, 0]
@@ -85,7 +88,7 @@ def gap_layout() -> Layout:
 
 
 def gap_data(study: Study) -> pd.DataFrame:
-    """Bars hold the middle 90% of the runs."""
+    """The mean estimate and upper bound of the gap, with bars over the middle 90% of the runs."""
     record, points = analysis_of(study).usable, analysis_of(study).design.plan.points
     parts: list[dict[str, Any]] = []
     if study.reference is not None and study.reference[0] > 0:

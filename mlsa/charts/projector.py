@@ -1,4 +1,4 @@
-"""Any chart, as the back row of a lecture hall needs it."""
+"""Larger text and thicker marks, so that a chart can be read from the back of a lecture hall."""
 
 from typing import Any
 

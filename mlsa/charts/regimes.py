@@ -57,7 +57,10 @@ def regime_layout(x_title: str, y_title: str, quantity: str) -> Layout:
 
 
 def regime_data(design: Design, keys: tuple[str, str], quantity: str) -> pd.DataFrame:
-    """Cells without theory are left out. Edges surround the cells in which the theorem holds."""
+    """The predicted rate on a grid of two of the method's exponents, which `keys` names.
+
+    Cells with no prediction are left out. `edge` rows outline the region where the theorem holds.
+    """
     plan = design.plan_as(ApproximationPlan)
     here = [exponents_of(plan.setup)[key] for key in keys]
     xs, ys = (_grid(design, key, value) for key, value in zip(keys, here, strict=True))
@@ -99,7 +102,10 @@ def regime_data(design: Design, keys: tuple[str, str], quantity: str) -> pd.Data
 
 
 def _grid(design: Design, key: str, value: float) -> np.ndarray:
-    """Over the slider's range, so that round values such as r1 = 1 are on it."""
+    """An exponent's values: its slider's range in equal steps, extended to include `value`.
+
+    Starting from the slider's end keeps round values, such as r1 = 1, on the grid.
+    """
     low, high, _ = design.method.declared()[key].slider or (0, 1, 0)
     step = (high - low) / _CELLS
     first, last = min(np.floor((value - low) / step), 0), max(np.ceil((value - low) / step), _CELLS)

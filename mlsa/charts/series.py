@@ -67,7 +67,11 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
 
 
 def series_data(parts: list[dict[str, Any]], log_y: bool = True) -> pd.DataFrame:
-    """Parts are `measured`, `point`, `curve`, `theory`, `guide` or `window`, as arrays."""
+    """The table for `series_layout`. Each of `parts` maps column names to arrays or scalars.
+
+    Its `part` says how it is drawn: `measured` (a line with markers and bars), `point` (markers and
+    bars), `curve` (a line), `theory` (dashed), `guide` (dashed grey) or `window` (shaded).
+    """
     frame = stacked(parts, _COLUMNS)
     if log_y:
         frame = frame[~(frame.y <= 0)].assign(low=frame.low.where(frame.low > 0))

@@ -88,7 +88,10 @@ def slope_data(study: Study, name: str) -> pd.DataFrame:
 
 
 def _theory_lines(study: Study, name: str, anchor: np.ndarray) -> list[dict[str, Any]]:
-    """A line whose theory gives no height passes through the middle of `anchor`."""
+    """The predicted power law, and a second line with its log factors if it has any.
+
+    Where the theory gives no constant, the line's height is fitted to the rows in `anchor`.
+    """
     plan = analysis_of(study).design.plan
     points = plan.points.astype(float)
     columns = axes_of(name, plan.axis)
@@ -106,7 +109,7 @@ def _theory_lines(study: Study, name: str, anchor: np.ndarray) -> list[dict[str,
             elif len(anchor):
                 height = np.mean(np.log(analysis_of(study).columns[key][anchor]) - shape[anchor])
             else:  # nothing is measured yet
-                height = _blind_height(plan, key, shape)
+                height = _height_before_data(plan, key, shape)
             curves[key] = np.exp(np.clip(shape + height, -200, 200))
         lines.append(
             {"part": "line", "line": line, "x": curves[columns[0]], "y": curves[columns[1]]}
@@ -114,8 +117,12 @@ def _theory_lines(study: Study, name: str, anchor: np.ndarray) -> list[dict[str,
     return lines
 
 
-def _blind_height(plan: Plan, key: str, shape: np.ndarray) -> float:
-    """The forecast gives the cost, and a tolerance the error. Other errors begin at 1."""
+def _height_before_data(plan: Plan, key: str, shape: np.ndarray) -> float:
+    """The log of a theory line's constant, before there is any measurement to fit it to.
+
+    A cost line is scaled to the forecast cost, and an error line to the tolerance if there is one.
+    Any other error line begins at 1.
+    """
     if key == "error":
         return 0.0 if plan.axis == "tolerance" else -shape[0]
     whole = np.logaddexp.reduce(shape) if plan.axis == "tolerance" else shape[-1]

@@ -38,11 +38,11 @@ def axis(title: str, **options: Any) -> alt.Axis:
 
 
 def log_axis(title: str) -> dict[str, Any]:
-    """The scale and axis of a channel. Values that a log axis cannot show must be left out."""
+    """The scale and axis of a logarithmic channel. One value ≤ 0 in its data collapses the axis."""
     ticks = axis(title, labelExpr=_LOG_LABEL, tickCount=4, labelOverlap="greedy", labelSeparation=6)
     return {"scale": alt.Scale(type="log", nice=False, padding=8), "axis": ticks}
 
 
 def part(name: str) -> alt.Chart:
-    """The rows of a chart's table that one layer draws."""
+    """A layer that draws only the rows whose `part` column has this name."""
     return alt.Chart().transform_filter(alt.datum.part == name)

@@ -49,7 +49,11 @@ def sweep_layout(key: str, name: str) -> Layout:
 def predicted_curve(
     design: Design, given: Method, key: str, values: Sequence[float]
 ) -> pd.DataFrame:
-    """Between the values, from the method as it was given, so that its defaults follow the key."""
+    """The predicted error and cost slopes, on a fine grid that spans the swept values of `key`.
+
+    `given` is the method before its defaults were filled in, so defaults that depend on `key` are
+    worked out anew at each point.
+    """
     rows = []
     for value in np.union1d(np.linspace(min(values), max(values), _CURVE_POINTS), values).tolist():
         try:
@@ -71,7 +75,7 @@ def sweep_data(curve: pd.DataFrame, studies: Sequence[Study], key: str, name: st
         dtype=float,
     )
     theory = pd.DataFrame({"part": "theory", "x": curve.x, "y": curve[name]})
-    # So that the axis never magnifies rounding, where all slopes are equal.
+    # Invisible points keep the y axis from zooming in on rounding errors when all slopes are equal.
     room = pd.DataFrame(
         {"part": "room", "x": curve.x.min(), "y": curve[name].mean() + np.array([-0.1, 0.1])}
     )

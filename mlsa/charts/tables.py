@@ -1,4 +1,4 @@
-"""A chart's one table, from its parts. Live views rebuild it at every tick, so it must be quick."""
+"""Build a chart's single table from its parts. Live views do so at each refresh: keep it quick."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,7 +8,11 @@ import pandas as pd
 
 
 def stacked(parts: Sequence[Mapping[str, Any]], columns: Mapping[str, type]) -> pd.DataFrame:
-    """A part has as many rows as its `x`. A single value fills them, and a missing one is blank."""
+    """The parts, one below the other.
+
+    A part has as many rows as its `x` has entries. A scalar is repeated in all of them, and a
+    column that the part lacks is left blank.
+    """
     ends = np.cumsum([0, *(len(part["x"]) for part in parts)])
     table: dict[str, Any] = {
         name: np.full(ends[-1], "", object) if kind is str else np.full(ends[-1], np.nan)

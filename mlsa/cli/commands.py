@@ -102,7 +102,7 @@ def _run(
         with _outcome(run, file.keep_up if file else None) as study:
             try:
                 _print_study(experiment, study, as_json)
-            finally:  # a closed pipe must not cost the study
+            finally:  # save the study even if printing fails, as on a closed pipe
                 if file:
                     file.write(study)
     except ClusterError:
@@ -113,6 +113,7 @@ def _run(
 
 
 def _earlier(file: ProgressFile, resume: bool, requested: int) -> mlsa.Study | None:
+    """The study to resume, if any. It also tells the user what the output file holds."""
     earlier = file.earlier() if resume else None
     if earlier:
         _note(f"Resuming: {ended(earlier)} of {requested} replications had ended in {file.path}.")
@@ -207,14 +208,17 @@ def _tables(source: str, changes: list[str] | None) -> dict[str, Any]:
 
 
 def _page(source: str) -> dict[str, Any]:
-    """What a link holds beyond an experiment file."""
+    """The app's own settings in a share link, such as its view; empty for a file or a preset."""
     link = link_in(source)
     return link.page if link else {}
 
 
 @contextlib.contextmanager
 def _outcome(job: Job[Any], each_tick: Callable[[Any], None] | None = None) -> Iterator[Any]:
-    """The job's result, or what it had at Ctrl-C."""
+    """Show the job's progress, and yield its result, or its partial result after Ctrl-C.
+
+    After Ctrl-C the process exits as soon as the block has printed that result.
+    """
     try:
         with contextlib.suppress(KeyboardInterrupt):
             terminal.show_progress(job, each_tick)

@@ -28,12 +28,16 @@ _COLOURS = {"agrees": "green", "steeper": "red", "flatter": "red", "inconclusive
 
 
 def printable(text: str) -> str:
-    """Text from a file must not send control codes to the terminal."""
+    """Escape control characters, so that text from a file cannot send codes to the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def show_progress(job: Job[Any], each_tick: Callable[[Any], None] | None = None) -> None:
-    """Until the job ends, a bar on standard error; in a log, a line at each tenth."""
+    """Wait for the job, with a progress bar on standard error.
+
+    If that is not a terminal, a line is printed at each tenth of the work instead. `each_tick` gets
+    a snapshot ten times a second.
+    """
     console = Console(stderr=True)
     columns = (
         TextColumn("{task.description}"),
@@ -51,7 +55,7 @@ def show_progress(job: Job[Any], each_tick: Callable[[Any], None] | None = None)
                 each_tick(result)
             if result.state != "compiling":
                 stage, text = int(10 * result.progress), wording.progress_text(result)
-            elif ticks > 10:  # loading from the cache is over by now
+            elif ticks > 10:  # cached kernels load within a second, so this is a real compile
                 stage, text = -1, _COMPILING
             else:
                 continue

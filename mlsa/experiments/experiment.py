@@ -72,17 +72,20 @@ def design_of(experiment: Experiment) -> Design:
 
 
 def parts_of(values: Mapping[str, Any]) -> tuple[Problem, Method | None, Options]:
-    """For commands that need no method. One that is given must still be valid."""
+    """The problem, the method and the options in a file's tables, where the method is optional."""
     return _parts(values)[:3]
 
 
 def with_problem(values: Mapping[str, Any], problem: Problem) -> Experiment:
-    """For a problem that the tables can only describe."""
+    """The experiment in these tables, with a problem that no file can hold, such as a function.
+
+    A built-in problem stands in while the other tables are validated.
+    """
     return replace(Experiment.from_dict({**values, "problem": {"name": "linear"}}), problem=problem)
 
 
 def named(part: Problem | Method) -> dict[str, Any]:
-    """A problem's or a method's table."""
+    """A problem or a method as its table in a file: its name, and then its values."""
     return {"name": part.name, **part.model_dump(mode="json")}
 
 

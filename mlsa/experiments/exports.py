@@ -11,7 +11,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def csv_text(tables: Mapping[str, Any]) -> str:
-    """DataFrames, one below the other, with their labels in the first column."""
+    """DataFrames as one CSV text, one below the other, with their labels in the first column."""
     import pandas  # slow to import
 
     table = pandas.concat(tables, names=["run", None]).reset_index(level=0)
@@ -21,7 +21,7 @@ def csv_text(tables: Mapping[str, Any]) -> str:
 
 
 def _inert(cell: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula."""
+    """Quote text that begins like a formula, since a spreadsheet would evaluate it."""
     risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if risky else cell
 

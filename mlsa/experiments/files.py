@@ -44,6 +44,7 @@ def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = Non
 
 
 def changed(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Set each dotted key of `changes` in the tables `values`, in place, and return them."""
     for key, value in changes.items():
         parts = key.split(".")
         *tables, last = [*map(_canonical_key, parts[:2]), *map(str.strip, parts[2:])]
@@ -52,7 +53,7 @@ def changed(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
             target = target.setdefault(table, {})
             if not isinstance(target, dict):
                 raise InputError(f"{key} cannot be set, since {table} is not a table. Set {table}.")
-        if len(tables) > 1:  # a name of the user's, where a slip would add a second one
+        if len(tables) > 1:  # a name that the user chose: a typo must not add a new entry
             known = {spelled(name): name for name in target}
             if spelled(last) not in known:
                 raise InputError(f"{key} is not in the file. {suggest(last, target)}")
@@ -116,11 +117,12 @@ def _refuse_split_numbers(text: str, problem: Any, name: str) -> None:
 
 
 def is_study(data: bytes) -> bool:
+    """Whether the file begins like JSON, in any encoding, and so is a saved study and not TOML."""
     return data[:64].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
 
 
 def file_text(tables: Mapping[str, Any]) -> str:
-    """An experiment file. TOML has no None, and what is left out means the same."""
+    """The tables as TOML. None and empty text are left out, which means the default."""
 
     def given(table: Mapping[str, Any]) -> dict[str, Any]:
         return {
@@ -144,6 +146,7 @@ def parse_change(text: str) -> tuple[str, Any]:
 
 
 def decoded(data: bytes, name: str) -> str:
+    """A file's text, from UTF-8, UTF-16, UTF-32 or Windows-1252, with Unix line ends."""
     encoding = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -151,7 +154,8 @@ def decoded(data: bytes, name: str) -> str:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
-            # Windows's Western code page, unless there is some UTF-8, or words of another script.
+            # Fall back to Windows-1252, unless the file has some valid UTF-8, or a run of high
+            # bytes that suggests a non-Latin code page.
             foreign = re.search(rb"[\xc0-\xff]{4}", data)
             if encoding != "utf-8-sig" or foreign or not data.decode("utf-8", "ignore").isascii():
                 raise
@@ -181,7 +185,7 @@ def _canonical_key(key: str) -> str:
 
 
 def _canonical_keys(table: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
-    """Only the first two levels: deeper keys are names that the user chose."""
+    """Keys in lower case with underscores, two levels deep. Deeper keys are the user's names."""
     result: dict[str, Any] = {}
     for key, value in table.items():
         if _canonical_key(key) in result:

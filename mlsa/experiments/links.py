@@ -23,18 +23,20 @@ _DAMAGED = "This link is damaged, or was cut short. Copy all of it again, or ask
 
 @dataclass(frozen=True)
 class Link:
-    """The tables of an experiment file, in two parts.
+    """The tables of an experiment file, split into the values that were given and the defaults.
 
-    Defaults travel too, so that a later release with other defaults runs the same experiment. They
-    travel apart, so that they can go on following the other values once the link is open.
+    The link carries the defaults so that a later release, with other defaults, runs the same
+    experiment. It keeps them apart so that, once the link is open, a default can still change when
+    the user edits a value that it depends on.
     """
 
     given: dict[str, Any]
     defaults: dict[str, Any] = field(default_factory=dict)
-    page: dict[str, Any] = field(default_factory=dict)  # what only the app knows
+    page: dict[str, Any] = field(default_factory=dict)  # settings of the app, such as the view
 
     @classmethod
     def of(cls, given: Mapping[str, Any], filled: Mapping[str, Any], page: dict[str, Any]) -> Self:
+        """From the tables as `given`, and the same tables with every default `filled` in."""
         own = _flat(given)
         defaults = {key: value for key, value in _flat(filled).items() if key not in own}
         return cls(_nested(own), _nested(defaults), page)
@@ -46,7 +48,7 @@ class Link:
 
     @classmethod
     def read(cls, text: str) -> Self:
-        """Only the form is checked. The values are validated as a file's are."""
+        """Decode a link's text. Its values are not validated here, but later, as a file's are."""
         # Mail and chat programs break lines, and take a sentence's last mark into a link.
         found = re.fullmatch(r"(\d{1,6})\.([\w-]*)[=.,;:!?)>\]]*", "".join(text.split()), re.ASCII)
         if found and found[1] != _VERSION:
@@ -65,14 +67,14 @@ class Link:
         return link
 
     def tables(self, defaults_now: Mapping[str, Any] | None = None) -> dict[str, Any]:
-        """The whole experiment, but for the defaults that are still the same."""
+        """The experiment's tables. Defaults that equal those in `defaults_now` are left out."""
         now = _flat(defaults_now or {})
         moved = {key: value for key, value in _flat(self.defaults).items() if now.get(key) != value}
         return _nested(moved | _flat(self.given))
 
 
 def link_in(address: str) -> Link | None:
-    """None for text that is no address. The address is only read, and never visited."""
+    """The link in a web address; None if the text is no address. The address is never visited."""
     if not re.match(r"https?://", address):
         return None
     values = parse_qs(address.partition("#")[0].partition("?")[2]).get(QUERY_KEY)

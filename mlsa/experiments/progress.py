@@ -15,10 +15,12 @@ from mlsa.kernels.cache import release
 from mlsa.studies.results import Study
 
 SAVE_SECONDS = 5.0
-_SAVING_SHARE = 0.05  # of the time, at most
+_SAVING_SHARE = 0.05  # saving may take at most this share of the run time
 
 
 class ProgressFile:
+    """A saved study that is rewritten every few seconds while the study runs."""
+
     def __init__(
         self, path: Path, experiment: Experiment, note: Callable[[str], None] = print
     ) -> None:
@@ -53,6 +55,7 @@ class ProgressFile:
         return study
 
     def keep_up(self, study: Study) -> None:
+        """Save the study if a save is due and more replications have ended. A failure is noted."""
         began = time.monotonic()
         if began >= self._due and ended(study) > self.held:
             try:
@@ -65,13 +68,14 @@ class ProgressFile:
             self._due = began + max(SAVE_SECONDS, (time.monotonic() - began) / _SAVING_SHARE)
 
     def write(self, study: Study) -> None:
-        """Unless the file has more of the same study, as after a forgotten --resume."""
+        """Save the study, unless the file holds more of it, as when --resume was forgotten."""
         if ended(study) >= self.held:
             saved.write(self._experiment, study, self.path)
             self.held = ended(study)
 
 
 def ended(study: Study) -> int:
+    """The number of replications that have ended, whether or not they finished."""
     counts = study.replications
     return counts.finished + counts.diverged + counts.over_budget
 

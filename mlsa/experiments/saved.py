@@ -21,7 +21,7 @@ from mlsa.studies.results import Study, analysis_of
 
 
 def save_study(study: Study, path: str | os.PathLike[str], *, title: str = "") -> None:
-    """Write a study as JSON. A file that is already there is replaced only whole."""
+    """Write a study as JSON. An existing file is replaced atomically, never left half written."""
     write(
         Experiment(study.problem, study.method, analysis_of(study).design.options, title),
         study,
@@ -38,7 +38,7 @@ def load_study(path: str | os.PathLike[str], *, problem: Problem | None = None) 
 
 
 def check_writable(path: Path, source: str) -> None:
-    """Fail before the work, and not after it."""
+    """Refuse an --output that cannot be written, before the study runs and not after it."""
     folder = Path(os.path.realpath(path)).parent
     if _is_special(path) or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"--output {path} cannot be written. Name a file in a writable folder.")
@@ -71,7 +71,8 @@ def write(experiment: Experiment, study: Study, path: Path) -> None:
     try:
         if _is_special(path):
             raise OSError(None, "it is no ordinary file")
-        # A folder of its own gives the draft a safe name and a new file's permissions.
+        # Write, and then rename. A temporary folder gives the draft a name that is free, and
+        # ordinary permissions, where a temporary file would be readable by its owner alone.
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".mlsa-") as folder:
             draft = Path(folder) / "study"
             with draft.open("w", encoding="utf-8") as file:
@@ -120,6 +121,7 @@ def study_in(data: bytes, name: str, problem: Problem | None = None) -> tuple[Ex
 
 
 def _rebuilt(experiment: Experiment, saved: dict[str, Any], replications: list[Any]) -> Study:
+    """The study from its saved records. A record that does not fit raises a ValueError."""
     design = design_of(experiment)
     plan = design.plan
     if len(replications) != design.options.replications:

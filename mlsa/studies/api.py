@@ -94,6 +94,7 @@ def snapshots(
 def watch(
     design: Design, threads: int | None = None, client: "Client | None" = None
 ) -> Generator[Study, None, None]:
+    """Run a design, and yield its snapshots. Closing the generator stops the run."""
     run = start_run(design, threads, None if client is None else Cluster(client))
     try:
         while not run.wait(_SNAPSHOT_SECONDS):
@@ -110,6 +111,7 @@ def watch(
 
 
 def complete(design: Design, threads: int | None = None, client: "Client | None" = None) -> Study:
+    """Run a design to its end."""
     for snapshot in watch(design, threads, client):
         last = snapshot
     return last

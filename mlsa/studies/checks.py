@@ -8,8 +8,8 @@ from mlsa.studies.options import LARGEST_BUDGET
 
 
 def larger_budget(cost: float) -> str:
-    """The remedy of a budget that covers this cost; empty if no budget may be that large."""
-    budget = rounded_up(math.nextafter(cost, math.inf))  # a share of it may be rounded down
+    """Advice to raise the budget so that it covers this cost; empty if no budget can."""
+    budget = rounded_up(math.nextafter(cost, math.inf))  # dividing it into shares can round down
     return f"raise the budget to {budget:g}" if budget <= LARGEST_BUDGET else ""
 
 

@@ -1,14 +1,17 @@
-"""What one estimator saves over another, as measured."""
+"""The measured ratio of two estimators' costs at the same tolerance, in words."""
 
 import numpy as np
 
 from mlsa.studies.results import Study, analysis_of
 
-_MUCH = 1.5
+_NOTABLE_RATIO = 1.5
 
 
 def cost_ratio_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tuple[str, str] | None:
-    """The first against the second at the smallest tolerance, and then their errors there."""
+    """Two sentences on the smallest tolerance: the ratio of the costs, and the errors reached.
+
+    The result is None until both studies have a finished replication.
+    """
     if not all(study.replications.finished for study in studies):
         return None
     ours, theirs = (analysis_of(study).curves for study in studies)
@@ -19,7 +22,7 @@ def cost_ratio_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tup
     limits = f" ({low:.3g} to {high:.3g})" if np.isfinite(low) and high - low > 1e-9 else ""
     if ours.cost[-1] > theirs.cost[-1]:
         judgement = f"saves nothing: it costs {factor:.3g} times{limits} as much as"
-    elif factor < _MUCH:
+    elif factor < _NOTABLE_RATIO:
         judgement = f"saves little, a factor of {factor:.3g}{limits}, over"
     else:
         judgement = f"saves a factor of {factor:.3g}{limits} over"

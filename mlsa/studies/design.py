@@ -24,6 +24,8 @@ _PlanT = TypeVar("_PlanT", bound=Plan)
 
 @dataclass(frozen=True)
 class Design:
+    """A problem and a method with their defaults filled in, the study's options, and the plan."""
+
     problem: Problem
     method: Method
     options: Options
@@ -31,7 +33,7 @@ class Design:
 
     @classmethod
     def of(cls, problem: Problem, method: Method, options: Options) -> Self:
-        """The design, whatever it costs. `check` says whether it may run."""
+        """Build the design, whatever it would cost. `check` says whether it may run."""
         require_problem(problem)
         if not isinstance(method, Method):
             raise InputError(
@@ -58,7 +60,7 @@ class Design:
 
     @cached_property
     def level_warnings(self) -> list[str]:
-        """What `mlsa levels` would warn of."""
+        """The warnings that `mlsa levels` would give for the levels that this method draws."""
         survey = self.method.level_survey(self.problem)
         return [*warnings_of(survey), *slow_rates(self.problem, survey)] if survey else []
 
@@ -73,16 +75,20 @@ class Design:
 
     @property
     def share(self) -> float:
-        """One replication's part of the budget. Equal parts keep results free of timing."""
+        """One replication's part of the budget.
+
+        The parts are equal, so where a replication stops does not depend on which others ran first.
+        """
         return self.options.budget / self.options.replications
 
     @property
     def safe_share(self) -> float:
-        """The largest forecast that leaves a replication room to finish within its share."""
+        """The largest forecast cost at which a replication can be expected to stay in its share."""
         return self.share / self.plan.headroom
 
     @property
     def window(self) -> tuple[float, float]:
+        """The range over which slopes are fitted, clipped to the recorded points."""
         low, high = self.options.window or self.plan.window
         points = self.plan.points
         return max(float(low), float(points.min())), min(float(high), float(points.max()))
@@ -108,6 +114,7 @@ class Design:
                 break
 
     def check(self) -> None:
+        """Raise an InputError if the study is over its budget, or cannot run for another reason."""
         if self.plan.cost > self.share:
             raise InputError(self._over_budget())
         self.plan.check()
@@ -121,7 +128,7 @@ class Design:
             )
 
     def _over_budget(self) -> str:
-        """Each remedy leaves headroom, so that the study both starts and finishes."""
+        """The error message. Its remedies allow for replications that cost more than forecast."""
         options, needed = self.options, self.plan.cost * self.plan.headroom
         given, remedies = f"replications = {options.replications}", []
         if changes := self._cheaper_method():

@@ -11,13 +11,13 @@ from mlsa.methods.base import Plan
 
 @dataclass(frozen=True)
 class Records:
-    """Arrays with one entry a replication. Only its first `rows` rows hold results."""
+    """Arrays with one entry a replication. Replication i has filled its first `rows[i]` rows."""
 
     arrays: Record
     rows: np.ndarray
     status: np.ndarray
     spent: np.ndarray
-    causes: dict[int, str]  # of the replications that ended early, or missed their target
+    causes: dict[int, str]  # by replication: why it ended early, or missed its target
 
     @classmethod
     def empty(cls, plan: Plan, replications: int) -> Self:
@@ -40,7 +40,10 @@ class Records:
         )
 
     def adopt(self, other: Self, batch: slice) -> bool:
-        """Take over a batch if all of it has ended. Its replications share their random numbers."""
+        """Copy a batch from `other` if all of it has ended, and say whether it had.
+
+        A batch draws from one random stream, so it cannot be resumed in part.
+        """
         if (other.status[batch] == Status.UNFINISHED).any():
             return False
         self.arrays.part(batch).fill(other.arrays.part(batch))
@@ -52,17 +55,18 @@ class Records:
     def count(self, status: Status) -> int:
         return int(np.count_nonzero(self.status == status))
 
-    def troubles(self, status: Status) -> list[str]:
-        """The causes of the replications with this status, in their order."""
+    def causes_with(self, status: Status) -> list[str]:
+        """The recorded causes of the replications with this status, in their order."""
         return [
             cause for index, cause in sorted(self.causes.items()) if self.status[index] == status
         ]
 
     def usable(self) -> Record:
-        """The records of the finished replications.
+        """The records from which statistics are computed: those of the finished replications.
 
-        Until there is one, those of the replications that came at least half as far as any, up to
-        the last row that all of these reached. So a long, stopped or diverged run shows something.
+        While none has finished, the replications that came at least half as far as the furthest are
+        used, up to the last row that all of them reached. A long, stopped or diverged run then
+        still has a curve to show.
         """
         chosen = self.status == Status.FINISHED
         if not chosen.any():
@@ -70,7 +74,7 @@ class Records:
         rows = int(self.rows[chosen].min()) if chosen.any() else 0
         return self.arrays.part(chosen, rows)
 
-    def furthest(self) -> np.ndarray:
-        """The largest excursion of each replication's iterate, whatever became of it."""
+    def largest_excursions(self) -> np.ndarray:
+        """Each started replication's largest distance from the reference, even if it diverged."""
         reached = np.arange(self.arrays.costs.shape[1]) < self.rows[:, None]
         return np.where(reached, self.arrays.excursions[:, :, 0], 0).max(axis=1)[self.rows > 0]

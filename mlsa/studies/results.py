@@ -194,7 +194,7 @@ class Study:
         return Analysis(self._design, self._records)
 
     def _remarks(self) -> list[str]:
-        """The notes that belong to no one slope."""
+        """The notes on the study as a whole, as opposed to those on one slope."""
         counts = self.replications
         notes = self.problem.troubles if counts.diverged else []
         if self.state == "stopped":
@@ -238,7 +238,7 @@ class Study:
         plan = self._design.plan
         notes += [*self.prediction.notes, *self.prediction.caveats(), *plan.notes]
         notes += self._design.level_warnings if self.state != "compiling" else []
-        return notes + plan.remarks(self._analysis.columns, self._records.furthest())
+        return notes + plan.remarks(self._analysis.columns, self._records.largest_excursions())
 
 
 def analysis_of(study: Study) -> Analysis:

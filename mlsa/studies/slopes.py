@@ -37,7 +37,11 @@ def local_slopes(points: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def log_factor(rate: Rate, points: np.ndarray) -> np.ndarray:
-    """A rate's slowly varying part. At finite size its log counts from the first point, from 1."""
+    """The logarithmic factors of a rate, at each point.
+
+    log n is taken as log(e + n / n₀) for the first point n₀, and likewise for 1/ε. So it is above 1
+    at every point, and does not depend on the axis's unit.
+    """
     log = np.log(np.e + np.maximum(points / points[0], points[0] / points))
     return log**rate.log_power * np.exp(rate.root_log * np.sqrt(log))
 
@@ -51,10 +55,11 @@ def log_shape(rate: Rate, points: np.ndarray) -> np.ndarray:
 def theory_bands(
     prediction: Prediction, points: np.ndarray, inside: np.ndarray
 ) -> dict[str, tuple[float, Band]]:
-    """Each predicted slope, and the band from it to the slope with log factors, over the window.
+    """Each predicted slope, with the band of slopes that the theory allows over the window.
 
-    A curve that is no power has no one slope, so its slope over the window stands in. Names without
-    a prediction are left out.
+    The band runs from the pure power to the slope that includes the log factors. A curve that is
+    not a power, such as an exponential, has its least-squares slope over the window instead. Names
+    without a prediction are left out.
     """
 
     def band(rate: Rate) -> tuple[float, Band]:
@@ -79,13 +84,13 @@ def fit_slopes(points: np.ndarray, inside: np.ndarray, curves: Curves) -> dict[s
     rows = np.flatnonzero(inside)
     if len(rows) < 2 or rows[-1] >= len(curves.error):
         return {}
-    # The measured curve comes first, and its resampled twins follow.
+    # Row 0 is the measured curve, and the other rows are its bootstrap resamples.
     error = np.vstack([curves.error, curves.resampled_error])
     cost = np.vstack([curves.cost, curves.resampled_cost])
 
     def slopes(part: np.ndarray) -> dict[str, np.ndarray]:
         e, c = (log_slope(points[part], curve[:, part]) for curve in (error, cost))
-        # The ratio, because regressing on the noisy error would flatten the slope.
+        # Cost against error is a ratio of slopes: regressing on the noisy error would flatten it.
         return {"error": e, "cost": c, "complexity": c / np.where(e == 0, np.nan, e)}
 
     middle = len(rows) // 2
@@ -100,11 +105,12 @@ def fit_slopes(points: np.ndarray, inside: np.ndarray, curves: Curves) -> dict[s
     if "error" in fits:
         low, high = fits["error"].interval or _span(fits["error"].slope)
         if low <= _FLAT and high >= -_FLAT:
-            fits.pop("complexity", None)  # the ratio is unbounded
+            fits.pop("complexity", None)  # the error's slope may be 0, so the ratio is unbounded
     return fits
 
 
 def _interval(values: np.ndarray, curves: Curves) -> Band | None:
+    """The 95% interval of `values[0]` from its resamples `values[1:]`, widened to contain it."""
     low, high = curves.interval(values[1:])
     if not np.isfinite([low, high]).all():
         return None
@@ -112,6 +118,7 @@ def _interval(values: np.ndarray, curves: Curves) -> Band | None:
 
 
 def _drift(early: np.ndarray, late: np.ndarray, curves: Curves) -> Band | None:
+    """The slopes of the window's two halves, if the interval of their difference excludes 0."""
     change = _interval(late - early, curves)
     clear = change is not None and (change[0] > 0 or change[1] < 0)
     return (float(early[0]), float(late[0])) if clear else None

@@ -63,11 +63,13 @@ class Solution:
 
 
 class SolveRun(Job[Solution]):
+    """One thread runs the solver, and the job's other threads draw samples for it."""
+
     def __init__(self, problem: Problem, options: SolveOptions, threads: int | None = None) -> None:
         require_problem(problem)
         self._problem = problem
         self._solver = Solver(problem.question(), **dict(options))
-        self._leads = [self._solver.steps()]
+        self._unclaimed = [self._solver.steps()]
         super().__init__(threads)
 
     @property
@@ -78,7 +80,7 @@ class SolveRun(Job[Solution]):
         self._solver.prepare()
 
     def _slices(self) -> Iterator[None]:
-        return self._leads.pop() if self._leads else iter(())  # the others help
+        return self._unclaimed.pop() if self._unclaimed else iter(())  # only one thread gets it
 
     def _result(self, state: State, seconds: float) -> Solution:
         solver = self._solver

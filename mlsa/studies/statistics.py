@@ -1,4 +1,4 @@
-"""Error and cost curves over replications, with their resampled twins.
+"""Error and cost curves over replications, with their bootstrap resamples.
 
 Resampling takes whole replications, since the rows of one replication are correlated.
 """
@@ -17,17 +17,22 @@ _MOST_GROUPS = 500
 
 @dataclass(frozen=True)
 class Curves:
-    """Each array has one entry a row; `resampled_*` have one such curve a resample."""
+    """Statistics at each row of a study's table. `resampled_*` have one such curve a resample.
+
+    The error is the p-th mean of the replications' distances from the reference. `largest_share`,
+    `kurtosis` and `effective_count` describe the p-th powers of those distances. They tell when the
+    tails are too heavy for the bootstrap.
+    """
 
     replications: int
     error: np.ndarray
     cost: np.ndarray
     resampled_error: np.ndarray
     resampled_cost: np.ndarray
-    distances: np.ndarray  # replication, row
-    largest_share: np.ndarray  # of the mean p-th power that one replication holds
-    kurtosis: np.ndarray  # the mean square of the p-th powers over their squared mean: 3 if normal
-    carriers: np.ndarray  # in effect, how many replications tell the powers' variance
+    distances: np.ndarray  # by replication and row
+    largest_share: np.ndarray  # the largest power, as a share of their sum
+    kurtosis: np.ndarray  # their mean square over their squared mean; 3 for p = 2 and normal errors
+    effective_count: np.ndarray  # the effective sample size behind the powers' variance
     bias: np.ndarray  # the distance of the mean estimate from the reference
 
     @property
@@ -59,9 +64,10 @@ def inside_ball(record: Record, radius: float, first_row: int) -> np.ndarray:
 def summarise(
     record: Record, reference: np.ndarray | None, options: Options, first_row: int
 ) -> Curves:
-    """Without a reference, the error is the spread, and NaN for a single replication.
+    """The error and cost curves of these replications. The fit window begins at `first_row`.
 
-    `first_row` is where the window begins.
+    Without a reference, the error is the spread about the replications' mean, which is NaN for a
+    single replication.
     """
     estimates, costs, excursions = record.estimates, record.costs, record.excursions
     count, moment = len(estimates), options.moment
@@ -91,13 +97,17 @@ def summarise(
         distances=distances,
         largest_share=powers.max(axis=0) / np.maximum(powers.sum(axis=0), 1.0),
         kurtosis=count * np.square(powers).sum(axis=0) / np.maximum(powers.sum(axis=0), 1.0) ** 2,
-        carriers=spread.sum(axis=0) ** 2 / np.maximum(np.square(spread).sum(axis=0), 1e-300),
+        effective_count=spread.sum(axis=0) ** 2 / np.maximum(np.square(spread).sum(axis=0), 1e-300),
         bias=np.zeros(len(mean)) if reference is None else np.linalg.norm(mean - reference, axis=1),
     )
 
 
 def _resampled_means(seed: int, *tables: np.ndarray) -> list[np.ndarray]:
-    """Many replications are resampled in fixed groups, which bounds the time and the memory."""
+    """The bootstrap means of each table's rows, with the same resamples for all tables.
+
+    Past `_MOST_GROUPS` replications, fixed groups of them are resampled, which bounds time and
+    memory.
+    """
     count = len(tables[0])
     groups = min(count, _MOST_GROUPS)
     edges = np.arange(groups + 1) * count // groups

@@ -1,4 +1,7 @@
-"""The one shared pool of threads, on which owners take turns however many jobs each has."""
+"""The one shared pool of threads, which serves the owners of jobs in turn.
+
+An owner is a browser tab, or a single job. One with many jobs gets no more time than one with few.
+"""
 
 import contextlib
 import os
@@ -15,7 +18,7 @@ current_owner: ContextVar[Hashable] = ContextVar("owner", default=None)
 
 @contextlib.contextmanager
 def on_behalf_of(owner: Hashable) -> Iterator[None]:
-    """The jobs that start in this block share one place in the round."""
+    """Jobs that start in this block belong to `owner`, and share its one place in the queue."""
     token = current_owner.set(owner)
     try:
         yield
@@ -24,11 +27,14 @@ def on_behalf_of(owner: Hashable) -> Iterator[None]:
 
 
 class RoundRobinPool:
+    """A thread pool with a queue for each owner, served round robin."""
+
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self.open()
 
     def open(self) -> None:
+        """Start afresh, with new threads and empty queues."""
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="mlsa")
         self._lock = threading.Condition()
         self._busy = self._reservations = 0
@@ -41,7 +47,11 @@ class RoundRobinPool:
 
     @contextlib.contextmanager
     def reserving_a_core(self) -> Iterator[None]:
-        """For work that someone is waiting to see. It holds the GIL, so one core is enough."""
+        """Keep one thread idle during this block, so that the app can draw a page promptly.
+
+        Drawing holds the GIL, so one core serves any number of pages. The last thread is never held
+        back.
+        """
         with self._lock:
             self._reservations += 1
         try:

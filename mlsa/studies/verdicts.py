@@ -13,11 +13,12 @@ from mlsa.studies.slopes import Fit, fit_slopes, theory_bands
 from mlsa.studies.statistics import Curves
 
 FEWEST_REPLICATIONS = 20
-# Where benchmarks/calibration.py finds that intervals cover too rarely.
-_TRUSTED_REPLICATIONS, _HEAVY_KURTOSIS, _FEWEST_CARRIERS = 50, 6.0, 10.0
-_DOUBTFUL_STRETCH = 1.5  # such an interval must miss by more, before a slope is called wrong
-_DOMINANT_SHARE = 0.5
-_BIAS_SHARE = 0.9
+# Past these limits, benchmarks/calibration.py finds that the 95% intervals cover too rarely.
+_TRUSTED_REPLICATIONS, _HEAVY_KURTOSIS, _LEAST_EFFECTIVE_COUNT = 50, 6.0, 10.0
+# A doubtful interval is widened by half before it is compared with the margin.
+_DOUBTFUL_STRETCH = 1.5
+_DOMINANT_SHARE = 0.5  # one replication with this share of the error is named as an outlier
+_BIAS_SHARE = 0.9  # above this ratio of bias to error, the error counts as systematic
 _FATES = {
     Status.DIVERGED: "diverged",
     Status.OVER_BUDGET: "hit the budget",
@@ -59,13 +60,14 @@ class Slope:
 
 
 def judge(design: Design, records: Records, curves: Curves) -> dict[str, Slope]:
+    """The fit and the verdict for each of the slopes `error`, `cost` and `complexity`."""
     plan, prediction = design.plan, design.plan.prediction
     bands = theory_bands(prediction, plan.points, design.in_window)
     fits = fit_slopes(plan.points, design.in_window, curves)
     slopes = {}
     for name in ("error", "cost", "complexity"):
         fit, (theory, band) = fits.get(name), bands.get(name, (None, None))
-        case = _Case(name, design, records, curves)
+        case = _SlopeEvidence(name, design, records, curves)
         verdict, explanation = case.decide(theory, band, fit)
         low, high = fit.interval if fit and fit.interval else (None, None)
         fitted = fit.slope if fit else None
@@ -86,8 +88,8 @@ def _with_doubt(theory: float, band: Band, fitted: float, interval: Band) -> Ver
 
 
 @dataclass(frozen=True)
-class _Case:
-    """The evidence on one slope."""
+class _SlopeEvidence:
+    """What a study shows about one slope, from which its verdict and explanation follow."""
 
     name: str
     design: Design
@@ -122,6 +124,7 @@ class _Case:
         return verdict, cause
 
     def doubt(self) -> str:
+        """Why the slope's interval may be too narrow; empty if there is no sign of that."""
         curves, inside = self.curves, self.design.in_window.nonzero()[0]
         if self.name == "cost":
             return ""
@@ -131,7 +134,7 @@ class _Case:
                 f" they tend to be too narrow. Use at least {_TRUSTED_REPLICATIONS}."
             )
         heavy = curves.kurtosis[inside].max() > _HEAVY_KURTOSIS
-        if heavy and curves.carriers[inside].min() < _FEWEST_CARRIERS:
+        if heavy and curves.effective_count[inside].min() < _LEAST_EFFECTIVE_COUNT:
             return (
                 "The error's intervals cannot be trusted: a few replications hold much of the"
                 " error, and such heavy tails make them too narrow. Use a smaller moment, or many"
@@ -140,8 +143,9 @@ class _Case:
         return ""
 
     def _lost(self) -> str:
+        """A sentence on replications that ended early or missed their target; empty if none did."""
         for status, fate in _FATES.items():
-            if causes := self.records.troubles(status):
+            if causes := self.records.causes_with(status):
                 return (
                     f"{len(causes)} of {len(self.records.status)} replications {fate}, so no fit"
                     f" can be trusted. {causes[0]}"
@@ -176,6 +180,7 @@ class _Case:
         )
 
     def _cause(self, verdict: Verdict, band: Band, margin: float, fit: Fit, interval: Band) -> str:
+        """The likeliest reason why the slope does not agree, trying the most specific first."""
         prediction, advice = self.design.plan.prediction, self.design.plan.advice
         half_width = (interval[1] - interval[0]) / 2
         slow = {"error": "flatter", "complexity": "steeper"}.get(self.name)
@@ -235,7 +240,7 @@ class _Case:
         )
 
     def _bias(self, verdict: Verdict) -> str:
-        """A systematic error where none was predicted, or none where one was."""
+        """A sentence if bias dominates where noise was predicted to, or the reverse; else empty."""
         prediction = self.design.plan.prediction
         last = self.design.in_window.nonzero()[0][-1]
         share = self.curves.bias[last] / self.curves.error[last]
@@ -260,6 +265,7 @@ class _Case:
 
 
 def _gap(slope: float, band: Band) -> float:
+    """The distance from a slope to the band."""
     return max(band[0] - slope, slope - band[1], 0.0)
 
 

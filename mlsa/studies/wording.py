@@ -98,7 +98,7 @@ def cell_text(value: float, form: str) -> str:
 
 
 def own_table(study: Study) -> tuple[list[str], list[list[str]]]:
-    """Headings and rows of a study of optimal values, or of gaps."""
+    """The headings and rows of a study of optimal values or gaps, laid out as in the papers."""
     table = analysis_of(study).columns
     shown = {name: style for name, style in _OWN_COLUMNS.items() if name in table}
     cells = ([cell_text(x, form) for x in table[name]] for name, (_, form) in shown.items())
@@ -132,7 +132,7 @@ def limit_text(study: Study) -> str:
 
 
 def solution_lines(problem: Problem, solution: Solution) -> list[str]:
-    """Each component, to the digits that its interval can tell."""
+    """A line for each component of the answer, with as many digits as its interval supports."""
     if solution.estimate is None or solution.low is None or solution.high is None:
         return ["No answer."]
     unknowns, lines = getattr(problem, "unknowns", None), []

@@ -42,7 +42,11 @@ def configure(
     cost_cap: float | None,
     lessons: Path | None,
 ) -> list[str]:
-    """Streamlit's flags. As flags, no setting elsewhere can open the app to the network."""
+    """Fill in `SERVER`, and return Streamlit's command-line flags.
+
+    Flags override Streamlit's files and environment variables, so none of those can open the app to
+    the network.
+    """
     if address and not classroom:
         raise InputError(f"--address {address} opens the app to others. Add --classroom.")
     if cost_cap is not None:
@@ -53,7 +57,7 @@ def configure(
         from mlsa.ui.lessons.library import lessons_in
 
         SERVER.lessons = lessons.absolute()
-        lessons_in(SERVER.lessons)  # so that a slip shows now, and not in the lecture
+        lessons_in(SERVER.lessons)  # report a faulty file now, and not in the lecture
     if not classroom:
         chosen = [f"--server.port={_free_port(_LOOPBACK, port)}"] if port else []
         return [f"--server.address={_LOOPBACK}", *chosen]
@@ -88,7 +92,7 @@ def _announcement(reachable: list[str]) -> str:
 
 
 def _reachable(address: str | None) -> list[str]:
-    """This computer's addresses, the likeliest to be the class's first."""
+    """This computer's IPv4 addresses, with the one that students most likely reach first."""
     import psutil
 
     states = psutil.net_if_stats()

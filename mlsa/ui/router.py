@@ -26,9 +26,8 @@ pages = [
 page = st.navigation(pages, position="top")
 st.session_state["address"] = page.url_path
 if page is not pages[0]:
-    current_tab.forget(
-        home.HOME_DEMO.job_key
-    )  # so that it costs nothing unseen, and is live on return
+    # So that the home page's study does not run unseen, and starts anew on return.
+    current_tab.forget(home.HOME_DEMO.job_key)
 opening.follow_link()
 with POOL.reserving_a_core():
     page.run()

@@ -15,15 +15,15 @@ CLASSROOM_RECORD_BYTES = 32_000_000
 @dataclass
 class ServerConfig:
     classroom: bool = False
-    address: str = ""  # at which others reach a classroom, with its scheme and port
-    cost_cap: float = math.inf  # of what one press of Run starts
-    record_bytes: float = math.inf  # of the same
-    lessons: Path | None = None  # a lecturer's own
+    address: str = ""  # the URL at which students reach a classroom
+    cost_cap: float = math.inf  # the most that one press of Run may cost
+    record_bytes: float = math.inf  # the most that one press of Run may store
+    lessons: Path | None = None  # the folder of a lecturer's own lessons
     cluster: Cluster | None = None
 
     @property
     def threads(self) -> int:
-        """Those that a study can use."""
+        """The number of threads that a study can use."""
         return self.cluster.threads if self.cluster else CORES
 
 

@@ -66,7 +66,7 @@ def test_every_view_takes_a_method_with_tolerances(view):
 
 def test_the_sweeps_curve_has_the_kink():
     values = SWEEP.tables("volatility-robbins-monro") | {"sweep_values": [0.05, 1]}
-    _, curve = SWEEP.read(values).own
+    _, curve = SWEEP.read(values).topic_data
     assert curve.error.to_numpy() == pytest.approx(-np.minimum(2, 5.5981019 * curve.x))
 
 

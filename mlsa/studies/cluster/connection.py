@@ -1,4 +1,4 @@
-"""A Dask client, its checks, and calls that only the same mlsa may answer."""
+"""A connection to a Dask cluster, whose workers must run the same release of mlsa."""
 
 import contextlib
 import functools
@@ -21,13 +21,17 @@ _POLL_SECONDS = 0.1
 
 
 class ClusterError(InputError):
-    """If it ends a study from Python, `study` holds the replications that had finished."""
+    """The cluster failed. In a call from Python, `study` holds the finished replications."""
 
     study: Study | None = None
 
 
 def _entry() -> Callable[..., tuple[str, bytes]]:
-    """A nested function travels whole, so the scheduler needs no mlsa, and any worker answers."""
+    """The function that every task runs. It returns the worker's release, and the pickled result.
+
+    It is nested so that cloudpickle sends its code and not its name. The scheduler then needs no
+    mlsa, and a worker with another release reports that in place of running the call.
+    """
 
     def mlsa_task(wanted: str = "", call: bytes = b"") -> tuple[str, bytes]:
         try:
@@ -53,6 +57,8 @@ def pack(value: Any) -> bytes:
 
 
 class Cluster:
+    """A Dask client whose calls time out, and whose failures become a ClusterError."""
+
     def __init__(self, client: Any) -> None:
         kind = getattr(sys.modules.get("distributed"), "Client", ())
         if not isinstance(client, kind) or client.asynchronous:
@@ -62,7 +68,7 @@ class Cluster:
             )
         self.client, self.threads = client, 1
         self.address = getattr(client.scheduler, "address", "a closed client")
-        self._staffed = self._watched = time.monotonic()
+        self._workers_seen_at = self._counted_at = time.monotonic()
         self._fetches: dict[str, Future[Any]] = {}
 
     @classmethod
@@ -87,9 +93,9 @@ class Cluster:
             ) from None
 
     def check(self) -> None:
-        """That there are workers, and that each has this mlsa."""
-        self._staffed = time.monotonic()
-        while not self._count():
+        """Wait for a first worker, and raise a ClusterError unless all have this release."""
+        self._workers_seen_at = time.monotonic()
+        while not self._count_threads():
             time.sleep(_POLL_SECONDS)
         # A worker that is too slow to answer is checked by its first task.
         answers = {}
@@ -101,8 +107,8 @@ class Cluster:
 
     def watch(self) -> None:
         """Call it while waiting. It raises if the scheduler or all workers have gone."""
-        if time.monotonic() - self._watched > _WATCH_SECONDS:
-            self._count()
+        if time.monotonic() - self._counted_at > _WATCH_SECONDS:
+            self._count_threads()
 
     def submit(self, call: Callable[[], Any]) -> Any:
         packed = pack(call)
@@ -110,7 +116,7 @@ class Cluster:
             return self.client.submit(_entry(), release(), packed, pure=False)
 
     def answer(self, future: Any) -> Any:
-        """None while it is not there, or is being computed again after its worker died."""
+        """A task's result; None while it is pending, or is recomputed after its worker died."""
         # A fetch is kept between calls, or a slow one would start again and again.
         if future.key not in self._fetches and future.done():
             self._fetches[future.key] = _started(future.result)
@@ -122,7 +128,7 @@ class Cluster:
         except InputError:
             raise
         except Exception as error:
-            self._count()  # which names a lost scheduler
+            self._count_threads()  # which names a lost scheduler
             raise ClusterError(
                 f"A task failed on {self.address}: {error!r:.300}. See the workers' logs; each"
                 " needs whatever the problem's own code imports."
@@ -135,13 +141,14 @@ class Cluster:
             self._fetches.pop(future.key, None)
             future.release()  # unlike Client.cancel, it waits for no answer
 
-    def _count(self) -> int:
+    def _count_threads(self) -> int:
+        """The workers' threads now. It raises if there have been none for too long."""
         with self._connected():
             threads = sum(_within(PATIENCE_SECONDS, self.client.nthreads).values())
-        self._watched = time.monotonic()
+        self._counted_at = time.monotonic()
         if threads:
-            self.threads, self._staffed = threads, self._watched
-        elif self._watched - self._staffed > PATIENCE_SECONDS:
+            self.threads, self._workers_seen_at = threads, self._counted_at
+        elif self._counted_at - self._workers_seen_at > PATIENCE_SECONDS:
             raise ClusterError(
                 f"The scheduler {self.address} has had no workers for {PATIENCE_SECONDS:.0f} s."
                 f" Start one with: dask worker {self.address}"
@@ -167,7 +174,7 @@ def _require_same(found: str, worker: str) -> None:
 
 
 def _within(seconds: float, call: Callable[[], Any]) -> Any:
-    """Most of Dask's calls would wait for ever for a scheduler that has frozen."""
+    """Call with a timeout. Most of Dask's calls would wait for ever for a frozen scheduler."""
     return _started(call).result(seconds)
 
 

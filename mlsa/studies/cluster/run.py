@@ -19,8 +19,8 @@ from mlsa.studies.run import Run
 
 _POLL_SECONDS = 0.005
 _TASK_SECONDS = 0.4
-_HANDLING_SECONDS = 0.01  # of this process and the scheduler, for one task
-_MOST_LEADS = 16  # replications that this process holds at once, while workers sample for them
+_HANDLING_SECONDS = 0.01  # what this process and the scheduler spend on one task
+_MOST_SPLIT = 16  # replications that this process may drive at once, while workers sample for them
 
 
 def start_run(
@@ -29,6 +29,7 @@ def start_run(
     cluster: Cluster | None = None,
     earlier: Study | None = None,
 ) -> Run:
+    """Start a study on this machine's pool, or on the cluster if there is one."""
     if cluster is None:
         return Run(design, threads, earlier)
     if threads is not None:
@@ -40,16 +41,16 @@ def start_run(
 
 
 class Workers(Executor):
-    """The cluster's threads, shared equally by some replications."""
+    """An executor of subtasks on the cluster, whose threads `replications` replications share."""
 
     shortest, longest = 0.1, 2.0
 
-    def __init__(self, cluster: Cluster, leads: int) -> None:
-        self._cluster, self.leads = cluster, leads
+    def __init__(self, cluster: Cluster, replications: int) -> None:
+        self._cluster, self.replications = cluster, replications
 
     @property
     def workers(self) -> int:
-        return max(2, self._cluster.threads // self.leads)
+        return max(2, self._cluster.threads // self.replications)
 
     def results(self, subtasks: Iterator[Subtask]) -> Iterator[Any]:
         cluster, awaited = self._cluster, deque[Any]()
@@ -60,7 +61,7 @@ class Workers(Executor):
                 if not awaited:
                     return
                 if (result := cluster.answer(awaited[0])) is None:
-                    time.sleep(_POLL_SECONDS / self.leads)
+                    time.sleep(_POLL_SECONDS / self.replications)
                 else:
                     awaited.popleft()
                 yield result
@@ -69,7 +70,11 @@ class Workers(Executor):
 
 
 class ClusterRun(Run):
-    """It waits in a thread of its own, and takes no turns on the pool."""
+    """A study whose work is done by a cluster. It polls from its own thread, not the pool.
+
+    Usually each task is some whole batches of replications. With only a few long replications, this
+    process runs their loops itself and sends out their sampling as subtasks.
+    """
 
     def __init__(self, design: Design, cluster: Cluster, earlier: Study | None = None) -> None:
         self._cluster, self._described = cluster, pack(tasks.description(design))
@@ -81,7 +86,7 @@ class ClusterRun(Run):
 
     def _work(self) -> None:
         steps = self._split() if self._should_split() else self._send_batches()
-        with contextlib.closing(steps):  # an error that is kept would keep the tasks alive
+        with contextlib.closing(steps):  # or a stored traceback would keep the tasks alive
             for _ in steps:
                 if self.ended:
                     return
@@ -89,32 +94,34 @@ class ClusterRun(Run):
         self._end("finished")
 
     def _should_split(self) -> bool:
-        """Only for a few replications, whose stages are too long for this process to run alone."""
+        """Whether replications are too few to fill the cluster, and their stages worth sharing."""
         plan, count = self.design.plan, len(self._waiting)
-        if not 0 < count <= min(_MOST_LEADS, self._cluster.threads / 2) or plan.stages == math.inf:
+        if not 0 < count <= min(_MOST_SPLIT, self._cluster.threads / 2) or plan.stages == math.inf:
             return False
         self.design.rehearse()
         return plan.forecast()[1] / plan.throughput.speed / plan.stages > count * Workers.shortest
 
     def _split(self) -> Generator[None, None, None]:
-        leads = deque(map(self._batch, self._waiting))
-        current_executor.set(executor := Workers(self._cluster, len(leads)))
+        """Advance the replications in turn, one slice each, while workers draw their samples."""
+        running = deque(map(self._batch, self._waiting))
+        current_executor.set(executor := Workers(self._cluster, len(running)))
         try:
-            while leads:
-                executor.leads, lead = len(leads), leads.popleft()
-                for _ in itertools.islice(lead, 1):
-                    leads.append(lead)
+            while running:
+                executor.replications, slices = len(running), running.popleft()
+                for _ in itertools.islice(slices, 1):
+                    running.append(slices)
                 yield
         finally:
-            leads.clear()  # which cancels their tasks
+            running.clear()  # which cancels their tasks
 
     def _send_batches(self) -> Generator[None, None, None]:
-        cluster, waiting, each = self._cluster, self._waiting, 1
+        """Keep two tasks queued for each thread, sized by how long the last task took."""
+        cluster, waiting, per_task = self._cluster, self._waiting, 1
         sent: list[Any] = []
         try:
             while waiting or sent:
                 while waiting and len(sent) < 2 * cluster.threads:
-                    count = max(1, min(each, len(waiting) // (2 * cluster.threads)))
+                    count = max(1, min(per_task, len(waiting) // (2 * cluster.threads)))
                     firsts = [waiting.popleft() for _ in range(count)]
                     sent.append(cluster.submit(partial(tasks.run_batches, self._described, firsts)))
                 for future in list(sent):
@@ -122,13 +129,14 @@ class ClusterRun(Run):
                         sent.remove(future)
                         self._take(done)
                         wanted = max(_TASK_SECONDS, _HANDLING_SECONDS * cluster.threads)
-                        each = int(len(done.ended) * wanted / max(done.seconds, 1e-3))
+                        per_task = int(len(done.ended) * wanted / max(done.seconds, 1e-3))
                 time.sleep(_POLL_SECONDS)
                 yield
         finally:
             cluster.cancel(sent)
 
     def _take(self, done: tasks.Batches) -> None:
+        """Store the batches that a worker has run."""
         if done.troubles:
             self.design.problem._note_troubles(done.troubles)
         for first, (record, reports) in done.ended.items():

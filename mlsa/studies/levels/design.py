@@ -44,6 +44,8 @@ class LevelOptions(Settings):
 
 @dataclass(frozen=True)
 class LevelDesign:
+    """What `mlsa levels` will sample: the task's levels, with its unknowns held at `unknowns`."""
+
     problem: Problem
     options: LevelOptions
     task: Task
@@ -74,7 +76,7 @@ class LevelDesign:
 
     @cached_property
     def survey(self) -> LevelSurvey:
-        """The problem's own, which also examines the tails, other grids and rare events."""
+        """The problem's level survey, which also examines tails, other grids and rare events."""
         survey = self.problem.level_survey(MinimumProblem if self.options.objective else None)
         assert survey
         return survey
@@ -87,6 +89,7 @@ class LevelDesign:
         return self.cost / throughput_of(self.task.sampler.identity).speed / threads
 
     def tally(self, *position: int) -> Tally:
+        """An empty accumulator of level moments, on the random stream keyed by `position`."""
         key = root_key(self.options.seed, *position)
         return Tally(self.task.sampler, self.unknowns, key, sides=True)
 

@@ -23,7 +23,7 @@ _COLUMNS = (
     "fine_variance",
     "check",
 )
-_NOISIEST = 0.5  # a larger relative error says nothing of a logarithm
+_NOISIEST = 0.5  # past this relative standard error, a value's logarithm is too noisy to fit
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class FittedRate:
 
 
 def fit_window(finest: int) -> tuple[int, int]:
-    """The finer half of the levels, but not level 0. It depends on their number alone."""
+    """The levels that are fitted: the finer half, without level 0, whatever the data show."""
     return min(max(1, finest // 2), finest), finest
 
 
@@ -64,7 +64,7 @@ def fit_rates(
 
 
 def slow_rates(problem: Problem, survey: LevelSurvey) -> list[str]:
-    """A warning for each declared rate that a survey's sound levels clearly fall short of."""
+    """A warning for each declared rate that is clearly higher than the survey's fitted one."""
     declared = [name for name in ("bias_rate", "variance_rate") if getattr(problem, name, True)]
     if not (declared and survey.settled and survey.levels[-1].variance):
         return []
@@ -73,7 +73,7 @@ def slow_rates(problem: Problem, survey: LevelSurvey) -> list[str]:
 
 
 def table_of(survey: LevelSurvey) -> dict[str, np.ndarray]:
-    """A row for each sound level that has samples. Of several outputs, the first is shown."""
+    """A row for each level with at least two samples, all finite, for the first output."""
     sampler, rows = survey.sampler, []
     for k, level in enumerate(survey.levels):
         if level.samples > 1 and level.finite:
@@ -93,7 +93,11 @@ def _fit(
     y: np.ndarray,
     error: np.ndarray,
 ) -> FittedRate:
-    """Least squares. Levels are independent, so their relative errors give the interval."""
+    """The least-squares slope of log y against log h, with its verdict.
+
+    `error` is each y's relative standard error, and so the standard error of its logarithm. Levels
+    are sampled independently, so these give the slope's interval.
+    """
     if len(h) < 2 or not (y > 0).all():
         reason = (
             "It needs two sound levels in its window."

@@ -20,13 +20,13 @@ class LevelRun(Job[Levels]):
         self._moments = np.zeros((len(design.levels), 3, 5))
         self._broken: set[int] = set()
         self._waiting = enumerate(self._chunks())
-        self._early: dict[int, tuple[int, np.ndarray]] = {}  # done before their turn to merge
+        self._early: dict[int, tuple[int, np.ndarray]] = {}  # chunks that await earlier ones
         self._merged = 0
         super().__init__(threads)
 
     def _prepare(self) -> None:
         self.design.tally().prepare()
-        self.design.survey  # noqa: B018 (drawn now, and not by whoever reads the notes)
+        self.design.survey  # noqa: B018 (draw it now, so that reading notes is quick)
 
     def _result(self, state: State, seconds: float) -> Levels:
         return Levels(self.design, self._moments.copy(), set(self._broken), state, seconds)
@@ -60,6 +60,7 @@ class LevelRun(Job[Levels]):
                 self._merge_in_turn()
 
     def _merge_in_turn(self) -> None:
+        """Merge finished chunks in their own order, so that rounding does not depend on timing."""
         while self._merged in self._early:
             level, rows = self._early.pop(self._merged)
             self._merged += 1

@@ -1,7 +1,7 @@
-"""What a page's widgets describe.
+"""A page's settings as its widgets have set them, which may not yet be valid.
 
-It holds only what a preset or the user has set, so every other value keeps following its default.
-It belongs to the visit and not to the widgets, so it survives a change of page and a reload.
+A draft holds only what a preset or the user has set, so every other value keeps following its
+default. It belongs to the tab's session, so it survives a change of page and a reload.
 """
 
 import secrets
@@ -36,7 +36,7 @@ _KEPT_ACROSS_PROBLEMS = {
     "gradient",
     "variant",
 }
-# Values that make sense only for one choice of another key.
+# Changing a key resets these keys, whose values suited only its earlier choice.
 DEPENDENT_KEYS = {
     "estimator": ("steps", "noise_exponent", "bias_exponent"),
     "gradient": ("smoothness", "nodes", "span_exponent", "perturbation_sizes"),
@@ -53,22 +53,23 @@ TIED_EXPONENTS = {"noise_exponent": "bias_exponent", "bias_exponent": "noise_exp
 
 @dataclass(frozen=True)
 class ParsedDraft:
-    """What a draft means. With an `error` it cannot run; it may still have a request to show."""
+    """A draft after validation. With an `error` it cannot run, but may have a request to show."""
 
     request: RunRequest | None
     error: str = ""
-    ready: bool = True  # compiled, with a known cost
+    ready: bool = True  # whether it is compiled, and its cost is known
 
 
 class Draft:
     def __init__(self, topic: Topic) -> None:
         self.topic = topic
-        self.widget_keys: dict[str, str] = {}  # of the widgets that may write here, by name
+        self.widget_keys: dict[str, str] = {}  # by setting: the one widget that may change it
         self._shown: Mapping[str, Any] = {}  # the last valid settings, with every value filled in
         self.load(topic.first_presets[0])
 
     @classmethod
     def of(cls, topic: Topic) -> Self:
+        """This tab's draft for the topic's page. All views of a page share it."""
         key, memory = f"{topic.path}/draft", current_tab.memory()
         if key not in memory:
             memory[key] = cls(topic)
@@ -80,6 +81,7 @@ class Draft:
         self.values = self.topic.tables(preset)
 
     def adopt(self, values: dict[str, Any], from_link: bool = False) -> None:
+        """Replace all settings, as by those of a file, a link or a lesson's controls."""
         self.edited, self.values, self._shown, self.from_link = True, values, {}, from_link
 
     def new_seed(self) -> None:
@@ -91,6 +93,7 @@ class Draft:
         return shown.get(key) if given.get(key) is None else given[key]
 
     def set(self, section: str, key: str, value: Any) -> None:
+        """Set a key of `problem`, `method` or the study (""), and reset those that depend on it."""
         self.edited = True
         for text in ("title", "description"):  # they described other settings
             self.values.pop(text, None)
@@ -117,6 +120,7 @@ class Draft:
             self.values["method"] = {"name": value, **{name: table[name] for name in kept}}
 
     def read(self) -> ParsedDraft:
+        """Validate the settings, and check them against the budget and the server's limits."""
         request = None
         try:
             request = self.topic.read(self.values)
@@ -132,7 +136,7 @@ class Draft:
 
 
 def _affordable(request: RunRequest) -> RunRequest:
-    """A rival that is over the budget is left out, and does not hold up the rest."""
+    """The request without the rivals that fail their checks, so that the other designs can run."""
     left_out = dict(request.left_out)
     for label, design in list(request.designs.items())[1:]:
         try:

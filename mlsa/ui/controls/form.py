@@ -55,7 +55,7 @@ def sidebar(draft: Draft) -> None:
             ):
                 with more:
                     form.fields(section, others, paired=False)
-    # Only now, since an edit that interrupts this run must still find its widget.
+    # Forget the old widgets only now: an edit that interrupts the script must still find its own.
     draft.widget_keys = form.keys
 
 
@@ -68,6 +68,8 @@ def label_of(parameter: Parameter) -> str:
 
 
 class SidebarForm:
+    """Makes widgets that show a draft's values, and write their changes back to it."""
+
     def __init__(self, draft: Draft) -> None:
         self._page, self._draft = draft.topic.path, draft
         self.keys: dict[str, str] = {}
@@ -160,9 +162,11 @@ class SidebarForm:
         """A widget's arguments, so that it shows the draft's value and writes changes back."""
         key = self._draft.widget_keys.get(name)
         if key is None or st.session_state.get(key) != value:
-            # A new widget: a tick in flight still carries the old value, which must not come back.
+            # The value was changed elsewhere, so use a new key. A refresh that is under way still
+            # carries the old widget's value, and would otherwise write it back.
             key = f"{self._page}/{name}#{next(_serials)}"
-        # On every run: the browser may skip the run that made a widget, and then shows it empty.
+        # Set on every run of the script: if the browser skips the run that made a widget, it would
+        # otherwise show that widget empty.
         st.session_state[key] = value
         self.keys[name] = self._draft.widget_keys[name] = key
 
@@ -174,7 +178,7 @@ class SidebarForm:
 
 
 def _numbers(text: str) -> list[float] | str | None:
-    """Text that is no list of numbers stays as it is, for the engine to explain."""
+    """The numbers in a text box. Other text is passed on as it is, for validation to explain."""
     try:
         return [float(word) for word in text.strip("[]() ").replace(",", " ").split()] or None
     except ValueError:

@@ -36,7 +36,7 @@ _HINTS = {
 
 
 def load(table: Mapping[str, Any]) -> None:
-    """Keys without a box of their own are kept as they are."""
+    """Fill the boxes from a problem's table. Keys that have no box are kept as they are."""
     texts = {key: ", ".join(map(str, table.get(key) or ())) for key in (*_LISTS, *_POINTS)}
     texts |= {
         key: "" if table.get(key) is None else str(table[key]) for key in (*_NUMBERS, "objective")
@@ -64,7 +64,7 @@ def load_template(name: str) -> None:
 
 
 def show_editor() -> dict[str, Any]:
-    """The boxes in use, by key. `table_of` reads them."""
+    """Draw the boxes, and return their texts by key, for `table_of` to read."""
     if "editor" not in current_tab.memory():
         load_template(TEMPLATES[0])
     boxes = _Boxes()
@@ -90,6 +90,7 @@ def show_editor() -> dict[str, Any]:
 
 
 def table_of(texts: Mapping[str, str]) -> dict[str, Any]:
+    """The problem's table that the boxes' texts describe."""
     table = dict(current_tab.memory()["editor"]["kept"])
     for key, text in texts.items():
         stem = key.rstrip("0123456789")
@@ -109,7 +110,7 @@ def table_of(texts: Mapping[str, str]) -> dict[str, Any]:
 
 
 class _Boxes:
-    """Texts live outside the widgets, so that they survive a change of task or page."""
+    """Draws rows of boxes. Their texts are kept in the tab's memory, to survive being hidden."""
 
     def __init__(self) -> None:
         self._state = current_tab.memory()["editor"]
@@ -139,7 +140,11 @@ class _Boxes:
 
 
 def _split(text: str) -> list[str]:
-    """At commas outside brackets. One between two digits stays, to be named as a decimal comma."""
+    """Split at commas and semicolons outside parentheses.
+
+    A comma inside a number, as in 1,5, does not split, so that it can be reported as a decimal
+    comma.
+    """
     parts, depth = [""], 0
     for place, letter in enumerate(text):
         depth += (letter == "(") - (letter == ")")

@@ -1,4 +1,4 @@
-"""Run and Stop, and what a page says about its run: progress, refusals, and how fresh it is."""
+"""Run and Stop, and the run's status: its progress, its errors, and whether it is out of date."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -26,7 +26,7 @@ _COMPILING = "Compiling this model. It takes some seconds, the first time only."
 
 @dataclass(frozen=True)
 class PageState:
-    """A page's settings and its run, at one tick."""
+    """A page's settings and a snapshot of its run, taken anew at each refresh."""
 
     draft: Draft
     parsed: ParsedDraft
@@ -52,13 +52,15 @@ class PageState:
 
     @property
     def shown(self) -> Mapping[str, Result]:
-        """The results, or before the first run the theory's side of them."""
+        """The results; before the first run, empty studies from which the theory can be drawn."""
         if self.results or not (self.runnable and isinstance(self.runnable.main, Design)):
             return self.results
         return self.runnable.unstarted()
 
 
 def follow(draft: Draft, parsed: ParsedDraft, show: Callable[[PageState], None]) -> None:
+    """Call `show` with the page's state, and again at each tick while it compiles or runs."""
+
     def compiling() -> bool:
         designs = parsed.request.designs.values() if parsed.request else ()
         return not (parsed.ready or prepared(designs))
@@ -121,6 +123,7 @@ def show_status(state: PageState) -> None:
 
 
 def show_refusals(state: PageState) -> None:
+    """Why the settings cannot run, or why some of the rivals were left out."""
     parsed = state.parsed
     if parsed.error:
         panels.show_refusal("These settings cannot run", parsed.error)
@@ -131,6 +134,7 @@ def show_refusals(state: PageState) -> None:
 
 
 def show_freshness(state: PageState, brief: bool = False) -> None:
+    """Say if the results come from a file, were stopped or dropped, or are for other settings."""
     run = state.run
     if run and run.reopened:
         st.markdown(":blue-badge[:material/folder_open: Saved] These results come from a file.")
@@ -149,6 +153,7 @@ def show_freshness(state: PageState, brief: bool = False) -> None:
 
 
 def offer_shorter(state: PageState) -> None:
+    """For a run that is long or refused, a button that sets a size that takes some seconds."""
     request = state.parsed.request
     if not request or not state.parsed.ready or (state.run and state.run.running):
         return

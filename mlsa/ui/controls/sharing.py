@@ -13,7 +13,7 @@ from mlsa.ui.controls.topic import split_settings
 from mlsa.ui.display import appearance
 from mlsa.ui.server_config import SERVER
 
-Linker = Callable[[], str]  # an address without its host; empty if there is nothing valid to share
+Linker = Callable[[], str]  # returns a path and query; empty if there is nothing valid to share
 
 _QR_PIXELS = 420
 
@@ -23,6 +23,8 @@ def path_with(path: str, link: Link) -> str:
 
 
 def linker(draft: Draft, parsed: ParsedDraft) -> Linker:
+    """A function that builds the link to this draft, to be called only when Share is open."""
+
     def path() -> str:
         topic = draft.topic
         if parsed.request is None:

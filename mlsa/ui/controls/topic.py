@@ -1,4 +1,4 @@
-"""What the live view needs to know of a page."""
+"""The interface between the one experiment screen and the topics that it can show."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -33,7 +33,7 @@ _ResultT = TypeVar("_ResultT", bound=Result)
 
 
 def split_settings(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """What an experiment file could hold, and what only the app knows."""
+    """Split settings into the keys of an experiment file, and those that only the app has."""
     filed = {key: value for key, value in values.items() if key in FILE_KEYS}
     return filed, {key: value for key, value in values.items() if key not in filed}
 
@@ -47,18 +47,22 @@ class TopicControls(Protocol):
 
 
 class Topic(ABC, Generic[_DesignT, _ResultT]):
-    """By default a page runs the one study that its sidebar describes."""
+    """One view of an experiment page: the settings it offers, what Run starts, and what it shows.
 
-    path: str  # in the address
+    For example, the Estimators topic reads a draft into one design for each estimator, and shows
+    their costs on one chart.
+    """
+
+    path: str  # the page's path in the URL
     title: ClassVar[str]
     methods: ClassVar[tuple[str, ...]] = ()
     first_presets: ClassVar[tuple[str, ...]]  # the default, and those on the home page
     view: ClassVar[str] = ""  # topics with one path are views of one page, and share its settings
-    slot: ClassVar[str] = ""  # views with one slot share their run too
+    slot: ClassVar[str] = ""  # views of a page that have the same slot also share their run
     options: ClassVar[type[Settings]] = Options
-    rivals: ClassVar[tuple[str, ...]] = ()  # what `compare_with` may hold
-    app_settings: ClassVar[type[Settings]] = Settings  # its keys that no experiment file holds
-    figures: ClassVar[tuple[str, ...]] = ()  # for the projector; without any, it shows the page
+    rivals: ClassVar[tuple[str, ...]] = ()  # the variants that `compare_with` may name
+    app_settings: ClassVar[type[Settings]] = Settings  # its keys that no file holds
+    figures: ClassVar[tuple[str, ...]] = ()  # the projector's charts; if none, the usual page
 
     @property
     def script_file(self) -> Path:
@@ -71,20 +75,22 @@ class Topic(ABC, Generic[_DesignT, _ResultT]):
 
     @property
     def job_key(self) -> str:
+        """The key under which a tab keeps this topic's run."""
         return self.path + self.slot
 
     @property
     def shared_path(self) -> str:
+        """The path in this topic's share links."""
         return self.path
 
     @property
     def link_keys(self) -> dict[str, str]:
-        """How a link finds its way back here."""
+        """What a share link must hold, besides the settings, to open this view again."""
         return {"view": self.view} if self.view else {}
 
     @functools.cached_property
     def presets(self) -> tuple[str, ...]:
-        """The first ones, and then all others for this page's methods."""
+        """`first_presets`, and then every other preset for this page's methods."""
         fitting = (
             n
             for n in preset_names()
@@ -101,6 +107,7 @@ class Topic(ABC, Generic[_DesignT, _ResultT]):
         ]
 
     def tables(self, preset: str) -> dict[str, Any]:
+        """A draft's values for this preset."""
         return read_tables(preset_path(preset))
 
     @abstractmethod
@@ -108,7 +115,7 @@ class Topic(ABC, Generic[_DesignT, _ResultT]):
         """What Run would start for a draft's values. Invalid values raise an InputError."""
 
     def checked_app_settings(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The keys that only the app knows, from a link or a lesson, as widgets can take them."""
+        """Validate the app's own keys from a link or a lesson, and give them the widgets' types."""
         rest = {key: value for key, value in values.items() if value is not None}
         rivals = rest.pop("compare_with", None)
         if rivals is None:

@@ -1,4 +1,4 @@
-"""What a page lets its user take away."""
+"""The Download menu: tables, charts, experiment files and scripts."""
 
 import importlib
 import importlib.util
@@ -22,7 +22,7 @@ HINT = "Tables, charts and files to take away."
 
 
 def offer(label: str, file_name: str, write: Callable[[], str | bytes]) -> None:
-    """The file is written only when it is asked for."""
+    """A download button. `write` makes the file's contents, and is called only on a click."""
     st.download_button(
         label, write, file_name, on_click="ignore", width="stretch", help=f"Save {file_name}."
     )
@@ -82,6 +82,7 @@ def offer_charts(charts: list[ShownChart]) -> None:
 
 
 def picture(chart: ShownChart, kind: str) -> str | bytes:
+    """A chart as `svg` or `png`, with its data inlined and no access to the network."""
     converter = importlib.import_module("vl_convert")
     layout = chart.layout(*chart.arguments).properties(title=chart.title, width=560, height=340)
     spec = layout.to_dict(validate=False)

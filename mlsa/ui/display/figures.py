@@ -28,10 +28,12 @@ Drawing = tuple[pd.DataFrame, Callable[..., Layout], tuple[Hashable, ...]]
 
 @dataclass(frozen=True)
 class Figure:
+    """A chart that a lesson file or the projector can choose by its key in `FIGURES`."""
+
     title: str
     judged: str  # the slope or the rate whose verdict goes with it
     draw: Callable[[Results], Drawing]
-    fits: Callable[[Design | LevelDesign], bool] = lambda design: True
+    fits: Callable[[Design | LevelDesign], bool] = lambda design: True  # whether it applies
 
 
 def _first(results: Results) -> Study:
@@ -126,7 +128,7 @@ def show_figure(name: str, results: Results, height: int) -> None:
 
 
 def show_verdicts(name: str, results: Results, started: bool, beside: bool = False) -> None:
-    """`beside` each other, above a chart; or else below each other."""
+    """Each result's verdict for this figure: in a row if `beside`, and otherwise in a column."""
     judged = FIGURES[name].judged
     with st.container(key="verdict", horizontal=beside, gap="medium" if beside else "xsmall"):
         for label, result in results.items():

@@ -24,7 +24,7 @@ from mlsa.studies.verdicts import Slope
 from mlsa.ui.display import appearance
 from mlsa.ui.display.results import Result, has_ended
 
-_WIDE, _NARROW = 480, 330  # the least that plots measure at 1280 pixels, for placing labels
+_WIDE, _NARROW = 480, 330  # the least widths of plots on a 1280-pixel screen, for placing labels
 _TRAJECTORIES = {"estimate": "Single runs", "error": "Their errors"}
 _BADGES = {
     "forming": ":gray-badge[:material/more_horiz: forming]",
@@ -37,6 +37,8 @@ _BADGES = {
 
 
 class ShownChart(NamedTuple):
+    """A chart on the page, with what is needed to draw it again as a file."""
+
     title: str
     data: pd.DataFrame
     layout: Callable[..., Layout]
@@ -61,7 +63,7 @@ def show_refusal(heading: str, message: str) -> None:
     st.markdown(f":red[**:material/error: {heading}**]")
     words, _, place = message.partition("\n    ")
     st.text(words)
-    if place:  # it has a pointer, which needs letters of one width
+    if place:  # a quoted line with a pointer under it, which needs a monospaced font
         st.code(place.replace("\n    ", "\n"), language=None)
 
 
@@ -69,7 +71,11 @@ def show_refusal(heading: str, message: str) -> None:
 def _spec(
     layout: Callable[..., Layout], arguments: tuple[Hashable, ...], height: int
 ) -> dict[str, Any]:
-    """Built once: an unchanged spec lets the browser update a chart's data in place."""
+    """A layout's Vega-Lite spec, without data.
+
+    It is cached, since building one is slow, and an unchanged spec lets the browser update the
+    chart's data in place.
+    """
     spec = layout(*arguments).properties(height=height).to_dict(validate=False)
     for part in (spec, *spec["layer"]):
         part.pop("data", None)
@@ -94,7 +100,10 @@ def show_chart(
     wide: bool = False,
     labelled: bool = False,
 ) -> None:
-    """`labelled` lines carry their names, as all do on a projector."""
+    """Draw `data` in the chart `layout(*arguments)`.
+
+    With `labelled`, and always on a projector, names stand beside the lines and not in a legend.
+    """
     if data["x"].isna().all():
         with st.container(border=True, height=height):
             st.caption("Nothing to draw on log axes.")
@@ -112,13 +121,17 @@ def show_chart(
 
 
 def badge(fit: wording.Fitted, result: Result, started: bool = True) -> str:
-    """No verdict while a run is live: one that is watched until it agrees is no test."""
+    """The verdict as a badge, or "forming" while the run goes on.
+
+    A verdict is withheld until the end, since stopping as soon as it agrees would bias the test.
+    """
     return _BADGES[fit.verdict if has_ended(result) else "forming"] if started else ""
 
 
 def comparison(
     fit: wording.Fitted, result: Result, declared: str = "", separator: str = "  \n"
 ) -> str:
+    """The theory's value beside the measured one. `declared` words the former for a level rate."""
     text = f"Theory **{wording.theory_text(fit)}**" if isinstance(fit, Slope) else declared
     detail = "&nbsp;"
     if has_ended(result) or fit.fitted is not None:
@@ -191,7 +204,7 @@ def show_table(result: Result, title: str = "Table") -> None:
 
 
 def show_estimates(studies: Mapping[str, Study]) -> None:
-    """The answers themselves, which the slopes do not show."""
+    """The mean final estimates and the reference value, which the slopes do not show."""
     found = {
         label: study
         for label, study in studies.items()
@@ -208,7 +221,7 @@ def show_estimates(studies: Mapping[str, Study]) -> None:
 
 
 def show_cost_ratios(studies: Mapping[str, Study]) -> None:
-    """Of the first study, over each of the others."""
+    """The cost of the first study, compared with that of each other one."""
     (main, study), *rivals = studies.items()
     with st.container(key="saving", gap="xxsmall"):
         for name, rival in rivals:
@@ -217,7 +230,7 @@ def show_cost_ratios(studies: Mapping[str, Study]) -> None:
 
 
 def show_shared_notes(studies: Mapping[str, Result], shown: tuple[str, ...]) -> None:
-    """Each note once, and with names only where it does not hold for all."""
+    """Several studies' notes, each once. A note that only some have is led by their labels."""
     labels: dict[str, list[str]] = {}
     for label, study in studies.items():
         for note in final_notes(study, shown):
@@ -244,5 +257,5 @@ def verdict_table(
 
 
 def _verbatim(text: str) -> str:
-    """A code span, since settings can hold a user's formulas and names."""
+    """The text as a code span, so that a user's formulas and names are not read as Markdown."""
     return "`" + re.sub(r"[`|\s]", " ", text) + "`"

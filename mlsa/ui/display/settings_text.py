@@ -8,7 +8,7 @@ _MOST = 4
 
 
 def differences(settings: Sequence[Mapping[str, Any]]) -> list[str]:
-    """For each, its own values of the keys on which they do not all agree."""
+    """For each set of settings, a text of its values for the keys on which the sets differ."""
     tables = [_flat(each) for each in settings]
     texts = []
     for table in tables:
@@ -22,7 +22,7 @@ def differences(settings: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The names come first, since they explain most other differences."""
+    """All keys in one table. The names come first, since they explain most other differences."""
     parts = {section: settings[section] for section in ("problem", "method") if section in settings}
     flat = {section: table["name"] for section, table in parts.items()}
     for table in (*parts.values(), settings):

@@ -34,9 +34,12 @@ _LEVEL_COLUMNS = ("level", "h", "mean", "variance", "fine_variance")
 
 
 def facts_of(designs: Iterable[Design | LevelDesign], results: Iterable[Result] = ()) -> Facts:
-    """Without results, whatever a run measures is None. A second design is the `rival`."""
+    """A run's settings and measurements, by the dotted names that lesson files use.
+
+    Without results, every measurement is None. The names of a second design begin with `rival.`.
+    """
     found = iter(results)
-    facts, *rivals = (_own(design, next(found, None)) for design in designs)
+    facts, *rivals = (_facts_of_one(design, next(found, None)) for design in designs)
     if rivals:
         ours, theirs = facts["last.cost"], rivals[0]["last.cost"]
         facts |= {f"rival.{name}": value for name, value in rivals[0].items()}
@@ -44,7 +47,7 @@ def facts_of(designs: Iterable[Design | LevelDesign], results: Iterable[Result] 
     return facts
 
 
-def _own(design: Design | LevelDesign, result: Result | None) -> dict[str, Any]:
+def _facts_of_one(design: Design | LevelDesign, result: Result | None) -> dict[str, Any]:
     names: tuple[str, ...]
     columns: tuple[str, ...]
     settings: dict[str, Any] = {"problem": design.problem, "study": design.options}
@@ -73,19 +76,19 @@ def _own(design: Design | LevelDesign, result: Result | None) -> dict[str, Any]:
 
 
 def holds(conditions: Iterable[str], facts: Facts) -> bool:
-    """A condition on something that was not measured does not hold."""
-    # A list, so that a slip in any condition is named.
+    """Whether all conditions hold. One on a value that was not measured does not."""
+    # A list, so that every condition is evaluated and a mistake in any of them is reported.
     return all([_holds(condition, facts) for condition in conditions])  # noqa: C419
 
 
 def at_end(facts: Facts, end: str) -> Facts:
-    """As if each fit had come out at the `low` or the `high` end of its interval."""
+    """The facts, with each fitted value moved to the `low` or the `high` end of its interval."""
     fits = (name.removesuffix("fitted") for name in facts if name.endswith(".fitted"))
     return {**facts, **{f"{fit}fitted": facts[fit + end] for fit in fits}}
 
 
 def check_words(conditions: Iterable[str], runs: Sequence[Facts]) -> None:
-    """A condition on a word that no run can give would silently never hold."""
+    """Refuse a condition that compares with a word that no run gives, since it could never hold."""
     for condition in conditions:
         name, test, word = _parts(condition)
         values = get_args(Verdict) if name.endswith(".verdict") else [r.get(name) for r in runs]
@@ -126,7 +129,7 @@ def _holds(condition: str, facts: Facts) -> bool:
 
 
 def quoted(text: str, facts: Facts) -> str | None:
-    """With each {{name}} filled in; None if one of them was not measured."""
+    """The text with each {{name}} filled in; None if one of them was not measured."""
     if slip := re.search(r"\{\{[^}]*\}*", re.sub(r"\$[^$]+\$", "", _QUOTE.sub("", text))):
         raise InputError(f"{slip[0]:.40} quotes nothing. Write a name like {{{{error.fitted}}}}.")
     if None in [_fact(name, facts) for name in _QUOTE.findall(text)]:

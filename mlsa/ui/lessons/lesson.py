@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from mlsa.errors import InputError, suggest
 from mlsa.experiments.files import changed
 
-Choices = Sequence[int]  # an option of each control
+Choices = Sequence[int]  # for each control, the index of its chosen value
 
 
 class _Table(BaseModel):
@@ -17,16 +17,18 @@ class _Table(BaseModel):
 
 
 class Paragraph(_Table):
-    """It holds for a run that meets all of its conditions."""
+    """Text that applies to a run if all the conditions in `when` hold."""
 
     text: str
     when: tuple[str, ...] = ()
 
 
 class PredictionQuestion(_Table):
+    """The multiple-choice question that a student answers before the run."""
+
     question: str
     choices: tuple[Paragraph, ...] = Field(min_length=2)
-    answer: int = Field(ge=1)  # the choice that the first settings should bear out
+    answer: int = Field(ge=1)  # the right choice at the initial settings, counted from 1
 
     @model_validator(mode="after")
     def _answer_is_a_choice(self) -> Self:
@@ -38,6 +40,8 @@ class PredictionQuestion(_Table):
 
 
 class Control(_Table):
+    """A widget that sets one dotted key of the experiment to one of a few values."""
+
     key: str
     label: str
     help: str = ""
@@ -69,7 +73,7 @@ class Control(_Table):
 class Exercise(_Table):
     question: str
     answer: str
-    settings: dict[str, Any] = {}  # of the controls, at which the answer can be seen
+    settings: dict[str, Any] = {}  # the controls' values at which a run shows the answer
     when: tuple[str, ...] = ()  # what the answer claims of that run
 
 
@@ -92,7 +96,7 @@ class Lesson(_Table):
             raise InputError("\n".join(map(_explained, error.errors()[:5]))) from None
 
     def choices_in(self, tables: Mapping[str, Any]) -> list[int]:
-        """A control whose key has none of its values stands at its first."""
+        """The index of each control's value in these tables; 0 if it is none of its values."""
         return [control.option_in(tables) or 0 for control in self.controls]
 
     def check_start(self) -> None:
@@ -128,7 +132,7 @@ class Lesson(_Table):
         return tables
 
     def neighbours(self) -> Iterator[list[int]]:
-        """The first choices, with each option of one control at a time."""
+        """Every choice that differs from the initial one in at most one control."""
         first = self.first_choices
         for place, control in enumerate(self.controls):
             for option in range(len(control.values)):
@@ -145,7 +149,7 @@ def _dotted(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _explained(item: Any) -> str:
-    """Entries of a list are counted from 1, as a file's reader would."""
+    """One of pydantic's errors, in words. List entries are counted from 1."""
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in item["loc"]).lstrip(".")
     if item["type"] == "missing":
         return f"{key} is missing. Add it; a built-in lesson's file shows how."

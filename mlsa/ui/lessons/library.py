@@ -15,7 +15,7 @@ UPLOADED = "your-file"
 
 @functools.cache
 def lessons_in(folder: Path) -> dict[str, LessonTopic]:
-    """In the order of their files, and named like them without a leading number."""
+    """A folder's lessons in file order, each named by its file without the leading number."""
     lessons: dict[str, LessonTopic] = {}
     for path in sorted(folder.glob("[!.]*.toml")):
         name = re.sub(r"^\d+-(?=.)", "", re.sub(r"[\W_]+", "-", path.stem.lower()))
@@ -25,7 +25,7 @@ def lessons_in(folder: Path) -> dict[str, LessonTopic]:
             lessons[name] = LessonTopic(name, path.read_bytes(), path.name)
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}. Mend or move it.") from None
-        if folder != _BUILT_IN:  # those are tested
+        if folder != _BUILT_IN:  # the test suite checks the built-in ones
             lessons[name].check()
     if not lessons:
         raise InputError(f"--lessons {folder} holds no .toml file. Give a folder of lesson files.")
@@ -37,7 +37,7 @@ def built_in() -> dict[str, LessonTopic]:
 
 
 def offered() -> dict[str, LessonTopic]:
-    """A lecturer's lesson takes the place of a built-in one with its name."""
+    """This tab's lessons. A lecturer's lesson replaces a built-in one of the same name."""
     uploaded = current_tab.memory().get("lesson")
     own = lessons_in(SERVER.lessons) if SERVER.lessons else {}
     return built_in() | own | ({UPLOADED: uploaded} if uploaded else {})

@@ -15,8 +15,8 @@ from mlsa.ui.lessons.lesson import Lesson
 @dataclass(frozen=True)
 class Outcome:
     facts: Facts
-    borne_out: int | None  # the choice of the prediction, counted from 0
-    allowed: set[int | None]  # the choices that the fit's interval reaches
+    borne_out: int | None  # the answer to the question that this run supports, counted from 0
+    allowed: set[int | None]  # the answers supported by the fit, or by an end of its interval
     paragraphs: list[str]
     notes: list[str]  # the engine's own, on what the lesson's first figure shows
 

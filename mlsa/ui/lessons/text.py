@@ -4,7 +4,8 @@ import re
 
 _MARKUP = re.compile(r"(\$[^$]+\$|\*\*)")
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
-# Addresses and :codes: are recognised even when escaped, but not across a word joiner.
+# Streamlit turns addresses and :codes: into links and icons even when they are escaped. An
+# invisible word joiner inside them prevents that.
 _RECOGNISED = re.compile(r"(?i)(:(?=\S)|@|www(?=\.))")
 
 
@@ -24,5 +25,5 @@ def _paragraph(text: str) -> str:
 
 
 def _formula(text: str) -> str:
-    """It must hold no link, even for a reader that does not see it as a formula."""
+    """Break up Markdown's link syntax, in case the renderer does not take the text as a formula."""
     return text.replace("](", "] (")

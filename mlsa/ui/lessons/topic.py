@@ -1,4 +1,4 @@
-"""A lesson as a topic: its method's page computes, and the lesson's controls choose."""
+"""A lesson as a topic. Its controls choose the settings, and its method's topic runs them."""
 
 import hashlib
 from collections.abc import Mapping
@@ -30,7 +30,8 @@ class LessonTopic(Topic[Design | LevelDesign, Result]):
 
     def __init__(self, name: str, data: bytes, file_name: str) -> None:
         self.name, self.data = name, data
-        self.path = f"lessons/{hashlib.sha256(data).hexdigest()[:12]}"  # an edited file begins anew
+        # The path depends on the contents, so an edited file gets a new draft and a new run.
+        self.path = f"lessons/{hashlib.sha256(data).hexdigest()[:12]}"
         tables = tables_in(data, file_name)
         try:
             self.lesson = Lesson.from_dict(tables)
@@ -63,7 +64,7 @@ class LessonTopic(Topic[Design | LevelDesign, Result]):
         return self.method_topic.read(self.with_rivals(values))
 
     def with_rivals(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """A page has rivals by default, and a lesson only those that it names."""
+        """The values with no rivals unless the lesson names some, whatever the page's default."""
         return {"compare_with": [], **values} if self.method_topic.rivals else dict(values)
 
     def start(self, design: Design | LevelDesign) -> Job[Any]:
@@ -85,7 +86,7 @@ class LessonTopic(Topic[Design | LevelDesign, Result]):
         return tables if self.read(tables).settings == settings else None
 
     def check(self) -> None:
-        """Every value of every control, and every name in the text. Nothing is run."""
+        """Validate each value of each control, and each name in the text, without running."""
         lesson, runs = self.lesson, []
         try:
             lesson.check_start()
@@ -115,6 +116,7 @@ class LessonTopic(Topic[Design | LevelDesign, Result]):
 
 
 def page_of(tables: Mapping[str, Any]) -> Topic:
+    """The topic that runs these tables: that of their method, or Levels if they have none."""
     filed, page = split_settings(tables)
     method = parts_of(filed)[1]
     topic = topic_of(method.name) if method else LEVELS

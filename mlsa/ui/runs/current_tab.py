@@ -1,4 +1,7 @@
-"""This tab's visit, and its runs. They live outside the script, so no rerun can end one."""
+"""The session of the tab whose script is running: its remembered values, and its runs.
+
+A `page` argument is a topic's `job_key`. A tab has at most one run for each.
+"""
 
 import time
 from collections.abc import Callable
@@ -16,7 +19,7 @@ from mlsa.ui.runs.subscriptions import Subscription
 from mlsa.ui.runs.tab_sessions import TAB_SESSIONS, TabSession
 
 _COOKIE = "mlsa_visit"
-# Tabs share cookies, so each writes its tab again as it is closed or reloaded.
+# Tabs share cookies, so each writes its own token again as it is closed or reloaded.
 _REMEMBER = """<script>
 window.onpagehide = () => {{ document.cookie = "{name}={token}; path=/; SameSite=Strict" }};
 window.onpagehide();
@@ -24,6 +27,7 @@ window.onpagehide();
 
 
 def session() -> TabSession:
+    """This tab's session. After a reload, a cookie leads back to the earlier one."""
     context = get_script_run_ctx()
     assert context, "only a page's script has a tab"
     found = st.session_state.get("tab_session")
@@ -34,7 +38,7 @@ def session() -> TabSession:
 
 
 def memory() -> dict[str, Any]:
-    """Like the session's state, but it survives a reload."""
+    """A dictionary like `st.session_state`, which also survives a reload."""
     return session().memory
 
 
@@ -49,7 +53,7 @@ def remembered(name: str, default: Any) -> dict[str, Any]:
 
 
 def mark_in_use() -> None:
-    """Note that this tab is in use, and let a reload find it."""
+    """Note the time of this tab's activity, and set the cookie by which a reload finds it."""
     tab = session()
     tab.last_used = time.monotonic()
     with st.container(key="hidden"):
@@ -66,6 +70,7 @@ def running(page: str) -> bool:
 
 
 def start(page: str, request: RunRequest[DesignT], job_of: Callable[[DesignT], Job[Any]]) -> None:
+    """Replace the page's run by one job for each design, or join identical jobs in progress."""
     stop(page)
     with on_behalf_of(session().token):
         started = {
@@ -79,6 +84,7 @@ def start(page: str, request: RunRequest[DesignT], job_of: Callable[[DesignT], J
 
 
 def restore(page: str, request: RunRequest, study: Study) -> None:
+    """Show a saved study as the page's run."""
     _keep(page, RunGroup(request, {next(iter(request.designs)): SavedRun(study)}))
 
 

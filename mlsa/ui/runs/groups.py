@@ -1,4 +1,4 @@
-"""What one press of Run starts, and what a server allows it."""
+"""What one press of Run asks for, the jobs that it starts, and the server's limits on them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -29,12 +29,12 @@ DesignT = TypeVar("DesignT", bound=AnyDesign, covariant=True)
 
 @dataclass(frozen=True)
 class RunRequest(Generic[DesignT]):
-    """What Run would start."""
+    """The designs that Run would start, such as a study and the rivals it is compared with."""
 
     designs: Mapping[str, DesignT]  # by label; the first is the one that the sidebar describes
     settings: Mapping[str, Any]  # the tables of a file, with every value filled in
-    left_out: Mapping[str, str] = field(default_factory=dict)  # why a rival cannot run
-    topic_data: Any = None  # whatever else the topic will need to show the results
+    left_out: Mapping[str, str] = field(default_factory=dict)  # by label: why it cannot run
+    topic_data: Any = None  # what the topic computed in `read` and needs in `show_results`
 
     @property
     def main(self) -> DesignT:
@@ -71,7 +71,7 @@ class RunRequest(Generic[DesignT]):
 
 @dataclass(frozen=True)
 class SavedRun:
-    """A saved study, in the place of the job that ran it."""
+    """A study from a file, with the interface of a `Subscription` to a job that has ended."""
 
     study: Study
     ended, joined, spent = True, False, 0.0
@@ -85,6 +85,8 @@ class SavedRun:
 
 @dataclass
 class RunGroup:
+    """The jobs that one press of Run started, by the labels of the request's designs."""
+
     request: RunRequest
     jobs: Mapping[str, Subscription | SavedRun]
     remark: str = ""  # why the server stopped it
@@ -120,7 +122,7 @@ class RunGroup:
             job.stop()
 
     def results(self) -> tuple[dict[str, Any], dict[str, InputError]]:
-        """The snapshots, and the jobs that were refused once they knew their cost."""
+        """Each job's snapshot, and the errors of jobs refused once their cost was known."""
         results, refusals = {}, {}
         for label, job in self.jobs.items():
             try:
@@ -131,5 +133,5 @@ class RunGroup:
 
 
 def stored_bytes(design: AnyDesign) -> int:
-    """About what a result holds: its records, a copy of them, and its statistics."""
+    """Roughly the memory that a result takes: its records, a copy of them, and its statistics."""
     return _STATISTICS_BYTES + (2 * design.record_bytes if isinstance(design, Design) else 0)

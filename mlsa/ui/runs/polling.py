@@ -1,4 +1,4 @@
-"""Redraw one part of a page, for as long as its run goes on."""
+"""Redraw one part of a page at intervals, called ticks, for as long as its run goes on."""
 
 from collections.abc import Callable
 
@@ -8,26 +8,26 @@ from mlsa.studies.turns import POOL
 from mlsa.ui.runs import current_tab
 from mlsa.ui.runs.tab_sessions import TAB_SESSIONS
 
-# By the number of tabs with a run. A tick takes the server 0.05 to 0.08 s, so at these rates ticks
-# leave half of its time to widgets.
+# The seconds between ticks, for up to so many tabs with a run. A tick takes the server 0.05 to
+# 0.08 s, so these intervals leave half of its time for answering widgets.
 _TICK_SECONDS = {4: 0.5, 10: 1.5, 18: 3.0}
 _SLOWEST_SECONDS = 5.0
 
 
 def follow(page: str, show: Callable[[], None], waiting: Callable[[], bool] = bool) -> None:
-    """`waiting` says whether the page is waiting for something else than its run."""
+    """Call `show` now, and at each tick while the page's run goes on or `waiting()` is true."""
 
-    def pace() -> tuple[bool, bool, float | None]:
+    def schedule() -> tuple[bool, bool, float | None]:
         running, waits = current_tab.running(page), waiting()
         return running, waits, _tick_seconds() if running or waits else None
 
     def tick() -> None:
-        if pace() != began:
-            st.rerun()  # only a full run changes the ticks
+        if schedule() != began:
+            st.rerun()  # a fragment's interval changes only when the whole script runs
         with POOL.reserving_a_core():
             show()
 
-    began = pace()
+    began = schedule()
     st.fragment(tick, run_every=began[-1])()
 
 

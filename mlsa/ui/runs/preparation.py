@@ -17,7 +17,7 @@ _worker = futures.ThreadPoolExecutor(1, thread_name_prefix="mlsa-prepare")
 
 @dataclass(frozen=True)
 class _Preparation:
-    """Designs of the same problem and method are prepared alike."""
+    """A cache key: designs with the same problem and method need only one rehearsal."""
 
     key: tuple[Problem, Method | None]
     rehearse: Callable[[], None] = field(compare=False)
@@ -29,7 +29,11 @@ def _submit(subject: _Preparation) -> futures.Future[None]:
 
 
 def prepared(designs: Iterable[Design | LevelDesign], wait: bool = False) -> bool:
-    """Whether these designs know their cost and their speed. A failure shows when they run."""
+    """Start to compile and time these designs, and say whether that is done for all.
+
+    Only then are their cost and speed known. With `wait`, it waits a moment first. A failure counts
+    as done, and is reported when the design runs.
+    """
     subjects = (_Preparation((d.problem, getattr(d, "method", None)), d.rehearse) for d in designs)
     return not futures.wait(list(map(_submit, subjects)), _PATIENCE_SECONDS if wait else 0).not_done
 

@@ -1,4 +1,4 @@
-"""Identical experiments share one job while it runs. Each of its watchers holds a ticket."""
+"""Tabs that run an identical experiment at the same time subscribe to one shared job."""
 
 import threading
 import time
@@ -17,7 +17,7 @@ class _SharedJob:
         self._taken, self._latest = -_FRESH_SECONDS, None
 
     def snapshot(self) -> Any:
-        """One for all watchers, so that its statistics are computed once."""
+        """A recent snapshot, shared by all subscribers so that its statistics are computed once."""
         if self.job.ended or time.monotonic() - self._taken >= _FRESH_SECONDS:
             self._latest, self._taken = self.job.snapshot(), time.monotonic()
         return self._latest
@@ -27,9 +27,10 @@ _live: dict[Hashable, _SharedJob] = {}
 
 
 class Subscription:
-    """Stopping it keeps what there is so far. The job itself ends with its last ticket.
+    """One tab's interest in a job, which is started unless an identical one is running.
 
-    A job that has ended is never joined, so every result was computed while its holder waited.
+    Stopping a subscription freezes this tab's result, and the job itself stops with its last
+    subscription. A job that has ended is never joined, so Run always computes its result anew.
     """
 
     def __init__(self, experiment: Hashable, start: Callable[[], Job[Any]]) -> None:
@@ -39,15 +40,15 @@ class Subscription:
                 _live[experiment] = _SharedJob(start())
             self._shared = _live[experiment]
             self._shared.subscribers += 1
-        self._kept: Any = None
+        self._frozen: Any = None
 
     @property
     def ended(self) -> bool:
-        return self._kept is not None or self._shared.job.ended
+        return self._frozen is not None or self._shared.job.ended
 
     @property
     def joined(self) -> bool:
-        """Whether another ticket holds this job too."""
+        """Whether another tab subscribes to this job too."""
         return not self.ended and self._shared.subscribers > 1
 
     @property
@@ -58,7 +59,7 @@ class Subscription:
         return self.ended or self._shared.job.wait(seconds)
 
     def snapshot(self) -> Any:
-        return self._shared.snapshot() if self._kept is None else self._kept
+        return self._shared.snapshot() if self._frozen is None else self._frozen
 
     def stop(self) -> None:
         with _lock:
@@ -66,7 +67,7 @@ class Subscription:
                 return
             self._shared.subscribers -= 1
             if self._shared.subscribers:
-                self._kept = self._shared.job.as_if_stopped()
+                self._frozen = self._shared.job.as_if_stopped()
             else:
                 self._shared.job.stop()
 

@@ -19,15 +19,17 @@ MOST_BYTES = 400_000_000
 
 
 class TabSession:
+    """One browser tab's settings and runs. Unlike Streamlit's session, it survives a reload."""
+
     def __init__(self) -> None:
         self.token = secrets.token_urlsafe(16)
-        self.runs: dict[str, RunGroup] = {}  # the latest of each page
-        self.pins: list[tuple[Study, Mapping[str, Any]]] = []  # each with its settings
+        self.runs: dict[str, RunGroup] = {}  # the latest run of each page
+        self.pins: list[tuple[Study, Mapping[str, Any]]] = []  # pinned runs and their settings
         self.memory: dict[str, Any] = {}  # drafts, and other choices
-        self.dropped: set[str] = set()  # the pages whose results made room for others'
-        self.streamlit_id = ""  # Streamlit's, which a reload replaces
+        self.dropped: set[str] = set()  # the pages whose results were dropped to free memory
+        self.streamlit_id = ""  # the id of Streamlit's session, which a reload replaces
         self.last_used = time.monotonic()
-        self.left_at: float | None = None
+        self.left_at: float | None = None  # when it was first seen disconnected
 
     @property
     def running(self) -> bool:
@@ -51,6 +53,8 @@ class TabSession:
 
 
 class TabSessions:
+    """All tabs' sessions, by the token in their cookie."""
+
     def __init__(self, connected: Callable[[str], bool]) -> None:
         self._connected = connected
         self._by_token: dict[str, TabSession] = {}
@@ -61,7 +65,7 @@ class TabSessions:
             return iter(list(self._by_token.values()))
 
     def arrive(self, streamlit_id: str, token: str | None) -> TabSession:
-        """The tab with this token if its tab has gone, as after a reload; or else a new one."""
+        """The session with this token if its tab has gone, as on a reload; else a new one."""
         with self._lock:
             tab = self._by_token.get(token or "")
             if tab is None or self._connected(tab.streamlit_id):
@@ -75,7 +79,7 @@ class TabSessions:
         subscriptions.tidy()
         for tab in self:
             tab.left_at = None if self._connected(tab.streamlit_id) else tab.left_at or now
-        # Those who have gone lose their results first, and then those who were idle longest.
+        # Disconnected tabs lose their results first, and then the tabs that were idle longest.
         tabs = sorted(self, key=lambda tab: (tab.left_at is None, tab.last_used))
         stored = sum(tab.stored_bytes for tab in tabs)
         for place, tab in enumerate(tabs):

@@ -1,4 +1,4 @@
-"""The live view that every experiment page is made of: Run and Stop, the theory, the results."""
+"""The layout of every experiment page: the sidebar, Run and Stop, the theory and the results."""
 
 from collections.abc import Sequence
 
@@ -19,6 +19,7 @@ _PROJECTED_HEIGHT = 430
 
 
 def experiment_page(*views: Topic) -> None:
+    """Show a page that has these topics as its views."""
     tools = st.sidebar.container()
     topic = _chosen_view(views)
     draft = Draft.of(topic)
@@ -90,7 +91,7 @@ def _show_whole(state: PageState) -> None:
 
 
 def _show_projected(state: PageState) -> None:
-    """Whatever varies in length goes beside the chart or below it, so the chart stays in view."""
+    """Projector mode. Text of varying length goes beside or below the chart, so that stays put."""
     request, results = state.parsed.request, state.shown
     with st.container(key="theory", gap="xxsmall"):
         run_bar.show_refusals(state)
@@ -117,11 +118,11 @@ def _show_projected(state: PageState) -> None:
             run_bar.show_freshness(state)
     with chart:
         figures.show_figure(name, results, _PROJECTED_HEIGHT)
-    told = (
+    predicted_notes = (
         request.main.plan.prediction.notes if request and isinstance(request.main, Design) else ()
     )
-    if told:
-        st.warning(" ".join(told))
+    if predicted_notes:
+        st.warning(" ".join(predicted_notes))
     if len(results) > 1 and isinstance(design, Design) and design.plan.axis == "tolerance":
         panels.show_cost_ratios(studies_among(results))
-    panels.show_shared_notes(state.results, () if state.changes else told)
+    panels.show_shared_notes(state.results, () if state.changes else predicted_notes)

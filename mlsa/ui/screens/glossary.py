@@ -40,7 +40,7 @@ def glossary_page() -> None:
 
 
 def _rows(group: dict[str, Any]) -> Iterator[tuple[str, ...]]:
-    """What has a control takes its symbol and meaning from its declaration."""
+    """A group's rows. An entry with a `key` takes its texts from that parameter's declaration."""
     for entry in group["entries"]:
         papers = entry.get("papers", "")
         if "key" in entry:

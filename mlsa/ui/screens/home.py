@@ -1,4 +1,4 @@
-"""The home page: a run that starts by itself, and the ways in."""
+"""The home page: a run that starts by itself, and links to the lessons and the presets."""
 
 import streamlit as st
 
@@ -23,7 +23,8 @@ class _HomeDemo(Approximation):
     first_presets = (HOME_PRESET,)
 
     def start(self, design: Design) -> Run:
-        return Run(design, max(1, CORES - 1))  # a browser on this computer is still loading
+        # Leave a core for a browser on this computer, which is still loading the page.
+        return Run(design, max(1, CORES - 1))
 
 
 HOME_DEMO = _HomeDemo()

@@ -72,7 +72,7 @@ def _show_lesson(topic: LessonTopic, topics: list[LessonTopic]) -> None:
     with st.container(horizontal=True, vertical_alignment="center", key="lesson-title"):
         st.subheader(markdown(lesson.question), anchor=False)
         sharing.show_tools(sharing.linker(draft, parsed))
-    words, bench = st.columns([5, 7], gap="large")
+    words, experiment = st.columns([5, 7], gap="large")
     with words.container(key="reading"):
         st.markdown(markdown(lesson.mathematics))
         st.radio(
@@ -83,12 +83,12 @@ def _show_lesson(topic: LessonTopic, topics: list[LessonTopic]) -> None:
             help="Choose before you press Run. Nobody else sees it.",
             **current_tab.remembered(f"{topic.path}/guess", None),
         )
-    with bench.container(gap="xsmall"):
+    with experiment.container(gap="xsmall"):
         with st.container(horizontal=True, key="controls"):
             for place, control in enumerate(lesson.controls):
                 _show_control(draft, topic, place, control)
         run_bar.follow(draft, parsed, partial(_show_run, topic))
-    # Outside the ticks: the end of a run redraws the whole page.
+    # The rest needs no polling, since the end of a run redraws the whole page.
     state = PageState.now(draft, parsed)
     if any(result.state == "stopped" for result in state.results.values()):
         words.markdown("This run was stopped early, so it decides nothing. Run it to its end.")
@@ -98,8 +98,9 @@ def _show_lesson(topic: LessonTopic, topics: list[LessonTopic]) -> None:
             judgement = _judgement(topic, outcome)
             hint = ":material/arrow_downward: The reasons are below."
             words.container(key="judgement").markdown(f"{judgement}  \n{hint}")
-            # Where the columns stack, the one above would push the chart off the screen.
-            bench.container(key="judgement-stacked").markdown(judgement)
+            # On a narrow screen the copy above would push the chart out of view, so the style
+            # sheet shows this one instead.
+            experiment.container(key="judgement-stacked").markdown(judgement)
         reasons, exercise = st.columns([7, 5], gap="large")
         with reasons.container(key="explanation"):
             _show_explanation(outcome)
@@ -145,7 +146,8 @@ def _declared_help(draft: Draft, topic: LessonTopic, key: str) -> str:
 def _run(draft: Draft) -> None:
     memory, path = current_tab.memory(), draft.topic.path
     last, request = current_tab.run_of(draft.topic.job_key), draft.read().request
-    # Hindsight does not count: neither after the run, nor before the same run again.
+    # Record the guess now, so that changing it later does not count. Nor does a guess count that is
+    # made before repeating a finished run.
     if not (last and request and last.request.settings == request.settings and last.finished):
         memory[f"{path}/predicted"] = memory.get(f"{path}/guess")
     run_bar.start(draft)

@@ -39,7 +39,7 @@ def show_uploader() -> None:
 
 
 def open_file(data: bytes, name: str) -> Script:
-    """Returns the page's script."""
+    """Load an experiment file or a saved study, and return the page to switch to."""
     study = None
     if is_study(data):
         experiment, study = saved.study_in(data, name)
@@ -77,7 +77,7 @@ def follow_link() -> None:
 
 
 def open_link(link: Link) -> Script:
-    """Returns the page's script."""
+    """Load a link's settings, and return the page to switch to."""
     page = dict(link.page)
     view, lesson = page.pop("view", None), page.pop("lesson", None)
     problem, method, options = parts_of(link.tables())
@@ -95,16 +95,16 @@ def open_link(link: Link) -> Script:
         defaults = {}
     values = as_read(link.tables(defaults)) | page
     settings = topic.read(values).settings
-    taught = library.offered().get(str(lesson))
-    if taught and (own := taught.matching_tables(values, settings)):
-        return adopt(taught, own, from_link=True)
+    lesson_topic = library.offered().get(str(lesson))
+    if lesson_topic and (own := lesson_topic.matching_tables(values, settings)):
+        return adopt(lesson_topic, own, from_link=True)
     if problem.needs_input:
         model_editor.load(named(problem))
     return adopt(topic, values, from_link=True)
 
 
 def as_read(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """The given values as the engine read them, so that widgets get no other spelling or type."""
+    """The given values after validation, in the spellings and types that the widgets expect."""
     problem, method, options = parts_of(tables)
     values: dict[str, Any] = {
         key: str(tables[key]) for key in ("title", "description") if tables.get(key)
@@ -119,7 +119,7 @@ def as_read(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def adopt(topic: Topic, values: dict[str, Any], from_link: bool = False) -> Script:
-    """Put settings on a page, in place of its own. Returns its script."""
+    """Replace a topic's settings and drop its run, and return the page to switch to."""
     current_tab.memory()[f"{topic.path}/view"] = topic.view
     Draft.of(topic).adopt(values, from_link)
     current_tab.forget(topic.job_key)

@@ -168,7 +168,7 @@ def _show_path(problem: CustomSde, solution: Solution, seed: int) -> None:
 
 
 def _is_stable(picture: Picture) -> bool:
-    """On so few steps a stiff model's paths explode, and would show nothing that was solved."""
+    """Whether the two paths are of like size. On so coarse a grid, a stiff model's explode."""
     fine, coarse = (abs(path[1]).max(initial=0) for path in (picture.fine, picture.coarse))
     return bool(max(fine, coarse) <= 100 * min(fine, coarse))
 

@@ -1,4 +1,4 @@
-"""What each experiment page offers, runs and shows. The live view does the rest."""
+"""What each experiment page offers, runs and shows. `screens.experiment` lays the page out."""
 
 from mlsa.ui.controls.topic import Topic
 from mlsa.ui.topics.approximation import Approximation

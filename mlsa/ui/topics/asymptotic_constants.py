@@ -1,4 +1,4 @@
-"""The view of asymptotic errors against a setting, for all three variants."""
+"""The view of the asymptotic mean squared error against one setting, for each variant."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -114,6 +114,7 @@ def _usual_values(setup: Setup, key: str) -> list[float]:
 
 
 def _curve(setup: Setup, key: str, points: list[float]) -> dict[str, Any]:
+    """The predicted scaled mean squared error as `key` varies, cut off where it blows up."""
     constants, low, high = asymptotics(setup), min(points), max(points)
     if key == "weight_exponent":
         grid = np.linspace(low - 0.15, high + 0.15, _CURVE_POINTS)
@@ -134,6 +135,7 @@ def _curve(setup: Setup, key: str, points: list[float]) -> dict[str, Any]:
 
 
 def _point(study: Study, key: str) -> dict[str, Any]:
+    """The measured scaled mean squared error at the last step, with its interval."""
     plan = analysis_of(study).design.plan_as(DescentPlan)
     if (constants := asymptotics(plan.setup)) is None:
         return {}

@@ -1,4 +1,4 @@
-"""The Kiefer-Wolfowitz page, in its first view: one run, and its rivals."""
+"""The Kiefer-Wolfowitz page, in its first view: one study, beside other variants or gradients."""
 
 from collections.abc import Mapping
 from dataclasses import replace

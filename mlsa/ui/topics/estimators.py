@@ -48,7 +48,7 @@ class Estimators(StudyTopic):
         rivals = values.get("compare_with")
         if rivals is None:
             rivals = ["single-level" if label == "multilevel" else "multilevel"]
-        # What was left out stays out, so that each rival gets its own best share of bias.
+        # Pass on the values as given, not as filled in, so each rival gets its own best bias share.
         shared = {key: getattr(experiment.method, key) for key in MonteCarlo.declared()}
         designs, left_out = {label: design}, {}
         for name, (kind, own) in _RIVALS.items():

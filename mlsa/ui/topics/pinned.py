@@ -31,19 +31,19 @@ class PinnedRuns(Approximation):
     ) -> None:
         pins: list[Pin] = current_tab.session().pins
         current = results[""] if results else None
-        loose = (
+        unpinned = (
             (current, request.settings)
             if current and all(current is not pin[0] for pin in pins)
             else None
         )
         with st.container(horizontal=True, vertical_alignment="center"):
-            can_pin = loose and has_ended(loose[0]) and len(pins) < _MOST
+            can_pin = unpinned and has_ended(unpinned[0]) and len(pins) < _MOST
             st.button(
                 "Pin this run",
                 icon=":material/push_pin:",
                 disabled=not can_pin,
                 on_click=pins.append,
-                args=(loose,),
+                args=(unpinned,),
                 help=f"Up to {_MOST}.",
             )
             st.button("Unpin all", disabled=not pins, on_click=pins.clear, help="Forget them.")
@@ -52,7 +52,7 @@ class PinnedRuns(Approximation):
                 " noise."
             )
         runs = dict(zip(string.ascii_uppercase, pins, strict=False)) | (
-            {"this run": loose} if loose else {}
+            {"this run": unpinned} if unpinned else {}
         )
         if not runs:
             return

@@ -62,7 +62,7 @@ class RegimeMap(Approximation):
                 " choice. Where it is blank, nothing is predicted. Unless it is an axis, b moves"
                 " with r2."
             )
-        # Kept, since a live run would otherwise have it computed again at each tick.
+        # Cache the map, which would otherwise be computed again at each refresh of a live run.
         wanted = request.settings, keys, quantity
         if st.session_state.get(f"{self.path}/map", [None])[0] != wanted:
             st.session_state[f"{self.path}/map"] = wanted, regime_data(design, keys, quantity)
