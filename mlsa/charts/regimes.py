@@ -1,12 +1,11 @@
 """A map of the predicted rate over two exponents."""
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.style import FONT, THEORY, axis, part
+from mlsa.charts.style import FONT, THEORY, Layout, axis, part
+from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.studies.design import Design
 from mlsa.theory.roots.regimes import exponents_of, predict_at
 
@@ -15,7 +14,7 @@ _CELLS = 30
 _COSTLIEST = 8.0  # larger powers share the last colour
 
 
-def regime_layout(x_title: str, y_title: str, quantity: str) -> Any:
+def regime_layout(x_title: str, y_title: str, quantity: str) -> Layout:
     scale = alt.Scale(nice=False, zero=False)
     x, y = (
         alt.X("x:Q", scale=scale, axis=axis(x_title, grid=False)),
@@ -58,8 +57,11 @@ def regime_layout(x_title: str, y_title: str, quantity: str) -> Any:
 
 
 def regime_data(design: Design, keys: tuple[str, str], quantity: str) -> pd.DataFrame:
-    """Cells without theory are left out. Edges surround the cells in which the theorem holds."""
-    plan: Any = design.plan
+    """The predicted rate on a grid of two of the method's exponents, which `keys` names.
+
+    Cells with no prediction are left out. `edge` rows outline the region where the theorem holds.
+    """
+    plan = design.plan_as(ApproximationPlan)
     here = [exponents_of(plan.setup)[key] for key in keys]
     xs, ys = (_grid(design, key, value) for key, value in zip(keys, here, strict=True))
     dx, dy = (xs[1] - xs[0]) / 2, (ys[1] - ys[0]) / 2
@@ -100,7 +102,10 @@ def regime_data(design: Design, keys: tuple[str, str], quantity: str) -> pd.Data
 
 
 def _grid(design: Design, key: str, value: float) -> np.ndarray:
-    """Over the slider's range, so that round values such as r1 = 1 are on it."""
+    """An exponent's values: its slider's range in equal steps, extended to include `value`.
+
+    Starting from the slider's end keeps round values, such as r1 = 1, on the grid.
+    """
     low, high, _ = design.method.declared()[key].slider or (0, 1, 0)
     step = (high - low) / _CELLS
     first, last = min(np.floor((value - low) / step), 0), max(np.ceil((value - low) / step), _CELLS)

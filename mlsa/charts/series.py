@@ -5,14 +5,14 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from mlsa.charts.style import FONT, SERIES, SHADE, axis, log_axis, part
+from mlsa.charts.style import FONT, SERIES, SHADE, Layout, axis, log_axis, part
 from mlsa.charts.tables import stacked
 
 _SHAPES = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down"]
 _COLUMNS = {"part": str, "series": str, "x": float, "y": float, "low": float, "high": float}
 
 
-def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: bool = True) -> Any:
+def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: bool = True) -> Layout:
     """With `log_y`, x is logarithmic too, unless it is a level or an exponent."""
     x_style: dict[str, Any]
     if x_title == "level":
@@ -67,7 +67,11 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
 
 
 def series_data(parts: list[dict[str, Any]], log_y: bool = True) -> pd.DataFrame:
-    """Parts are `measured`, `point`, `curve`, `theory`, `guide` or `window`, as arrays."""
+    """The table for `series_layout`. Each of `parts` maps column names to arrays or scalars.
+
+    Its `part` says how it is drawn: `measured` (a line with markers and bars), `point` (markers and
+    bars), `curve` (a line), `theory` (dashed), `guide` (dashed grey) or `window` (shaded).
+    """
     frame = stacked(parts, _COLUMNS)
     if log_y:
         frame = frame[~(frame.y <= 0)].assign(low=frame.low.where(frame.low > 0))

@@ -7,8 +7,9 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.style import FONT, MEASURED, THEORY, axis, part
+from mlsa.charts.style import FONT, MEASURED, THEORY, Layout, axis, part
 from mlsa.errors import InputError
+from mlsa.methods.base import Method
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study
 from mlsa.studies.slopes import theory_bands
@@ -16,7 +17,7 @@ from mlsa.studies.slopes import theory_bands
 _CURVE_POINTS = 61
 
 
-def sweep_layout(key: str, name: str) -> Any:
+def sweep_layout(key: str, name: str) -> Layout:
     x = alt.X(
         "x:Q", axis=axis(key.replace("_", " ")), scale=alt.Scale(zero=False, padding=10, nice=False)
     )
@@ -45,8 +46,14 @@ def sweep_layout(key: str, name: str) -> Any:
     )
 
 
-def predicted_curve(design: Design, given: Any, key: str, values: Sequence[float]) -> pd.DataFrame:
-    """Between the values, from the method as it was given, so that its defaults follow the key."""
+def predicted_curve(
+    design: Design, given: Method, key: str, values: Sequence[float]
+) -> pd.DataFrame:
+    """The predicted error and cost slopes, on a fine grid that spans the swept values of `key`.
+
+    `given` is the method before its defaults were filled in, so defaults that depend on `key` are
+    worked out anew at each point.
+    """
     rows = []
     for value in np.union1d(np.linspace(min(values), max(values), _CURVE_POINTS), values).tolist():
         try:
@@ -68,7 +75,7 @@ def sweep_data(curve: pd.DataFrame, studies: Sequence[Study], key: str, name: st
         dtype=float,
     )
     theory = pd.DataFrame({"part": "theory", "x": curve.x, "y": curve[name]})
-    # So that the axis never magnifies rounding, where all slopes are equal.
+    # Invisible points keep the y axis from zooming in on rounding errors when all slopes are equal.
     room = pd.DataFrame(
         {"part": "room", "x": curve.x.min(), "y": curve[name].mean() + np.array([-0.1, 0.1])}
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from mlsa.errors import InputError, suggest
 from mlsa.methods import METHODS
@@ -14,6 +14,9 @@ from mlsa.studies.api import complete
 from mlsa.studies.design import Design
 from mlsa.studies.options import Options
 from mlsa.studies.results import Study
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 FORMAT_VERSION = 1
 _TEXTS = ("title", "description")
@@ -39,7 +42,7 @@ class Experiment:
     title: str = ""
     description: str = ""
 
-    def run(self, *, threads: int | None = None, client: Any = None) -> Study:
+    def run(self, *, threads: int | None = None, client: "Client | None" = None) -> Study:
         return complete(design_of(self), threads, client)
 
     @classmethod
@@ -69,17 +72,20 @@ def design_of(experiment: Experiment) -> Design:
 
 
 def parts_of(values: Mapping[str, Any]) -> tuple[Problem, Method | None, Options]:
-    """For commands that need no method. One that is given must still be valid."""
+    """The problem, the method and the options in a file's tables, where the method is optional."""
     return _parts(values)[:3]
 
 
 def with_problem(values: Mapping[str, Any], problem: Problem) -> Experiment:
-    """For a problem that the tables can only describe."""
+    """The experiment in these tables, with a problem that no file can hold, such as a function.
+
+    A built-in problem stands in while the other tables are validated.
+    """
     return replace(Experiment.from_dict({**values, "problem": {"name": "linear"}}), problem=problem)
 
 
 def named(part: Problem | Method) -> dict[str, Any]:
-    """A problem's or a method's table."""
+    """A problem or a method as its table in a file: its name, and then its values."""
     return {"name": part.name, **part.model_dump(mode="json")}
 
 

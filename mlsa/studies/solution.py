@@ -3,14 +3,13 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mlsa.algorithms.solving.solver import Solver
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings, parameter
-from mlsa.studies.design import require_problem
+from mlsa.studies.checks import require_problem
 from mlsa.studies.levels.rates import slow_rates
 from mlsa.studies.options import budget_parameter, seed_parameter
 from mlsa.studies.pool import Job, State
@@ -64,11 +63,13 @@ class Solution:
 
 
 class SolveRun(Job[Solution]):
+    """One thread runs the solver, and the job's other threads draw samples for it."""
+
     def __init__(self, problem: Problem, options: SolveOptions, threads: int | None = None) -> None:
         require_problem(problem)
         self._problem = problem
         self._solver = Solver(problem.question(), **dict(options))
-        self._leads = [self._solver.steps()]
+        self._unclaimed = [self._solver.steps()]
         super().__init__(threads)
 
     @property
@@ -79,11 +80,11 @@ class SolveRun(Job[Solution]):
         self._solver.prepare()
 
     def _slices(self) -> Iterator[None]:
-        return self._leads.pop() if self._leads else iter(())  # the others help
+        return self._unclaimed.pop() if self._unclaimed else iter(())  # only one thread gets it
 
     def _result(self, state: State, seconds: float) -> Solution:
         solver = self._solver
-        answer: Any = solver.answer
+        answer = solver.answer
         stopped = ["Stopped before the tolerance was met."] * (state == "stopped")
         slow = (
             slow_rates(self._problem, solver.survey)
@@ -92,10 +93,10 @@ class SolveRun(Job[Solution]):
         )
         return Solution(
             solved=solver.solved,
-            estimate=answer and answer.value,
-            low=answer and answer.low,
-            high=answer and answer.high,
-            minimiser=answer and answer.minimiser,
+            estimate=answer.value if answer else None,
+            low=answer.low if answer else None,
+            high=answer.high if answer else None,
+            minimiser=answer.minimiser if answer else None,
             cost=solver.cost,
             seconds=seconds,
             notes=[*stopped, *self._problem.troubles * (not solver.solved), *solver.notes, *slow],

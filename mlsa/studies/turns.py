@@ -1,4 +1,7 @@
-"""The one shared pool of threads, on which owners take turns however many jobs each has."""
+"""The one shared pool of threads, which serves the owners of jobs in turn.
+
+An owner is a browser tab, or a single job. One with many jobs gets no more time than one with few.
+"""
 
 import contextlib
 import os
@@ -15,7 +18,7 @@ current_owner: ContextVar[Hashable] = ContextVar("owner", default=None)
 
 @contextlib.contextmanager
 def on_behalf_of(owner: Hashable) -> Iterator[None]:
-    """The jobs that start in this block share one place in the round."""
+    """Jobs that start in this block belong to `owner`, and share its one place in the queue."""
     token = current_owner.set(owner)
     try:
         yield
@@ -23,15 +26,18 @@ def on_behalf_of(owner: Hashable) -> Iterator[None]:
         current_owner.reset(token)
 
 
-class Turns:
+class RoundRobinPool:
+    """A thread pool with a queue for each owner, served round robin."""
+
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self.open()
 
     def open(self) -> None:
+        """Start afresh, with new threads and empty queues."""
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="mlsa")
         self._lock = threading.Condition()
-        self._busy = self._guests = 0
+        self._busy = self._reservations = 0
         self._waiting: dict[Hashable, deque[Callable[[], None]]] = {}
 
     def submit(self, owner: Hashable, turn: Callable[[], None]) -> None:
@@ -40,20 +46,26 @@ class Turns:
         self._pool.submit(self._serve)
 
     @contextlib.contextmanager
-    def sparing_a_core(self) -> Iterator[None]:
-        """For work that someone is waiting to see. It holds the GIL, so one core is enough."""
+    def reserving_a_core(self) -> Iterator[None]:
+        """Keep one thread idle during this block, so that the app can draw a page promptly.
+
+        Drawing holds the GIL, so one core serves any number of pages. The last thread is never held
+        back.
+        """
         with self._lock:
-            self._guests += 1
+            self._reservations += 1
         try:
             yield
         finally:
             with self._lock:
-                self._guests -= 1
+                self._reservations -= 1
                 self._lock.notify_all()
 
     def _serve(self) -> None:
         with self._lock:
-            self._lock.wait_for(lambda: self._busy < max(1, self._threads - bool(self._guests)))
+            self._lock.wait_for(
+                lambda: self._busy < max(1, self._threads - bool(self._reservations))
+            )
             self._busy += 1
             owner = next(iter(self._waiting))
             queue = self._waiting.pop(owner)
@@ -68,6 +80,6 @@ class Turns:
                 self._lock.notify()
 
 
-POOL = Turns(CORES)
+POOL = RoundRobinPool(CORES)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=POOL.open)  # a child has none of its parent's threads

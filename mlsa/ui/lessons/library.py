@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from mlsa.errors import InputError
-from mlsa.ui import jobs
 from mlsa.ui.lessons.topic import LessonTopic
-from mlsa.ui.serving import SERVING
+from mlsa.ui.runs import current_tab
+from mlsa.ui.server_config import SERVER
 
 _BUILT_IN = Path(__file__).parent / "files"
 UPLOADED = "your-file"
@@ -15,7 +15,7 @@ UPLOADED = "your-file"
 
 @functools.cache
 def lessons_in(folder: Path) -> dict[str, LessonTopic]:
-    """In the order of their files, and named like them without a leading number."""
+    """A folder's lessons in file order, each named by its file without the leading number."""
     lessons: dict[str, LessonTopic] = {}
     for path in sorted(folder.glob("[!.]*.toml")):
         name = re.sub(r"^\d+-(?=.)", "", re.sub(r"[\W_]+", "-", path.stem.lower()))
@@ -25,7 +25,7 @@ def lessons_in(folder: Path) -> dict[str, LessonTopic]:
             lessons[name] = LessonTopic(name, path.read_bytes(), path.name)
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}. Mend or move it.") from None
-        if folder != _BUILT_IN:  # those are tested
+        if folder != _BUILT_IN:  # the test suite checks the built-in ones
             lessons[name].check()
     if not lessons:
         raise InputError(f"--lessons {folder} holds no .toml file. Give a folder of lesson files.")
@@ -37,15 +37,15 @@ def built_in() -> dict[str, LessonTopic]:
 
 
 def offered() -> dict[str, LessonTopic]:
-    """A lecturer's lesson takes the place of a built-in one with its name."""
-    uploaded = jobs.memory().get("lesson")
-    own = lessons_in(SERVING.lessons) if SERVING.lessons else {}
+    """This tab's lessons. A lecturer's lesson replaces a built-in one of the same name."""
+    uploaded = current_tab.memory().get("lesson")
+    own = lessons_in(SERVER.lessons) if SERVER.lessons else {}
     return built_in() | own | ({UPLOADED: uploaded} if uploaded else {})
 
 
 def upload(data: bytes, file_name: str) -> None:
     topic = LessonTopic(UPLOADED, data, file_name)
     topic.check()
-    if earlier := jobs.memory().get("lesson"):
-        jobs.forget(earlier.job_key)
-    jobs.memory()["lesson"] = topic
+    if earlier := current_tab.memory().get("lesson"):
+        current_tab.forget(earlier.job_key)
+    current_tab.memory()["lesson"] = topic

@@ -8,10 +8,13 @@ import streamlit as st
 
 from mlsa.charts.comparison import comparison_data
 from mlsa.charts.series import series_layout
-from mlsa.studies.results import Study
-from mlsa.ui import jobs, panels
-from mlsa.ui.batches import Request
-from mlsa.ui.settings_text import differences
+from mlsa.studies.design import Design
+from mlsa.studies.results import Study, analysis_of
+from mlsa.ui.display import panels
+from mlsa.ui.display.results import has_ended
+from mlsa.ui.display.settings_text import differences
+from mlsa.ui.runs import current_tab
+from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.topics.approximation import Approximation
 
 _MOST = 5
@@ -24,23 +27,23 @@ class PinnedRuns(Approximation):
     figures = ()
 
     def show_results(
-        self, results: Mapping[str, Study] | None, request: Request, fresh: bool
+        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
     ) -> None:
-        pins: list[Pin] = jobs.visit().pins
+        pins: list[Pin] = current_tab.session().pins
         current = results[""] if results else None
-        loose = (
+        unpinned = (
             (current, request.settings)
             if current and all(current is not pin[0] for pin in pins)
             else None
         )
         with st.container(horizontal=True, vertical_alignment="center"):
-            can_pin = loose and panels.has_ended(loose[0]) and len(pins) < _MOST
+            can_pin = unpinned and has_ended(unpinned[0]) and len(pins) < _MOST
             st.button(
                 "Pin this run",
                 icon=":material/push_pin:",
                 disabled=not can_pin,
                 on_click=pins.append,
-                args=(loose,),
+                args=(unpinned,),
                 help=f"Up to {_MOST}.",
             )
             st.button("Unpin all", disabled=not pins, on_click=pins.clear, help="Forget them.")
@@ -49,14 +52,16 @@ class PinnedRuns(Approximation):
                 " noise."
             )
         runs = dict(zip(string.ascii_uppercase, pins, strict=False)) | (
-            {"this run": loose} if loose else {}
+            {"this run": unpinned} if unpinned else {}
         )
         if not runs:
             return
         studies = {label: study for label, (study, _) in runs.items()}
-        axis = next(iter(studies.values()))._design.plan.axis
+        axis = analysis_of(next(iter(studies.values()))).design.plan.axis
         alike = {
-            label: study for label, study in studies.items() if study._design.plan.axis == axis
+            label: study
+            for label, study in studies.items()
+            if analysis_of(study).design.plan.axis == axis
         }
         charts = {"error": (alike, axis, "error"), "complexity": (studies, "error", "cost")}
         for column, (name, (shown, *axes)) in zip(st.columns(2), charts.items(), strict=True):

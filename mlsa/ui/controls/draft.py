@@ -1,7 +1,7 @@
-"""What a page's widgets describe.
+"""A page's settings as its widgets have set them, which may not yet be valid.
 
-It holds only what a preset or the user has set, so every other value keeps following its default.
-It belongs to the visit and not to the widgets, so it survives a change of page and a reload.
+A draft holds only what a preset or the user has set, so every other value keeps following its
+default. It belongs to the tab's session, so it survives a change of page and a reload.
 """
 
 import secrets
@@ -11,15 +11,22 @@ from typing import Any, Self
 
 from mlsa.errors import InputError
 from mlsa.methods import METHODS
-from mlsa.ui import jobs
-from mlsa.ui.batches import Request
-from mlsa.ui.preparation import prepared
-from mlsa.ui.topic import Topic
+from mlsa.ui.controls.topic import Topic
+from mlsa.ui.runs import current_tab
+from mlsa.ui.runs.groups import RunRequest
+from mlsa.ui.runs.preparation import prepared
 
 # Gains and exponents are tuned to one method, but these carry over to another.
-_CARRIED = {"steps", "estimator", "start", "tolerances", "cost_unit", "importance_sampling"}
+_KEPT_ACROSS_METHODS = {
+    "steps",
+    "estimator",
+    "start",
+    "tolerances",
+    "cost_unit",
+    "importance_sampling",
+}
 # Tolerances, gains and starts are tuned to one problem, but these carry over to another.
-_ANY_PROBLEM = {
+_KEPT_ACROSS_PROBLEMS = {
     "name",
     "estimator",
     "cost_unit",
@@ -29,8 +36,8 @@ _ANY_PROBLEM = {
     "gradient",
     "variant",
 }
-# Values that make sense only for one choice of another key.
-FOLLOWERS = {
+# Changing a key resets these keys, whose values suited only its earlier choice.
+DEPENDENT_KEYS = {
     "estimator": ("steps", "noise_exponent", "bias_exponent"),
     "gradient": ("smoothness", "nodes", "span_exponent", "perturbation_sizes"),
     "smoothness": ("nodes", "span_exponent"),
@@ -41,28 +48,29 @@ FOLLOWERS = {
     "error": ("local_radius",),
 }
 # In the fixed schedule either of these determines the other.
-TIED = {"noise_exponent": "bias_exponent", "bias_exponent": "noise_exponent"}
+TIED_EXPONENTS = {"noise_exponent": "bias_exponent", "bias_exponent": "noise_exponent"}
 
 
 @dataclass(frozen=True)
-class Reading:
-    """What a draft means. With an `error` it cannot run; it may still have a request to show."""
+class ParsedDraft:
+    """A draft after validation. With an `error` it cannot run, but may have a request to show."""
 
-    request: Request | None
+    request: RunRequest | None
     error: str = ""
-    ready: bool = True  # compiled, with a known cost
+    ready: bool = True  # whether it is compiled, and its cost is known
 
 
 class Draft:
     def __init__(self, topic: Topic) -> None:
         self.topic = topic
-        self.widget_keys: dict[str, str] = {}  # of the widgets that may write here, by name
+        self.widget_keys: dict[str, str] = {}  # by setting: the one widget that may change it
         self._shown: Mapping[str, Any] = {}  # the last valid settings, with every value filled in
         self.load(topic.first_presets[0])
 
     @classmethod
     def of(cls, topic: Topic) -> Self:
-        key, memory = f"{topic.path}/draft", jobs.memory()
+        """This tab's draft for the topic's page. All views of a page share it."""
+        key, memory = f"{topic.path}/draft", current_tab.memory()
         if key not in memory:
             memory[key] = cls(topic)
         memory[key].topic = topic  # the page's current view
@@ -73,6 +81,7 @@ class Draft:
         self.values = self.topic.tables(preset)
 
     def adopt(self, values: dict[str, Any], from_link: bool = False) -> None:
+        """Replace all settings, as by those of a file, a link or a lesson's controls."""
         self.edited, self.values, self._shown, self.from_link = True, values, {}, from_link
 
     def new_seed(self) -> None:
@@ -84,17 +93,18 @@ class Draft:
         return shown.get(key) if given.get(key) is None else given[key]
 
     def set(self, section: str, key: str, value: Any) -> None:
+        """Set a key of `problem`, `method` or the study (""), and reset those that depend on it."""
         self.edited = True
         for text in ("title", "description"):  # they described other settings
             self.values.pop(text, None)
         table = _table(self.values, section)
         if key != "name":
             table[key] = value
-            if table.get("estimator") == "fixed-schedule" and key in TIED:
-                table.pop(TIED[key], None)
+            if table.get("estimator") == "fixed-schedule" and key in TIED_EXPONENTS:
+                table.pop(TIED_EXPONENTS[key], None)
             if key == "estimator":
                 self.values.pop("compare_with", None)
-            for name in FOLLOWERS.get(key, ()):
+            for name in DEPENDENT_KEYS.get(key, ()):
                 table.pop(name, None)
         elif section == "problem":
             self.values["problem"] = {"name": value}
@@ -103,13 +113,14 @@ class Draft:
             if "method" in self.values:
                 method = self.values["method"]
                 self.values["method"] = {
-                    name: method[name] for name in method.keys() & _ANY_PROBLEM
+                    name: method[name] for name in method.keys() & _KEPT_ACROSS_PROBLEMS
                 }
         else:
-            kept = table.keys() & _CARRIED & METHODS[value].declared().keys()
+            kept = table.keys() & _KEPT_ACROSS_METHODS & METHODS[value].declared().keys()
             self.values["method"] = {"name": value, **{name: table[name] for name in kept}}
 
-    def read(self) -> Reading:
+    def read(self) -> ParsedDraft:
+        """Validate the settings, and check them against the budget and the server's limits."""
         request = None
         try:
             request = self.topic.read(self.values)
@@ -120,12 +131,12 @@ class Draft:
             request = _affordable(request)
             request.check_limits()
         except InputError as error:
-            return Reading(request, str(error))
-        return Reading(request, ready=ready)
+            return ParsedDraft(request, str(error))
+        return ParsedDraft(request, ready=ready)
 
 
-def _affordable(request: Request) -> Request:
-    """A rival that is over the budget is left out, and does not hold up the rest."""
+def _affordable(request: RunRequest) -> RunRequest:
+    """The request without the rivals that fail their checks, so that the other designs can run."""
     left_out = dict(request.left_out)
     for label, design in list(request.designs.items())[1:]:
         try:

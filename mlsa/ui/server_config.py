@@ -7,23 +7,24 @@ from pathlib import Path
 from mlsa.studies.cluster.connection import Cluster
 from mlsa.studies.turns import CORES
 
+HOME_PRESET = "volatility-robbins-monro"  # the home page runs it, so it is compiled at the start
 CLASSROOM_COST_CAP = 5e10  # ten times the volatility study
 CLASSROOM_RECORD_BYTES = 32_000_000
 
 
 @dataclass
-class Serving:
+class ServerConfig:
     classroom: bool = False
-    address: str = ""  # at which others reach a classroom, with its scheme and port
-    cost_cap: float = math.inf  # of what one press of Run starts
-    record_bytes: float = math.inf  # of the same
-    lessons: Path | None = None  # a lecturer's own
+    address: str = ""  # the URL at which students reach a classroom
+    cost_cap: float = math.inf  # the most that one press of Run may cost
+    record_bytes: float = math.inf  # the most that one press of Run may store
+    lessons: Path | None = None  # the folder of a lecturer's own lessons
     cluster: Cluster | None = None
 
     @property
     def threads(self) -> int:
-        """Those that a study can use."""
+        """The number of threads that a study can use."""
         return self.cluster.threads if self.cluster else CORES
 
 
-SERVING = Serving()
+SERVER = ServerConfig()

@@ -9,12 +9,18 @@ import streamlit as st
 
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
+from mlsa.settings import Settings
 from mlsa.studies.levels.design import LevelOptions
 from mlsa.studies.options import Options
-from mlsa.ui.form import label_of
+from mlsa.ui.controls.form import label_of
 
 _FILE = Path(__file__).with_suffix(".toml")
-_KINDS: dict[str, Any] = {**PROBLEMS, **METHODS, "study": Options, "levels": LevelOptions}
+_KINDS: dict[str, type[Settings]] = {
+    **PROBLEMS,
+    **METHODS,
+    "study": Options,
+    "levels": LevelOptions,
+}
 
 
 def glossary_page() -> None:
@@ -34,7 +40,7 @@ def glossary_page() -> None:
 
 
 def _rows(group: dict[str, Any]) -> Iterator[tuple[str, ...]]:
-    """What has a control takes its symbol and meaning from its declaration."""
+    """A group's rows. An entry with a `key` takes its texts from that parameter's declaration."""
     for entry in group["entries"]:
         papers = entry.get("papers", "")
         if "key" in entry:

@@ -1,17 +1,20 @@
-"""What one estimator saves over another, as measured."""
+"""The measured ratio of two estimators' costs at the same tolerance, in words."""
 
 import numpy as np
 
-from mlsa.studies.results import Study
+from mlsa.studies.results import Study, analysis_of
 
-_MUCH = 1.5
+_NOTABLE_RATIO = 1.5
 
 
-def saving_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tuple[str, str] | None:
-    """The first against the second at the smallest tolerance, and then their errors there."""
+def cost_ratio_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tuple[str, str] | None:
+    """Two sentences on the smallest tolerance: the ratio of the costs, and the errors reached.
+
+    The result is None until both studies have a finished replication.
+    """
     if not all(study.replications.finished for study in studies):
         return None
-    ours, theirs = (study._curves for study in studies)
+    ours, theirs = (analysis_of(study).curves for study in studies)
     factor = theirs.cost[-1] / ours.cost[-1]
     low, high = ours.interval(theirs.resampled_cost[:, -1] / ours.resampled_cost[:, -1])
     if factor < 1:
@@ -19,11 +22,11 @@ def saving_text(names: tuple[str, str], studies: tuple[Study, Study]) -> tuple[s
     limits = f" ({low:.3g} to {high:.3g})" if np.isfinite(low) and high - low > 1e-9 else ""
     if ours.cost[-1] > theirs.cost[-1]:
         judgement = f"saves nothing: it costs {factor:.3g} times{limits} as much as"
-    elif factor < _MUCH:
+    elif factor < _NOTABLE_RATIO:
         judgement = f"saves little, a factor of {factor:.3g}{limits}, over"
     else:
         judgement = f"saves a factor of {factor:.3g}{limits} over"
-    tolerance = studies[0]._design.plan.points[-1]
+    tolerance = analysis_of(studies[0]).design.plan.points[-1]
     errors = (
         f"Their errors are {ours.error[-1] / tolerance:.2f} ε and"
         f" {theirs.error[-1] / tolerance:.2f} ε."

@@ -9,9 +9,10 @@ import streamlit as st
 from mlsa.errors import InputError
 from mlsa.experiments.files import preset_names, preset_path, read_tables
 from mlsa.problems import CustomObjective, CustomSde
+from mlsa.problems.base import Problem
 from mlsa.problems.custom.names import MOST_STATES
-from mlsa.ui import jobs
 from mlsa.ui.locations import APP_FOLDER
+from mlsa.ui.runs import current_tab
 
 SCRIPT = APP_FOLDER / "pages" / "your_model.py"
 VIEW = "your-model"
@@ -35,7 +36,7 @@ _HINTS = {
 
 
 def load(table: Mapping[str, Any]) -> None:
-    """Keys without a box of their own are kept as they are."""
+    """Fill the boxes from a problem's table. Keys that have no box are kept as they are."""
     texts = {key: ", ".join(map(str, table.get(key) or ())) for key in (*_LISTS, *_POINTS)}
     texts |= {
         key: "" if table.get(key) is None else str(table[key]) for key in (*_NUMBERS, "objective")
@@ -46,11 +47,11 @@ def load(table: Mapping[str, Any]) -> None:
         for row, entry in enumerate(table.get(key) or ()):
             texts[f"{key}{row}"] = ", ".join(map(str, entry)) if key == "diffusion" else str(entry)
     kept = {key: value for key, value in table.items() if key not in (*texts, *_PER_STATE)}
-    serial = jobs.memory().get("editor", {}).get("serial", 0) + 1
-    jobs.memory()["editor"] = {"texts": texts, "kept": kept, "serial": serial}
+    serial = current_tab.memory().get("editor", {}).get("serial", 0) + 1
+    current_tab.memory()["editor"] = {"texts": texts, "kept": kept, "serial": serial}
 
 
-def check_typed(problem: Any) -> None:
+def require_formulas(problem: Problem) -> None:
     if not problem.needs_input:
         raise InputError(
             f"problem.name = {problem.name!r} has no formulas to edit. Use {CustomSde.name} or"
@@ -63,8 +64,8 @@ def load_template(name: str) -> None:
 
 
 def show_editor() -> dict[str, Any]:
-    """The boxes in use, by key. `table_of` reads them."""
-    if "editor" not in jobs.memory():
+    """Draw the boxes, and return their texts by key, for `table_of` to read."""
+    if "editor" not in current_tab.memory():
         load_template(TEMPLATES[0])
     boxes = _Boxes()
     if boxes.kind is CustomObjective:
@@ -89,7 +90,8 @@ def show_editor() -> dict[str, Any]:
 
 
 def table_of(texts: Mapping[str, str]) -> dict[str, Any]:
-    table = dict(jobs.memory()["editor"]["kept"])
+    """The problem's table that the boxes' texts describe."""
+    table = dict(current_tab.memory()["editor"]["kept"])
     for key, text in texts.items():
         stem = key.rstrip("0123456789")
         if stem in _PER_STATE:
@@ -108,12 +110,12 @@ def table_of(texts: Mapping[str, str]) -> dict[str, Any]:
 
 
 class _Boxes:
-    """Texts live outside the widgets, so that they survive a change of task or page."""
+    """Draws rows of boxes. Their texts are kept in the tab's memory, to survive being hidden."""
 
     def __init__(self) -> None:
-        self._state = jobs.memory()["editor"]
+        self._state = current_tab.memory()["editor"]
         is_sde = self._state["kept"]["name"] == CustomSde.name
-        self.kind: Any = CustomSde if is_sde else CustomObjective
+        self.kind: type[Problem] = CustomSde if is_sde else CustomObjective
         self.shown: dict[str, str] = {}
 
     def row(self, *keys: str, suffix: str = "", of: str = "") -> None:
@@ -138,7 +140,11 @@ class _Boxes:
 
 
 def _split(text: str) -> list[str]:
-    """At commas outside brackets. One between two digits stays, to be named as a decimal comma."""
+    """Split at commas and semicolons outside parentheses.
+
+    A comma inside a number, as in 1,5, does not split, so that it can be reported as a decimal
+    comma.
+    """
     parts, depth = [""], 0
     for place, letter in enumerate(text):
         depth += (letter == "(") - (letter == ")")

@@ -11,10 +11,12 @@ from mlsa.experiments.experiment import named, parts_of
 from mlsa.experiments.files import is_study, tables_in
 from mlsa.experiments.links import QUERY_KEY, Link
 from mlsa.studies.solution import SolveOptions
-from mlsa.ui import editor, jobs, panels
-from mlsa.ui.draft import Draft
+from mlsa.ui.controls import model_editor
+from mlsa.ui.controls.draft import Draft
+from mlsa.ui.controls.topic import Script, Topic
+from mlsa.ui.display import panels
 from mlsa.ui.lessons import library
-from mlsa.ui.topic import Topic
+from mlsa.ui.runs import current_tab
 from mlsa.ui.topics import LEVELS, topic_of, view_of
 
 
@@ -36,8 +38,8 @@ def show_uploader() -> None:
     st.switch_page(page)
 
 
-def open_file(data: bytes, name: str) -> Any:
-    """Returns the page's script."""
+def open_file(data: bytes, name: str) -> Script:
+    """Load an experiment file or a saved study, and return the page to switch to."""
     study = None
     if is_study(data):
         experiment, study = saved.study_in(data, name)
@@ -46,16 +48,17 @@ def open_file(data: bytes, name: str) -> Any:
         tables = tables_in(data, name)
     problem, method, options = parts_of(tables)
     if problem.needs_input:
-        editor.load(named(problem))
+        model_editor.load(named(problem))
     if method is None:
         if problem.needs_input:
-            return editor.SCRIPT
+            return model_editor.SCRIPT
         return adopt(LEVELS, {"problem": named(problem), "seed": options.seed})
-    method._fitting(problem)
+    if not problem.poses(method.solves):
+        method.filled(problem)  # raises the method's own InputError, which names what it solves
     topic = topic_of(method.name)
     adopt(topic, as_read(tables) | ({"compare_with": []} if study else {}))
     if study:
-        jobs.restore(topic.job_key, topic.read(Draft.of(topic).values), study)
+        current_tab.restore(topic.job_key, topic.read(Draft.of(topic).values), study)
     return topic.script
 
 
@@ -73,35 +76,35 @@ def follow_link() -> None:
     st.switch_page(page)  # it drops the link, which a reload would open again
 
 
-def open_link(link: Link) -> Any:
-    """Returns the page's script."""
+def open_link(link: Link) -> Script:
+    """Load a link's settings, and return the page to switch to."""
     page = dict(link.page)
     view, lesson = page.pop("view", None), page.pop("lesson", None)
     problem, method, options = parts_of(link.tables())
-    if view == editor.VIEW:
-        editor.check_typed(problem)
+    if view == model_editor.VIEW:
+        model_editor.require_formulas(problem)
         solving = SolveOptions(**page | {"seed": options.seed})
-        editor.load(named(problem))
-        jobs.memory().update({f"solve/{key}": value for key, value in solving})
-        return editor.SCRIPT
+        model_editor.load(named(problem))
+        current_tab.memory().update({f"solve/{key}": value for key, value in solving})
+        return model_editor.SCRIPT
     topic = view_of(topic_of(method.name) if method else LEVELS, view)
-    page = topic.checked(page)
+    page = topic.checked_app_settings(page)
     try:
         defaults = topic.read(as_read(link.given) | page).settings
     except InputError:
         defaults = {}
     values = as_read(link.tables(defaults)) | page
     settings = topic.read(values).settings
-    taught = library.offered().get(str(lesson))
-    if taught and (own := taught.own_values(values, settings)):
-        return adopt(taught, own, from_link=True)
+    lesson_topic = library.offered().get(str(lesson))
+    if lesson_topic and (own := lesson_topic.matching_tables(values, settings)):
+        return adopt(lesson_topic, own, from_link=True)
     if problem.needs_input:
-        editor.load(named(problem))
+        model_editor.load(named(problem))
     return adopt(topic, values, from_link=True)
 
 
 def as_read(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """The given values as the engine read them, so that widgets get no other spelling or type."""
+    """The given values after validation, in the spellings and types that the widgets expect."""
     problem, method, options = parts_of(tables)
     values: dict[str, Any] = {
         key: str(tables[key]) for key in ("title", "description") if tables.get(key)
@@ -115,9 +118,9 @@ def as_read(tables: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def adopt(topic: Topic, values: dict[str, Any], from_link: bool = False) -> Any:
-    """Put settings on a page, in place of its own. Returns its script."""
-    jobs.memory()[f"{topic.path}/view"] = topic.view
+def adopt(topic: Topic, values: dict[str, Any], from_link: bool = False) -> Script:
+    """Replace a topic's settings and drop its run, and return the page to switch to."""
+    current_tab.memory()[f"{topic.path}/view"] = topic.view
     Draft.of(topic).adopt(values, from_link)
-    jobs.forget(topic.job_key)
+    current_tab.forget(topic.job_key)
     return topic.script

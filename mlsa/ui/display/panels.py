@@ -9,22 +9,22 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
+import pandas as pd
 import streamlit as st
 
 from mlsa.charts import projector
-from mlsa.charts.labels import Size, with_label_layer, with_labels
+from mlsa.charts.labels import PlotSize, with_label_layer, with_labels
 from mlsa.charts.slopes import slope_data, slope_layout
-from mlsa.charts.style import FONT
+from mlsa.charts.style import FONT, Layout
 from mlsa.charts.trajectories import trajectory_data, trajectory_layout
 from mlsa.studies import wording
-from mlsa.studies.levels.results import Levels
-from mlsa.studies.results import Study
-from mlsa.studies.saving import saving_text
-from mlsa.ui import appearance
+from mlsa.studies.cost_ratio import cost_ratio_text
+from mlsa.studies.results import Study, analysis_of
+from mlsa.studies.verdicts import Slope
+from mlsa.ui.display import appearance
+from mlsa.ui.display.results import Result, has_ended
 
-Result = Study | Levels
-
-_WIDE, _NARROW = 480, 330  # the least that plots measure at 1280 pixels, for placing labels
+_WIDE, _NARROW = 480, 330  # the least widths of plots on a 1280-pixel screen, for placing labels
 _TRAJECTORIES = {"estimate": "Single runs", "error": "Their errors"}
 _BADGES = {
     "forming": ":gray-badge[:material/more_horiz: forming]",
@@ -36,24 +36,22 @@ _BADGES = {
 }
 
 
-def has_ended(result: Result) -> bool:
-    return result.state in ("finished", "stopped")
+class ShownChart(NamedTuple):
+    """A chart on the page, with what is needed to draw it again as a file."""
 
-
-class Drawn(NamedTuple):
     title: str
-    data: Any
-    layout: Callable[..., Any]
+    data: pd.DataFrame
+    layout: Callable[..., Layout]
     arguments: tuple[Hashable, ...]
 
 
-_drawn: ContextVar[list[Drawn] | None] = ContextVar("drawn", default=None)
+_drawn: ContextVar[list[ShownChart] | None] = ContextVar("drawn", default=None)
 
 
 @contextlib.contextmanager
-def collected_charts() -> Iterator[list[Drawn]]:
+def collected_charts() -> Iterator[list[ShownChart]]:
     """The charts that are shown in this block, so that a page can offer them as files."""
-    charts: list[Drawn] = []
+    charts: list[ShownChart] = []
     token = _drawn.set(charts)
     try:
         yield charts
@@ -65,15 +63,19 @@ def show_refusal(heading: str, message: str) -> None:
     st.markdown(f":red[**:material/error: {heading}**]")
     words, _, place = message.partition("\n    ")
     st.text(words)
-    if place:  # it has a pointer, which needs letters of one width
+    if place:  # a quoted line with a pointer under it, which needs a monospaced font
         st.code(place.replace("\n    ", "\n"), language=None)
 
 
 @functools.lru_cache(maxsize=512)
 def _spec(
-    layout: Callable[..., Any], arguments: tuple[Hashable, ...], height: int
+    layout: Callable[..., Layout], arguments: tuple[Hashable, ...], height: int
 ) -> dict[str, Any]:
-    """Built once: an unchanged spec lets the browser update a chart's data in place."""
+    """A layout's Vega-Lite spec, without data.
+
+    It is cached, since building one is slow, and an unchanged spec lets the browser update the
+    chart's data in place.
+    """
     spec = layout(*arguments).properties(height=height).to_dict(validate=False)
     for part in (spec, *spec["layer"]):
         part.pop("data", None)
@@ -82,7 +84,7 @@ def _spec(
 
 @functools.lru_cache(maxsize=512)
 def _styled(
-    layout: Callable[..., Any], arguments: tuple[Hashable, ...], size: Size, labelled: bool
+    layout: Callable[..., Layout], arguments: tuple[Hashable, ...], size: PlotSize, labelled: bool
 ) -> dict[str, Any]:
     spec = _spec(layout, arguments, int(size.height))
     spec = projector.enlarged(spec) if size.font > FONT else spec
@@ -90,23 +92,26 @@ def _styled(
 
 
 def show_chart(
-    data: Any,
+    data: pd.DataFrame,
     title: str,
-    layout: Callable[..., Any],
+    layout: Callable[..., Layout],
     *arguments: Hashable,
     height: int = 310,
     wide: bool = False,
     labelled: bool = False,
 ) -> None:
-    """`labelled` lines carry their names, as all do on a projector."""
+    """Draw `data` in the chart `layout(*arguments)`.
+
+    With `labelled`, and always on a projector, names stand beside the lines and not in a legend.
+    """
     if data["x"].isna().all():
         with st.container(border=True, height=height):
             st.caption("Nothing to draw on log axes.")
         return
     if (charts := _drawn.get()) is not None:
-        charts.append(Drawn(title, data, layout, arguments))
+        charts.append(ShownChart(title, data, layout, arguments))
     large = appearance.projecting()
-    size = Size(_WIDE if wide else _NARROW, height, projector.FONT if large else FONT)
+    size = PlotSize(_WIDE if wide else _NARROW, height, projector.FONT if large else FONT)
     if labelled := labelled or large:
         plot = size._replace(height=height - 3.5 * size.font)
         data = with_labels(data, _spec(layout, arguments, height), plot)
@@ -116,12 +121,19 @@ def show_chart(
 
 
 def badge(fit: wording.Fitted, result: Result, started: bool = True) -> str:
-    """No verdict while a run is live: one that is watched until it agrees is no test."""
+    """The verdict as a badge, or "forming" while the run goes on.
+
+    A verdict is withheld until the end, since stopping as soon as it agrees would bias the test.
+    """
     return _BADGES[fit.verdict if has_ended(result) else "forming"] if started else ""
 
 
-def comparison(fit: Any, result: Result, theory: str = "", separator: str = "  \n") -> str:
-    text, detail = theory or f"Theory **{wording.theory_text(fit)}**", "&nbsp;"
+def comparison(
+    fit: wording.Fitted, result: Result, declared: str = "", separator: str = "  \n"
+) -> str:
+    """The theory's value beside the measured one. `declared` words the former for a level rate."""
+    text = f"Theory **{wording.theory_text(fit)}**" if isinstance(fit, Slope) else declared
+    detail = "&nbsp;"
     if has_ended(result) or fit.fitted is not None:
         text += f", measured **{wording.fitted_text(fit)}**"
     if fit.fitted is not None:
@@ -130,7 +142,7 @@ def comparison(fit: Any, result: Result, theory: str = "", separator: str = "  \
 
 
 def show_slopes(study: Study, started: bool) -> None:
-    axis = study._design.plan.axis
+    axis = analysis_of(study).design.plan.axis
     titles = wording.slope_titles(axis)
     for column, (name, title) in zip(st.columns(len(titles)), titles.items(), strict=True):
         slope = study.slopes[name]
@@ -161,8 +173,9 @@ def show_caption(study: Study, started: bool) -> None:
         return
     low, high = study.slopes["error"].window
     logs = any(rate and rate.has_logs for rate in (study.prediction.error, study.prediction.cost))
+    axis = analysis_of(study).design.plan.axis
     st.caption(
-        f"Slopes are fitted over the shaded window, {study._design.plan.axis} = {low:g} to"
+        f"Slopes are fitted over the shaded window, {axis} = {low:g} to"
         f" {high:g}. Bands and brackets are 95% intervals. Theory gives a slope and no height, so"
         " its line is drawn through the window's middle."
         + (" The dotted line includes the theory's log factor." if logs else "")
@@ -170,13 +183,13 @@ def show_caption(study: Study, started: bool) -> None:
 
 
 def show_trajectories(study: Study) -> None:
-    if not study._curves.replications:
+    if not analysis_of(study).curves.replications:
         return
     data = trajectory_data(study)
     for column, (name, title) in zip(st.columns(2), _TRAJECTORIES.items(), strict=True):
         with column.container(key=f"trajectory-{name}", gap="xxsmall"):
             st.markdown(f"**{title}**")
-            show_chart(data, title, trajectory_layout, name, study._design.plan.axis)
+            show_chart(data, title, trajectory_layout, name, analysis_of(study).design.plan.axis)
 
 
 def show_table(result: Result, title: str = "Table") -> None:
@@ -191,7 +204,7 @@ def show_table(result: Result, title: str = "Table") -> None:
 
 
 def show_estimates(studies: Mapping[str, Study]) -> None:
-    """The answers themselves, which the slopes do not show."""
+    """The mean final estimates and the reference value, which the slopes do not show."""
     found = {
         label: study
         for label, study in studies.items()
@@ -207,17 +220,17 @@ def show_estimates(studies: Mapping[str, Study]) -> None:
         st.markdown(f"{text} {wording.minimiser_text(next(iter(found.values())))}")
 
 
-def show_savings(studies: Mapping[str, Study]) -> None:
-    """Of the first study, over each of the others."""
+def show_cost_ratios(studies: Mapping[str, Study]) -> None:
+    """The cost of the first study, compared with that of each other one."""
     (main, study), *rivals = studies.items()
     with st.container(key="saving", gap="xxsmall"):
         for name, rival in rivals:
-            if sentences := saving_text((main, name), (study, rival)):
+            if sentences := cost_ratio_text((main, name), (study, rival)):
                 st.markdown("**{}** {}".format(*sentences))
 
 
 def show_shared_notes(studies: Mapping[str, Result], shown: tuple[str, ...]) -> None:
-    """Each note once, and with names only where it does not hold for all."""
+    """Several studies' notes, each once. A note that only some have is led by their labels."""
     labels: dict[str, list[str]] = {}
     for label, study in studies.items():
         for note in final_notes(study, shown):
@@ -244,5 +257,5 @@ def verdict_table(
 
 
 def _verbatim(text: str) -> str:
-    """A code span, since settings can hold a user's formulas and names."""
+    """The text as a code span, so that a user's formulas and names are not read as Markdown."""
     return "`" + re.sub(r"[`|\s]", " ", text) + "`"

@@ -1,30 +1,34 @@
-"""What a page lets its user take away."""
+"""The Download menu: tables, charts, experiment files and scripts."""
 
 import importlib
 import importlib.util
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import streamlit as st
 
 from mlsa.experiments import exports, saved
 from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, named
 from mlsa.experiments.files import file_text
-from mlsa.studies.results import Study
-from mlsa.ui.panels import Drawn, has_ended
+from mlsa.problems.base import Problem
+from mlsa.studies.levels.design import LevelOptions
+from mlsa.studies.levels.results import level_analysis_of
+from mlsa.studies.results import Study, analysis_of
+from mlsa.studies.solution import SolveOptions
+from mlsa.ui.display.panels import ShownChart
+from mlsa.ui.display.results import Result, has_ended
 
 HINT = "Tables, charts and files to take away."
 
 
 def offer(label: str, file_name: str, write: Callable[[], str | bytes]) -> None:
-    """The file is written only when it is asked for."""
+    """A download button. `write` makes the file's contents, and is called only on a click."""
     st.download_button(
         label, write, file_name, on_click="ignore", width="stretch", help=f"Save {file_name}."
     )
 
 
-def show_downloads(results: Mapping[str, Any], title: str, charts: list[Drawn]) -> None:
+def show_downloads(results: Mapping[str, Result], title: str, charts: list[ShownChart]) -> None:
     if not all(map(has_ended, results.values())):
         return
     with st.popover("Download", icon=":material/download:", key="downloads", help=HINT):
@@ -34,34 +38,35 @@ def show_downloads(results: Mapping[str, Any], title: str, charts: list[Drawn]) 
         label = next(iter(results))
         if len(results) > 1:
             label = st.selectbox("Of the run", list(results), help="For the files below.") or label
-        result, design = results[label], results[label]._design
+        result = results[label]
         if isinstance(result, Study):
+            design = analysis_of(result).design
             experiment = Experiment(design.problem, design.method, design.options, title)
             offer("Experiment file", "experiment.toml", lambda: file_text(experiment.to_dict()))
             script = partial(exports.script, "study", design.problem, design.method)
             offer("Python script", "study.py", partial(script, design.options, title))
             offer("Study, to reopen", "study.json", partial(saved.text_of, experiment, result))
         else:
-            offer_problem("levels", design.problem, design.options)
+            offer_problem("levels", result.problem, level_analysis_of(result).design.options)
 
 
-def offer_file(problem: Any, seed: int) -> None:
+def offer_problem_file(problem: Problem, seed: int) -> None:
     tables = {"version": FORMAT_VERSION, "seed": seed, "problem": named(problem)}
     offer("Experiment file", "experiment.toml", partial(file_text, tables))
 
 
-def offer_problem(function: str, problem: Any, options: Any) -> None:
-    offer_file(problem, options.seed)
+def offer_problem(function: str, problem: Problem, options: LevelOptions | SolveOptions) -> None:
+    offer_problem_file(problem, options.seed)
     offer(
         "Python script", f"{function}.py", partial(exports.script, function, problem, None, options)
     )
 
 
-def _csv(results: Mapping[str, Any], title: str) -> str:
+def _csv(results: Mapping[str, Result], title: str) -> str:
     return exports.csv_text({label or title: result.table for label, result in results.items()})
 
 
-def offer_charts(charts: list[Drawn]) -> None:
+def offer_charts(charts: list[ShownChart]) -> None:
     if not charts:
         return
     if not importlib.util.find_spec("vl_convert"):
@@ -76,7 +81,8 @@ def offer_charts(charts: list[Drawn]) -> None:
             offer(kind.upper(), f"chart.{kind}", partial(picture, chart, kind))
 
 
-def picture(chart: Drawn, kind: str) -> str | bytes:
+def picture(chart: ShownChart, kind: str) -> str | bytes:
+    """A chart as `svg` or `png`, with its data inlined and no access to the network."""
     converter = importlib.import_module("vl_convert")
     layout = chart.layout(*chart.arguments).properties(title=chart.title, width=560, height=340)
     spec = layout.to_dict(validate=False)

@@ -1,50 +1,67 @@
-"""What one press of Run starts, and what a server allows it."""
+"""What one press of Run asks for, the jobs that it starts, and the server's limits on them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from mlsa.errors import InputError, told_apart
+from mlsa.problems import CustomSde
 from mlsa.studies.design import Design
-from mlsa.studies.results import Study
-from mlsa.ui.serving import SERVING
-from mlsa.ui.tickets import Ticket
+from mlsa.studies.levels.design import LevelDesign
+from mlsa.studies.results import Study, unstarted_study
+from mlsa.studies.solution import SolveOptions
+from mlsa.ui.runs.subscriptions import Subscription
+from mlsa.ui.server_config import SERVER
 
 _STATISTICS_BYTES = 1_500_000  # a study's resampled curves
 
 
-@dataclass(frozen=True)
-class Request:
-    """What Run would start."""
+class SolveDesign(NamedTuple):
+    """What the Solve button starts. Unlike the other designs, it has no cost until its pilot."""
 
-    designs: Mapping[str, Any]  # by label; the first is the one that the sidebar describes
+    problem: CustomSde
+    options: SolveOptions
+
+
+AnyDesign = Design | LevelDesign | SolveDesign
+DesignT = TypeVar("DesignT", bound=AnyDesign, covariant=True)
+
+
+@dataclass(frozen=True)
+class RunRequest(Generic[DesignT]):
+    """The designs that Run would start, such as a study and the rivals it is compared with."""
+
+    designs: Mapping[str, DesignT]  # by label; the first is the one that the sidebar describes
     settings: Mapping[str, Any]  # the tables of a file, with every value filled in
-    left_out: Mapping[str, str] = field(default_factory=dict)  # why a rival cannot run
-    own: Any = None  # whatever else the topic will need to show the results
+    left_out: Mapping[str, str] = field(default_factory=dict)  # by label: why it cannot run
+    topic_data: Any = None  # what the topic computed in `read` and needs in `show_results`
 
     @property
-    def main(self) -> Any:
+    def main(self) -> DesignT:
         return next(iter(self.designs.values()))
 
     @property
     def cost(self) -> float:
-        return sum(design.cost for design in self.designs.values())
+        return sum(d.cost for d in self.designs.values() if isinstance(d, Design | LevelDesign))
 
     @property
     def record_bytes(self) -> int:
         return sum(d.record_bytes for d in self.designs.values() if isinstance(d, Design))
 
-    def unstarted(self) -> dict[str, Study]:
-        return {label: Study._unstarted(design) for label, design in self.designs.items()}
+    def unstarted(self: "RunRequest[Design]") -> dict[str, Study]:
+        return {label: unstarted_study(design) for label, design in self.designs.items()}
 
     def check_limits(self) -> None:
-        if self.cost > SERVING.cost_cap:
-            cost, cap = told_apart(self.cost, SERVING.cost_cap)
+        if self.cost > SERVER.cost_cap:
+            cost, cap = told_apart(self.cost, SERVER.cost_cap)
             raise InputError(
                 f"This would cost {cost}, and this server's cap for a run is {cap}. Use fewer"
                 " replications, samples or steps, or larger tolerances."
             )
-        if (excess := self.record_bytes / SERVING.record_bytes) > 1:
+        if (
+            isinstance(self.main, Design)
+            and (excess := self.record_bytes / SERVER.record_bytes) > 1
+        ):
             count = self.main.options.replications
             raise InputError(
                 f"replications = {count} would store more than this server keeps for a run. Use at"
@@ -53,8 +70,8 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Reopened:
-    """A saved study, in the place of the job that ran it."""
+class SavedRun:
+    """A study from a file, with the interface of a `Subscription` to a job that has ended."""
 
     study: Study
     ended, joined, spent = True, False, 0.0
@@ -67,14 +84,16 @@ class Reopened:
 
 
 @dataclass
-class Batch:
-    request: Request
-    jobs: Mapping[str, Ticket | Reopened]
+class RunGroup:
+    """The jobs that one press of Run started, by the labels of the request's designs."""
+
+    request: RunRequest
+    jobs: Mapping[str, Subscription | SavedRun]
     remark: str = ""  # why the server stopped it
 
     @property
     def reopened(self) -> bool:
-        return any(isinstance(job, Reopened) for job in self.jobs.values())
+        return any(isinstance(job, SavedRun) for job in self.jobs.values())
 
     @property
     def joined(self) -> bool:
@@ -103,7 +122,7 @@ class Batch:
             job.stop()
 
     def results(self) -> tuple[dict[str, Any], dict[str, InputError]]:
-        """The snapshots, and the jobs that were refused once they knew their cost."""
+        """Each job's snapshot, and the errors of jobs refused once their cost was known."""
         results, refusals = {}, {}
         for label, job in self.jobs.items():
             try:
@@ -113,6 +132,6 @@ class Batch:
         return results, refusals
 
 
-def stored_bytes(design: Any) -> int:
-    """About what a result holds: its records, a copy of them, and its statistics."""
+def stored_bytes(design: AnyDesign) -> int:
+    """Roughly the memory that a result takes: its records, a copy of them, and its statistics."""
     return _STATISTICS_BYTES + (2 * design.record_bytes if isinstance(design, Design) else 0)

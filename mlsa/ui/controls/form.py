@@ -10,20 +10,21 @@ import streamlit as st
 from mlsa.experiments.catalogue import summary
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
-from mlsa.settings import Parameter
-from mlsa.ui import editor
-from mlsa.ui.draft import Draft
+from mlsa.settings import Parameter, Settings
+from mlsa.ui.controls import model_editor
+from mlsa.ui.controls.draft import Draft
 
 _serials = itertools.count()
 
 
 def sidebar(draft: Draft) -> None:
-    topic, form = draft.topic, _Form(draft)
+    topic, form = draft.topic, SidebarForm(draft)
     method = draft.get("method", "name")
-    kinds: dict[str, Any] = {"problem": PROBLEMS[draft.get("problem", "name")]}
+    problem = PROBLEMS[draft.get("problem", "name")]
+    kinds: dict[str, type[Settings]] = {"problem": problem}
     names = {"problem": topic.problems(method), "method": list(topic.methods)}
-    if kinds["problem"].needs_input:
-        names["problem"].insert(0, kinds["problem"].name)
+    if problem.needs_input:
+        names["problem"].insert(0, problem.name)
     kinds |= {"method": METHODS[method]} if method else {}
     kinds[""] = topic.options
 
@@ -35,11 +36,11 @@ def sidebar(draft: Draft) -> None:
                 form.name(section, names[section], summary(kind))
             if (
                 section == "problem"
-                and kind.needs_input
+                and problem.needs_input
                 and st.button("Edit the model", help="Back to its formulas.")
             ):
-                editor.load(draft.values["problem"])
-                st.switch_page(editor.SCRIPT)
+                model_editor.load(draft.values["problem"])
+                st.switch_page(model_editor.SCRIPT)
             form.fields(section, [p for p in kind.declared().values() if p.basic or p.slider])
         show_new_seed(draft)
         for section, kind in kinds.items():
@@ -54,7 +55,7 @@ def sidebar(draft: Draft) -> None:
             ):
                 with more:
                     form.fields(section, others, paired=False)
-    # Only now, since an edit that interrupts this run must still find its widget.
+    # Forget the old widgets only now: an edit that interrupts the script must still find its own.
     draft.widget_keys = form.keys
 
 
@@ -66,7 +67,9 @@ def label_of(parameter: Parameter) -> str:
     return f"{parameter.name.replace('_', ' ').capitalize()} {parameter.symbol}".strip()
 
 
-class _Form:
+class SidebarForm:
+    """Makes widgets that show a draft's values, and write their changes back to it."""
+
     def __init__(self, draft: Draft) -> None:
         self._page, self._draft = draft.topic.path, draft
         self.keys: dict[str, str] = {}
@@ -159,9 +162,11 @@ class _Form:
         """A widget's arguments, so that it shows the draft's value and writes changes back."""
         key = self._draft.widget_keys.get(name)
         if key is None or st.session_state.get(key) != value:
-            # A new widget: a tick in flight still carries the old value, which must not come back.
+            # The value was changed elsewhere, so use a new key. A refresh that is under way still
+            # carries the old widget's value, and would otherwise write it back.
             key = f"{self._page}/{name}#{next(_serials)}"
-        # On every run: the browser may skip the run that made a widget, and then shows it empty.
+        # Set on every run of the script: if the browser skips the run that made a widget, it would
+        # otherwise show that widget empty.
         st.session_state[key] = value
         self.keys[name] = self._draft.widget_keys[name] = key
 
@@ -173,7 +178,7 @@ class _Form:
 
 
 def _numbers(text: str) -> list[float] | str | None:
-    """Text that is no list of numbers stays as it is, for the engine to explain."""
+    """The numbers in a text box. Other text is passed on as it is, for validation to explain."""
     try:
         return [float(word) for word in text.strip("[]() ").replace(",", " ").split()] or None
     except ValueError:

@@ -1,0 +1,187 @@
+"""Run and Stop, and the run's status: its progress, its errors, and whether it is out of date."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import streamlit as st
+
+from mlsa.errors import InputError
+from mlsa.studies.design import Design
+from mlsa.studies.turns import CORES
+from mlsa.studies.wording import duration_text, progress_text
+from mlsa.ui.controls.draft import Draft, ParsedDraft
+from mlsa.ui.display import panels
+from mlsa.ui.display.results import Result, has_ended
+from mlsa.ui.display.settings_text import differences
+from mlsa.ui.runs import current_tab, polling
+from mlsa.ui.runs.groups import RunGroup, RunRequest
+from mlsa.ui.runs.preparation import prepared
+from mlsa.ui.server_config import SERVER
+
+_PATIENCE_SECONDS = 20  # for longer runs, a shorter one is offered
+_COMPILING = "Compiling this model. It takes some seconds, the first time only."
+
+
+@dataclass(frozen=True)
+class PageState:
+    """A page's settings and a snapshot of its run, taken anew at each refresh."""
+
+    draft: Draft
+    parsed: ParsedDraft
+    run: RunGroup | None
+    results: dict[str, Result]
+    refusals: dict[str, InputError]
+    changes: str  # how the settings differ from the run's, in words
+
+    @classmethod
+    def now(cls, draft: Draft, parsed: ParsedDraft) -> Self:
+        run = current_tab.run_of(draft.topic.job_key)
+        results, refusals = run.results() if run else ({}, {})
+        changes = _changes(run.request, parsed.request) if run and results else ""
+        return cls(draft, parsed, run, results, refusals, changes)
+
+    @property
+    def ended(self) -> bool:
+        return bool(self.results) and all(map(has_ended, self.results.values()))
+
+    @property
+    def runnable(self) -> RunRequest | None:
+        return self.parsed.request if self.parsed.ready and not self.parsed.error else None
+
+    @property
+    def shown(self) -> Mapping[str, Result]:
+        """The results; before the first run, empty studies from which the theory can be drawn."""
+        if self.results or not (self.runnable and isinstance(self.runnable.main, Design)):
+            return self.results
+        return self.runnable.unstarted()
+
+
+def follow(draft: Draft, parsed: ParsedDraft, show: Callable[[PageState], None]) -> None:
+    """Call `show` with the page's state, and again at each tick while it compiles or runs."""
+
+    def compiling() -> bool:
+        designs = parsed.request.designs.values() if parsed.request else ()
+        return not (parsed.ready or prepared(designs))
+
+    if not parsed.ready and not compiling():
+        st.rerun()
+    polling.follow(draft.topic.job_key, lambda: show(PageState.now(draft, parsed)), compiling)
+
+
+def start(draft: Draft) -> None:
+    parsed = draft.read()  # afresh, since a click can arrive together with an edit
+    if parsed.request and not parsed.error:
+        current_tab.start(draft.topic.job_key, parsed.request, draft.topic.start)
+
+
+def show_buttons(state: PageState, run: Callable[[Draft], None] = start) -> None:
+    # First, and never disabled: a button that moves or changes in mid-click loses the click.
+    st.button(
+        "Run",
+        type="primary",
+        icon=":material/play_arrow:",
+        on_click=run,
+        args=(state.draft,),
+        help="Compute these settings now.",
+    )
+    show_stop(state.draft.topic.job_key)
+
+
+def show_stop(page: str) -> None:
+    st.button(
+        "Stop",
+        icon=":material/stop:",
+        disabled=not current_tab.running(page),
+        on_click=current_tab.stop,
+        args=(page,),
+        help="End your run, and keep what has finished.",
+    )
+
+
+def show_status(state: PageState) -> None:
+    results, request = state.results, state.runnable
+    states = {result.state for result in results.values()}
+    slowest = min(results.values(), key=lambda result: result.progress, default=None)
+    with st.container(key="status"):
+        if "compiling" in states or ("running" not in states and not state.parsed.ready):
+            st.markdown(f":material/hourglass_top: {_COMPILING}")
+        elif slowest and not state.ended:
+            shared = ", shared with another tab" * bool(state.run and state.run.joined)
+            st.progress(slowest.progress, f"Running: {progress_text(slowest)}{shared}")
+        else:
+            parts = []
+            if slowest:
+                seconds = max(result.seconds for result in results.values())
+                ending = "Stopped" if "stopped" in states else "Finished"
+                parts.append(f"{ending}: {progress_text(slowest)}, in {seconds:.1f} s.")
+            if request and (state.changes or not slowest) and math.isfinite(_seconds(request)):
+                estimate = duration_text(_seconds(request))
+                parts.append(f"Estimated run time: {estimate} (cost {request.cost:.1e}).")
+            st.markdown(" ".join(parts))
+
+
+def show_refusals(state: PageState) -> None:
+    """Why the settings cannot run, or why some of the rivals were left out."""
+    parsed = state.parsed
+    if parsed.error:
+        panels.show_refusal("These settings cannot run", parsed.error)
+        return
+    left_out = {**state.refusals, **(parsed.request.left_out if parsed.request else {})}
+    for label, reason in left_out.items():
+        st.text(f"Not run{f' ({label})' if label else ''}: {reason}")
+
+
+def show_freshness(state: PageState, brief: bool = False) -> None:
+    """Say if the results come from a file, were stopped or dropped, or are for other settings."""
+    run = state.run
+    if run and run.reopened:
+        st.markdown(":blue-badge[:material/folder_open: Saved] These results come from a file.")
+    if run and run.remark:
+        st.markdown(f":orange-badge[:material/stop: Stopped] {run.remark}")
+    if state.draft.topic.job_key in current_tab.session().dropped:
+        st.markdown("Your earlier results made room for others'. Run gives the same numbers again.")
+    if state.draft.from_link and not run:
+        st.markdown(":blue-badge[:material/link: From a link] Nothing runs until you press Run.")
+    if state.changes:
+        st.markdown(
+            ":orange-badge[:material/history: Out of date] These results are for earlier settings."
+        )
+    if state.changes and not brief:
+        st.text(state.changes)
+
+
+def offer_shorter(state: PageState) -> None:
+    """For a run that is long or refused, a button that sets a size that takes some seconds."""
+    request = state.parsed.request
+    if not request or not state.parsed.ready or (state.run and state.run.running):
+        return
+    design = max(request.designs.values(), key=lambda design: design.seconds(SERVER.threads))
+    needed = state.parsed.error or _seconds(request) > _PATIENCE_SECONDS
+    if not isinstance(design, Design) or not needed:
+        return
+    seconds = _PATIENCE_SECONDS / max(len(request.designs), 3)
+    affordable = min(
+        design.plan.throughput.speed * SERVER.threads * seconds,
+        SERVER.cost_cap / len(request.designs),
+    )
+    limit = min(affordable / design.options.replications, design.safe_share)
+    if design.plan.cost > limit and (cheaper := design.plan.cheaper(limit)):
+        key, value = cheaper
+        label = f"Use larger {key}" if isinstance(value, list) else f"Use {key} = {value}"
+        if st.button(label, help="A run of some seconds."):
+            state.draft.set("method", key, value)
+            st.rerun()
+
+
+def _seconds(request: RunRequest) -> float:
+    threads = SERVER.threads if isinstance(request.main, Design) else CORES
+    return sum(design.seconds(threads) for design in request.designs.values())
+
+
+def _changes(before: RunRequest, now: RunRequest | None) -> str:
+    if now is None:
+        return "The settings have changed since."
+    old = differences([before.settings, now.settings])[0]
+    return f"They had {old}".removesuffix("...").removesuffix(", ") + "." if old else ""
