@@ -34,10 +34,12 @@ if TYPE_CHECKING:
 
     _Texts = str | float | Sequence[str | float] | np.ndarray
     Numbers = _Converted[tuple[float, ...], float | Sequence[float] | np.ndarray]
+    RequiredNumbers = Numbers
     Texts = _Converted[tuple[str, ...], _Texts]
     TextRows = _Converted[tuple[tuple[str, ...], ...], _Texts | Sequence[_Texts]]
 else:
     Numbers = tuple[float, ...] | None
+    RequiredNumbers = tuple[float, ...]
     Texts = tuple[str, ...] | None
     TextRows = tuple[tuple[str, ...], ...] | None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from mlsa.errors import InputError, suggest
 from mlsa.methods import METHODS
@@ -14,9 +14,6 @@ from mlsa.studies.api import complete
 from mlsa.studies.design import Design
 from mlsa.studies.options import Options
 from mlsa.studies.results import Study
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 FORMAT_VERSION = 1
 _TEXTS = ("title", "description")
@@ -42,7 +39,7 @@ class Experiment:
     title: str = ""
     description: str = ""
 
-    def run(self, *, threads: int | None = None, client: "Client | None" = None) -> Study:
+    def run(self, *, threads: int | None = None, client: Any = None) -> Study:
         return complete(design_of(self), threads, client)
 
     @classmethod

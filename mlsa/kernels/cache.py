@@ -26,15 +26,19 @@ from mlsa.kernels import numba_internals
 
 # No flag that assumes finite values: a diverged path must stay visible.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-kernel: Any = numba.njit(**_OPTIONS)
+_ALLOCATING = _OPTIONS | numba_internals.reference_counts(True)
+kernel: Any = numba.njit(**_ALLOCATING)
+# For a kernel that allocates nothing, and whose `inner` functions do not either. Otherwise numba
+# counts a reference to every array that a call passes, which doubles the time of a small step.
+lean_kernel: Any = numba.njit(**_OPTIONS | numba_internals.reference_counts(False))
 # For functions that only kernels call. They get no compiled entry from Python, which can take
 # longer to compile than the function itself. Called from Python, they run uncompiled.
 inner: Any = register_jitable(**_OPTIONS)
-inlined: Any = numba.njit(inline="always", **_OPTIONS)
+inlined: Any = numba.njit(inline="always", **_ALLOCATING)
 # Inlined by LLVM, which compiles faster than numba does where there are many calls.
-leaf: Any = numba.njit(forceinline=True, **_OPTIONS)
+leaf: Any = numba.njit(forceinline=True, **_ALLOCATING)
 # For sums, which the compiler may reorder to use vector instructions.
-reduction: Any = numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+reduction: Any = numba.njit(**_ALLOCATING | {"fastmath": {"contract", "reassoc"}})
 
 _COMPILED_LAYERS = (
     "kernels",
@@ -117,8 +121,8 @@ def compiled(function: Any, signature: Any) -> Any:
 
 @functools.cache
 def kernel_for(function: Callable[..., Any], kind: Hashable) -> Any:
-    """A kernel of its own for each kind of argument, since `compiled` gives each one signature."""
-    return kernel(function)
+    """A lean kernel for each kind of argument, since `compiled` gives a kernel one signature."""
+    return lean_kernel(function)
 
 
 def compiled_for(function: Any, *arguments: Any) -> Any:

@@ -16,8 +16,13 @@ from numba.core.types import CompileResultWAP
 
 warnings.filterwarnings("ignore", "First-class function type", NumbaExperimentalFeatureWarning)
 
-# Compiles a function that allocates nothing without counting references to its arrays.
-WITHOUT_REFERENCE_COUNTS = {"_nrt": False}
+
+def reference_counts(enabled: bool) -> dict[str, bool]:
+    """The compiler option for counting references to arrays, without which none can be allocated.
+
+    A function that does not set it takes its caller's choice.
+    """
+    return {"_nrt": enabled}
 
 
 def is_final(kernel: Any) -> bool:

@@ -7,6 +7,7 @@ order therefore gets the same numbers, however the range was divided among calls
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numba import uint64
 
 from mlsa.kernels.blocks import PIECE_OVERHEAD, PIECE_SAMPLES, Piece, piece_samples
 from mlsa.kernels.cache import inner
@@ -31,15 +32,21 @@ class Workspace(NamedTuple):
     coarse: np.ndarray
     table: np.ndarray  # the log's summaries, side by side
     pieces: np.ndarray  # the log's entries
+    # If the unknowns have several columns, sample i takes the one that entry i names.
+    columns: np.ndarray
+    scratch: np.ndarray
 
     @classmethod
-    def of(cls, sampler: LevelSampler, sample_work: np.ndarray, summary: Summary) -> Self:
+    def of(
+        cls, sampler: LevelSampler, sample_work: np.ndarray, summary: Summary, columns: int = 0
+    ) -> Self:
         members = sampler.members(True) if sampler.apart else (1, 1)
         fine, coarse = (np.empty((n * sampler.outputs, PIECE_SAMPLES)) for n in members)
         table = np.empty((summary.rows, summary.most_columns or _MOST_PIECES))
         pieces = np.empty((_MOST_PIECES, 4), np.int64)
         fixed = sampler.parameters(), sample_work, summary.constants, summary.most_columns > 0
-        return cls(*fixed, fine, coarse, table, pieces)
+        own = np.arange(columns), np.empty(sampler.outputs * columns)
+        return cls(*fixed, fine, coarse, table, pieces, *own)
 
 
 @inner
@@ -67,7 +74,12 @@ def draw_range(
         count = min(piece_samples(each), last - first)
         if space.keeps_samples and column + count > space.table.shape[1]:
             break
-        at = unknowns if unknowns.shape[1] <= count else _columns(unknowns, first, count)
+        at = unknowns
+        if unknowns.shape[1] > count:  # the piece has only some of the columns
+            at = space.scratch[: len(unknowns) * count].reshape(len(unknowns), count)
+            for j in range(len(unknowns)):
+                for i in range(count):
+                    at[j, i] = unknowns[j, uint64(space.columns[uint64(first + i)])]
         piece, fine, coarse = Piece(branch(key, first), first), space.fine, space.coarse
         broken = draw(level, coupled, count, at, space.parameters, piece, fine, coarse) > 0
         if not broken:
@@ -78,13 +90,3 @@ def draw_range(
         if broken:
             break
     return first, logged, work
-
-
-@inner
-def _columns(unknowns: np.ndarray, first: int, count: int) -> np.ndarray:
-    """One piece's part of unknowns that have a column for each sample."""
-    part = np.empty((len(unknowns), count))
-    for j in range(len(unknowns)):
-        for i in range(count):
-            part[j, i] = unknowns[j, first + i]
-    return part

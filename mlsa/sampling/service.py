@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlsa.kernels.blocks import Piece, piece_samples
-from mlsa.kernels.cache import compiled_for, kernel
+from mlsa.kernels.cache import compiled_for, lean_kernel
 from mlsa.kernels.numba_internals import as_argument
 from mlsa.kernels.streams import branch, split_key
 from mlsa.kernels.throughput import Throughput
@@ -129,7 +129,7 @@ class SamplingService:
         return summaries, [(k, a, b) for k, a, b in rest.tolist() if a < b], work
 
 
-@kernel
+@lean_kernel
 def _draw_ranges(
     draw: Any,
     summarise: Any,

@@ -1,8 +1,9 @@
 """Run a study from Python, by waiting for it or watching it; or examine a problem's levels."""
 
 from collections.abc import Generator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mlsa.algorithms.rules.python import RuleError
 from mlsa.methods.base import Method
 from mlsa.problems.base import Problem
 from mlsa.studies.cluster.connection import Cluster, ClusterError
@@ -13,9 +14,6 @@ from mlsa.studies.levels.results import Levels
 from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.options import Options
 from mlsa.studies.results import Study
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _SNAPSHOT_SECONDS = 0.2
 
@@ -36,7 +34,7 @@ def study(
     method: Method,
     *,
     threads: int | None = None,
-    client: "Client | None" = None,
+    client: Any = None,
     **options: Any,
 ) -> Study:
     """Run independent replications of a method on a problem, and judge their slopes.
@@ -57,7 +55,8 @@ def study(
     ------
     InputError
         Before any work, if a value is not allowed or the study would pass its budget. Also
-        if a cluster fails; the error's `study` then holds the finished replications.
+        if a cluster fails, or a step rule of your own makes a mistake. The error's `study` then
+        holds what had been done.
     Interrupted
         On Ctrl-C, with the finished replications.
     """
@@ -69,7 +68,7 @@ def snapshots(
     method: Method,
     *,
     threads: int | None = None,
-    client: "Client | None" = None,
+    client: Any = None,
     **options: Any,
 ) -> Generator[Study, None, None]:
     """Run a study as `study` does, and yield it as it stands five times a second.
@@ -92,7 +91,7 @@ def snapshots(
 
 
 def watch(
-    design: Design, threads: int | None = None, client: "Client | None" = None
+    design: Design, threads: int | None = None, client: Any = None
 ) -> Generator[Study, None, None]:
     """Run a design, and yield its snapshots. Closing the generator stops the run."""
     run = start_run(design, threads, None if client is None else Cluster(client))
@@ -103,14 +102,14 @@ def watch(
     except KeyboardInterrupt:
         run.stop()
         raise Interrupted(run.snapshot()) from None
-    except ClusterError as error:
+    except (ClusterError, RuleError) as error:
         error.study = run.as_if_stopped()
         raise
     finally:
         run.stop()
 
 
-def complete(design: Design, threads: int | None = None, client: "Client | None" = None) -> Study:
+def complete(design: Design, threads: int | None = None, client: Any = None) -> Study:
     """Run a design to its end."""
     for snapshot in watch(design, threads, client):
         last = snapshot

@@ -38,6 +38,8 @@ class Run(Job[Study]):
         self.design.prepare()
         self.design.check()  # again, since some plans know their cost only now
         if self.design.plan.mostly_python:
+            for _ in range(self._workers - 1):  # they can still help to draw large samples
+                self._helpers.join()
             self._workers = 1
 
     def _result(self, state: State, seconds: float) -> Study:

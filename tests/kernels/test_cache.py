@@ -8,9 +8,10 @@ from tests.support.processes import run
 
 SCRIPT = """
 import sys, mlsa
-from mlsa.kernels import cache
-study = mlsa.load("gain-too-small", {"method.steps": 8, "replications": 2}).run()
-print(study.estimate[0], sum(advance.stats.cache_hits.values()), "sympy" in sys.modules)
+from numba.core import event
+with event.install_recorder("numba:compile") as compiles:
+    study = mlsa.load("gain-too-small", {"method.steps": 8, "replications": 2}).run()
+print(study.estimate[0], len(compiles.buffer), "sympy" in sys.modules)
 """
 
 
@@ -18,8 +19,8 @@ def fresh_process(folder):
     """The estimate, and whether all of the code came from the cache."""
     result = run("-c", SCRIPT, command=[sys.executable], MLSA_CACHE_DIR=str(folder))
     assert result.returncode == 0, result.stderr
-    estimate, hits, wrote_source = result.stdout.split()
-    return float(estimate), (hits, wrote_source) == ("1", "False")
+    estimate, compiles, wrote_source = result.stdout.split()
+    return float(estimate), (compiles, wrote_source) == ("0", "False")
 
 
 @pytest.fixture(scope="module")

@@ -19,7 +19,11 @@ def sweep_cost(dimension: int) -> int:
 
 
 class Curvature:
-    """Running means at many points at once, in two halves whose difference shows the noise."""
+    """Running estimates of the Hessian, one for each lane.
+
+    Each is kept as two independent halves. Their sum is the estimate, and their difference shows
+    how much of it is noise.
+    """
 
     def __init__(self, task: ObservedTask, noise: float, count: int, seed: int) -> None:
         size = len(task.start)
@@ -27,7 +31,10 @@ class Curvature:
         self._halves, self._weight = np.zeros((2, count, size, size)), 0.0
 
     def observe(self, x: np.ndarray, span: float, sweeps: int) -> Iterator[None]:
-        """`x` has a column a point. Near a box's edge the probes move inward together."""
+        """Take in more sweeps, each of which probes every entry once. It yields after each row.
+
+        `x` has a column for each lane. Near a box's edge the probes move inward together.
+        """
         box, (size, count) = self._task.box, x.shape
         reach = np.minimum(span, (box.upper - box.lower) / 4)
         centre = np.clip(x.T, box.lower + 2 * reach, box.upper - 2 * reach).T
@@ -56,9 +63,11 @@ class Curvature:
         return abs(values), axes, abs(np.linalg.eigvalsh(one - other)).max(axis=1)
 
     def inverse(self, step: int, held: np.ndarray) -> np.ndarray:
-        """Positive definite, since curvatures are raised to floors that fade as the run goes on.
+        """The inverse Hessians, by row, column and lane.
 
-        Unknowns that are `held` at an edge are uncoupled, or their gradient would push the others.
+        They are positive definite, since each eigenvalue is raised to a floor that falls as the run
+        goes on. Unknowns that are `held` at an edge of the box are uncoupled from the others,
+        which their gradient would otherwise push.
         """
         values, axes, noise = self.spectrum()
         floor = np.maximum(np.maximum(noise, values.max(axis=1) / min(step + 2, 1e10)), 1e-100)
@@ -92,7 +101,7 @@ def calibrate(task: ObservedTask, start: np.ndarray, span: float, noise: float) 
         more = max(sweeps, 2)
         list(curvature.observe(start[:, None], span, more))
         sweeps += more
-        [values], _, [blur] = curvature.spectrum()
-        if values.min() > 4 * blur or 2 * sweeps * each > _MOST_CALIBRATING:
-            floor = max(blur, values.max() / 1e4, 1e-9)
+        [values], _, [noise_size] = curvature.spectrum()
+        if values.min() > 4 * noise_size or 2 * sweeps * each > _MOST_CALIBRATING:
+            floor = max(noise_size, values.max() / 1e4, 1e-9)
             return Calibration(np.maximum(values, floor), sweeps * each)

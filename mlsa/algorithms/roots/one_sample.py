@@ -27,7 +27,6 @@ class LaneSamples(NamedTuple):
     key: Any
     budget: float  # of one lane
     levels: np.ndarray  # of each lane's next sample
-    members: np.ndarray  # scratch space, for the lanes that are on one level
 
 
 class OnFinestLevel(NamedTuple):
@@ -89,7 +88,7 @@ class OnOneSide(NamedTuple):
     def estimate(self, draw: Any, summarise: Any, lanes: Lanes, pause_at: float) -> bool:
         level, key = self.level, branch(self.samples.key, lanes.cursors[0]["step"])
         # Lanes that have ended draw too. Otherwise the two sides' noises would shift apart.
-        count, weights = len(self.samples.members), (0.0, 1.0) if self.coarse else (1.0, 0.0)
+        count, weights = len(self.samples.levels), (0.0, 1.0) if self.coarse else (1.0, 0.0)
         _clear(lanes.direction)
         _add_samples(self.samples, draw, summarise, lanes, count, level, level > 0, key, weights)
         return True
@@ -106,8 +105,8 @@ def lane_oracle(
 ) -> Oracle:
     """One of the three, for `count` lanes. `costs` are a sample's, and `fields` are its own."""
     summary = WeightedSamples(sampler.outputs, np.zeros((1, 2)), count)
-    scratch = np.zeros(count, np.int64), np.arange(count)
-    samples = LaneSamples(Workspace.of(sampler, costs, summary), key, budget, *scratch)
+    space = Workspace.of(sampler, costs, summary, count)
+    samples = LaneSamples(space, key, budget, np.zeros(count, np.int64))
     draw = as_argument(sampler.kernel(per_path=True))
     return Oracle(kind(samples, *fields), draw, summary.function())
 
@@ -134,7 +133,7 @@ def _choose_levels(probabilities: np.ndarray, key: Any, levels: np.ndarray) -> i
 
 @inner
 def _enrol(samples: LaneSamples, lanes: Lanes, level: int) -> int:
-    """List the running lanes on this level as the members, and charge each for its sample."""
+    """List the running lanes on this level in the workspace, and charge each for its sample."""
     each, count = samples.space.sample_work[level], 0
     for i in range(len(samples.levels)):
         if samples.levels[i] == level and lanes.ledger[FATE, i] == RUNNING:
@@ -142,7 +141,7 @@ def _enrol(samples: LaneSamples, lanes: Lanes, level: int) -> int:
                 end_lane(lanes, i, ledger.OVER_BUDGET, level)
             else:
                 lanes.ledger[COST, i] += each
-                samples.members[count] = i
+                samples.space.columns[count] = i
                 count += 1
     return count
 
@@ -159,17 +158,12 @@ def _add_samples(
     key: Any,
     weights: tuple[float, float],
 ) -> None:
-    """Draw a sample for each of the first `count` members, at its own θ.
+    """Draw a sample for each of the first `count` listed lanes, at its own θ.
 
     Its fine and its coarse value, times the two `weights`, are added to the lane's direction.
     """
-    space, members, points = samples.space, samples.members, lanes.inside
+    space, members, points = samples.space, samples.space.columns, lanes.inside
     drawn = np.int64(0)
-    if count < len(members):
-        points = np.empty((len(points), count))
-        for j in range(len(points)):
-            for i in range(count):
-                points[j, i] = lanes.inside[j, uint64(members[i])]
     space.constants[0, 0], space.constants[0, 1] = weights
     while drawn < count:
         first = drawn

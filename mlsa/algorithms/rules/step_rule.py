@@ -1,6 +1,8 @@
 """The class from which users derive a step rule of their own."""
 
+import re
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ class StepRule(ABC):
 
     Up to 128 replications run together. Every array has a row for each of them, and a column for
     each unknown. Keep the rows apart (sum over `axis=1` only), and keep whatever changes from step
-    to step in `state`. A study calls the rule from one thread at a time.
+    to step in `state`. Without a cluster, a study runs one such batch after another.
 
     Attributes
     ----------
@@ -70,15 +72,19 @@ class StepRule(ABC):
         """
 
 
+@dataclass(frozen=True)
 class AbsentRule(StepRule):
     """Stands for a user's rule in a reopened study, since a file holds its name but no code."""
 
-    def __init__(self, name: str, rate: float | None) -> None:
-        self.name, self.rate = name, rate
+    name: str
+    rate: float | None = None
 
     def step(self, n: int, theta: np.ndarray, estimate: np.ndarray, state: Any) -> Any:
-        raise NotImplementedError
+        raise LookupError("a file holds no code")
 
 
 def name_of(rule: StepRule) -> str:
-    return rule.name if isinstance(rule, AbsentRule) else type(rule).__name__
+    """The name of the rule's class. It may come from a file, so it is kept to word characters."""
+    return re.sub(r"\W", "_", rule.name if isinstance(rule, AbsentRule) else type(rule).__name__)[
+        :80
+    ]

@@ -15,7 +15,7 @@ from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.recursion import rules
 from mlsa.methods.recursion.checkpoints import checkpoints, default_window
 from mlsa.problems.base import Problem, RootProblem, RootTask
-from mlsa.settings import parameter
+from mlsa.settings import Numbers, parameter
 from mlsa.theory.prediction import POINTWISE, Measure
 
 
@@ -56,7 +56,7 @@ class StochasticApproximation(rules.MethodWithRule):
         ge=0,
         le=10,
     )
-    start: tuple[float, ...] | None = parameter(
+    start: Numbers = parameter(
         None, "The first iterate.", symbol="θ₀", hint="a number, or a list with one per unknown"
     )
     step_offset: float | None = parameter(

@@ -14,7 +14,7 @@ from mlsa.methods.recursion import rules
 from mlsa.methods.recursion.checkpoints import checkpoints, default_window
 from mlsa.problems.base import Problem
 from mlsa.problems.observed import ObservedProblem
-from mlsa.settings import parameter
+from mlsa.settings import Numbers, RequiredNumbers, parameter
 from mlsa.theory.kiefer_wolfowitz.limits import Variant
 from mlsa.theory.prediction import POINTWISE, Measure
 
@@ -94,7 +94,7 @@ class KieferWolfowitz(rules.MethodWithRule):
         ge=-10,
         le=10,
     )
-    start: tuple[float, ...] | None = parameter(
+    start: Numbers = parameter(
         None, "The first iterate.", symbol="X₁", hint="a number, or a list with one per unknown"
     )
     step_offset: float | None = parameter(
@@ -118,13 +118,13 @@ class KieferWolfowitz(rules.MethodWithRule):
     normalise: bool = parameter(
         True, "Make an average's weights sum to one. The paper's do so only in the limit."
     )
-    nodes: tuple[float, ...] | None = parameter(
+    nodes: Numbers = parameter(
         None,
         "A design's distances, in spans; by default evenly spaced.",
         symbol="u",
         hint="numbers from 0.001 to 1 that are at least 0.001 apart",
     )
-    perturbation_sizes: tuple[float, ...] = parameter(
+    perturbation_sizes: RequiredNumbers = parameter(
         (1.0,),
         "SPSA moves each unknown by a random sign times one of these.",
         symbol="|Δ|",

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from mlsa.algorithms.rules import RULES
 from mlsa.errors import InputError
 from mlsa.methods import METHODS
 from mlsa.ui.controls.topic import Topic
@@ -20,6 +21,8 @@ from mlsa.ui.runs.preparation import prepared
 _KEPT_ACROSS_METHODS = {
     "steps",
     "estimator",
+    "rule",
+    "momentum",
     "start",
     "tolerances",
     "cost_unit",
@@ -29,6 +32,8 @@ _KEPT_ACROSS_METHODS = {
 _KEPT_ACROSS_PROBLEMS = {
     "name",
     "estimator",
+    "rule",
+    "momentum",
     "cost_unit",
     "finest_scheme",
     "extrapolate",
@@ -98,6 +103,9 @@ class Draft:
         for text in ("title", "description"):  # they described other settings
             self.values.pop(text, None)
         table = _table(self.values, section)
+        if key == "rule" and _gain_is_a_distance(value) != _gain_is_a_distance(table.get(key)):
+            for name in ("gain", "step_offset"):  # they would now be in the wrong units
+                table.pop(name, None)
         if key != "name":
             table[key] = value
             if table.get("estimator") == "fixed-schedule" and key in TIED_EXPONENTS:
@@ -145,6 +153,10 @@ def _affordable(request: RunRequest) -> RunRequest:
             left_out[label] = str(error)
     designs = {label: design for label, design in request.designs.items() if label not in left_out}
     return replace(request, designs=designs, left_out=left_out)
+
+
+def _gain_is_a_distance(rule: object) -> bool:
+    return isinstance(rule, str) and RULES[rule].gain_is_a_distance
 
 
 def _table(values: Any, section: str) -> dict[str, Any]:

@@ -118,7 +118,11 @@ class SidebarForm:
     def _field(self, section: str, parameter: Parameter) -> None:
         name, value = parameter.name, self._draft.get(section, parameter.name)
         common: dict[str, Any] = {"label": label_of(parameter), "help": parameter.help}
-        if parameter.choices:
+        if parameter.choices and isinstance(value, dict):  # a saved study's own rule, in Python
+            binding = self._binding(section, name, None)
+            placeholder = f"{value['python']}, in Python"
+            st.selectbox(options=parameter.choices, placeholder=placeholder, **common, **binding)
+        elif parameter.choices:
             binding = self._binding(section, name, value or parameter.default)
             st.selectbox(options=parameter.choices, **common, **binding)
         elif parameter.kind is bool:

@@ -14,8 +14,9 @@ from mlsa.experiments.experiment import named, parts_of
 from mlsa.experiments.links import Link
 from mlsa.methods import METHODS
 from mlsa.methods.base import fitting_methods
-from mlsa.problems import CustomSde
+from mlsa.problems import CustomObjective, CustomSde
 from mlsa.problems.base import Problem
+from mlsa.problems.custom.base import value_sampler
 from mlsa.problems.custom.typeset import lines_of
 from mlsa.samplers.levels import Picture
 from mlsa.studies import wording
@@ -58,6 +59,7 @@ def own_model_page() -> None:
         sharing.show_tools(lambda: _link(problem) if problem else "")
     if problem is None:
         return
+    assert isinstance(problem, CustomSde | CustomObjective)
     with right:
         with st.container(key="typeset", gap="xsmall"):
             for line in lines_of(problem):
@@ -155,7 +157,7 @@ def _show_solution(
 
 
 def _show_path(problem: CustomSde, solution: Solution, seed: int) -> None:
-    sampler = problem._sampler_of("value")
+    sampler = value_sampler(problem)
     if solution.estimate is None or sampler.size(1) > 32 * _PICTURE_STEPS:
         return
     level = max(k for k in range(1, 7) if k == 1 or sampler.size(k) <= _PICTURE_STEPS)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import streamlit as st
 
-from mlsa.algorithms.kiefer_wolfowitz.setup import Setup
+from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
 from mlsa.charts.series import series_data, series_layout
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of
@@ -105,7 +105,7 @@ class AsymptoticConstants(Descent):
             st.info(f"Replications diverged for: {'; '.join(lost)}.")
 
 
-def _usual_values(setup: Setup, key: str) -> list[float]:
+def _usual_values(setup: DescentSetup, key: str) -> list[float]:
     if key not in _FACTORS:
         return list(_WEIGHTS)
     usual = setup.usual_gain if key == "gain" else setup.values["span"]
@@ -113,7 +113,7 @@ def _usual_values(setup: Setup, key: str) -> list[float]:
     return [min(max(float(f"{usual * x:.2g}"), bounds["ge"]), bounds["le"]) for x in _FACTORS[key]]
 
 
-def _curve(setup: Setup, key: str, points: list[float]) -> dict[str, Any]:
+def _curve(setup: DescentSetup, key: str, points: list[float]) -> dict[str, Any]:
     """The predicted scaled mean squared error as `key` varies, cut off where it blows up."""
     constants, low, high = asymptotics(setup), min(points), max(points)
     if key == "weight_exponent":

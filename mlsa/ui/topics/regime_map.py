@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import streamlit as st
 
+from mlsa.algorithms.rules import Plain
 from mlsa.charts.regimes import QUANTITIES, regime_data, regime_layout
 from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.studies.design import Design
@@ -28,6 +29,9 @@ class RegimeMap(Approximation):
             return
         if design.plan.setup.schedule.noise_decay or not design.plan.setup.task.noisy:
             st.info("The map compares powers of n, so it needs noise that falls like a power.")
+            return
+        if not isinstance(design.plan.recursion.rule, Plain):
+            st.info("The map shows the theorems, which are about the plain rule. Choose that rule.")
             return
         declared = design.method.declared()
         titles = {
