@@ -27,7 +27,7 @@ def reference_counts(enabled: bool) -> dict[str, bool]:
 
 def is_final(kernel: Any) -> bool:
     """Whether the kernel has been compiled, and told to compile no further signature."""
-    return bool(kernel.signatures) and not kernel._can_compile
+    return bool(kernel.overloads) and not kernel._can_compile
 
 
 def drop_disk_cache(kernel: Any) -> None:
@@ -43,6 +43,19 @@ def as_argument(kernel: Any) -> Any:
     handle = CompileResultWAP(kernel.overloads[kernel.signatures[0]])
     handle._numba_type_ = numba.typeof(handle)
     return handle
+
+
+@functools.cache
+def entry_point(kernel: Any) -> Any:
+    """The one signature of a compiled kernel, to be called without a look at the arguments' types.
+
+    That look takes longer than a small slice of work does. Under `make bounds` it is kept, so that
+    an argument of the wrong type is found there.
+    """
+    if numba.config.BOUNDSCHECK:
+        return kernel
+    [compiled] = kernel.overloads.values()
+    return compiled.entry_point
 
 
 def python_class(named_tuple_type: Any) -> type:

@@ -98,7 +98,7 @@ class CoupledLevels(ToTolerance):
             ),
             recipe=recipe,
             subject=(problem, self.name),
-            recursion=recursion,
+            recursion=replace(recursion, watched=np.zeros(0)),
         )
 
 
