@@ -4,16 +4,20 @@ import math
 from dataclasses import replace
 
 from mlsa.algorithms.sample_average.recipe import SampleRecipe
-from mlsa.theory import means as means
+from mlsa.theory import means
 from mlsa.theory.prediction import Claim, Condition, Prediction, Rate
 
 _PAPER = "Sinha and Chakrabarty"
 _OPTIMALITY = "an ε-optimal point with high probability"
 
 
-def predict(recipe: SampleRecipe) -> Prediction:
-    """An optimal value costs what a mean does. Corollary 4 prints one log for β = 1, not two."""
-    single, gap = recipe.kind == "single-level", bool(recipe.candidate)
+def predict(recipe: SampleRecipe, adds_errors: bool) -> Prediction:
+    """An optimal value costs what a mean does. Corollary 4 prints one log for β = 1, not two.
+
+    `adds_errors` says that the counts bound the sum of the levels' standard errors, as the
+    theorems' counts do, and not the sum of their variances.
+    """
+    single, gap = not recipe.estimator.coupled, bool(recipe.candidate)
     prediction = means.predict(recipe)
     assert prediction.error
     error, cost = prediction.error, prediction.cost
@@ -21,7 +25,7 @@ def predict(recipe: SampleRecipe) -> Prediction:
         bound = f"Proposition {2 - single}" if gap else f"Theorem {6 - single}"
         error = replace(error, source=f"{_PAPER}, {bound}")
         cost = replace(cost, source=f"{_PAPER}, Corollary {4 - single}")
-    if recipe.allocation == "theoretical" and cost.log_power:
+    if adds_errors and cost.log_power:
         cost = replace(cost, log_power=3, limited_by="counts that add up standard errors")
     bounded = Condition(f"a compact box (here {recipe.task.box})", True)
     return replace(
@@ -34,7 +38,7 @@ def predict(recipe: SampleRecipe) -> Prediction:
 
 
 def _optimality(recipe: SampleRecipe, cost: Rate) -> Rate:
-    rates, single = recipe.finest.rates, recipe.kind == "single-level"
+    rates, single = recipe.finest.rates, not recipe.estimator.coupled
     slope = cost.slope
     if not single and rates.variance_rate == rates.cost_rate:
         slope -= math.log(2, recipe.finest.refinement) / rates.bias_rate

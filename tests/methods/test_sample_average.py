@@ -6,8 +6,8 @@ import pytest
 from scipy import integrate, stats
 
 import mlsa
+from mlsa.algorithms.sample_average import allocations, tail
 from mlsa.kernels.streams import root_key
-from mlsa.methods.sample_average import counts, tail
 from mlsa.problems import NestedCvar, Newsvendor, PutCvar, Regression
 from mlsa.sampling.scenarios import Scenarios
 from mlsa.sampling.tally import Tally
@@ -138,7 +138,7 @@ def test_table_7():
     ]
     shares = [1, *(weight * gap / price for gap, price in steps)]
     total = 1.5 * v0 * sum(shares) * (1 + weight * sum(g * p for g, p in steps)) / 0.1**2
-    found = counts.table_counts(sampler, 3, (v0, v1), 0.1)
+    found = allocations.table_counts(sampler, 3, (v0, v1), 0.1)
     assert list(found.values()) == pytest.approx([total * q / sum(shares) for q in shares])
 
 

@@ -16,7 +16,7 @@ class Correction(NamedTuple):
     error: float  # its standard error
 
     def shrunk(self, errors: float = 1.0) -> "Correction":
-        """Without what this many standard errors add to the mean's square."""
+        """With (errors · error)² taken from the squared mean, which noise inflates."""
         size = math.sqrt(
             max(self.mean * self.mean - (errors * self.error) * (errors * self.error), 0.0)
         )
@@ -24,14 +24,21 @@ class Correction(NamedTuple):
 
     @property
     def least(self) -> float:
+        """A lower confidence bound for the size of the mean."""
         return max(abs(self.mean) - 2.5 * self.error, 0.0)
+
+
+def bias_limit(bias_share: float, tolerance: float) -> float:
+    """The largest bias whose square is within its share of the squared tolerance."""
+    return bias_share**0.5 * tolerance
 
 
 def remaining_bias(corrections: Sequence[Correction], decay: float) -> float:
     """The sum of all further corrections, if each is `decay` times the last.
 
     Means can change sign before they decay, so the last one alone proves nothing: the two before it
-    are carried forward too. A clear departure from the declared decay is distrusted either way.
+    are carried forward too. A decay that is clearly faster or slower than declared enlarges the
+    result.
     """
     last = corrections[-1]
     size = max(abs(c.mean) * decay**age for age, c in enumerate(corrections[:-4:-1]))
@@ -55,7 +62,7 @@ def has_begun_to_fall(corrections: Sequence[Correction], value: float) -> bool:
 
 
 def least_bias(corrections: Sequence[Correction], decay: float) -> float:
-    """What `remaining_bias` will surely still say after more samples."""
+    """A lower confidence bound for `remaining_bias`, which more samples will not undercut."""
     size = max(c.least * decay**age for age, c in enumerate(corrections[:-4:-1]))
     return size * decay / (1 - decay)
 

@@ -1,10 +1,13 @@
-"""How many samples each level needs, from variances that few samples must not understate."""
+"""How many levels a tolerance needs, and how many samples each of them needs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.tally import LevelMoments
+
+Counts = Mapping[int, float]  # of samples, by level
 
 _SAMPLES_PER_KURTOSIS = 10  # then a variance is known to about 30%
 
@@ -42,6 +45,13 @@ def _guarded_pair(
     if previous < decay * older:  # with little noise, variances fall faster than declared
         decay = max(previous / older, decay / refinement)
     return previous, measured if trusted else max(measured, previous * decay)
+
+
+def level_for(sampler: LevelSampler, bias_constant: float, limit: float) -> int:
+    """The first level with c h^α ≤ limit, even if the sampler has no level that fine."""
+    rate = sampler.rates.bias_rate
+    excess = max(bias_constant * sampler.coarsest_width**rate / limit, 1)
+    return math.ceil(math.log(excess, sampler.refinement) / rate - 1e-9)
 
 
 def optimal_counts(

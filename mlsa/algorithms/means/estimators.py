@@ -1,4 +1,4 @@
-"""The estimators, as generators that yield after each slice of sampling and return an estimate."""
+"""One estimate of a mean, as a generator that yields after each slice of sampling."""
 
 import itertools
 import math
@@ -9,25 +9,24 @@ import numpy as np
 
 from mlsa.algorithms.means.bias import (
     Correction,
-    extrapolation_weights,
     has_begun_to_fall,
     is_regular,
     least_bias,
     remaining_bias,
 )
-from mlsa.algorithms.means.counts import Term, guarded_variance, optimal_counts
+from mlsa.algorithms.means.counts import Counts, Term, guarded_variance, optimal_counts
 from mlsa.algorithms.means.recipe import Recipe
 from mlsa.kernels.streams import split_key
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.tally import LevelMoments
 from mlsa.survey.draws import OverBudget
 
-FIRST_FINEST = 2  # fewer corrections say too little about the bias
-LATE_PILOT = 3  # on finer levels, whose neighbours already tell their variance
-_LONE_PILOT = 50  # on a finest level that has no such neighbour
-_GROWTH = (
-    8  # of a count in one round, so that a poor variance is measured again before it is costly
-)
+FIRST_FINEST = 2  # the finest level to begin with: fewer corrections say too little about the bias
+LATE_PILOT = 3  # the first samples on a finer level, whose variance the coarser ones predict
+_LONE_PILOT = 50  # the first samples on a finest level whose variance no coarser one predicts
+# The most that a count is multiplied by in one round, so that a poor estimate of a variance is
+# corrected before it becomes costly.
+_GROWTH = 8
 _BIAS_PRECISION = 0.4  # the standard error of an estimated bias, over its limit
 
 
@@ -38,14 +37,17 @@ class Estimate(NamedTuple):
     variance: float = math.nan
 
 
+Steps = Generator[None, None, Estimate]
+
+
 class Estimation:
     """One estimate to one tolerance. Every sample is counted, pilots and probes too."""
 
     def __init__(self, recipe: Recipe, tolerance: float, key: np.uint64, budget: float) -> None:
-        self._recipe, self._budget = recipe, budget
+        self.recipe, self.tolerance, self._budget = recipe, tolerance, budget
         self._bias_limit = recipe.bias_limit(tolerance)
         self._variance_limit = recipe.variance_limit(tolerance)
-        self._decay = recipe.finest.refinement**-recipe.finest.rates.bias_rate
+        self._decay = recipe.decay
         self._keys = (split_key(key, part) for part in itertools.count())
         self._tallies: list[LevelMoments] = []
 
@@ -53,24 +55,26 @@ class Estimation:
     def cost(self) -> float:
         return sum(tally.cost for tally in self._tallies)
 
-    def adaptive(self) -> Generator[None, None, Estimate]:
-        if self._recipe.kind in ("multilevel", "extrapolated"):
+    def adaptive(self) -> Steps:
+        """Find the finest level and the counts while sampling."""
+        if not self.recipe.estimator.probes:
             return (yield from self._level_by_level())
         finest, bias = yield from self._probe()
-        terms = self._terms(finest)
-        yield from self._draw(terms[-1:], [min(self._recipe.pilot, _LONE_PILOT)])
+        terms = self.recipe.estimator.terms(finest, self.recipe.task.sampler, self._tally)
+        yield from self.draw(terms[-1:], [min(self.recipe.pilot, _LONE_PILOT)])
         while not (yield from self._refine(terms)):
             pass
         return self._estimate(terms, bias)
 
-    def with_counts(self, counts: Sequence[float]) -> Generator[None, None, Estimate]:
-        terms = self._terms(len(counts) - 1)
-        yield from self._draw(terms, counts)
-        return Estimate(_value(terms), len(counts) - 1, 0.0)
+    def with_counts(self, counts: Counts) -> Steps:
+        """Draw these counts. The bias is left at 0, for the caller to bound."""
+        terms = self.recipe.estimator.terms(max(counts), self.recipe.task.sampler, self._tally)
+        yield from self.draw(terms, list(counts.values()))
+        return Estimate(_value(terms), max(counts), 0.0)
 
-    def _level_by_level(self) -> Generator[None, None, Estimate]:
+    def _level_by_level(self) -> Steps:
         """Giles's algorithm: the estimate's own corrections tell when to add a level."""
-        recipe = self._recipe
+        recipe = self.recipe
         tally, finest = self._tally(recipe.task.sampler), FIRST_FINEST
         while True:
             terms = [Term(tally, *pair) for pair in enumerate(self._weights(finest))]
@@ -89,11 +93,11 @@ class Estimation:
         The estimate cannot tell: a single level has no corrections, and the last correction of an
         accelerated estimate measures the cheap scheme's bias.
         """
-        recipe, limit = self._recipe, self._bias_limit
+        recipe, limit = self.recipe, self._bias_limit
         tally, finest = self._tally(recipe.finest), FIRST_FINEST
         while True:
             terms = [Term(tally, level) for level in _last_three(finest)]
-            yield from self._draw(terms, [self._pilot(term) for term in terms])
+            yield from self.draw(terms, [self._pilot(term) for term in terms])
             if finest < recipe.max_level and self._surely_biased(tally, finest):
                 finest += 1
             elif not (yield from self._sharpen(tally, finest)):
@@ -103,7 +107,7 @@ class Estimation:
                     break
                 finest += 1
         # Loose tolerances need fewer levels than the probe must look at.
-        lowest = 0 if recipe.kind == "single-level" else 1
+        lowest = 1 if recipe.estimator.coupled else 0
         for correction in corrections[::-1] if finest == FIRST_FINEST else ():
             larger = bias + abs(correction.mean) + correction.error
             if larger > limit or finest == lowest:
@@ -116,20 +120,25 @@ class Estimation:
         return Estimate(_value(terms), terms[-1].level, bias, variance)
 
     def _bias(self, tally: LevelMoments, finest: int) -> float:
-        """With caution it is infinite until the corrections fall, since no tail can be summed."""
+        """For `solve` it is infinite until the corrections fall, since their sum may diverge."""
         corrections = self._corrections(tally, finest)
-        if self._recipe.caution and not has_begun_to_fall(corrections, tally.mean(0)):
+        if self.recipe.lower_bounds and not has_begun_to_fall(corrections, tally.mean(0)):
             return math.inf
         return remaining_bias(corrections, self._decay)
 
     def _surely_biased(self, tally: LevelMoments, finest: int) -> bool:
-        caution = self._recipe.caution
-        if caution and tally.sampler.size(finest) < caution.least_size:
-            return True
-        return least_bias(self._corrections(tally, finest), self._decay) > self._bias_limit
+        return (
+            self._too_coarse(tally, finest)
+            or least_bias(self._corrections(tally, finest), self._decay) > self._bias_limit
+        )
+
+    def _too_coarse(self, tally: LevelMoments, finest: int) -> bool:
+        """Whether a level survey has shown that the finest level must be finer than this."""
+        bounds = self.recipe.lower_bounds
+        return bounds is not None and tally.sampler.size(finest) < bounds.finest_size
 
     def _sharpen(self, tally: LevelMoments, finest: int) -> Generator[None, None, bool]:
-        """One round toward corrections that noise cannot hide. False if they were sharp already."""
+        """One round of samples that make the bias precise enough. False if it already was."""
         if self._extrapolates(tally, finest):
             return False  # its corrections span all levels, and so are as noisy as the estimate
         precision = bias_precision(self._bias_limit, self._decay)
@@ -139,17 +148,9 @@ class Estimation:
         needed = [self._variance(term) * (term.weight / precision) ** 2 for term in terms]
         return (yield from self._grow(terms, needed))
 
-    def _terms(self, finest: int) -> list[Term]:
-        recipe = self._recipe
-        if recipe.kind == "single-level":
-            return [Term(self._tally(recipe.finest, coupled=False), finest)]
-        base = self._tally(recipe.task.sampler)
-        last = self._tally(recipe.junction) if recipe.kind == "accelerated" else base
-        return [*(Term(base, level) for level in range(finest)), Term(last, finest)]
-
     def _refine(self, terms: Sequence[Term], slack: float = 1.0) -> Generator[None, None, bool]:
         """One round toward the optimal counts. True if the variance was small enough already."""
-        yield from self._draw(terms, [self._pilot(term) for term in terms])
+        yield from self.draw(terms, [self._pilot(term) for term in terms])
         variances = [term.weight**2 * self._variance(term) for term in terms]
         counts = [term.tally.count(term.level) for term in terms]
         limit = slack * self._variance_limit
@@ -159,29 +160,30 @@ class Estimation:
         return not (yield from self._grow(terms, optimal_counts(variances, costs, limit)))
 
     def _grow(self, terms: Sequence[Term], needed: Sequence[float]) -> Generator[None, None, bool]:
-        """False if no term needed more."""
+        """Draw toward the needed counts, by at most `_GROWTH`. False if no term needed more."""
         before = self.cost
         capped = [
             min(n, _GROWTH * term.tally.count(term.level))
             for term, n in zip(terms, needed, strict=True)
         ]
-        yield from self._draw(terms, capped)
+        yield from self.draw(terms, capped)
         return self.cost > before
 
-    def _draw(self, terms: Sequence[Term], counts: Sequence[float]) -> Iterator[None]:
-        orders: dict[LevelMoments, dict[int, float]] = {}
+    def draw(self, terms: Sequence[Term], counts: Sequence[float]) -> Iterator[None]:
+        """Bring each term up to its count, if the budget pays for all of them."""
+        requests: dict[LevelMoments, dict[int, float]] = {}
         extra = 0.0
         for (tally, level, _), count in zip(terms, counts, strict=True):
             if count > tally.count(level):
-                orders.setdefault(tally, {})[level] = whole = float(np.ceil(count))
+                requests.setdefault(tally, {})[level] = whole = float(np.ceil(count))
                 extra += (whole - tally.count(level)) * tally.costs[level]
-        if orders:
+        if requests:
             self._afford(extra)
-        for tally, order in orders.items():
-            yield from tally.extend(order)
+        for tally, wanted in requests.items():
+            yield from tally.extend(wanted)
 
     def _afford(self, extra: float) -> None:
-        """In floating point, before any count becomes an integer."""
+        """Check the budget in floating point, before a huge count can overflow an integer."""
         if not self.cost + extra <= self._budget:
             raise OverBudget("the budget")
 
@@ -190,9 +192,9 @@ class Estimation:
         return [Correction(tally.mean(level), self._error(Term(tally, level))) for level in levels]
 
     def _extrapolates(self, tally: LevelMoments, finest: int) -> bool:
-        """Otherwise the weights may cancel nothing, and the plain bias must be small too."""
-        expands = self._recipe.kind == "extrapolated" and self._recipe.task.smooth_bias
-        return expands and is_regular(self._plain_corrections(tally, finest), self._decay)
+        """Whether the weights can be trusted to cancel the bias. If not, the plain bias counts."""
+        cancels = self.recipe.estimator.cancels_bias
+        return cancels and is_regular(self._plain_corrections(tally, finest), self._decay)
 
     def _corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
         """What each of the last levels added to the estimate."""
@@ -209,24 +211,21 @@ class Estimation:
         return corrections
 
     def _weights(self, finest: int) -> Sequence[float]:
-        if self._recipe.kind == "extrapolated":
-            return extrapolation_weights(finest, self._decay)
-        return [1.0] * (finest + 1)
+        return self.recipe.estimator.weights(finest, self._decay)
 
     def _tally(self, sampler: LevelSampler, coupled: bool = True) -> LevelMoments:
-        self._tallies.append(self._recipe.tally(sampler, next(self._keys), coupled))
+        self._tallies.append(self.recipe.tally(sampler, next(self._keys), coupled))
         return self._tallies[-1]
 
     def _pilot(self, term: Term) -> int:
-        pilot = self._recipe.pilot
+        pilot = self.recipe.pilot
         return pilot if term.level <= FIRST_FINEST else min(pilot, LATE_PILOT)
 
     def _variance(self, term: Term) -> float:
-        recipe, (tally, level, _) = self._recipe, term
+        recipe, (tally, level, _) = self.recipe, term
         variance = guarded_variance(tally, level, recipe.task.scale)
-        if recipe.caution:
-            return max(variance, recipe.caution.least_variance(tally, level) / recipe.leverage**2)
-        return variance
+        least = recipe.lower_bounds.variance(tally, level) if recipe.lower_bounds else 0.0
+        return max(variance, least / recipe.leverage**2)
 
     def _error(self, term: Term) -> float:
         return abs(term.weight) * math.sqrt(self._variance(term) / term.tally.count(term.level))

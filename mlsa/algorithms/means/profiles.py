@@ -1,37 +1,39 @@
-"""The variances and biases that a study of a mean can expect, read from level surveys.
+"""The variances and biases that a study of a mean can expect, from a survey of its levels.
 
 They forecast the study's cost, and give the constants of the a-priori counts (Theorem 2.1). The
 samples are those of the method's own estimator, with a seed of their own. Adaptive estimates never
 read them.
 """
 
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from mlsa.algorithms.means.bias import Correction, extrapolation_weights, remaining_bias
-from mlsa.algorithms.means.counts import guarded_variance, optimal_counts
-from mlsa.algorithms.means.estimators import FIRST_FINEST, LATE_PILOT, bias_precision
+from mlsa.algorithms.means.bias import Correction, remaining_bias
+from mlsa.algorithms.means.counts import guarded_variance
+from mlsa.algorithms.means.estimators import FIRST_FINEST
 from mlsa.algorithms.means.recipe import Recipe
 from mlsa.kernels.streams import root_key
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.broken import BrokenSample
 from mlsa.survey.level import Level
 
+# The most samples and the most steps on one level, and the most steps of one surveyed sample.
 _SAMPLES, _WORK, _LARGEST_SIZE = 10_000, 2e6, 256
 
 
 @dataclass(frozen=True)
-class Profile:
-    """One sampler's levels: measured where that is cheap, and carried on by its declared rates."""
+class LevelProfile:
+    """One sampler's levels: measured where cheap, and extrapolated at its declared rates."""
 
     sampler: LevelSampler
     variances: tuple[float, ...]
     biases: tuple[float, ...]
-    kurtosis: float  # the largest
+    kurtosis: float  # the largest of any level
 
     @classmethod
     def measure(cls, recipe: Recipe, sampler: LevelSampler, coupled: bool = True) -> Self:
@@ -53,10 +55,10 @@ class Profile:
         return cls(sampler, tuple(variances), tuple(biases), kurtosis)
 
     def variance(self, level: int) -> float:
-        return self._carried(self.variances, level, self.sampler.rates.variance_rate)
+        return self._extrapolated(self.variances, level, self.sampler.rates.variance_rate)
 
     def bias(self, level: int) -> float:
-        return self._carried(self.biases, level, self.sampler.rates.bias_rate)
+        return self._extrapolated(self.biases, level, self.sampler.rates.bias_rate)
 
     @property
     def bias_constant(self) -> float:
@@ -68,7 +70,14 @@ class Profile:
         """The least c with variance ≤ c h^β on every level but 0."""
         return self._constant(self.variances, self.sampler.rates.variance_rate, first=1)
 
-    def _carried(self, values: tuple[float, ...], level: int, rate: float) -> float:
+    def bias_bound(self, level: int) -> float:
+        return self.bias_constant * self.sampler.width(level) ** self.sampler.rates.bias_rate
+
+    def variance_bound(self, level: int) -> float:
+        rate = self.sampler.rates.variance_rate
+        return self.variance_constant * self.sampler.width(level) ** rate
+
+    def _extrapolated(self, values: tuple[float, ...], level: int, rate: float) -> float:
         known = min(level, len(values) - 1)
         return values[known] * self.sampler.refinement ** (-rate * (level - known))
 
@@ -79,102 +88,50 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class Profiles:
-    base: Profile
-    finest: Profile
-    junction: Profile  # for a single level, the plain values
+class EstimatorSurvey:
+    """A profile of each sampler that an estimator draws from."""
+
+    base: LevelProfile  # of the problem's own sampler
+    finest: LevelProfile  # of the scheme whose bias remains
+    last: LevelProfile  # of the last term; for a single level, of the plain values
 
     @classmethod
-    def of(cls, recipe: Recipe) -> Self | BrokenSample:
-        """The survey, or the broken sample that ended it."""
+    def measure(cls, recipe: Recipe) -> Self:
+        own, coupled = recipe.task.sampler, recipe.estimator.coupled
+        base = LevelProfile.measure(recipe, own)
+        finest, last = (
+            base if sampler is own and paired else LevelProfile.measure(recipe, sampler, paired)
+            for sampler, paired in ((recipe.finest, True), (recipe.last, coupled))
+        )
+        return cls(base, finest, last)
+
+    def on_level(self, level: int, finest: int) -> LevelProfile:
+        """The profile of a level's term, in an estimate whose last level is `finest`."""
+        return self.last if level == finest else self.base
+
+
+class SurveyHandle:
+    """A survey that is measured at most once, and only on request, since that compiles."""
+
+    result: EstimatorSurvey | None = None
+    failure: BrokenSample | None = None  # what ended it, if it has no result
+
+    def get(self, recipe: Recipe) -> EstimatorSurvey:
+        """The result, measured now if need be. Raises the BrokenSample that ended the survey."""
+        if self.failure:
+            raise self.failure
         try:
-            base = finest = junction = Profile.measure(recipe, recipe.task.sampler)
-            if recipe.kind == "single-level":
-                junction = Profile.measure(recipe, recipe.finest, coupled=False)
-            if recipe.kind == "accelerated":
-                finest, junction = (
-                    Profile.measure(recipe, s) for s in (recipe.finest, recipe.junction)
-                )
+            self.result = self.result or EstimatorSurvey.measure(recipe)
         except BrokenSample as broken:
-            return broken
-        return cls(base, finest, junction)
-
-    def bias_bound(self, level: int) -> float:
-        sampler = self.finest.sampler
-        return self.finest.bias_constant * sampler.width(level) ** sampler.rates.bias_rate
-
-    def a_priori_level(self, recipe: Recipe, tolerance: float) -> int:
-        """The first level whose bias bound is within its share, even if that is past the last."""
-        sampler, rate = recipe.finest, recipe.finest.rates.bias_rate
-        excess = (
-            self.finest.bias_constant * sampler.coarsest_width**rate / recipe.bias_limit(tolerance)
-        )
-        return max(math.ceil(math.log(max(excess, 1), sampler.refinement) / rate), 1)
-
-    def a_priori_counts(self, recipe: Recipe, tolerance: float) -> list[float]:
-        """Eq. 2.3: the optimal counts, were every variance at its bound."""
-        finest = min(self.a_priori_level(recipe, tolerance), recipe.max_level)
-        profiles = [self.base] * finest + [self.junction]
-        variances = [
-            p.variance_constant * p.sampler.width(level) ** p.sampler.rates.variance_rate
-            for level, p in enumerate(profiles)
-        ]
-        variances[0] = self.base.variance(0)
-        counts = optimal_counts(
-            variances, _costs(recipe, profiles), recipe.variance_limit(tolerance)
-        )
-        return np.maximum(np.ceil(counts), 1).tolist()
-
-    def counts(self, recipe: Recipe, tolerance: float) -> dict[int, float]:
-        """About what one estimate will draw on each level, probes aside."""
-        if recipe.a_priori:
-            return dict(enumerate(self.a_priori_counts(recipe, tolerance)))
-        finest, target = self._finest_level(recipe, tolerance), recipe.variance_limit(tolerance)
-        if recipe.kind == "single-level":
-            return {finest: max(self.junction.variances[-1] / target, recipe.pilot)}
-        finest = max(finest, FIRST_FINEST)
-        weights: tuple[float, ...] = (1.0,) * (finest + 1)
-        if recipe.kind == "extrapolated":
-            if recipe.task.smooth_bias:
-                finest = min(finest, math.ceil(math.sqrt(2 * finest)) + 1)
-            weights = extrapolation_weights(
-                finest, recipe.finest.refinement**-recipe.finest.rates.bias_rate
-            )
-        profiles = [self.base] * finest + [self.junction]
-        variances = [weights[level] ** 2 * p.variance(level) for level, p in enumerate(profiles)]
-        costs = _costs(recipe, profiles)
-        pilots = [
-            recipe.pilot if level <= FIRST_FINEST else LATE_PILOT for level in range(finest + 1)
-        ]
-        return dict(
-            enumerate(np.maximum(optimal_counts(variances, costs, target), pilots).tolist())
-        )
-
-    def probe_cost(self, recipe: Recipe, tolerance: float) -> float:
-        """About what it costs to find the level first, for the estimates that must."""
-        if not recipe.probes:
-            return 0.0
-        sampler, finest = recipe.finest, max(self._finest_level(recipe, tolerance), FIRST_FINEST)
-        decay = sampler.refinement**-sampler.rates.bias_rate
-        precision, cost = bias_precision(recipe.bias_limit(tolerance), decay), 0.0
-        for level in range(1, finest + 1):
-            needed = self.finest.variance(level) * (decay ** (finest - level) / precision) ** 2
-            pilot = recipe.pilot if level <= FIRST_FINEST else LATE_PILOT
-            cost += max(needed, pilot) * sampler.cost(level, True, recipe.unit)
-        return cost
-
-    def _finest_level(self, recipe: Recipe, tolerance: float) -> int:
-        limit, levels = recipe.bias_limit(tolerance), range(recipe.max_level)
-        return next((k for k in levels if self.finest.bias(k) <= limit), recipe.max_level)
-
-    def cost(self, recipe: Recipe, counts: Mapping[int, float]) -> float:
-        if recipe.kind == "single-level":
-            return sum(
-                n * recipe.finest.cost(level, False, recipe.unit) for level, n in counts.items()
-            )
-        costs = _costs(recipe, [self.base] * (len(counts) - 1) + [self.junction])
-        return float(np.dot(list(counts.values()), costs))
+            self.failure = broken
+            raise
+        return self.result
 
 
-def _costs(recipe: Recipe, profiles: list[Profile]) -> list[float]:
-    return [p.sampler.cost(level, level > 0, recipe.unit) for level, p in enumerate(profiles)]
+@functools.lru_cache(maxsize=256)
+def shared_survey(*subject: Hashable) -> SurveyHandle:
+    """One handle for all plans with the same subject: the problem, and what picks its samplers.
+
+    So a plan that differs from an earlier one only in its tolerances knows its cost at once.
+    """
+    return SurveyHandle()

@@ -1,57 +1,152 @@
-"""One estimator on one problem: its samplers and its settings, with nothing left out."""
+"""The four estimators of a mean, and the recipe that applies one of them to a problem."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar
 
 import numpy as np
 
+from mlsa.algorithms.means.bias import bias_limit, extrapolation_weights
+from mlsa.algorithms.means.counts import Term
 from mlsa.kernels.streams import root_key
 from mlsa.problems.base import MeanTask
 from mlsa.samplers.levels import CostUnit, LevelSampler
 from mlsa.sampling.tally import LevelMoments, Tally
 
-Kind = Literal["single-level", "multilevel", "accelerated", "extrapolated"]
+NewTally = Callable[[LevelSampler, bool], LevelMoments]  # of a sampler, coupled or not
 
 
 @dataclass(frozen=True)
-class Caution:
-    """What a survey knows better than an estimate's own first samples, in the answer's units."""
+class MultilevelEstimator:
+    """Y = mean(P_0) + Σ mean(P_l - P_{l-1}). The other estimators override what they change.
 
-    least_size: float  # of the finest level, in steps, cells or inner samples
-    # By a level's size, and whether it is a difference: a variance, and the samples that it takes
-    # to know better.
+    `own` is always the problem's own sampler, and `finest` the last level L.
+    """
+
+    name: ClassVar[str] = "multilevel"
+    coupled: ClassVar[bool] = True  # it samples differences between levels, and not plain values
+    # Its own terms say nothing of its bias, so L is found first, from samples that are not kept.
+    probes: ClassVar[bool] = False
+    cancels_bias = False  # its weights remove the leading powers of h from the bias
+
+    def finest_sampler(self, own: LevelSampler) -> LevelSampler:
+        """That of the scheme whose bias remains in the estimate."""
+        return own
+
+    def last_sampler(self, own: LevelSampler) -> LevelSampler:
+        """That of the last term."""
+        return own
+
+    def weights(self, finest: int, decay: float) -> Sequence[float]:
+        """Of levels 0 to L, where the bias falls by the factor `decay` from level to level."""
+        return [1.0] * (finest + 1)
+
+    def terms(self, finest: int, own: LevelSampler, new_tally: NewTally) -> list[Term]:
+        """The unweighted terms, without samples, of an estimate whose L is fixed beforehand."""
+        tally = new_tally(own, True)
+        return [Term(tally, level) for level in range(finest + 1)]
+
+
+class SingleLevelEstimator(MultilevelEstimator):
+    """Y = mean(P_L), which is plain Monte Carlo."""
+
+    name = "single-level"
+    coupled = False
+    probes = True
+
+    def terms(self, finest: int, own: LevelSampler, new_tally: NewTally) -> list[Term]:
+        return [Term(new_tally(own, False), finest)]
+
+
+@dataclass(frozen=True)
+class AcceleratedEstimator(MultilevelEstimator):
+    """The fine path of the last difference has a scheme of higher order (Debrabant and Rößler)."""
+
+    name = "accelerated"
+    probes = True
+    higher_order: LevelSampler  # that scheme on both paths
+    mixed_scheme: LevelSampler  # that scheme on the fine path, and the problem's on the coarse one
+
+    def finest_sampler(self, own: LevelSampler) -> LevelSampler:
+        return self.higher_order
+
+    def last_sampler(self, own: LevelSampler) -> LevelSampler:
+        return self.mixed_scheme
+
+    def terms(self, finest: int, own: LevelSampler, new_tally: NewTally) -> list[Term]:
+        coarser = super().terms(finest - 1, own, new_tally)
+        return [*coarser, Term(new_tally(self.mixed_scheme, True), finest)]
+
+
+@dataclass(frozen=True)
+class ExtrapolatedEstimator(MultilevelEstimator):
+    """Y = mean(P_0) + Σ W_l mean(P_l - P_{l-1}), with Richardson-Romberg weights."""
+
+    name = "extrapolated"
+    cancels_bias: bool  # only if the problem declares that its bias expands in powers of h^α
+
+    def weights(self, finest: int, decay: float) -> Sequence[float]:
+        return extrapolation_weights(finest, decay)
+
+
+@dataclass(frozen=True)
+class LowerBounds:
+    """What a level survey has shown, and an estimate's own first samples could miss."""
+
+    finest_size: float  # the least steps, cells or inner samples of the finest level
+    # By a level's size, and whether it is a difference: the surveyed variance in the answer's
+    # units, and the count of samples from which the estimate trusts its own variance instead.
     variances: Mapping[tuple[float, bool], tuple[float, float]]
 
-    def least_variance(self, tally: LevelMoments, level: int) -> float:
+    def variance(self, tally: LevelMoments, level: int) -> float:
         variance, samples = self.variances.get((tally.sampler.size(level), level > 0), (0.0, 0.0))
         return variance if tally.count(level) < samples else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    kind: Kind
+    """An estimator, a problem and every setting that does not depend on the tolerance."""
+
     task: MeanTask
-    finest: LevelSampler  # the scheme whose bias remains
-    junction: LevelSampler  # that scheme on the fine path, and the task's on the coarse one
+    estimator: MultilevelEstimator = MultilevelEstimator()
     bias_share: float  # q: the squared bias may take q ε², and the variance the rest
     pilot: int
     max_level: int
-    unit: CostUnit
-    a_priori: bool = False
+    unit: CostUnit = "steps"
     leverage: float = 1.0  # the error of the answer, per unit of error in the mean
-    caution: Caution | None = None  # for `solve`; a study shows the algorithm as it is published
+    # Only `solve` has these. A study shows the algorithm as it is published.
+    lower_bounds: LowerBounds | None = None
 
     @property
-    def probes(self) -> bool:
-        """Whether an estimate first finds its level from samples that it does not keep."""
-        return self.kind in ("single-level", "accelerated") and not self.a_priori
+    def kind(self) -> str:
+        return self.estimator.name
+
+    @property
+    def finest(self) -> LevelSampler:
+        return self.estimator.finest_sampler(self.task.sampler)
+
+    @property
+    def last(self) -> LevelSampler:
+        return self.estimator.last_sampler(self.task.sampler)
+
+    @property
+    def decay(self) -> float:
+        """The factor by which one more level multiplies the bias."""
+        return self.finest.refinement**-self.finest.rates.bias_rate
 
     def bias_limit(self, tolerance: float) -> float:
-        return self.bias_share**0.5 * tolerance / self.leverage
+        return bias_limit(self.bias_share, tolerance) / self.leverage
 
     def variance_limit(self, tolerance: float) -> float:
         return (1 - self.bias_share) * (tolerance / self.leverage) ** 2
+
+    def sample_costs(self, levels: Sequence[int]) -> list[float]:
+        """The cost of one sample on each level of an estimate."""
+        samplers = [self.task.sampler] * (len(levels) - 1) + [self.last]
+        return [
+            sampler.cost(level, self.estimator.coupled and level > 0, self.unit)
+            for level, sampler in zip(levels, samplers, strict=True)
+        ]
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> LevelMoments:
         return Tally(
@@ -59,5 +154,6 @@ class Recipe:
         )
 
     def prepare(self) -> None:
-        for sampler in (self.task.sampler, self.finest, self.junction):
+        """Compile."""
+        for sampler in (self.task.sampler, self.finest, self.last):
             self.tally(sampler, root_key(0)).prepare()

@@ -1,4 +1,7 @@
-"""Importance sampling for a study of a mean: one tilt, which all replications share."""
+"""Importance sampling for a study of a mean: one tilt, which all replications share.
+
+A tilt is a drift in the noise that makes a rare event common. The likelihood ratio undoes it.
+"""
 
 import functools
 from dataclasses import replace

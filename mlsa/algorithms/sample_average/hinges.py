@@ -11,6 +11,8 @@ _ROUNDING = 1e-13
 
 
 class Polyline(NamedTuple):
+    """A piecewise linear function, by its values at its corners, in increasing order."""
+
     corners: np.ndarray
     values: np.ndarray
 
@@ -61,10 +63,11 @@ class Cells(NamedTuple):
 
 
 class Hinges:
-    """Points that share one weight. Outside the window, a cell keeps only its count and mean.
+    """The points z of terms (z - x)₊ that share one weight.
 
-    Cell i ends at edge i, and one more holds all that lies above the last edge. Means are offsets
-    from the edge, so that points on it stay exactly there.
+    Outside the window, a cell keeps only its count and mean. Cell i ends at edge i, and one more
+    holds all that lies above the last edge. Means are offsets from the edge, so that points on it
+    stay exactly there.
     """
 
     def __init__(self, cells: Cells) -> None:

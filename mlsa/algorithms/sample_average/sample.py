@@ -1,34 +1,54 @@
-"""A sampled objective. Its levels' moments are read at `anchor`, its latest minimiser."""
+"""A sampled objective, which looks to an estimator like the levels of a mean.
+
+Its moments are those of the objective at the `anchor`, which is the latest minimiser.
+"""
 
 import math
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Mapping
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
 from mlsa.algorithms.means.bias import Correction
+from mlsa.algorithms.means.recipe import Recipe
 from mlsa.kernels import moments
+from mlsa.problems.base import MinimumTask
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.broken import BrokenSample
 from mlsa.sampling.scenarios import CHUNK, Scenarios, throughput_for
 from mlsa.sampling.tally import LevelMoments
 from mlsa.survey.draws import OverBudget
 
-if TYPE_CHECKING:
-    from mlsa.algorithms.sample_average.recipe import SampleRecipe
-
-_REGROWTH = 3  # of the cost, before the anchor is found again
+_REGROWTH = 3  # the anchor is found again when the sample's cost has grown by this factor
 _ROUNDING = 1e-12
-_SETTLED = 50  # pilots' worth of samples, after which the anchor stays
+_SETTLED = 50  # the anchor stays once the first level has this many times the pilot's samples
+
+
+class OverMemory(OverBudget):
+    """The limit that the next samples would pass is that of memory, and not of cost."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleSettings(Recipe):
+    """What a sample reads: a mean's recipe, and the settings of the minimisation."""
+
+    task: MinimumTask
+    starts: int  # of local searches
+    memory_limit: float  # megabytes
+    precision: float  # a change of the objective that matters
+    candidate: tuple[float, ...] = ()  # the point whose optimality gap is estimated, if any
 
 
 class Sample(LevelMoments):
-    """If not `coupled`, the objective is that of the finest level that has samples."""
+    """If not `coupled`, the objective is that of the finest level that has samples.
+
+    Scenarios with no value above `floor` are counted, but not stored.
+    """
 
     def __init__(
         self,
-        recipe: "SampleRecipe",
+        recipe: SampleSettings,
         sampler: LevelSampler,
         key: np.uint64,
         coupled: bool,
@@ -38,39 +58,43 @@ class Sample(LevelMoments):
         self.anchor = np.array(recipe.task.start, float)
         self._recipe, self._key, self._coupled = recipe, key, coupled
         self._scenarios = Scenarios(sampler, key, coupled, floor)
-        # A level's first chunks, which tell its variance, and the samples that they stand for.
-        self._heads: dict[int, tuple[int, np.ndarray]] = {}
+        # By level: a count of its first samples, and their scenarios. They give its variance.
+        self._first_samples: dict[int, tuple[int, np.ndarray]] = {}
         self._means: dict[int, float] = {}
-        self._orders: list[tuple[int, int, int]] = []  # so that it can be drawn again
+        # Each draw's level, and its counts before and after, so that it can be repeated.
+        self._history: list[tuple[int, int, int]] = []
         self._next_solve, self.budget = 0.0, math.inf
 
     @abstractmethod
-    def level_mean(self, level: int, x: np.ndarray) -> float: ...
+    def level_mean(self, level: int, x: np.ndarray) -> float:
+        """The level's term of the objective at x."""
 
     @abstractmethod
-    def _store(self, level: int, chunk: np.ndarray) -> None: ...
+    def _store(self, level: int, chunk: np.ndarray) -> None:
+        """Keep what is needed of a chunk of new scenarios."""
 
     @abstractmethod
-    def _minimise(self, thorough: bool) -> Generator[None, None, np.ndarray]: ...
+    def _minimise(self, thorough: bool) -> Generator[None, None, np.ndarray]:
+        """Return the minimiser, and yield between slices of the work."""
 
     @property
     def levels(self) -> list[int]:
-        sampled = sorted(self._heads)
+        sampled = sorted(self._first_samples)
         return sampled if self._coupled else sampled[-1:]
 
     def prepare(self) -> None:
         self._scenarios.prepare()
 
     def megabytes(self, counts: Mapping[int, float]) -> float:
-        """What so many samples need beyond a fixed amount."""
+        """The memory that grows with these counts."""
         return 0.0
 
     def objective(self, x: np.ndarray) -> float:
         return math.fsum(self.level_mean(level, x) for level in self.levels)
 
     def draw(self, counts: Mapping[int, float]) -> Iterator[None]:
-        """As `extend`, for those who will not read the moments."""
-        levels = {*counts, *self._heads}
+        """As `extend`, but without renewing the anchor and the moments."""
+        levels = {*counts, *self._first_samples}
         self._require_memory(
             self.megabytes({k: max(counts.get(k, 0), self.count(k)) for k in levels})
         )
@@ -83,7 +107,7 @@ class Sample(LevelMoments):
             yield from self.solve(thorough=False)
             settled = self.count(self.levels[0]) >= _SETTLED * self._recipe.pilot
             self._next_solve = math.inf if settled else _REGROWTH * self.cost
-            counts = dict.fromkeys(self._heads, 0)
+            counts = dict.fromkeys(self._first_samples, 0)
         for level in counts:
             self._measure(level)
 
@@ -106,19 +130,19 @@ class Sample(LevelMoments):
 
     def variance_ratio(self, level: int) -> float:
         """The variance of a level's fine values, over that of its coarse ones."""
-        (count, head), rows = self._heads[level], self.sampler.outputs
+        (count, first), rows = self._first_samples[level], self.sampler.outputs
         fine, coarse = (
             _power_sums(
                 self._recipe.task.objective.values(self.anchor, side), count, self.anchor[0]
             )[1]
-            for side in (head[:rows], head[-rows:])
+            for side in (first[:rows], first[-rows:])
         )
         return fine / coarse if coarse else 1.0
 
     def contrast(self, level: int, x: np.ndarray) -> tuple[Correction, float]:
-        """What a level adds to the objective at x over that at the anchor, and its variance."""
-        count, head = self._heads[level]
-        values = self._values(level, x, head) - self._values(level, self.anchor, head)
+        """A level's term at x less that at the anchor, and the variance of one such sample."""
+        count, first = self._first_samples[level]
+        values = self._values(level, x, first) - self._values(level, self.anchor, first)
         omitted = self._below_floor(level, x) - self._below_floor(level, self.anchor)
         mean, squares, _ = _power_sums(values, count, omitted)
         return Correction(mean, math.sqrt(squares) / count), squares / count
@@ -128,7 +152,7 @@ class Sample(LevelMoments):
         return self._recipe.task.box.depth(self.anchor) <= 0
 
     def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
-        self._orders.append((level, drawn, wanted))
+        self._history.append((level, drawn, wanted))
         for ready in self._scenarios.shared_chunks(level, drawn, wanted, self.anchor):
             if ready is None:
                 yield
@@ -137,9 +161,9 @@ class Sample(LevelMoments):
             self.cost += (count - self.count(level)) * self.costs[level]
             self._rows[level][moments.COUNT] = float(count)
             self._means.pop(level, None)
-            head = self._heads.get(level, (0, chunk[:, :0]))[1]
-            if head.shape[1] < CHUNK // 2:
-                self._heads[level] = count, np.hstack([head, chunk])
+            first = self._first_samples.get(level, (0, chunk[:, :0]))[1]
+            if first.shape[1] < CHUNK // 2:
+                self._first_samples[level] = count, np.hstack([first, chunk])
             self._store(level, chunk)
             yield
 
@@ -149,7 +173,7 @@ class Sample(LevelMoments):
 
     def _require_memory(self, megabytes: float) -> None:
         if megabytes > self._recipe.memory_limit:
-            raise OverBudget(f"method.memory_limit = {self._recipe.memory_limit:g} MB")
+            raise OverMemory(f"method.memory_limit = {self._recipe.memory_limit:g} MB")
 
     def _members(self, level: int, chunk: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
         """Each fine and coarse member's weight in a sample, and its scenarios."""
@@ -164,11 +188,12 @@ class Sample(LevelMoments):
         return values
 
     def _measure(self, level: int) -> None:
-        count, head = self._heads[level]
+        """Renew a level's moments at the anchor, from its first samples."""
+        count, first = self._first_samples[level]
         omitted = self._below_floor(level, self.anchor)
         with np.errstate(all="ignore"):
             mean, squares, fourths = _power_sums(
-                self._values(level, self.anchor, head), count, omitted
+                self._values(level, self.anchor, first), count, omitted
             )
         if not math.isfinite(fourths):
             raise BrokenSample(self.sampler, level)

@@ -6,29 +6,26 @@ bound, which either proves that minimum global or names a cell to draw again.
 """
 
 from collections.abc import Generator, Iterator
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mlsa.algorithms.sample_average.hinges import Cells, Hinges, Polyline
-from mlsa.algorithms.sample_average.sample import Sample
+from mlsa.algorithms.sample_average.sample import Sample, SampleSettings
+from mlsa.problems.objectives import Shortfall
 from mlsa.samplers.levels import LevelSampler
 
-if TYPE_CHECKING:
-    from mlsa.algorithms.sample_average.recipe import SampleRecipe
-
 MOST_KEPT = 2**20
-_BYTES_TO_SORT = 100  # a kept loss
+_BYTES_TO_SORT = 100  # for each loss that is kept
 
 
 class TailSample(Sample):
     def __init__(
-        self, recipe: "SampleRecipe", sampler: LevelSampler, key: np.uint64, coupled: bool
+        self, recipe: SampleSettings, sampler: LevelSampler, key: np.uint64, coupled: bool
     ) -> None:
-        objective: Any = recipe.task.objective
+        assert isinstance(recipe.task.objective, Shortfall)
         self._box = float(recipe.task.box.lower[0]), float(recipe.task.box.upper[0])
         super().__init__(recipe, sampler, key, coupled, floor=self._box[0])
-        self._tail = 1 - objective.level
+        self._tail = 1 - recipe.task.objective.level
         self._cells = Cells(np.union1d(self._box, recipe.candidate), self._box)
         self._hinges: dict[tuple[int, float], Hinges] = {}  # by level, and a member's weight
         self._polyline: Polyline | None = None
@@ -69,16 +66,18 @@ class TailSample(Sample):
         return sum(hinges.size for hinges in self._hinges.values())
 
     def _narrow(self) -> None:
+        """Halve the window around the minimiser."""
         kept = np.concatenate([hinges.kept for hinges in self._hinges.values()])
-        # The anchor, since in mid-draw the coarser levels may have no samples yet.
+        # Levels are drawn finest first. Until level 0 has samples, the anchor must serve as centre.
         complete = self.levels[0] == 0 or not self._coupled
         centre = self._whole().least(self._tail)[0] if complete else self.anchor[0]
         self._cells, self._polyline = self._cells.narrowed(kept, centre), None
         self._hinges = {key: old.within(self._cells) for key, old in self._hinges.items()}
 
     def _draw_again(self, cells: Cells) -> Iterator[None]:
+        """Draw the same samples again, at their cost, and keep those in a wider window."""
         self._cells, self._hinges = cells, {}
-        for level, drawn, wanted in self._orders:
+        for level, drawn, wanted in self._history:
             self.cost += max(wanted - drawn, 0) * self.costs[level]
             for _, chunk in self._scenarios.chunks(level, drawn, wanted, self.anchor):
                 self._store(level, chunk)

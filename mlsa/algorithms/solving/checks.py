@@ -1,4 +1,4 @@
-"""Checks of a finished estimate. They are sized by its tolerance, which a first look is not."""
+"""Checks of an estimate. Unlike the pilot's survey, they take more samples as ε shrinks."""
 
 import math
 from collections.abc import Callable, Generator, Iterator
@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlsa.algorithms.solving.means import Measured
-from mlsa.algorithms.solving.outcome import NotSolved
+from mlsa.algorithms.solving.outcome import NEGLIGIBLE, NotSolved
 from mlsa.survey import warnings
 from mlsa.survey.draws import Draws, Mean, Quantity
 from mlsa.survey.level import Moments
@@ -17,17 +17,17 @@ from mlsa.survey.surveyor import examine_tail
 
 _BATCH_COST, _BATCH_SAMPLES = 2**21, 2**16
 _FEWEST_PATHS, _FIRST_PATHS, _LEAST_STEPS = 12, 64, 256
-# Beyond the first, the other grid is hardly finer. Beyond the second, its noise would fill memory.
+# In steps. A grid longer than the first is compared with one that is hardly finer. One longer than
+# the second is not compared at all, since its noise would fill the memory.
 _LONG_GRID, _LONGEST_GRID = 2**16, 2**22
 _OFF_GRID_SHARE, _OFF_GRID_COST = 0.08, 1e5  # of the estimate's cost, or at least this much
 _SUSPICIOUS, _SURE = 2.0, 3.5  # standard errors
-_SHARPEST, _BLUNTEST = 0.6, 1.25  # the telescoping check's standard error, in tolerances
-_NEGLIGIBLE = 0.02  # of the tolerance
-_ENOUGH_FOR_A_TAIL, _MOST_FOR_A_TAIL = 400, 2**20
+_SHARPEST, _BLUNTEST = 0.6, 1.25  # limits of the telescoping check's standard error, over ε
+_ENOUGH_FOR_A_TAIL, _MOST_FOR_A_TAIL = 400, 2**20  # samples
 
 
 class _RunningMean:
-    """Of batches that `draw` gives for a count, each by output and sample.
+    """The mean of a growing sample. `draw(count)` gives a batch, by output and sample.
 
     A sample has this `cost`, and all together may take a `share` of the budget that is left.
     """
@@ -56,7 +56,10 @@ class _RunningMean:
         self.mean = Mean(mean, np.sqrt(variance / self.count))
 
     def test(self, count: float, allowed: float) -> Generator[None, None, float]:
-        """How far from zero the mean surely is. A suspicious one gets more samples first."""
+        """A lower confidence bound for the mean's length.
+
+        If the mean is probably but not surely above `allowed`, the sample first grows.
+        """
         yield from self.extend(count)
         for _ in range(2):
             if self._surely(_SUSPICIOUS) > allowed >= self._surely(_SURE):
@@ -68,16 +71,17 @@ class _RunningMean:
 
 
 def bias_off_grid(
-    draws: Draws, quantity: Quantity, measured: Measured, tolerance: float, cost: float
+    draws: Draws, quantity: Quantity, measured: Measured, tolerance: float
 ) -> Generator[None, None, tuple[float, int]]:
-    """The bias that a finer grid with other points proves, and that grid's steps.
+    """A lower bound for the bias, from a finer grid with other points, and that grid's steps.
 
+    The levels' grids are nested, so all of them can miss the same feature of the model.
     The check aims at a standard error of half the tolerance, within a share of the estimate's cost.
     """
     steps = int(measured.finest_size)
     other = prime_steps(steps, min(max(2 * steps, _LEAST_STEPS), _LONG_GRID))
-    spare = min(max(_OFF_GRID_SHARE * cost, _OFF_GRID_COST), (draws.budget - draws.cost) / 5)
-    most = spare / (steps + other)
+    spare = max(_OFF_GRID_SHARE * measured.cost, _OFF_GRID_COST)
+    most = min(spare, (draws.budget - draws.cost) / 5) / (steps + other)
     if steps > _LONGEST_GRID:
         return 0.0, other
 
@@ -98,14 +102,15 @@ def check_coupling(
 ) -> Iterator[None]:
     """The telescoping check on a user's first three levels together, to about the tolerance.
 
-    A slip that only the tolerance makes important would pass the survey's smaller samples.
+    A level's coarse values must have the mean of the fine values one level down. A small mistake
+    in that coupling can pass the survey's smaller samples, and still matter at this tolerance.
     """
     pair = survey.first + 1
     level, gap = survey.levels[pair], survey.gap(pair)
     if gap is None or math.hypot(*gap.error) <= tolerance / 4:
         return
-    # A slip moves the answer by a few corrections. So the check must be sharpest where those are
-    # about a tolerance, and where there are none, which is right only for an exact sampler.
+    # A wrong coupling moves the answer by a few corrections. So the check is most precise where
+    # those are about a tolerance, and where they are 0, which is right only for an exact sampler.
     identical = not (level.variance or level.correction)
     harmless = not identical and level.correction + 2 * level.correction_error < tolerance / 8
     least, most = _SHARPEST * tolerance, _BLUNTEST * tolerance
@@ -123,7 +128,7 @@ def check_coupling(
     running = _RunningMean(draws, draw, each, share=0.6)
     yield from running.extend(max(level.fine_variance / precision**2 / 2, _FEWEST_PATHS))
     needed = running.count * np.square(running.mean.error / precision).sum()
-    negligible = _NEGLIGIBLE * tolerance
+    negligible = NEGLIGIBLE * tolerance
     if (yield from running.test(max(needed, cost / 3 / each), negligible)) > negligible:
         sharper = replace(survey, sharper_gaps=survey.sharper_gaps | {pair: running.mean})
         raise NotSolved(warnings.telescoping_failure(sharper, [pair, pair + 1]))
@@ -137,7 +142,7 @@ def check_coupling(
 
 
 def check_tail(draws: Draws, quantity: Quantity, survey: LevelSurvey, measured: Measured) -> None:
-    """Where the first look was too small to see a tail that the estimate's own size can show."""
+    """Look for a heavy tail in a sample of the estimate's size, where the survey's was small."""
     affordable = (draws.budget - draws.cost) / quantity.sampler.cost(0, False)
     count = int(min(measured.samples, affordable, _MOST_FOR_A_TAIL))
     if survey.tail and count >= max(_ENOUGH_FOR_A_TAIL, 2 * survey.tail.samples):

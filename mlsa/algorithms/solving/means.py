@@ -4,20 +4,23 @@ import math
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from mlsa.algorithms.means.bias import bias_limit
 from mlsa.algorithms.means.counts import Term
 from mlsa.algorithms.means.estimators import FIRST_FINEST, Estimate, Estimation
 from mlsa.algorithms.means.recipe import Recipe
+from mlsa.algorithms.solving.outcome import BIAS_SHARE, Answer
 from mlsa.kernels import moments
 from mlsa.kernels.streams import split_key
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.broken import BrokenSample
 from mlsa.sampling.tally import LevelMoments
 
-# The variances are estimates too, and sampling stops when they look small enough.
+# Intervals are widened by this factor: sampling stops when the estimated variances look small
+# enough, so they tend to be too small.
 _ALLOWANCE = 1.08
 
 
@@ -29,10 +32,20 @@ class Measured(NamedTuple):
     bias: float
     finest_size: float  # the steps, cells or inner samples of its finest level
     samples: float  # on level 0
+    cost: float
+    minimiser: np.ndarray | None = None  # where the value is an optimal one
+
+    def too_biased(self, tolerance: float) -> bool:
+        """Whether the bias is past its limit by more than rounding."""
+        return self.bias > 1.001 * bias_limit(BIAS_SHARE, tolerance)
+
+    def answer(self, other_error: float = 0.0) -> Answer:
+        margin = self.margin + other_error
+        return Answer(self.value, self.value - margin, self.value + margin, self.minimiser)
 
     @property
     def margin(self) -> np.ndarray:
-        """For 95% on all components together, with the estimated bias on top."""
+        """The half widths of a 95% interval for all components together, plus the bias."""
         z = NormalDist().inv_cdf(1 - 0.025 / len(self.value))
         student = z + (z**3 + z) / (4 * max(self.samples - 2, 1))
         return _ALLOWANCE * student * self.errors + self.bias
@@ -108,31 +121,31 @@ class MatrixRecipe(Recipe):
 
 
 class MatrixEstimation(Estimation):
-    _recipe: MatrixRecipe
+    recipe: MatrixRecipe
 
     def measured(self) -> Generator[None, None, Measured]:
         return self._in_units((yield from self.adaptive()))
 
     def so_far(self) -> Measured | None:
-        """From the samples that the budget paid for, if they can judge their bias."""
+        """The estimate when the budget has ended; None if its bias cannot be judged."""
         [tally] = self._tallies
         terms = [Term(tally, level) for level in range(len(tally.costs)) if tally.count(level)]
         if len(terms) <= FIRST_FINEST:
             return None
-        finest, caution = terms[-1].level, self._recipe.caution
-        bias = self._bias(tally, finest)
-        if bias == math.inf or (caution and tally.sampler.size(finest) < caution.least_size):
+        bias = self._bias(tally, terms[-1].level)
+        if bias == math.inf or self._too_coarse(tally, terms[-1].level):
             return None
-        # The last corrections are not sharp yet, so their noise may hide a part of the bias.
+        # The last corrections are still imprecise, so their noise may hide a part of the bias.
         hidden = 2 * self._error(terms[-1]) * self._decay / (1 - self._decay)
         return self._in_units(self._estimate(terms, bias + hidden))
 
     def _in_units(self, estimate: Estimate) -> Measured:
-        tally: Any = self._tallies[0]
-        matrix, leverage = self._recipe.matrix, self._recipe.leverage
+        tally, matrix, leverage = self._tallies[0], self.recipe.matrix, self.recipe.leverage
         value, shares = (
-            (matrix[0] * estimate.value, np.ones(1)) if len(matrix) == 1 else tally.total()
+            tally.total()
+            if isinstance(tally, VectorTally)
+            else (matrix[0] * estimate.value, np.ones(1))
         )
         errors = leverage * np.sqrt(shares * estimate.variance)
         size = tally.sampler.size(estimate.finest)
-        return Measured(value, errors, leverage * estimate.bias, size, tally.count(0))
+        return Measured(value, errors, leverage * estimate.bias, size, tally.count(0), self.cost)

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlsa.algorithms.solving.estimator import Estimator
+from mlsa.algorithms.solving.estimator import CheckedEstimator
 from mlsa.algorithms.solving.means import Measured
 from mlsa.algorithms.solving.outcome import Answer, NotSolved
-from mlsa.algorithms.solving.pilot import RARE_KURTOSIS, Pilot
+from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.algorithms.solving.slopes import LocalModel
-from mlsa.algorithms.solving.tasks import Task, require_small_bias
+from mlsa.algorithms.solving.strategies import Strategy, require_small_bias
+from mlsa.algorithms.solving.tilting import RARE_KURTOSIS, apply_tilt, tilt_if_rare
 from mlsa.problems.domain import Domain
 from mlsa.problems.pilot import findings, roots
 from mlsa.samplers.sde import SdeSampler
@@ -19,33 +20,41 @@ from mlsa.survey.draws import Mean
 from mlsa.survey.levels import LevelSurvey
 from mlsa.survey.surveyor import FEWEST_SAMPLES
 
-_LAST = 0.9  # of the tolerance, for the last estimate: the Jacobian errs too
-_LADDER_COST = 1.3  # times that of the last estimate
-_LEAST_JACOBIAN_ERROR, _MOST_JACOBIAN_ERROR = 0.1, 0.4
-_SURPRISE = 4  # a step of this many tolerances shows that its start was not yet near
+_LAST = 0.9  # the last estimate's share of the tolerance; the rest is for the Jacobian's error
+_LADDER_COST = 1.3  # the cost of all estimates, over that of the last one
+_LEAST_JACOBIAN_ERROR, _MOST_JACOBIAN_ERROR = 0.1, 0.4  # relative: assumed at least, and accepted
+_SURPRISE = 4  # a step of this many tolerances shows that its start was not yet near the root
 _NEARLY_LINEAR = 0.3  # of an interval's half width: how far its ends may be from the linear model's
-_STEADY = 0.35  # a larger change of the Jacobian calls for a new survey
-_PRESSED = 8  # tolerances: the length that a bound's multiplier is scaled to, to check its sign
+_STEADY = 0.35  # a larger relative change of the Jacobian calls for a new survey
+# The Lagrange multiplier of an active bound is scaled to this many tolerances, so that an estimate
+# to the tolerance can tell its sign.
+_PRESSED = 8
 _EVALUATIONS = 100  # about what the search in a fixed sample takes, for each unknown
+# Where the pilot's grid has no root, one that is this many times finer is tried.
 _FINER, _SAMPLES_ON_A_FINER_GRID = 64, 1000
+# The most of each: extra Newton steps, falls of the slope, tilts, and halvings of one step.
 _REPEATS, _FLATTENINGS, _TILTS, _HALVINGS = 12, 3, 5, 10
 
 
-class RootTask(Task):
-    """The step from a point is the mean of the outputs there, times `_matrix`.
+class NewtonStrategy(Strategy):
+    """The Newton step from a point is `_matrix`, the inverse of -Jacobian, times the mean there.
 
     For an optimum the outputs are the direction of descent. An unknown that this presses against a
-    bound is held there, and its row of the matrix measures the pressure instead of a step.
+    bound is held there. Its row of the matrix then measures the pressure, which is the bound's
+    Lagrange multiplier, instead of a step.
     """
 
     def __init__(self, pilot: Pilot, tolerance: float) -> None:
         super().__init__(pilot, tolerance)
-        self._start = self.point = np.array(pilot.question.start, float)
+        self._start = self.point
         self._domain = pilot.question.domain or Domain.of(len(self.point))
         self._last = _LAST * tolerance
 
     def prepare(self) -> None:
-        """Find the root of a fixed sample. A far root moves out with each tilt that is learned."""
+        """Find the root of a fixed sample, and survey the levels there.
+
+        A root far in a tail is approached in turns: each new tilt lets the sample reach further.
+        """
         pilot = self._pilot
         for tilts_left in range(_TILTS, -1, -1):
             survey = pilot.survey(self.point, thorough=False)
@@ -59,7 +68,7 @@ class RootTask(Task):
                 missing = seen
             if missing and tilts_left == _TILTS and self._root_on_a_finer_grid(survey):
                 continue
-            if tilts_left and pilot.tilt_if_rare(model.values(self.point), survey, self.point):
+            if tilts_left and tilt_if_rare(pilot, model.values(self.point), survey, self.point):
                 continue
             if missing and survey.miscoupled:
                 raise NotSolved(pilot.doubt(survey))
@@ -68,21 +77,22 @@ class RootTask(Task):
             if not (tilts_left and survey.search and pilot.needs_tilt(survey)):
                 break
             transform = findings.mixed_by(self._matrix)
-            if not pilot.learn_tilt(survey.search, survey.hierarchy, self.point, transform):
+            if not apply_tilt(pilot, survey.search, survey.hierarchy, self.point, transform):
                 break
-        self.estimator = Estimator(pilot, survey)
+        self.estimator = CheckedEstimator(pilot, survey)
         self.estimator.prepare(self.point, self._matrix)
 
     def least_cost(self, tolerance: float) -> float:
         return _LADDER_COST * super().least_cost(_LAST * tolerance)
 
     def ample_cost(self, tolerance: float) -> float:
-        """Renewing the Jacobian and the survey may cost as much again as the first look did."""
+        """Renewing the Jacobian and the survey may cost as much again as the pilot did."""
         tolerance = min(tolerance, 3 * self._pilot_error or math.inf)
         return 2 * _LADDER_COST * super().ample_cost(_LAST * tolerance) + self._pilot.draws.cost
 
     def steps(self) -> Iterator[None]:
-        # The tolerances of the steps, the last first. It is no rougher than the pilot's own error.
+        # The tolerances of the Newton steps, from the last to the first. The last is within three
+        # standard errors of the pilot's root, even where the user asks for less.
         ladder = [min(self._last, _LAST * 3 * self._pilot_error or math.inf)]
         ladder.append(2 * ladder[0])
         while ladder[-1] * 3 < self._pilot_error:
@@ -129,7 +139,10 @@ class RootTask(Task):
         )
 
     def _root_on_a_finer_grid(self, survey: LevelSurvey) -> bool:
-        """Move to it, if there is one. A grid that suits the start can be unstable at the root."""
+        """Move to the root on a much finer grid; False if that has none either.
+
+        A grid that suits the start can be unstable at the root.
+        """
         pilot, sampler = self._pilot, survey.hierarchy
         finer = sampler.starting_at(sampler.width(survey.fine_level) / _FINER)
         count = min(self._sample_size(4 * finer.size(0)), _SAMPLES_ON_A_FINER_GRID)
@@ -151,7 +164,7 @@ class RootTask(Task):
         return int(max(min(pilot.samples or usual, affordable), FEWEST_SAMPLES))
 
     def _begin_near(self, missing: roots.NoRoot | None) -> None:
-        """At the fixed sample's root, unless the user's start is as good for all it can tell."""
+        """Begin at the fixed sample's root, or at the user's start if that is within its noise."""
         model, question = self._model, self._pilot.question
         if missing and not model.could_vanish(missing.nearest):
             raise NotSolved(findings.no_root_text(question, missing))
@@ -219,7 +232,7 @@ class RootTask(Task):
 
     @property
     def _spoilt_share(self) -> float:
-        """How much of a step may be wrong through the Jacobian's error."""
+        """The share of a step that may be wrong through the Jacobian's error."""
         return max(2 * self._jacobian_error, _LEAST_JACOBIAN_ERROR)
 
     def _holds(self, measured: Measured) -> bool:
@@ -282,7 +295,7 @@ class RootTask(Task):
                     " trusted. The function is probably flat at its root: write it so that it"
                     " crosses zero with a slope."
                 )
-            self.estimator = Estimator(self._pilot, self._survey())
+            self.estimator = CheckedEstimator(self._pilot, self._survey())
 
     def _no_optimum(self) -> str:
         """Why a zero of the gradient near the point would be no optimum; empty if it would."""

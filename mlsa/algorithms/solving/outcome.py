@@ -1,24 +1,21 @@
-"""How an attempt to solve a problem ends."""
+"""How an attempt to solve a problem ends, and how it divides its tolerance."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+BIAS_SHARE = 0.2  # of the squared tolerance
+NEGLIGIBLE = 0.02  # an error below this share of the tolerance is ignored
+
 
 @dataclass(frozen=True)
 class Answer:
-    """With limits that hold for all components together, with 95% confidence."""
+    """A value, with limits that hold for all components together, with 95% confidence."""
 
     value: np.ndarray
     low: np.ndarray
     high: np.ndarray
     minimiser: np.ndarray | None = None
-
-    @classmethod
-    def around(
-        cls, value: np.ndarray, margin: np.ndarray, minimiser: np.ndarray | None = None
-    ) -> "Answer":
-        return cls(value, value - margin, value + margin, minimiser)
 
 
 class NotSolved(Exception):

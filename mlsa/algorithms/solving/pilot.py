@@ -1,11 +1,10 @@
-"""The first look that `solve` takes: it finds levels that can be trusted, or says why none can."""
+"""The pilot of `solve`: it finds a scheme and levels that can be trusted, or says why none can."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from mlsa.algorithms.solving.outcome import NotSolved
+from mlsa.algorithms.solving.outcome import NEGLIGIBLE, NotSolved
 from mlsa.algorithms.solving.stability import Instability, with_scheme
 from mlsa.errors import InputError
 from mlsa.problems.pilot.findings import not_finite, survey_work
@@ -15,34 +14,24 @@ from mlsa.samplers.sde import SdeSampler
 from mlsa.sampling.broken import BrokenSample
 from mlsa.survey import warnings
 from mlsa.survey.draws import Draws, Quantity, Transform
-from mlsa.survey.importance import learn_tilt, tilt_note
 from mlsa.survey.levels import FEWEST_LEVELS, LevelSurvey
 from mlsa.survey.rates import estimated_rates, fitted_rates
-from mlsa.survey.search import Search, search_noise, search_steps
-from mlsa.survey.surveyor import (
-    DEEPEST,
-    FINEST_SEARCH,
-    QUICK_WORK,
-    THOROUGH_WORK,
-    Extent,
-    survey_levels,
-)
-from mlsa.survey.tails import Tail
+from mlsa.survey.surveyor import DEEPEST, QUICK_WORK, THOROUGH_WORK, Extent, survey_levels
 
-RARE_KURTOSIS = 300  # that of an event with a chance of 1 in 300
-_SHARE = 0.2  # of the budget that is left, for each stage of the first look
-
-_PATIENT_STEPS, _PATIENT_COST = 2048, 2e9  # up to these, a finer start beats compiling a scheme
-_FEW_STEPS = 128  # with a start like this, a high cost is not the scheme's fault
-_WORTH_TILTING = 1e7  # the cost of an estimate without importance sampling
-_NEGLIGIBLE = 0.02  # of the tolerance
-_FINER_STARTS = 3
-_CARRIERS_THAT_SHOW_AN_EVENT = 20
-_SEARCH_PATHS = 1024
+_SHARE = 0.2  # of the budget that is left, for each stage of the pilot
+# An unstable scheme is kept, on a finer level 0, while that level has at most these steps and the
+# estimate at most this cost. Up to there, that is quicker than compiling a stable scheme.
+_PATIENT_STEPS, _PATIENT_COST = 2048, 2e9
+_FEW_STEPS = 128  # on level 0; with no more than these, a high cost is not the scheme's fault
+_FINER_STARTS = 3  # how often an estimate may begin again after a sample that was not finite
+_CARRIERS_THAT_SHOW_AN_EVENT = 20  # plain samples in which a rare event occurs
 
 
 class Pilot:
-    """`question` changes as the pilot learns: its scheme, its first level, and its tilt."""
+    """`question` changes as the pilot learns: its scheme, its first level, and its tilt.
+
+    `samples` is the user's count for each surveyed level, if any. All of `solve` pays from `draws`.
+    """
 
     def __init__(
         self, question: Question, tolerance: float, samples: int | None, draws: Draws
@@ -54,12 +43,13 @@ class Pilot:
             )
         self.question, self.samples, self.draws = question, samples, draws
         self.tolerance, self._finer_starts = tolerance, 0
-        self._will_tilt = True
+        self.will_tilt = True  # until importance sampling has been tried and has failed
         self._schemes_tried = {getattr(question.sampler, "scheme", "")}
         self.notes: dict[str, str] = {}  # by topic, so that a later finding replaces an earlier
 
     @property
     def allowance(self) -> float:
+        """What the next stage may cost."""
         return _SHARE * (self.draws.budget - self.draws.cost)
 
     @property
@@ -69,7 +59,11 @@ class Pilot:
     def survey(
         self, at: np.ndarray, transform: Transform = np.asarray, thorough: bool = True
     ) -> LevelSurvey:
-        """Under a stable scheme. Only a `thorough` survey need be in the units of the answer."""
+        """Survey the levels at a point, and make the scheme stable if it is not.
+
+        A `thorough` survey compares with the tolerance, so `transform` must then bring the outputs
+        into the units of the answer.
+        """
         survey = self._surveyed(Quantity(self.question.sampler, at, transform), thorough)
         if survey.unstable and isinstance(survey.sampler, SdeSampler):
             survey = self._stabilised(survey, Quantity(survey.sampler, at, transform), thorough)
@@ -78,83 +72,15 @@ class Pilot:
         return survey
 
     def needs_tilt(self, survey: LevelSurvey) -> bool:
-        """Whether plain samples cannot give an interval that holds."""
+        """Whether the answer rests on outcomes too rare for plain samples to give an interval."""
         search, tail = survey.search, survey.tail
         if not (search and tail):
             return False
-        matters = tail.constant or search.unseen_mean > _NEGLIGIBLE * self.tolerance / 4
+        matters = tail.constant or search.unseen_mean > NEGLIGIBLE * self.tolerance / 4
         expected = search.variances.sum() + search.unseen_variances.sum() / 4
         if tail.carriers > _CARRIERS_THAT_SHOW_AN_EVENT and tail.variance > expected:
             matters = False  # further plain samples have met what the search found
         return (search.found and matters) or tail.heavy or (tail.sparse and not survey.shrunk)
-
-    def gains_from_tilt(self, survey: LevelSurvey) -> bool:
-        if not (survey.search and survey.tail):
-            return False
-        costly = survey.effort > _WORTH_TILTING * self.tolerance**2
-        return self.needs_tilt(survey) or (survey.tail.kurtosis > RARE_KURTOSIS and costly)
-
-    def survey_with_tilt(self, plain: LevelSurvey, at: np.ndarray) -> LevelSurvey:
-        """The survey under importance sampling, or the plain one where that is no better."""
-        before = self.question
-        assert plain.search
-        needed = self.needs_tilt(plain)
-        # A drift that was learned on too coarse a grid can miss the event on other levels. The
-        # second try learns on a finer grid, and starts the levels there.
-        for finer in (1, 4) if needed else (1,):
-            search = replace(plain.search, steps=finer * plain.search.steps)
-            start = plain.hierarchy
-            if finer > 1:
-                start = start.starting_at(start.coarsest_width * start.size(0) / search.steps)
-            if self.learn_tilt(search, start, at):
-                tilted = self.survey(at)
-                if not self.doubt(tilted) and (needed or tilted.effort < plain.effort / 2):
-                    return tilted
-            self.question = before
-            self.notes.pop("tilt", None)
-        if needed and plain.search.found:  # many plain samples may do what no drift can
-            self._will_tilt = False
-            return self.survey(at)
-        return plain
-
-    def learn_tilt(
-        self,
-        search: Search,
-        hierarchy: LevelSampler,
-        at: np.ndarray,
-        transform: Transform = np.asarray,
-    ) -> bool:
-        sampler = self.question.sampler
-        assert isinstance(sampler, SdeSampler)
-        quantity = Quantity(replace(sampler, tilt=None), at, transform)
-        if tilt := learn_tilt(self.draws, quantity, search, self.allowance):
-            # On much coarser grids than the search's, the drift would aim beside the event.
-            width = min(hierarchy.coarsest_width, 8 * sampler.horizon / search.steps)
-            tilted = replace(sampler, tilt=tilt).starting_at(width)
-            self.question = replace(self.question, sampler=tilted, objective=None)
-            reason = "Rare paths carry the answer, so solve turned on importance sampling."
-            self.notes["tilt"] = f"{reason} {tilt_note(tilt)}"
-        return tilt is not None
-
-    def tilt_if_rare(self, values: np.ndarray, survey: LevelSurvey, at: np.ndarray) -> bool:
-        """For a root: aim the noise anew, if few of a fixed sample's values at a point count."""
-        sampler = survey.hierarchy
-        if not isinstance(sampler, SdeSampler) or sampler.noiseless:
-            return False
-        tails = [Tail.of(row[None]) for row in values if np.isfinite(row).all()]
-        if not any(tail.constant or tail.kurtosis > RARE_KURTOSIS for tail in tails):
-            return False
-        plain, level = Quantity(replace(sampler, tilt=None), at), survey.fine_level
-        steps = search_steps(sampler, level)
-        paths = int(min(_SEARCH_PATHS, self.allowance / 50 / steps))
-        if paths < _SEARCH_PATHS / 16:
-            return False
-        values = self.draws.plain(plain, level, values.shape[1])
-        search = search_noise(
-            self.draws, plain, steps, values, paths, min(self.allowance, FINEST_SEARCH)
-        )
-        varies = search.found or values.var(axis=1).any()
-        return bool(varies) and self.learn_tilt(search, sampler, at)
 
     def doubt(self, survey: LevelSurvey) -> str:
         """Why no answer from these levels could be called solved; empty if there is no reason."""
@@ -210,7 +136,7 @@ class Pilot:
             seen = f"A path of {broken.size:,.0f} steps was not finite{instability.cause}"
             schemes = [s for s in instability.stable_schemes if s not in self._schemes_tried]
             if not patient and schemes:
-                self._use(schemes[0], seen)
+                self._switch_scheme(schemes[0], seen)
                 return
             patient |= self._finer_starts <= _FINER_STARTS and not instability.explosion(finer)
             if not patient:
@@ -224,25 +150,29 @@ class Pilot:
     def _surveyed(
         self, quantity: Quantity, thorough: bool, deepest_unstable: float = Extent.deepest_unstable
     ) -> LevelSurvey:
-        # Half of what a study's pilot takes: the checks after the estimate make up for it.
+        # Half the work of a study's survey: the checks after the estimate make up for it.
         work = max((THOROUGH_WORK if self.tilted else survey_work(self.question)) / 2, QUICK_WORK)
         extent = Extent(
             work=work if thorough else QUICK_WORK,
-            # Only an SDE has a search that makes up for fewer samples.
+            # Only for an SDE does a search for rare events make up for fewer samples.
             most_samples=10_000
             if isinstance(quantity.sampler, SdeSampler)
             else Extent.most_samples,
             pilot=self.samples,
             allowance=self.allowance,
             deepest_unstable=deepest_unstable,
-            negligible_gap=_NEGLIGIBLE * self.tolerance * thorough,
+            negligible_gap=NEGLIGIBLE * self.tolerance * thorough,
             thorough=thorough,
-            will_tilt=self._will_tilt,
+            will_tilt=self.will_tilt,
         )
         return survey_levels(self.draws, quantity, extent)
 
     def _stabilised(self, survey: LevelSurvey, quantity: Quantity, thorough: bool) -> LevelSurvey:
-        """A finer start comes first: an explicit scheme shows its faults, and hides none."""
+        """Start on a finer level 0 or, if that fails or costs too much, change the scheme.
+
+        The finer start is preferred, since an explicit scheme shows when its step is too large,
+        and a stable one can hide that.
+        """
         sampler = survey.sampler
         assert isinstance(sampler, SdeSampler)
         instability = Instability(sampler, quantity.at)
@@ -266,7 +196,7 @@ class Pilot:
                 replace(quantity, sampler=with_scheme(sampler, scheme)), thorough
             )
             if other.settled and (not survey.settled or other.effort < survey.effort):
-                self._use(scheme, seen(survey))
+                self._switch_scheme(scheme, seen(survey))
                 return other
             if survey.settled:
                 break
@@ -279,10 +209,14 @@ class Pilot:
             raise NotSolved(explosion)
         return survey
 
-    def _use(self, scheme: str, reason: str) -> None:
+    def _switch_scheme(self, scheme: str, reason: str) -> None:
         question = self.question
-        others = {key: getattr(question, key) for key in ("sampler", "objective", "shortfall")}
-        changed: Any = {key: each and with_scheme(each, scheme) for key, each in others.items()}
-        self.question = replace(question, **changed, usual_bias_rate=1)
+        self.question = replace(
+            question,
+            sampler=with_scheme(question.sampler, scheme),
+            objective=question.objective and with_scheme(question.objective, scheme),
+            shortfall=question.shortfall and with_scheme(question.shortfall, scheme),
+            usual_bias_rate=1,
+        )
         self._schemes_tried.add(scheme)
         self.notes["stability"] = f"{reason}. So solve went on with the scheme {scheme}."

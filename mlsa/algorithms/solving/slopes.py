@@ -11,13 +11,14 @@ from mlsa.problems.pilot.findings import fixed_sample, mixed_by
 from mlsa.samplers.levels import LevelSampler
 from mlsa.survey.draws import Mean
 
-_SHARP, _SHARP_WITH_A_PILOT = 0.1, 0.2  # the relative error of a Newton step
+# The relative error of a Newton step that is aimed at, by default and if the user sets `pilot`.
+_TARGET_ERROR, _TARGET_ERROR_WITH_A_PILOT = 0.1, 0.2
 _MOST_QUOTIENTS = 2**23
 _FINER_LEVELS = 3
 
 
 class LocalModel:
-    """All points share their noise, so differences between points are far sharper than values."""
+    """All points share their random numbers, so differences are far less noisy than values."""
 
     def __init__(
         self, pilot: Pilot, sampler: LevelSampler, level: int, count: int, domain: Domain
@@ -29,7 +30,7 @@ class LocalModel:
         self._kept: dict[tuple[object, ...], np.ndarray] = {}
 
     def values(self, point: np.ndarray) -> np.ndarray:
-        """By output and sample. Those at the last point are kept."""
+        """The outputs at a point, by output and sample. Those of the last point are cached."""
         key = (*point.tolist(), self._level, self._count)
         if key not in self._kept:
             self._kept = {key: self._levels[-1](point)}
@@ -41,7 +42,7 @@ class LocalModel:
         return finer.finite and bool((finer.surely(3) <= abs(finer.value - coarser.value)).all())
 
     def jacobian(self, point: np.ndarray, anew: bool = False) -> np.ndarray:
-        """Each difference quotient keeps its width for as long as that stays about as sharp."""
+        """Each difference quotient keeps its width for as long as that stays about as precise."""
         columns, levels, domain = [], self._levels, self._domain
         for j, scale in enumerate(roots.scales_of(point, self._start)):
             if self._columns and not anew:
@@ -63,7 +64,7 @@ class LocalModel:
         large one in its inverse. The sample then grows, or moves to finer levels.
         """
         pilot = self._pilot
-        sharp = _SHARP_WITH_A_PILOT if pilot.samples else _SHARP
+        target = _TARGET_ERROR_WITH_A_PILOT if pilot.samples else _TARGET_ERROR
         while True:
             jacobian = self._mean_quotients()
             if not free.any() or not roots.is_regular(jacobian[np.ix_(free, free)]):
@@ -71,11 +72,11 @@ class LocalModel:
             noise, bias = self._errors(point, jacobian, free)
             each = 4 * len(point) * self._sampler.size(self._level + 1)
             most = min(_MOST_QUOTIENTS / len(point) ** 2, pilot.allowance / each / 4)
-            count = int(min(self._count * min((1.5 * noise / sharp) ** 2, 16), most))
+            count = int(min(self._count * min((1.5 * noise / target) ** 2, 16), most))
             finest = min(self._last_level, self._sampler.finest_level - 1)
-            if noise > sharp and count > 1.5 * self._count:
+            if noise > target and count > 1.5 * self._count:
                 self._count = count
-            elif bias > sharp and self._level < finest and 2 * self._count <= most:
+            elif bias > target and self._level < finest and 2 * self._count <= most:
                 self._level += 1
             else:
                 return jacobian, noise + bias
@@ -85,7 +86,7 @@ class LocalModel:
             ]
 
     def change(self, point: np.ndarray, move: np.ndarray, matrix: np.ndarray) -> Mean:
-        """Of the outputs times a matrix, from one point to another."""
+        """The mean change of the outputs times a matrix, over a move from the point."""
         with np.errstate(all="ignore"):
             return Mean.of(mixed_by(matrix)(self._levels[-1](point + move) - self.values(point)))
 
@@ -108,7 +109,10 @@ class LocalModel:
     def _errors(
         self, point: np.ndarray, jacobian: np.ndarray, free: np.ndarray
     ) -> tuple[float, float]:
-        """The noise, and the clear difference between two levels. Each unknown has its own unit."""
+        """The relative errors of a Newton step through the Jacobian's noise and through its bias.
+
+        The bias is the significant difference between two levels. Each unknown has its own unit.
+        """
         to_steps = mixed_by(np.linalg.inv(jacobian[np.ix_(free, free)]))
         units = to_steps(self.values(point)[free]).std(axis=1) if free.sum() > 1 else np.ones(1)
         if not (units > 1e-6 * units.max()).all():

@@ -1,13 +1,14 @@
-"""Take a first look at a question, refuse what the budget cannot pay for, and then answer it."""
+"""Run a pilot on a question, refuse what the budget cannot pay for, and then answer it."""
 
 import math
 from collections.abc import Callable, Iterator
 from concurrent import futures
 
-from mlsa.algorithms.solving.newton import RootTask
+from mlsa.algorithms.sample_average.sample import OverMemory
+from mlsa.algorithms.solving.newton import NewtonStrategy
 from mlsa.algorithms.solving.outcome import Answer, NotSolved
 from mlsa.algorithms.solving.pilot import Pilot
-from mlsa.algorithms.solving.tasks import CvarTask, MeanTask, Task
+from mlsa.algorithms.solving.strategies import CvarStrategy, MeanStrategy, Strategy
 from mlsa.errors import InputError, rounded_up
 from mlsa.kernels.streams import root_key
 from mlsa.problems.question import Question
@@ -15,7 +16,10 @@ from mlsa.sampling.broken import BrokenSample
 from mlsa.survey.draws import Draws, OverBudget
 from mlsa.survey.levels import LevelSurvey
 
-_TASKS: dict[str, Callable[[Pilot, float], Task]] = {"mean": MeanTask, "cvar": CvarTask}
+_STRATEGIES: dict[str, Callable[[Pilot, float], Strategy]] = {
+    "mean": MeanStrategy,
+    "cvar": CvarStrategy,
+}
 _LARGEST_BUDGET = 1e18
 
 
@@ -27,23 +31,23 @@ class Solver:
     ) -> None:
         self._question, self._tolerance, self._budget = question, tolerance, budget
         self._pilot = Pilot(question, tolerance, pilot, Draws(root_key(seed, 0, 2, 0), budget))
-        self._task = self._new_task()
+        self._strategy = self._new_strategy()
         self._failure: NotSolved | None = None
         self.solved, self.forecast = False, math.inf
 
     @property
     def cost(self) -> float:
-        estimator = getattr(self._task, "estimator", None)
+        estimator = getattr(self._strategy, "estimator", None)
         return self._pilot.draws.cost + (estimator.running_cost if estimator else 0)
 
     @property
     def answer(self) -> Answer | None:
-        return self._failure.answer if self._failure else self._task.answer
+        return self._failure.answer if self._failure else self._strategy.answer
 
     @property
     def survey(self) -> LevelSurvey | None:
-        """That of the levels which the estimate uses, once there are any."""
-        estimator = getattr(self._task, "estimator", None)
+        """The survey of the levels that the estimate uses; None until the pilot accepts some."""
+        estimator = getattr(self._strategy, "estimator", None)
         return estimator and estimator.survey
 
     @property
@@ -54,13 +58,13 @@ class Solver:
     def prepare(self) -> None:
         """Compile, run the pilot, and refuse what it shows to be past the budget."""
         try:
-            self._task.prepare()
+            self._strategy.prepare()
         except NotSolved as failure:
             self._failure = failure
             return
         except OverBudget:
             raise InputError(self._too_small_for_the_pilot()) from None
-        self.forecast = self.cost + self._task.least_cost(self._tolerance)
+        self.forecast = self.cost + self._strategy.least_cost(self._tolerance)
         if self.forecast > self._budget:
             raise InputError(self._over_budget())
 
@@ -68,34 +72,34 @@ class Solver:
         try:
             while not (self._failure or self.solved):
                 try:
-                    yield from self._task.steps()
+                    yield from self._strategy.steps()
                     self.solved = True
                 except BrokenSample as broken:
                     yield from _on_its_own_thread(self._begin_again, broken)
         except OverBudget as limit:
-            self._failure = NotSolved(self._out_of_reach(limit), self._task.answer)
+            self._failure = NotSolved(self._out_of_reach(limit), self._strategy.answer)
         except (NotSolved, InputError) as failure:
             self._failure = NotSolved(str(failure), getattr(failure, "answer", None))
 
-    def _new_task(self) -> Task:
-        return _TASKS.get(self._question.kind, RootTask)(self._pilot, self._tolerance)
+    def _new_strategy(self) -> Strategy:
+        return _STRATEGIES.get(self._question.kind, NewtonStrategy)(self._pilot, self._tolerance)
 
     def _begin_again(self, broken: BrokenSample) -> None:
-        self._pilot.avoid(broken, self._task.point)
-        self._task = self._new_task()
-        self._task.prepare()
-        self.forecast = self.cost + self._task.least_cost(self._tolerance)
+        self._pilot.avoid(broken, self._strategy.point)
+        self._strategy = self._new_strategy()
+        self._strategy.prepare()
+        self.forecast = self.cost + self._strategy.least_cost(self._tolerance)
 
     def _out_of_reach(self, limit: OverBudget) -> str:
         note = f"The tolerance is out of reach within {limit}. Raise the tolerance"
-        if str(limit) == "the budget" and self.survey:
-            ample = max(2 * self._task.ample_cost(self._tolerance), 10 * self._budget)
+        if not isinstance(limit, OverMemory) and self.survey:
+            ample = max(2 * self._strategy.ample_cost(self._tolerance), 10 * self._budget)
             note += f", or try budget = {min(rounded_up(ample, 1), _LARGEST_BUDGET):g}"
         rougher = " The answer is the last and rougher one, with its own interval."
-        return f"{note}.{rougher * bool(self._task.answer)}"
+        return f"{note}.{rougher * bool(self._strategy.answer)}"
 
     def _too_small_for_the_pilot(self) -> str:
-        """The smallest first look has a few samples on three levels; a root's has many such."""
+        """The smallest pilot has a few samples on three levels. A root needs many of those."""
         question = self._question
         looks = 1 if question.kind == "mean" else 30 * max(len(question.start), 1)
         least = 500 * looks * max(question.sampler.cost(2, True), 16 * (looks > 1))
@@ -105,13 +109,15 @@ class Solver:
         )
 
     def _over_budget(self) -> str:
-        task, tolerance, remedies = self._task, self._tolerance, []
+        strategy, tolerance, remedies = self._strategy, self._tolerance, []
         looser = (rounded_up(tolerance * 1.2**k) for k in range(1, 400))
         left = self._budget - self.cost
-        if reachable := next((t for t in looser if t <= 1e30 and task.ample_cost(t) <= left), None):
+        if reachable := next(
+            (t for t in looser if t <= 1e30 and strategy.ample_cost(t) <= left), None
+        ):
             remedies.append(f"tolerance = {reachable:g}")
-        # With more to spend, a first look that had to shrink will take more.
-        enough = rounded_up(2 * (self.cost + task.ample_cost(tolerance)))
+        # With more to spend, a pilot that had to shrink will take more.
+        enough = rounded_up(2 * (self.cost + strategy.ample_cost(tolerance)))
         if enough <= _LARGEST_BUDGET:
             remedies.append(f"budget = {enough:g}")
         return (
@@ -122,7 +128,7 @@ class Solver:
 
 
 def _on_its_own_thread(function: Callable[..., None], *arguments: object) -> Iterator[None]:
-    """For work that may compile, and would hold up other jobs on the shared pool."""
+    """Yield until a function has ended elsewhere. It may compile, which would block the pool."""
     thread = futures.ThreadPoolExecutor(1, "mlsa-compile")
     work = thread.submit(function, *arguments)
     thread.shutdown(wait=False)

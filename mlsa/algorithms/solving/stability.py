@@ -1,18 +1,13 @@
 """What to do about an SDE whose scheme is unstable, and how to name the cause."""
 
-import importlib
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mlsa.samplers.levels import LevelRates, LevelSampler
 from mlsa.samplers.sde import SdeSampler
 
-if TYPE_CHECKING:
-    from mlsa.samplers.growth import Growth
-
-_STIFF = 10  # the drift's fastest rate, times the horizon
+_STIFF = 10  # a drift is stiff if its fastest rate, times the horizon, is above this
 _MOST_IMPLICIT_STATES = 20  # the linear solve is written out, and would take minutes to compile
 
 
@@ -20,8 +15,9 @@ class Instability:
     """The likely causes, read from the SDE's coefficients."""
 
     def __init__(self, sampler: SdeSampler, at: np.ndarray) -> None:
-        growth = importlib.import_module("mlsa.samplers.growth")  # it loads SymPy
-        self._growth: Growth = growth.growth_of(sampler, at)
+        from mlsa.samplers.growth import growth_of  # it loads SymPy, which is slow
+
+        self._growth = growth_of(sampler, at)
         self._sampler = sampler
         self.stiff = self._growth.fastest_rate * sampler.horizon > _STIFF
 
@@ -69,7 +65,8 @@ class Instability:
         return ""
 
 
-def with_scheme(sampler: Any, scheme: str) -> LevelSampler:
-    """Both stable schemes have Euler's rates at best."""
+def with_scheme(sampler: LevelSampler, scheme: str) -> LevelSampler:
+    """The same SDE under a stable scheme. Both of those have Euler's rates at best."""
+    assert isinstance(sampler, SdeSampler)
     rates = LevelRates(min(sampler.rates.bias_rate, 1), sampler.rates.variance_rate)
     return replace(sampler, scheme=scheme, rates=rates)

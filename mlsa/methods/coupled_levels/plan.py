@@ -16,12 +16,12 @@ from mlsa.kernels.streams import split_key
 from mlsa.methods.approximation.fates import fate_of
 from mlsa.methods.base import BATCH, Advice
 from mlsa.methods.coupled_levels import pairs
-from mlsa.methods.means.plan import MeanPlan, key_of
+from mlsa.methods.means.plan import TolerancePlan, key_of
 from mlsa.sampling.broken import BrokenSample
 
 
 @dataclass(frozen=True, kw_only=True)
-class CoupledPlan(MeanPlan):
+class CoupledPlan(TolerancePlan):
     """Its steps on each level are the a-priori counts for the mean of F at the root."""
 
     advice = Advice(
@@ -63,9 +63,11 @@ class CoupledPlan(MeanPlan):
 
     def replicate(self, key: np.uint64, budget: float, record: Record) -> Iterator[list[Progress]]:
         """The cost is known exactly, and so was checked against the budget before the study."""
-        count, survey, sampler = len(record.costs), self._survey(), self.recipe.finest
-        if isinstance(survey, BrokenSample):
-            yield [Progress(0, 0.0, Status.DIVERGED, str(survey))] * count
+        count, sampler = len(record.costs), self.recipe.finest
+        try:
+            survey = self.get_survey()
+        except BrokenSample as broken:
+            yield [Progress(0, 0.0, Status.DIVERGED, str(broken))] * count
             return
         ended: dict[int, Progress] = {}
         spent, shortfall = 0.0, ""
@@ -76,7 +78,7 @@ class CoupledPlan(MeanPlan):
             return [ended.get(lane, Progress(rows, spent, status, cause)) for lane in range(count)]
 
         for row, tolerance in enumerate(self.points.tolist()):
-            counts = survey.a_priori_counts(self.recipe, tolerance)
+            counts = self.allocation.counts(self.recipe, survey, tolerance).values()
             starts = np.tile(self.start[:, None], count)
             for level, steps in enumerate(map(int, counts)):
                 fine, coarse = Lanes.at(starts, self.start), Lanes.at(starts, self.start)
@@ -96,7 +98,8 @@ class CoupledPlan(MeanPlan):
                 record.costs[:, row] += cost
                 spent += cost
             finest = len(counts) - 1
-            shortfall = shortfall or self._shortfall(finest, survey.bias_bound(finest), tolerance)
+            bias = survey.finest.bias_bound(finest)
+            shortfall = shortfall or self._shortfall(finest, bias, tolerance)
         yield reports(len(self.points), Status.FINISHED, shortfall)
 
     def _more_levels(self, bias: float) -> str:

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from mlsa.algorithms.approximation.setup import checked_start, recursion_of
-from mlsa.algorithms.means.recipe import Recipe
+from mlsa.algorithms.means.allocations import APrioriAllocation
+from mlsa.algorithms.means.profiles import shared_survey
+from mlsa.algorithms.means.recipe import MultilevelEstimator, Recipe
 from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.approximation.defaults import stable_offset
 from mlsa.methods.approximation.theory import task_obstacle
@@ -19,7 +21,7 @@ from mlsa.settings import parameter
 from mlsa.theory import means as theory
 from mlsa.theory.prediction import POINTWISE, Condition, Measure, Prediction
 
-_LONGEST_SAMPLE = 2**18  # a batch cannot pause within a sample
+_LONGEST_SAMPLE = 2**18  # steps; a batch cannot pause within a sample
 _FORMULA = (
     r"\hat\theta = \theta^{0}_{N_0} + \textstyle\sum_{l=1}^{L}"
     r"\big(\theta^{l}_{N_l} - \theta^{l-1}_{N_l}\big)"
@@ -97,17 +99,20 @@ class CoupledLevels(ToTolerance):
                 rf"\text{{steps }}{values['gain']:.3g} / (n + {values['step_offset']:g})",
             ),
             recipe=recipe,
-            subject=(problem, self.name),
+            allocation=APrioriAllocation(),
+            survey=shared_survey(problem, self.name),
             recursion=recursion_of(task, values, start),
             start=start,
         )
 
 
 def _recipe(task: RootTask, root: np.ndarray) -> Recipe:
-    """Near the root, an error in the mean of F moves the answer by 1/λ times as much."""
+    """That of the mean of F at the root, whose a-priori counts are the steps on each level.
+
+    Near the root, an error in that mean moves the answer by 1/λ times as much.
+    """
     sampler, attraction = task.sampler, max(abs(task.attraction), 1e-12)
-    rates = sampler.rates
-    mean: Any = MeanTask(
+    mean = MeanTask(
         sampler=sampler,
         reference=None,
         unknowns=tuple(root.tolist()),
@@ -115,19 +120,12 @@ def _recipe(task: RootTask, root: np.ndarray) -> Recipe:
         tolerance=task.tolerance,
     )
     return Recipe(
-        kind="multilevel",
         task=mean,
-        finest=sampler,
-        junction=sampler,
-        bias_share=theory.default_bias_share(
-            rates.cost_rate - rates.variance_rate, rates.bias_rate
-        ),
+        bias_share=theory.default_bias_share(MultilevelEstimator(), sampler),
         pilot=100,
         max_level=max(
             int(math.log(_LONGEST_SAMPLE / sampler.coarsest_cost, sampler.refinement)), 1
         ),
-        unit="steps",
-        a_priori=True,
         leverage=1 / attraction,
     )
 

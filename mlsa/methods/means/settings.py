@@ -1,17 +1,27 @@
 """Monte Carlo and multilevel Monte Carlo, as users configure them."""
 
-import dataclasses
 from abc import abstractmethod
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from mlsa.algorithms.means.estimators import FIRST_FINEST
-from mlsa.algorithms.means.recipe import Kind, Recipe
+from mlsa.algorithms.means.allocations import AdaptiveAllocation, Allocation, APrioriAllocation
+from mlsa.algorithms.means.estimators import FIRST_FINEST, Estimation
+from mlsa.algorithms.means.profiles import shared_survey
+from mlsa.algorithms.means.recipe import (
+    AcceleratedEstimator,
+    ExtrapolatedEstimator,
+    MultilevelEstimator,
+    Recipe,
+    SingleLevelEstimator,
+)
 from mlsa.algorithms.means.tilted import tilted
 from mlsa.errors import InputError
 from mlsa.kernels.throughput import throughput_of
+from mlsa.methods.means import advice
 from mlsa.methods.means.plan import MeanPlan, default_window
 from mlsa.methods.to_tolerance import ToTolerance
 from mlsa.problems.base import MeanProblem, MeanTask, Problem
@@ -21,15 +31,6 @@ from mlsa.settings import parameter
 from mlsa.survey.levels import LevelSurvey
 from mlsa.theory import means as theory
 from mlsa.theory.prediction import POINTWISE, Measure
-
-_FORMULAS = {
-    "single-level": r"\hat Y = \overline{P_L}",
-    "multilevel": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L} \overline{P_l - P_{l-1}}",
-    "accelerated": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L-1} \overline{P_l - P_{l-1}}"
-    r" + \overline{\check P_L - P_{L-1}}",
-    "extrapolated": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L} W_l\,\overline{P_l -"
-    " P_{l-1}}",
-}
 
 
 def bias_share_parameter() -> Any:
@@ -53,6 +54,7 @@ def max_level_parameter() -> Any:
 
 
 def level_limit(sampler: LevelSampler, asked: int | None) -> int:
+    """The `max_level` that was asked for, or else the sampler's finest."""
     if sampler.finest_level < (asked or FIRST_FINEST):
         raise InputError(
             f"method.max_level = {asked or FIRST_FINEST} is past this problem's finest"
@@ -61,8 +63,8 @@ def level_limit(sampler: LevelSampler, asked: int | None) -> int:
     return asked or sampler.finest_level
 
 
-class MeanEstimator(ToTolerance):
-    """What the estimators of a mean share."""
+class MeanMethod(ToTolerance):
+    """What the methods for a mean share."""
 
     solves: ClassVar[type] = MeanProblem
 
@@ -91,59 +93,53 @@ class MeanEstimator(ToTolerance):
             max_level=recipe.max_level,
         )
 
-    def plan(self, problem: Problem, measure: Measure = POINTWISE) -> MeanPlan:
+    def plan(self, problem: Problem, measure: Measure = POINTWISE) -> MeanPlan[Estimation]:
         self._require_pointwise(measure)
         recipe = self._recipe(problem)
-        tolerances = np.array(self.filled(problem).tolerances)
-        share = recipe.bias_share
-        limits = (
-            rf"\text{{bias}}^2 \le {share:.2g}\,\varepsilon^2,\;"
-            rf" \text{{variance}} \le {1 - share:.2g}\,\varepsilon^2"
-        )
-        saving = (theory.predicted_saving(recipe),) if recipe.kind == "accelerated" else ()
+        tolerances = np.array(self._tolerances(recipe.task.tolerance))
+        accelerated = isinstance(recipe.estimator, AcceleratedEstimator)
         return MeanPlan(
             points=tolerances,
             window=default_window(tolerances),
             dimension=1,
             reference=recipe.task.reference,
             prediction=theory.predict(recipe),
-            notes=recipe.task.notes + saving,
+            notes=recipe.task.notes + ((advice.saving_note(recipe),) if accelerated else ()),
             throughput=throughput_of(recipe.task.sampler.identity),
-            latex=(_FORMULAS[recipe.kind], limits),
+            latex=advice.latex(recipe),
             recipe=recipe,
-            subject=(problem, recipe.kind, recipe.finest.identity, self.importance_sampling),
+            allocation=self._allocation(),
+            survey=shared_survey(
+                problem, recipe.kind, recipe.finest.identity, self.importance_sampling
+            ),
+            new_estimation=partial(Estimation, recipe),
         )
 
     @abstractmethod
-    def _samplers(
-        self, problem: Problem, task: MeanTask
-    ) -> tuple[Kind, LevelSampler, LevelSampler]:
-        """The kind of estimate, its finest scheme's sampler, and that of its last difference."""
+    def _estimator(self, problem: MeanProblem, task: MeanTask) -> MultilevelEstimator: ...
+
+    def _allocation(self) -> Allocation[Estimation]:
+        return AdaptiveAllocation()
 
     def _recipe(self, problem: Problem) -> Recipe:
         fitting = self._fitting(problem)
         task = tilted(fitting).task if self.importance_sampling else fitting.mean_task()
-        kind, finest, junction = self._samplers(problem, task)
-        beta = {"single-level": 0, "extrapolated": np.inf}.get(kind, junction.rates.variance_rate)
-        share = theory.default_bias_share(finest.rates.cost_rate - beta, finest.rates.bias_rate)
+        estimator = self._estimator(fitting, task)
         return Recipe(
-            kind=kind,
             task=task,
-            finest=finest,
-            junction=junction,
-            bias_share=self.bias_share or share,
+            estimator=estimator,
+            bias_share=self.bias_share or theory.default_bias_share(estimator, task.sampler),
             pilot=self.pilot,
-            max_level=level_limit(finest, self.max_level),
+            max_level=level_limit(estimator.finest_sampler(task.sampler), self.max_level),
             unit=self.cost_unit,
-            a_priori=getattr(self, "allocation", "") == "a-priori",
         )
 
 
-class MonteCarlo(MeanEstimator):
+class MonteCarlo(MeanMethod):
     """Average plain samples on one level, fine enough for the tolerance.
 
-    The level comes from a probe of level differences, whose cost is counted. With a bias like h^α
-    and a cost like h^-γ a sample, a root-mean-square error ε costs ε^-(2 + γ/α).
+    Y = mean(P_L). The level L comes from a probe of level differences, whose cost is counted. With
+    a bias like h^α and a cost like h^-γ a sample, a root-mean-square error ε costs ε^-(2 + γ/α).
 
     Examples
     --------
@@ -155,13 +151,11 @@ class MonteCarlo(MeanEstimator):
 
     name: ClassVar[str] = "monte-carlo"
 
-    def _samplers(
-        self, problem: Problem, task: MeanTask
-    ) -> tuple[Kind, LevelSampler, LevelSampler]:
-        return "single-level", task.sampler, task.sampler
+    def _estimator(self, problem: MeanProblem, task: MeanTask) -> MultilevelEstimator:
+        return SingleLevelEstimator()
 
 
-class MultilevelMonteCarlo(MeanEstimator):
+class MultilevelMonteCarlo(MeanMethod):
     """Add up many cheap coarse samples and a few costly corrections, to reach a tolerance.
 
     Y = mean(P_0) + Σ mean(P_l - P_{l-1}), with counts proportional to sqrt(variance / cost), and
@@ -203,14 +197,17 @@ class MultilevelMonteCarlo(MeanEstimator):
                 )
         return self
 
-    def _samplers(
-        self, problem: Problem, task: MeanTask
-    ) -> tuple[Kind, LevelSampler, LevelSampler]:
-        base: Any = task.sampler
+    def _allocation(self) -> Allocation[Estimation]:
+        return APrioriAllocation() if self.allocation == "a-priori" else AdaptiveAllocation()
+
+    def _estimator(self, problem: MeanProblem, task: MeanTask) -> MultilevelEstimator:
+        base = task.sampler
+        if self.extrapolate:
+            return ExtrapolatedEstimator(cancels_bias=task.smooth_bias)
         if self.finest_scheme in ("same", getattr(base, "scheme", "")):
-            return "extrapolated" if self.extrapolate else "multilevel", base, base
-        other: Any = problem.with_scheme(self.finest_scheme)
-        finest: SdeSampler = dataclasses.replace(other.mean_task().sampler, tilt=base.tilt)
+            return MultilevelEstimator()
+        finest = self._fitting(problem.with_scheme(self.finest_scheme)).mean_task().sampler
+        assert isinstance(base, SdeSampler)  # or `with_scheme` has refused
         if finest.model != base.model:
             raise InputError(
                 f"method.finest_scheme = {self.finest_scheme!r} cannot be coupled to problem.scheme"
@@ -219,8 +216,5 @@ class MultilevelMonteCarlo(MeanEstimator):
             )
         beta = min(base.rates.variance_rate, finest.rates.variance_rate)
         rates = LevelRates(finest.rates.bias_rate, beta)
-        return (
-            "accelerated",
-            finest,
-            dataclasses.replace(finest, coarse_scheme=base.scheme, rates=rates),
-        )
+        finest = replace(finest, tilt=base.tilt)
+        return AcceleratedEstimator(finest, replace(finest, coarse_scheme=base.scheme, rates=rates))

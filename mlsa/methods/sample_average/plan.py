@@ -2,31 +2,31 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mlsa.algorithms.means.estimators import Estimate
-from mlsa.algorithms.means.profiles import Profiles
+from mlsa.algorithms.means.profiles import EstimatorSurvey
 from mlsa.algorithms.records import Record
-from mlsa.algorithms.sample_average import counts
-from mlsa.algorithms.sample_average.estimators import Minimisation, Steps
+from mlsa.algorithms.sample_average.allocations import Algorithm1, Algorithm2
+from mlsa.algorithms.sample_average.estimators import Minimisation
 from mlsa.algorithms.sample_average.gap import BATCH_VARIANCE, GapEstimation
 from mlsa.algorithms.sample_average.recipe import SampleRecipe
-from mlsa.errors import InputError, rounded_up
+from mlsa.errors import InputError
 from mlsa.kernels.blocks import LARGEST_SAMPLE_COST
 from mlsa.kernels.streams import root_key
-from mlsa.methods.means.plan import MeanPlan
+from mlsa.methods.means.plan import E, MeanPlan
+from mlsa.methods.sample_average import advice
 
-FINEST, MINIMISER = 0, slice(2, None)  # the details of a row, with the coarsest step between
-LARGEST_MEMORY_LIMIT = 1e6  # megabytes
-_MEMORY_HEADROOM = 2.0
+# The details of an optimal value's row are its finest step, its coarsest step and its minimiser.
+FINEST, MINIMISER = 0, slice(2, None)
 _SKETCH_POINTS = 41
 
 
 @dataclass(frozen=True, kw_only=True)
-class _SamplePlan(MeanPlan):
+class _SamplePlan(MeanPlan[E]):
     recipe: SampleRecipe
 
     @property
@@ -39,72 +39,42 @@ class _SamplePlan(MeanPlan):
         return cost < work / 20
 
     def check(self) -> None:
-        recipe, smallest, survey = self.recipe, float(self.points[-1]), self._surveyed
-        if isinstance(survey, Profiles) and (size := self._memory(survey)) > recipe.memory_limit:
-            raise InputError(
-                f"method.tolerances down to {smallest:g} need about {math.ceil(size):,} MB of"
-                " scenarios in each running replication, and method.memory_limit ="
-                f" {recipe.memory_limit:g} MB. {self._less_memory(survey)}"
-            )
+        limit, smallest, survey = self.recipe.memory_limit, self.points[-1], self.survey.result
+        if survey and self._megabytes(survey, float(smallest)) > limit:
+            megabytes = partial(self._megabytes, survey)
+            raise InputError(advice.too_much_memory(limit, float(smallest), megabytes))
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
-        notes, shares = super().remarks(table, excursions), table.get("on_edge", np.zeros(0))
-        if shares.any():
-            rows = dict.fromkeys([int(shares.argmax()), len(shares) - 1])
-            where = " and ".join(
-                f"{max(shares[row], 0.01):.0%} of the runs at tolerance {table['tolerance'][row]:g}"
-                for row in rows
-                if shares[row]
-            )
-            notes.append(
-                f"The minimiser lies on the edge of the box {self.recipe.task.box} in {where}."
-                " There the box, and not the objective, sets the value. Widen it with problem.lower"
-                " and problem.upper."
-            )
-        return notes
+        return super().remarks(table, excursions) + advice.minimiser_on_edge(self.recipe, table)
 
-    def _cost(self, tolerances: np.ndarray) -> float:
+    def _cost(self, tolerances: list[float]) -> float:
         return super()._cost(tolerances) * self.recipe.passes
 
-    def _less_memory(self, survey: Profiles) -> str:
-        """The remedies leave room for counts that come out larger than the forecast."""
-        limit = rounded_up(_MEMORY_HEADROOM * self._memory(survey))
-        larger = f", or memory_limit = {limit:g}" if limit <= LARGEST_MEMORY_LIMIT else ""
-        tolerance = float(self.points[-1])
-        while (tolerance := rounded_up(1.1 * tolerance)) <= 1e30:
-            size = replace(self, points=np.array([tolerance]))._memory(survey)
-            if _MEMORY_HEADROOM * size <= self.recipe.memory_limit:
-                return f"Use tolerances from {tolerance:g}{larger}."
-        return f"The pilot's samples fill it at any tolerance. Use a smaller pilot{larger}."
-
-    def _memory(self, survey: Profiles) -> float:
+    def _megabytes(self, survey: EstimatorSurvey, tolerance: float) -> float:
+        """The forecast memory of the scenarios that one estimate keeps."""
         recipe = self.recipe
-        sample = recipe.tally(recipe.finest, root_key(0), recipe.kind != "single-level")
-        return sample.megabytes(self._counts(survey, float(self.points[-1])))
+        sample = recipe.tally(recipe.finest, root_key(0), recipe.estimator.coupled)
+        return sample.megabytes(self.allocation.counts(recipe, survey, tolerance))
 
 
 @dataclass(frozen=True, kw_only=True)
-class ValuePlan(_SamplePlan):
-    """A sketch is the sampled objective along the first unknown, through the minimiser."""
+class ValuePlan(_SamplePlan[Minimisation]):
+    """A row's sketch is the sampled objective along a line through its minimiser."""
 
     @property
     def extras(self) -> tuple[int, int]:
         return 2 + len(self.recipe.task.start), _SKETCH_POINTS
 
     def section(self, through: np.ndarray) -> np.ndarray:
-        """The points of a sketch."""
+        """The points of a sketch: the first unknown crosses the box, and the others stay."""
         box, points = self.recipe.task.box, np.tile(through, (_SKETCH_POINTS, 1))
         points[:, 0] = np.linspace(box.lower[0], box.upper[0], _SKETCH_POINTS)
         return points
 
     def check(self) -> None:
-        recipe, smallest = self.recipe, float(self.points[-1])
-        if self._is_algorithm_1 and self._single_size(smallest) > LARGEST_SAMPLE_COST:
-            raise InputError(
-                f"method.tolerances down to {smallest:g} lead to the step h ="
-                f" {counts.single_width(recipe, smallest):.3g}, which is too fine for one sample."
-                " Use larger tolerances, or a smaller bias_constant."
-            )
+        recipe, rule, smallest = self.recipe, self.allocation, float(self.points[-1])
+        if isinstance(rule, Algorithm1) and rule.size(recipe, smallest) > LARGEST_SAMPLE_COST:
+            raise InputError(advice.too_fine_a_step(smallest, rule.width(recipe, smallest)))
         super().check()
 
     def columns(self, record: Record) -> dict[str, np.ndarray]:
@@ -127,64 +97,17 @@ class ValuePlan(_SamplePlan):
     def minimiser(self, record: Record) -> np.ndarray | None:
         return record.details[:, -1, MINIMISER].mean(axis=0)
 
-    @property
-    def _is_algorithm_1(self) -> bool:
-        return self.recipe.allocation == "a-priori" and self.recipe.kind == "single-level"
+    def _why_missed(self) -> str:
+        rule, survey = self.allocation, self.survey.result
+        if isinstance(rule, Algorithm1):
+            return advice.why_algorithm_1_missed(self.recipe, survey, rule.bias_constant)
+        if isinstance(rule, Algorithm2):
+            return advice.WHY_ALGORITHM_2_MISSED
+        return super()._why_missed()
 
-    def _single_size(self, tolerance: float) -> float:
-        sampler, width = self.recipe.finest, counts.single_width(self.recipe, tolerance)
-        return max(sampler.coarsest_cost * sampler.coarsest_width / width, 1)
-
-    def _counts(self, survey: Profiles, tolerance: float) -> counts.Counts:
-        if self.recipe.allocation == "theoretical":
-            return counts.theoretical_counts(self.recipe, survey, tolerance)
-        if self._is_algorithm_1:
-            target = counts.variance_target(self.recipe.finest, tolerance)
-            return {0: max(survey.junction.variances[-1] / target, self.recipe.pilot)}
-        return super()._counts(survey, tolerance)
-
-    def _cost_at(self, survey: Profiles, tolerance: float) -> float:
-        if self._is_algorithm_1:
-            return self._counts(survey, tolerance)[0] * self._single_size(tolerance)
-        return super()._cost_at(survey, tolerance)
-
-    def _why_missed(self, survey: Profiles | None) -> str:
-        if self.recipe.allocation != "a-priori":
-            return super()._why_missed(survey)
-        cause, remedy = (
-            "The paper's rules take their constants from one small pilot.",
-            "Raise pilot",
-        )
-        if self._is_algorithm_1:
-            cause, remedy = (
-                "Algorithm 1's step leaves the bias no fixed share of it.",
-                "Raise bias_constant",
-            )
-        if self._is_algorithm_1 and survey:
-            true = survey.base.bias_constant
-            enough = true * (1 + 2 * self.recipe.finest.rates.bias_rate) ** 0.5
-            if not self.recipe.bias_constant:
-                cause = (
-                    f"Algorithm 1's step ignores the bias constant, which is about {true:.2g} here."
-                )
-            remedy += f" to {rounded_up(enough):g}" * (enough > (self.recipe.bias_constant or 1))
-        return f"{cause} {remedy}, or use allocation = 'adaptive'."
-
-    def _estimation(self, tolerance: float, key: np.uint64, budget: float) -> Minimisation:
-        return Minimisation(self.recipe, tolerance, key, budget)
-
-    def _slices(self, estimation: Any, tolerance: float) -> Steps:
-        if self.recipe.allocation == "adaptive":
-            return (yield from estimation.adaptive())
-        if self.recipe.allocation == "a-priori":
-            paper = estimation.algorithm_1 if self._is_algorithm_1 else estimation.algorithm_2
-            return (yield from paper())
-        survey = self._sound_survey()
-        estimate = yield from estimation.fixed(self._counts(survey, tolerance))
-        bound = survey.bias_bound(estimate.finest)
-        return estimate._replace(bias=bound * (bound > tolerance / 2))
-
-    def _write(self, record: Record, row: int, estimation: Any, estimate: Estimate) -> None:
+    def _write(
+        self, record: Record, row: int, estimation: Minimisation, estimate: Estimate
+    ) -> None:
         sample, sign = estimation.sample, self.recipe.task.sign
         super()._write(record, row, estimation, estimate._replace(value=sign * estimate.value))
         widths = (sample.sampler.width(sample.levels[end]) for end in (-1, 0))
@@ -196,8 +119,8 @@ class ValuePlan(_SamplePlan):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GapPlan(_SamplePlan):
-    """A row's details are its upper bound, and whether its last batch was least on the edge."""
+class GapPlan(_SamplePlan[GapEstimation]):
+    """A row's details are its upper bound, and whether its last minimiser was on the box's edge."""
 
     batches: int
     confidence: float
@@ -216,31 +139,21 @@ class GapPlan(_SamplePlan):
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         if "gap" not in table:
             return []
-        note = (
-            f"At tolerance {table['tolerance'][-1]:g} the gap is estimated at"
-            f" {table['gap'][-1]:.5g}, and its {100 * self.confidence:g}% bound is"
-            f" {table['upper_bound'][-1]:.5g}"
-        )
-        if "covered" in table:
-            note += f", which covers the true gap in {table['covered'][-1]:.0%} of the runs"
-        return [f"{note}.", *super().remarks(table, excursions)]
+        return [advice.gap_note(table, self.confidence), *super().remarks(table, excursions)]
 
-    def _memory(self, survey: Profiles) -> float:
-        return super()._memory(survey) / min(self.batches, BATCH_VARIANCE)
+    def _megabytes(self, survey: EstimatorSurvey, tolerance: float) -> float:
+        return super()._megabytes(survey, tolerance) / min(self.batches, BATCH_VARIANCE)
 
-    def _cost_at(self, survey: Profiles, tolerance: float) -> float:
+    def _cost_at(self, survey: EstimatorSurvey, tolerance: float) -> float:
+        """The pilot costs about as much as one more batch."""
         return (
             super()._cost_at(survey, tolerance)
             * (self.batches + 1)
             / min(self.batches, BATCH_VARIANCE)
         )
 
-    def _estimation(self, tolerance: float, key: np.uint64, budget: float) -> GapEstimation:
-        return GapEstimation(self.recipe, tolerance, key, budget)
-
-    def _slices(self, estimation: Any, tolerance: float) -> Steps:
-        return (yield from estimation.batched(self.batches, self.confidence))
-
-    def _write(self, record: Record, row: int, estimation: Any, estimate: Estimate) -> None:
+    def _write(
+        self, record: Record, row: int, estimation: GapEstimation, estimate: Estimate
+    ) -> None:
         super()._write(record, row, estimation, estimate)
         record.details[0, row] = estimation.upper_bound, estimation.sample.on_edge

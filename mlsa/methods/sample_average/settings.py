@@ -2,16 +2,24 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from mlsa.algorithms.sample_average.recipe import Allocation, SampleRecipe
+from mlsa.algorithms.means.allocations import AdaptiveAllocation, Allocation
+from mlsa.algorithms.means.profiles import shared_survey
+from mlsa.algorithms.means.recipe import MultilevelEstimator, SingleLevelEstimator
+from mlsa.algorithms.sample_average.allocations import Algorithm1, Algorithm2, TheoreticalAllocation
+from mlsa.algorithms.sample_average.estimators import Minimisation
+from mlsa.algorithms.sample_average.gap import GapEstimation
+from mlsa.algorithms.sample_average.recipe import SampleRecipe
 from mlsa.errors import InputError
 from mlsa.methods.means.plan import default_window
 from mlsa.methods.means.settings import bias_share_parameter, level_limit, max_level_parameter
-from mlsa.methods.sample_average.plan import LARGEST_MEMORY_LIMIT, GapPlan, ValuePlan
+from mlsa.methods.sample_average import advice
+from mlsa.methods.sample_average.plan import GapPlan, ValuePlan
 from mlsa.methods.to_tolerance import ToTolerance
 from mlsa.problems.base import MinimumProblem, MinimumTask, Problem
 from mlsa.problems.objectives import Shortfall
@@ -21,17 +29,13 @@ from mlsa.theory import sample_average as theory
 from mlsa.theory.means import default_bias_share
 from mlsa.theory.prediction import POINTWISE, Measure
 
-_OBJECTIVES = {
-    "single-level": r"\hat F(x) = \overline{f(x, \zeta_h)}",
-    "multilevel": r"\hat F(x) = \overline{f(x, \zeta_0)} + \textstyle\sum_{l=1}^{L}"
-    r" \overline{f(x, \zeta_l) - f(x, \zeta_{l-1})}",
-}
 _PILOT, _PILOT_IN_THE_TAIL = 100, 10
-_OVERHEAD = 1.2e7
-_ONE_LOOK = 10  # times the pilot, for rules that never measure again
+_OVERHEAD = 1.2e7  # the Python around one optimal value, in units of work
 
 
-class _Sampled(ToTolerance):
+class _SampleMethod(ToTolerance):
+    """What the methods that minimise a sample share."""
+
     solves: ClassVar[type] = MinimumProblem
 
     estimator: Literal["multilevel", "single-level"] = parameter(
@@ -56,7 +60,7 @@ class _Sampled(ToTolerance):
         256.0,
         "Megabytes of scenarios that each running replication may keep.",
         ge=32,
-        le=LARGEST_MEMORY_LIMIT,
+        le=advice.LARGEST_MEMORY_LIMIT,
     )
 
     def filled(self, problem: Problem) -> Self:
@@ -68,28 +72,24 @@ class _Sampled(ToTolerance):
             max_level=recipe.max_level,
         )
 
+    def _default_pilot(self, task: MinimumTask) -> int:
+        if isinstance(task.objective, Shortfall):
+            return max(_PILOT, math.ceil(_PILOT_IN_THE_TAIL / (1 - task.objective.level) - 1e-6))
+        return _PILOT
+
     def _recipe(self, problem: Problem) -> SampleRecipe:
         task: MinimumTask = self._fitting(problem).minimum_task()
-        sampler, rates, pilot = task.sampler, task.sampler.rates, _PILOT
-        if isinstance(task.objective, Shortfall):
-            pilot = max(pilot, math.ceil(_PILOT_IN_THE_TAIL / (1 - task.objective.level) - 1e-6))
-        allocation: Allocation = getattr(self, "allocation", "adaptive")
-        beta = rates.variance_rate * (self.estimator == "multilevel")
+        single = self.estimator == "single-level"
+        estimator = SingleLevelEstimator() if single else MultilevelEstimator()
         return SampleRecipe(
-            kind=self.estimator,
             task=task,
-            finest=sampler,
-            junction=sampler,
-            bias_share=self.bias_share
-            or default_bias_share(rates.cost_rate - beta, rates.bias_rate),
-            pilot=self.pilot or min(pilot * (_ONE_LOOK if allocation == "a-priori" else 1), 10**9),
-            max_level=level_limit(sampler, self.max_level),
-            unit="steps",
+            estimator=estimator,
+            bias_share=self.bias_share or default_bias_share(estimator, task.sampler),
+            pilot=self.pilot or min(self._default_pilot(task), 10**9),
+            max_level=level_limit(task.sampler, self.max_level),
             starts=self.starts,
             memory_limit=self.memory_limit,
             precision=task.tolerance,
-            allocation=allocation,
-            bias_constant=getattr(self, "bias_constant", None),
         )
 
     def _shared(self, problem: Problem, recipe: SampleRecipe, measure: Measure) -> dict[str, Any]:
@@ -100,15 +100,13 @@ class _Sampled(ToTolerance):
             "points": tolerances,
             "window": default_window(tolerances),
             "dimension": 1,
-            "prediction": theory.predict(recipe),
             "throughput": throughput_for(recipe.finest),
             "recipe": recipe,
-            "overhead": _OVERHEAD * (1 + getattr(self, "batches", 0) / 4),
-            "subject": (problem, "sample-average", recipe.kind),
+            "survey": shared_survey(problem, "sample-average", recipe.kind),
         }
 
 
-class SampleAverage(_Sampled):
+class SampleAverage(_SampleMethod):
     """Minimise the mean of one fixed sample, drawn finely and often enough for a tolerance.
 
     The estimate is the optimal value, min over x of mean f(x, ζ_0) + Σ mean(f(x, ζ_l) - f(x,
@@ -129,7 +127,7 @@ class SampleAverage(_Sampled):
 
     name: ClassVar[str] = "sample-average"
 
-    allocation: Allocation = parameter(
+    allocation: Literal["adaptive", "a-priori", "theoretical"] = parameter(
         "adaptive",
         "Measure levels and counts while sampling; fix them after one pilot, as the paper's"
         " algorithms do; or take them from its theorems.",
@@ -155,21 +153,31 @@ class SampleAverage(_Sampled):
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> ValuePlan:
         recipe = self._recipe(problem)
-        task, notes = recipe.task, recipe.task.notes
-        if self.allocation == "theoretical":
-            notes += (
-                "The theorems' constants come from a separate survey, whose cost is not counted.",
-            )
-        best = r"\max" if task.sign < 0 else r"\min"
+        theoretical = self.allocation == "theoretical"
         return ValuePlan(
             **self._shared(problem, recipe, measure),
-            reference=task.reference,
-            notes=notes,
-            latex=(_OBJECTIVES[recipe.kind], rf"\hat p = {best}_x \hat F(x)"),
+            reference=recipe.task.reference,
+            prediction=theory.predict(recipe, adds_errors=theoretical),
+            notes=recipe.task.notes + ((advice.THEORETICAL_NOTE,) if theoretical else ()),
+            latex=advice.value_latex(recipe),
+            allocation=self._allocation(recipe),
+            new_estimation=partial(Minimisation, recipe),
+            overhead=_OVERHEAD,
         )
 
+    def _allocation(self, recipe: SampleRecipe) -> Allocation[Minimisation]:
+        if self.allocation == "adaptive":
+            return AdaptiveAllocation()
+        if self.allocation == "theoretical":
+            return TheoreticalAllocation(self.bias_constant)
+        return (Algorithm2 if recipe.estimator.coupled else Algorithm1)(self.bias_constant)
 
-class OptimalityGap(_Sampled):
+    def _default_pilot(self, task: MinimumTask) -> int:
+        """The paper's algorithms never measure again, so their one pilot is larger."""
+        return super()._default_pilot(task) * (10 if self.allocation == "a-priori" else 1)
+
+
+class OptimalityGap(_SampleMethod):
     """Estimate how far a candidate's objective is from the optimum, with an upper bound.
 
     Each of several independent batches gives F̂(candidate) - min F̂ on one sample. Their mean is the
@@ -215,16 +223,17 @@ class OptimalityGap(_Sampled):
             gap = np.array(
                 [max(task.exact(np.array(recipe.candidate)) - task.exact(task.minimiser), 0)]
             )
-        formula = (
-            r"\max_x \hat F(x) - \hat F(\hat x)"
-            if task.sign < 0
-            else r"\hat F(\hat x) - \min_x \hat F(x)"
-        )
         return GapPlan(
             **self._shared(problem, recipe, measure),
             reference=gap,
+            prediction=theory.predict(recipe, adds_errors=False),
             notes=task.notes,
-            latex=(_OBJECTIVES[recipe.kind], rf"\hat G = {formula}"),
+            latex=advice.gap_latex(recipe),
+            allocation=AdaptiveAllocation(),
+            new_estimation=partial(
+                GapEstimation, recipe, batches=self.batches, confidence=self.confidence
+            ),
+            overhead=_OVERHEAD * (1 + self.batches / 4),
             batches=self.batches,
             confidence=self.confidence,
         )

@@ -41,7 +41,8 @@ class Estimators(Topic):
         experiment = Experiment.from_dict(split(values)[0])
         design: Any = design_of(experiment)
         recipe = design.plan.recipe
-        label = f"{recipe.kind}, a-priori" if recipe.a_priori else recipe.kind
+        a_priori = dict(experiment.method).get("allocation") == "a-priori"
+        label = f"{recipe.kind}, a-priori" if a_priori else recipe.kind
         rivals = values.get("compare_with")
         if rivals is None:
             rivals = ["single-level" if label == "multilevel" else "multilevel"]

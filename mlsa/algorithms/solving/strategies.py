@@ -1,4 +1,4 @@
-"""A mean and a CVaR, each as a first look and then one estimate."""
+"""How `solve` answers each kind of question. A mean and a CVaR take a pilot and one estimate."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlsa.algorithms.solving.estimator import BIAS_SHARE, Estimator
+from mlsa.algorithms.solving.estimator import CheckedEstimator
 from mlsa.algorithms.solving.means import Measured
-from mlsa.algorithms.solving.outcome import Answer, NotSolved
-from mlsa.algorithms.solving.pilot import RARE_KURTOSIS, Pilot
+from mlsa.algorithms.solving.outcome import BIAS_SHARE, Answer, NotSolved
+from mlsa.algorithms.solving.pilot import Pilot
+from mlsa.algorithms.solving.tilting import RARE_KURTOSIS, gains_from_tilt, survey_with_tilt
 from mlsa.errors import rounded_up
 from mlsa.problems.pilot import findings
 from mlsa.samplers.sde import SdeSampler
@@ -23,10 +24,10 @@ _EXCESS = 0.1  # of the tolerance: what a CVaR may lose through an inexact value
 _NORMALS_AT_A_TIME = 2**20
 
 
-class Task(ABC):
+class Strategy(ABC):
     """`answer` is the best so far whose interval holds. It is final when `steps` ends."""
 
-    estimator: Estimator
+    estimator: CheckedEstimator  # set by `prepare`
 
     def __init__(self, pilot: Pilot, tolerance: float) -> None:
         self._pilot, self._tolerance = pilot, tolerance
@@ -35,10 +36,11 @@ class Task(ABC):
 
     @abstractmethod
     def prepare(self) -> None:
-        """Take the first look, and compile."""
+        """Run the pilot, and compile."""
 
     @abstractmethod
-    def steps(self) -> Iterator[None]: ...
+    def steps(self) -> Iterator[None]:
+        """Estimate in slices. Raises NotSolved or OverBudget if the tolerance is not met."""
 
     def least_cost(self, tolerance: float) -> float:
         return self.estimator.least_cost(tolerance)
@@ -47,26 +49,26 @@ class Task(ABC):
         return self.estimator.ample_cost(tolerance)
 
 
-class MeanTask(Task):
+class MeanStrategy(Strategy):
     def prepare(self) -> None:
         survey = self._pilot.survey(self.point)
-        if self._pilot.gains_from_tilt(survey):
-            survey = self._pilot.survey_with_tilt(survey, self.point)
-        self.estimator = Estimator(self._pilot, survey)
+        if gains_from_tilt(self._pilot, survey):
+            survey = survey_with_tilt(self._pilot, survey, self.point)
+        self.estimator = CheckedEstimator(self._pilot, survey)
         self.estimator.prepare(self.point, _ONE)
 
     def steps(self) -> Iterator[None]:
         try:
             measured = yield from self.estimator.mean(self.point, _ONE, self._tolerance)
         except OverBudget:
-            if rough := self.estimator.running and self.estimator.running.so_far():
-                self.answer = Answer.around(rough.value, rough.margin)
+            if rough := self.estimator.latest_mean and self.estimator.latest_mean.so_far():
+                self.answer = rough.answer()
             raise
-        self.answer = Answer.around(measured.value, measured.margin)
+        self.answer = measured.answer()
         require_small_bias(measured, self._tolerance, self.answer)
 
 
-class CvarTask(Task):
+class CvarStrategy(Strategy):
     """The least mean of θ + (loss - θ)₊ / tail, which the value at risk θ attains.
 
     One multilevel sample of the losses is minimised. Under importance sampling, θ is found first
@@ -84,10 +86,10 @@ class CvarTask(Task):
         losses = pilot.draws.plain(Quantity(sampler, self.point), level, count)[0]
         self._risk, self._box = findings.rough_value_at_risk(losses, question.tail)
         survey = pilot.survey(self.point, findings.shortfall_beyond(self._risk, question.tail))
-        self._excess: float | None = None
-        if pilot.gains_from_tilt(survey):
+        self._excess: float | None = None  # under a tilt: what an inexact θ may add to the CVaR
+        if gains_from_tilt(pilot, survey):
             survey = self._tilted(survey)
-        self.estimator = Estimator(pilot, survey)
+        self.estimator = CheckedEstimator(pilot, survey)
         if self._excess is None:
             self.estimator.prepare_shortfall(self._risk, self._box)
         else:
@@ -96,22 +98,23 @@ class CvarTask(Task):
     def steps(self) -> Iterator[None]:
         risk, tolerance = np.array([self._risk]), self._tolerance
         if self._excess is None:
-            measured, risk = yield from self.estimator.least_shortfall(
-                self._risk, self._box, tolerance
-            )
+            measured = yield from self.estimator.least_shortfall(self._risk, self._box, tolerance)
         else:
-            measured = yield from self.estimator.mean(risk, _ONE, tolerance)
-        self.answer = Answer.around(measured.value, measured.margin + (self._excess or 0), risk)
+            measured = (yield from self.estimator.mean(risk, _ONE, tolerance))._replace(
+                minimiser=risk
+            )
+        self.answer = measured.answer(self._excess or 0)
         require_small_bias(measured, tolerance, self.answer)
 
     def _tilted(self, plain: LevelSurvey) -> LevelSurvey:
+        """Learn a tilt for the shortfall, locate θ under it, and survey the levels at that θ."""
         pilot, losses = self._pilot, self._pilot.question
         assert losses.shortfall
         shortfall = replace(losses.shortfall, rates=losses.sampler.rates)
         shortfall = shortfall.starting_at(losses.sampler.coarsest_width)
         pilot.question = replace(losses, sampler=shortfall)
         try:
-            survey = pilot.survey_with_tilt(plain, np.array([self._risk]))
+            survey = survey_with_tilt(pilot, plain, np.array([self._risk]))
             if not pilot.tilted:
                 return plain
             assert isinstance(survey.sampler, SdeSampler)
@@ -123,7 +126,7 @@ class CvarTask(Task):
             pilot.question = losses
 
     def _locate(self, losses: SdeSampler, steps: int) -> None:
-        """Find θ on finer grids with more paths, until the last θ loses little against the next."""
+        """Find θ on ever finer grids with more paths, until a new θ hardly lowers the objective."""
         tail, paths = self._pilot.question.tail, findings.SAMPLES // 4
         while self._excess is None or self._excess > _EXCESS * self._tolerance:
             steps, paths = 4 * steps, 2 * paths
@@ -160,7 +163,7 @@ def require_small_bias(measured: Measured, tolerance: float, answer: Answer | No
             "The corrections have not begun to fall on the finest level, so nothing can be said of"
             " the bias. The model needs finer levels than it has."
         )
-    if measured.bias > 1.001 * BIAS_SHARE**0.5 * tolerance:
+    if measured.too_biased(tolerance):
         enough = rounded_up(2 * measured.bias / BIAS_SHARE**0.5)
         raise NotSolved(
             f"The tolerance is out of reach: the finest level leaves a bias of about"
