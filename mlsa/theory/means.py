@@ -3,7 +3,7 @@
 import math
 from typing import Literal
 
-from mlsa.algorithms.means.recipe import ExtrapolatedEstimator, MultilevelEstimator, Recipe
+from mlsa.algorithms.means import ExtrapolatedEstimator, MultilevelEstimator, Recipe
 from mlsa.samplers.levels import LevelSampler
 from mlsa.theory.prediction import Condition, Prediction, Rate, Standing
 
@@ -23,7 +23,7 @@ def default_bias_share(estimator: MultilevelEstimator, sampler: LevelSampler) ->
 
     A single level counts as β = 0. Extrapolation needs so few levels that they are always cheap.
     """
-    rates, last = estimator.finest_sampler(sampler).rates, estimator.last_sampler(sampler).rates
+    rates, last = (each.rates for each in estimator.samplers(sampler))
     excess = rates.cost_rate - (last.variance_rate if estimator.coupled else 0)
     if excess <= 0 or isinstance(estimator, ExtrapolatedEstimator):
         return 0.25

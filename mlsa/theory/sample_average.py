@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from mlsa.algorithms.sample_average.recipe import SampleRecipe
+from mlsa.algorithms.sample_average import SampleRecipe
 from mlsa.theory import means
 from mlsa.theory.prediction import Claim, Condition, Prediction, Rate
 

@@ -127,7 +127,7 @@ def test_a_priori_counts_are_those_of_the_theorem():
     """Eq. 2.3 for β = γ = 1, T = 1 and M = 4, where a sample costs 1/h."""
     plan = MultilevelMonteCarlo(tolerances=[0.02], allocation="a-priori").plan(Option())
     base = plan.get_survey().base
-    c1, c2, c20, q = base.bias_constant, base.variance_constant, base.variance(0), 0.25
+    c1, c2, c20, q = base.bias.constant, base.variance.constant, base.variance.at(0), 0.25
     finest = int(np.ceil(np.log(q**-0.5 * c1 / 0.02) / np.log(4)))
     kappa, h = c20**0.5 + finest * c2**0.5, 4.0 ** -np.arange(finest + 1)
     counts = np.ceil(h * np.sqrt([c20] + [c2] * finest) * kappa / (1 - q) / 0.02**2)

@@ -1,13 +1,18 @@
-"""Allocations: the rules that give an estimate its finest level and its counts of samples."""
+"""Allocations: the rules that give an estimate its finest level and its counts of samples.
 
+Each forecasts its cost from a survey of the estimator's levels, which has a seed of its own. The
+a-priori counts also take their constants from that survey. Adaptive estimates never read it.
+"""
+
+import functools
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Generic, TypeVar
+from collections.abc import Callable, Hashable
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from mlsa.algorithms.means.counts import Counts, level_for, optimal_counts
+from mlsa.algorithms.means.bias import Correction, remaining_bias
+from mlsa.algorithms.means.counts import Counts, guarded_variance, level_for, optimal_counts
 from mlsa.algorithms.means.estimators import (
     FIRST_FINEST,
     LATE_PILOT,
@@ -15,23 +20,131 @@ from mlsa.algorithms.means.estimators import (
     Steps,
     bias_precision,
 )
-from mlsa.algorithms.means.profiles import EstimatorSurvey
 from mlsa.algorithms.means.recipe import Recipe
+from mlsa.kernels.streams import root_key
+from mlsa.samplers.levels import LevelSampler
+from mlsa.sampling.broken import BrokenSample
+
+# The most samples and the most steps on one level, and the most steps of one surveyed sample.
+_SAMPLES, _WORK, _LARGEST_SIZE = 10_000, 2e6, 256
+
+
+class PowerLaw(NamedTuple):
+    """A bias or a variance by level: measured on the first levels, and like h^rate after them."""
+
+    sampler: LevelSampler
+    rate: float
+    measured: list[float]
+    first: int = 0  # the first level that the bound must hold on
+
+    def at(self, level: int) -> float:
+        known = min(level, len(self.measured) - 1)
+        return self.measured[known] * self.sampler.refinement ** (-self.rate * (level - known))
+
+    @property
+    def constant(self) -> float:
+        """The least c for which c h^rate is a bound."""
+        levels = range(self.first, len(self.measured))
+        return max(self.measured[k] / self.sampler.width(k) ** self.rate for k in levels)
+
+    def bound(self, level: int) -> float:
+        return self.constant * self.sampler.width(level) ** self.rate
+
+
+class LevelProfile(NamedTuple):
+    """What the survey has found of one sampler's levels."""
+
+    bias: PowerLaw
+    variance: PowerLaw
+    kurtosis: float  # the largest of any level
+
+    @classmethod
+    def measure(cls, recipe: Recipe, sampler: LevelSampler, coupled: bool = True) -> Self:
+        tally = recipe.tally(sampler, root_key(0, 0, 0), coupled)
+        cheap = sum(sampler.size(level) <= _LARGEST_SIZE for level in range(sampler.finest_level))
+        levels = range(max(cheap if coupled else 0, FIRST_FINEST + 1))
+        counts = {level: min(max(_WORK // sampler.size(level), 2), _SAMPLES) for level in levels}
+        for _ in tally.extend(counts):
+            pass
+        variances = [guarded_variance(tally, level, recipe.task.scale) for level in levels]
+        corrections = [
+            Correction(tally.mean(level), math.sqrt(variances[level] / tally.count(level))).shrunk()
+            for level in levels[1:]
+        ]
+        last = remaining_bias(corrections, sampler.refinement**-sampler.rates.bias_rate)
+        biases = [last + sum(abs(c.mean) for c in corrections[level:]) for level in levels]
+        return cls(
+            PowerLaw(sampler, sampler.rates.bias_rate, biases),
+            PowerLaw(sampler, sampler.rates.variance_rate, variances, first=1),
+            max(np.nan_to_num([tally.kurtosis(level) for level in levels])),
+        )
+
+
+class EstimatorSurvey(NamedTuple):
+    """A profile of each sampler that an estimator draws from."""
+
+    base: LevelProfile  # of the problem's own sampler
+    finest: LevelProfile  # of the scheme whose bias remains
+    last: LevelProfile  # of the last term; for a single level, of the plain values
+
+    @classmethod
+    def measure(cls, recipe: Recipe) -> Self:
+        own, coupled = recipe.task.sampler, recipe.estimator.coupled
+        base = LevelProfile.measure(recipe, own)
+        finest, last = (
+            base if sampler is own and paired else LevelProfile.measure(recipe, sampler, paired)
+            for sampler, paired in ((recipe.finest, True), (recipe.last, coupled))
+        )
+        return cls(base, finest, last)
+
+    def on_level(self, level: int, finest: int) -> LevelProfile:
+        """The profile of a level's term, in an estimate whose last level is `finest`."""
+        return self.last if level == finest else self.base
+
+
+class SurveyHandle:
+    """A survey that is measured at most once, and only on request, since that compiles."""
+
+    result: EstimatorSurvey | None = None
+    failure: BrokenSample | None = None  # what ended it, if it has no result
+
+    def get(self, recipe: Recipe) -> EstimatorSurvey:
+        """The result, measured now if need be. Raises the BrokenSample that ended the survey."""
+        if self.failure:
+            raise self.failure
+        try:
+            self.result = self.result or EstimatorSurvey.measure(recipe)
+        except BrokenSample as broken:
+            self.failure = broken
+            raise
+        return self.result
+
+
+@functools.lru_cache(maxsize=256)
+def shared_survey(*subject: Hashable) -> SurveyHandle:
+    """One handle for all plans with the same subject: the problem, and what picks its samplers.
+
+    So a plan that differs from an earlier one only in its tolerances knows its cost at once.
+    """
+    return SurveyHandle()
+
 
 Driven = TypeVar("Driven", bound=Estimation, contravariant=True)
 GetSurvey = Callable[[], EstimatorSurvey]  # raises BrokenSample if the survey met one
 
 
-class Allocation(ABC, Generic[Driven]):
+class Allocation(Generic[Driven]):
     """It drives an estimation of a given class, and forecasts from a survey what that will draw."""
 
     # Where the levels run out, the advised tolerance is this many times what the bias would need.
     # An estimated bias is noisy in proportion to its limit, so the advice must go well past it.
     bias_margin = 10.0
 
-    @abstractmethod
     def run(self, estimation: Driven, get_survey: GetSurvey) -> Steps:
-        """Draw the samples of one estimate, and return it."""
+        """Make one estimate: by default with `counts`, and with the survey's bound as its bias."""
+        counts = self.counts(estimation.recipe, get_survey(), estimation.tolerance)
+        estimate = yield from estimation.with_counts(counts)
+        return estimate._replace(bias=get_survey().finest.bias.bound(estimate.finest))
 
     def counts(self, recipe: Recipe, survey: EstimatorSurvey, tolerance: float) -> Counts:
         """About what one estimate will draw: by default, the optimal counts for the survey."""
@@ -40,12 +153,12 @@ class Allocation(ABC, Generic[Driven]):
             recipe.variance_limit(tolerance),
         )
         if not recipe.estimator.coupled:
-            return {finest: max(survey.last.variances[-1] / target, recipe.pilot)}
+            return {finest: max(survey.last.variance.measured[-1] / target, recipe.pilot)}
         finest = max(finest, FIRST_FINEST)
         if recipe.estimator.cancels_bias:  # the bias then falls like decay^(L²/2)
             finest = min(finest, math.ceil(math.sqrt(2 * finest)) + 1)
         weights, levels = recipe.estimator.weights(finest, recipe.decay), range(finest + 1)
-        variances = [weights[k] ** 2 * survey.on_level(k, finest).variance(k) for k in levels]
+        variances = [weights[k] ** 2 * survey.on_level(k, finest).variance.at(k) for k in levels]
         counts = optimal_counts(variances, recipe.sample_costs(levels), target)
         return {level: max(counts[level], _pilot(recipe, level)) for level in levels}
 
@@ -66,7 +179,7 @@ class AdaptiveAllocation(Allocation[Estimation]):
         finest, decay = max(_surveyed_level(recipe, survey, tolerance), FIRST_FINEST), recipe.decay
         precision, probe = bias_precision(recipe.bias_limit(tolerance), decay), 0.0
         for level in range(1, finest + 1) if recipe.estimator.probes else ():
-            needed = survey.finest.variance(level) * (decay ** (finest - level) / precision) ** 2
+            needed = survey.finest.variance.at(level) * (decay ** (finest - level) / precision) ** 2
             each = recipe.finest.cost(level, True, recipe.unit)
             probe += max(needed, _pilot(recipe, level)) * each
         return super().cost(recipe, survey, tolerance) + probe
@@ -77,18 +190,13 @@ class APrioriAllocation(Allocation[Estimation]):
 
     bias_margin = 1.01  # this bias is a bound, and has no noise
 
-    def run(self, estimation: Estimation, get_survey: GetSurvey) -> Steps:
-        counts = self.counts(estimation.recipe, get_survey(), estimation.tolerance)
-        estimate = yield from estimation.with_counts(counts)
-        return estimate._replace(bias=get_survey().finest.bias_bound(estimate.finest))
-
     def counts(self, recipe: Recipe, survey: EstimatorSurvey, tolerance: float) -> Counts:
         """The optimal counts, were every variance at its bound."""
-        needed = level_for(recipe.finest, survey.finest.bias_constant, recipe.bias_limit(tolerance))
+        needed = level_for(recipe.finest, survey.finest.bias.constant, recipe.bias_limit(tolerance))
         finest = min(max(needed, 1), recipe.max_level)
-        bounds = [survey.on_level(k, finest).variance_bound(k) for k in range(1, finest + 1)]
+        bounds = [survey.on_level(k, finest).variance.bound(k) for k in range(1, finest + 1)]
         counts = optimal_counts(
-            [survey.base.variance(0), *bounds],
+            [survey.base.variance.at(0), *bounds],
             recipe.sample_costs(range(finest + 1)),
             recipe.variance_limit(tolerance),
         )
@@ -98,7 +206,7 @@ class APrioriAllocation(Allocation[Estimation]):
 def _surveyed_level(recipe: Recipe, survey: EstimatorSurvey, tolerance: float) -> int:
     """The first level whose surveyed bias is within its limit, or else the last."""
     limit, levels = recipe.bias_limit(tolerance), range(recipe.max_level)
-    return next((k for k in levels if survey.finest.bias(k) <= limit), recipe.max_level)
+    return next((k for k in levels if survey.finest.bias.at(k) <= limit), recipe.max_level)
 
 
 def _pilot(recipe: Recipe, level: int) -> float:

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Generator, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Estimate(NamedTuple):
 
 
 Steps = Generator[None, None, Estimate]
+E = TypeVar("E", bound="Estimation")
 
 
 class Estimation:
@@ -47,7 +48,6 @@ class Estimation:
         self.recipe, self.tolerance, self._budget = recipe, tolerance, budget
         self._bias_limit = recipe.bias_limit(tolerance)
         self._variance_limit = recipe.variance_limit(tolerance)
-        self._decay = recipe.decay
         self._keys = (split_key(key, part) for part in itertools.count())
         self._tallies: list[LevelMoments] = []
 
@@ -57,14 +57,19 @@ class Estimation:
 
     def adaptive(self) -> Steps:
         """Find the finest level and the counts while sampling."""
-        if not self.recipe.estimator.probes:
-            return (yield from self._level_by_level())
-        finest, bias = yield from self._probe()
-        terms = self.recipe.estimator.terms(finest, self.recipe.task.sampler, self._tally)
-        yield from self.draw(terms[-1:], [min(self.recipe.pilot, _LONE_PILOT)])
-        while not (yield from self._refine(terms)):
-            pass
-        return self._estimate(terms, bias)
+        if self.recipe.estimator.probes:
+            finest, bias = yield from self._probe()
+            terms = self.recipe.estimator.terms(finest, self.recipe.task.sampler, self._tally)
+            yield from self.draw(terms[-1:], [min(self.recipe.pilot, _LONE_PILOT)])
+            while not (yield from self._refine(terms)):
+                pass
+            return self._estimate(terms, bias)
+        # Giles's algorithm: the estimate's own corrections tell when to add a level.
+        tally = self._tally(self.recipe.task.sampler)
+        finest, bias, _ = yield from self._find_level(
+            tally, lambda finest: self._refine(self._weighted_terms(tally, finest))
+        )
+        return self._estimate(self._weighted_terms(tally, finest), bias)
 
     def with_counts(self, counts: Counts) -> Steps:
         """Draw these counts. The bias is left at 0, for the caller to bound."""
@@ -72,19 +77,24 @@ class Estimation:
         yield from self.draw(terms, list(counts.values()))
         return Estimate(_value(terms), max(counts), 0.0)
 
-    def _level_by_level(self) -> Steps:
-        """Giles's algorithm: the estimate's own corrections tell when to add a level."""
-        recipe = self.recipe
-        tally, finest = self._tally(recipe.task.sampler), FIRST_FINEST
+    def _find_level(
+        self, tally: LevelMoments, one_round: Callable[[int], Generator[None, None, bool]]
+    ) -> Generator[None, None, tuple[int, float, list[Correction]]]:
+        """Add levels until the bias is within its limit.
+
+        `one_round` samples the levels up to a given one, and tells whether they have enough.
+        Returns the last level, its bias, and the corrections that the bias was judged from.
+        """
+        finest, last = FIRST_FINEST, self.recipe.max_level
         while True:
-            terms = [Term(tally, *pair) for pair in enumerate(self._weights(finest))]
-            settled = yield from self._refine(terms)
-            if finest < recipe.max_level and self._surely_biased(tally, finest):
+            enough = yield from one_round(finest)
+            if finest < last and self._surely_biased(tally, finest):
                 finest += 1
-            elif settled and not (yield from self._sharpen(tally, finest)):
-                bias = self._bias(tally, finest)
-                if bias <= self._bias_limit or finest == recipe.max_level:
-                    return self._estimate(terms, bias)
+            elif enough and not (yield from self._sharpen(tally, finest)):
+                corrections = self._corrections(tally, finest)
+                bias = self._bias(tally, corrections)
+                if bias <= self._bias_limit or finest == last:
+                    return finest, bias, corrections
                 finest += 1
 
     def _probe(self) -> Generator[None, None, tuple[int, float]]:
@@ -93,24 +103,18 @@ class Estimation:
         The estimate cannot tell: a single level has no corrections, and the last correction of an
         accelerated estimate measures the cheap scheme's bias.
         """
-        recipe, limit = self.recipe, self._bias_limit
-        tally, finest = self._tally(recipe.finest), FIRST_FINEST
-        while True:
-            terms = [Term(tally, level) for level in _last_three(finest)]
-            yield from self.draw(terms, [self._pilot(term) for term in terms])
-            if finest < recipe.max_level and self._surely_biased(tally, finest):
-                finest += 1
-            elif not (yield from self._sharpen(tally, finest)):
-                corrections = self._corrections(tally, finest)
-                bias = remaining_bias(corrections, self._decay)
-                if bias <= limit or finest == recipe.max_level:
-                    break
-                finest += 1
+        tally = self._tally(self.recipe.finest)
+
+        def draw_pilots(finest: int) -> Generator[None, None, bool]:
+            yield from self._draw_pilots([Term(tally, level) for level in _last_three(finest)])
+            return True
+
+        finest, bias, corrections = yield from self._find_level(tally, draw_pilots)
         # Loose tolerances need fewer levels than the probe must look at.
-        lowest = 1 if recipe.estimator.coupled else 0
+        lowest = 1 if self.recipe.estimator.coupled else 0
         for correction in corrections[::-1] if finest == FIRST_FINEST else ():
             larger = bias + abs(correction.mean) + correction.error
-            if larger > limit or finest == lowest:
+            if larger > self._bias_limit or finest == lowest:
                 break
             finest, bias = finest - 1, larger
         return finest, bias
@@ -119,17 +123,16 @@ class Estimation:
         variance = sum(self._error(term) ** 2 for term in terms)
         return Estimate(_value(terms), terms[-1].level, bias, variance)
 
-    def _bias(self, tally: LevelMoments, finest: int) -> float:
+    def _bias(self, tally: LevelMoments, corrections: Sequence[Correction]) -> float:
         """For `solve` it is infinite until the corrections fall, since their sum may diverge."""
-        corrections = self._corrections(tally, finest)
         if self.recipe.lower_bounds and not has_begun_to_fall(corrections, tally.mean(0)):
             return math.inf
-        return remaining_bias(corrections, self._decay)
+        return remaining_bias(corrections, self.recipe.decay)
 
     def _surely_biased(self, tally: LevelMoments, finest: int) -> bool:
         return (
             self._too_coarse(tally, finest)
-            or least_bias(self._corrections(tally, finest), self._decay) > self._bias_limit
+            or least_bias(self._corrections(tally, finest), self.recipe.decay) > self._bias_limit
         )
 
     def _too_coarse(self, tally: LevelMoments, finest: int) -> bool:
@@ -141,16 +144,17 @@ class Estimation:
         """One round of samples that make the bias precise enough. False if it already was."""
         if self._extrapolates(tally, finest):
             return False  # its corrections span all levels, and so are as noisy as the estimate
-        precision = bias_precision(self._bias_limit, self._decay)
+        precision = bias_precision(self._bias_limit, self.recipe.decay)
         terms = [
-            Term(tally, level, self._decay ** (finest - level)) for level in _last_three(finest)
+            Term(tally, level, self.recipe.decay ** (finest - level))
+            for level in _last_three(finest)
         ]
         needed = [self._variance(term) * (term.weight / precision) ** 2 for term in terms]
         return (yield from self._grow(terms, needed))
 
     def _refine(self, terms: Sequence[Term], slack: float = 1.0) -> Generator[None, None, bool]:
         """One round toward the optimal counts. True if the variance was small enough already."""
-        yield from self.draw(terms, [self._pilot(term) for term in terms])
+        yield from self._draw_pilots(terms)
         variances = [term.weight**2 * self._variance(term) for term in terms]
         counts = [term.tally.count(term.level) for term in terms]
         limit = slack * self._variance_limit
@@ -194,7 +198,7 @@ class Estimation:
     def _extrapolates(self, tally: LevelMoments, finest: int) -> bool:
         """Whether the weights can be trusted to cancel the bias. If not, the plain bias counts."""
         cancels = self.recipe.estimator.cancels_bias
-        return cancels and is_regular(self._plain_corrections(tally, finest), self._decay)
+        return cancels and is_regular(self._plain_corrections(tally, finest), self.recipe.decay)
 
     def _corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
         """What each of the last levels added to the estimate."""
@@ -210,16 +214,19 @@ class Estimation:
             )
         return corrections
 
+    def _weighted_terms(self, tally: LevelMoments, finest: int) -> list[Term]:
+        return [Term(tally, *pair) for pair in enumerate(self._weights(finest))]
+
     def _weights(self, finest: int) -> Sequence[float]:
-        return self.recipe.estimator.weights(finest, self._decay)
+        return self.recipe.estimator.weights(finest, self.recipe.decay)
 
     def _tally(self, sampler: LevelSampler, coupled: bool = True) -> LevelMoments:
         self._tallies.append(self.recipe.tally(sampler, next(self._keys), coupled))
         return self._tallies[-1]
 
-    def _pilot(self, term: Term) -> int:
-        pilot = self.recipe.pilot
-        return pilot if term.level <= FIRST_FINEST else min(pilot, LATE_PILOT)
+    def _draw_pilots(self, terms: Sequence[Term]) -> Iterator[None]:
+        first, late = self.recipe.pilot, min(self.recipe.pilot, LATE_PILOT)
+        return self.draw(terms, [first if term.level <= FIRST_FINEST else late for term in terms])
 
     def _variance(self, term: Term) -> float:
         recipe, (tally, level, _) = self.recipe, term

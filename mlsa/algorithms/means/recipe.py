@@ -29,13 +29,9 @@ class MultilevelEstimator:
     probes: ClassVar[bool] = False
     cancels_bias = False  # its weights remove the leading powers of h from the bias
 
-    def finest_sampler(self, own: LevelSampler) -> LevelSampler:
-        """That of the scheme whose bias remains in the estimate."""
-        return own
-
-    def last_sampler(self, own: LevelSampler) -> LevelSampler:
-        """That of the last term."""
-        return own
+    def samplers(self, own: LevelSampler) -> tuple[LevelSampler, LevelSampler]:
+        """That of the scheme whose bias remains in the estimate, and that of the last term."""
+        return own, own
 
     def weights(self, finest: int, decay: float) -> Sequence[float]:
         """Of levels 0 to L, where the bias falls by the factor `decay` from level to level."""
@@ -67,11 +63,8 @@ class AcceleratedEstimator(MultilevelEstimator):
     higher_order: LevelSampler  # that scheme on both paths
     mixed_scheme: LevelSampler  # that scheme on the fine path, and the problem's on the coarse one
 
-    def finest_sampler(self, own: LevelSampler) -> LevelSampler:
-        return self.higher_order
-
-    def last_sampler(self, own: LevelSampler) -> LevelSampler:
-        return self.mixed_scheme
+    def samplers(self, own: LevelSampler) -> tuple[LevelSampler, LevelSampler]:
+        return self.higher_order, self.mixed_scheme
 
     def terms(self, finest: int, own: LevelSampler, new_tally: NewTally) -> list[Term]:
         coarser = super().terms(finest - 1, own, new_tally)
@@ -123,11 +116,13 @@ class Recipe:
 
     @property
     def finest(self) -> LevelSampler:
-        return self.estimator.finest_sampler(self.task.sampler)
+        """The sampler of the scheme whose bias remains."""
+        return self.estimator.samplers(self.task.sampler)[0]
 
     @property
     def last(self) -> LevelSampler:
-        return self.estimator.last_sampler(self.task.sampler)
+        """The sampler of the last term."""
+        return self.estimator.samplers(self.task.sampler)[1]
 
     @property
     def decay(self) -> float:

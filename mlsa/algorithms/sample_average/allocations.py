@@ -5,11 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlsa.algorithms.means.allocations import Allocation, GetSurvey
-from mlsa.algorithms.means.counts import Counts, Term, level_for, optimal_counts
-from mlsa.algorithms.means.estimators import Steps
-from mlsa.algorithms.means.profiles import EstimatorSurvey
-from mlsa.algorithms.means.recipe import Recipe
+from mlsa.algorithms.means import (
+    Allocation,
+    Counts,
+    EstimatorSurvey,
+    GetSurvey,
+    Recipe,
+    Steps,
+    Term,
+    level_for,
+    optimal_counts,
+)
 from mlsa.algorithms.sample_average.estimators import Minimisation
 from mlsa.samplers.levels import LevelSampler
 
@@ -42,7 +48,7 @@ class Algorithm1(_PaperAllocation):
 
     def counts(self, recipe: Recipe, survey: EstimatorSurvey, tolerance: float) -> Counts:
         target = _variance_target(recipe.finest, tolerance)
-        return {0: max(survey.last.variances[-1] / target, recipe.pilot)}
+        return {0: max(survey.last.variance.measured[-1] / target, recipe.pilot)}
 
     def cost(self, recipe: Recipe, survey: EstimatorSurvey, tolerance: float) -> float:
         return self.counts(recipe, survey, tolerance)[0] * self.size(recipe, tolerance)
@@ -75,19 +81,17 @@ class TheoreticalAllocation(_PaperAllocation):
     """
 
     def run(self, estimation: Minimisation, get_survey: GetSurvey) -> Steps:
-        counts = self.counts(estimation.recipe, get_survey(), estimation.tolerance)
-        estimate = yield from estimation.with_counts(counts)
-        bound = get_survey().finest.bias_bound(estimate.finest)
-        return estimate._replace(bias=bound * (bound > estimation.tolerance / 2))
+        estimate = yield from super().run(estimation, get_survey)
+        return estimate._replace(bias=estimate.bias * (estimate.bias > estimation.tolerance / 2))
 
     def counts(self, recipe: Recipe, survey: EstimatorSurvey, tolerance: float) -> Counts:
         sampler, beta = recipe.finest, recipe.finest.rates.variance_rate
-        constant = self.bias_constant or survey.base.bias_constant
+        constant = self.bias_constant or survey.base.bias.constant
         finest = min(level_for(sampler, constant, tolerance / 2), recipe.max_level)
         if not recipe.estimator.coupled:
-            return {finest: 4 * max(survey.last.variances) / tolerance**2}
+            return {finest: 4 * max(survey.last.variance.measured) / tolerance**2}
         widths = np.array([sampler.width(level) for level in range(finest + 1)])
-        bound = max(survey.base.variance_constant, survey.base.variance(0) / widths[0] ** beta)
+        bound = max(survey.base.variance.constant, survey.base.variance.at(0) / widths[0] ** beta)
         effort = 16 * bound * np.sum(widths ** ((beta - 1) / 3)) ** 2 / tolerance**2
         return dict(enumerate((effort * widths ** ((beta + 2) / 3)).tolist()))
 

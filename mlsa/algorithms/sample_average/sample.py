@@ -6,12 +6,12 @@ Its moments are those of the objective at the `anchor`, which is the latest mini
 import math
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from mlsa.algorithms.means.bias import Correction
-from mlsa.algorithms.means.recipe import Recipe
+from mlsa.algorithms.means import Correction, Recipe
 from mlsa.kernels import moments
 from mlsa.problems.base import MinimumTask
 from mlsa.samplers.levels import LevelSampler
@@ -30,14 +30,27 @@ class OverMemory(OverBudget):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SampleSettings(Recipe):
-    """What a sample reads: a mean's recipe, and the settings of the minimisation."""
+class SampleRecipe(Recipe):
+    """A mean's recipe, with the settings of the minimisation."""
 
     task: MinimumTask
+    sample_class: type["Sample"]  # the one that suits the objective
     starts: int  # of local searches
     memory_limit: float  # megabytes
     precision: float  # a change of the objective that matters
     candidate: tuple[float, ...] = ()  # the point whose optimality gap is estimated, if any
+
+    def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> "Sample":
+        return self.sample_class(self, sampler, key, coupled)
+
+    def starting_at(self, width: float) -> Self:
+        """With another step on level 0, and the same finest step."""
+        sampler = self.finest.starting_at(width)
+        return replace(
+            self,
+            task=replace(self.task, sampler=sampler),
+            max_level=self.max_level - (self.finest.finest_level - sampler.finest_level),
+        )
 
 
 class Sample(LevelMoments):
@@ -48,7 +61,7 @@ class Sample(LevelMoments):
 
     def __init__(
         self,
-        recipe: SampleSettings,
+        recipe: SampleRecipe,
         sampler: LevelSampler,
         key: np.uint64,
         coupled: bool,

@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from mlsa.algorithms.sample_average.hinges import Cells, Hinges, Polyline
-from mlsa.algorithms.sample_average.sample import Sample, SampleSettings
+from mlsa.algorithms.sample_average.sample import Sample, SampleRecipe
 from mlsa.problems.objectives import Shortfall
 from mlsa.samplers.levels import LevelSampler
 
@@ -20,7 +20,7 @@ _BYTES_TO_SORT = 100  # for each loss that is kept
 
 class TailSample(Sample):
     def __init__(
-        self, recipe: SampleSettings, sampler: LevelSampler, key: np.uint64, coupled: bool
+        self, recipe: SampleRecipe, sampler: LevelSampler, key: np.uint64, coupled: bool
     ) -> None:
         assert isinstance(recipe.task.objective, Shortfall)
         self._box = float(recipe.task.box.lower[0]), float(recipe.task.box.upper[0])

@@ -4,15 +4,11 @@ import contextlib
 import math
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
-from mlsa.algorithms.means.bias import bias_limit
-from mlsa.algorithms.means.estimators import Estimation
-from mlsa.algorithms.means.recipe import LowerBounds
-from mlsa.algorithms.sample_average.estimators import Minimisation
-from mlsa.algorithms.sample_average.recipe import SampleRecipe
+from mlsa.algorithms.means import E, Estimation, LowerBounds, bias_limit
+from mlsa.algorithms.sample_average import Minimisation, SampleRecipe, TailSample
 from mlsa.algorithms.solving import checks
 from mlsa.algorithms.solving.means import MatrixEstimation, MatrixRecipe, Measured
 from mlsa.algorithms.solving.outcome import BIAS_SHARE, NotSolved
@@ -29,7 +25,6 @@ from mlsa.survey.levels import LevelSurvey
 _FIRST_SAMPLES, _FIRST_IN_THE_TAIL = 400, 30  # on levels 0 to 2
 _FINER_TRIES = 4  # estimates, each on finer levels than the last, before grids are said to disagree
 _HEADROOM = 3  # times a forecast, for a cost that is random
-_E = TypeVar("_E", bound=Estimation)
 
 
 class CheckedEstimator:
@@ -71,20 +66,12 @@ class CheckedEstimator:
         first = self._first_samples * sum(sampler.cost(k, k > 0) for k in range(3))
         return _HEADROOM * (effort / (1 - BIAS_SHARE) / tolerance**2 + first + 20 * needed)
 
-    def prepare(self, at: np.ndarray, matrix: np.ndarray) -> None:
-        """Compile."""
-        self._mean_recipe(at, matrix, 1.0).prepare()
-
-    def prepare_shortfall(self, risk: float, box: Domain) -> None:
-        """Compile."""
-        self._shortfall_recipe(risk, box, 1.0).prepare()
-
     def rough_mean(
         self, at: np.ndarray, matrix: np.ndarray, tolerance: float
     ) -> Generator[None, None, Measured]:
         """The mean of the outputs times a matrix, without the checks that follow an estimate."""
         yield from self._check_coupling(Quantity(self.sampler, at, mixed_by(matrix)))
-        recipe = self._mean_recipe(at, matrix, tolerance)
+        recipe = self.mean_recipe(at, matrix, tolerance)
         with self._paying(partial(MatrixEstimation, recipe, tolerance)) as self.latest_mean:
             return (yield from self.latest_mean.measured())
 
@@ -109,7 +96,7 @@ class CheckedEstimator:
         self, risk: float, box: Domain, tolerance: float
     ) -> Generator[None, None, Measured]:
         yield from self._check_coupling(self._shortfall_at(risk))
-        recipe = self._shortfall_recipe(risk, box, tolerance)
+        recipe = self.shortfall_recipe(risk, box, tolerance)
         with self._paying(partial(Minimisation, recipe, tolerance)) as estimation:
             estimate = yield from estimation.adaptive()
         sample = estimation.sample
@@ -164,7 +151,7 @@ class CheckedEstimator:
         )
 
     @contextlib.contextmanager
-    def _paying(self, new_estimation: Callable[[np.uint64, float], _E]) -> Iterator[_E]:
+    def _paying(self, new_estimation: Callable[[np.uint64, float], E]) -> Iterator[E]:
         """An estimation with a fresh key and the remaining budget, charged however it ends."""
         draws = self._draws
         key = split_key(draws.key, draws.fresh_stream())
@@ -197,7 +184,7 @@ class CheckedEstimator:
         scale, tail = self.survey.scale, self.survey.tail
         return min(scale, tolerance) if tail and tail.constant else scale
 
-    def _mean_recipe(self, at: np.ndarray, matrix: np.ndarray, tolerance: float) -> MatrixRecipe:
+    def mean_recipe(self, at: np.ndarray, matrix: np.ndarray, tolerance: float) -> MatrixRecipe:
         leverage = abs(float(matrix[0, 0])) if len(matrix) == 1 else 1.0
         return MatrixRecipe(
             task=MeanTask(
@@ -215,7 +202,7 @@ class CheckedEstimator:
             leverage=leverage,
         )
 
-    def _shortfall_recipe(self, risk: float, box: Domain, tolerance: float) -> SampleRecipe:
+    def shortfall_recipe(self, risk: float, box: Domain, tolerance: float) -> SampleRecipe:
         return SampleRecipe(
             task=MinimumTask(
                 sampler=self.sampler,
@@ -231,6 +218,7 @@ class CheckedEstimator:
             pilot=self._first_samples,
             max_level=self.sampler.finest_level,
             lower_bounds=self._lower_bounds(tolerance),
+            sample_class=TailSample,
             starts=1,
             memory_limit=1000,
             precision=tolerance,

@@ -8,10 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlsa.algorithms.means.bias import bias_limit
-from mlsa.algorithms.means.counts import Term
-from mlsa.algorithms.means.estimators import FIRST_FINEST, Estimate, Estimation
-from mlsa.algorithms.means.recipe import Recipe
+from mlsa.algorithms.means import FIRST_FINEST, Estimate, Estimation, Recipe, Term, bias_limit
 from mlsa.algorithms.solving.outcome import BIAS_SHARE, Answer
 from mlsa.kernels import moments
 from mlsa.kernels.streams import split_key
@@ -132,11 +129,11 @@ class MatrixEstimation(Estimation):
         terms = [Term(tally, level) for level in range(len(tally.costs)) if tally.count(level)]
         if len(terms) <= FIRST_FINEST:
             return None
-        bias = self._bias(tally, terms[-1].level)
+        bias = self._bias(tally, self._corrections(tally, terms[-1].level))
         if bias == math.inf or self._too_coarse(tally, terms[-1].level):
             return None
         # The last corrections are still imprecise, so their noise may hide a part of the bias.
-        hidden = 2 * self._error(terms[-1]) * self._decay / (1 - self._decay)
+        hidden = 2 * self._error(terms[-1]) * self.recipe.decay / (1 - self.recipe.decay)
         return self._in_units(self._estimate(terms, bias + hidden))
 
     def _in_units(self, estimate: Estimate) -> Measured:

@@ -80,7 +80,7 @@ class NewtonStrategy(Strategy):
             if not apply_tilt(pilot, survey.search, survey.hierarchy, self.point, transform):
                 break
         self.estimator = CheckedEstimator(pilot, survey)
-        self.estimator.prepare(self.point, self._matrix)
+        self.estimator.mean_recipe(self.point, self._matrix, self._tolerance).prepare()
 
     def least_cost(self, tolerance: float) -> float:
         return _LADDER_COST * super().least_cost(_LAST * tolerance)

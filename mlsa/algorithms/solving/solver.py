@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent import futures
 
-from mlsa.algorithms.sample_average.sample import OverMemory
+from mlsa.algorithms.sample_average import OverMemory
 from mlsa.algorithms.solving.newton import NewtonStrategy
 from mlsa.algorithms.solving.outcome import Answer, NotSolved
 from mlsa.algorithms.solving.pilot import Pilot
@@ -31,14 +31,14 @@ class Solver:
     ) -> None:
         self._question, self._tolerance, self._budget = question, tolerance, budget
         self._pilot = Pilot(question, tolerance, pilot, Draws(root_key(seed, 0, 2, 0), budget))
-        self._strategy = self._new_strategy()
+        self._strategy = _STRATEGIES.get(question.kind, NewtonStrategy)(self._pilot, tolerance)
         self._failure: NotSolved | None = None
         self.solved, self.forecast = False, math.inf
 
     @property
     def cost(self) -> float:
-        estimator = getattr(self._strategy, "estimator", None)
-        return self._pilot.draws.cost + (estimator.running_cost if estimator else 0)
+        strategy, paid = self._strategy, self._pilot.draws.cost
+        return paid + (strategy.estimator.running_cost if hasattr(strategy, "estimator") else 0)
 
     @property
     def answer(self) -> Answer | None:
@@ -47,8 +47,8 @@ class Solver:
     @property
     def survey(self) -> LevelSurvey | None:
         """The survey of the levels that the estimate uses; None until the pilot accepts some."""
-        estimator = getattr(self._strategy, "estimator", None)
-        return estimator and estimator.survey
+        strategy = self._strategy  # read once, since another thread may replace it
+        return strategy.estimator.survey if hasattr(strategy, "estimator") else None
 
     @property
     def notes(self) -> list[str]:
@@ -81,12 +81,9 @@ class Solver:
         except (NotSolved, InputError) as failure:
             self._failure = NotSolved(str(failure), getattr(failure, "answer", None))
 
-    def _new_strategy(self) -> Strategy:
-        return _STRATEGIES.get(self._question.kind, NewtonStrategy)(self._pilot, self._tolerance)
-
     def _begin_again(self, broken: BrokenSample) -> None:
         self._pilot.avoid(broken, self._strategy.point)
-        self._strategy = self._new_strategy()
+        self._strategy = type(self._strategy)(self._pilot, self._tolerance)
         self._strategy.prepare()
         self.forecast = self.cost + self._strategy.least_cost(self._tolerance)
 

@@ -55,7 +55,7 @@ class MeanStrategy(Strategy):
         if gains_from_tilt(self._pilot, survey):
             survey = survey_with_tilt(self._pilot, survey, self.point)
         self.estimator = CheckedEstimator(self._pilot, survey)
-        self.estimator.prepare(self.point, _ONE)
+        self.estimator.mean_recipe(self.point, _ONE, self._tolerance).prepare()
 
     def steps(self) -> Iterator[None]:
         try:
@@ -91,9 +91,9 @@ class CvarStrategy(Strategy):
             survey = self._tilted(survey)
         self.estimator = CheckedEstimator(pilot, survey)
         if self._excess is None:
-            self.estimator.prepare_shortfall(self._risk, self._box)
+            self.estimator.shortfall_recipe(self._risk, self._box, self._tolerance).prepare()
         else:
-            self.estimator.prepare(np.array([self._risk]), _ONE)
+            self.estimator.mean_recipe(np.array([self._risk]), _ONE, self._tolerance).prepare()
 
     def steps(self) -> Iterator[None]:
         risk, tolerance = np.array([self._risk]), self._tolerance

@@ -31,6 +31,7 @@ class CoupledPlan(TolerancePlan):
         early_cost="Whole levels",
         against_bias="Use a start nearer to the root, or a larger gain.",
     )
+    has_max_level = False
 
     recursion: Recursion
     start: np.ndarray
@@ -98,12 +99,9 @@ class CoupledPlan(TolerancePlan):
                 record.costs[:, row] += cost
                 spent += cost
             finest = len(counts) - 1
-            bias = survey.finest.bias_bound(finest)
+            bias = survey.finest.bias.bound(finest)
             shortfall = shortfall or self._shortfall(finest, bias, tolerance)
         yield reports(len(self.points), Status.FINISHED, shortfall)
-
-    def _more_levels(self, bias: float) -> str:
-        return ""  # this method has no max_level to raise
 
     def _arguments(
         self, level: int, steps: int, key: np.uint64, fine: Lanes, coarse: Lanes

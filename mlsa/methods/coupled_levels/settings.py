@@ -7,9 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from mlsa.algorithms.approximation.setup import checked_start, recursion_of
-from mlsa.algorithms.means.allocations import APrioriAllocation
-from mlsa.algorithms.means.profiles import shared_survey
-from mlsa.algorithms.means.recipe import MultilevelEstimator, Recipe
+from mlsa.algorithms.means import APrioriAllocation, MultilevelEstimator, Recipe, shared_survey
 from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.approximation.defaults import stable_offset
 from mlsa.methods.approximation.theory import task_obstacle
@@ -112,15 +110,14 @@ def _recipe(task: RootTask, root: np.ndarray) -> Recipe:
     Near the root, an error in that mean moves the answer by 1/λ times as much.
     """
     sampler, attraction = task.sampler, max(abs(task.attraction), 1e-12)
-    mean = MeanTask(
-        sampler=sampler,
-        reference=None,
-        unknowns=tuple(root.tolist()),
-        scale=attraction * task.tolerance,
-        tolerance=task.tolerance,
-    )
     return Recipe(
-        task=mean,
+        task=MeanTask(
+            sampler=sampler,
+            reference=None,
+            unknowns=tuple(root.tolist()),
+            scale=attraction * task.tolerance,
+            tolerance=task.tolerance,
+        ),
         bias_share=theory.default_bias_share(MultilevelEstimator(), sampler),
         pilot=100,
         max_level=max(

@@ -1,14 +1,16 @@
 """The words and formulas that go with a study of a mean."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from mlsa.algorithms.means.profiles import EstimatorSurvey
-from mlsa.algorithms.means.recipe import Recipe
+from mlsa.algorithms.means import EstimatorSurvey, Recipe
 from mlsa.errors import rounded_up, told_apart
 from mlsa.methods.base import Advice
 from mlsa.theory.means import SavingCase, predicted_saving
+
+# Gives the likely cause of a missed tolerance, and its remedy. A reopened study has no survey.
+Explanation = Callable[[Recipe, EstimatorSurvey | None], str]
 
 ADVICE = Advice(
     further="Use smaller tolerances",
@@ -60,8 +62,8 @@ def saving_note(recipe: Recipe) -> str:
 
 def a_priori_note(survey: EstimatorSurvey) -> str:
     return (
-        f"The a-priori counts take bias ≤ {survey.finest.bias_constant:.3g} h^α and"
-        f" variance ≤ {survey.base.variance_constant:.3g} h^β. These constants come from a"
+        f"The a-priori counts take bias ≤ {survey.finest.bias.constant:.3g} h^α and"
+        f" variance ≤ {survey.base.variance.constant:.3g} h^β. These constants come from a"
         f" separate survey, whose cost is not counted."
     )
 
@@ -80,7 +82,6 @@ def missed_tolerance(table: Mapping[str, np.ndarray], cause: str) -> list[str]:
 
 
 def why_missed(recipe: Recipe, survey: EstimatorSurvey | None) -> str:
-    """The likely cause of a missed tolerance, and its remedy. A reopened study has no survey."""
     if survey is None or survey.base.kurtosis <= recipe.pilot:
         return "The levels do not yet decay as declared: look at them, or lower bias_share."
     return (
@@ -89,19 +90,20 @@ def why_missed(recipe: Recipe, survey: EstimatorSurvey | None) -> str:
     )
 
 
-def out_of_levels(recipe: Recipe, bias: float, tolerance: float, margin: float, more: str) -> str:
-    """For too large a bias on the last level allowed. `more` is a second remedy, or empty."""
-    limit = recipe.bias_limit(tolerance)
+def out_of_levels(
+    recipe: Recipe, bias: float, tolerance: float, margin: float, smallest: float | None
+) -> str:
+    """For too large a bias on the last level allowed.
+
+    A higher `max_level` is advised only if it reaches the `smallest` tolerance, and so never if
+    that is None.
+    """
+    limit, finest = recipe.bias_limit(tolerance), recipe.finest.finest_level
     seen, allowed = told_apart(bias, limit)
+    left = bias * recipe.decay ** (finest - recipe.max_level)
+    more = f", or max_level = {finest}" if smallest and left <= recipe.bias_limit(smallest) else ""
     return (
         f"Tolerance {tolerance:g} is out of reach within max_level = {recipe.max_level}: the bias"
         f" there is about {seen}, and may be {allowed}. Use tolerances from"
         f" {rounded_up(margin * tolerance * bias / limit):g}{more}."
     )
-
-
-def more_levels(recipe: Recipe, bias: float, tolerance: float) -> str:
-    """The remedy of the finest level there is; empty if even that leaves too much bias."""
-    finest = recipe.finest.finest_level
-    left = bias * recipe.decay ** (finest - recipe.max_level)
-    return f", or max_level = {finest}" if left <= recipe.bias_limit(tolerance) else ""

@@ -4,22 +4,27 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic
 
 import numpy as np
 
-from mlsa.algorithms.means.allocations import Allocation, APrioriAllocation
-from mlsa.algorithms.means.estimators import Estimate, Estimation
-from mlsa.algorithms.means.profiles import EstimatorSurvey, SurveyHandle
-from mlsa.algorithms.means.recipe import Recipe
+from mlsa.algorithms.means import (
+    Allocation,
+    APrioriAllocation,
+    E,
+    Estimate,
+    EstimatorSurvey,
+    Recipe,
+    SurveyHandle,
+)
 from mlsa.algorithms.records import Progress, Record, Status
 from mlsa.kernels.streams import split_key
 from mlsa.methods.base import Plan
 from mlsa.methods.means.advice import (
     ADVICE,
+    Explanation,
     a_priori_note,
     missed_tolerance,
-    more_levels,
     out_of_levels,
     why_missed,
 )
@@ -27,7 +32,6 @@ from mlsa.sampling.broken import BrokenSample
 from mlsa.survey.draws import OverBudget
 
 _ROUNDS = 8  # about how many rounds of sampling hold most of an estimate's work
-E = TypeVar("E", bound=Estimation)
 
 
 def default_window(tolerances: np.ndarray) -> tuple[float, float]:
@@ -48,11 +52,13 @@ class TolerancePlan(Plan):
 
     axis = "tolerance"
     advice = ADVICE
+    has_max_level = True  # whether the method has that key, for remedies to name
 
     recipe: Recipe
     allocation: Allocation
     survey: SurveyHandle
     overhead: float = 3e6  # the Python around one estimate, in units of work
+    repeats: float = 1.0  # about how often a row pays the cost of its allocation
 
     @property
     def stages(self) -> float:
@@ -83,22 +89,17 @@ class TolerancePlan(Plan):
 
     def _cost(self, tolerances: list[float]) -> float:
         try:
-            return sum(self._cost_at(self.get_survey(), tolerance) for tolerance in tolerances)
+            costs = [self.allocation.cost(self.recipe, self.get_survey(), t) for t in tolerances]
         except BrokenSample:
-            return float(self.recipe.pilot)  # the replications will break as early
-
-    def _cost_at(self, survey: EstimatorSurvey, tolerance: float) -> float:
-        return self.allocation.cost(self.recipe, survey, tolerance)
+            costs = [self.recipe.pilot]  # the replications will break as early
+        return self.repeats * sum(costs)
 
     def _shortfall(self, finest: int, bias: float, tolerance: float) -> str:
         """Why an estimate missed its tolerance, if it ran out of levels; otherwise empty."""
         if bias <= self.recipe.bias_limit(tolerance) or finest < self.recipe.max_level:
             return ""
-        margin = self.allocation.bias_margin
-        return out_of_levels(self.recipe, bias, tolerance, margin, self._more_levels(bias))
-
-    def _more_levels(self, bias: float) -> str:
-        return more_levels(self.recipe, bias, float(self.points[-1]))
+        smallest = float(self.points[-1]) if self.has_max_level else None
+        return out_of_levels(self.recipe, bias, tolerance, self.allocation.bias_margin, smallest)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,9 +108,10 @@ class MeanPlan(TolerancePlan, Generic[E]):
 
     allocation: Allocation[E]
     new_estimation: Callable[[float, np.uint64, float], E]  # from a tolerance, a key and a budget
+    explain_miss: Explanation = why_missed
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
-        notes = missed_tolerance(table, self._why_missed())
+        notes = missed_tolerance(table, self.explain_miss(self.recipe, self.survey.result))
         if isinstance(self.allocation, APrioriAllocation) and self.survey.result:
             notes.append(a_priori_note(self.survey.result))
         return notes
@@ -136,9 +138,6 @@ class MeanPlan(TolerancePlan, Generic[E]):
             spent += estimation.cost
             shortfall = shortfall or self._shortfall(estimate.finest, estimate.bias, tolerance)
         yield [Progress(len(self.points), spent, Status.FINISHED, shortfall)]
-
-    def _why_missed(self) -> str:
-        return why_missed(self.recipe, self.survey.result)
 
     def _write(self, record: Record, row: int, estimation: E, estimate: Estimate) -> None:
         record.estimates[0, row], record.costs[0, row] = estimate.value, estimation.cost

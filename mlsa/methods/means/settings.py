@@ -8,15 +8,18 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from mlsa.algorithms.means.allocations import AdaptiveAllocation, Allocation, APrioriAllocation
-from mlsa.algorithms.means.estimators import FIRST_FINEST, Estimation
-from mlsa.algorithms.means.profiles import shared_survey
-from mlsa.algorithms.means.recipe import (
+from mlsa.algorithms.means import (
+    FIRST_FINEST,
     AcceleratedEstimator,
+    AdaptiveAllocation,
+    Allocation,
+    APrioriAllocation,
+    Estimation,
     ExtrapolatedEstimator,
     MultilevelEstimator,
     Recipe,
     SingleLevelEstimator,
+    shared_survey,
 )
 from mlsa.algorithms.means.tilted import tilted
 from mlsa.errors import InputError
@@ -32,25 +35,19 @@ from mlsa.survey.levels import LevelSurvey
 from mlsa.theory import means as theory
 from mlsa.theory.prediction import POINTWISE, Measure
 
-
-def bias_share_parameter() -> Any:
-    return parameter(
-        None,
-        "The squared bias may take this share of ε²; by default the optimal one if β < γ, else"
-        " 1/4.",
-        symbol="q",
-        ge=1e-6,
-        le=0.999,
-    )
-
-
-def max_level_parameter() -> Any:
-    return parameter(
-        None,
-        "The finest level that may be used; by default the finest there is.",
-        ge=FIRST_FINEST,
-        le=26,
-    )
+BIAS_SHARE_PARAMETER = parameter(
+    None,
+    "The squared bias may take this share of ε²; by default the optimal one if β < γ, else 1/4.",
+    symbol="q",
+    ge=1e-6,
+    le=0.999,
+)
+MAX_LEVEL_PARAMETER = parameter(
+    None,
+    "The finest level that may be used; by default the finest there is.",
+    ge=FIRST_FINEST,
+    le=26,
+)
 
 
 def level_limit(sampler: LevelSampler, asked: int | None) -> int:
@@ -63,7 +60,34 @@ def level_limit(sampler: LevelSampler, asked: int | None) -> int:
     return asked or sampler.finest_level
 
 
-class MeanMethod(ToTolerance):
+class RecipeMethod(ToTolerance):
+    """A method whose estimates follow a recipe: a mean, an optimal value or a gap."""
+
+    @abstractmethod
+    def _recipe(self, problem: Problem) -> Recipe: ...
+
+    def filled(self, problem: Problem) -> Self:
+        recipe = self._recipe(problem)
+        return self.replace(
+            tolerances=self._tolerances(recipe.task.tolerance),
+            bias_share=recipe.bias_share,
+            pilot=recipe.pilot,
+            max_level=recipe.max_level,
+        )
+
+    def _plan_fields(self, recipe: Recipe, measure: Measure) -> dict[str, Any]:
+        """Those that the plans of all such methods fill in the same way."""
+        self._require_pointwise(measure)
+        points = np.array(self._tolerances(recipe.task.tolerance))
+        return {
+            "points": points,
+            "window": default_window(points),
+            "dimension": 1,
+            "recipe": recipe,
+        }
+
+
+class MeanMethod(RecipeMethod):
     """What the methods for a mean share."""
 
     solves: ClassVar[type] = MeanProblem
@@ -73,9 +97,9 @@ class MeanMethod(ToTolerance):
         "Count the fine paths' time steps, or the coefficients evaluated on all paths.",
         basic=True,
     )
-    bias_share: float | None = bias_share_parameter()
+    bias_share: float | None = BIAS_SHARE_PARAMETER
     pilot: int = parameter(100, "The first samples on each of levels 0 to 2.", ge=2, le=10**9)
-    max_level: int | None = max_level_parameter()
+    max_level: int | None = MAX_LEVEL_PARAMETER
     importance_sampling: bool = parameter(
         False,
         "For a rare event of an SDE: give the noise a drift that a pilot learns, and weight each"
@@ -85,29 +109,16 @@ class MeanMethod(ToTolerance):
     def level_survey(self, problem: Problem) -> LevelSurvey | None:
         return tilted(problem).survey if self.importance_sampling else super().level_survey(problem)
 
-    def filled(self, problem: Problem) -> Self:
-        recipe = self._recipe(problem)
-        return self.replace(
-            tolerances=self._tolerances(recipe.task.tolerance),
-            bias_share=recipe.bias_share,
-            max_level=recipe.max_level,
-        )
-
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> MeanPlan[Estimation]:
-        self._require_pointwise(measure)
         recipe = self._recipe(problem)
-        tolerances = np.array(self._tolerances(recipe.task.tolerance))
         accelerated = isinstance(recipe.estimator, AcceleratedEstimator)
         return MeanPlan(
-            points=tolerances,
-            window=default_window(tolerances),
-            dimension=1,
+            **self._plan_fields(recipe, measure),
             reference=recipe.task.reference,
             prediction=theory.predict(recipe),
             notes=recipe.task.notes + ((advice.saving_note(recipe),) if accelerated else ()),
             throughput=throughput_of(recipe.task.sampler.identity),
             latex=advice.latex(recipe),
-            recipe=recipe,
             allocation=self._allocation(),
             survey=shared_survey(
                 problem, recipe.kind, recipe.finest.identity, self.importance_sampling
@@ -130,7 +141,7 @@ class MeanMethod(ToTolerance):
             estimator=estimator,
             bias_share=self.bias_share or theory.default_bias_share(estimator, task.sampler),
             pilot=self.pilot,
-            max_level=level_limit(estimator.finest_sampler(task.sampler), self.max_level),
+            max_level=level_limit(estimator.samplers(task.sampler)[0], self.max_level),
             unit=self.cost_unit,
         )
 

@@ -5,35 +5,29 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from mlsa.algorithms.means.profiles import EstimatorSurvey
-from mlsa.algorithms.sample_average.recipe import SampleRecipe
+from mlsa.algorithms.means import EstimatorSurvey, Recipe
+from mlsa.algorithms.sample_average import SampleRecipe
 from mlsa.errors import rounded_up
 
 LARGEST_MEMORY_LIMIT = 1e6  # megabytes
 _MEMORY_HEADROOM = 2.0  # times the forecast, for counts that come out larger
 THEORETICAL_NOTE = "The theorems' constants come from a separate survey, whose cost is not counted."
-WHY_ALGORITHM_2_MISSED = (
-    "The paper's rules take their constants from one small pilot. Raise pilot, or use"
-    " allocation = 'adaptive'."
-)
 _OBJECTIVES = {
     "single-level": r"\hat F(x) = \overline{f(x, \zeta_h)}",
     "multilevel": r"\hat F(x) = \overline{f(x, \zeta_0)} + \textstyle\sum_{l=1}^{L}"
     r" \overline{f(x, \zeta_l) - f(x, \zeta_{l-1})}",
 }
+_ESTIMATES = {  # by whether it is a gap, and whether a maximum is asked for
+    (False, False): r"\hat p = \min_x \hat F(x)",
+    (False, True): r"\hat p = \max_x \hat F(x)",
+    (True, False): r"\hat G = \hat F(\hat x) - \min_x \hat F(x)",
+    (True, True): r"\hat G = \max_x \hat F(x) - \hat F(\hat x)",
+}
 
 
-def value_latex(recipe: SampleRecipe) -> tuple[str, str]:
-    best = r"\max" if recipe.task.sign < 0 else r"\min"
-    return _OBJECTIVES[recipe.kind], rf"\hat p = {best}_x \hat F(x)"
-
-
-def gap_latex(recipe: SampleRecipe) -> tuple[str, str]:
-    return _OBJECTIVES[recipe.kind], (
-        r"\hat G = \max_x \hat F(x) - \hat F(\hat x)"
-        if recipe.task.sign < 0
-        else r"\hat G = \hat F(\hat x) - \min_x \hat F(x)"
-    )
+def latex(recipe: SampleRecipe) -> tuple[str, str]:
+    """The sampled objective, and the estimate that is taken from it."""
+    return _OBJECTIVES[recipe.kind], _ESTIMATES[bool(recipe.candidate), recipe.task.sign < 0]
 
 
 def too_much_memory(limit: float, smallest: float, megabytes: Callable[[float], float]) -> str:
@@ -75,16 +69,23 @@ def minimiser_on_edge(recipe: SampleRecipe, table: Mapping[str, np.ndarray]) -> 
 
 
 def why_algorithm_1_missed(
-    recipe: SampleRecipe, survey: EstimatorSurvey | None, bias_constant: float | None
+    bias_constant: float | None, recipe: Recipe, survey: EstimatorSurvey | None
 ) -> str:
     cause, target = "Algorithm 1's step leaves the bias no fixed share of it.", ""
     if survey:
-        true = survey.base.bias_constant
+        true = survey.base.bias.constant
         enough = true * (1 + 2 * recipe.finest.rates.bias_rate) ** 0.5
         if not bias_constant:
             cause = f"Algorithm 1's step ignores the bias constant, which is about {true:.2g} here."
         target = f" to {rounded_up(enough):g}" if enough > (bias_constant or 1) else ""
     return f"{cause} Raise bias_constant{target}, or use allocation = 'adaptive'."
+
+
+def why_algorithm_2_missed(recipe: Recipe, survey: EstimatorSurvey | None) -> str:
+    return (
+        "The paper's rules take their constants from one small pilot. Raise pilot, or use"
+        " allocation = 'adaptive'."
+    )
 
 
 def gap_note(table: Mapping[str, np.ndarray], confidence: float) -> str:

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from mlsa.algorithms.means.estimators import Estimate
-from mlsa.algorithms.means.profiles import EstimatorSurvey
+from mlsa.algorithms.means import E, Estimate
 from mlsa.algorithms.records import Record
-from mlsa.algorithms.sample_average.allocations import Algorithm1, Algorithm2
-from mlsa.algorithms.sample_average.estimators import Minimisation
-from mlsa.algorithms.sample_average.gap import BATCH_VARIANCE, GapEstimation
-from mlsa.algorithms.sample_average.recipe import SampleRecipe
+from mlsa.algorithms.sample_average import (
+    BATCH_VARIANCE,
+    Algorithm1,
+    GapEstimation,
+    Minimisation,
+    SampleRecipe,
+)
 from mlsa.errors import InputError
 from mlsa.kernels.blocks import LARGEST_SAMPLE_COST
 from mlsa.kernels.streams import root_key
-from mlsa.methods.means.plan import E, MeanPlan
+from mlsa.methods.means.plan import MeanPlan
 from mlsa.methods.sample_average import advice
 
 # The details of an optimal value's row are its finest step, its coarsest step and its minimiser.
@@ -39,22 +40,18 @@ class _SamplePlan(MeanPlan[E]):
         return cost < work / 20
 
     def check(self) -> None:
-        limit, smallest, survey = self.recipe.memory_limit, self.points[-1], self.survey.result
-        if survey and self._megabytes(survey, float(smallest)) > limit:
-            megabytes = partial(self._megabytes, survey)
-            raise InputError(advice.too_much_memory(limit, float(smallest), megabytes))
+        limit, smallest = self.recipe.memory_limit, float(self.points[-1])
+        if self.survey.result and self._megabytes(smallest) > limit:
+            raise InputError(advice.too_much_memory(limit, smallest, self._megabytes))
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         return super().remarks(table, excursions) + advice.minimiser_on_edge(self.recipe, table)
 
-    def _cost(self, tolerances: list[float]) -> float:
-        return super()._cost(tolerances) * self.recipe.passes
-
-    def _megabytes(self, survey: EstimatorSurvey, tolerance: float) -> float:
+    def _megabytes(self, tolerance: float) -> float:
         """The forecast memory of the scenarios that one estimate keeps."""
         recipe = self.recipe
         sample = recipe.tally(recipe.finest, root_key(0), recipe.estimator.coupled)
-        return sample.megabytes(self.allocation.counts(recipe, survey, tolerance))
+        return sample.megabytes(self.allocation.counts(recipe, self.get_survey(), tolerance))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,14 +94,6 @@ class ValuePlan(_SamplePlan[Minimisation]):
     def minimiser(self, record: Record) -> np.ndarray | None:
         return record.details[:, -1, MINIMISER].mean(axis=0)
 
-    def _why_missed(self) -> str:
-        rule, survey = self.allocation, self.survey.result
-        if isinstance(rule, Algorithm1):
-            return advice.why_algorithm_1_missed(self.recipe, survey, rule.bias_constant)
-        if isinstance(rule, Algorithm2):
-            return advice.WHY_ALGORITHM_2_MISSED
-        return super()._why_missed()
-
     def _write(
         self, record: Record, row: int, estimation: Minimisation, estimate: Estimate
     ) -> None:
@@ -141,16 +130,8 @@ class GapPlan(_SamplePlan[GapEstimation]):
             return []
         return [advice.gap_note(table, self.confidence), *super().remarks(table, excursions)]
 
-    def _megabytes(self, survey: EstimatorSurvey, tolerance: float) -> float:
-        return super()._megabytes(survey, tolerance) / min(self.batches, BATCH_VARIANCE)
-
-    def _cost_at(self, survey: EstimatorSurvey, tolerance: float) -> float:
-        """The pilot costs about as much as one more batch."""
-        return (
-            super()._cost_at(survey, tolerance)
-            * (self.batches + 1)
-            / min(self.batches, BATCH_VARIANCE)
-        )
+    def _megabytes(self, tolerance: float) -> float:
+        return super()._megabytes(tolerance) / min(self.batches, BATCH_VARIANCE)
 
     def _write(
         self, record: Record, row: int, estimation: GapEstimation, estimate: Estimate

@@ -8,32 +8,51 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from mlsa.algorithms.means.allocations import AdaptiveAllocation, Allocation
-from mlsa.algorithms.means.profiles import shared_survey
-from mlsa.algorithms.means.recipe import MultilevelEstimator, SingleLevelEstimator
-from mlsa.algorithms.sample_average.allocations import Algorithm1, Algorithm2, TheoreticalAllocation
-from mlsa.algorithms.sample_average.estimators import Minimisation
-from mlsa.algorithms.sample_average.gap import GapEstimation
-from mlsa.algorithms.sample_average.recipe import SampleRecipe
+from mlsa.algorithms.means import (
+    AdaptiveAllocation,
+    Allocation,
+    MultilevelEstimator,
+    SingleLevelEstimator,
+    shared_survey,
+)
+from mlsa.algorithms.sample_average import (
+    BATCH_VARIANCE,
+    Algorithm1,
+    Algorithm2,
+    GapEstimation,
+    Minimisation,
+    ReplayedSample,
+    Sample,
+    SampleRecipe,
+    StoredSample,
+    TailSample,
+    TheoreticalAllocation,
+)
 from mlsa.errors import InputError
-from mlsa.methods.means.plan import default_window
-from mlsa.methods.means.settings import bias_share_parameter, level_limit, max_level_parameter
+from mlsa.methods.means.advice import Explanation, why_missed
+from mlsa.methods.means.settings import (
+    BIAS_SHARE_PARAMETER,
+    MAX_LEVEL_PARAMETER,
+    RecipeMethod,
+    level_limit,
+)
 from mlsa.methods.sample_average import advice
 from mlsa.methods.sample_average.plan import GapPlan, ValuePlan
-from mlsa.methods.to_tolerance import ToTolerance
 from mlsa.problems.base import MinimumProblem, MinimumTask, Problem
-from mlsa.problems.objectives import Shortfall
+from mlsa.problems.objectives import Drawn, Shortfall
 from mlsa.sampling.scenarios import throughput_for
 from mlsa.settings import parameter
 from mlsa.theory import sample_average as theory
 from mlsa.theory.means import default_bias_share
 from mlsa.theory.prediction import POINTWISE, Measure
 
-_PILOT, _PILOT_IN_THE_TAIL = 100, 10
+_SAMPLES: dict[type, type[Sample]] = {Shortfall: TailSample, Drawn: ReplayedSample}  # by objective
+_POINTS_PER_SEARCH = 10  # about how often a local search evaluates the objective
+_PILOT, _PILOT_IN_THE_TAIL = 100, 10  # the least samples in all, and in a CVaR's tail
 _OVERHEAD = 1.2e7  # the Python around one optimal value, in units of work
 
 
-class _SampleMethod(ToTolerance):
+class _SampleMethod(RecipeMethod):
     """What the methods that minimise a sample share."""
 
     solves: ClassVar[type] = MinimumProblem
@@ -41,7 +60,7 @@ class _SampleMethod(ToTolerance):
     estimator: Literal["multilevel", "single-level"] = parameter(
         "multilevel", "How the objective is sampled.", basic=True
     )
-    bias_share: float | None = bias_share_parameter()
+    bias_share: float | None = BIAS_SHARE_PARAMETER
     pilot: int | None = parameter(
         None,
         "The first samples of a level; by default 100, or enough for 10 in a CVaR's tail, and ten"
@@ -49,7 +68,7 @@ class _SampleMethod(ToTolerance):
         ge=2,
         le=10**9,
     )
-    max_level: int | None = max_level_parameter()
+    max_level: int | None = MAX_LEVEL_PARAMETER
     starts: int = parameter(
         4,
         "Local searches in each sample. A CVaR needs none: it is minimised exactly.",
@@ -63,27 +82,19 @@ class _SampleMethod(ToTolerance):
         le=advice.LARGEST_MEMORY_LIMIT,
     )
 
-    def filled(self, problem: Problem) -> Self:
-        recipe = self._recipe(problem)
-        return self.replace(
-            tolerances=self._tolerances(recipe.task.tolerance),
-            bias_share=recipe.bias_share,
-            pilot=recipe.pilot,
-            max_level=recipe.max_level,
-        )
-
     def _default_pilot(self, task: MinimumTask) -> int:
-        if isinstance(task.objective, Shortfall):
-            return max(_PILOT, math.ceil(_PILOT_IN_THE_TAIL / (1 - task.objective.level) - 1e-6))
-        return _PILOT
+        tail = 1 - task.objective.level if isinstance(task.objective, Shortfall) else 1.0
+        return max(_PILOT, math.ceil(_PILOT_IN_THE_TAIL / tail - 1e-6))
 
     def _recipe(self, problem: Problem) -> SampleRecipe:
         task: MinimumTask = self._fitting(problem).minimum_task()
-        single = self.estimator == "single-level"
-        estimator = SingleLevelEstimator() if single else MultilevelEstimator()
+        estimator = (
+            MultilevelEstimator() if self.estimator == "multilevel" else SingleLevelEstimator()
+        )
         return SampleRecipe(
             task=task,
             estimator=estimator,
+            sample_class=_SAMPLES.get(type(task.objective), StoredSample),
             bias_share=self.bias_share or default_bias_share(estimator, task.sampler),
             pilot=self.pilot or min(self._default_pilot(task), 10**9),
             max_level=level_limit(task.sampler, self.max_level),
@@ -92,17 +103,16 @@ class _SampleMethod(ToTolerance):
             precision=task.tolerance,
         )
 
-    def _shared(self, problem: Problem, recipe: SampleRecipe, measure: Measure) -> dict[str, Any]:
-        """What both plans take."""
-        self._require_pointwise(measure)
-        tolerances = np.array(self._tolerances(recipe.task.tolerance))
-        return {
-            "points": tolerances,
-            "window": default_window(tolerances),
-            "dimension": 1,
+    def _shared(
+        self, problem: Problem, recipe: SampleRecipe, measure: Measure, samples: float = 1.0
+    ) -> dict[str, Any]:
+        """What both plans take, where a row draws as much as `samples` optimal values do."""
+        replayed = recipe.sample_class is ReplayedSample
+        return self._plan_fields(recipe, measure) | {
+            "latex": advice.latex(recipe),
             "throughput": throughput_for(recipe.finest),
-            "recipe": recipe,
             "survey": shared_survey(problem, "sample-average", recipe.kind),
+            "repeats": samples * (_POINTS_PER_SEARCH * (self.starts + 1) if replayed else 1),
         }
 
 
@@ -153,24 +163,30 @@ class SampleAverage(_SampleMethod):
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> ValuePlan:
         recipe = self._recipe(problem)
-        theoretical = self.allocation == "theoretical"
+        allocation, explain_miss = self._allocation()
+        theoretical = isinstance(allocation, TheoreticalAllocation)
         return ValuePlan(
             **self._shared(problem, recipe, measure),
             reference=recipe.task.reference,
             prediction=theory.predict(recipe, adds_errors=theoretical),
             notes=recipe.task.notes + ((advice.THEORETICAL_NOTE,) if theoretical else ()),
-            latex=advice.value_latex(recipe),
-            allocation=self._allocation(recipe),
+            allocation=allocation,
+            explain_miss=explain_miss,
             new_estimation=partial(Minimisation, recipe),
             overhead=_OVERHEAD,
         )
 
-    def _allocation(self, recipe: SampleRecipe) -> Allocation[Minimisation]:
+    def _allocation(self) -> tuple[Allocation[Minimisation], Explanation]:
         if self.allocation == "adaptive":
-            return AdaptiveAllocation()
+            return AdaptiveAllocation(), why_missed
         if self.allocation == "theoretical":
-            return TheoreticalAllocation(self.bias_constant)
-        return (Algorithm2 if recipe.estimator.coupled else Algorithm1)(self.bias_constant)
+            return TheoreticalAllocation(self.bias_constant), why_missed
+        if self.estimator == "multilevel":
+            return Algorithm2(self.bias_constant), advice.why_algorithm_2_missed
+        return (
+            Algorithm1(self.bias_constant),
+            partial(advice.why_algorithm_1_missed, self.bias_constant),
+        )
 
     def _default_pilot(self, task: MinimumTask) -> int:
         """The paper's algorithms never measure again, so their one pilot is larger."""
@@ -223,12 +239,13 @@ class OptimalityGap(_SampleMethod):
             gap = np.array(
                 [max(task.exact(np.array(recipe.candidate)) - task.exact(task.minimiser), 0)]
             )
+        # The pilot costs about as much as one more batch.
+        samples = (self.batches + 1) / min(self.batches, BATCH_VARIANCE)
         return GapPlan(
-            **self._shared(problem, recipe, measure),
+            **self._shared(problem, recipe, measure, samples),
             reference=gap,
             prediction=theory.predict(recipe, adds_errors=False),
             notes=task.notes,
-            latex=advice.gap_latex(recipe),
             allocation=AdaptiveAllocation(),
             new_estimation=partial(
                 GapEstimation, recipe, batches=self.batches, confidence=self.confidence
