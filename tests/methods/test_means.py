@@ -136,6 +136,15 @@ def test_a_priori_counts_are_those_of_the_theorem():
     assert mlsa.study(Option(), method, replications=2).table.cost[0] == counts @ (1 / h)
 
 
+def test_a_survey_waits_for_prepare_and_then_serves_other_tolerances():
+    problem, method = Option(strike=101.25), MultilevelMonteCarlo(tolerances=[0.1])
+    plan = method.plan(problem)
+    assert np.isnan(plan.cost)
+    plan.prepare()
+    assert method.replace(tolerances=[0.05]).plan(problem).cost > plan.cost
+    assert np.isnan(MonteCarlo().plan(problem).cost)
+
+
 @pytest.mark.parametrize("method", [MultilevelMonteCarlo(), ACCELERATED, MonteCarlo()])
 def test_every_sample_is_counted(method, monkeypatch):
     drawn, extend = [], Tally.extend
