@@ -3,13 +3,13 @@
 from pydantic import field_validator
 
 from mlsa.methods.base import Method
-from mlsa.settings import parameter
+from mlsa.settings import Numbers, parameter
 
 _MOST = 40
 
 
 class ToTolerance(Method):
-    tolerances: tuple[float, ...] | None = parameter(
+    tolerances: Numbers = parameter(
         None,
         "The root-mean-square errors to reach. Each gets an estimate of its own.",
         symbol="ε",

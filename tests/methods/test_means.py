@@ -126,14 +126,23 @@ def test_extrapolation_needs_fewer_levels():
 def test_a_priori_counts_are_those_of_the_theorem():
     """Eq. 2.3 for β = γ = 1, T = 1 and M = 4, where a sample costs 1/h."""
     plan = MultilevelMonteCarlo(tolerances=[0.02], allocation="a-priori").plan(Option())
-    base = plan._survey().base
-    c1, c2, c20, q = base.bias_constant, base.variance_constant, base.variance(0), 0.25
+    base = plan.get_survey().base
+    c1, c2, c20, q = base.bias.constant, base.variance.constant, base.variance.at(0), 0.25
     finest = int(np.ceil(np.log(q**-0.5 * c1 / 0.02) / np.log(4)))
     kappa, h = c20**0.5 + finest * c2**0.5, 4.0 ** -np.arange(finest + 1)
     counts = np.ceil(h * np.sqrt([c20] + [c2] * finest) * kappa / (1 - q) / 0.02**2)
     assert (c1, c2, c20) == pytest.approx((0.245, 17.7, 161.4), rel=0.2)
     method = MultilevelMonteCarlo(tolerances=[0.02], allocation="a-priori")
     assert mlsa.study(Option(), method, replications=2).table.cost[0] == counts @ (1 / h)
+
+
+def test_a_survey_waits_for_prepare_and_then_serves_other_tolerances():
+    problem, method = Option(strike=101.25), MultilevelMonteCarlo(tolerances=[0.1])
+    plan = method.plan(problem)
+    assert np.isnan(plan.cost)
+    plan.prepare()
+    assert method.replace(tolerances=[0.05]).plan(problem).cost > plan.cost
+    assert np.isnan(MonteCarlo().plan(problem).cost)
 
 
 @pytest.mark.parametrize("method", [MultilevelMonteCarlo(), ACCELERATED, MonteCarlo()])

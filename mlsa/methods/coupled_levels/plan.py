@@ -13,13 +13,13 @@ from mlsa.algorithms.recursion.oracle import Oracle
 from mlsa.algorithms.roots.one_sample import LANE_OVERHEAD, OnOneSide, lane_oracle
 from mlsa.kernels.streams import BatchKeys, split_key
 from mlsa.methods.base import BATCH, Advice
-from mlsa.methods.means.plan import MeanPlan, key_of
+from mlsa.methods.means.plan import TolerancePlan, key_of
 from mlsa.methods.recursion.plan import fate_of
 from mlsa.sampling.broken import BrokenSample
 
 
 @dataclass(frozen=True, kw_only=True)
-class CoupledPlan(MeanPlan):
+class CoupledPlan(TolerancePlan):
     """Its steps on each level are the a-priori counts for the mean of F at the root."""
 
     advice = Advice(
@@ -29,6 +29,7 @@ class CoupledPlan(MeanPlan):
         early_cost="Whole levels",
         against_bias="Use a start nearer to the root, or a larger gain.",
     )
+    has_max_level = False
 
     recursion: Recursion
 
@@ -57,9 +58,11 @@ class CoupledPlan(MeanPlan):
 
     def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:
         """The cost is known exactly, and so was checked against the budget before the study."""
-        count, survey, sampler = len(record.costs), self._survey(), self.recipe.finest
-        if isinstance(survey, BrokenSample):
-            yield [Progress(0, 0.0, Status.DIVERGED, str(survey))] * count
+        count, sampler = len(record.costs), self.recipe.finest
+        try:
+            survey = self.get_survey()
+        except BrokenSample as broken:
+            yield [Progress(0, 0.0, Status.DIVERGED, str(broken))] * count
             return
         ended: dict[int, Progress] = {}
         spent, shortfall = 0.0, ""
@@ -71,7 +74,7 @@ class CoupledPlan(MeanPlan):
 
         recursion, remedy = self.recursion, self.prediction.reason or "Lower the gain."
         for row, tolerance in enumerate(self.points.tolist()):
-            counts = survey.a_priori_counts(self.recipe, tolerance)
+            counts = self.allocation.counts(self.recipe, survey, tolerance).values()
             starts = None
             for level, steps in enumerate(map(int, counts)):
                 key, end = split_key(key_of(keys(0), tolerance), level), np.array([steps])
@@ -92,11 +95,9 @@ class CoupledPlan(MeanPlan):
                 record.costs[:, row] += cost
                 spent += cost
             finest = len(counts) - 1
-            shortfall = shortfall or self._shortfall(finest, survey.bias_bound(finest), tolerance)
+            bias = survey.finest.bias.bound(finest)
+            shortfall = shortfall or self._shortfall(finest, bias, tolerance)
         yield reports(len(self.points), Status.FINISHED, shortfall)
-
-    def _more_levels(self, bias: float) -> str:
-        return ""  # this method has no max_level to raise
 
     def _oracle(self, count: int, key: np.uint64, level: int, coarse: bool) -> Oracle:
         sampler = self.recipe.finest

@@ -1,17 +1,30 @@
 """Monte Carlo and multilevel Monte Carlo, as users configure them."""
 
-import dataclasses
 from abc import abstractmethod
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from mlsa.algorithms.means.estimators import FIRST_FINEST
-from mlsa.algorithms.means.recipe import Kind, Recipe
+from mlsa.algorithms.means import (
+    FIRST_FINEST,
+    AcceleratedEstimator,
+    AdaptiveAllocation,
+    Allocation,
+    APrioriAllocation,
+    Estimation,
+    ExtrapolatedEstimator,
+    MultilevelEstimator,
+    Recipe,
+    SingleLevelEstimator,
+    shared_survey,
+)
 from mlsa.algorithms.means.tilted import tilted
 from mlsa.errors import InputError
 from mlsa.kernels.throughput import throughput_of
+from mlsa.methods.means import advice
 from mlsa.methods.means.plan import MeanPlan, default_window
 from mlsa.methods.to_tolerance import ToTolerance
 from mlsa.problems.base import MeanProblem, MeanTask, Problem
@@ -22,37 +35,23 @@ from mlsa.survey.levels import LevelSurvey
 from mlsa.theory import means as theory
 from mlsa.theory.prediction import POINTWISE, Measure
 
-_FORMULAS = {
-    "single-level": r"\hat Y = \overline{P_L}",
-    "multilevel": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L} \overline{P_l - P_{l-1}}",
-    "accelerated": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L-1} \overline{P_l - P_{l-1}}"
-    r" + \overline{\check P_L - P_{L-1}}",
-    "extrapolated": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L} W_l\,\overline{P_l -"
-    " P_{l-1}}",
-}
-
-
-def bias_share_parameter() -> Any:
-    return parameter(
-        None,
-        "The squared bias may take this share of ε²; by default the optimal one if β < γ, else"
-        " 1/4.",
-        symbol="q",
-        ge=1e-6,
-        le=0.999,
-    )
-
-
-def max_level_parameter() -> Any:
-    return parameter(
-        None,
-        "The finest level that may be used; by default the finest there is.",
-        ge=FIRST_FINEST,
-        le=26,
-    )
+BIAS_SHARE_PARAMETER = parameter(
+    None,
+    "The squared bias may take this share of ε²; by default the optimal one if β < γ, else 1/4.",
+    symbol="q",
+    ge=1e-6,
+    le=0.999,
+)
+MAX_LEVEL_PARAMETER = parameter(
+    None,
+    "The finest level that may be used; by default the finest there is.",
+    ge=FIRST_FINEST,
+    le=26,
+)
 
 
 def level_limit(sampler: LevelSampler, asked: int | None) -> int:
+    """The `max_level` that was asked for, or else the sampler's finest."""
     if sampler.finest_level < (asked or FIRST_FINEST):
         raise InputError(
             f"method.max_level = {asked or FIRST_FINEST} is past this problem's finest"
@@ -61,8 +60,35 @@ def level_limit(sampler: LevelSampler, asked: int | None) -> int:
     return asked or sampler.finest_level
 
 
-class MeanEstimator(ToTolerance):
-    """What the estimators of a mean share."""
+class RecipeMethod(ToTolerance):
+    """A method whose estimates follow a recipe: a mean, an optimal value or a gap."""
+
+    @abstractmethod
+    def _recipe(self, problem: Problem) -> Recipe: ...
+
+    def filled(self, problem: Problem) -> Self:
+        recipe = self._recipe(problem)
+        return self.replace(
+            tolerances=self._tolerances(recipe.task.tolerance),
+            bias_share=recipe.bias_share,
+            pilot=recipe.pilot,
+            max_level=recipe.max_level,
+        )
+
+    def _plan_fields(self, recipe: Recipe, measure: Measure) -> dict[str, Any]:
+        """Those that the plans of all such methods fill in the same way."""
+        self._require_pointwise(measure)
+        points = np.array(self._tolerances(recipe.task.tolerance))
+        return {
+            "points": points,
+            "window": default_window(points),
+            "dimension": 1,
+            "recipe": recipe,
+        }
+
+
+class MeanMethod(RecipeMethod):
+    """What the methods for a mean share."""
 
     solves: ClassVar[type] = MeanProblem
 
@@ -71,9 +97,9 @@ class MeanEstimator(ToTolerance):
         "Count the fine paths' time steps, or the coefficients evaluated on all paths.",
         basic=True,
     )
-    bias_share: float | None = bias_share_parameter()
+    bias_share: float | None = BIAS_SHARE_PARAMETER
     pilot: int = parameter(100, "The first samples on each of levels 0 to 2.", ge=2, le=10**9)
-    max_level: int | None = max_level_parameter()
+    max_level: int | None = MAX_LEVEL_PARAMETER
     importance_sampling: bool = parameter(
         False,
         "For a rare event of an SDE: give the noise a drift that a pilot learns, and weight each"
@@ -83,67 +109,48 @@ class MeanEstimator(ToTolerance):
     def level_survey(self, problem: Problem) -> LevelSurvey | None:
         return tilted(problem).survey if self.importance_sampling else super().level_survey(problem)
 
-    def filled(self, problem: Problem) -> Self:
+    def plan(self, problem: Problem, measure: Measure = POINTWISE) -> MeanPlan[Estimation]:
         recipe = self._recipe(problem)
-        return self.replace(
-            tolerances=self._tolerances(recipe.task.tolerance),
-            bias_share=recipe.bias_share,
-            max_level=recipe.max_level,
-        )
-
-    def plan(self, problem: Problem, measure: Measure = POINTWISE) -> MeanPlan:
-        self._require_pointwise(measure)
-        recipe = self._recipe(problem)
-        tolerances = np.array(self.filled(problem).tolerances)
-        share = recipe.bias_share
-        limits = (
-            rf"\text{{bias}}^2 \le {share:.2g}\,\varepsilon^2,\;"
-            rf" \text{{variance}} \le {1 - share:.2g}\,\varepsilon^2"
-        )
-        saving = (theory.predicted_saving(recipe),) if recipe.kind == "accelerated" else ()
+        accelerated = isinstance(recipe.estimator, AcceleratedEstimator)
         return MeanPlan(
-            points=tolerances,
-            window=default_window(tolerances),
-            dimension=1,
+            **self._plan_fields(recipe, measure),
             reference=recipe.task.reference,
             prediction=theory.predict(recipe),
-            notes=recipe.task.notes + saving,
+            notes=recipe.task.notes + ((advice.saving_note(recipe),) if accelerated else ()),
             throughput=throughput_of(recipe.task.sampler.identity),
-            latex=(_FORMULAS[recipe.kind], limits),
-            recipe=recipe,
-            subject=(problem, recipe.kind, recipe.finest.identity, self.importance_sampling),
+            latex=advice.latex(recipe),
+            allocation=self._allocation(),
+            survey=shared_survey(
+                problem, recipe.kind, recipe.finest.identity, self.importance_sampling
+            ),
+            new_estimation=partial(Estimation, recipe),
         )
 
     @abstractmethod
-    def _samplers(
-        self, problem: Problem, task: MeanTask
-    ) -> tuple[Kind, LevelSampler, LevelSampler]:
-        """The kind of estimate, its finest scheme's sampler, and that of its last difference."""
+    def _estimator(self, problem: MeanProblem, task: MeanTask) -> MultilevelEstimator: ...
+
+    def _allocation(self) -> Allocation[Estimation]:
+        return AdaptiveAllocation()
 
     def _recipe(self, problem: Problem) -> Recipe:
         fitting = self._fitting(problem)
         task = tilted(fitting).task if self.importance_sampling else fitting.mean_task()
-        kind, finest, junction = self._samplers(problem, task)
-        beta = {"single-level": 0, "extrapolated": np.inf}.get(kind, junction.rates.variance_rate)
-        share = theory.default_bias_share(finest.rates.cost_rate - beta, finest.rates.bias_rate)
+        estimator = self._estimator(fitting, task)
         return Recipe(
-            kind=kind,
             task=task,
-            finest=finest,
-            junction=junction,
-            bias_share=self.bias_share or share,
+            estimator=estimator,
+            bias_share=self.bias_share or theory.default_bias_share(estimator, task.sampler),
             pilot=self.pilot,
-            max_level=level_limit(finest, self.max_level),
+            max_level=level_limit(estimator.samplers(task.sampler)[0], self.max_level),
             unit=self.cost_unit,
-            a_priori=getattr(self, "allocation", "") == "a-priori",
         )
 
 
-class MonteCarlo(MeanEstimator):
+class MonteCarlo(MeanMethod):
     """Average plain samples on one level, fine enough for the tolerance.
 
-    The level comes from a probe of level differences, whose cost is counted. With a bias like h^α
-    and a cost like h^-γ a sample, a root-mean-square error ε costs ε^-(2 + γ/α).
+    Y = mean(P_L). The level L comes from a probe of level differences, whose cost is counted. With
+    a bias like h^α and a cost like h^-γ a sample, a root-mean-square error ε costs ε^-(2 + γ/α).
 
     Examples
     --------
@@ -155,13 +162,11 @@ class MonteCarlo(MeanEstimator):
 
     name: ClassVar[str] = "monte-carlo"
 
-    def _samplers(
-        self, problem: Problem, task: MeanTask
-    ) -> tuple[Kind, LevelSampler, LevelSampler]:
-        return "single-level", task.sampler, task.sampler
+    def _estimator(self, problem: MeanProblem, task: MeanTask) -> MultilevelEstimator:
+        return SingleLevelEstimator()
 
 
-class MultilevelMonteCarlo(MeanEstimator):
+class MultilevelMonteCarlo(MeanMethod):
     """Add up many cheap coarse samples and a few costly corrections, to reach a tolerance.
 
     Y = mean(P_0) + Σ mean(P_l - P_{l-1}), with counts proportional to sqrt(variance / cost), and
@@ -203,14 +208,17 @@ class MultilevelMonteCarlo(MeanEstimator):
                 )
         return self
 
-    def _samplers(
-        self, problem: Problem, task: MeanTask
-    ) -> tuple[Kind, LevelSampler, LevelSampler]:
-        base: Any = task.sampler
+    def _allocation(self) -> Allocation[Estimation]:
+        return APrioriAllocation() if self.allocation == "a-priori" else AdaptiveAllocation()
+
+    def _estimator(self, problem: MeanProblem, task: MeanTask) -> MultilevelEstimator:
+        base = task.sampler
+        if self.extrapolate:
+            return ExtrapolatedEstimator(cancels_bias=task.smooth_bias)
         if self.finest_scheme in ("same", getattr(base, "scheme", "")):
-            return "extrapolated" if self.extrapolate else "multilevel", base, base
-        other: Any = problem.with_scheme(self.finest_scheme)
-        finest: SdeSampler = dataclasses.replace(other.mean_task().sampler, tilt=base.tilt)
+            return MultilevelEstimator()
+        finest = self._fitting(problem.with_scheme(self.finest_scheme)).mean_task().sampler
+        assert isinstance(base, SdeSampler)  # or `with_scheme` has refused
         if finest.model != base.model:
             raise InputError(
                 f"method.finest_scheme = {self.finest_scheme!r} cannot be coupled to problem.scheme"
@@ -219,8 +227,5 @@ class MultilevelMonteCarlo(MeanEstimator):
             )
         beta = min(base.rates.variance_rate, finest.rates.variance_rate)
         rates = LevelRates(finest.rates.bias_rate, beta)
-        return (
-            "accelerated",
-            finest,
-            dataclasses.replace(finest, coarse_scheme=base.scheme, rates=rates),
-        )
+        finest = replace(finest, tilt=base.tilt)
+        return AcceleratedEstimator(finest, replace(finest, coarse_scheme=base.scheme, rates=rates))

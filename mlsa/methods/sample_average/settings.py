@@ -2,42 +2,68 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from mlsa.algorithms.sample_average.recipe import Allocation, SampleRecipe
+from mlsa.algorithms.means import (
+    AdaptiveAllocation,
+    Allocation,
+    MultilevelEstimator,
+    SingleLevelEstimator,
+    shared_survey,
+)
+from mlsa.algorithms.sample_average import (
+    BATCH_VARIANCE,
+    Algorithm1,
+    Algorithm2,
+    GapEstimation,
+    Minimisation,
+    ReplayedSample,
+    Sample,
+    SampleRecipe,
+    StoredSample,
+    TailSample,
+    TheoreticalAllocation,
+)
 from mlsa.errors import InputError
-from mlsa.methods.means.plan import default_window
-from mlsa.methods.means.settings import bias_share_parameter, level_limit, max_level_parameter
-from mlsa.methods.sample_average.plan import LARGEST_MEMORY_LIMIT, GapPlan, ValuePlan
-from mlsa.methods.to_tolerance import ToTolerance
+from mlsa.methods.means.advice import Explanation, why_missed
+from mlsa.methods.means.settings import (
+    BIAS_SHARE_PARAMETER,
+    MAX_LEVEL_PARAMETER,
+    RecipeMethod,
+    level_limit,
+)
+from mlsa.methods.sample_average import advice
+from mlsa.methods.sample_average.plan import GapPlan, ValuePlan
 from mlsa.problems.base import MinimumProblem, MinimumTask, Problem
-from mlsa.problems.objectives import Shortfall
+from mlsa.problems.objectives import SampledObjective, Shortfall
 from mlsa.sampling.scenarios import throughput_for
-from mlsa.settings import parameter
+from mlsa.settings import Numbers, parameter
 from mlsa.theory import sample_average as theory
 from mlsa.theory.means import default_bias_share
 from mlsa.theory.prediction import POINTWISE, Measure
 
-_OBJECTIVES = {
-    "single-level": r"\hat F(x) = \overline{f(x, \zeta_h)}",
-    "multilevel": r"\hat F(x) = \overline{f(x, \zeta_0)} + \textstyle\sum_{l=1}^{L}"
-    r" \overline{f(x, \zeta_l) - f(x, \zeta_{l-1})}",
-}
-_PILOT, _PILOT_IN_THE_TAIL = 100, 10
-_OVERHEAD = 1.2e7
-_ONE_LOOK = 10  # times the pilot, for rules that never measure again
+_SAMPLES: dict[type, type[Sample]] = {
+    Shortfall: TailSample,
+    SampledObjective: ReplayedSample,
+}  # by objective
+_POINTS_PER_SEARCH = 10  # about how often a local search evaluates the objective
+_PILOT, _PILOT_IN_THE_TAIL = 100, 10  # the least samples in all, and in a CVaR's tail
+_OVERHEAD = 1.2e7  # the Python around one optimal value, in units of work
 
 
-class _Sampled(ToTolerance):
+class _SampleMethod(RecipeMethod):
+    """What the methods that minimise a sample share."""
+
     solves: ClassVar[type] = MinimumProblem
 
     estimator: Literal["multilevel", "single-level"] = parameter(
         "multilevel", "How the objective is sampled.", basic=True
     )
-    bias_share: float | None = bias_share_parameter()
+    bias_share: float | None = BIAS_SHARE_PARAMETER
     pilot: int | None = parameter(
         None,
         "The first samples of a level; by default 100, or enough for 10 in a CVaR's tail, and ten"
@@ -45,7 +71,7 @@ class _Sampled(ToTolerance):
         ge=2,
         le=10**9,
     )
-    max_level: int | None = max_level_parameter()
+    max_level: int | None = MAX_LEVEL_PARAMETER
     starts: int = parameter(
         4,
         "Local searches in each sample. A CVaR needs none: it is minimised exactly.",
@@ -56,59 +82,44 @@ class _Sampled(ToTolerance):
         256.0,
         "Megabytes of scenarios that each running replication may keep.",
         ge=32,
-        le=LARGEST_MEMORY_LIMIT,
+        le=advice.LARGEST_MEMORY_LIMIT,
     )
 
-    def filled(self, problem: Problem) -> Self:
-        recipe = self._recipe(problem)
-        return self.replace(
-            tolerances=self._tolerances(recipe.task.tolerance),
-            bias_share=recipe.bias_share,
-            pilot=recipe.pilot,
-            max_level=recipe.max_level,
-        )
+    def _default_pilot(self, task: MinimumTask) -> int:
+        tail = 1 - task.objective.level if isinstance(task.objective, Shortfall) else 1.0
+        return max(_PILOT, math.ceil(_PILOT_IN_THE_TAIL / tail - 1e-6))
 
     def _recipe(self, problem: Problem) -> SampleRecipe:
         task: MinimumTask = self._fitting(problem).minimum_task()
-        sampler, rates, pilot = task.sampler, task.sampler.rates, _PILOT
-        if isinstance(task.objective, Shortfall):
-            pilot = max(pilot, math.ceil(_PILOT_IN_THE_TAIL / (1 - task.objective.level) - 1e-6))
-        allocation: Allocation = getattr(self, "allocation", "adaptive")
-        beta = rates.variance_rate * (self.estimator == "multilevel")
+        estimator = (
+            MultilevelEstimator() if self.estimator == "multilevel" else SingleLevelEstimator()
+        )
         return SampleRecipe(
-            kind=self.estimator,
             task=task,
-            finest=sampler,
-            junction=sampler,
-            bias_share=self.bias_share
-            or default_bias_share(rates.cost_rate - beta, rates.bias_rate),
-            pilot=self.pilot or min(pilot * (_ONE_LOOK if allocation == "a-priori" else 1), 10**9),
-            max_level=level_limit(sampler, self.max_level),
-            unit="steps",
+            estimator=estimator,
+            sample_class=_SAMPLES.get(type(task.objective), StoredSample),
+            bias_share=self.bias_share or default_bias_share(estimator, task.sampler),
+            pilot=self.pilot or min(self._default_pilot(task), 10**9),
+            max_level=level_limit(task.sampler, self.max_level),
             starts=self.starts,
             memory_limit=self.memory_limit,
             precision=task.tolerance,
-            allocation=allocation,
-            bias_constant=getattr(self, "bias_constant", None),
         )
 
-    def _shared(self, problem: Problem, recipe: SampleRecipe, measure: Measure) -> dict[str, Any]:
-        """What both plans take."""
-        self._require_pointwise(measure)
-        tolerances = np.array(self._tolerances(recipe.task.tolerance))
-        return {
-            "points": tolerances,
-            "window": default_window(tolerances),
-            "dimension": 1,
-            "prediction": theory.predict(recipe),
+    def _shared(
+        self, problem: Problem, recipe: SampleRecipe, measure: Measure, samples: float = 1.0
+    ) -> dict[str, Any]:
+        """What both plans take, where a row draws as much as `samples` optimal values do."""
+        replayed = recipe.sample_class is ReplayedSample
+        return self._plan_fields(recipe, measure) | {
+            "latex": advice.latex(recipe),
             "throughput": throughput_for(recipe.finest),
-            "recipe": recipe,
-            "overhead": _OVERHEAD * (1 + getattr(self, "batches", 0) / 4),
-            "subject": (problem, "sample-average", recipe.kind),
+            "survey": shared_survey(problem, "sample-average", recipe.kind),
+            "repeats": samples * (_POINTS_PER_SEARCH * (self.starts + 1) if replayed else 1),
         }
 
 
-class SampleAverage(_Sampled):
+class SampleAverage(_SampleMethod):
     """Minimise the mean of one fixed sample, drawn finely and often enough for a tolerance.
 
     The estimate is the optimal value, min over x of mean f(x, ζ_0) + Σ mean(f(x, ζ_l) - f(x,
@@ -129,7 +140,7 @@ class SampleAverage(_Sampled):
 
     name: ClassVar[str] = "sample-average"
 
-    allocation: Allocation = parameter(
+    allocation: Literal["adaptive", "a-priori", "theoretical"] = parameter(
         "adaptive",
         "Measure levels and counts while sampling; fix them after one pilot, as the paper's"
         " algorithms do; or take them from its theorems.",
@@ -155,21 +166,37 @@ class SampleAverage(_Sampled):
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> ValuePlan:
         recipe = self._recipe(problem)
-        task, notes = recipe.task, recipe.task.notes
-        if self.allocation == "theoretical":
-            notes += (
-                "The theorems' constants come from a separate survey, whose cost is not counted.",
-            )
-        best = r"\max" if task.sign < 0 else r"\min"
+        allocation, explain_miss = self._allocation()
+        theoretical = isinstance(allocation, TheoreticalAllocation)
         return ValuePlan(
             **self._shared(problem, recipe, measure),
-            reference=task.reference,
-            notes=notes,
-            latex=(_OBJECTIVES[recipe.kind], rf"\hat p = {best}_x \hat F(x)"),
+            reference=recipe.task.reference,
+            prediction=theory.predict(recipe, adds_errors=theoretical),
+            notes=recipe.task.notes + ((advice.THEORETICAL_NOTE,) if theoretical else ()),
+            allocation=allocation,
+            explain_miss=explain_miss,
+            new_estimation=partial(Minimisation, recipe),
+            overhead=_OVERHEAD,
         )
 
+    def _allocation(self) -> tuple[Allocation[Minimisation], Explanation]:
+        if self.allocation == "adaptive":
+            return AdaptiveAllocation(), why_missed
+        if self.allocation == "theoretical":
+            return TheoreticalAllocation(self.bias_constant), why_missed
+        if self.estimator == "multilevel":
+            return Algorithm2(self.bias_constant), advice.why_algorithm_2_missed
+        return (
+            Algorithm1(self.bias_constant),
+            partial(advice.why_algorithm_1_missed, self.bias_constant),
+        )
 
-class OptimalityGap(_Sampled):
+    def _default_pilot(self, task: MinimumTask) -> int:
+        """The paper's algorithms never measure again, so their one pilot is larger."""
+        return super()._default_pilot(task) * (10 if self.allocation == "a-priori" else 1)
+
+
+class OptimalityGap(_SampleMethod):
     """Estimate how far a candidate's objective is from the optimum, with an upper bound.
 
     Each of several independent batches gives F̂(candidate) - min F̂ on one sample. Their mean is the
@@ -189,7 +216,7 @@ class OptimalityGap(_Sampled):
 
     name: ClassVar[str] = "optimality-gap"
 
-    candidate: tuple[float, ...] | None = parameter(
+    candidate: Numbers = parameter(
         None,
         "The point that is judged; by default the problem's start.",
         symbol="x̂",
@@ -215,16 +242,18 @@ class OptimalityGap(_Sampled):
             gap = np.array(
                 [max(task.exact(np.array(recipe.candidate)) - task.exact(task.minimiser), 0)]
             )
-        formula = (
-            r"\max_x \hat F(x) - \hat F(\hat x)"
-            if task.sign < 0
-            else r"\hat F(\hat x) - \min_x \hat F(x)"
-        )
+        # The pilot costs about as much as one more batch.
+        samples = (self.batches + 1) / min(self.batches, BATCH_VARIANCE)
         return GapPlan(
-            **self._shared(problem, recipe, measure),
+            **self._shared(problem, recipe, measure, samples),
             reference=gap,
+            prediction=theory.predict(recipe, adds_errors=False),
             notes=task.notes,
-            latex=(_OBJECTIVES[recipe.kind], rf"\hat G = {formula}"),
+            allocation=AdaptiveAllocation(),
+            new_estimation=partial(
+                GapEstimation, recipe, batches=self.batches, confidence=self.confidence
+            ),
+            overhead=_OVERHEAD * (1 + self.batches / 4),
             batches=self.batches,
             confidence=self.confidence,
         )

@@ -44,7 +44,8 @@ class Estimators(StudyTopic):
         experiment = Experiment.from_dict(split_settings(values)[0])
         design = design_of(experiment)
         recipe = design.plan_as(MeanPlan).recipe
-        label = f"{recipe.kind}, a-priori" if recipe.a_priori else recipe.kind
+        a_priori = dict(experiment.method).get("allocation") == "a-priori"
+        label = f"{recipe.kind}, a-priori" if a_priori else recipe.kind
         rivals = values.get("compare_with")
         if rivals is None:
             rivals = ["single-level" if label == "multilevel" else "multilevel"]
