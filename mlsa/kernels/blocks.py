@@ -14,6 +14,7 @@ import numpy as np
 from numba import boolean, float64, int64, types, uint64
 
 from mlsa.kernels.cache import inlined, inner, reduction
+from mlsa.kernels.numba_internals import function_at
 
 
 class Piece(NamedTuple):
@@ -26,7 +27,7 @@ class Piece(NamedTuple):
 MATRIX = float64[:, ::1]
 _PIECE = types.NamedTuple((uint64, int64), Piece)
 DRAW = int64(int64, boolean, int64, MATRIX, float64[::1], _PIECE, MATRIX, MATRIX)
-DRAW_TYPE = types.FunctionType(DRAW)
+draw_at = function_at(DRAW)
 
 BLOCK = 256  # paths that advance together
 PIECE_SAMPLES = 32 * BLOCK

@@ -120,16 +120,16 @@ def compiled(function: Any, signature: Any) -> Any:
 
 
 @functools.cache
-def kernel_for(function: Callable[..., Any], kind: Hashable) -> Any:
+def kernel_for(function: Callable[..., Any], kind: Hashable = None) -> Any:
     """A lean kernel for each kind of argument, since `compiled` gives a kernel one signature."""
     return lean_kernel(function)
 
 
 def compiled_for(function: Any, *arguments: Any) -> Any:
-    """The kernel, ready to call. All arguments that it ever gets must have the types of these."""
-    if not numba_internals.is_final(function):
-        compiled(function, tuple(map(numba.typeof, arguments)))
-    return numba_internals.entry_point(function)
+    """The kernel, ready to call with arguments of the same types as these."""
+    if numba_internals.is_final(function):
+        return function  # finding the types is slow
+    return compiled(function, tuple(map(numba.typeof, arguments)))
 
 
 def _enable_cache(function: Any) -> None:

@@ -10,9 +10,11 @@ import warnings
 from typing import Any
 
 import numba
+from numba.core import cgutils
 from numba.core.caching import NullCache
 from numba.core.errors import NumbaExperimentalFeatureWarning
 from numba.core.types import CompileResultWAP
+from numba.extending import intrinsic
 
 warnings.filterwarnings("ignore", "First-class function type", NumbaExperimentalFeatureWarning)
 
@@ -38,24 +40,25 @@ def drop_disk_cache(kernel: Any) -> None:
 
 
 @functools.cache
-def as_argument(kernel: Any) -> Any:
-    """A compiled kernel, in the form that another kernel takes fastest: with its address known."""
-    handle = CompileResultWAP(kernel.overloads[kernel.signatures[0]])
-    handle._numba_type_ = numba.typeof(handle)
-    return handle
+def address_of(kernel: Any) -> int:
+    """Where the machine code of a compiled kernel is. Compiled code is never freed."""
+    return CompileResultWAP(kernel.overloads[kernel.signatures[0]]).address
 
 
-@functools.cache
-def entry_point(kernel: Any) -> Any:
-    """The one signature of a compiled kernel, to be called without a look at the arguments' types.
+def function_at(signature: Any) -> Any:
+    """For kernels: `function_at(signature)(address)` is the kernel there, which they can call.
 
-    That look takes longer than a small slice of work does. Under `make bounds` it is kept, so that
-    an argument of the wrong type is found there.
+    numba can also pass a kernel itself as an argument, but takes 10 µs each time to look at its
+    type. An address costs nothing, and can be kept in a NamedTuple. Nothing checks its signature.
     """
-    if numba.config.BOUNDSCHECK:
-        return kernel
-    [compiled] = kernel.overloads.values()
-    return compiled.entry_point
+    function_type = numba.types.FunctionType(signature)
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        function = cgutils.create_struct_proxy(function_type)(context, builder)
+        function.c_addr = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        return function._getvalue()
+
+    return intrinsic(lambda _, address: (function_type(numba.int64), build))
 
 
 def python_class(named_tuple_type: Any) -> type:

@@ -11,10 +11,12 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from numba import float64, types, void
+from numba import float64, void
+
+from mlsa.kernels.numba_internals import function_at
 
 EVALUATE = void(float64[:, ::1], float64[::1], float64[::1], float64[::1])
-EVALUATE_TYPE = types.FunctionType(EVALUATE)
+evaluate_at = function_at(EVALUATE)
 
 
 class Surface(ABC):

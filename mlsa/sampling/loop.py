@@ -1,7 +1,7 @@
-"""The sampling loop. It draws a range of a level's samples in pieces, and logs a summary of each.
+"""The sampling loop. It draws ranges of samples in pieces, and logs a summary of each piece.
 
 Piece boundaries and random streams depend on the samples' indices alone. Whoever reads the log in
-order therefore gets the same numbers, however the range was divided among calls or threads.
+order therefore gets the same numbers, however the ranges were divided among calls or threads.
 """
 
 from typing import Any, NamedTuple, Self
@@ -9,24 +9,31 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numba import uint64
 
-from mlsa.kernels.blocks import PIECE_OVERHEAD, PIECE_SAMPLES, Piece, piece_samples
-from mlsa.kernels.cache import inner
+from mlsa.kernels.blocks import PIECE_OVERHEAD, PIECE_SAMPLES, Piece, draw_at, piece_samples
+from mlsa.kernels.cache import compiled, inner
+from mlsa.kernels.numba_internals import address_of, function_at
 from mlsa.kernels.streams import branch
 from mlsa.samplers.levels import LevelSampler
-from mlsa.sampling.summaries import Summary
+from mlsa.sampling.summaries import SUMMARISE, Summary
 
+# A range: its level, the index of its next sample, the index after its last, and the number under
+# which its random stream branches from the key.
+LEVEL, FIRST, LAST, STREAM = range(4)
 # A piece's entry in the log: its level, its count of samples, the column of the table at which its
 # summary ends, and whether a sample was not finite. Such a broken piece has no summary.
-LEVEL, SAMPLES, END, BROKEN = range(4)
+SAMPLES, END, BROKEN = range(1, 4)
 _MOST_PIECES = 256  # in one log
+_summarise_at = function_at(SUMMARISE)
 
 
 class Workspace(NamedTuple):
     """What the loop reads and writes. One thread uses it at a time."""
 
-    parameters: np.ndarray  # the sampler's
+    draw: int  # the address of the sampler's kernel
+    parameters: np.ndarray
     sample_work: np.ndarray  # of one sample, by level; it sets the size of a piece
-    constants: np.ndarray  # the summary's
+    summarise: int  # the address of the summary's kernel
+    constants: np.ndarray
     keeps_samples: bool  # a summary may take a column for each sample, and not only one
     fine: np.ndarray
     coarse: np.ndarray
@@ -40,53 +47,65 @@ class Workspace(NamedTuple):
     def of(
         cls, sampler: LevelSampler, sample_work: np.ndarray, summary: Summary, columns: int = 0
     ) -> Self:
+        """It compiles the sampler and the summary, or loads them from the cache."""
         members = sampler.members(True) if sampler.apart else (1, 1)
-        fine, coarse = (np.empty((n * sampler.outputs, PIECE_SAMPLES)) for n in members)
-        table = np.empty((summary.rows, summary.most_columns or _MOST_PIECES))
-        pieces = np.empty((_MOST_PIECES, 4), np.int64)
-        fixed = sampler.parameters(), sample_work, summary.constants, summary.most_columns > 0
-        own = np.arange(columns), np.empty(sampler.outputs * columns)
-        return cls(*fixed, fine, coarse, table, pieces, *own)
+        return cls(
+            draw=address_of(sampler.kernel(per_path=columns > 0)),
+            parameters=sampler.parameters(),
+            sample_work=sample_work,
+            summarise=address_of(compiled(type(summary).summarise, SUMMARISE)),
+            constants=summary.constants,
+            keeps_samples=summary.most_columns > 0,
+            fine=np.empty((members[0] * sampler.outputs, PIECE_SAMPLES)),
+            coarse=np.empty((members[1] * sampler.outputs, PIECE_SAMPLES)),
+            table=np.empty((summary.rows, summary.most_columns or _MOST_PIECES)),
+            pieces=np.empty((_MOST_PIECES, 4), np.int64),
+            columns=np.arange(columns),
+            scratch=np.empty(sampler.outputs * columns),
+        )
 
 
 @inner
-def draw_range(
-    draw: Any,
-    summarise: Any,
+def draw_pieces(
     space: Workspace,
     unknowns: np.ndarray,
-    level: int,
-    coupled: bool,
     key: Any,
-    first: int,
-    last: int,
-    logged: int,
+    coupled: bool,
+    ranges: np.ndarray,
     quota: float,
-) -> tuple[int, int, float]:
-    """Draw the samples from `first` up to `last`, and log them after the `logged` entries.
+) -> tuple[int, float]:
+    """Fill the log from the ranges, in their order, and move their starts past what was drawn.
 
-    The loop ends early after a broken piece, when the log is full, or when it has done `quota`
-    units of work. It returns the next sample's index, the log's new length, and the work done.
+    If `coupled`, samples above level 0 come with their coarse values. The loop ends early after a
+    broken piece, when the log is full, or when it has done `quota` units of work. It returns the
+    length of the log, and the work done.
     """
-    each, work = space.sample_work[level], 0.0
-    column = space.pieces[logged - 1, END] if logged else 0
-    while first < last and work < quota and logged < len(space.pieces):
-        count = min(piece_samples(each), last - first)
-        if space.keeps_samples and column + count > space.table.shape[1]:
-            break
-        at = unknowns
-        if unknowns.shape[1] > count:  # the piece has only some of the columns
-            at = space.scratch[: len(unknowns) * count].reshape(len(unknowns), count)
-            for j in range(len(unknowns)):
-                for i in range(count):
-                    at[j, i] = unknowns[j, uint64(space.columns[uint64(first + i)])]
-        piece, fine, coarse = Piece(branch(key, first), first), space.fine, space.coarse
-        broken = draw(level, coupled, count, at, space.parameters, piece, fine, coarse) > 0
-        if not broken:
-            column += summarise(space.constants, fine, coarse, coupled, count, space.table, column)
-        space.pieces[logged, LEVEL], space.pieces[logged, SAMPLES] = level, count
-        space.pieces[logged, END], space.pieces[logged, BROKEN] = column, broken
-        first, logged, work = first + count, logged + 1, work + count * each + PIECE_OVERHEAD
-        if broken:
-            break
-    return first, logged, work
+    draw, summarise, log = draw_at(space.draw), _summarise_at(space.summarise), space.pieces
+    fine, coarse, logged, column, work = space.fine, space.coarse, 0, 0, 0.0
+    for row in range(len(ranges)):
+        level, stream = ranges[row, LEVEL], branch(key, ranges[row, STREAM])
+        each, paired = space.sample_work[level], coupled and level > 0
+        while ranges[row, FIRST] < ranges[row, LAST]:
+            first, at = ranges[row, FIRST], unknowns
+            count = min(piece_samples(each), ranges[row, LAST] - first)
+            no_room = space.keeps_samples and column + count > space.table.shape[1]
+            if no_room or logged == len(log) or work >= quota:
+                return logged, work
+            if unknowns.shape[1] > count:  # the piece has only some of the columns
+                at = space.scratch[: len(unknowns) * count].reshape(len(unknowns), count)
+                for j in range(len(unknowns)):
+                    for i in range(count):
+                        at[j, i] = unknowns[j, uint64(space.columns[uint64(first + i)])]
+            piece = Piece(branch(stream, first), first)
+            broken = draw(level, paired, count, at, space.parameters, piece, fine, coarse) > 0
+            if not broken:
+                column += summarise(
+                    space.constants, fine, coarse, paired, count, space.table, column
+                )
+            log[logged, LEVEL], log[logged, SAMPLES] = level, count
+            log[logged, END], log[logged, BROKEN] = column, broken
+            ranges[row, FIRST] += count
+            logged, work = logged + 1, work + count * each + PIECE_OVERHEAD
+            if broken:
+                return logged, work
+    return logged, work

@@ -31,7 +31,7 @@ class Scenarios:
         self._sizes = sampler.size(np.arange(sampler.finest_level + 1))
 
     def prepare(self) -> None:
-        self._service(0, np.zeros(0)).prepare()
+        self._service(0, np.zeros(0))
 
     def members(self, level: int) -> tuple[int, int]:
         return self._sampler.members(self._coupled and level > 0)

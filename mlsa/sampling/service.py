@@ -7,24 +7,24 @@ changes no number, and a caller need not know whether it happened.
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mlsa.kernels.blocks import Piece, piece_samples
-from mlsa.kernels.cache import compiled_for, lean_kernel
-from mlsa.kernels.numba_internals import as_argument
-from mlsa.kernels.streams import branch, split_key
+from mlsa.kernels.cache import compiled_for, kernel_for
+from mlsa.kernels.streams import split_key
 from mlsa.kernels.throughput import Throughput
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.broken import BrokenSample
-from mlsa.sampling.loop import BROKEN, END, LEVEL, Workspace, draw_range
+from mlsa.sampling.loop import BROKEN, END, LEVEL, Workspace, draw_pieces
 from mlsa.sampling.sharing import current_executor
 from mlsa.sampling.summaries import Summary
 
 # A level, the index of its first sample, and the index after its last.
 SampleRange = tuple[int, int, int]
+_NO_RANGES = np.zeros((0, 4), np.int64)
 _TABLES_A_SUBTASK = 4  # where a summary keeps the samples, this bounds a result's memory
 
 
@@ -53,13 +53,15 @@ def worth_sharing(sampler: LevelSampler, throughput: Throughput) -> float:
 
 
 class SamplingService:
+    """Making one compiles what it needs, or loads that from the cache."""
+
     def __init__(self, request: Request, throughput: Throughput) -> None:
         self._request, self._throughput = request, throughput
-        self._sample_work: list[float] = request.sample_work.tolist()
-
-    def prepare(self) -> None:
-        """Compile, or load from the cache."""
-        self._draw([], 0.0)
+        sampler, unknowns, key, coupled, sample_work, summary = request
+        self._space = Workspace.of(sampler, sample_work, summary)
+        arguments = self._space, np.array(unknowns, float).reshape(-1, 1), key, coupled
+        loop = compiled_for(kernel_for(draw_pieces), *arguments, _NO_RANGES, 0.0)
+        self._loop = partial(loop, *arguments)
 
     def summaries(self, ranges: Iterable[SampleRange]) -> Iterator[Summaries | None]:
         """One slice of work at a time, with None while it waits for others.
@@ -74,16 +76,14 @@ class SamplingService:
             yield summaries
 
     def _slices(self, ranges: list[SampleRange]) -> Iterator[Summaries | None]:
-        throughput = self._throughput
+        request, throughput = self._request, self._throughput
         while ranges:
-            work = sum((last - first) * self._sample_work[k] for k, first, last in ranges)
-            executor = current_executor.get()
-            if executor and work > worth_sharing(self._request.sampler, throughput):
-                each = executor.subtask_seconds(work / throughput.speed) * throughput.speed
-                subtasks = (
-                    partial(self._subtask, self._request, p) for p in self._cut(ranges, each)
-                )
-                for result in executor.results(subtasks):
+            executor, least = current_executor.get(), worth_sharing(request.sampler, throughput)
+            work = (request.sample_work[k] * (last - first) for k, first, last in ranges)
+            if executor and least < math.inf and (total := sum(work)) > least:
+                each = executor.subtask_seconds(total / throughput.speed) * throughput.speed
+                parts = self._cut(ranges, each)
+                for result in executor.results(partial(self._subtask, request, p) for p in parts):
                     yield from result or [None]
                 return
             with throughput.timing() as timed:
@@ -94,8 +94,7 @@ class SamplingService:
         """Parts of about this much work, which end where pieces do."""
         most = _TABLES_A_SUBTASK * self._request.summary.most_columns or math.inf
         for level, first, last in ranges:
-            each = self._sample_work[level]
-            piece = piece_samples(each)
+            piece = piece_samples(each := self._request.sample_work[level])
             samples = piece * max(1, round(min(work / each, most) / piece))
             for start in range(first, last, samples):
                 yield level, start, min(start + samples, last)
@@ -103,55 +102,21 @@ class SamplingService:
     @classmethod
     def _subtask(cls, request: Request, part: SampleRange) -> list[Summaries]:
         """What another thread or worker runs. It ends at a broken piece."""
-        service, ranges = cls(request, Throughput()), [part]
-        results: list[Summaries] = []
+        service, ranges, results = cls(request, Throughput()), [part], list[Summaries]()
         while ranges and not (results and results[-1].pieces[-1, BROKEN]):
             summaries, ranges, _ = cls._draw(service, ranges, math.inf)
             results.append(summaries)
         return results
 
-    @cached_property
-    def _arguments(self) -> tuple[Any, ...]:
-        sampler, unknowns, key, coupled, sample_work, summary = self._request
-        functions = as_argument(sampler.kernel()), summary.function()
-        column = np.array(unknowns, float).reshape(-1, 1)
-        return *functions, Workspace.of(sampler, sample_work, summary), column, key, coupled
-
     def _draw(
         self, ranges: list[SampleRange], quota: float
     ) -> tuple[Summaries, list[SampleRange], float]:
-        """One call of the kernel: what it logged, the ranges that are left, and its work."""
-        rest, space = np.array(ranges, np.int64).reshape(-1, 3), self._arguments[2]
-        arguments = *self._arguments, rest, quota
-        logged, work = compiled_for(_draw_ranges, *arguments)(*arguments)
-        pieces = space.pieces[:logged].copy()
-        summaries = Summaries(space.table[:, : pieces[-1, END] if logged else 0].copy(), pieces)
-        return summaries, [(k, a, b) for k, a, b in rest.tolist() if a < b], work
-
-
-@lean_kernel
-def _draw_ranges(
-    draw: Any,
-    summarise: Any,
-    space: Workspace,
-    unknowns: np.ndarray,
-    key: Any,
-    coupled: bool,
-    ranges: np.ndarray,
-    quota: float,
-) -> tuple[Any, float]:
-    """Fill one log from the ranges, and move their starts on. Returns its length, and the work."""
-    logged, work = np.int64(0), 0.0
-    for row in range(len(ranges)):
-        level, first, last = ranges[row, 0], ranges[row, 1], ranges[row, 2]
-        stream, paired, left = branch(key, level), coupled and level > 0, quota - work
-        ranges[row, 1], logged, done = draw_range(
-            draw, summarise, space, unknowns, level, paired, stream, first, last, logged, left
-        )
-        work += done
-        if ranges[row, 1] < last or space.pieces[logged - 1, BROKEN]:
-            break
-    return logged, work
+        """One call of the loop: what it logged, the ranges that are left, and its work."""
+        rest = np.array([(level, first, last, level) for level, first, last in ranges], np.int64)
+        logged, work = self._loop(rest, quota)
+        pieces = self._space.pieces[:logged].copy()
+        summaries = Summaries(self._space.table[:, : pieces[-1, END]].copy(), pieces)
+        return summaries, [(k, a, b) for k, a, b, _ in rest.tolist() if a < b], work
 
 
 def sample_values(

@@ -14,11 +14,10 @@ import numpy as np
 from numba import boolean, int64, uint64
 
 from mlsa.kernels.blocks import MATRIX, total, total_difference
-from mlsa.kernels.cache import compiled, kernel
+from mlsa.kernels.cache import kernel
 from mlsa.kernels.moments import describe
-from mlsa.kernels.numba_internals import as_argument
 
-_SUMMARISE = int64(MATRIX, MATRIX, MATRIX, boolean, int64, MATRIX, int64)
+SUMMARISE = int64(MATRIX, MATRIX, MATRIX, boolean, int64, MATRIX, int64)
 Table = np.ndarray
 
 
@@ -28,11 +27,6 @@ class Summary:
     rows: int
     constants: np.ndarray
     most_columns: int = 0  # of a table that has a column for each sample; 0 if each piece has one
-
-    @classmethod
-    def function(cls) -> Any:
-        """The compiled `summarise`, as the sampling loop takes it."""
-        return as_argument(compiled(cls.summarise, _SUMMARISE))
 
 
 class Sums(Summary):

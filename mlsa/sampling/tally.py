@@ -31,8 +31,8 @@ class LevelMoments(ABC):
         self.cost = 0.0
         self._rows: list[list[float]] = np.zeros((len(self.sizes), 5)).tolist()
 
-    @abstractmethod
-    def prepare(self) -> None: ...
+    def prepare(self) -> None:  # noqa: B027
+        """Compile whatever making the tally has not."""
 
     @abstractmethod
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
@@ -79,11 +79,8 @@ class Tally(LevelMoments):
         summary = CentralMoments.of(np.eye(1, sampler.outputs) if matrix is None else matrix, sides)
         request = Request(sampler, unknowns, key, coupled, self.sizes, summary)
         self._service = SamplingService(request, throughput_of(sampler.identity))
-        self.moments = np.zeros((len(self.sizes), len(summary.constants), 5))
-
-    def prepare(self) -> None:
-        self._service.prepare()
         compiled(_merge_pieces, _MERGE)
+        self.moments = np.zeros((len(self.sizes), len(summary.constants), 5))
 
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
         missing = [(level, int(self.count(level)), int(counts[level])) for level in sorted(counts)]

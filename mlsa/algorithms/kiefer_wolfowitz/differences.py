@@ -1,6 +1,6 @@
 """The compiled oracles of Kiefer-Wolfowitz: minus the gradient, from pairs of probes (eq. 1.2).
 
-A design says where the probes go. Its method `descend(evaluate, probes, x, span, first, y)` writes,
+A design says where the probes go. Its method `descend(probes, x, span, first, y)` writes,
 for each lane's point in `x`, the direction of descent into `y`.
 """
 
@@ -12,8 +12,10 @@ from numba import float64, uint32, uint64
 
 from mlsa.kernels.cache import by_class, compiled, inner, kernel
 from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
+from mlsa.kernels.numba_internals import address_of
 from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
 from mlsa.problems.observed import ObservedTask
+from mlsa.samplers.surfaces import evaluate_at
 
 descend = by_class("descend")
 
@@ -26,7 +28,8 @@ def _open(key: Any) -> np.ndarray:
 class Probes(NamedTuple):
     """Pairs of observations of the surface, one pair at a time for each lane."""
 
-    parameters: np.ndarray  # the surface's
+    evaluate: int  # the address of the surface's kernel
+    parameters: np.ndarray
     lower: np.ndarray  # probes are clipped to the box
     upper: np.ndarray
     noise: float  # the standard deviation of a difference of two observations
@@ -46,7 +49,13 @@ class Probes(NamedTuple):
     ) -> Self:
         prepare_normals()
         box, stream = task.box, compiled(_open, (uint64,))(key)
-        fixed = task.surface.parameters(), box.lower, box.upper, math.sqrt(2) * noise
+        fixed = (
+            address_of(task.surface.kernel()),
+            task.surface.parameters(),
+            box.lower,
+            box.upper,
+            math.sqrt(2) * noise,
+        )
         random = task.correlation, stream, *normal_buffers.py_func(count)
         scratch = np.empty((len(task.start), 2 * count)), *np.empty((2, 2 * count))
         return cls._make([*fixed, *random, np.zeros((differences, count)), *scratch])
@@ -59,7 +68,7 @@ class AlongAxes(NamedTuple):
     shares: np.ndarray  # of each node's difference quotient: 2 u v
 
     def descend(
-        self, evaluate: Any, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+        self, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
     ) -> None:
         (size, count), points, values = x.shape, probes.points, probes.values
         for j in range(size):
@@ -73,7 +82,7 @@ class AlongAxes(NamedTuple):
                 points[j, i] = min(max(x[j, i] + reach, low), high)
             for i in range(count):
                 points[j, uint64(count + i)] = min(max(x[j, i] - reach, low), high)
-            _observe(evaluate, probes, difference, first)
+            _observe(probes, difference, first)
             share = self.shares[node]
             for i in range(count):
                 y[j, i] -= share * values[i] / (points[j, i] - points[j, uint64(count + i)])
@@ -89,7 +98,7 @@ class Simultaneous(NamedTuple):
     words: np.ndarray  # scratch space for random bits
 
     def descend(
-        self, evaluate: Any, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+        self, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
     ) -> None:
         (size, count), points, sizes = x.shape, probes.points, self.sizes
         words = self.words.view(np.uint32)
@@ -103,7 +112,7 @@ class Simultaneous(NamedTuple):
                 k = int(place)
                 between = (sizes[k + 1] - sizes[k]) * (place - k) if self.continuous else 0.0
                 y[j, i] = math.copysign(sizes[k] + between, y[j, i])
-        _observe_along(evaluate, probes, x, span, first, y)
+        _observe_along(probes, x, span, first, y)
         for j in range(size):
             for i in range(count):
                 y[j, i] = probes.values[i] / (points[j, uint64(count + i)] - points[j, i])
@@ -115,7 +124,7 @@ class RandomDirection(NamedTuple):
     squared_radius: float  # d, so that each coordinate has variance 1
 
     def descend(
-        self, evaluate: Any, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+        self, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
     ) -> None:
         (size, count), points, squares = x.shape, probes.points, probes.spare
         for j in range(size):
@@ -126,7 +135,7 @@ class RandomDirection(NamedTuple):
         for j in range(size):
             for i in range(count):
                 y[j, i] *= math.sqrt(self.squared_radius / squares[i])
-        _observe_along(evaluate, probes, x, span, first, y)
+        _observe_along(probes, x, span, first, y)
         for j in range(size):  # by the probes' true separation, which the box may have shortened
             for i in range(count):
                 y[j, i] = points[j, uint64(count + i)] - points[j, i]
@@ -138,7 +147,7 @@ class RandomDirection(NamedTuple):
 
 @inner
 def _observe_along(
-    evaluate: Any, probes: Probes, x: np.ndarray, span: float, first: bool, shifts: np.ndarray
+    probes: Probes, x: np.ndarray, span: float, first: bool, shifts: np.ndarray
 ) -> None:
     """The one difference between x + span · shifts and x - span · shifts."""
     (size, count), points = x.shape, probes.points
@@ -148,18 +157,18 @@ def _observe_along(
             points[j, i] = min(max(x[j, i] + span * shifts[j, i], low), high)
         for i in range(count):
             points[j, uint64(count + i)] = min(max(x[j, i] - span * shifts[j, i], low), high)
-    _observe(evaluate, probes, 0, first)
+    _observe(probes, 0, first)
 
 
 @inner
-def _observe(evaluate: Any, probes: Probes, difference: int, first: bool) -> None:
+def _observe(probes: Probes, difference: int, first: bool) -> None:
     """Evaluate the points, and leave each pair's noisy difference in the first half of the values.
 
     In the `first` step there is no earlier noise to be correlated with.
     """
     values, noises, kept = probes.values, probes.noises, 0.0 if first else probes.correlation
     count, fresh = noises.shape[1], math.sqrt(1 - kept * kept)
-    evaluate(probes.points, probes.parameters, values, probes.spare)
+    evaluate_at(probes.evaluate)(probes.points, probes.parameters, values, probes.spare)
     fill_normals(probes.stream, probes.bits, probes.normals, count)
     for i in range(count):
         noises[difference, i] = kept * noises[difference, i] + fresh * float64(probes.normals[i])

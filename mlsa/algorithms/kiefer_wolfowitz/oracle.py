@@ -11,7 +11,6 @@ from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
 from mlsa.algorithms.recursion.lanes import COST, FATE, RUNNING, Lanes
 from mlsa.algorithms.recursion.oracle import Oracle
 from mlsa.kernels.cache import inner
-from mlsa.kernels.numba_internals import as_argument
 from mlsa.kernels.throughput import Throughput
 
 
@@ -27,13 +26,13 @@ class Differences(NamedTuple):
     # After this step Python is needed: to charge a calibration, or to estimate the Hessians.
     next_stop: np.ndarray
 
-    def estimate(self, evaluate: Any, _: None, lanes: Lanes, pause_at: float) -> bool:
+    def estimate(self, lanes: Lanes, pause_at: float) -> bool:
         cursor, y, scaling = lanes.cursors[0], lanes.direction, self.scaling
         if cursor["step"] == self.next_stop[0]:
             return False
         span = self.span / (cursor["step"] + 1.0) ** self.span_exponent
         plain = self.unscaled if len(scaling) else y
-        descend(self.design, evaluate, self.probes, lanes.inside, span, cursor["step"] == 0, plain)
+        descend(self.design, self.probes, lanes.inside, span, cursor["step"] == 0, plain)
         for j in range(len(scaling)):
             for k in range(len(scaling)):
                 for i in range(y.shape[1]):
@@ -57,7 +56,7 @@ class GradientOracle(Oracle):
         step = values["span"], values["span_exponent"], float(gradient.observations)
         newton = np.zeros((size, size, count)), np.zeros((size, count)), np.zeros(1, np.int64)
         part = Differences(gradient.design(count), probes, *step, setup.step_work, *newton)
-        super().__init__(part, as_argument(task.surface.kernel()), kind=type(part.design))
+        super().__init__(part, type(part.design))
         self._setup = setup
         self._curvature = Curvature(task, setup.noise, count, int(key)) if size else None
 

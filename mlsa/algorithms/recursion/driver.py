@@ -15,7 +15,7 @@ from mlsa.algorithms.recursion.average import Average, estimate_factor, update_a
 from mlsa.algorithms.recursion.constraint import Constraint, constrain, pull_back
 from mlsa.algorithms.recursion.lanes import COST, ESTIMATE_EXCURSION, ITERATE_EXCURSION, Lanes
 from mlsa.algorithms.recursion.oracle import Oracle, estimate
-from mlsa.algorithms.recursion.rule import Rule, StepSizes
+from mlsa.algorithms.recursion.rule import Rule, StepSizes, move_at
 from mlsa.kernels.cache import compiled_for, inner, kernel_for
 from mlsa.kernels.throughput import Throughput
 
@@ -76,17 +76,15 @@ class Recursion:
 
     def _loop(self, oracle: Oracle, constants: np.ndarray, *state: Any) -> Any:
         """The compiled `_advance`, with all of its arguments but the quota."""
-        parts = oracle.part, self.step_sizes, constants, self.constraint, self.average
-        arguments = *oracle.functions, self.rule.function(), *parts, self.watched, *state
+        rule = self.rule.address(), self.step_sizes, constants
+        arguments = oracle.part, *rule, self.constraint, self.average, self.watched, *state
         advance = compiled_for(kernel_for(_advance, oracle.kind), *arguments, 0.0)
         return functools.partial(advance, *arguments)
 
 
 def _advance(
-    model: Any,
-    summarise: Any,
-    move: Any,
     oracle: Any,
+    rule_address: int,
     step_sizes: StepSizes,
     rule_constants: np.ndarray,
     constraint: Constraint,
@@ -100,13 +98,14 @@ def _advance(
     """Take steps for about `quota` units of work."""
     cursor, ledger, theta = lanes.cursors[0], lanes.ledger, lanes.iterate
     estimates = lanes.average if average.enabled else theta
-    pause_at, paused = cursor["work"] + quota, False
+    move, pause_at, paused = move_at(rule_address), cursor["work"] + quota, False
     while cursor["rows"] < len(checkpoints) and cursor["running"] and not paused:
-        if not estimate(oracle, model, summarise, lanes, pause_at):
+        if not estimate(oracle, lanes, pause_at):
             return
         n = cursor["step"] + 1.0
         pull_back(constraint, lanes)
         paused = move(n, step_sizes, rule_constants, theta, lanes.direction, lanes.memory)
+        lanes.direction[:] = 0.0
         constrain(constraint, lanes)
         update_average(average, lanes, n)
         if len(watched):

@@ -15,18 +15,17 @@ class Oracle:
 
     `part` is a NamedTuple of numbers and arrays, with a method that the driver compiles:
 
-        part.estimate(model, summarise, lanes, pause_at) -> whether the estimate is complete
+        part.estimate(lanes, pause_at) -> whether the estimate is complete
 
-    It samples at `lanes.inside`, writes `lanes.direction`, charges the cost to `lanes.ledger`, and
-    adds to the cursor's work. It may return False, either to pause once that work has passed
-    `pause_at`, or to have Python do something in `between_slices`. It is then called again for the
-    same step. `model` and `summarise` are compiled functions, which a NamedTuple cannot carry
-    cheaply: a sampler's `draw` with the summary of its pieces, or a surface's `evaluate` with None.
+    It samples at `lanes.inside`, and writes `lanes.direction`, which begins each step as zeros. It
+    charges the cost to `lanes.ledger`, and adds to the cursor's work. It may return False, either
+    to pause once that work has passed `pause_at`, or to have Python do something in
+    `between_slices`. It is then called again for the same step.
     """
 
-    def __init__(self, part: Any, model: Any, summarise: Any = None, kind: object = None) -> None:
+    def __init__(self, part: Any, kind: object = None) -> None:
         """`kind` tells apart parts of one class whose fields differ in their types."""
-        self.part, self.functions, self.kind = part, (model, summarise), (type(part), kind)
+        self.part, self.kind = part, (type(part), kind)
 
     def prepare(self, lanes: Lanes) -> None:
         """Compile whatever `between_slices` needs."""

@@ -11,7 +11,7 @@ from numba import boolean, float64
 from mlsa.algorithms.recursion.lanes import Lanes
 from mlsa.kernels.blocks import MATRIX
 from mlsa.kernels.cache import compiled, inner
-from mlsa.kernels.numba_internals import as_argument
+from mlsa.kernels.numba_internals import address_of, function_at
 
 Array = np.ndarray
 
@@ -37,6 +37,7 @@ def step_size(sizes: StepSizes, n: Any) -> Any:
 _MOVE = boolean(
     float64, numba.typeof(StepSizes()), float64[::1], MATRIX, MATRIX, float64[:, :, ::1]
 )
+move_at = function_at(_MOVE)
 
 
 class Stepper:
@@ -78,9 +79,9 @@ class Rule:
     def constants(self) -> Array:
         return np.array(astuple(self), float)
 
-    def function(self) -> Any:
-        """The compiled `move`, as the driver takes it."""
-        return as_argument(compiled(self.move, _MOVE))
+    def address(self) -> int:
+        """Of the compiled `move`, by which the driver calls it."""
+        return address_of(compiled(self.move, _MOVE))
 
     def stepper(self, lanes: Lanes) -> Stepper:
         return Stepper(self.constants)

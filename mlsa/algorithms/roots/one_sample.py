@@ -1,20 +1,25 @@
 """Oracles that draw one sample at a time for each lane, so that the lanes fill the vectors."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numba import float64, uint64
 
-from mlsa.algorithms.recursion import lanes as ledger
-from mlsa.algorithms.recursion.lanes import COST, FATE, RUNNING, Lanes, end_lane
-from mlsa.algorithms.recursion.oracle import Oracle
+from mlsa.algorithms.recursion.lanes import (
+    BROKEN_PATH,
+    COST,
+    FATE,
+    OVER_BUDGET,
+    RUNNING,
+    Lanes,
+    end_lane,
+)
 from mlsa.algorithms.roots.schedule import Schedule, finest_level, sample_count
 from mlsa.kernels.cache import inner
-from mlsa.kernels.numba_internals import as_argument
 from mlsa.kernels.streams import branch
 from mlsa.samplers.levels import LevelSampler
-from mlsa.sampling.loop import BROKEN, SAMPLES, Workspace, draw_range
+from mlsa.sampling.loop import END, FIRST, LAST, LEVEL, STREAM, Workspace, draw_pieces
 from mlsa.sampling.summaries import WeightedSamples
 
 LANE_OVERHEAD = 12.0  # of one lane's sample, in units of work
@@ -27,6 +32,16 @@ class LaneSamples(NamedTuple):
     key: Any
     budget: float  # of one lane
     levels: np.ndarray  # of each lane's next sample
+    ranges: np.ndarray  # the one row that the sampling loop gets
+
+    @classmethod
+    def of(
+        cls, sampler: LevelSampler, costs: np.ndarray, count: int, key: np.uint64, budget: float
+    ) -> Self:
+        """For `count` lanes. `costs` are those of one sample, by level."""
+        summary = WeightedSamples(sampler.outputs, np.zeros((1, 2)), count)
+        space = Workspace.of(sampler, costs, summary, count)
+        return cls(space, key, budget, np.zeros(count, np.int64), np.zeros((1, 4), np.int64))
 
 
 class OnFinestLevel(NamedTuple):
@@ -35,15 +50,12 @@ class OnFinestLevel(NamedTuple):
     samples: LaneSamples
     schedule: Schedule
 
-    def estimate(self, draw: Any, summarise: Any, lanes: Lanes, pause_at: float) -> bool:
-        step = lanes.cursors[0]["step"]
-        level = int(finest_level(self.schedule, step + 1.0))
-        key = branch(branch(branch(self.samples.key, step), 0), level + 1)
-        for i in range(len(self.samples.levels)):
-            self.samples.levels[i] = level
-        _clear(lanes.direction)
-        count = _enrol(self.samples, lanes, level)
-        _add_samples(self.samples, draw, summarise, lanes, count, level, False, key, (1.0, 0.0))
+    def estimate(self, lanes: Lanes, pause_at: float) -> bool:
+        samples, step = self.samples, lanes.cursors[0]["step"]
+        level, key = int(finest_level(self.schedule, step + 1.0)), branch(samples.key, step)
+        samples.levels[:] = level
+        sample_range = level, _enrol(samples, lanes, level), level + 1
+        _add_samples(samples, lanes, branch(key, 0), sample_range, False, (1.0, 0.0))
         return True
 
 
@@ -54,22 +66,19 @@ class OnRandomLevels(NamedTuple):
     schedule: Schedule
     probabilities: np.ndarray
 
-    def estimate(self, draw: Any, summarise: Any, lanes: Lanes, pause_at: float) -> bool:
+    def estimate(self, lanes: Lanes, pause_at: float) -> bool:
         cursor, samples = lanes.cursors[0], self.samples
         count = sample_count(self.schedule, cursor["step"] + 1.0, 0.0, 0, 1.0)
-        if cursor["done"] == 0:
-            _clear(lanes.direction)
         while cursor["done"] < count:
             if cursor["work"] >= pause_at:
                 return False
-            sample_key = branch(branch(samples.key, cursor["step"]), cursor["done"])
-            deepest = _choose_levels(self.probabilities, branch(sample_key, 0), samples.levels)
-            for level in range(deepest + 1):
-                weight, key = 1 / (self.probabilities[level] * count), branch(sample_key, level + 1)
-                members, weights = _enrol(samples, lanes, level), (weight, -weight)
-                _add_samples(
-                    samples, draw, summarise, lanes, members, level, level > 0, key, weights
-                )
+            key = branch(branch(samples.key, cursor["step"]), cursor["done"])
+            for level in range(
+                _choose_levels(self.probabilities, branch(key, 0), samples.levels) + 1
+            ):
+                weight = 1 / (self.probabilities[level] * count)
+                sample_range = level, _enrol(samples, lanes, level), level + 1
+                _add_samples(samples, lanes, key, sample_range, True, (weight, -weight))
             cursor["done"] += 1
         cursor["done"] = 0
         return True
@@ -78,44 +87,18 @@ class OnRandomLevels(NamedTuple):
 class OnOneSide(NamedTuple):
     """The fine or the coarse value of one coupled sample, on a fixed level.
 
-    Two recursions with the same key, one on each side, get the same noise at their own θ.
+    Two recursions with the same key, one on each side, get the same noise at their own θ. Lanes
+    that have ended draw too, since otherwise the two sides' noises would shift apart.
     """
 
     samples: LaneSamples
     level: int
-    coarse: bool
+    weights: tuple[float, float]  # (1, 0) for the fine side, and (0, 1) for the coarse one
 
-    def estimate(self, draw: Any, summarise: Any, lanes: Lanes, pause_at: float) -> bool:
-        level, key = self.level, branch(self.samples.key, lanes.cursors[0]["step"])
-        # Lanes that have ended draw too. Otherwise the two sides' noises would shift apart.
-        count, weights = len(self.samples.levels), (0.0, 1.0) if self.coarse else (1.0, 0.0)
-        _clear(lanes.direction)
-        _add_samples(self.samples, draw, summarise, lanes, count, level, level > 0, key, weights)
+    def estimate(self, lanes: Lanes, pause_at: float) -> bool:
+        sample_range = self.level, len(self.samples.levels), lanes.cursors[0]["step"]
+        _add_samples(self.samples, lanes, self.samples.key, sample_range, True, self.weights)
         return True
-
-
-def lane_oracle(
-    kind: type,
-    sampler: LevelSampler,
-    costs: np.ndarray,
-    count: int,
-    key: np.uint64,
-    budget: float,
-    *fields: Any,
-) -> Oracle:
-    """One of the three, for `count` lanes. `costs` are a sample's, and `fields` are its own."""
-    summary = WeightedSamples(sampler.outputs, np.zeros((1, 2)), count)
-    space = Workspace.of(sampler, costs, summary, count)
-    samples = LaneSamples(space, key, budget, np.zeros(count, np.int64))
-    draw = as_argument(sampler.kernel(per_path=True))
-    return Oracle(kind(samples, *fields), draw, summary.function())
-
-
-@inner
-def _clear(direction: np.ndarray) -> None:
-    for j in range(len(direction)):
-        for i in range(direction.shape[1]):
-            direction[j, i] = 0.0
 
 
 @inner
@@ -138,7 +121,7 @@ def _enrol(samples: LaneSamples, lanes: Lanes, level: int) -> int:
     for i in range(len(samples.levels)):
         if samples.levels[i] == level and lanes.ledger[FATE, i] == RUNNING:
             if lanes.ledger[COST, i] + each > samples.budget:
-                end_lane(lanes, i, ledger.OVER_BUDGET, level)
+                end_lane(lanes, i, OVER_BUDGET, level)
             else:
                 lanes.ledger[COST, i] += each
                 samples.space.columns[count] = i
@@ -149,32 +132,28 @@ def _enrol(samples: LaneSamples, lanes: Lanes, level: int) -> int:
 @inner
 def _add_samples(
     samples: LaneSamples,
-    draw: Any,
-    summarise: Any,
     lanes: Lanes,
-    count: int,
-    level: int,
-    coupled: bool,
     key: Any,
+    sample_range: tuple[int, int, int],
+    coupled: bool,
     weights: tuple[float, float],
 ) -> None:
-    """Draw a sample for each of the first `count` listed lanes, at its own θ.
+    """Draw a sample for some of the listed lanes, each at its own θ.
 
-    Its fine and its coarse value, times the two `weights`, are added to the lane's direction.
+    `sample_range` holds the level, the count of those lanes, and the number of the stream. A
+    sample's fine and coarse value, times the two `weights`, are added to the lane's direction.
     """
-    space, members, points = samples.space, samples.space.columns, lanes.inside
-    drawn = np.int64(0)
+    space, ranges, log = samples.space, samples.ranges, samples.space.pieces
+    ranges[0, FIRST], (ranges[0, LEVEL], ranges[0, LAST], ranges[0, STREAM]) = 0, sample_range
     space.constants[0, 0], space.constants[0, 1] = weights
-    while drawn < count:
-        first = drawn
-        drawn, logged, work = draw_range(
-            draw, summarise, space, points, level, coupled, key, first, count, np.int64(0), math.inf
-        )
+    while ranges[0, FIRST] < ranges[0, LAST]:
+        first = ranges[0, FIRST]
+        logged, work = draw_pieces(space, lanes.inside, key, coupled, ranges, math.inf)
+        members, sound = space.columns[first : ranges[0, FIRST]], log[logged - 1, END]
+        for j in range(len(lanes.direction)):
+            for i in range(sound):
+                lanes.direction[j, uint64(members[i])] += space.table[j, i]
         # A sampler counts its broken samples, but does not name them, so their whole piece ends.
-        sound = drawn - space.pieces[logged - 1, BROKEN] * space.pieces[logged - 1, SAMPLES]
-        for i in range(sound, drawn):
-            end_lane(lanes, members[i], ledger.BROKEN_PATH, level)
-        for j in range(len(points)):
-            for i in range(sound - first):
-                lanes.direction[j, uint64(members[uint64(first + i)])] += space.table[j, i]
-        lanes.cursors[0]["work"] += work + (drawn - first) * LANE_OVERHEAD
+        for lane in members[sound:]:
+            end_lane(lanes, lane, BROKEN_PATH, ranges[0, LEVEL])
+        lanes.cursors[0]["work"] += work + len(members) * LANE_OVERHEAD

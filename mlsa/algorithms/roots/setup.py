@@ -14,7 +14,7 @@ from mlsa.algorithms.recursion.oracle import Oracle
 from mlsa.algorithms.recursion.rule import StepSizes
 from mlsa.algorithms.roots import schedule as counts
 from mlsa.algorithms.roots.many_samples import ManySamples
-from mlsa.algorithms.roots.one_sample import OnFinestLevel, OnRandomLevels, lane_oracle
+from mlsa.algorithms.roots.one_sample import LaneSamples, OnFinestLevel, OnRandomLevels
 from mlsa.algorithms.roots.schedule import FixedSchedule, Randomised, Schedule, SingleLevel
 from mlsa.algorithms.rules import rule_of
 from mlsa.errors import InputError
@@ -59,10 +59,10 @@ class RootSetup:
         sampler, schedule = self.task.sampler, self.schedule
         if not self.one_sample:
             return ManySamples(sampler, schedule, list(map(keys, range(count))), budget)
-        batch = sampler, counts.sample_costs(schedule), count, keys(0), budget
+        samples = LaneSamples.of(sampler, counts.sample_costs(schedule), count, keys(0), budget)
         if isinstance(schedule, Randomised):
-            return lane_oracle(OnRandomLevels, *batch, schedule, schedule.probabilities)
-        return lane_oracle(OnFinestLevel, *batch, schedule)
+            return Oracle(OnRandomLevels(samples, schedule, schedule.probabilities))
+        return Oracle(OnFinestLevel(samples, schedule))
 
 
 def bias_rate_of(task: RootTask, extrapolate: bool) -> float:

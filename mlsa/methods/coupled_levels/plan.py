@@ -10,12 +10,14 @@ from mlsa.algorithms.records import Progress, Record, Status
 from mlsa.algorithms.recursion.driver import Recursion
 from mlsa.algorithms.recursion.lanes import FATE
 from mlsa.algorithms.recursion.oracle import Oracle
-from mlsa.algorithms.roots.one_sample import LANE_OVERHEAD, OnOneSide, lane_oracle
+from mlsa.algorithms.roots.one_sample import LANE_OVERHEAD, LaneSamples, OnOneSide
 from mlsa.kernels.streams import BatchKeys, split_key
 from mlsa.methods.base import BATCH, Advice
 from mlsa.methods.means.plan import TolerancePlan, key_of
 from mlsa.methods.recursion.plan import fate_of
 from mlsa.sampling.broken import BrokenSample
+
+_FINE, _COARSE = (1.0, 0.0), (0.0, 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +56,7 @@ class CoupledPlan(TolerancePlan):
 
     def prepare(self) -> None:
         super().prepare()
-        self.recursion.prepare(self._oracle(1, np.uint64(0), 0, False))
+        self.recursion.prepare(self._oracle(1, np.uint64(0), 0, _FINE))
 
     def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:
         """The cost is known exactly, and so was checked against the budget before the study."""
@@ -65,7 +67,7 @@ class CoupledPlan(TolerancePlan):
             yield [Progress(0, 0.0, Status.DIVERGED, str(broken))] * count
             return
         ended: dict[int, Progress] = {}
-        spent, shortfall = 0.0, ""
+        spent, shortfall, unused = 0.0, "", Record.empty(count, 1, self.dimension)
 
         def reports(
             rows: int, status: Status = Status.UNFINISHED, cause: str = ""
@@ -78,17 +80,18 @@ class CoupledPlan(TolerancePlan):
             starts = None
             for level, steps in enumerate(map(int, counts)):
                 key, end = split_key(key_of(keys(0), tolerance), level), np.array([steps])
-                for coarse in (False, True)[: 1 + (level > 0)]:
-                    oracle = self._oracle(count, key, level, coarse)
-                    lanes, unused = (
+                for side in (_FINE, _COARSE) if level else (_FINE,):
+                    oracle, lanes = (
+                        self._oracle(count, key, level, side),
                         recursion.lanes(count, 0, starts),
-                        Record.empty(count, 1, self.dimension),
                     )
                     for _ in recursion.run(oracle, lanes, end, unused, self.throughput):
                         yield reports(row)
                     for lane in np.flatnonzero(lanes.ledger[FATE]).tolist():
                         ended.setdefault(lane, Progress(row, spent, *fate_of(lanes, lane, remedy)))
-                    record.estimates[:, row] += -lanes.iterate.T if coarse else lanes.iterate.T
+                    record.estimates[:, row] += (
+                        lanes.iterate.T if side is _FINE else -lanes.iterate.T
+                    )
                 if level == 0:
                     starts = lanes.iterate  # the pairs begin where the root is known to be
                 cost = steps * sampler.cost(level, level > 0)
@@ -99,7 +102,7 @@ class CoupledPlan(TolerancePlan):
             shortfall = shortfall or self._shortfall(finest, bias, tolerance)
         yield reports(len(self.points), Status.FINISHED, shortfall)
 
-    def _oracle(self, count: int, key: np.uint64, level: int, coarse: bool) -> Oracle:
-        sampler = self.recipe.finest
-        work = sampler.size(np.arange(level + 1))
-        return lane_oracle(OnOneSide, sampler, work, count, key, math.inf, level, coarse)
+    def _oracle(self, count: int, key: np.uint64, level: int, side: tuple[float, float]) -> Oracle:
+        work = self.recipe.finest.size(np.arange(level + 1))
+        samples = LaneSamples.of(self.recipe.finest, work, count, key, math.inf)
+        return Oracle(OnOneSide(samples, level, side))
