@@ -101,19 +101,21 @@ def under_rule(plain: Prediction, rule: Rule, obstacle: str, first: float) -> Pr
     if isinstance(rule, PythonRule):
         suspect = f"Check the step rule {rule.label}, and the rate that it declares."
         return Prediction(error, plain.cost, (other,), suspect=suspect, noise_limited=None)
-    # What the plain rule's first steps would do says little about another rule's.
+    # A warning about the plain rule's first steps holds only roughly for another rule. So it is not
+    # given beforehand, but it can still explain a slope that does not agree.
     notes, early = [note for note in plain.notes if note not in plain.transient], ""
     if isinstance(rule, Momentum) and theory.momentum_lingers(rule.momentum, -error.slope, first):
         early = (
-            f"With momentum = {rule.momentum:g} the first steps still swing where the window"
-            " begins, so the rate cannot show yet. Use more steps, or a smaller momentum."
+            f"With momentum = {rule.momentum:g} the iterates may still swing from their first"
+            " steps where the window begins, which can hide the rate. Use more steps, or a smaller"
+            " momentum."
         )
     return replace(
         plain,
         error=error,
         conditions=(other, *plain.conditions),
         notes=tuple(filter(None, [*notes, early])),
-        transient=early or (plain.transient if isinstance(rule, Momentum) else ""),
+        transient=early or plain.transient,
         limit=None,
         optimum={},
     )

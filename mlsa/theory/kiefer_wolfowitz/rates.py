@@ -8,7 +8,6 @@ import numpy as np
 
 from mlsa.algorithms.kiefer_wolfowitz.gradients import AxisGradient, SphereGradient
 from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
-from mlsa.algorithms.rules import Plain
 from mlsa.problems.observed import ObservedTask
 from mlsa.theory.kiefer_wolfowitz.limits import Asymptotics, Tuning
 from mlsa.theory.prediction import GAIN, WEIGHTS, Condition, Limit, Prediction, Rate
@@ -58,8 +57,8 @@ def rates(setup: DescentSetup) -> Prediction:
 
 def asymptotics(setup: DescentSetup) -> Asymptotics | None:
     """The constants of the bias and the noise, whichever falls more slowly, or of both."""
-    task, plain = setup.task, isinstance(setup.recursion.rule, Plain)
-    if task.reference is None or obstacle(task) or setup.values["gain_exponent"] > 1 or not plain:
+    task = setup.task
+    if task.reference is None or obstacle(task) or setup.values["gain_exponent"] > 1:
         return None
     terms, (order, bias) = error_terms(setup), setup.gradient.bias(task.surface, task.reference)
     rate = best_rate(terms)

@@ -56,6 +56,8 @@ class AsymptoticConstants(Descent):
         )
         key = given.sweep.replace("-", "_")
         experiment = Experiment.from_dict(split_settings(values)[0] | {"moment": 2})
+        if dict(experiment.method)["rule"] != "plain":
+            raise InputError("The limit's constants are known for the plain rule only. Choose it.")
         designs, curves = {}, []
         for variant in VARIANTS:
             method = with_choice(experiment.method, "variant", variant)

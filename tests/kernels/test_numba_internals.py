@@ -1,0 +1,78 @@
+"""Each private part of numba that mlsa uses, alone.
+
+If one of these fails after an upgrade, numba has changed that part. Mend the function of the same
+name in mlsa/kernels/numba_internals.py, which is the only module that depends on it.
+"""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import pytest
+
+import mlsa
+from mlsa.kernels import numba_internals
+
+CHANGED = f"numba {numba.__version__} has changed what numba_internals.{{}} relies on."
+
+
+def halve(x):
+    return x / 2
+
+
+def test_is_final():
+    kernel = numba.njit(halve)
+    states = [numba_internals.is_final(kernel)]
+    kernel(1.0)
+    states.append(numba_internals.is_final(kernel))
+    kernel.disable_compile()
+    states.append(numba_internals.is_final(kernel))
+    assert states == [False, False, True], CHANGED.format("is_final")
+
+
+def test_drop_disk_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    numba.njit(cache=True)(halve)(1.0)
+    dropped = numba.njit(cache=True)(halve)
+    numba_internals.drop_disk_cache(dropped)
+    dropped(1.0)
+    later = numba.njit(cache=True)(halve)
+    later(1.0)
+    hits = [sum(kernel.stats.cache_hits.values()) for kernel in (dropped, later)]
+    assert hits == [0, 0], CHANGED.format("drop_disk_cache")
+
+
+def test_address_of_and_function_at():
+    signature = numba.float64(numba.float64)
+    halve_at = numba_internals.function_at(signature)
+    address = numba_internals.address_of(numba.njit(signature)(halve))
+    call = numba.njit(lambda address, x: halve_at(address)(x))
+    assert call(address, 3.0) == 1.5, CHANGED.format("address_of or function_at")
+
+
+def test_reference_counts():
+    def allocate():
+        return np.zeros(3).sum()
+
+    counted, lean = (numba.njit(**numba_internals.reference_counts(on)) for on in (True, False))
+    callee = counted(allocate)
+    assert lean(lambda: callee())() == 0, CHANGED.format("reference_counts")
+    with pytest.raises(numba.TypingError):  # so the option still takes effect
+        lean(allocate)()
+
+
+def test_python_class():
+    class Pair(NamedTuple):
+        first: float
+
+    found = numba_internals.python_class(numba.typeof(Pair(1.0)))
+    assert found is Pair, CHANGED.format("python_class")
+
+
+def test_no_other_module_uses_numbas_insides():
+    private = re.compile(r"numba\.core|llvmlite|_can_compile|\.overloads\b|_nrt|instance_class")
+    files = Path(mlsa.__file__).parent.rglob("*.py")
+    users = [path.name for path in files if private.search(path.read_text(encoding="utf-8"))]
+    assert users == ["numba_internals.py"]
