@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mlsa.algorithms.recursion.rule import Rule
+from mlsa.algorithms.recursion import Rule
 from mlsa.algorithms.rules import Kesten, Momentum, PythonRule
 from mlsa.theory.prediction import GAIN, Rate
 

@@ -33,7 +33,7 @@ def test_rounding_never_adds_a_level_or_a_sample(n, refinement):
     assert finest_level(schedule, float(n)) == levels - 1
     for k in range(1, levels + 1):
         exact = math.ceil(Fraction(n**3 * levels, refinement**k))
-        assert sample_count(schedule, float(n), levels - 1.0, k - 1) == exact
+        assert sample_count(schedule, float(n), levels - 1.0, k - 1, 1.0) == exact
 
 
 @pytest.mark.parametrize("variance_rate", [0.5, 1.0, 2.0])
@@ -42,7 +42,9 @@ def test_the_counts_keep_the_variance_in_step_with_its_target(variance_rate):
     for n in (16.0, 256.0, 4096.0):
         finest = finest_level(schedule, n)
         levels = np.arange(finest + 1)
-        variance = 4 ** (-variance_rate * (levels + 1)) / sample_count(schedule, n, finest, levels)
+        variance = 4 ** (-variance_rate * (levels + 1)) / sample_count(
+            schedule, n, finest, levels, 1.0
+        )
         assert 0.5 < variance.sum() * n**3 < 3.5
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import mlsa
-from mlsa.methods.recursion.checkpoints import default_window
+from mlsa.methods.recursion.plan import default_window
 from tests.support.known_slopes import PROCESSES, rates
 from tests.support.synthetic import study_of
 

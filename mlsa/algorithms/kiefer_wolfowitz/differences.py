@@ -1,7 +1,7 @@
 """The compiled oracles of Kiefer-Wolfowitz: minus the gradient, from pairs of probes (eq. 1.2).
 
-A design says where the probes go. Its method `descend(probes, x, span, first, y)` writes,
-for each lane's point in `x`, the direction of descent into `y`.
+Each of the three ways to probe writes, for each lane's point in `x`, the direction of descent into
+`y`. `first` says whether this is the first step.
 """
 
 import math
@@ -10,19 +10,27 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numba import float64, uint32, uint64
 
-from mlsa.kernels.cache import by_class, compiled, inner, kernel
+from mlsa.kernels.cache import compiled, inner, kernel
 from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
 from mlsa.kernels.numba_internals import address_of
 from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
 from mlsa.problems.observed import ObservedTask
 from mlsa.samplers.surfaces import evaluate_at
 
-descend = by_class("descend")
-
 
 @kernel
 def _open(key: Any) -> np.ndarray:
     return open_stream(key)
+
+
+class Design(NamedTuple):
+    """Where the probes of one step go. Distances are in spans."""
+
+    dimension: int
+    nodes: np.ndarray  # the distances u along an axis
+    weights: np.ndarray  # the v of each of those
+    sizes: np.ndarray  # of SPSA's perturbations
+    continuous: bool  # the sizes are evenly spaced quantiles, and not the only values
 
 
 class Probes(NamedTuple):
@@ -61,88 +69,73 @@ class Probes(NamedTuple):
         return cls._make([*fixed, *random, np.zeros((differences, count)), *scratch])
 
 
-class AlongAxes(NamedTuple):
+def along_axes(
+    design: Design, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+) -> None:
     """Central differences along each axis, at one distance or at several (eq. 3.1)."""
-
-    nodes: np.ndarray  # the distances, in spans
-    shares: np.ndarray  # of each node's difference quotient: 2 u v
-
-    def descend(
-        self, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
-    ) -> None:
-        (size, count), points, values = x.shape, probes.points, probes.values
-        for j in range(size):
-            for i in range(count):
-                points[j, i] = points[j, uint64(count + i)] = x[j, i]
-                y[j, i] = 0.0
-        for difference in range(size * len(self.nodes)):
-            j, node = divmod(difference, len(self.nodes))
-            reach, low, high = span * self.nodes[node], probes.lower[j], probes.upper[j]
-            for i in range(count):
-                points[j, i] = min(max(x[j, i] + reach, low), high)
-            for i in range(count):
-                points[j, uint64(count + i)] = min(max(x[j, i] - reach, low), high)
-            _observe(probes, difference, first)
-            share = self.shares[node]
-            for i in range(count):
-                y[j, i] -= share * values[i] / (points[j, i] - points[j, uint64(count + i)])
-            for i in range(count):
-                points[j, i] = points[j, uint64(count + i)] = x[j, i]
+    (size, count), points, values = x.shape, probes.points, probes.values
+    for j in range(size):
+        for i in range(count):
+            points[j, i] = points[j, uint64(count + i)] = x[j, i]
+            y[j, i] = 0.0
+    for difference in range(size * len(design.nodes)):
+        j, node = divmod(difference, len(design.nodes))
+        reach, low, high = span * design.nodes[node], probes.lower[j], probes.upper[j]
+        for i in range(count):
+            points[j, i] = min(max(x[j, i] + reach, low), high)
+        for i in range(count):
+            points[j, uint64(count + i)] = min(max(x[j, i] - reach, low), high)
+        _observe(probes, difference, first)
+        share = 2 * design.nodes[node] * design.weights[node]
+        for i in range(count):
+            y[j, i] -= share * values[i] / (points[j, i] - points[j, uint64(count + i)])
+        for i in range(count):
+            points[j, i] = points[j, uint64(count + i)] = x[j, i]
 
 
-class Simultaneous(NamedTuple):
+def simultaneously(
+    design: Design, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+) -> None:
     """SPSA: one difference, with every unknown moved at once by a random amount (eq. 4.1)."""
-
-    sizes: np.ndarray  # of those amounts, in spans
-    continuous: bool  # the sizes are evenly spaced quantiles, and not the only values
-    words: np.ndarray  # scratch space for random bits
-
-    def descend(
-        self, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
-    ) -> None:
-        (size, count), points, sizes = x.shape, probes.points, self.sizes
-        words = self.words.view(np.uint32)
-        for j in range(size):  # a sign from each word's last bit, and a size from the others
-            fill_bits(probes.stream, self.words, -(-count // (2 * STREAM_LANES)))
-            amount = sizes[0]
-            for i in range(count):
-                y[j, i] = amount if words[i] & uint32(1) else -amount
-            for i in range(count if len(sizes) > 1 else 0):
-                place = float64(words[i] >> uint32(1)) * 2.0**-31 * (len(sizes) - self.continuous)
-                k = int(place)
-                between = (sizes[k + 1] - sizes[k]) * (place - k) if self.continuous else 0.0
-                y[j, i] = math.copysign(sizes[k] + between, y[j, i])
-        _observe_along(probes, x, span, first, y)
-        for j in range(size):
-            for i in range(count):
-                y[j, i] = probes.values[i] / (points[j, uint64(count + i)] - points[j, i])
+    (size, count), points, sizes = x.shape, probes.points, design.sizes
+    words = probes.bits.view(np.uint32)
+    for j in range(size):  # a sign from each word's last bit, and a size from the others
+        fill_bits(probes.stream, probes.bits, -(-count // (2 * STREAM_LANES)))
+        amount = sizes[0]
+        for i in range(count):
+            y[j, i] = amount if words[i] & uint32(1) else -amount
+        for i in range(count if len(sizes) > 1 else 0):
+            place = float64(words[i] >> uint32(1)) * 2.0**-31 * (len(sizes) - design.continuous)
+            k = int(place)
+            between = (sizes[k + 1] - sizes[k]) * (place - k) if design.continuous else 0.0
+            y[j, i] = math.copysign(sizes[k] + between, y[j, i])
+    _observe_along(probes, x, span, first, y)
+    for j in range(size):
+        for i in range(count):
+            y[j, i] = probes.values[i] / (points[j, uint64(count + i)] - points[j, i])
 
 
-class RandomDirection(NamedTuple):
-    """One difference along a direction that is uniform on a sphere."""
-
-    squared_radius: float  # d, so that each coordinate has variance 1
-
-    def descend(
-        self, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
-    ) -> None:
-        (size, count), points, squares = x.shape, probes.points, probes.spare
-        for j in range(size):
-            fill_normals(probes.stream, probes.bits, probes.normals, count)
-            for i in range(count):
-                y[j, i] = float64(probes.normals[i]) + 1e-30  # never all zero
-                squares[i] = y[j, i] ** 2 + (squares[i] if j else 0.0)
-        for j in range(size):
-            for i in range(count):
-                y[j, i] *= math.sqrt(self.squared_radius / squares[i])
-        _observe_along(probes, x, span, first, y)
-        for j in range(size):  # by the probes' true separation, which the box may have shortened
-            for i in range(count):
-                y[j, i] = points[j, uint64(count + i)] - points[j, i]
-                squares[i] = y[j, i] ** 2 + (squares[i] if j else 0.0)
-        for j in range(size):
-            for i in range(count):
-                y[j, i] *= size * probes.values[i] / squares[i]
+def in_a_random_direction(
+    design: Design, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+) -> None:
+    """One difference along a direction that is uniform on the sphere of radius √d."""
+    (size, count), points, squares = x.shape, probes.points, probes.spare
+    for j in range(size):
+        fill_normals(probes.stream, probes.bits, probes.normals, count)
+        for i in range(count):
+            y[j, i] = float64(probes.normals[i]) + 1e-30  # never all zero
+            squares[i] = y[j, i] ** 2 + (squares[i] if j else 0.0)
+    for j in range(size):
+        for i in range(count):
+            y[j, i] *= math.sqrt(size / squares[i])
+    _observe_along(probes, x, span, first, y)
+    for j in range(size):  # by the probes' true separation, which the box may have shortened
+        for i in range(count):
+            y[j, i] = points[j, uint64(count + i)] - points[j, i]
+            squares[i] = y[j, i] ** 2 + (squares[i] if j else 0.0)
+    for j in range(size):
+        for i in range(count):
+            y[j, i] *= size * probes.values[i] / squares[i]
 
 
 @inner

@@ -1,14 +1,10 @@
 """Gradient estimates from differences (eq. 3.1, 4.1): their probes, their bias and their noise."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from mlsa.algorithms.kiefer_wolfowitz.differences import AlongAxes, RandomDirection, Simultaneous
-from mlsa.kernels.streams import STREAM_LANES
+from mlsa.algorithms.kiefer_wolfowitz import differences
 from mlsa.samplers.surfaces import Surface
 
 _FURTHER_ORDERS = 3  # of derivatives that are searched for a bias, past the first that can give one
@@ -28,69 +24,35 @@ def weights_for(nodes: np.ndarray) -> np.ndarray:
     ) / (2 * nodes)
 
 
-@dataclass(frozen=True)
-class Gradient(ABC):
-    """A way to estimate the gradient, with the constants that the theory needs of it."""
+class AxisGradient(differences.Design):
+    """A way to estimate the gradient, with the constants that the theory needs of it.
 
-    dimension: int
-    nodes: np.ndarray  # the distances of the probes along an axis, in spans
-    sizes: np.ndarray  # of SPSA's perturbations
-    continuous: bool  # the sizes are evenly spaced quantiles, and not the only values
+    `descend` is what the driver compiles. The other ways have the same members.
+    """
 
-    @abstractmethod
-    def design(self, count: int) -> Any:
-        """Its compiled part, for this many lanes."""
+    descend = differences.along_axes
 
     @property
     def observations(self) -> int:
         """In one step."""
-        return 2
-
-    @property
-    @abstractmethod
-    def reach(self) -> float:
-        """How far a probe can be from the iterate along one axis, in spans."""
-
-    @abstractmethod
-    def noise(self, difference_variance: float, correlation: float) -> float:
-        """The estimate's covariance S, for a span of 1, is this times the identity."""
-
-    def bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]:
-        """The order q and the b in: mean estimate = gradient - b span^q. None if b is unknown."""
-        return (math.inf, np.zeros(self.dimension)) if surface.quadratic else self._bias(surface, x)
-
-    @abstractmethod
-    def stiffness(self, curvatures: np.ndarray) -> float:
-        """Steps longer than 2 over this amplify the error, in the mean square."""
-
-    @abstractmethod
-    def _bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]: ...
-
-
-class AxisGradient(Gradient):
-    def design(self, count: int) -> AlongAxes:
-        return AlongAxes(self.nodes, 2 * self.nodes * self.weights)
-
-    @property
-    def weights(self) -> np.ndarray:
-        return weights_for(self.nodes)
-
-    @property
-    def observations(self) -> int:
         return 2 * self.dimension * len(self.nodes)
 
     @property
     def reach(self) -> float:
+        """How far a probe can be from the iterate along one axis, in spans."""
         return float(self.nodes[-1])
 
     def noise(self, difference_variance: float, correlation: float) -> float:
+        """The estimate's covariance S, for a span of 1, is this times the identity."""
         memory = (1 + correlation) / (1 - correlation)
         return difference_variance * float(self.weights @ self.weights) * memory
 
     def stiffness(self, curvatures: np.ndarray) -> float:
+        """Steps longer than 2 over this amplify the error, in the mean square."""
         return float(curvatures.max())
 
-    def _bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]:
+    def bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]:
+        """The order q and the b in: mean estimate = gradient - b span^q. None if b is unknown."""
         for k in range(len(self.nodes), len(self.nodes) + _FURTHER_ORDERS + 1):
             derivatives = surface.along_axes(x, 2 * k + 1)
             if _is_seen(derivatives, surface, x):
@@ -99,11 +61,11 @@ class AxisGradient(Gradient):
         return math.inf, np.zeros(self.dimension)
 
 
-class SpsaGradient(Gradient):
+class SpsaGradient(differences.Design):
     """Its random signs break up any correlation of the noise between steps."""
 
-    def design(self, count: int) -> Any:
-        return Simultaneous(self.sizes, self.continuous, np.empty(count + STREAM_LANES, np.uint64))
+    descend = differences.simultaneously
+    observations = 2
 
     @property
     def reach(self) -> float:
@@ -115,7 +77,7 @@ class SpsaGradient(Gradient):
     def stiffness(self, curvatures: np.ndarray) -> float:
         return float(curvatures.sum()) * math.prod(self._size_moments)
 
-    def _bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]:
+    def bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]:
         b = self._second_order(surface.along_axes(x, 3), surface.laplacian_gradient(x))
         return (2, b) if _is_seen(b, surface, x) else (4, None)
 
@@ -135,8 +97,7 @@ class SpsaGradient(Gradient):
 class SphereGradient(SpsaGradient):
     """Its noise and stiffness are those of SPSA with perturbations of size 1."""
 
-    def design(self, count: int) -> RandomDirection:
-        return RandomDirection(float(self.dimension))
+    descend = differences.in_a_random_direction
 
     @property
     def reach(self) -> float:
@@ -146,6 +107,7 @@ class SphereGradient(SpsaGradient):
         return -mixed * self.dimension / (2 * self.dimension + 4)
 
 
+Gradient = AxisGradient | SpsaGradient
 GRADIENTS: dict[str, type[Gradient]] = {
     "central": AxisGradient,
     "fabian": AxisGradient,

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlsa.algorithms.kiefer_wolfowitz.curvature import Curvature, sweep_cost
-from mlsa.algorithms.kiefer_wolfowitz.differences import Probes, descend
+from mlsa.algorithms.kiefer_wolfowitz.differences import Probes
 from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
+from mlsa.algorithms.recursion import Oracle
 from mlsa.algorithms.recursion.lanes import COST, FATE, RUNNING, Lanes
-from mlsa.algorithms.recursion.oracle import Oracle
-from mlsa.kernels.cache import inner
+from mlsa.kernels.cache import by_class, inner
 from mlsa.kernels.throughput import Throughput
+
+descend = by_class("descend")
 
 
 class Differences(NamedTuple):
@@ -55,7 +57,7 @@ class GradientOracle(Oracle):
         size = len(task.start) if setup.sweeps else 0
         step = values["span"], values["span_exponent"], float(gradient.observations)
         newton = np.zeros((size, size, count)), np.zeros((size, count)), np.zeros(1, np.int64)
-        part = Differences(gradient.design(count), probes, *step, setup.step_work, *newton)
+        part = Differences(gradient, probes, *step, setup.step_work, *newton)
         super().__init__(part, type(part.design))
         self._setup = setup
         self._curvature = Curvature(task, setup.noise, count, int(key)) if size else None

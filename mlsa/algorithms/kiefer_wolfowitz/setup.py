@@ -13,11 +13,8 @@ from mlsa.algorithms.kiefer_wolfowitz.curvature import (
     newton_schedule,
     sweep_cost,
 )
-from mlsa.algorithms.kiefer_wolfowitz.gradients import GRADIENTS, Gradient, node_count
-from mlsa.algorithms.recursion.average import Average
-from mlsa.algorithms.recursion.constraint import Constraint
-from mlsa.algorithms.recursion.driver import Recursion
-from mlsa.algorithms.recursion.rule import StepSizes, default_distance
+from mlsa.algorithms.kiefer_wolfowitz.gradients import GRADIENTS, Gradient, node_count, weights_for
+from mlsa.algorithms.recursion import Average, Constraint, Recursion, StepSizes, default_distance
 from mlsa.algorithms.rules import rule_of
 from mlsa.errors import InputError
 from mlsa.problems.observed import ObservedTask
@@ -55,7 +52,9 @@ class DescentSetup:
                 f" smoothness = {p}. Give {count}, or leave them out."
             )
         sizes, continuous = values["perturbation_sizes"], values["perturbation_law"] == "continuous"
-        gradient = GRADIENTS[name](len(start), np.array(nodes), np.sort(sizes), continuous)
+        gradient = GRADIENTS[name](
+            len(start), np.array(nodes), weights_for(np.array(nodes)), np.sort(sizes), continuous
+        )
         default("steps", _STEPS)
         default("span_exponent", 1 / (2 * p))
         default("log_gain", averaged and p == 2 and values["gain_exponent"] is None)
@@ -99,6 +98,15 @@ class DescentSetup:
         if not self.newton:
             return {}
         return newton_schedule(self.values["steps"], self.gradient.observations, len(self.start))
+
+    @cached_property
+    def curvatures(self) -> np.ndarray | None:
+        """The Hessian's eigenvalues at the minimiser, if known, or ones under Newton's scaling."""
+        return (
+            np.ones(len(self.start))
+            if self.newton
+            else curvatures_at(self.task, self.task.reference)
+        )
 
     @property
     def step_work(self) -> float:
@@ -148,18 +156,17 @@ def _start(task: ObservedTask, given: tuple[float, ...]) -> np.ndarray:
     return start
 
 
+def curvatures_at(task: ObservedTask, x: np.ndarray | None) -> np.ndarray | None:
+    """The Hessian's eigenvalues, the least first. None without a point, or if it is not finite."""
+    known = x is not None and np.isfinite(hessian := task.surface.hessian(x)).all()
+    return np.linalg.eigvalsh(hessian) if known else None
+
+
 def _known_curvatures(
     task: ObservedTask, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The Hessian's eigenvalues at the minimiser, and the larger of those and the start's."""
-    if task.reference is None:
+    """Those at the minimiser, and the larger of those and the start's."""
+    final = curvatures_at(task, task.reference)
+    if final is None or (first := curvatures_at(task, start)) is None:
         return None
-    here, there = task.surface.hessian(start), task.surface.hessian(task.reference)
-    if not np.isfinite([here, there]).all():
-        return None
-    final = np.linalg.eigvalsh(there)
-    return (
-        (final, np.maximum(final, np.linalg.eigvalsh(here)))
-        if final[0] > 1e-9 * final[-1] > 0
-        else None
-    )
+    return (final, np.maximum(final, first)) if final[0] > 1e-9 * final[-1] > 0 else None

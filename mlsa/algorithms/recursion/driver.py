@@ -50,7 +50,7 @@ class Recursion:
         """Compile the loop for this kind of oracle, or load it from the cache."""
         lanes, record = self.lanes(1, 0), Record.empty(1, 1, len(self.start))
         oracle.prepare(lanes)
-        self._loop(oracle, self.rule.constants, lanes, np.ones(1, np.int64), record)
+        self._call(oracle, lanes, np.zeros(0, np.int64), record, Throughput(), self.rule.constants)
 
     def run(
         self,
@@ -61,25 +61,33 @@ class Recursion:
         throughput: Throughput,
     ) -> Iterator[None]:
         """Step to the last checkpoint, and record a row at each. It yields between slices."""
-        cursor, stepper = lanes.cursors[0], self.rule.stepper(lanes)
-        loop = self._loop(oracle, stepper.constants, lanes, checkpoints, record)
+        loop = functools.partial(self._call, oracle, lanes, checkpoints, record, throughput)
+        cursor, run_slice = lanes.cursors[0], self.rule.slices(lanes, loop)
         while cursor["rows"] < len(checkpoints) and cursor["running"]:
             yield from oracle.between_slices(lanes, throughput)
             work, rows = cursor["work"], cursor["rows"]
-            with throughput.timing() as timed, stepper.slice():
-                loop(throughput.quota)
+            with throughput.timing() as timed:
+                run_slice()
                 timed.work = cursor["work"] - work
             for row in range(rows, cursor["rows"]) if self.average.truncation else ():
                 iterates = lanes.history[:, : checkpoints[row]]
                 record.estimates[:, row] = self.average.truncated(iterates)
             yield
 
-    def _loop(self, oracle: Oracle, constants: np.ndarray, *state: Any) -> Any:
-        """The compiled `_advance`, with all of its arguments but the quota."""
-        rule = self.rule.address(), self.step_sizes, constants
-        arguments = oracle.part, *rule, self.constraint, self.average, self.watched, *state
-        advance = compiled_for(kernel_for(_advance, oracle.kind), *arguments, 0.0)
-        return functools.partial(advance, *arguments)
+    def _call(
+        self,
+        oracle: Oracle,
+        lanes: Lanes,
+        checkpoints: np.ndarray,
+        record: Record,
+        throughput: Throughput,
+        rule_constants: np.ndarray,
+    ) -> None:
+        """One slice of the compiled `_advance`."""
+        rule = self.rule.address(), self.step_sizes, rule_constants
+        parts = oracle.part, *rule, self.constraint, self.average, self.watched
+        arguments = *parts, lanes, checkpoints, record, throughput.quota
+        compiled_for(kernel_for(_advance, oracle.kind), *arguments)(*arguments)
 
 
 def _advance(

@@ -1,6 +1,7 @@
 """What the driver asks of a step rule."""
 
-import contextlib
+import functools
+from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -40,17 +41,6 @@ _MOVE = boolean(
 move_at = function_at(_MOVE)
 
 
-class Stepper:
-    """A rule at work on one batch."""
-
-    def __init__(self, constants: Array) -> None:
-        self.constants = constants
-
-    def slice(self) -> contextlib.AbstractContextManager[None]:
-        """A context around each call of the compiled loop."""
-        return contextlib.nullcontext()
-
-
 @dataclass(frozen=True)
 class Rule:
     """A step rule. A subclass has a compiled `move`, and its fields are that function's constants:
@@ -83,8 +73,9 @@ class Rule:
         """Of the compiled `move`, by which the driver calls it."""
         return address_of(compiled(self.move, _MOVE))
 
-    def stepper(self, lanes: Lanes) -> Stepper:
-        return Stepper(self.constants)
+    def slices(self, lanes: Lanes, loop: Callable[[Array], None]) -> Callable[[], None]:
+        """A function that runs one slice of a batch. `loop` does that, given the constants."""
+        return functools.partial(loop, self.constants)
 
 
 def default_distance(start: Array, answer: Array | None, otherwise: float) -> float:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlsa.algorithms.recursion import Oracle
 from mlsa.algorithms.recursion.lanes import (
     BROKEN_PATH,
     COST,
@@ -20,7 +21,6 @@ from mlsa.algorithms.recursion.lanes import (
     Lanes,
     end_lane,
 )
-from mlsa.algorithms.recursion.oracle import Oracle
 from mlsa.algorithms.roots.schedule import Schedule, finest_level, sample_costs, sample_count
 from mlsa.kernels.cache import compiled_for, inner, kernel_for
 from mlsa.kernels.streams import branch
@@ -118,7 +118,7 @@ class ManySamples(Oracle):
             np.arange(len(costs)).repeat(4).reshape(-1, 4)
         )  # a level is its own stream's number
         step = np.zeros(1, _STEP), ranges, point
-        part = LevelMeans(schedule, space, np.array(keys, np.uint64), budget, *step)
+        part = LevelMeans(schedule, space, np.array(keys, np.uint64), float(budget), *step)
         super().__init__(part, type(schedule))
         self._request = Request(sampler, point, keys[0], schedule.coupled, costs, summary)
 

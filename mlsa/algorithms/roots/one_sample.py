@@ -41,7 +41,7 @@ class LaneSamples(NamedTuple):
         """For `count` lanes. `costs` are those of one sample, by level."""
         summary = WeightedSamples(sampler.outputs, np.zeros((1, 2)), count)
         space = Workspace.of(sampler, costs, summary, count)
-        return cls(space, key, budget, np.zeros(count, np.int64), np.zeros((1, 4), np.int64))
+        return cls(space, key, float(budget), np.zeros(count, np.int64), np.zeros((1, 4), np.int64))
 
 
 class OnFinestLevel(NamedTuple):

@@ -7,11 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mlsa.algorithms.recursion.average import Average
-from mlsa.algorithms.recursion.constraint import Constraint
-from mlsa.algorithms.recursion.driver import Recursion
-from mlsa.algorithms.recursion.oracle import Oracle
-from mlsa.algorithms.recursion.rule import StepSizes
+from mlsa.algorithms.recursion import Average, Constraint, Oracle, Recursion, StepSizes
 from mlsa.algorithms.roots import schedule as counts
 from mlsa.algorithms.roots.many_samples import ManySamples
 from mlsa.algorithms.roots.one_sample import LaneSamples, OnFinestLevel, OnRandomLevels

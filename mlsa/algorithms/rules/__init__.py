@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from mlsa.algorithms.recursion.rule import Rule
+from mlsa.algorithms.recursion import Rule
 from mlsa.algorithms.rules.adam import Adam
 from mlsa.algorithms.rules.kesten import Kesten
 from mlsa.algorithms.rules.momentum import Momentum

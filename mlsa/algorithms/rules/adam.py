@@ -8,7 +8,7 @@ steps do not depend on the function's units; an unknown whose directions were al
 import math
 from dataclasses import dataclass
 
-from mlsa.algorithms.recursion.rule import Array, Rule, StepSizes, step_size
+from mlsa.algorithms.recursion import Array, Rule, StepSizes, step_size
 from mlsa.kernels.cache import kernel
 
 _SQUARES_KEPT = 0.999

@@ -5,7 +5,7 @@ Far from the root the directions agree, so the steps stay long. Near it the nois
 every second step, so the steps shrink as the plain rule's do.
 """
 
-from mlsa.algorithms.recursion.rule import Array, Rule, StepSizes, step_size
+from mlsa.algorithms.recursion import Array, Rule, StepSizes, step_size
 from mlsa.kernels.cache import kernel
 
 

@@ -6,7 +6,7 @@ total effect as in the plain rule, so a gain means the same in both.
 
 from dataclasses import dataclass
 
-from mlsa.algorithms.recursion.rule import Array, Rule, StepSizes, step_size
+from mlsa.algorithms.recursion import Array, Rule, StepSizes, step_size
 from mlsa.kernels.cache import kernel
 
 

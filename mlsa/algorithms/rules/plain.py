@@ -1,6 +1,6 @@
 """The rule of Robbins and Monro, which the theorems are about: θ ← θ + γ_n Z_n."""
 
-from mlsa.algorithms.recursion.rule import Array, Rule, StepSizes, step_size
+from mlsa.algorithms.recursion import Array, Rule, StepSizes, step_size
 from mlsa.kernels.cache import kernel
 
 

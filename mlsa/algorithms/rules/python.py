@@ -1,18 +1,18 @@
 """Run a user's `StepRule` inside the compiled driver, and explain its mistakes."""
 
-import contextlib
+import functools
 import itertools
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numba
 import numpy as np
 
+from mlsa.algorithms.recursion import Array, Rule, StepSizes
 from mlsa.algorithms.recursion.lanes import FATE, RUNNING, Lanes
-from mlsa.algorithms.recursion.rule import Array, Rule, Stepper, StepSizes
 from mlsa.algorithms.rules.step_rule import StepRule, name_of
 from mlsa.errors import InputError
 from mlsa.kernels.throughput import SLICE_SECONDS
@@ -21,7 +21,7 @@ _HUGE = 1e150  # the square of a larger direction overflows, which is no fault o
 
 # Compiled code cannot hold a Python object, so it holds a number under which one is found here.
 _serials = itertools.count()
-_steppers: weakref.WeakValueDictionary[int, "_PythonStepper"] = weakref.WeakValueDictionary()
+_steppers: weakref.WeakValueDictionary[int, "_Stepper"] = weakref.WeakValueDictionary()
 
 
 class RuleError(InputError):
@@ -58,23 +58,23 @@ class PythonRule(Rule):
     def constants(self) -> Array:
         return np.zeros(1)
 
-    def stepper(self, lanes: Lanes) -> Stepper:
-        return _PythonStepper(self.own, lanes)
+    def slices(self, lanes: Lanes, loop: Callable[[Array], None]) -> Callable[[], None]:
+        return functools.partial(_Stepper(self.own, lanes).run_slice, loop)
 
 
-class _PythonStepper(Stepper):
+class _Stepper:
+    """A user's rule at work on one batch."""
+
     def __init__(self, rule: StepRule, lanes: Lanes) -> None:
-        _steppers[serial := next(_serials)] = self
-        super().__init__(np.array([float(serial)]))
-        self._rule, self._lanes, self._deadline = rule, lanes, 0.0
+        self._rule, self._lanes, self._deadline, self._serial = rule, lanes, 0.0, next(_serials)
+        _steppers[self._serial] = self
         self._failure: BaseException | None = None
         self._state = self._called("before step 1", "init", lanes.iterate.T.copy())
 
-    @contextlib.contextmanager
-    def slice(self) -> Iterator[None]:
+    def run_slice(self, loop: Callable[[Array], None]) -> None:
         self._deadline = time.perf_counter() + SLICE_SECONDS
         with np.errstate(all="ignore"):  # a NaN gets a message of its own
-            yield
+            loop(np.array([float(self._serial)]))
         if self._failure:
             raise self._failure
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlsa.algorithms.recursion.driver import Recursion
+from mlsa.algorithms.recursion import Recursion
 from mlsa.algorithms.roots.schedule import FixedSchedule
 from mlsa.algorithms.roots.setup import RootSetup
 from mlsa.errors import rounded_down, rounded_up
@@ -15,7 +15,7 @@ from mlsa.problems.base import RootTask
 from mlsa.theory.prediction import GAIN, WEIGHTS, Measure, Prediction
 from mlsa.theory.roots import rates, transients
 from mlsa.theory.roots.conditions import noise_per_bias, reaching
-from mlsa.theory.roots.rates import BIAS, CURVATURE, NOISE, Obstacle
+from mlsa.theory.roots.rates import BIAS, CURVATURE, NOISE
 from mlsa.theory.roots.transients import is_stiff, overshooting_steps, working_gain
 
 _FAR = 10  # times the scale of the start and the root
@@ -50,19 +50,19 @@ def task_obstacle(task: RootTask) -> str:
     """Why no recursion can find this root; empty if nothing stands in the way."""
     return {
         None: "",
-        Obstacle.ROOT_OUTSIDE: f"The root lies outside the domain, {task.domain}, so the iterates"
+        "root outside": f"The root lies outside the domain, {task.domain}, so the iterates"
         " cannot reach it and there is no rate. Widen the domain.",
-        Obstacle.WRONG_SIGN: "f has the wrong sign: it rises through its root (λ ="
+        "wrong sign": "f has the wrong sign: it rises through its root (λ ="
         f" {task.attraction:.3g}), so each step pushes the iterate away and there is no rate. Use"
         " -f.",
-        Obstacle.FLAT: f"f is flat at the root (λ = {task.attraction:.1g}), so nothing pulls the"
+        "flat": f"f is flat at the root (λ = {task.attraction:.1g}), so nothing pulls the"
         " iterates to it and there is no rate. Choose settings where the output depends on the"
         " unknown.",
     }[rates.task_obstacle(task)]
 
 
 def _sampling_obstacle(setup: RootSetup, measure: Measure) -> str:
-    if rates.sampling_obstacle(setup, measure) is not Obstacle.INFINITE_MOMENT:
+    if rates.sampling_obstacle(setup, measure) != "infinite moment":
         return task_obstacle(setup.task)
     return (
         "Randomised samples have a finite p-th moment only for p < β + 1 ="
@@ -73,7 +73,7 @@ def _sampling_obstacle(setup: RootSetup, measure: Measure) -> str:
 
 def _step_obstacle(setup: RootSetup) -> str:
     obstacle = rates.step_obstacle(setup)
-    if obstacle is Obstacle.STEPS_OVERSHOOT:
+    if obstacle == "steps overshoot":
         most = rounded_down(1.99 / transients.stiffest_slope(setup.task))
         return (
             "With r1 = 0 the steps never shrink, and each overshoots by more than it gains,"
@@ -83,7 +83,7 @@ def _step_obstacle(setup: RootSetup) -> str:
         f"With r1 = {setup.recursion.step_sizes.gain_exponent:g} > 1 the steps have a finite sum,"
         " so the iterates stall short of the root: there is no rate. Use a gain_exponent of at"
         " most 1."
-    ) * (obstacle is Obstacle.STEPS_STALL)
+    ) * (obstacle == "steps stall")
 
 
 def _suspect(setup: RootSetup, measure: Measure) -> str:

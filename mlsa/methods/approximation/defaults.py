@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mlsa.algorithms.recursion.rule import default_distance
+from mlsa.algorithms.recursion import default_distance
 from mlsa.algorithms.roots.schedule import affordable_steps
 from mlsa.algorithms.roots.setup import RootSetup, bias_rate_of
 from mlsa.algorithms.rules import rule_of

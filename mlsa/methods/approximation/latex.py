@@ -1,7 +1,6 @@
 """The recursion with a run's own numbers in it, typeset."""
 
-from mlsa.algorithms.recursion.average import Average
-from mlsa.algorithms.recursion.driver import Recursion
+from mlsa.algorithms.recursion import Average, Recursion
 from mlsa.algorithms.roots.schedule import Schedule
 from mlsa.algorithms.roots.setup import RootSetup
 from mlsa.methods.recursion.rules import rule_formulas

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlsa.algorithms.recursion.average import LARGEST_HISTORY
-from mlsa.algorithms.recursion.oracle import Oracle
+from mlsa.algorithms.recursion import LARGEST_HISTORY, Oracle
 from mlsa.algorithms.roots.one_sample import LANE_OVERHEAD
 from mlsa.algorithms.roots.schedule import affordable_steps
 from mlsa.algorithms.roots.setup import RootSetup

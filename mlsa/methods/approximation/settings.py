@@ -13,7 +13,7 @@ from mlsa.methods.approximation.advice import predict
 from mlsa.methods.approximation.latex import typeset
 from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.recursion import rules
-from mlsa.methods.recursion.checkpoints import checkpoints, default_window
+from mlsa.methods.recursion.plan import checkpoints, default_window
 from mlsa.problems.base import Problem, RootProblem, RootTask
 from mlsa.settings import Numbers, parameter
 from mlsa.theory.prediction import POINTWISE, Measure

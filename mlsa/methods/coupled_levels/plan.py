@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlsa.algorithms.records import Progress, Record, Status
-from mlsa.algorithms.recursion.driver import Recursion
+from mlsa.algorithms.recursion import Oracle, Recursion
 from mlsa.algorithms.recursion.lanes import FATE
-from mlsa.algorithms.recursion.oracle import Oracle
 from mlsa.algorithms.roots.one_sample import LANE_OVERHEAD, LaneSamples, OnOneSide
 from mlsa.kernels.streams import BatchKeys, split_key
 from mlsa.methods.base import BATCH, Advice

@@ -8,7 +8,7 @@ from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
 from mlsa.errors import rounded_down, rounded_up
 from mlsa.methods.recursion.rules import under_rule
 from mlsa.theory.kiefer_wolfowitz import rates, transients
-from mlsa.theory.kiefer_wolfowitz.rates import BIAS, NOISE, Obstacle
+from mlsa.theory.kiefer_wolfowitz.rates import BIAS, NOISE
 from mlsa.theory.kiefer_wolfowitz.transients import log_growth
 from mlsa.theory.prediction import GAIN, WEIGHTS, Prediction, Rate
 
@@ -16,11 +16,11 @@ _HARMLESS, _HARMFUL = math.log(2), math.log(100)  # of the first steps' growth o
 _OFFSETS = [digit * 10**power for power in range(6) for digit in (1, 2, 5)]
 _OBSTACLES = {
     None: "",
-    Obstacle.UNKNOWN_MINIMISER: "The minimiser is not known, so neither is its curvature, and no"
+    "unknown minimiser": "The minimiser is not known, so neither is its curvature, and no"
     " rate is predicted.",
-    Obstacle.ON_EDGE: "The minimiser lies on the box's edge, where the theory does not apply. Widen"
+    "on edge": "The minimiser lies on the box's edge, where the theory does not apply. Widen"
     " the box.",
-    Obstacle.NOT_CURVED: "The Hessian at the minimiser is not positive definite, so the theory does"
+    "not curved": "The Hessian at the minimiser is not positive definite, so the theory does"
     " not apply.",
 }
 

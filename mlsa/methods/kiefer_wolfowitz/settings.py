@@ -11,7 +11,7 @@ from mlsa.methods.kiefer_wolfowitz import advice
 from mlsa.methods.kiefer_wolfowitz.latex import formulas
 from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
 from mlsa.methods.recursion import rules
-from mlsa.methods.recursion.checkpoints import checkpoints, default_window
+from mlsa.methods.recursion.plan import checkpoints, default_window
 from mlsa.problems.base import Problem
 from mlsa.problems.observed import ObservedProblem
 from mlsa.settings import Numbers, RequiredNumbers, parameter

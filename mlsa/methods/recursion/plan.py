@@ -1,5 +1,6 @@
-"""Run a recursion for a batch of replications, and report how each one fares."""
+"""Where a recursion is recorded, how a batch of it runs, and how each replication has fared."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,16 +9,34 @@ from functools import cached_property
 import numpy as np
 
 from mlsa.algorithms.records import Progress, Record, Status
-from mlsa.algorithms.recursion import lanes as fates
-from mlsa.algorithms.recursion.driver import Recursion
-from mlsa.algorithms.recursion.lanes import COST, FATE, LAST_STEP, Lanes
-from mlsa.algorithms.recursion.oracle import Oracle
+from mlsa.algorithms.recursion import Oracle, Recursion
+from mlsa.algorithms.recursion.lanes import (
+    BROKEN_PATH,
+    COST,
+    FATE,
+    LAST_STEP,
+    OVER_BUDGET,
+    RUNAWAY,
+    Lanes,
+)
 from mlsa.algorithms.rules import PythonRule
 from mlsa.kernels.streams import BatchKeys, batch_keys
 from mlsa.methods.base import BATCH, Plan
 from mlsa.methods.recursion.rules import refuse_absent, runaway_remedy
 
 _PYTHON_STEP_WORK = 3e4  # of calling a user's rule once
+_CHECKPOINTS_PER_DECADE = 20
+
+
+def default_window(steps: int) -> tuple[int, int]:
+    """The last decade, without the first steps. It depends on the run's size alone."""
+    return math.ceil(max(steps / 10, min(15, steps / 4))), steps
+
+
+def checkpoints(steps: int, window: tuple[int, int]) -> np.ndarray:
+    """Geometrically spaced steps, with both ends of the default window among them."""
+    powers = np.arange(_CHECKPOINTS_PER_DECADE * math.log10(steps)) / _CHECKPOINTS_PER_DECADE
+    return np.unique([*np.rint(10**powers), *window, steps]).astype(np.int64)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,15 +98,15 @@ class RecursionPlan(Plan):
 def fate_of(lanes: Lanes, lane: int, against_runaway: str) -> tuple[Status, str]:
     """How a lane ended early, and why, in words."""
     fate, step, level = map(int, lanes.ledger[FATE:, lane])
-    if fate == fates.RUNAWAY:
+    if fate == RUNAWAY:
         cause = f"At step {step} the iterate ran away, or a value was not finite."
         return Status.DIVERGED, f"{cause} {against_runaway}"
-    if fate == fates.BROKEN_PATH:
+    if fate == BROKEN_PATH:
         return Status.DIVERGED, (
             f"A path on level {level} was not finite at step {step}. Use a smaller domain, or a"
             " finer level 0: for an SDE, raise coarsest_steps."
         )
-    limit = "its share of the budget" if fate == fates.OVER_BUDGET else "the finest level"
+    limit = "its share of the budget" if fate == OVER_BUDGET else "the finest level"
     return Status.OVER_BUDGET, (
         f"Step {step} would have passed {limit}. Raise the budget; or, if counts grow with θ, keep"
         f" θ small with a domain or a step_offset."

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, field_serializer, model_validator
 
-from mlsa.algorithms.recursion.rule import Rule
+from mlsa.algorithms.recursion import Rule
 from mlsa.algorithms.rules import RULES, Adam, Kesten, Momentum, Plain, PythonRule
 from mlsa.algorithms.rules.step_rule import AbsentRule, StepRule, name_of
 from mlsa.errors import InputError

@@ -1,8 +1,8 @@
 """The rate for any exponents, the theorems' conditions, and the limit law where there is one."""
 
-import enum
 import math
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -15,14 +15,6 @@ from mlsa.theory.prediction import GAIN, WEIGHTS, Condition, Limit, Prediction, 
 NOISE, BIAS = "the noise of the differences", "the bias of the differences"
 _CURVED = "the iterates' scatter on a curved gradient"
 _TIE = 1e-3  # so that 0.1667 counts as 1/6
-
-
-class Obstacle(enum.Enum):
-    """Why the theory does not apply to a problem."""
-
-    UNKNOWN_MINIMISER = enum.auto()
-    ON_EDGE = enum.auto()
-    NOT_CURVED = enum.auto()
 
 
 def rates(setup: DescentSetup) -> Prediction:
@@ -60,7 +52,7 @@ def asymptotics(setup: DescentSetup) -> Asymptotics | None:
     task = setup.task
     if task.reference is None or obstacle(task) or setup.values["gain_exponent"] > 1:
         return None
-    terms, (order, bias) = error_terms(setup), setup.gradient.bias(task.surface, task.reference)
+    terms, (order, bias) = error_terms(setup), _bias(setup)
     rate = best_rate(terms)
     biased, noisy = (terms.get(name, math.inf) < rate + _TIE for name in (BIAS, NOISE))
     logged = noisy and setup.values["log_gain"] and Tuning.of(setup.values).slow
@@ -75,16 +67,17 @@ def asymptotics(setup: DescentSetup) -> Asymptotics | None:
     )
 
 
-def obstacle(task: ObservedTask) -> Obstacle | None:
+def obstacle(task: ObservedTask) -> Literal["unknown minimiser", "on edge", "not curved"] | None:
+    """Why the theory does not apply to a problem."""
     if task.reference is None:
-        return Obstacle.UNKNOWN_MINIMISER
+        return "unknown minimiser"
     if task.box.depth(task.reference) <= 0:
-        return Obstacle.ON_EDGE
+        return "on edge"
     hessian = task.surface.hessian(task.reference)
     curved = (
         np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 1e-9 * abs(hessian).max()
     )
-    return None if curved else Obstacle.NOT_CURVED
+    return None if curved else "not curved"
 
 
 def leading_terms(terms: dict[str, float]) -> list[str]:
@@ -98,24 +91,28 @@ def best_rate(terms: dict[str, float]) -> float:
     return min(terms[BIAS], terms.get(NOISE, math.inf))
 
 
+def _bias(setup: DescentSetup) -> tuple[float, np.ndarray | None]:
+    """The order and the constant of the gradient's bias at the minimiser."""
+    task = setup.task
+    if task.surface.quadratic or task.reference is None:
+        return math.inf, np.zeros(len(task.start))
+    return setup.gradient.bias(task.surface, task.reference)
+
+
 def _pull(setup: DescentSetup) -> float:
     """With steps like 1/n, the start fades like n^-pull."""
-    task, gain = setup.task, setup.values["gain"]
-    if setup.newton or task.reference is None:
-        return gain
-    return gain * float(np.linalg.eigvalsh(task.surface.hessian(task.reference))[0])
+    return setup.values["gain"] * (1.0 if setup.curvatures is None else float(setup.curvatures[0]))
 
 
 def error_terms(setup: DescentSetup) -> dict[str, float]:
     """Each source of error, with the rate at which it fades: like n^-rate."""
     task, values = setup.task, setup.values
-    assert task.reference is not None
     r1, g, averaged = (
         values["gain_exponent"],
         values["span_exponent"],
         setup.recursion.average.enabled,
     )
-    order, _ = setup.gradient.bias(task.surface, task.reference)
+    order, _ = _bias(setup)
     terms = {BIAS: order * g if order < math.inf else math.inf}
     if setup.noise:
         terms[NOISE] = (1 if averaged else r1) / 2 - g
@@ -125,7 +122,7 @@ def error_terms(setup: DescentSetup) -> dict[str, float]:
         terms[WEIGHTS] = 1 + values["weight_exponent"]
         if setup.noise and not task.surface.quadratic:
             terms[_CURVED] = r1 - 2 * g
-        if not values["normalise"] and task.reference.any():
+        if not values["normalise"] and np.any(task.reference):
             terms["weights that do not sum to one"] = 1.0
     return terms
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
-from mlsa.algorithms.recursion.rule import step_size
+from mlsa.algorithms.recursion import step_size
 
 _SINGLE_STEPS = 2000  # are followed one by one, and later ones in groups
 
@@ -14,7 +14,7 @@ _SINGLE_STEPS = 2000  # are followed one by one, and later ones in groups
 def log_growth(setup: DescentSetup, **changes: float) -> float:
     """The log of the most that the first steps multiply an error by; 0 if that is not known."""
     setup = replace(setup, values={**setup.values, **changes})
-    if (curvatures := _curvatures(setup)) is None:
+    if (curvatures := setup.curvatures) is None:
         return 0.0
     stiffness = setup.gradient.stiffness(curvatures)
     return float(_log_factors(setup, setup.values["steps"], stiffness)[2].max())
@@ -23,7 +23,7 @@ def log_growth(setup: DescentSetup, **changes: float) -> float:
 def start_left(setup: DescentSetup, step: float) -> float:
     """How much of the start's error the estimate can still have at this step; 0 if not known."""
     curvatures, reference, average = (
-        _curvatures(setup),
+        setup.curvatures,
         setup.task.reference,
         setup.recursion.average,
     )
@@ -53,19 +53,6 @@ def start_is_steep(setup: DescentSetup, step: float) -> bool:
         (setup.start - reference) @ axes * step ** (-setup.values["gain"] * curvatures)
     )
     return bool(left[curvatures > 1.2 * curvatures[0]].sum() > 0.2 * left.sum())
-
-
-def _curvatures(setup: DescentSetup) -> np.ndarray | None:
-    """The Hessian's eigenvalues at the minimiser, which Newton's scaling turns into ones."""
-    task = setup.task
-    if setup.newton:
-        return np.ones(len(task.start))
-    if (
-        task.reference is None
-        or not np.isfinite(hessian := task.surface.hessian(task.reference)).all()
-    ):
-        return None
-    return np.linalg.eigvalsh(hessian)
 
 
 def _log_factors(setup: DescentSetup, last: float, curvature: float) -> tuple[np.ndarray, ...]:

@@ -3,8 +3,8 @@
 The error is a sum of terms that each fall like a power of n. The slowest one sets the rate.
 """
 
-import enum
 import math
+from typing import Literal
 
 from mlsa.algorithms.roots.schedule import FixedSchedule, Randomised
 from mlsa.algorithms.roots.setup import RootSetup
@@ -15,17 +15,10 @@ from mlsa.theory.roots.cost_rate import cost_rate
 from mlsa.theory.roots.transients import stiffest_slope
 
 NOISE, BIAS, CURVATURE = "the noise", "the bias", "the curvature of f"
-
-
-class Obstacle(enum.Enum):
-    """Why the error has no rate at all. The first three lie in the problem itself."""
-
-    ROOT_OUTSIDE = enum.auto()
-    WRONG_SIGN = enum.auto()
-    FLAT = enum.auto()
-    INFINITE_MOMENT = enum.auto()
-    STEPS_STALL = enum.auto()
-    STEPS_OVERSHOOT = enum.auto()
+# Why the error has no rate at all. The first three lie in the problem itself.
+Obstacle = Literal[
+    "root outside", "wrong sign", "flat", "infinite moment", "steps stall", "steps overshoot"
+]
 
 
 def rates(setup: RootSetup, measure: Measure) -> Prediction:
@@ -77,23 +70,23 @@ def error_terms(setup: RootSetup) -> dict[str, float]:
 def task_obstacle(task: RootTask) -> Obstacle | None:
     """Why no recursion can find this root."""
     if task.reference is not None and task.domain.depth(task.reference) < 0:
-        return Obstacle.ROOT_OUTSIDE
+        return "root outside"
     if task.attraction < -1e-12:
-        return Obstacle.WRONG_SIGN
-    return None if task.attraction > 1e-12 else Obstacle.FLAT
+        return "wrong sign"
+    return None if task.attraction > 1e-12 else "flat"
 
 
 def sampling_obstacle(setup: RootSetup, measure: Measure) -> Obstacle | None:
     """One that no step rule can remove."""
     heavy = isinstance(setup.schedule, Randomised) and measure.moment >= finite_moments(setup)
-    return task_obstacle(setup.task) or (Obstacle.INFINITE_MOMENT if heavy else None)
+    return task_obstacle(setup.task) or ("infinite moment" if heavy else None)
 
 
 def step_obstacle(setup: RootSetup) -> Obstacle | None:
     gain, r1, *_ = setup.recursion.step_sizes
     if r1 == 0 and gain * stiffest_slope(setup.task) >= 2:
-        return Obstacle.STEPS_OVERSHOOT
-    return Obstacle.STEPS_STALL if r1 > 1 else None
+        return "steps overshoot"
+    return "steps stall" if r1 > 1 else None
 
 
 def finite_moments(setup: RootSetup) -> float:

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from mlsa.algorithms.recursion.driver import Recursion
-from mlsa.algorithms.recursion.rule import step_size
+from mlsa.algorithms.recursion import Recursion, step_size
 from mlsa.problems.base import RootTask
 
 _TOLERABLE_GROWTH = 100.0  # of the first errors; the paper's averaged run has 10
