@@ -59,7 +59,7 @@ def objective_data(study: Study, row: int) -> pd.DataFrame:
     Each curve varies the first unknown, and holds the others at that replication's minimiser.
     """
     plan = analysis_of(study).design.plan_as(ValuePlan)
-    task, record = plan.recipe.task, analysis_of(study).usable
+    task, record = plan.task, analysis_of(study).usable
     grid = plan.section(np.array(task.start))[:, 0]
     curves = [
         (

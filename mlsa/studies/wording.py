@@ -108,7 +108,7 @@ def own_table(study: Study) -> tuple[list[str], list[list[str]]]:
 def minimiser_text(study: Study) -> str:
     if study.minimiser is None:
         return ""
-    exact = analysis_of(study).design.plan_as(ValuePlan).recipe.task.minimiser
+    exact = analysis_of(study).design.plan_as(ValuePlan).task.minimiser
     known = "" if exact is None else f"; the true point is {vector_text(exact)}"
     return f"Attained at {vector_text(study.minimiser)} on average{known}."
 

@@ -30,23 +30,24 @@ def default_bias_share(estimator: MultilevelEstimator, sampler: LevelSampler) ->
     return excess / (excess + 2 * rates.bias_rate)
 
 
-def predict(recipe: Recipe) -> Prediction:
-    conditions = _conditions(recipe)
+def predict(recipe: Recipe, warning: str = "") -> Prediction:
+    """A `warning` says why the model may not have its declared rates."""
+    conditions = _conditions(recipe, warning)
     proven = all(condition.holds for condition in conditions)
     standing: Standing = "theorem" if proven else "heuristic"
-    source = _SOURCES[recipe.kind] if proven else "the declared rates"
+    source = _SOURCES[recipe.estimator.name] if proven else "the declared rates"
     power, log_power, root_log, limit = _cost(recipe)
     return Prediction(
         error=Rate(1.0, 0.0, "the tolerance", standing, source),
         cost=Rate(-power, log_power, limit, standing, source, root_log),
         conditions=conditions,
-        notes=(recipe.task.warning,) if recipe.task.warning else (),
+        notes=(warning,) if warning else (),
     )
 
 
 def _cost(recipe: Recipe) -> tuple[float, float, float, str]:
     """The a, b and c of a cost like ε^-a |log ε|^b exp(c √|log ε|), and what sets them."""
-    rates, order = recipe.task.sampler.rates, recipe.finest.rates.bias_rate
+    rates, order = recipe.sampler.rates, recipe.finest.rates.bias_rate
     beta, gamma = rates.variance_rate, rates.cost_rate
     if not recipe.estimator.coupled:
         return 2 + gamma / order, 0, 0, "the samples, which are all on the finest level"
@@ -63,13 +64,13 @@ def _cost(recipe: Recipe) -> tuple[float, float, float, str]:
     return 2, 0, 0, "the coarsest levels, since β > γ"
 
 
-def _conditions(recipe: Recipe) -> tuple[Condition, ...]:
-    task, rates, order = recipe.task, recipe.task.sampler.rates, recipe.finest.rates.bias_rate
+def _conditions(recipe: Recipe, warning: str) -> tuple[Condition, ...]:
+    estimator, rates, order = recipe.estimator, recipe.sampler.rates, recipe.finest.rates.bias_rate
     declared = f"α = {rates.bias_rate:g}, β = {rates.variance_rate:g}, γ = {rates.cost_rate:g}"
-    conditions = [Condition(f"a model that has its declared rates, {declared}", not task.warning)]
-    if isinstance(recipe.estimator, ExtrapolatedEstimator):
-        conditions.append(Condition("a bias that expands in powers of h^α", task.smooth_bias))
-    elif recipe.estimator.coupled:
+    conditions = [Condition(f"a model that has its declared rates, {declared}", not warning)]
+    if isinstance(estimator, ExtrapolatedEstimator):
+        conditions.append(Condition("a bias that expands in powers of h^α", estimator.cancels_bias))
+    elif estimator.coupled:
         least = min(rates.variance_rate, rates.cost_rate) / 2
         conditions.append(
             Condition(f"a weak order ≥ min(β, γ)/2 = {least:g} (here {order:g})", order >= least)
@@ -83,7 +84,7 @@ def predicted_saving(recipe: Recipe) -> tuple[SavingCase, tuple[float, ...]]:
     These are the rate at fault, if it does not apply; the limit of the saving, in case ii; and in
     case iii its power of 1/ε, and then its limit against the better scheme on all levels.
     """
-    rates, last = recipe.task.sampler.rates, recipe.last.rates
+    rates, last = recipe.sampler.rates, recipe.last.rates
     alpha, beta, gamma, p = rates.bias_rate, rates.variance_rate, rates.cost_rate, last.bias_rate
     if p <= alpha:
         return "no-higher-order", (p,)
@@ -99,7 +100,7 @@ def predicted_saving(recipe: Recipe) -> tuple[SavingCase, tuple[float, ...]]:
     # Eq. 3.4 without its factor M^(γ - β), which would promise a saving between equal schemes.
     cheap, mixed, costly = (
         sampler.cost_factor(True, recipe.unit)
-        for sampler in (recipe.task.sampler, recipe.last, recipe.finest)
+        for sampler in (recipe.sampler, recipe.last, recipe.finest)
     )
     shrink = recipe.finest.refinement ** ((beta - gamma) / 2)
     over_finest = costly / ((1 - shrink) * math.sqrt(mixed) + shrink * math.sqrt(cheap)) ** 2

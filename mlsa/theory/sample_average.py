@@ -11,14 +11,14 @@ _PAPER = "Sinha and Chakrabarty"
 _OPTIMALITY = "an ε-optimal point with high probability"
 
 
-def predict(recipe: SampleRecipe, adds_errors: bool) -> Prediction:
+def predict(recipe: SampleRecipe, warning: str, adds_errors: bool) -> Prediction:
     """An optimal value costs what a mean does. Corollary 4 prints one log for β = 1, not two.
 
     `adds_errors` says that the counts bound the sum of the levels' standard errors, as the
     theorems' counts do, and not the sum of their variances.
     """
     single, gap = not recipe.estimator.coupled, bool(recipe.candidate)
-    prediction = means.predict(recipe)
+    prediction = means.predict(recipe, warning)
     assert prediction.error
     error, cost = prediction.error, prediction.cost
     if error.standing == "theorem":
@@ -27,7 +27,7 @@ def predict(recipe: SampleRecipe, adds_errors: bool) -> Prediction:
         cost = replace(cost, source=f"{_PAPER}, Corollary {4 - single}")
     if adds_errors and cost.log_power:
         cost = replace(cost, log_power=3, limited_by="counts that add up standard errors")
-    bounded = Condition(f"a compact box (here {recipe.task.box})", True)
+    bounded = Condition(f"a compact box (here {recipe.box})", True)
     return replace(
         prediction,
         error=error,

@@ -72,10 +72,10 @@ def test_a_sample_equals_the_objective_compiled_into_the_sampler(problem):
     """The same streams, through kernels that average antithetic members themselves."""
     recipe, wanted = recipe_of(problem), {0: 40_000, 1: 9000, 2: 500}
     sample = solved(recipe, wanted)
-    tally = Tally(recipe.task.direct, sample.anchor, root_key(1))
+    tally = Tally(problem.minimum_task().direct, sample.anchor, root_key(1))
     tally.prepare()
     list(tally.extend(wanted))
-    value = recipe.task.sign * sum(map(tally.mean, wanted))
+    value = problem.minimum_task().sign * sum(map(tally.mean, wanted))
     assert sample.objective(sample.anchor) == pytest.approx(value, rel=1e-10)
     sample._measure(1)
     assert sample.variance(1) == pytest.approx(tally.variance(1), rel=1e-8)

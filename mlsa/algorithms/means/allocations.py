@@ -64,9 +64,8 @@ class LevelProfile(NamedTuple):
         cheap = sum(sampler.size(level) <= _LARGEST_SIZE for level in range(sampler.finest_level))
         levels = range(max(cheap if coupled else 0, FIRST_FINEST + 1))
         counts = {level: min(max(_WORK // sampler.size(level), 2), _SAMPLES) for level in levels}
-        for _ in tally.extend(counts):
-            pass
-        variances = [guarded_variance(tally, level, recipe.task.scale) for level in levels]
+        list(tally.extend(counts))
+        variances = [guarded_variance(tally, level, recipe.scale) for level in levels]
         corrections = [
             Correction(tally.mean(level), math.sqrt(variances[level] / tally.count(level))).shrunk()
             for level in levels[1:]
@@ -89,7 +88,7 @@ class EstimatorSurvey(NamedTuple):
 
     @classmethod
     def measure(cls, recipe: Recipe) -> Self:
-        own, coupled = recipe.task.sampler, recipe.estimator.coupled
+        own, coupled = recipe.sampler, recipe.estimator.coupled
         base = LevelProfile.measure(recipe, own)
         finest, last = (
             base if sampler is own and paired else LevelProfile.measure(recipe, sampler, paired)

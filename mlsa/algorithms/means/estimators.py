@@ -44,6 +44,8 @@ E = TypeVar("E", bound="Estimation")
 class Estimation:
     """One estimate to one tolerance. Every sample is counted, pilots and probes too."""
 
+    estimate: Estimate  # set when `run` ends
+
     def __init__(self, recipe: Recipe, tolerance: float, key: np.uint64, budget: float) -> None:
         self.recipe, self.tolerance, self._budget = recipe, tolerance, budget
         self._bias_limit = recipe.bias_limit(tolerance)
@@ -55,17 +57,21 @@ class Estimation:
     def cost(self) -> float:
         return sum(tally.cost for tally in self._tallies)
 
+    def run(self, steps: Steps) -> Iterator[None]:
+        """The slices of one of the algorithms below, for a `for` loop, which drops the result."""
+        self.estimate = yield from steps
+
     def adaptive(self) -> Steps:
         """Find the finest level and the counts while sampling."""
         if self.recipe.estimator.probes:
             finest, bias = yield from self._probe()
-            terms = self.recipe.estimator.terms(finest, self.recipe.task.sampler, self._tally)
+            terms = self._new_terms(finest)
             yield from self.draw(terms[-1:], [min(self.recipe.pilot, _LONE_PILOT)])
             while not (yield from self._refine(terms)):
                 pass
             return self._estimate(terms, bias)
         # Giles's algorithm: the estimate's own corrections tell when to add a level.
-        tally = self._tally(self.recipe.task.sampler)
+        tally = self._tally(self.recipe.sampler)
         finest, bias, _ = yield from self._find_level(
             tally, lambda finest: self._refine(self._weighted_terms(tally, finest))
         )
@@ -73,9 +79,16 @@ class Estimation:
 
     def with_counts(self, counts: Counts) -> Steps:
         """Draw these counts. The bias is left at 0, for the caller to bound."""
-        terms = self.recipe.estimator.terms(max(counts), self.recipe.task.sampler, self._tally)
+        terms = self._new_terms(max(counts))
         yield from self.draw(terms, list(counts.values()))
         return Estimate(_value(terms), max(counts), 0.0)
+
+    def _new_terms(self, finest: int) -> list[Term]:
+        """The unweighted terms, without samples, of an estimate whose last level is fixed."""
+        own, coupled = self.recipe.sampler, self.recipe.estimator.coupled
+        tally = self._tally(own, coupled)
+        last = tally if self.recipe.last is own else self._tally(self.recipe.last)
+        return [*(Term(tally, level) for level in range(finest) if coupled), Term(last, finest)]
 
     def _find_level(
         self, tally: LevelMoments, one_round: Callable[[int], Generator[None, None, bool]]
@@ -110,7 +123,7 @@ class Estimation:
             return True
 
         finest, bias, corrections = yield from self._find_level(tally, draw_pilots)
-        # Loose tolerances need fewer levels than the probe must look at.
+        # The probe always draws levels 1 and 2, but a loose tolerance may need neither.
         lowest = 1 if self.recipe.estimator.coupled else 0
         for correction in corrections[::-1] if finest == FIRST_FINEST else ():
             larger = bias + abs(correction.mean) + correction.error
@@ -175,16 +188,13 @@ class Estimation:
 
     def draw(self, terms: Sequence[Term], counts: Sequence[float]) -> Iterator[None]:
         """Bring each term up to its count, if the budget pays for all of them."""
-        requests: dict[LevelMoments, dict[int, float]] = {}
-        extra = 0.0
-        for (tally, level, _), count in zip(terms, counts, strict=True):
-            if count > tally.count(level):
-                requests.setdefault(tally, {})[level] = whole = float(np.ceil(count))
-                extra += (whole - tally.count(level)) * tally.costs[level]
-        if requests:
-            self._afford(extra)
-        for tally, wanted in requests.items():
-            yield from tally.extend(wanted)
+        pairs = zip(terms, np.ceil(counts).tolist(), strict=True)
+        short = [(tally, k, count) for (tally, k, _), count in pairs if count > tally.count(k)]
+        if short:
+            self._afford(sum((n - tally.count(k)) * tally.costs[k] for tally, k, n in short))
+        for tally in self._tallies:
+            if wanted := {k: count for owner, k, count in short if owner is tally}:
+                yield from tally.extend(wanted)
 
     def _afford(self, extra: float) -> None:
         """Check the budget in floating point, before a huge count can overflow an integer."""
@@ -230,7 +240,7 @@ class Estimation:
 
     def _variance(self, term: Term) -> float:
         recipe, (tally, level, _) = self.recipe, term
-        variance = guarded_variance(tally, level, recipe.task.scale)
+        variance = guarded_variance(tally, level, recipe.scale)
         least = recipe.lower_bounds.variance(tally, level) if recipe.lower_bounds else 0.0
         return max(variance, least / recipe.leverage**2)
 

@@ -1,19 +1,15 @@
 """The four estimators of a mean, and the recipe that applies one of them to a problem."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
 from mlsa.algorithms.means.bias import bias_limit, extrapolation_weights
-from mlsa.algorithms.means.counts import Term
 from mlsa.kernels.streams import root_key
-from mlsa.problems.base import MeanTask
 from mlsa.samplers.levels import CostUnit, LevelSampler
-from mlsa.sampling.tally import LevelMoments, Tally
-
-NewTally = Callable[[LevelSampler, bool], LevelMoments]  # of a sampler, coupled or not
+from mlsa.sampling.tally import LevelMoments, Tally, VectorTally
 
 
 @dataclass(frozen=True)
@@ -37,11 +33,6 @@ class MultilevelEstimator:
         """Of levels 0 to L, where the bias falls by the factor `decay` from level to level."""
         return [1.0] * (finest + 1)
 
-    def terms(self, finest: int, own: LevelSampler, new_tally: NewTally) -> list[Term]:
-        """The unweighted terms, without samples, of an estimate whose L is fixed beforehand."""
-        tally = new_tally(own, True)
-        return [Term(tally, level) for level in range(finest + 1)]
-
 
 class SingleLevelEstimator(MultilevelEstimator):
     """Y = mean(P_L), which is plain Monte Carlo."""
@@ -49,9 +40,6 @@ class SingleLevelEstimator(MultilevelEstimator):
     name = "single-level"
     coupled = False
     probes = True
-
-    def terms(self, finest: int, own: LevelSampler, new_tally: NewTally) -> list[Term]:
-        return [Term(new_tally(own, False), finest)]
 
 
 @dataclass(frozen=True)
@@ -65,10 +53,6 @@ class AcceleratedEstimator(MultilevelEstimator):
 
     def samplers(self, own: LevelSampler) -> tuple[LevelSampler, LevelSampler]:
         return self.higher_order, self.mixed_scheme
-
-    def terms(self, finest: int, own: LevelSampler, new_tally: NewTally) -> list[Term]:
-        coarser = super().terms(finest - 1, own, new_tally)
-        return [*coarser, Term(new_tally(self.mixed_scheme, True), finest)]
 
 
 @dataclass(frozen=True)
@@ -98,31 +82,34 @@ class LowerBounds:
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """An estimator, a problem and every setting that does not depend on the tolerance."""
+    """An estimator, a sampler and every setting that does not depend on the tolerance.
 
-    task: MeanTask
+    It holds nothing of the answer, so studies and `solve` can both use it.
+    """
+
+    sampler: LevelSampler
+    unknowns: np.ndarray  # where the sampler is evaluated; empty if it has none
+    scale: float  # a typical output's size, assumed for levels whose samples have not yet varied
     estimator: MultilevelEstimator = MultilevelEstimator()
     bias_share: float  # q: the squared bias may take q ε², and the variance the rest
     pilot: int
     max_level: int
     unit: CostUnit = "steps"
     leverage: float = 1.0  # the error of the answer, per unit of error in the mean
-    # Only `solve` has these. A study shows the algorithm as it is published.
+    # Only `solve` sets the next two. A study shows the algorithm as it is published.
+    # The matrix multiplies a vector of outputs. That for one output enters as the `leverage`.
+    matrix: np.ndarray = field(default_factory=lambda: np.eye(1))
     lower_bounds: LowerBounds | None = None
-
-    @property
-    def kind(self) -> str:
-        return self.estimator.name
 
     @property
     def finest(self) -> LevelSampler:
         """The sampler of the scheme whose bias remains."""
-        return self.estimator.samplers(self.task.sampler)[0]
+        return self.estimator.samplers(self.sampler)[0]
 
     @property
     def last(self) -> LevelSampler:
         """The sampler of the last term."""
-        return self.estimator.samplers(self.task.sampler)[1]
+        return self.estimator.samplers(self.sampler)[1]
 
     @property
     def decay(self) -> float:
@@ -137,18 +124,18 @@ class Recipe:
 
     def sample_costs(self, levels: Sequence[int]) -> list[float]:
         """The cost of one sample on each level of an estimate."""
-        samplers = [self.task.sampler] * (len(levels) - 1) + [self.last]
+        samplers = [self.sampler] * (len(levels) - 1) + [self.last]
         return [
             sampler.cost(level, self.estimator.coupled and level > 0, self.unit)
             for level, sampler in zip(levels, samplers, strict=True)
         ]
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> LevelMoments:
-        return Tally(
-            sampler, np.array(self.task.unknowns, float), key, coupled=coupled, unit=self.unit
-        )
+        if len(self.matrix) > 1:
+            return VectorTally(sampler, self.unknowns, key, matrix=self.matrix)
+        return Tally(sampler, self.unknowns, key, coupled=coupled, unit=self.unit)
 
     def prepare(self) -> None:
         """Compile."""
-        for sampler in (self.task.sampler, self.finest, self.last):
+        for sampler in (self.sampler, self.finest, self.last):
             self.tally(sampler, root_key(0)).prepare()

@@ -5,7 +5,6 @@ A tilt is a drift in the noise that makes a rare event common. The likelihood ra
 
 import functools
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +21,8 @@ from mlsa.survey.surveyor import THOROUGH_WORK, Extent, survey_levels
 _ALLOWANCE = 5e8  # the cost of each stage of the pilot
 
 
-class Tilted(NamedTuple):
-    task: MeanTask
-    survey: LevelSurvey
-
-
 @functools.lru_cache(maxsize=64)
-def tilted(problem: MeanProblem) -> Tilted:
+def tilted(problem: MeanProblem) -> tuple[MeanTask, LevelSurvey]:
     """The problem's task and survey under a tilt. The pilot that learns it has its own seed."""
     task, draws = problem.mean_task(), Draws(root_key(0, 0, 3))
     if not isinstance(task.sampler, SdeSampler):
@@ -42,14 +36,13 @@ def tilted(problem: MeanProblem) -> Tilted:
         note = (
             "No drift for importance sampling could be learned, so the noise is sampled as it is."
         )
-        return Tilted(replace(task, notes=(*task.notes, note)), plain)
+        return replace(task, notes=(*task.notes, note)), plain
     sampler, extent = replace(task.sampler, tilt=tilt), Extent(THOROUGH_WORK, allowance=_ALLOWANCE)
     survey = survey_levels(draws, replace(quantity, sampler=sampler), extent)
     note = (
         f"Importance sampling is on. {tilt_note(tilt)} That one pilot serves all replications, and"
         " its cost is not counted."
     )
-    task = replace(task, sampler=sampler, notes=(*task.notes, note))
     if all(level.finite for level in survey.useful):
         task = replace(task, scale=survey.scale, tolerance=quick_tolerance(survey, quantity.at))
-    return Tilted(task, survey)
+    return replace(task, sampler=sampler, notes=(*task.notes, note)), survey

@@ -28,7 +28,7 @@ class Polyline(NamedTuple):
         corners = np.concatenate([[upper], points[first:last], [lower]])
         above = np.concatenate([[first], np.arange(first, last), [last]])
         values = corners + (moment[above] - corners * mass[above]) / tail
-        return cls(corners[::-1], values[::-1])
+        return cls(corners[::-1].copy(), values[::-1].copy())  # contiguous, for np.interp
 
     def least(self, tail: float) -> tuple[float, float]:
         """The smallest minimiser, as the value at risk is defined, and the minimum."""
@@ -73,20 +73,14 @@ class Hinges:
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
         self._counts, self._offsets = np.zeros((2, len(cells.edges) + 1))
-        self._kept = [np.empty(0)]
-        self.size = 0
-
-    @property
-    def kept(self) -> np.ndarray:
-        if len(self._kept) > 1:
-            self._kept = [np.concatenate(self._kept)]
-        return self._kept[0]
+        self.kept = [np.empty(0)]  # the points inside the window, in parts
+        self.size = 0  # their number
 
     def add(self, points: np.ndarray) -> None:
         edges, (low, high) = self._cells
         inside = (points > low) & (points < high)
-        self._kept.append(points[inside])
-        self.size += len(self._kept[-1])
+        self.kept.append(points[inside])
+        self.size += len(self.kept[-1])
         others = points[(points > edges[0]) & ~inside]
         cells = edges.searchsorted(others)
         offsets = others - edges.take(cells, mode="clip")
@@ -98,7 +92,7 @@ class Hinges:
         other = Hinges(cells)
         places = [*cells.edges.searchsorted(self._cells.edges), -1]
         other._counts[places], other._offsets[places] = self._counts, self._offsets
-        other.add(self.kept)
+        other.add(np.concatenate(self.kept))
         return other
 
     def weighted(self, weight: float) -> tuple[np.ndarray, np.ndarray]:
@@ -117,4 +111,4 @@ class Hinges:
             points = np.concatenate([np.where(inner, ends, points), starts])
             counts = np.concatenate([counts * (1 - share), counts * share])
         counts = np.concatenate([counts, np.ones(self.size)])
-        return np.concatenate([points, self.kept]), weight * counts
+        return np.concatenate([points, *self.kept]), weight * counts

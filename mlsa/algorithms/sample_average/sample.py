@@ -13,7 +13,8 @@ import numpy as np
 
 from mlsa.algorithms.means import Correction, Recipe
 from mlsa.kernels import moments
-from mlsa.problems.base import MinimumTask
+from mlsa.problems.domain import Domain
+from mlsa.problems.objectives import Objective
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.broken import BrokenSample
 from mlsa.sampling.scenarios import CHUNK, Scenarios, throughput_for
@@ -31,9 +32,10 @@ class OverMemory(OverBudget):
 
 @dataclass(frozen=True, kw_only=True)
 class SampleRecipe(Recipe):
-    """A mean's recipe, with the settings of the minimisation."""
+    """A mean's recipe, with the settings of the minimisation. It starts at the `unknowns`."""
 
-    task: MinimumTask
+    objective: Objective
+    box: Domain
     sample_class: type["Sample"]  # the one that suits the objective
     starts: int  # of local searches
     memory_limit: float  # megabytes
@@ -48,7 +50,7 @@ class SampleRecipe(Recipe):
         sampler = self.finest.starting_at(width)
         return replace(
             self,
-            task=replace(self.task, sampler=sampler),
+            sampler=sampler,
             max_level=self.max_level - (self.finest.finest_level - sampler.finest_level),
         )
 
@@ -68,7 +70,7 @@ class Sample(LevelMoments):
         floor: float = -math.inf,
     ) -> None:
         super().__init__(sampler, coupled)
-        self.anchor = np.array(recipe.task.start, float)
+        self.anchor = recipe.unknowns
         self._recipe, self._key, self._coupled = recipe, key, coupled
         self._scenarios = Scenarios(sampler, key, coupled, floor)
         # By level: a count of its first samples, and their scenarios. They give its variance.
@@ -77,18 +79,18 @@ class Sample(LevelMoments):
         # Each draw's level, and its counts before and after, so that it can be repeated.
         self._history: list[tuple[int, int, int]] = []
         self._next_solve, self.budget = 0.0, math.inf
+        self._timing = throughput_for(sampler).timing
 
     @abstractmethod
     def level_mean(self, level: int, x: np.ndarray) -> float:
         """The level's term of the objective at x."""
 
-    @abstractmethod
     def _store(self, level: int, chunk: np.ndarray) -> None:
-        """Keep what is needed of a chunk of new scenarios."""
+        """Keep what is needed of a chunk of new scenarios: by default, nothing."""
 
     @abstractmethod
     def _minimise(self, thorough: bool) -> Generator[None, None, np.ndarray]:
-        """Return the minimiser, and yield between slices of the work."""
+        """Return the minimiser, and yield between slices of the work, which `_timing` measures."""
 
     @property
     def levels(self) -> list[int]:
@@ -126,15 +128,7 @@ class Sample(LevelMoments):
 
     def solve(self, thorough: bool = True) -> Iterator[None]:
         """Move the anchor to the minimiser. A search that is not `thorough` starts only there."""
-        steps = self._minimise(thorough)
-        while True:
-            try:
-                with throughput_for(self.sampler).timing():
-                    next(steps)
-            except StopIteration as done:
-                self.anchor, self._means = done.value, {}
-                return
-            yield
+        self.anchor, self._means = (yield from self._minimise(thorough)), {}
 
     def mean(self, level: int) -> float:
         if level not in self._means:
@@ -145,9 +139,7 @@ class Sample(LevelMoments):
         """The variance of a level's fine values, over that of its coarse ones."""
         (count, first), rows = self._first_samples[level], self.sampler.outputs
         fine, coarse = (
-            _power_sums(
-                self._recipe.task.objective.values(self.anchor, side), count, self.anchor[0]
-            )[1]
+            _power_sums(self._recipe.objective.values(self.anchor, side), count, self.anchor[0])[1]
             for side in (first[:rows], first[-rows:])
         )
         return fine / coarse if coarse else 1.0
@@ -162,7 +154,7 @@ class Sample(LevelMoments):
 
     @property
     def on_edge(self) -> bool:
-        return self._recipe.task.box.depth(self.anchor) <= 0
+        return self._recipe.box.depth(self.anchor) <= 0
 
     def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
         self._history.append((level, drawn, wanted))
@@ -191,14 +183,13 @@ class Sample(LevelMoments):
     def _members(self, level: int, chunk: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
         """Each fine and coarse member's weight in a sample, and its scenarios."""
         fine, coarse = self._scenarios.members(level)
-        for member, scenarios in enumerate(chunk.reshape(fine + coarse, self.sampler.outputs, -1)):
-            yield 1 / fine if member < fine else -1 / coarse, scenarios
+        members = chunk.reshape(fine + coarse, self.sampler.outputs, chunk.shape[1])
+        return zip([1 / fine] * fine + [-1 / max(coarse, 1)] * coarse, members, strict=True)
 
     def _values(self, level: int, x: np.ndarray, chunk: np.ndarray) -> np.ndarray:
-        values = np.zeros(chunk.shape[1])
-        for weight, scenarios in self._members(level, chunk) if chunk.size else ():
-            values += weight * self._recipe.task.objective.values(x, scenarios)
-        return values
+        """The level's term at x, for each sample of a chunk."""
+        values, members = self._recipe.objective.values, self._members(level, chunk)
+        return np.add.reduce([weight * values(x, scenarios) for weight, scenarios in members])
 
     def _measure(self, level: int) -> None:
         """Renew a level's moments at the anchor, from its first samples."""

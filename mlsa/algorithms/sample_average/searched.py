@@ -32,7 +32,7 @@ class SearchedSample(Sample):
         """Corrections enter with both signs, so even a convex objective can have local minima."""
         from scipy import optimize  # slow to import
 
-        recipe, box = self._recipe, self._recipe.task.box
+        recipe, box = self._recipe, self._recipe.box
         width, objective = box.upper - box.lower, self._sum_of(self.levels)
         origin = objective(self.anchor)[0]
         found = [(origin, self.anchor)]
@@ -53,9 +53,10 @@ class SearchedSample(Sample):
         bounds = optimize.Bounds(low, high)
         stop = {"ftol": (_THOROUGH if thorough else _ROUGH) / len(width) ** 2, "gtol": 0.0}
         for start in starts:
-            optimize.minimize(
-                scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, options=stop
-            )
+            with self._timing():
+                optimize.minimize(
+                    scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, options=stop
+                )
             yield
         return box.snapped(min(found, key=lambda pair: pair[0])[1])
 
@@ -75,21 +76,20 @@ class StoredSample(SearchedSample):
 
     def _sum_of(self, levels: list[int]) -> WithGradient:
         """Small blocks are joined, since each costs a call at every point of a search."""
-        large: list[Block] = []
-        small: list[Block] = []
-        for level in levels:
-            for chunk in self._chunks[level]:
-                for weight, scenarios in self._members(level, chunk):
-                    size = scenarios.shape[1]
-                    weights = np.broadcast_to(weight / self.count(level), size)
-                    (large if size > CHUNK // 8 else small).append((scenarios, weights))
-        if small:
+        blocks = [
+            (scenarios, np.broadcast_to(weight / self.count(level), scenarios.shape[1]))
+            for level in levels
+            for chunk in self._chunks[level]
+            for weight, scenarios in self._members(level, chunk)
+        ]
+        large = [block for block in blocks if len(block[1]) > CHUNK // 8]
+        if small := [block for block in blocks if len(block[1]) <= CHUNK // 8]:
             parts, shares = zip(*small, strict=True)
             large.append((np.hstack(parts), np.hstack(shares)))
         return functools.partial(self._totals, large)
 
     def _totals(self, blocks: list[Block], x: np.ndarray) -> tuple[float, np.ndarray]:
-        objective = self._recipe.task.objective
+        objective = self._recipe.objective
         assert isinstance(objective, DifferentiableObjective)
         with np.errstate(all="ignore"):
             values, slopes = zip(*(objective.totals(x, *block) for block in blocks), strict=True)
@@ -105,18 +105,18 @@ class ReplayedSample(SearchedSample):
     The random numbers are fixed instead. Each point of a search draws them again, at their cost.
     """
 
-    def _store(self, level: int, chunk: np.ndarray) -> None:
-        """Nothing is kept."""
-
     def _sum_of(self, levels: list[int]) -> WithGradient:
         return functools.partial(self._totals, levels)
 
     def _totals(self, levels: list[int], x: np.ndarray) -> tuple[float, np.ndarray]:
-        total = np.zeros(1 + len(x))
-        for level in levels:
-            for chunk in self._replay(level, x, self.count(level)):
-                for weight, rows in self._members(level, chunk):
-                    total += weight * rows.sum(axis=1) / self.count(level)
+        total = np.add.reduce(
+            [
+                weight * rows.sum(axis=1) / self.count(level)
+                for level in levels
+                for chunk in self._replay(level, x, self.count(level))
+                for weight, rows in self._members(level, chunk)
+            ]
+        )
         return float(total[0]), total[1:]
 
     def _values(self, level: int, x: np.ndarray, chunk: np.ndarray) -> np.ndarray:

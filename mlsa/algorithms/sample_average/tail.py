@@ -22,10 +22,10 @@ class TailSample(Sample):
     def __init__(
         self, recipe: SampleRecipe, sampler: LevelSampler, key: np.uint64, coupled: bool
     ) -> None:
-        assert isinstance(recipe.task.objective, Shortfall)
-        self._box = float(recipe.task.box.lower[0]), float(recipe.task.box.upper[0])
+        assert isinstance(recipe.objective, Shortfall)
+        self._box = float(recipe.box.lower[0]), float(recipe.box.upper[0])
         super().__init__(recipe, sampler, key, coupled, floor=self._box[0])
-        self._tail = 1 - recipe.task.objective.level
+        self._tail = 1 - recipe.objective.level
         self._cells = Cells(np.union1d(self._box, recipe.candidate), self._box)
         self._hinges: dict[tuple[int, float], Hinges] = {}  # by level, and a member's weight
         self._polyline: Polyline | None = None
@@ -36,10 +36,7 @@ class TailSample(Sample):
         return float(excess + self._below_floor(level, x))
 
     def objective(self, x: np.ndarray) -> float:
-        corners, values = self._whole()
-        after = int(np.clip(corners.searchsorted(x[0], side="right"), 1, len(corners) - 1))
-        near = slice(after - 1, after + 1)
-        return float(np.interp(x[0], corners[near], values[near]))
+        return float(np.interp(x[0], *self._whole()))
 
     def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
         for _ in super()._draw_level(level, drawn, wanted):
@@ -49,14 +46,15 @@ class TailSample(Sample):
 
     def _store(self, level: int, chunk: np.ndarray) -> None:
         self._polyline = None
-        for weight, losses in self._members(level, chunk) if chunk.size else ():
+        for weight, losses in self._members(level, chunk):
             if (level, weight) not in self._hinges:
                 self._hinges[level, weight] = Hinges(self._cells)
             self._hinges[level, weight].add(losses[0])
 
     def _minimise(self, thorough: bool) -> Generator[None, None, np.ndarray]:
         while True:
-            x, _ = self._whole().least(self._tail)
+            with self._timing():
+                x, _ = self._whole().least(self._tail)
             if not thorough or self._cells.is_exact_at(x):
                 return np.array([x])
             yield from self._draw_again(self._cells.covering(x))
@@ -67,7 +65,7 @@ class TailSample(Sample):
 
     def _narrow(self) -> None:
         """Halve the window around the minimiser."""
-        kept = np.concatenate([hinges.kept for hinges in self._hinges.values()])
+        kept = np.concatenate([part for hinges in self._hinges.values() for part in hinges.kept])
         # Levels are drawn finest first. Until level 0 has samples, the anchor must serve as centre.
         complete = self.levels[0] == 0 or not self._coupled
         centre = self._whole().least(self._tail)[0] if complete else self.anchor[0]
@@ -96,5 +94,5 @@ class TailSample(Sample):
             for (level, weight), hinges in self._hinges.items()
             if level in levels
         ]
-        points, weights = zip(*parts or [(np.empty(0), np.empty(0))], strict=True)
+        points, weights = zip(*parts, strict=True)
         return np.concatenate(points), np.concatenate(weights)

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlsa.algorithms.solving.means import Measured
-from mlsa.algorithms.solving.outcome import NEGLIGIBLE, NotSolved
+from mlsa.algorithms.solving.outcome import NEGLIGIBLE, Measured, NotSolved
 from mlsa.survey import warnings
 from mlsa.survey.draws import Draws, Mean, Quantity
 from mlsa.survey.level import Moments
@@ -31,8 +30,6 @@ class _RunningMean:
 
     A sample has this `cost`, and all together may take a `share` of the budget that is left.
     """
-
-    mean: Mean
 
     def __init__(
         self, draws: Draws, draw: Callable[[int], np.ndarray], cost: float, share: float = 1.0

@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from mlsa.algorithms.solving.estimator import CheckedEstimator
-from mlsa.algorithms.solving.means import Measured
-from mlsa.algorithms.solving.outcome import Answer, NotSolved
+from mlsa.algorithms.solving.outcome import Answer, Measured, NotSolved
 from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.algorithms.solving.slopes import LocalModel
-from mlsa.algorithms.solving.strategies import Strategy, require_small_bias
+from mlsa.algorithms.solving.strategies import Strategy
 from mlsa.algorithms.solving.tilting import RARE_KURTOSIS, apply_tilt, tilt_if_rare
 from mlsa.problems.domain import Domain
 from mlsa.problems.pilot import findings, roots
@@ -100,10 +99,11 @@ class NewtonStrategy(Strategy):
         expected, outside, self._flattenings = math.inf, 0, 0
         for _ in range(len(ladder) + _REPEATS):
             tolerance, is_last = ladder[-1], len(ladder) == 1
-            estimate = self.estimator.mean if is_last else self.estimator.rough_mean
-            measured = yield from estimate(self.point, self._matrix, tolerance)
+            estimate = self.estimator.checked if is_last else self.estimator.rough
+            recipe = self.estimator.mean_recipe(self.point, self._matrix, tolerance)
+            measured = yield from estimate(recipe, tolerance)
             if measured.bias == math.inf:
-                require_small_bias(measured, tolerance, None)
+                measured.require_small_bias(tolerance)
             step = self._step(measured.value)
             length = math.hypot(*step)
             answer = self._certified(measured, step)
@@ -192,16 +192,15 @@ class NewtonStrategy(Strategy):
         outward = (point >= domain.upper).astype(float) - (point <= domain.lower)
         pressure = outward * (sample.value if outputs is None else outputs)
         clear = _SURPRISE * max(self._last, noise) * np.maximum(-self._jacobian.diagonal(), 0)
-        self._outward = outward * (pressure > clear) * (self._pilot.question.kind == "minimum")
-        free = self._outward == 0
+        held = (pressure > clear) & (self._pilot.question.kind == "minimum")
+        self._free = free = ~held
         self._jacobian, self._jacobian_error = model.sharpened(point, free)
         if outputs is not None and self._jacobian_error > _MOST_JACOBIAN_ERROR / 2:
             model.jacobian(point, anew=True)  # the widths that suited the last point may not here
             self._jacobian, self._jacobian_error = model.sharpened(point, free)
         if not self._jacobian_error < math.inf:
             return False
-        jacobian, held = self._jacobian, ~free
-        matrix = np.eye(len(point))
+        jacobian, matrix = self._jacobian, np.eye(len(point))
         matrix[np.ix_(free, free)] = -np.linalg.inv(jacobian[np.ix_(free, free)])
         # The pressure that is left once the free unknowns have taken their step.
         matrix[held] += jacobian[np.ix_(held, free)] @ matrix[free]
@@ -217,7 +216,7 @@ class NewtonStrategy(Strategy):
 
     def _step(self, measured: np.ndarray) -> np.ndarray:
         """For an optimum, an unknown that would leave the box stops at it, and the others adapt."""
-        free, point, domain = self._outward == 0, self.point, self._domain
+        free, point, domain = self._free, self.point, self._domain
         step = measured * free
         pull = -self._jacobian @ step
         while self._pilot.question.kind == "minimum":
@@ -237,13 +236,13 @@ class NewtonStrategy(Strategy):
 
     def _holds(self, measured: Measured) -> bool:
         """Whether each held unknown is surely pressed against its bound."""
-        return bool((measured.value > measured.margin)[self._outward != 0].all())
+        return bool((measured.value > measured.margin)[~self._free].all())
 
     def _certified(self, measured: Measured, step: np.ndarray) -> Answer | None:
         """The point after a full step, if the function is nearly linear across its interval."""
         if not self._holds(measured) or self._jacobian_error > _MOST_JACOBIAN_ERROR:
             return None
-        free, domain, point = self._outward == 0, self._domain, self.point
+        free, domain, point = self._free, self._domain, self.point
         margin = measured.margin * (1 + self._jacobian_error) + self._spoilt_share * abs(step)
         margin, matrix = margin * free, self._matrix * free[:, None]
         reach = math.hypot(*margin) * self._model.noisiest_direction(point, matrix) * free
@@ -267,7 +266,7 @@ class NewtonStrategy(Strategy):
     ) -> Generator[None, None, None]:
         """Take a part of the step, and renew the Jacobian there."""
         before, jacobian, matrix = self.point, self._jacobian, self._matrix
-        free, length = self._outward == 0, math.hypot(*step)
+        free, length = self._free, math.hypot(*step)
         # A step that noise could explain is shrunk, so that it cannot throw the point far off.
         noise = math.hypot(*measured.errors[free])
         share = max(1 - (noise / length) ** 2, 0.0) if length else 0.0
@@ -299,7 +298,7 @@ class NewtonStrategy(Strategy):
 
     def _no_optimum(self) -> str:
         """Why a zero of the gradient near the point would be no optimum; empty if it would."""
-        question, free = self._pilot.question, self._outward == 0
+        question, free = self._pilot.question, self._free
         if question.kind != "minimum":
             return ""
         if (np.linalg.eigvals(self._jacobian[np.ix_(free, free)]).real > 0).any():
@@ -309,7 +308,7 @@ class NewtonStrategy(Strategy):
     def _finish(self, measured: Measured, tolerance: float, answer: Answer) -> None:
         if reason := self._no_optimum():
             raise NotSolved(reason)
-        require_small_bias(measured, tolerance, answer)
+        measured.require_small_bias(tolerance)
         if self._pilot.question.kind == "minimum" and self._domain.depth(answer.value) <= 0:
             self._pilot.notes["bound"] = (
                 f"The optimum lies on the edge of the box {self._domain}. A wider box may hold a"

@@ -1,15 +1,22 @@
 """How an attempt to solve a problem ends, and how it divides its tolerance."""
 
-from dataclasses import dataclass
+import math
+from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
+from mlsa.algorithms.means import bias_limit
+from mlsa.errors import rounded_up
+
 BIAS_SHARE = 0.2  # of the squared tolerance
 NEGLIGIBLE = 0.02  # an error below this share of the tolerance is ignored
+# Intervals are widened by this factor: sampling stops when the estimated variances look small
+# enough, so they tend to be too small.
+_ALLOWANCE = 1.08
 
 
-@dataclass(frozen=True)
-class Answer:
+class Answer(NamedTuple):
     """A value, with limits that hold for all components together, with 95% confidence."""
 
     value: np.ndarray
@@ -19,8 +26,49 @@ class Answer:
 
 
 class NotSolved(Exception):
-    """The message says why. An `answer` misses the tolerance, but its interval holds."""
+    """The message says why."""
 
-    def __init__(self, message: str, answer: Answer | None = None) -> None:
-        super().__init__(message)
-        self.answer = answer
+
+class OutOfReach(NotSolved):
+    """The best answer so far misses the tolerance, but its interval holds, so it is offered."""
+
+
+class Measured(NamedTuple):
+    """One multilevel estimate, in the units of the answer."""
+
+    value: np.ndarray
+    errors: np.ndarray  # standard errors
+    bias: float
+    finest_size: float  # the steps, cells or inner samples of its finest level
+    samples: float  # on level 0
+    cost: float
+    minimiser: np.ndarray | None = None  # where the value is an optimal one
+
+    def too_biased(self, tolerance: float) -> bool:
+        """Whether the bias is past its limit by more than rounding."""
+        return self.bias > 1.001 * bias_limit(BIAS_SHARE, tolerance)
+
+    def answer(self, other_error: float = 0.0) -> Answer:
+        margin = self.margin + other_error
+        return Answer(self.value, self.value - margin, self.value + margin, self.minimiser)
+
+    @property
+    def margin(self) -> np.ndarray:
+        """The half widths of a 95% interval for all components together, plus the bias."""
+        z = NormalDist().inv_cdf(1 - 0.025 / len(self.value))
+        student = z + (z**3 + z) / (4 * max(self.samples - 2, 1))
+        return _ALLOWANCE * student * self.errors + self.bias
+
+    def require_small_bias(self, tolerance: float) -> None:
+        """An estimate ends with too large a bias only where the levels have run out."""
+        if self.bias == math.inf:
+            raise NotSolved(
+                "The corrections have not begun to fall on the finest level, so nothing can be said"
+                " of the bias. The model needs finer levels than it has."
+            )
+        if self.too_biased(tolerance):
+            raise OutOfReach(
+                f"The tolerance is out of reach: the finest level leaves a bias of about"
+                f" {self.bias:.2g}, which the interval includes. Use tolerance ="
+                f" {rounded_up(2 * self.bias / BIAS_SHARE**0.5):g}."
+            )

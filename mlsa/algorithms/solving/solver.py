@@ -6,7 +6,7 @@ from concurrent import futures
 
 from mlsa.algorithms.sample_average import OverMemory
 from mlsa.algorithms.solving.newton import NewtonStrategy
-from mlsa.algorithms.solving.outcome import Answer, NotSolved
+from mlsa.algorithms.solving.outcome import Answer, NotSolved, OutOfReach
 from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.algorithms.solving.strategies import CvarStrategy, MeanStrategy, Strategy
 from mlsa.errors import InputError, rounded_up
@@ -32,17 +32,17 @@ class Solver:
         self._question, self._tolerance, self._budget = question, tolerance, budget
         self._pilot = Pilot(question, tolerance, pilot, Draws(root_key(seed, 0, 2, 0), budget))
         self._strategy = _STRATEGIES.get(question.kind, NewtonStrategy)(self._pilot, tolerance)
-        self._failure: NotSolved | None = None
+        self._failure: Exception | None = None
         self.solved, self.forecast = False, math.inf
 
     @property
     def cost(self) -> float:
-        strategy, paid = self._strategy, self._pilot.draws.cost
-        return paid + (strategy.estimator.running_cost if hasattr(strategy, "estimator") else 0)
+        return self._pilot.draws.cost
 
     @property
     def answer(self) -> Answer | None:
-        return self._failure.answer if self._failure else self._strategy.answer
+        offered = self._failure is None or isinstance(self._failure, OutOfReach)
+        return self._strategy.answer if offered else None
 
     @property
     def survey(self) -> LevelSurvey | None:
@@ -77,9 +77,9 @@ class Solver:
                 except BrokenSample as broken:
                     yield from _on_its_own_thread(self._begin_again, broken)
         except OverBudget as limit:
-            self._failure = NotSolved(self._out_of_reach(limit), self._strategy.answer)
+            self._failure = OutOfReach(self._out_of_reach(limit))
         except (NotSolved, InputError) as failure:
-            self._failure = NotSolved(str(failure), getattr(failure, "answer", None))
+            self._failure = failure.with_traceback(None)  # whose frames hold the samples
 
     def _begin_again(self, broken: BrokenSample) -> None:
         self._pilot.avoid(broken, self._strategy.point)

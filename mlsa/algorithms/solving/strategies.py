@@ -1,18 +1,16 @@
 """How `solve` answers each kind of question. A mean and a CVaR take a pilot and one estimate."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from mlsa.algorithms.solving.estimations import MeanEstimation
 from mlsa.algorithms.solving.estimator import CheckedEstimator
-from mlsa.algorithms.solving.means import Measured
-from mlsa.algorithms.solving.outcome import BIAS_SHARE, Answer, NotSolved
+from mlsa.algorithms.solving.outcome import Answer, NotSolved
 from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.algorithms.solving.tilting import RARE_KURTOSIS, gains_from_tilt, survey_with_tilt
-from mlsa.errors import rounded_up
 from mlsa.problems.pilot import findings
 from mlsa.samplers.sde import SdeSampler
 from mlsa.survey.draws import OverBudget, Quantity
@@ -55,17 +53,19 @@ class MeanStrategy(Strategy):
         if gains_from_tilt(self._pilot, survey):
             survey = survey_with_tilt(self._pilot, survey, self.point)
         self.estimator = CheckedEstimator(self._pilot, survey)
-        self.estimator.mean_recipe(self.point, _ONE, self._tolerance).prepare()
+        self._recipe = self.estimator.mean_recipe(self.point, _ONE, self._tolerance)
+        self._recipe.prepare()
 
     def steps(self) -> Iterator[None]:
         try:
-            measured = yield from self.estimator.mean(self.point, _ONE, self._tolerance)
+            measured = yield from self.estimator.checked(self._recipe, self._tolerance)
         except OverBudget:
-            if rough := self.estimator.latest_mean and self.estimator.latest_mean.so_far():
+            latest = self.estimator.latest
+            if rough := isinstance(latest, MeanEstimation) and latest.so_far():
                 self.answer = rough.answer()
             raise
         self.answer = measured.answer()
-        require_small_bias(measured, self._tolerance, self.answer)
+        measured.require_small_bias(self._tolerance)
 
 
 class CvarStrategy(Strategy):
@@ -84,27 +84,25 @@ class CvarStrategy(Strategy):
             count = min(count, int(50 / question.tail))
         count = int(max(min(count, pilot.allowance / sampler.size(level)), FEWEST_SAMPLES))
         losses = pilot.draws.plain(Quantity(sampler, self.point), level, count)[0]
-        self._risk, self._box = findings.rough_value_at_risk(losses, question.tail)
+        self._risk, box = findings.rough_value_at_risk(losses, question.tail)
         survey = pilot.survey(self.point, findings.shortfall_beyond(self._risk, question.tail))
         self._excess: float | None = None  # under a tilt: what an inexact θ may add to the CVaR
         if gains_from_tilt(pilot, survey):
             survey = self._tilted(survey)
         self.estimator = CheckedEstimator(pilot, survey)
-        if self._excess is None:
-            self.estimator.shortfall_recipe(self._risk, self._box, self._tolerance).prepare()
-        else:
-            self.estimator.mean_recipe(np.array([self._risk]), _ONE, self._tolerance).prepare()
+        self._recipe = (
+            self.estimator.shortfall_recipe(self._risk, box, self._tolerance)
+            if self._excess is None
+            else self.estimator.mean_recipe(np.array([self._risk]), _ONE, self._tolerance)
+        )
+        self._recipe.prepare()
 
     def steps(self) -> Iterator[None]:
-        risk, tolerance = np.array([self._risk]), self._tolerance
-        if self._excess is None:
-            measured = yield from self.estimator.least_shortfall(self._risk, self._box, tolerance)
-        else:
-            measured = (yield from self.estimator.mean(risk, _ONE, tolerance))._replace(
-                minimiser=risk
-            )
+        measured = yield from self.estimator.checked(self._recipe, self._tolerance)
+        if measured.minimiser is None:
+            measured = measured._replace(minimiser=self._recipe.unknowns)
         self.answer = measured.answer(self._excess or 0)
-        require_small_bias(measured, tolerance, self.answer)
+        measured.require_small_bias(self._tolerance)
 
     def _tilted(self, plain: LevelSurvey) -> LevelSurvey:
         """Learn a tilt for the shortfall, locate θ under it, and survey the levels at that θ."""
@@ -154,19 +152,3 @@ class CvarStrategy(Strategy):
                 " the output is defined for extreme states."
             )
         return table
-
-
-def require_small_bias(measured: Measured, tolerance: float, answer: Answer | None) -> None:
-    """An estimate ends with too large a bias only where the levels have run out."""
-    if measured.bias == math.inf:
-        raise NotSolved(
-            "The corrections have not begun to fall on the finest level, so nothing can be said of"
-            " the bias. The model needs finer levels than it has."
-        )
-    if measured.too_biased(tolerance):
-        enough = rounded_up(2 * measured.bias / BIAS_SHARE**0.5)
-        raise NotSolved(
-            f"The tolerance is out of reach: the finest level leaves a bias of about"
-            f" {measured.bias:.2g}, which the interval includes. Use tolerance = {enough:g}.",
-            answer,
-        )

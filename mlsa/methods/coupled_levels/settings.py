@@ -14,7 +14,7 @@ from mlsa.methods.approximation.defaults import stable_offset
 from mlsa.methods.coupled_levels.plan import CoupledPlan
 from mlsa.methods.means.plan import default_window
 from mlsa.methods.to_tolerance import ToTolerance
-from mlsa.problems.base import MeanTask, Problem, RootProblem, RootTask
+from mlsa.problems.base import Problem, RootProblem, RootTask
 from mlsa.settings import Numbers, parameter
 from mlsa.theory import means as theory
 from mlsa.theory.prediction import POINTWISE, Condition, Measure, Prediction
@@ -110,13 +110,9 @@ def _recipe(task: RootTask, root: np.ndarray) -> Recipe:
     """
     sampler, attraction = task.sampler, max(abs(task.attraction), 1e-12)
     return Recipe(
-        task=MeanTask(
-            sampler=sampler,
-            reference=None,
-            unknowns=tuple(root.tolist()),
-            scale=attraction * task.tolerance,
-            tolerance=task.tolerance,
-        ),
+        sampler=sampler,
+        unknowns=np.array(root, float),
+        scale=attraction * task.tolerance,
         bias_share=theory.default_bias_share(MultilevelEstimator(), sampler),
         pilot=100,
         max_level=max(

@@ -48,7 +48,7 @@ _SAVINGS: dict[SavingCase, str] = {
 
 def latex(recipe: Recipe) -> tuple[str, str]:
     """The estimator, and how it splits the squared tolerance."""
-    return _FORMULAS[recipe.kind], (
+    return _FORMULAS[recipe.estimator.name], (
         rf"\text{{bias}}^2 \le {recipe.bias_share:.2g}\,\varepsilon^2,\;"
         rf" \text{{variance}} \le {1 - recipe.bias_share:.2g}\,\varepsilon^2"
     )

@@ -12,7 +12,6 @@ from mlsa.algorithms.means import (
     Allocation,
     APrioriAllocation,
     E,
-    Estimate,
     EstimatorSurvey,
     Recipe,
     SurveyHandle,
@@ -62,7 +61,7 @@ class TolerancePlan(Plan):
 
     @property
     def stages(self) -> float:
-        return _ROUNDS if self.recipe.task.sampler.splits else math.inf
+        return _ROUNDS if self.recipe.sampler.splits else math.inf
 
     def prepare(self) -> None:
         self.recipe.prepare()
@@ -77,7 +76,7 @@ class TolerancePlan(Plan):
         if not (self.survey.result or self.survey.failure):
             return math.nan, math.nan
         cost = self._cost(self.points.tolist())
-        steps = cost / self.recipe.task.sampler.cost_factor(False, self.recipe.unit)
+        steps = cost / self.recipe.sampler.cost_factor(False, self.recipe.unit)
         return cost, steps + self.overhead * len(self.points)
 
     def cheaper(self, budget: float) -> tuple[str, object] | None:
@@ -121,12 +120,8 @@ class MeanPlan(TolerancePlan, Generic[E]):
         for row, tolerance in enumerate(self.points.tolist()):
             estimation = self.new_estimation(tolerance, key_of(key, tolerance), budget - spent)
             try:
-                slices = self.allocation.run(estimation, self.get_survey)
-                while True:
-                    next(slices)
+                for _ in estimation.run(self.allocation.run(estimation, self.get_survey)):
                     yield [Progress(row, spent + estimation.cost)]
-            except StopIteration as done:
-                estimate = done.value
             except BrokenSample as broken:
                 yield [Progress(row, spent, Status.DIVERGED, str(broken))]
                 return
@@ -134,10 +129,10 @@ class MeanPlan(TolerancePlan, Generic[E]):
                 cause = f"Tolerance {tolerance:g} is out of reach within {limit}. Raise either."
                 yield [Progress(row, spent, Status.OVER_BUDGET, cause)]
                 return
-            self._write(record, row, estimation, estimate)
-            spent += estimation.cost
+            self._write(record, row, estimation)
+            estimate, spent = estimation.estimate, spent + estimation.cost
             shortfall = shortfall or self._shortfall(estimate.finest, estimate.bias, tolerance)
         yield [Progress(len(self.points), spent, Status.FINISHED, shortfall)]
 
-    def _write(self, record: Record, row: int, estimation: E, estimate: Estimate) -> None:
-        record.estimates[0, row], record.costs[0, row] = estimate.value, estimation.cost
+    def _write(self, record: Record, row: int, estimation: E) -> None:
+        record.estimates[0, row], record.costs[0, row] = estimation.estimate.value, estimation.cost

@@ -64,21 +64,22 @@ class RecipeMethod(ToTolerance):
     """A method whose estimates follow a recipe: a mean, an optimal value or a gap."""
 
     @abstractmethod
-    def _recipe(self, problem: Problem) -> Recipe: ...
+    def _posed(self, problem: Problem) -> tuple[MeanTask, Recipe]:
+        """The task, which may know the answer, and the recipe, which does not."""
 
     def filled(self, problem: Problem) -> Self:
-        recipe = self._recipe(problem)
+        task, recipe = self._posed(problem)
         return self.replace(
-            tolerances=self._tolerances(recipe.task.tolerance),
+            tolerances=self._tolerances(task.tolerance),
             bias_share=recipe.bias_share,
             pilot=recipe.pilot,
             max_level=recipe.max_level,
         )
 
-    def _plan_fields(self, recipe: Recipe, measure: Measure) -> dict[str, Any]:
+    def _plan_fields(self, task: MeanTask, recipe: Recipe, measure: Measure) -> dict[str, Any]:
         """Those that the plans of all such methods fill in the same way."""
         self._require_pointwise(measure)
-        points = np.array(self._tolerances(recipe.task.tolerance))
+        points = np.array(self._tolerances(task.tolerance))
         return {
             "points": points,
             "window": default_window(points),
@@ -107,21 +108,21 @@ class MeanMethod(RecipeMethod):
     )
 
     def level_survey(self, problem: Problem) -> LevelSurvey | None:
-        return tilted(problem).survey if self.importance_sampling else super().level_survey(problem)
+        return tilted(problem)[1] if self.importance_sampling else super().level_survey(problem)
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> MeanPlan[Estimation]:
-        recipe = self._recipe(problem)
+        task, recipe = self._posed(problem)
         accelerated = isinstance(recipe.estimator, AcceleratedEstimator)
         return MeanPlan(
-            **self._plan_fields(recipe, measure),
-            reference=recipe.task.reference,
-            prediction=theory.predict(recipe),
-            notes=recipe.task.notes + ((advice.saving_note(recipe),) if accelerated else ()),
-            throughput=throughput_of(recipe.task.sampler.identity),
+            **self._plan_fields(task, recipe, measure),
+            reference=task.reference,
+            prediction=theory.predict(recipe, task.warning),
+            notes=task.notes + ((advice.saving_note(recipe),) if accelerated else ()),
+            throughput=throughput_of(task.sampler.identity),
             latex=advice.latex(recipe),
             allocation=self._allocation(),
             survey=shared_survey(
-                problem, recipe.kind, recipe.finest.identity, self.importance_sampling
+                problem, recipe.estimator.name, recipe.finest.identity, self.importance_sampling
             ),
             new_estimation=partial(Estimation, recipe),
         )
@@ -132,12 +133,14 @@ class MeanMethod(RecipeMethod):
     def _allocation(self) -> Allocation[Estimation]:
         return AdaptiveAllocation()
 
-    def _recipe(self, problem: Problem) -> Recipe:
+    def _posed(self, problem: Problem) -> tuple[MeanTask, Recipe]:
         fitting = self._fitting(problem)
-        task = tilted(fitting).task if self.importance_sampling else fitting.mean_task()
+        task = tilted(fitting)[0] if self.importance_sampling else fitting.mean_task()
         estimator = self._estimator(fitting, task)
-        return Recipe(
-            task=task,
+        return task, Recipe(
+            sampler=task.sampler,
+            unknowns=np.array(task.unknowns, float),
+            scale=task.scale,
             estimator=estimator,
             bias_share=self.bias_share or theory.default_bias_share(estimator, task.sampler),
             pilot=self.pilot,

@@ -25,9 +25,9 @@ _ESTIMATES = {  # by whether it is a gap, and whether a maximum is asked for
 }
 
 
-def latex(recipe: SampleRecipe) -> tuple[str, str]:
+def latex(recipe: SampleRecipe, maximum: bool) -> tuple[str, str]:
     """The sampled objective, and the estimate that is taken from it."""
-    return _OBJECTIVES[recipe.kind], _ESTIMATES[bool(recipe.candidate), recipe.task.sign < 0]
+    return _OBJECTIVES[recipe.estimator.name], _ESTIMATES[bool(recipe.candidate), maximum]
 
 
 def too_much_memory(limit: float, smallest: float, megabytes: Callable[[float], float]) -> str:
@@ -63,7 +63,7 @@ def minimiser_on_edge(recipe: SampleRecipe, table: Mapping[str, np.ndarray]) -> 
         if shares[row]
     )
     return [
-        f"The minimiser lies on the edge of the box {recipe.task.box} in {where}. There the box,"
+        f"The minimiser lies on the edge of the box {recipe.box} in {where}. There the box,"
         " and not the objective, sets the value. Widen it with problem.lower and problem.upper."
     ]
 

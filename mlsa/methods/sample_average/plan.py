@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlsa.algorithms.means import E, Estimate
+from mlsa.algorithms.means import E
 from mlsa.algorithms.records import Record
 from mlsa.algorithms.sample_average import (
     BATCH_VARIANCE,
@@ -20,6 +20,7 @@ from mlsa.kernels.blocks import LARGEST_SAMPLE_COST
 from mlsa.kernels.streams import root_key
 from mlsa.methods.means.plan import MeanPlan
 from mlsa.methods.sample_average import advice
+from mlsa.problems.base import MinimumTask
 
 # The details of an optimal value's row are its finest step, its coarsest step and its minimiser.
 FINEST, MINIMISER = 0, slice(2, None)
@@ -29,6 +30,7 @@ _SKETCH_POINTS = 41
 @dataclass(frozen=True, kw_only=True)
 class _SamplePlan(MeanPlan[E]):
     recipe: SampleRecipe
+    task: MinimumTask
 
     @property
     def stages(self) -> float:
@@ -60,11 +62,11 @@ class ValuePlan(_SamplePlan[Minimisation]):
 
     @property
     def extras(self) -> tuple[int, int]:
-        return 2 + len(self.recipe.task.start), _SKETCH_POINTS
+        return 2 + len(self.task.start), _SKETCH_POINTS
 
     def section(self, through: np.ndarray) -> np.ndarray:
         """The points of a sketch: the first unknown crosses the box, and the others stay."""
-        box, points = self.recipe.task.box, np.tile(through, (_SKETCH_POINTS, 1))
+        box, points = self.task.box, np.tile(through, (_SKETCH_POINTS, 1))
         points[:, 0] = np.linspace(box.lower[0], box.upper[0], _SKETCH_POINTS)
         return points
 
@@ -75,13 +77,13 @@ class ValuePlan(_SamplePlan[Minimisation]):
         super().check()
 
     def columns(self, record: Record) -> dict[str, np.ndarray]:
-        values, box = record.estimates[..., 0], self.recipe.task.box
+        values, box = record.estimates[..., 0], self.task.box
         points = record.details[..., MINIMISER]
         columns = {
             "h": np.median(record.details[..., FINEST], axis=0),
             "value": values.mean(axis=0),
+            "variance": values.var(axis=0) * (1.0 if len(values) > 1 else math.nan),
         }
-        columns["variance"] = values.var(axis=0) * (1.0 if len(values) > 1 else math.nan)
         if self.reference is not None:
             columns["bias"] = columns["value"] - self.reference[0]
             misses = abs(values - self.reference[0]) > self.points[: values.shape[1]]
@@ -94,11 +96,10 @@ class ValuePlan(_SamplePlan[Minimisation]):
     def minimiser(self, record: Record) -> np.ndarray | None:
         return record.details[:, -1, MINIMISER].mean(axis=0)
 
-    def _write(
-        self, record: Record, row: int, estimation: Minimisation, estimate: Estimate
-    ) -> None:
-        sample, sign = estimation.sample, self.recipe.task.sign
-        super()._write(record, row, estimation, estimate._replace(value=sign * estimate.value))
+    def _write(self, record: Record, row: int, estimation: Minimisation) -> None:
+        sample, sign = estimation.sample, self.task.sign
+        record.estimates[0, row] = sign * estimation.estimate.value
+        record.costs[0, row] = estimation.cost
         widths = (sample.sampler.width(sample.levels[end]) for end in (-1, 0))
         record.details[0, row] = *widths, *sample.anchor
         if len(record.sketches):
@@ -133,8 +134,6 @@ class GapPlan(_SamplePlan[GapEstimation]):
     def _megabytes(self, tolerance: float) -> float:
         return super()._megabytes(tolerance) / min(self.batches, BATCH_VARIANCE)
 
-    def _write(
-        self, record: Record, row: int, estimation: GapEstimation, estimate: Estimate
-    ) -> None:
-        super()._write(record, row, estimation, estimate)
+    def _write(self, record: Record, row: int, estimation: GapEstimation) -> None:
+        super()._write(record, row, estimation)
         record.details[0, row] = estimation.upper_bound, estimation.sample.on_edge

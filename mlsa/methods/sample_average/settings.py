@@ -89,13 +89,17 @@ class _SampleMethod(RecipeMethod):
         tail = 1 - task.objective.level if isinstance(task.objective, Shortfall) else 1.0
         return max(_PILOT, math.ceil(_PILOT_IN_THE_TAIL / tail - 1e-6))
 
-    def _recipe(self, problem: Problem) -> SampleRecipe:
+    def _posed(self, problem: Problem) -> tuple[MinimumTask, SampleRecipe]:
         task: MinimumTask = self._fitting(problem).minimum_task()
         estimator = (
             MultilevelEstimator() if self.estimator == "multilevel" else SingleLevelEstimator()
         )
-        return SampleRecipe(
-            task=task,
+        return task, SampleRecipe(
+            sampler=task.sampler,
+            unknowns=np.array(task.start, float),
+            scale=task.scale,
+            objective=task.objective,
+            box=task.box,
             estimator=estimator,
             sample_class=_SAMPLES.get(type(task.objective), StoredSample),
             bias_share=self.bias_share or default_bias_share(estimator, task.sampler),
@@ -107,14 +111,20 @@ class _SampleMethod(RecipeMethod):
         )
 
     def _shared(
-        self, problem: Problem, recipe: SampleRecipe, measure: Measure, samples: float = 1.0
+        self,
+        problem: Problem,
+        task: MinimumTask,
+        recipe: SampleRecipe,
+        measure: Measure,
+        samples: float = 1.0,
     ) -> dict[str, Any]:
         """What both plans take, where a row draws as much as `samples` optimal values do."""
         replayed = recipe.sample_class is ReplayedSample
-        return self._plan_fields(recipe, measure) | {
-            "latex": advice.latex(recipe),
+        return self._plan_fields(task, recipe, measure) | {
+            "task": task,
+            "latex": advice.latex(recipe, maximum=task.sign < 0),
             "throughput": throughput_for(recipe.finest),
-            "survey": shared_survey(problem, "sample-average", recipe.kind),
+            "survey": shared_survey(problem, "sample-average", recipe.estimator.name),
             "repeats": samples * (_POINTS_PER_SEARCH * (self.starts + 1) if replayed else 1),
         }
 
@@ -165,14 +175,14 @@ class SampleAverage(_SampleMethod):
         return self
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> ValuePlan:
-        recipe = self._recipe(problem)
+        task, recipe = self._posed(problem)
         allocation, explain_miss = self._allocation()
         theoretical = isinstance(allocation, TheoreticalAllocation)
         return ValuePlan(
-            **self._shared(problem, recipe, measure),
-            reference=recipe.task.reference,
-            prediction=theory.predict(recipe, adds_errors=theoretical),
-            notes=recipe.task.notes + ((advice.THEORETICAL_NOTE,) if theoretical else ()),
+            **self._shared(problem, task, recipe, measure),
+            reference=task.reference,
+            prediction=theory.predict(recipe, task.warning, adds_errors=theoretical),
+            notes=task.notes + ((advice.THEORETICAL_NOTE,) if theoretical else ()),
             allocation=allocation,
             explain_miss=explain_miss,
             new_estimation=partial(Minimisation, recipe),
@@ -233,11 +243,11 @@ class OptimalityGap(_SampleMethod):
     )
 
     def filled(self, problem: Problem) -> Self:
-        return super().filled(problem).replace(candidate=self._recipe(problem).candidate)
+        return super().filled(problem).replace(candidate=self._posed(problem)[1].candidate)
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> GapPlan:
-        recipe = self._recipe(problem)
-        task, gap = recipe.task, None
+        task, recipe = self._posed(problem)
+        gap = None
         if task.exact and task.minimiser is not None:
             gap = np.array(
                 [max(task.exact(np.array(recipe.candidate)) - task.exact(task.minimiser), 0)]
@@ -245,9 +255,9 @@ class OptimalityGap(_SampleMethod):
         # The pilot costs about as much as one more batch.
         samples = (self.batches + 1) / min(self.batches, BATCH_VARIANCE)
         return GapPlan(
-            **self._shared(problem, recipe, measure, samples),
+            **self._shared(problem, task, recipe, measure, samples),
             reference=gap,
-            prediction=theory.predict(recipe, adds_errors=False),
+            prediction=theory.predict(recipe, task.warning, adds_errors=False),
             notes=task.notes,
             allocation=AdaptiveAllocation(),
             new_estimation=partial(
@@ -258,12 +268,12 @@ class OptimalityGap(_SampleMethod):
             confidence=self.confidence,
         )
 
-    def _recipe(self, problem: Problem) -> SampleRecipe:
-        recipe = super()._recipe(problem)
-        box, point = recipe.task.box, self.candidate or recipe.task.start
+    def _posed(self, problem: Problem) -> tuple[MinimumTask, SampleRecipe]:
+        task, recipe = super()._posed(problem)
+        box, point = task.box, self.candidate or task.start
         if len(point) != len(box.lower) or box.depth(np.array(point)) < 0:
             raise InputError(
                 f"method.candidate = {list(point)} is no point of the box {box}. Choose one inside,"
                 " with a number for each unknown, or widen the box."
             )
-        return replace(recipe, candidate=point)
+        return task, replace(recipe, candidate=point)

@@ -43,9 +43,9 @@ class Estimators(StudyTopic):
     def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
         experiment = Experiment.from_dict(split_settings(values)[0])
         design = design_of(experiment)
-        recipe = design.plan_as(MeanPlan).recipe
+        estimator = design.plan_as(MeanPlan).recipe.estimator.name
         a_priori = dict(experiment.method).get("allocation") == "a-priori"
-        label = f"{recipe.kind}, a-priori" if a_priori else recipe.kind
+        label = f"{estimator}, a-priori" if a_priori else estimator
         rivals = values.get("compare_with")
         if rivals is None:
             rivals = ["single-level" if label == "multilevel" else "multilevel"]
@@ -56,7 +56,7 @@ class Estimators(StudyTopic):
             if name in rivals and name != label:
                 try:
                     rival = design_of(replace(experiment, method=kind(**shared, **own)))
-                    if rival.plan_as(MeanPlan).recipe.kind != name:
+                    if rival.plan_as(MeanPlan).recipe.estimator.name != name:
                         raise InputError("The problem's own scheme is RI6 already.")
                     designs[name] = rival
                 except InputError as error:

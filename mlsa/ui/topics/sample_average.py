@@ -104,7 +104,7 @@ def _show_objectives(study: Study) -> None:
             or 0
         )
     plan = analysis_of(study).design.plan_as(ValuePlan)
-    name = "x" if len(plan.recipe.task.start) == 1 else "x₁, with the others at the optimum"
+    name = "x" if len(plan.task.start) == 1 else "x₁, with the others at the optimum"
     with chart:
         data = objectives.objective_data(study, row)
         panels.show_chart(data, title, objectives.objective_layout, name, height=_HEIGHT)

@@ -1,0 +1,53 @@
+"""The two estimations of `solve`, a mean and a CVaR, with results in the units of the answer."""
+
+import math
+
+import numpy as np
+
+from mlsa.algorithms.means import FIRST_FINEST, Estimate, Estimation, Term
+from mlsa.algorithms.sample_average import Minimisation
+from mlsa.algorithms.solving.outcome import Measured, NotSolved
+from mlsa.sampling.tally import VectorTally
+
+
+class MeanEstimation(Estimation):
+    """Of the sampler's outputs, times the recipe's matrix."""
+
+    def so_far(self) -> Measured | None:
+        """The estimate when the budget has ended; None if its bias cannot be judged."""
+        [tally] = self._tallies
+        terms = [Term(tally, level) for level in range(len(tally.costs)) if tally.count(level)]
+        if len(terms) <= FIRST_FINEST:
+            return None
+        bias = self._bias(tally, self._corrections(tally, terms[-1].level))
+        if bias == math.inf or self._too_coarse(tally, terms[-1].level):
+            return None
+        # The last corrections are still imprecise, so their noise may hide a part of the bias.
+        hidden = 2 * self._error(terms[-1]) * self.recipe.decay / (1 - self.recipe.decay)
+        return self.measured(self._estimate(terms, bias + hidden))
+
+    def measured(self, estimate: Estimate) -> Measured:
+        tally, matrix, leverage = self._tallies[0], self.recipe.matrix, self.recipe.leverage
+        value, shares = (
+            tally.total()
+            if isinstance(tally, VectorTally)
+            else (matrix[0] * estimate.value, np.ones(1))
+        )
+        errors = leverage * np.sqrt(shares * estimate.variance)
+        size = tally.sampler.size(estimate.finest)
+        return Measured(value, errors, leverage * estimate.bias, size, tally.count(0), self.cost)
+
+
+class CvarEstimation(Minimisation):
+    """From one sample of the losses. Its minimiser is the value at risk."""
+
+    def measured(self, estimate: Estimate) -> Measured:
+        sample = self.sample
+        if sample.on_edge:
+            raise NotSolved(
+                "The value at risk lies far from the pilot's, so the levels disagree. Make"
+                " level 0 finer, or use a larger pilot."
+            )
+        value, errors = np.array([[estimate.value], [estimate.variance**0.5]])
+        size, samples = sample.sampler.size(sample.levels[-1]), sample.count(0)
+        return Measured(value, errors, estimate.bias, size, samples, self.cost, sample.anchor)
