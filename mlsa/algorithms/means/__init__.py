@@ -13,7 +13,7 @@ from mlsa.algorithms.means.allocations import (
     SurveyHandle,
     shared_survey,
 )
-from mlsa.algorithms.means.bias import Correction, bias_limit, least_bias, remaining_bias
+from mlsa.algorithms.means.bias import Correction, least_bias, remaining_bias
 from mlsa.algorithms.means.counts import Counts, Term, level_for, optimal_counts
 from mlsa.algorithms.means.estimators import FIRST_FINEST, E, Estimate, Estimation, Steps
 from mlsa.algorithms.means.recipe import (
@@ -46,7 +46,6 @@ __all__ = [
     "Steps",
     "SurveyHandle",
     "Term",
-    "bias_limit",
     "least_bias",
     "level_for",
     "optimal_counts",

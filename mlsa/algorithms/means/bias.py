@@ -28,11 +28,6 @@ class Correction(NamedTuple):
         return max(abs(self.mean) - 2.5 * self.error, 0.0)
 
 
-def bias_limit(bias_share: float, tolerance: float) -> float:
-    """The largest bias whose square is within its share of the squared tolerance."""
-    return bias_share**0.5 * tolerance
-
-
 def remaining_bias(corrections: Sequence[Correction], decay: float) -> float:
     """The sum of all further corrections, if each is `decay` times the last.
 
@@ -82,8 +77,7 @@ def extrapolation_weights(finest: int, decay: float) -> tuple[float, ...]:
     The plain values get the weights of the polynomial in h^α through them, read at 0. A level's
     difference then carries the sum of the weights from that level on.
     """
-    powers = np.arange(1, finest + 1)
-    factors = np.concatenate([[1.0], np.cumprod(1 - decay**powers)])
+    factors = np.concatenate([[1.0], np.cumprod(1 - decay ** np.arange(1, finest + 1))])
     behind = np.arange(finest, -1, -1)
     plain = (-1.0) ** behind * decay ** (behind * (behind + 1) / 2) / (factors * factors[::-1])
     return tuple(np.cumsum(plain[::-1])[::-1].tolist())

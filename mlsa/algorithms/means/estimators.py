@@ -101,8 +101,12 @@ class Estimation:
         finest, last = FIRST_FINEST, self.recipe.max_level
         while True:
             enough = yield from one_round(finest)
-            if finest < last and self._surely_biased(tally, finest):
-                finest += 1
+            if finest < last and (
+                self._too_coarse(tally, finest)
+                or least_bias(self._corrections(tally, finest), self.recipe.decay)
+                > self._bias_limit
+            ):
+                finest += 1  # the bias is surely too large, so sampling this level further is waste
             elif enough and not (yield from self._sharpen(tally, finest)):
                 corrections = self._corrections(tally, finest)
                 bias = self._bias(tally, corrections)
@@ -141,12 +145,6 @@ class Estimation:
         if self.recipe.lower_bounds and not has_begun_to_fall(corrections, tally.mean(0)):
             return math.inf
         return remaining_bias(corrections, self.recipe.decay)
-
-    def _surely_biased(self, tally: LevelMoments, finest: int) -> bool:
-        return (
-            self._too_coarse(tally, finest)
-            or least_bias(self._corrections(tally, finest), self.recipe.decay) > self._bias_limit
-        )
 
     def _too_coarse(self, tally: LevelMoments, finest: int) -> bool:
         """Whether a level survey has shown that the finest level must be finer than this."""
@@ -202,13 +200,13 @@ class Estimation:
             raise OverBudget("the budget")
 
     def _plain_corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
-        levels = _last_three(finest)
-        return [Correction(tally.mean(level), self._error(Term(tally, level))) for level in levels]
+        return [Correction(tally.mean(k), self._error(Term(tally, k))) for k in _last_three(finest)]
 
     def _extrapolates(self, tally: LevelMoments, finest: int) -> bool:
         """Whether the weights can be trusted to cancel the bias. If not, the plain bias counts."""
-        cancels = self.recipe.estimator.cancels_bias
-        return cancels and is_regular(self._plain_corrections(tally, finest), self.recipe.decay)
+        return self.recipe.estimator.cancels_bias and is_regular(
+            self._plain_corrections(tally, finest), self.recipe.decay
+        )
 
     def _corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
         """What each of the last levels added to the estimate."""
@@ -240,9 +238,8 @@ class Estimation:
 
     def _variance(self, term: Term) -> float:
         recipe, (tally, level, _) = self.recipe, term
-        variance = guarded_variance(tally, level, recipe.scale)
         least = recipe.lower_bounds.variance(tally, level) if recipe.lower_bounds else 0.0
-        return max(variance, least / recipe.leverage**2)
+        return max(guarded_variance(tally, level, recipe.scale), least / recipe.leverage**2)
 
     def _error(self, term: Term) -> float:
         return abs(term.weight) * math.sqrt(self._variance(term) / term.tally.count(term.level))

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mlsa.algorithms.means.bias import bias_limit, extrapolation_weights
+from mlsa.algorithms.means.bias import extrapolation_weights
 from mlsa.kernels.streams import root_key
 from mlsa.samplers.levels import CostUnit, LevelSampler
 from mlsa.sampling.tally import LevelMoments, Tally, VectorTally
@@ -117,7 +117,8 @@ class Recipe:
         return self.finest.refinement**-self.finest.rates.bias_rate
 
     def bias_limit(self, tolerance: float) -> float:
-        return bias_limit(self.bias_share, tolerance) / self.leverage
+        """The largest bias whose square is within its share of the squared tolerance."""
+        return self.bias_share**0.5 * tolerance / self.leverage
 
     def variance_limit(self, tolerance: float) -> float:
         return (1 - self.bias_share) * (tolerance / self.leverage) ** 2

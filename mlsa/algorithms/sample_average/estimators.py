@@ -26,9 +26,6 @@ from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.tally import LevelMoments
 
 _SCOUTING = 25  # the first sample may have this many times the variance that the tolerance allows
-# A batch may have this many times the variance of an optimal value, and no more: its minimum is too
-# low by up to a third of its error, and no number of batches averages that away.
-BATCH_VARIANCE = 3
 
 
 class Minimisation(Estimation):
@@ -42,6 +39,7 @@ class Minimisation(Estimation):
     ) -> None:
         super().__init__(replace(recipe, precision=tolerance), tolerance, key, budget)
         self._max_level, self._discarded_cost = recipe.max_level, 0.0
+        self._variance_limit *= recipe.batch_variance
 
     @property
     def cost(self) -> float:
@@ -49,8 +47,7 @@ class Minimisation(Estimation):
 
     def adaptive(self) -> Steps:
         estimate = yield from self._allocate()
-        solved = yield from self.minimised()
-        return solved._replace(bias=estimate.bias, variance=estimate.variance)
+        return (yield from self.minimised(estimate.bias, estimate.variance))
 
     def with_counts(self, counts: Counts) -> Steps:
         sample = self.new_sample(self.recipe.estimator.coupled)
@@ -81,14 +78,15 @@ class Minimisation(Estimation):
         saving = (sum(efforts) ** 2 - shorter**2) / self._variance_limit
         return saving > sample.cost * sample.sampler.refinement
 
-    def minimised(self) -> Steps:
-        """Minimise the sample as it is. The bias is left at 0, for the caller to bound."""
+    def minimised(self, bias: float = 0.0, variance: float = math.nan) -> Steps:
+        """Minimise the sample as it is. Only the caller can know the bias and the variance."""
         yield from self.sample.solve()
         # Levels are counted from the problem's own level 0, even if the sample starts further up.
         finest = self.sample.levels[-1] + self._max_level - self.recipe.max_level
-        return Estimate(self.sample.objective(self.sample.anchor), finest, 0.0)
+        return Estimate(self.sample.objective(self.sample.anchor), finest, bias, variance)
 
     def _tally(self, sampler: LevelSampler, coupled: bool = True) -> Sample:
+        """Differences go on in the scouting sample. Plain values need a sample of their own."""
         return self.sample if coupled else self.new_sample(coupled)
 
     def new_sample(self, coupled: bool = True) -> Sample:
@@ -107,22 +105,7 @@ class GapEstimation(Minimisation):
     A pilot finds the levels and counts, which all batches then share.
     """
 
-    upper_bound: float
-    _allowance: float  # what the bound adds for the bias of the time step
-
-    def __init__(
-        self,
-        recipe: SampleRecipe,
-        tolerance: float,
-        key: np.uint64,
-        budget: float,
-        *,
-        batches: int,
-        confidence: float,
-    ) -> None:
-        super().__init__(recipe, tolerance, key, budget)
-        self._batches, self._confidence = batches, confidence
-        self._variance_limit *= min(batches, BATCH_VARIANCE)
+    upper_bound: float  # set when it ends
 
     def adaptive(self) -> Steps:
         from scipy import special  # slow to import
@@ -134,7 +117,7 @@ class GapEstimation(Minimisation):
         variances = [  # a distant candidate's gap is noisier than the optimal value
             max(
                 self._variance(Term(self.sample, level)),
-                self.sample.contrast(level, candidate)[1],
+                self.sample.contrast(level)[1],
                 1e-300,
             )
             for level in levels
@@ -144,12 +127,12 @@ class GapEstimation(Minimisation):
             zip(levels, optimal_counts(variances, costs, self._variance_limit), strict=True)
         )
         gaps = []
-        for _ in range(self._batches):
+        for _ in range(self.recipe.batches):
             least = yield from self.with_counts(wanted)
             gaps.append(max(self.sample.objective(candidate) - least.value, 0.0))
         gap, error = float(np.mean(gaps)), float(np.std(gaps, ddof=1)) / math.sqrt(len(gaps))
-        margin = special.stdtrit(len(gaps) - 1, self._confidence) * error
-        self.upper_bound = gap + margin + self._allowance
+        margin = special.stdtrit(len(gaps) - 1, self.recipe.confidence) * error
+        self.upper_bound = gap + margin + self._bias_allowance
         return Estimate(gap, least.finest, pilot.bias)
 
     def _probe(self) -> Generator[None, None, tuple[int, float]]:
@@ -159,9 +142,9 @@ class GapEstimation(Minimisation):
 
     def _corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
         """The time step can bias a distant candidate's gap more than the optimal value."""
-        own, candidate = super()._corrections(tally, finest), np.array(self.recipe.candidate)
+        own = super()._corrections(tally, finest)
         levels = range(finest + 1 - len(own), finest + 1)
-        contrasts = [self.sample.contrast(level, candidate)[0].shrunk() for level in levels]
+        contrasts = [self.sample.contrast(level)[0].shrunk() for level in levels]
         return max(own, contrasts, key=lambda each: remaining_bias(each, self.recipe.decay))
 
     def _allow_for_bias(self, finest: int) -> None:
@@ -169,7 +152,8 @@ class GapEstimation(Minimisation):
 
         The bias of minimising a sample needs no allowance, since it only enlarges the gap.
         """
-        candidate = np.array(self.recipe.candidate)
-        contrasts = (self.sample.contrast(level, candidate)[0] for level in self.sample.levels[1:])
+        contrasts = (self.sample.contrast(level)[0] for level in self.sample.levels[1:])
         sizes = [Correction(abs(mean) + error, 0.0) for mean, error in contrasts]
-        self._allowance = least_bias(sizes, self.recipe.decay) + sum(c.mean for c in sizes[finest:])
+        self._bias_allowance = least_bias(sizes, self.recipe.decay) + sum(
+            c.mean for c in sizes[finest:]
+        )

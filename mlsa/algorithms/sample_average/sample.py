@@ -24,6 +24,9 @@ from mlsa.survey.draws import OverBudget
 _REGROWTH = 3  # the anchor is found again when the sample's cost has grown by this factor
 _ROUNDING = 1e-12
 _SETTLED = 50  # the anchor stays once the first level has this many times the pilot's samples
+# A batch may have this many times the variance of an optimal value, and no more: its minimum is too
+# low by up to a third of its error, and no number of batches averages that away.
+_BATCH_VARIANCE = 3
 
 
 class OverMemory(OverBudget):
@@ -41,6 +44,13 @@ class SampleRecipe(Recipe):
     memory_limit: float  # megabytes
     precision: float  # a change of the objective that matters
     candidate: tuple[float, ...] = ()  # the point whose optimality gap is estimated, if any
+    batches: int = 1  # the independent samples that a gap is averaged over
+    confidence: float = 0.95  # of a gap's upper bound
+
+    @property
+    def batch_variance(self) -> int:
+        """The variance that one sample may have, over that allowed to an optimal value."""
+        return min(self.batches, _BATCH_VARIANCE)
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> "Sample":
         return self.sample_class(self, sampler, key, coupled)
@@ -114,7 +124,11 @@ class Sample(LevelMoments):
             self.megabytes({k: max(counts.get(k, 0), self.count(k)) for k in levels})
         )
         for level in sorted(counts, reverse=True):
-            yield from self._draw_level(level, int(self.count(level)), int(counts[level]))
+            self._history.append(span := (level, int(self.count(level)), int(counts[level])))
+            for ready in self._scenarios.shared_chunks(*span, self.anchor):
+                if ready:
+                    self._take(level, *ready)
+                yield
 
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
         yield from self.draw(counts)
@@ -144,9 +158,9 @@ class Sample(LevelMoments):
         )
         return fine / coarse if coarse else 1.0
 
-    def contrast(self, level: int, x: np.ndarray) -> tuple[Correction, float]:
-        """A level's term at x less that at the anchor, and the variance of one such sample."""
-        count, first = self._first_samples[level]
+    def contrast(self, level: int) -> tuple[Correction, float]:
+        """A level's term at the candidate less that at the anchor, and one sample's variance."""
+        (count, first), x = self._first_samples[level], np.array(self._recipe.candidate)
         values = self._values(level, x, first) - self._values(level, self.anchor, first)
         omitted = self._below_floor(level, x) - self._below_floor(level, self.anchor)
         mean, squares, _ = _power_sums(values, count, omitted)
@@ -156,21 +170,15 @@ class Sample(LevelMoments):
     def on_edge(self) -> bool:
         return self._recipe.box.depth(self.anchor) <= 0
 
-    def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
-        self._history.append((level, drawn, wanted))
-        for ready in self._scenarios.shared_chunks(level, drawn, wanted, self.anchor):
-            if ready is None:
-                yield
-                continue
-            count, chunk = ready
-            self.cost += (count - self.count(level)) * self.costs[level]
-            self._rows[level][moments.COUNT] = float(count)
-            self._means.pop(level, None)
-            first = self._first_samples.get(level, (0, chunk[:, :0]))[1]
-            if first.shape[1] < CHUNK // 2:
-                self._first_samples[level] = count, np.hstack([first, chunk])
-            self._store(level, chunk)
-            yield
+    def _take(self, level: int, count: int, chunk: np.ndarray) -> None:
+        """Count and store a chunk, which brings its level to `count` samples."""
+        self.cost += (count - self.count(level)) * self.costs[level]
+        self._rows[level][moments.COUNT] = float(count)
+        self._means.pop(level, None)
+        first = self._first_samples.get(level, (0, chunk[:, :0]))[1]
+        if first.shape[1] < CHUNK // 2:
+            self._first_samples[level] = count, np.hstack([first, chunk])
+        self._store(level, chunk)
 
     def _below_floor(self, level: int, x: np.ndarray) -> float:
         """The value of a sample that was left out: there the objective is x, and a difference 0."""

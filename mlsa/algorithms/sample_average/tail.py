@@ -38,18 +38,15 @@ class TailSample(Sample):
     def objective(self, x: np.ndarray) -> float:
         return float(np.interp(x[0], *self._whole()))
 
-    def _draw_level(self, level: int, drawn: int, wanted: int) -> Iterator[None]:
-        for _ in super()._draw_level(level, drawn, wanted):
-            while self._size > MOST_KEPT:
-                self._narrow()
-            yield
-
     def _store(self, level: int, chunk: np.ndarray) -> None:
+        self._add(level, chunk)
+        while self._size > MOST_KEPT:
+            self._narrow()
+
+    def _add(self, level: int, chunk: np.ndarray) -> None:
         self._polyline = None
         for weight, losses in self._members(level, chunk):
-            if (level, weight) not in self._hinges:
-                self._hinges[level, weight] = Hinges(self._cells)
-            self._hinges[level, weight].add(losses[0])
+            self._hinges.setdefault((level, weight), Hinges(self._cells)).add(losses[0])
 
     def _minimise(self, thorough: bool) -> Generator[None, None, np.ndarray]:
         while True:
@@ -78,7 +75,7 @@ class TailSample(Sample):
         for level, drawn, wanted in self._history:
             self.cost += max(wanted - drawn, 0) * self.costs[level]
             for _, chunk in self._scenarios.chunks(level, drawn, wanted, self.anchor):
-                self._store(level, chunk)
+                self._add(level, chunk)
                 if self._size > MOST_KEPT:
                     self._require_memory(self._size * _BYTES_TO_SORT / 1e6)
                 yield
@@ -89,6 +86,7 @@ class TailSample(Sample):
         return self._polyline
 
     def _weighted(self, levels: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """These levels' losses, and their weights in the objective."""
         parts = [
             hinges.weighted(weight / self.count(level))
             for (level, weight), hinges in self._hinges.items()

@@ -64,6 +64,7 @@ class _RunningMean:
         return self._surely(_SURE)
 
     def _surely(self, errors: float) -> float:
+        """The mean's length, less this many standard errors in each component."""
         return math.hypot(*self.mean.surely(errors)) if self.mean.finite else math.inf
 
 
@@ -81,11 +82,11 @@ def bias_off_grid(
     most = min(spare, (draws.budget - draws.cost) / 5) / (steps + other)
     if steps > _LONGEST_GRID:
         return 0.0, other
-
-    def draw(paths: int) -> np.ndarray:
-        return compare_off_grid(draws, quantity, steps, other, paths).differences
-
-    running = _RunningMean(draws, draw, steps + other)
+    running = _RunningMean(
+        draws,
+        lambda paths: compare_off_grid(draws, quantity, steps, other, paths).differences,
+        steps + other,
+    )
     yield from running.extend(min(max(most, _FEWEST_PATHS), _FIRST_PATHS))
     if not running.mean.finite:
         return math.inf, other

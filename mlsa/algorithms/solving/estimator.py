@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlsa.algorithms.means import LowerBounds, Recipe, bias_limit
+from mlsa.algorithms.means import LowerBounds, Recipe
 from mlsa.algorithms.sample_average import SampleRecipe, TailSample
 from mlsa.algorithms.solving import checks
 from mlsa.algorithms.solving.estimations import CvarEstimation, MeanEstimation
-from mlsa.algorithms.solving.outcome import BIAS_SHARE, Measured, NotSolved
+from mlsa.algorithms.solving.outcome import BIAS_LIMIT, BIAS_SHARE, Measured, NotSolved
 from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.kernels.streams import split_key
 from mlsa.problems.domain import Domain
@@ -26,7 +26,7 @@ _HEADROOM = 3  # times a forecast, for a cost that is random
 
 
 class CheckedEstimator:
-    """Its estimates are paid for from the pilot's budget."""
+    """Makes estimates on the levels of one survey, and pays for them from the pilot's budget."""
 
     def __init__(self, pilot: Pilot, survey: LevelSurvey) -> None:
         self.sampler, self.survey = pilot.accept(survey), survey
@@ -44,23 +44,22 @@ class CheckedEstimator:
         return self.survey.effort / (1 - BIAS_SHARE) / tolerance**2
 
     def ample_cost(self, tolerance: float) -> float:
-        """Enough for the finer levels that the bias may need, for the checks, and for bad luck."""
+        """Enough for the finer levels that the bias may need, for the checks, and for bad luck.
+
+        The survey's bias and variances are carried on to finer levels at the sampler's rates.
+        """
         sampler, useful = self.sampler, self.survey.useful
-        alpha, beta, growth = (
-            sampler.rates.bias_rate,
-            sampler.rates.variance_rate,
-            sampler.refinement,
-        )
-        last, limit = useful[-1], bias_limit(BIAS_SHARE, tolerance)
-        bias = 3 * (last.correction + last.correction_error) / (growth**alpha - 1)
+        bias_fall = sampler.refinement**sampler.rates.bias_rate  # from one level to the next
+        last, limit = useful[-1], BIAS_LIMIT * tolerance
+        bias = 3 * (last.correction + last.correction_error) / (bias_fall - 1)
         variances = [self.survey.variances[0], *(v for v, _ in self._guarded[: len(useful) - 1])]
-        needed = self.survey.least_size(limit / 2)
+        finest_size = self.survey.least_size(limit / 2)
         while bias > limit and len(variances) <= sampler.finest_level:
-            bias, needed = bias / growth**alpha, sampler.size(len(variances))
-            variances.append(variances[-1] / growth**beta)
+            bias, finest_size = bias / bias_fall, sampler.size(len(variances))
+            variances.append(variances[-1] / sampler.refinement**sampler.rates.variance_rate)
         effort = sum(math.sqrt(v * sampler.cost(k, k > 0)) for k, v in enumerate(variances)) ** 2
         first = self._first_samples * sum(sampler.cost(k, k > 0) for k in range(3))
-        return _HEADROOM * (effort / (1 - BIAS_SHARE) / tolerance**2 + first + 20 * needed)
+        return _HEADROOM * (effort / (1 - BIAS_SHARE) / tolerance**2 + first + 20 * finest_size)
 
     def rough(self, recipe: Recipe, tolerance: float) -> Generator[None, None, Measured]:
         """One estimate with a fresh key, and without the checks that follow it.
@@ -101,7 +100,7 @@ class CheckedEstimator:
             bias, steps = yield from checks.bias_off_grid(
                 self._draws, quantity, measured, tolerance
             )
-            if bias <= bias_limit(BIAS_SHARE, tolerance):
+            if bias <= BIAS_LIMIT * tolerance:
                 return measured._replace(bias=max(measured.bias, bias))
             self._least_size = steps
         raise NotSolved(
@@ -126,8 +125,8 @@ class CheckedEstimator:
             (sampler.size(k), False): (plain, float(most)) for k in range(len(survey.useful))
         }
         variances |= {(sampler.size(k), True): pair for k, pair in enumerate(self._guarded, 1)}
-        least_size = survey.least_size(bias_limit(BIAS_SHARE, tolerance))
-        return LowerBounds(max(self._least_size, least_size), variances)
+        least_size = max(self._least_size, survey.least_size(BIAS_LIMIT * tolerance))
+        return LowerBounds(least_size, variances)
 
     def _scale(self, tolerance: float) -> float:
         """Where the pilot has shown that nothing varies, no unseen sample need be allowed for."""

@@ -90,8 +90,12 @@ class NewtonStrategy(Strategy):
         return 2 * _LADDER_COST * super().ample_cost(_LAST * tolerance) + self._pilot.draws.cost
 
     def steps(self) -> Iterator[None]:
-        # The tolerances of the Newton steps, from the last to the first. The last is within three
-        # standard errors of the pilot's root, even where the user asks for less.
+        """Take Newton steps from ever more exact estimates, until one gives the interval.
+
+        `ladder` holds their tolerances, from the last to the first. The last is at most three
+        standard errors of the pilot's root, even where the user's tolerance is larger. A tolerance
+        is used again until its step is as short as the tolerance before leads one to expect.
+        """
         ladder = [min(self._last, _LAST * 3 * self._pilot_error or math.inf)]
         ladder.append(2 * ladder[0])
         while ladder[-1] * 3 < self._pilot_error:
@@ -108,6 +112,7 @@ class NewtonStrategy(Strategy):
             length = math.hypot(*step)
             answer = self._certified(measured, step)
             near = length <= _SURPRISE * min(expected, math.inf if is_last else 3 * tolerance)
+            # `outside` counts the steps in a row that end clearly beyond the domain.
             beyond = -self._domain.depth(self.point + step)
             outside = outside + 1 if beyond > _SURPRISE * tolerance + length / 2 else 0
             if outside > 1 or (answer and beyond > math.hypot(*(2 * measured.margin))):
@@ -256,10 +261,7 @@ class NewtonStrategy(Strategy):
         if math.hypot(*curvature) > _NEARLY_LINEAR * math.hypot(*margin) + 1e-3 * self._last:
             return None
         value, margin = domain.snapped(domain.nearest(point + step)), margin + curvature
-        low, high = (
-            np.clip(value + side, domain.lower, domain.upper) for side in (-margin, margin)
-        )
-        return Answer(value, low, high)
+        return Answer(value, *np.clip([value - margin, value + margin], domain.lower, domain.upper))
 
     def _move(
         self, measured: Measured, step: np.ndarray, tolerance: float, damped: bool
@@ -285,6 +287,7 @@ class NewtonStrategy(Strategy):
         if not self._linearise(point, outputs, tolerance):
             raise NotSolved(findings.flat_text(point))
         yield
+        # A matrix that has grown since the survey means that the function has become flatter.
         growth = abs(np.linalg.eigvals(self._matrix @ np.linalg.inv(self._surveyed_matrix)))
         if abs(growth - 1).max() > _STEADY:
             self._flattenings += growth.max() > 1 + _STEADY

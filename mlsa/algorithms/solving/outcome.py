@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlsa.algorithms.means import bias_limit
 from mlsa.errors import rounded_up
 
 BIAS_SHARE = 0.2  # of the squared tolerance
+BIAS_LIMIT = BIAS_SHARE**0.5  # of the tolerance
 NEGLIGIBLE = 0.02  # an error below this share of the tolerance is ignored
 # Intervals are widened by this factor: sampling stops when the estimated variances look small
 # enough, so they tend to be too small.
@@ -46,7 +46,7 @@ class Measured(NamedTuple):
 
     def too_biased(self, tolerance: float) -> bool:
         """Whether the bias is past its limit by more than rounding."""
-        return self.bias > 1.001 * bias_limit(BIAS_SHARE, tolerance)
+        return self.bias > 1.001 * BIAS_LIMIT * tolerance
 
     def answer(self, other_error: float = 0.0) -> Answer:
         margin = self.margin + other_error
@@ -70,5 +70,5 @@ class Measured(NamedTuple):
             raise OutOfReach(
                 f"The tolerance is out of reach: the finest level leaves a bias of about"
                 f" {self.bias:.2g}, which the interval includes. Use tolerance ="
-                f" {rounded_up(2 * self.bias / BIAS_SHARE**0.5):g}."
+                f" {rounded_up(2 * self.bias / BIAS_LIMIT):g}."
             )

@@ -64,9 +64,10 @@ class Pilot:
         A `thorough` survey compares with the tolerance, so `transform` must then bring the outputs
         into the units of the answer.
         """
-        survey = self._surveyed(Quantity(self.question.sampler, at, transform), thorough)
+        quantity = Quantity(self.question.sampler, at, transform)
+        survey = self._surveyed(quantity, thorough)
         if survey.unstable and isinstance(survey.sampler, SdeSampler):
-            survey = self._stabilised(survey, Quantity(survey.sampler, at, transform), thorough)
+            survey = self._stabilised(survey.sampler, survey, quantity, thorough)
         if not all(level.finite for level in survey.useful):
             raise not_finite(survey, at)
         return survey
@@ -78,9 +79,13 @@ class Pilot:
             return False
         matters = tail.constant or search.unseen_mean > NEGLIGIBLE * self.tolerance / 4
         expected = search.variances.sum() + search.unseen_variances.sum() / 4
-        if tail.carriers > _CARRIERS_THAT_SHOW_AN_EVENT and tail.variance > expected:
-            matters = False  # further plain samples have met what the search found
-        return (search.found and matters) or tail.heavy or (tail.sparse and not survey.shrunk)
+        # Further plain samples may since have met what the search found.
+        met = tail.carriers > _CARRIERS_THAT_SHOW_AN_EVENT and tail.variance > expected
+        return (
+            (search.found and matters and not met)
+            or tail.heavy
+            or (tail.sparse and not survey.shrunk)
+        )
 
     def doubt(self, survey: LevelSurvey) -> str:
         """Why no answer from these levels could be called solved; empty if there is no reason."""
@@ -105,8 +110,9 @@ class Pilot:
         """The survey's hierarchy with the rates to rely on, unless there is doubt."""
         if doubt := self.doubt(survey):
             raise NotSolved(doubt)
-        question = self.question
-        rates, note = estimated_rates(survey, question.unknown_rates, question.usual_bias_rate)
+        rates, note = estimated_rates(
+            survey, self.question.unknown_rates, self.question.usual_bias_rate
+        )
         for name, fitted in fitted_rates(survey).items():
             if fitted is not None and fitted < getattr(rates, name) - 0.5:  # slower than declared
                 rates = replace(rates, **{name: max(round(2 * fitted) / 2, 0.5)})
@@ -134,8 +140,7 @@ class Pilot:
         if isinstance(sampler, SdeSampler):
             instability = Instability(sampler, at)
             seen = f"A path of {broken.size:,.0f} steps was not finite{instability.cause}"
-            schemes = [s for s in instability.stable_schemes if s not in self._schemes_tried]
-            if not patient and schemes:
+            if not patient and (schemes := instability.stable_schemes(self._schemes_tried)):
                 self._switch_scheme(schemes[0], seen)
                 return
             patient |= self._finer_starts <= _FINER_STARTS and not instability.explosion(finer)
@@ -167,14 +172,14 @@ class Pilot:
         )
         return survey_levels(self.draws, quantity, extent)
 
-    def _stabilised(self, survey: LevelSurvey, quantity: Quantity, thorough: bool) -> LevelSurvey:
+    def _stabilised(
+        self, sampler: SdeSampler, survey: LevelSurvey, quantity: Quantity, thorough: bool
+    ) -> LevelSurvey:
         """Start on a finer level 0 or, if that fails or costs too much, change the scheme.
 
         The finer start is preferred, since an explicit scheme shows when its step is too large,
         and a stable one can hide that.
         """
-        sampler = survey.sampler
-        assert isinstance(sampler, SdeSampler)
         instability = Instability(sampler, quantity.at)
 
         def seen(survey: LevelSurvey) -> str:
@@ -185,13 +190,10 @@ class Pilot:
             )
 
         affordable = min(_PATIENT_COST, 2 * self.allowance) * self.tolerance**2
-        cheap = survey.hierarchy.size(0) <= _PATIENT_STEPS
-        cheap &= (
-            not thorough or survey.effort <= affordable or survey.hierarchy.size(0) <= _FEW_STEPS
-        )
-        for scheme in [] if survey.settled and cheap else instability.stable_schemes:
-            if scheme in self._schemes_tried:
-                continue
+        steps = survey.hierarchy.size(0)
+        cheap = steps <= _FEW_STEPS or not thorough or survey.effort <= affordable
+        patient = survey.settled and cheap and steps <= _PATIENT_STEPS
+        for scheme in [] if patient else instability.stable_schemes(self._schemes_tried):
             other = self._surveyed(
                 replace(quantity, sampler=with_scheme(sampler, scheme)), thorough
             )

@@ -24,7 +24,8 @@ class LocalModel:
         self, pilot: Pilot, sampler: LevelSampler, level: int, count: int, domain: Domain
     ) -> None:
         self._pilot, self._sampler, self._domain = pilot, sampler, domain
-        self._level, self._count, self._last_level = level, count, level + _FINER_LEVELS
+        self._level, self._count = level, count
+        self._last_level = min(level + _FINER_LEVELS, sampler.finest_level - 1)
         self._columns: list[roots.Column] = []
         self._start = np.array(pilot.question.start, float)
         self._kept: dict[tuple[object, ...], np.ndarray] = {}
@@ -63,20 +64,18 @@ class LocalModel:
         Where the outputs tell the unknowns apart only weakly, a small error in the Jacobian is a
         large one in its inverse. The sample then grows, or moves to finer levels.
         """
-        pilot = self._pilot
-        target = _TARGET_ERROR_WITH_A_PILOT if pilot.samples else _TARGET_ERROR
+        target = _TARGET_ERROR_WITH_A_PILOT if self._pilot.samples else _TARGET_ERROR
         while True:
             jacobian = self._mean_quotients()
-            if not free.any() or not roots.is_regular(jacobian[np.ix_(free, free)]):
-                return jacobian, 0.0 if not free.any() else math.inf
+            if not (free.any() and roots.is_regular(jacobian[np.ix_(free, free)])):
+                return jacobian, math.inf if free.any() else 0.0
             noise, bias = self._errors(point, jacobian, free)
             each = 4 * len(point) * self._sampler.size(self._level + 1)
-            most = min(_MOST_QUOTIENTS / len(point) ** 2, pilot.allowance / each / 4)
+            most = min(_MOST_QUOTIENTS / len(point) ** 2, self._pilot.allowance / each / 4)
             count = int(min(self._count * min((1.5 * noise / target) ** 2, 16), most))
-            finest = min(self._last_level, self._sampler.finest_level - 1)
             if noise > target and count > 1.5 * self._count:
                 self._count = count
-            elif bias > target and self._level < finest and 2 * self._count <= most:
+            elif bias > target and self._level < self._last_level and 2 * self._count <= most:
                 self._level += 1
             else:
                 return jacobian, noise + bias
@@ -92,14 +91,13 @@ class LocalModel:
 
     def noisiest_direction(self, point: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         """The unit vector along which an estimate of the root is least certain."""
-        if len(point) == 1:
-            return np.ones(1)
         values = mixed_by(matrix)(self.values(point))
         values -= values.mean(axis=1, keepdims=True)
         return np.linalg.eigh(np.einsum("jn,kn->jk", values, values))[1][:, -1]
 
     @property
     def _levels(self) -> list[roots.Sampled]:
+        """The sample on its own level, and on the next, whose values are the ones used."""
         levels = self._level, min(self._level + 1, self._sampler.finest_level)
         return [fixed_sample(self._pilot.draws, self._sampler, k, self._count) for k in levels]
 

@@ -59,14 +59,13 @@ class Solver:
         """Compile, run the pilot, and refuse what it shows to be past the budget."""
         try:
             self._strategy.prepare()
+            self.forecast = self.cost + self._strategy.least_cost(self._tolerance)
+            if self.forecast > self._budget:
+                raise InputError(self._over_budget())
         except NotSolved as failure:
             self._failure = failure
-            return
         except OverBudget:
             raise InputError(self._too_small_for_the_pilot()) from None
-        self.forecast = self.cost + self._strategy.least_cost(self._tolerance)
-        if self.forecast > self._budget:
-            raise InputError(self._over_budget())
 
     def steps(self) -> Iterator[None]:
         try:
@@ -96,10 +95,12 @@ class Solver:
         return f"{note}.{rougher * bool(self._strategy.answer)}"
 
     def _too_small_for_the_pilot(self) -> str:
-        """The smallest pilot has a few samples on three levels. A root needs many of those."""
-        question = self._question
-        looks = 1 if question.kind == "mean" else 30 * max(len(question.start), 1)
-        least = 500 * looks * max(question.sampler.cost(2, True), 16 * (looks > 1))
+        """The smallest survey has a few samples on three levels.
+
+        A root or a CVaR costs about 30 of those `looks` for each unknown.
+        """
+        looks = 1 if self._question.kind == "mean" else 30 * max(len(self._question.start), 1)
+        least = 500 * looks * max(self._question.sampler.cost(2, True), 16 * (looks > 1))
         enough = rounded_up(min(max(least, 100 * self._budget), _LARGEST_BUDGET), 1)
         return (
             f"budget = {self._budget:g} does not even pay for the pilot. Use budget = {enough:g}."

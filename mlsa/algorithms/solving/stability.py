@@ -17,47 +17,42 @@ class Instability:
     def __init__(self, sampler: SdeSampler, at: np.ndarray) -> None:
         from mlsa.samplers.growth import growth_of  # it loads SymPy, which is slow
 
-        self._growth = growth_of(sampler, at)
-        self._sampler = sampler
-        self.stiff = self._growth.fastest_rate * sampler.horizon > _STIFF
+        growth = growth_of(sampler, at)
+        self._growth, self._sampler = growth, sampler
+        self.stiff = growth.fastest_rate * sampler.horizon > _STIFF
+        causes = {
+            f"the drift is stiff (its fastest rate is {growth.fastest_rate:.3g})": self.stiff,
+            "the drift grows faster than linearly": growth.superlinear_drift,
+            "the diffusion grows faster than linearly": growth.superlinear_diffusion,
+        }
+        found = " and ".join(cause for cause, holds in causes.items() if holds)
+        self.cause = f", since {found}" if found else ""  # a clause, to end a sentence with
 
-    @property
-    def cause(self) -> str:
-        """A clause that begins with a comma, or nothing."""
-        growth = self._growth
-        causes = [
-            f"the drift is stiff (its fastest rate is {growth.fastest_rate:.3g})"
-        ] * self.stiff
-        causes += ["the drift grows faster than linearly"] * growth.superlinear_drift
-        causes += ["the diffusion grows faster than linearly"] * growth.superlinear_diffusion
-        return f", since {' and '.join(causes)}" if causes else ""
-
-    @property
-    def stable_schemes(self) -> list[str]:
-        """Those that may help, the most promising first."""
+    def stable_schemes(self, tried: set[str]) -> list[str]:
+        """Those that may help and have not been tried, the most promising first."""
         growth, sampler = self._growth, self._sampler
-        elsewhere = growth.superlinear_diffusion or growth.undefined_somewhere
-        if elsewhere and not (self.stiff or growth.superlinear_drift):
-            return []
+        other_cause = growth.superlinear_diffusion or growth.undefined_somewhere
+        if other_cause and not (self.stiff or growth.superlinear_drift):
+            return []  # these schemes cure only the drift
         # An implicit scheme saves nothing if the fastest motion is an oscillation.
         oscillates = growth.steps_for_oscillation > max(growth.fastest_rate * sampler.horizon, 256)
         implicit = not oscillates and len(sampler.model.states) <= _MOST_IMPLICIT_STATES
-        return ["implicit-euler"] * implicit + ["tamed-euler"] * growth.superlinear_drift
+        helps = {"implicit-euler": implicit, "tamed-euler": growth.superlinear_drift}
+        return [scheme for scheme in helps if helps[scheme] and scheme not in tried]
 
     def explosion(self, steps: float) -> str:
         """Why paths are not finite even on a fine grid; empty if it is no explosion."""
-        growth = self._growth
-        if growth.undefined_somewhere:
+        if self._growth.undefined_somewhere:
             return ""
         seen = f"Some paths explode even on a grid of {steps:,.0f} steps"
-        if growth.superlinear_diffusion:
+        if self._growth.superlinear_diffusion:
             return (
                 f"{seen}, since the diffusion grows faster than linearly. Such a process can be a"
                 " strict local martingale, whose mean is lower than any scheme's, and finer steps"
                 " do not help. Write the model in a variable whose noise is bounded, such as the"
                 " reciprocal of the state."
             )
-        if growth.superlinear_drift:
+        if self._growth.superlinear_drift:
             return (
                 f"{seen}, since the drift grows faster than linearly. The solution itself may reach"
                 " infinity before the horizon. Check the drift's signs, or shorten the horizon."

@@ -99,7 +99,7 @@ class CvarStrategy(Strategy):
 
     def steps(self) -> Iterator[None]:
         measured = yield from self.estimator.checked(self._recipe, self._tolerance)
-        if measured.minimiser is None:
+        if measured.minimiser is None:  # under a tilt, θ was fixed beforehand
             measured = measured._replace(minimiser=self._recipe.unknowns)
         self.answer = measured.answer(self._excess or 0)
         measured.require_small_bias(self._tolerance)
@@ -139,6 +139,7 @@ class CvarStrategy(Strategy):
             self._excess = float(there - here)
 
     def _weighted_losses(self, losses: SdeSampler, steps: int, paths: int) -> np.ndarray:
+        """A row of losses under the tilt, over a row of their likelihood ratios."""
         draws, parts = self._pilot.draws, []
         most, generator = max(_NORMALS_AT_A_TIME // steps, 32), draws.generator()
         assert losses.tilt

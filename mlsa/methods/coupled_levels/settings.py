@@ -74,9 +74,11 @@ class CoupledLevels(ToTolerance):
         offset = (
             stable_offset(task, {"gain": gain}) if self.step_offset is None else self.step_offset
         )
-        tolerances = self._tolerances(task.tolerance)
         return self.replace(
-            tolerances=tolerances, gain=gain, start=self.start or task.start, step_offset=offset
+            tolerances=self._tolerances(task.tolerance),
+            gain=gain,
+            start=self.start or task.start,
+            step_offset=offset,
         )
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> CoupledPlan:
@@ -137,10 +139,9 @@ def _predict(task: RootTask, recipe: Recipe, gain: float, offset: float) -> Pred
     )
     source = "Frikha's central limit theorem, as cited in Dereich's talk (2016)"
     error = None if reason or not prediction.error else replace(prediction.error, source=source)
-    cost = replace(prediction.cost, source=source)
     return Prediction(
         error,
-        cost,
+        replace(prediction.cost, source=source),
         (*prediction.conditions, enough),
         tuple(filter(None, [reason])),
         reason,

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Generic
 
@@ -35,9 +35,8 @@ _ROUNDS = 8  # about how many rounds of sampling hold most of an estimate's work
 
 def default_window(tolerances: np.ndarray) -> tuple[float, float]:
     """The range for fitting slopes: the last decade, widened to hold three tolerances."""
-    smallest = tolerances[-1]
-    inside = tolerances[tolerances <= 10 * smallest * (1 + 1e-9)]
-    return float(smallest), float(max(inside[0], tolerances[-3:][0]))
+    last_decade = tolerances[tolerances <= 10 * tolerances[-1] * (1 + 1e-9)]
+    return float(tolerances[-1]), float(max(last_decade[0], tolerances[-3:][0]))
 
 
 def key_of(key: np.uint64, tolerance: float) -> np.uint64:
@@ -106,7 +105,7 @@ class MeanPlan(TolerancePlan, Generic[E]):
     """For each tolerance, the allocation drives a new estimation."""
 
     allocation: Allocation[E]
-    new_estimation: Callable[[float, np.uint64, float], E]  # from a tolerance, a key and a budget
+    estimation_class: type[E]
     explain_miss: Explanation = why_missed
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
@@ -118,7 +117,9 @@ class MeanPlan(TolerancePlan, Generic[E]):
     def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:
         key, spent, shortfall = keys(0), 0.0, ""
         for row, tolerance in enumerate(self.points.tolist()):
-            estimation = self.new_estimation(tolerance, key_of(key, tolerance), budget - spent)
+            estimation = self.estimation_class(
+                self.recipe, tolerance, key_of(key, tolerance), budget - spent
+            )
             try:
                 for _ in estimation.run(self.allocation.run(estimation, self.get_survey)):
                     yield [Progress(row, spent + estimation.cost)]

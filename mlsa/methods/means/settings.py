@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -124,7 +123,7 @@ class MeanMethod(RecipeMethod):
             survey=shared_survey(
                 problem, recipe.estimator.name, recipe.finest.identity, self.importance_sampling
             ),
-            new_estimation=partial(Estimation, recipe),
+            estimation_class=Estimation,
         )
 
     @abstractmethod

@@ -9,7 +9,6 @@ import numpy as np
 from mlsa.algorithms.means import E
 from mlsa.algorithms.records import Record
 from mlsa.algorithms.sample_average import (
-    BATCH_VARIANCE,
     Algorithm1,
     GapEstimation,
     Minimisation,
@@ -51,9 +50,10 @@ class _SamplePlan(MeanPlan[E]):
 
     def _megabytes(self, tolerance: float) -> float:
         """The forecast memory of the scenarios that one estimate keeps."""
-        recipe = self.recipe
+        recipe, survey = self.recipe, self.get_survey()
         sample = recipe.tally(recipe.finest, root_key(0), recipe.estimator.coupled)
-        return sample.megabytes(self.allocation.counts(recipe, self.get_survey(), tolerance))
+        counts = self.allocation.counts(recipe, survey, tolerance)
+        return sample.megabytes(counts) / recipe.batch_variance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +79,7 @@ class ValuePlan(_SamplePlan[Minimisation]):
     def columns(self, record: Record) -> dict[str, np.ndarray]:
         values, box = record.estimates[..., 0], self.task.box
         points = record.details[..., MINIMISER]
+        on_edge = ((points == box.lower) | (points == box.upper)).any(axis=2)
         columns = {
             "h": np.median(record.details[..., FINEST], axis=0),
             "value": values.mean(axis=0),
@@ -88,10 +89,7 @@ class ValuePlan(_SamplePlan[Minimisation]):
             columns["bias"] = columns["value"] - self.reference[0]
             misses = abs(values - self.reference[0]) > self.points[: values.shape[1]]
             columns["beyond"] = misses.mean(axis=0)
-        columns["on_edge"] = (
-            ((points == box.lower) | (points == box.upper)).any(axis=2).mean(axis=0)
-        )
-        return columns
+        return columns | {"on_edge": on_edge.mean(axis=0)}
 
     def minimiser(self, record: Record) -> np.ndarray | None:
         return record.details[:, -1, MINIMISER].mean(axis=0)
@@ -112,9 +110,6 @@ class ValuePlan(_SamplePlan[Minimisation]):
 class GapPlan(_SamplePlan[GapEstimation]):
     """A row's details are its upper bound, and whether its last minimiser was on the box's edge."""
 
-    batches: int
-    confidence: float
-
     @property
     def extras(self) -> tuple[int, int]:
         return 2, 0
@@ -129,10 +124,7 @@ class GapPlan(_SamplePlan[GapEstimation]):
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         if "gap" not in table:
             return []
-        return [advice.gap_note(table, self.confidence), *super().remarks(table, excursions)]
-
-    def _megabytes(self, tolerance: float) -> float:
-        return super()._megabytes(tolerance) / min(self.batches, BATCH_VARIANCE)
+        return [advice.gap_note(table, self.recipe.confidence), *super().remarks(table, excursions)]
 
     def _write(self, record: Record, row: int, estimation: GapEstimation) -> None:
         super()._write(record, row, estimation)

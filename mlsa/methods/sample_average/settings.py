@@ -16,7 +16,6 @@ from mlsa.algorithms.means import (
     shared_survey,
 )
 from mlsa.algorithms.sample_average import (
-    BATCH_VARIANCE,
     Algorithm1,
     Algorithm2,
     GapEstimation,
@@ -185,7 +184,7 @@ class SampleAverage(_SampleMethod):
             notes=task.notes + ((advice.THEORETICAL_NOTE,) if theoretical else ()),
             allocation=allocation,
             explain_miss=explain_miss,
-            new_estimation=partial(Minimisation, recipe),
+            estimation_class=Minimisation,
             overhead=_OVERHEAD,
         )
 
@@ -253,19 +252,15 @@ class OptimalityGap(_SampleMethod):
                 [max(task.exact(np.array(recipe.candidate)) - task.exact(task.minimiser), 0)]
             )
         # The pilot costs about as much as one more batch.
-        samples = (self.batches + 1) / min(self.batches, BATCH_VARIANCE)
+        samples = (self.batches + 1) / recipe.batch_variance
         return GapPlan(
             **self._shared(problem, task, recipe, measure, samples),
             reference=gap,
             prediction=theory.predict(recipe, task.warning, adds_errors=False),
             notes=task.notes,
             allocation=AdaptiveAllocation(),
-            new_estimation=partial(
-                GapEstimation, recipe, batches=self.batches, confidence=self.confidence
-            ),
+            estimation_class=GapEstimation,
             overhead=_OVERHEAD * (1 + self.batches / 4),
-            batches=self.batches,
-            confidence=self.confidence,
         )
 
     def _posed(self, problem: Problem) -> tuple[MinimumTask, SampleRecipe]:
@@ -276,4 +271,6 @@ class OptimalityGap(_SampleMethod):
                 f"method.candidate = {list(point)} is no point of the box {box}. Choose one inside,"
                 " with a number for each unknown, or widen the box."
             )
-        return task, replace(recipe, candidate=point)
+        return task, replace(
+            recipe, candidate=point, batches=self.batches, confidence=self.confidence
+        )
