@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlsa.algorithms.solving.estimator import CheckedEstimator
+from mlsa.algorithms.solving.checked_estimator import CheckedEstimator
 from mlsa.algorithms.solving.outcome import Answer, Measured, NotSolved
 from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.algorithms.solving.slopes import LocalModel
@@ -93,8 +93,8 @@ class NewtonStrategy(Strategy):
         """Take Newton steps from ever more exact estimates, until one gives the interval.
 
         `ladder` holds their tolerances, from the last to the first. The last is at most three
-        standard errors of the pilot's root, even where the user's tolerance is larger. A tolerance
-        is used again until its step is as short as the tolerance before leads one to expect.
+        standard errors of the pilot's root, even where the user's tolerance is larger. A step
+        that is far longer than the tolerances explain is followed by one at the same tolerance.
         """
         ladder = [min(self._last, _LAST * 3 * self._pilot_error or math.inf)]
         ladder.append(2 * ladder[0])

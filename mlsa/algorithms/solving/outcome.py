@@ -1,4 +1,4 @@
-"""How an attempt to solve a problem ends, and how it divides its tolerance."""
+"""How `solve` divides its tolerance, what one estimate gives, and how an attempt ends."""
 
 import math
 from statistics import NormalDist

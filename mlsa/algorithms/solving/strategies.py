@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlsa.algorithms.solving.checked_estimator import CheckedEstimator
 from mlsa.algorithms.solving.estimations import MeanEstimation
-from mlsa.algorithms.solving.estimator import CheckedEstimator
 from mlsa.algorithms.solving.outcome import Answer, NotSolved
 from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.algorithms.solving.tilting import RARE_KURTOSIS, gains_from_tilt, survey_with_tilt
