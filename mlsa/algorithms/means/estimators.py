@@ -44,6 +44,8 @@ E = TypeVar("E", bound="Estimation")
 class Estimation:
     """One estimate to one tolerance. Every sample is counted, pilots and probes too."""
 
+    estimate: Estimate  # set when `run` ends
+
     def __init__(self, recipe: Recipe, tolerance: float, key: np.uint64, budget: float) -> None:
         self.recipe, self.tolerance, self._budget = recipe, tolerance, budget
         self._bias_limit = recipe.bias_limit(tolerance)
@@ -55,17 +57,21 @@ class Estimation:
     def cost(self) -> float:
         return sum(tally.cost for tally in self._tallies)
 
+    def run(self, steps: Steps) -> Iterator[None]:
+        """The slices of one of the algorithms below, for a `for` loop, which drops the result."""
+        self.estimate = yield from steps
+
     def adaptive(self) -> Steps:
         """Find the finest level and the counts while sampling."""
         if self.recipe.estimator.probes:
             finest, bias = yield from self._probe()
-            terms = self.recipe.estimator.terms(finest, self.recipe.task.sampler, self._tally)
+            terms = self._new_terms(finest)
             yield from self.draw(terms[-1:], [min(self.recipe.pilot, _LONE_PILOT)])
             while not (yield from self._refine(terms)):
                 pass
             return self._estimate(terms, bias)
         # Giles's algorithm: the estimate's own corrections tell when to add a level.
-        tally = self._tally(self.recipe.task.sampler)
+        tally = self._tally(self.recipe.sampler)
         finest, bias, _ = yield from self._find_level(
             tally, lambda finest: self._refine(self._weighted_terms(tally, finest))
         )
@@ -73,9 +79,16 @@ class Estimation:
 
     def with_counts(self, counts: Counts) -> Steps:
         """Draw these counts. The bias is left at 0, for the caller to bound."""
-        terms = self.recipe.estimator.terms(max(counts), self.recipe.task.sampler, self._tally)
+        terms = self._new_terms(max(counts))
         yield from self.draw(terms, list(counts.values()))
         return Estimate(_value(terms), max(counts), 0.0)
+
+    def _new_terms(self, finest: int) -> list[Term]:
+        """The unweighted terms, without samples, of an estimate whose last level is fixed."""
+        own, coupled = self.recipe.sampler, self.recipe.estimator.coupled
+        tally = self._tally(own, coupled)
+        last = tally if self.recipe.last is own else self._tally(self.recipe.last)
+        return [*(Term(tally, level) for level in range(finest) if coupled), Term(last, finest)]
 
     def _find_level(
         self, tally: LevelMoments, one_round: Callable[[int], Generator[None, None, bool]]
@@ -88,8 +101,12 @@ class Estimation:
         finest, last = FIRST_FINEST, self.recipe.max_level
         while True:
             enough = yield from one_round(finest)
-            if finest < last and self._surely_biased(tally, finest):
-                finest += 1
+            if finest < last and (
+                self._too_coarse(tally, finest)
+                or least_bias(self._corrections(tally, finest), self.recipe.decay)
+                > self._bias_limit
+            ):
+                finest += 1  # the bias is surely too large, so sampling this level further is waste
             elif enough and not (yield from self._sharpen(tally, finest)):
                 corrections = self._corrections(tally, finest)
                 bias = self._bias(tally, corrections)
@@ -110,7 +127,7 @@ class Estimation:
             return True
 
         finest, bias, corrections = yield from self._find_level(tally, draw_pilots)
-        # Loose tolerances need fewer levels than the probe must look at.
+        # The probe always draws levels 1 and 2, but a loose tolerance may need neither.
         lowest = 1 if self.recipe.estimator.coupled else 0
         for correction in corrections[::-1] if finest == FIRST_FINEST else ():
             larger = bias + abs(correction.mean) + correction.error
@@ -128,12 +145,6 @@ class Estimation:
         if self.recipe.lower_bounds and not has_begun_to_fall(corrections, tally.mean(0)):
             return math.inf
         return remaining_bias(corrections, self.recipe.decay)
-
-    def _surely_biased(self, tally: LevelMoments, finest: int) -> bool:
-        return (
-            self._too_coarse(tally, finest)
-            or least_bias(self._corrections(tally, finest), self.recipe.decay) > self._bias_limit
-        )
 
     def _too_coarse(self, tally: LevelMoments, finest: int) -> bool:
         """Whether a level survey has shown that the finest level must be finer than this."""
@@ -175,16 +186,13 @@ class Estimation:
 
     def draw(self, terms: Sequence[Term], counts: Sequence[float]) -> Iterator[None]:
         """Bring each term up to its count, if the budget pays for all of them."""
-        requests: dict[LevelMoments, dict[int, float]] = {}
-        extra = 0.0
-        for (tally, level, _), count in zip(terms, counts, strict=True):
-            if count > tally.count(level):
-                requests.setdefault(tally, {})[level] = whole = float(np.ceil(count))
-                extra += (whole - tally.count(level)) * tally.costs[level]
-        if requests:
-            self._afford(extra)
-        for tally, wanted in requests.items():
-            yield from tally.extend(wanted)
+        pairs = zip(terms, np.ceil(counts).tolist(), strict=True)
+        short = [(tally, k, count) for (tally, k, _), count in pairs if count > tally.count(k)]
+        if short:
+            self._afford(sum((n - tally.count(k)) * tally.costs[k] for tally, k, n in short))
+        for tally in self._tallies:
+            if wanted := {k: count for owner, k, count in short if owner is tally}:
+                yield from tally.extend(wanted)
 
     def _afford(self, extra: float) -> None:
         """Check the budget in floating point, before a huge count can overflow an integer."""
@@ -192,13 +200,13 @@ class Estimation:
             raise OverBudget("the budget")
 
     def _plain_corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
-        levels = _last_three(finest)
-        return [Correction(tally.mean(level), self._error(Term(tally, level))) for level in levels]
+        return [Correction(tally.mean(k), self._error(Term(tally, k))) for k in _last_three(finest)]
 
     def _extrapolates(self, tally: LevelMoments, finest: int) -> bool:
         """Whether the weights can be trusted to cancel the bias. If not, the plain bias counts."""
-        cancels = self.recipe.estimator.cancels_bias
-        return cancels and is_regular(self._plain_corrections(tally, finest), self.recipe.decay)
+        return self.recipe.estimator.cancels_bias and is_regular(
+            self._plain_corrections(tally, finest), self.recipe.decay
+        )
 
     def _corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
         """What each of the last levels added to the estimate."""
@@ -230,9 +238,8 @@ class Estimation:
 
     def _variance(self, term: Term) -> float:
         recipe, (tally, level, _) = self.recipe, term
-        variance = guarded_variance(tally, level, recipe.task.scale)
         least = recipe.lower_bounds.variance(tally, level) if recipe.lower_bounds else 0.0
-        return max(variance, least / recipe.leverage**2)
+        return max(guarded_variance(tally, level, recipe.scale), least / recipe.leverage**2)
 
     def _error(self, term: Term) -> float:
         return abs(term.weight) * math.sqrt(self._variance(term) / term.tally.count(term.level))

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlsa.algorithms.solving.means import Measured
-from mlsa.algorithms.solving.outcome import NEGLIGIBLE, NotSolved
+from mlsa.algorithms.solving.outcome import NEGLIGIBLE, Measured, NotSolved
 from mlsa.survey import warnings
 from mlsa.survey.draws import Draws, Mean, Quantity
 from mlsa.survey.level import Moments
@@ -31,8 +30,6 @@ class _RunningMean:
 
     A sample has this `cost`, and all together may take a `share` of the budget that is left.
     """
-
-    mean: Mean
 
     def __init__(
         self, draws: Draws, draw: Callable[[int], np.ndarray], cost: float, share: float = 1.0
@@ -67,6 +64,7 @@ class _RunningMean:
         return self._surely(_SURE)
 
     def _surely(self, errors: float) -> float:
+        """The mean's length, less this many standard errors in each component."""
         return math.hypot(*self.mean.surely(errors)) if self.mean.finite else math.inf
 
 
@@ -84,11 +82,11 @@ def bias_off_grid(
     most = min(spare, (draws.budget - draws.cost) / 5) / (steps + other)
     if steps > _LONGEST_GRID:
         return 0.0, other
-
-    def draw(paths: int) -> np.ndarray:
-        return compare_off_grid(draws, quantity, steps, other, paths).differences
-
-    running = _RunningMean(draws, draw, steps + other)
+    running = _RunningMean(
+        draws,
+        lambda paths: compare_off_grid(draws, quantity, steps, other, paths).differences,
+        steps + other,
+    )
     yield from running.extend(min(max(most, _FEWEST_PATHS), _FIRST_PATHS))
     if not running.mean.finite:
         return math.inf, other

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlsa.algorithms.solving.estimator import CheckedEstimator
-from mlsa.algorithms.solving.means import Measured
-from mlsa.algorithms.solving.outcome import Answer, NotSolved
+from mlsa.algorithms.solving.checked_estimator import CheckedEstimator
+from mlsa.algorithms.solving.outcome import Answer, Measured, NotSolved
 from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.algorithms.solving.slopes import LocalModel
-from mlsa.algorithms.solving.strategies import Strategy, require_small_bias
+from mlsa.algorithms.solving.strategies import Strategy
 from mlsa.algorithms.solving.tilting import RARE_KURTOSIS, apply_tilt, tilt_if_rare
 from mlsa.problems.domain import Domain
 from mlsa.problems.pilot import findings, roots
@@ -91,8 +90,12 @@ class NewtonStrategy(Strategy):
         return 2 * _LADDER_COST * super().ample_cost(_LAST * tolerance) + self._pilot.draws.cost
 
     def steps(self) -> Iterator[None]:
-        # The tolerances of the Newton steps, from the last to the first. The last is within three
-        # standard errors of the pilot's root, even where the user asks for less.
+        """Take Newton steps from ever more exact estimates, until one gives the interval.
+
+        `ladder` holds their tolerances, from the last to the first. The last is at most three
+        standard errors of the pilot's root, even where the user's tolerance is larger. A step
+        that is far longer than the tolerances explain is followed by one at the same tolerance.
+        """
         ladder = [min(self._last, _LAST * 3 * self._pilot_error or math.inf)]
         ladder.append(2 * ladder[0])
         while ladder[-1] * 3 < self._pilot_error:
@@ -100,14 +103,16 @@ class NewtonStrategy(Strategy):
         expected, outside, self._flattenings = math.inf, 0, 0
         for _ in range(len(ladder) + _REPEATS):
             tolerance, is_last = ladder[-1], len(ladder) == 1
-            estimate = self.estimator.mean if is_last else self.estimator.rough_mean
-            measured = yield from estimate(self.point, self._matrix, tolerance)
+            estimate = self.estimator.checked if is_last else self.estimator.rough
+            recipe = self.estimator.mean_recipe(self.point, self._matrix, tolerance)
+            measured = yield from estimate(recipe, tolerance)
             if measured.bias == math.inf:
-                require_small_bias(measured, tolerance, None)
+                measured.require_small_bias(tolerance)
             step = self._step(measured.value)
             length = math.hypot(*step)
             answer = self._certified(measured, step)
             near = length <= _SURPRISE * min(expected, math.inf if is_last else 3 * tolerance)
+            # `outside` counts the steps in a row that end clearly beyond the domain.
             beyond = -self._domain.depth(self.point + step)
             outside = outside + 1 if beyond > _SURPRISE * tolerance + length / 2 else 0
             if outside > 1 or (answer and beyond > math.hypot(*(2 * measured.margin))):
@@ -192,16 +197,15 @@ class NewtonStrategy(Strategy):
         outward = (point >= domain.upper).astype(float) - (point <= domain.lower)
         pressure = outward * (sample.value if outputs is None else outputs)
         clear = _SURPRISE * max(self._last, noise) * np.maximum(-self._jacobian.diagonal(), 0)
-        self._outward = outward * (pressure > clear) * (self._pilot.question.kind == "minimum")
-        free = self._outward == 0
+        held = (pressure > clear) & (self._pilot.question.kind == "minimum")
+        self._free = free = ~held
         self._jacobian, self._jacobian_error = model.sharpened(point, free)
         if outputs is not None and self._jacobian_error > _MOST_JACOBIAN_ERROR / 2:
             model.jacobian(point, anew=True)  # the widths that suited the last point may not here
             self._jacobian, self._jacobian_error = model.sharpened(point, free)
         if not self._jacobian_error < math.inf:
             return False
-        jacobian, held = self._jacobian, ~free
-        matrix = np.eye(len(point))
+        jacobian, matrix = self._jacobian, np.eye(len(point))
         matrix[np.ix_(free, free)] = -np.linalg.inv(jacobian[np.ix_(free, free)])
         # The pressure that is left once the free unknowns have taken their step.
         matrix[held] += jacobian[np.ix_(held, free)] @ matrix[free]
@@ -217,7 +221,7 @@ class NewtonStrategy(Strategy):
 
     def _step(self, measured: np.ndarray) -> np.ndarray:
         """For an optimum, an unknown that would leave the box stops at it, and the others adapt."""
-        free, point, domain = self._outward == 0, self.point, self._domain
+        free, point, domain = self._free, self.point, self._domain
         step = measured * free
         pull = -self._jacobian @ step
         while self._pilot.question.kind == "minimum":
@@ -237,13 +241,13 @@ class NewtonStrategy(Strategy):
 
     def _holds(self, measured: Measured) -> bool:
         """Whether each held unknown is surely pressed against its bound."""
-        return bool((measured.value > measured.margin)[self._outward != 0].all())
+        return bool((measured.value > measured.margin)[~self._free].all())
 
     def _certified(self, measured: Measured, step: np.ndarray) -> Answer | None:
         """The point after a full step, if the function is nearly linear across its interval."""
         if not self._holds(measured) or self._jacobian_error > _MOST_JACOBIAN_ERROR:
             return None
-        free, domain, point = self._outward == 0, self._domain, self.point
+        free, domain, point = self._free, self._domain, self.point
         margin = measured.margin * (1 + self._jacobian_error) + self._spoilt_share * abs(step)
         margin, matrix = margin * free, self._matrix * free[:, None]
         reach = math.hypot(*margin) * self._model.noisiest_direction(point, matrix) * free
@@ -257,17 +261,14 @@ class NewtonStrategy(Strategy):
         if math.hypot(*curvature) > _NEARLY_LINEAR * math.hypot(*margin) + 1e-3 * self._last:
             return None
         value, margin = domain.snapped(domain.nearest(point + step)), margin + curvature
-        low, high = (
-            np.clip(value + side, domain.lower, domain.upper) for side in (-margin, margin)
-        )
-        return Answer(value, low, high)
+        return Answer(value, *np.clip([value - margin, value + margin], domain.lower, domain.upper))
 
     def _move(
         self, measured: Measured, step: np.ndarray, tolerance: float, damped: bool
     ) -> Generator[None, None, None]:
         """Take a part of the step, and renew the Jacobian there."""
         before, jacobian, matrix = self.point, self._jacobian, self._matrix
-        free, length = self._outward == 0, math.hypot(*step)
+        free, length = self._free, math.hypot(*step)
         # A step that noise could explain is shrunk, so that it cannot throw the point far off.
         noise = math.hypot(*measured.errors[free])
         share = max(1 - (noise / length) ** 2, 0.0) if length else 0.0
@@ -286,6 +287,7 @@ class NewtonStrategy(Strategy):
         if not self._linearise(point, outputs, tolerance):
             raise NotSolved(findings.flat_text(point))
         yield
+        # A matrix that has grown since the survey means that the function has become flatter.
         growth = abs(np.linalg.eigvals(self._matrix @ np.linalg.inv(self._surveyed_matrix)))
         if abs(growth - 1).max() > _STEADY:
             self._flattenings += growth.max() > 1 + _STEADY
@@ -299,7 +301,7 @@ class NewtonStrategy(Strategy):
 
     def _no_optimum(self) -> str:
         """Why a zero of the gradient near the point would be no optimum; empty if it would."""
-        question, free = self._pilot.question, self._outward == 0
+        question, free = self._pilot.question, self._free
         if question.kind != "minimum":
             return ""
         if (np.linalg.eigvals(self._jacobian[np.ix_(free, free)]).real > 0).any():
@@ -309,7 +311,7 @@ class NewtonStrategy(Strategy):
     def _finish(self, measured: Measured, tolerance: float, answer: Answer) -> None:
         if reason := self._no_optimum():
             raise NotSolved(reason)
-        require_small_bias(measured, tolerance, answer)
+        measured.require_small_bias(tolerance)
         if self._pilot.question.kind == "minimum" and self._domain.depth(answer.value) <= 0:
             self._pilot.notes["bound"] = (
                 f"The optimum lies on the edge of the box {self._domain}. A wider box may hold a"

@@ -14,7 +14,7 @@ from mlsa.methods.approximation.defaults import stable_offset
 from mlsa.methods.coupled_levels.plan import CoupledPlan
 from mlsa.methods.means.plan import default_window
 from mlsa.methods.to_tolerance import ToTolerance
-from mlsa.problems.base import MeanTask, Problem, RootProblem, RootTask
+from mlsa.problems.base import Problem, RootProblem, RootTask
 from mlsa.settings import Numbers, parameter
 from mlsa.theory import means as theory
 from mlsa.theory.prediction import POINTWISE, Condition, Measure, Prediction
@@ -74,9 +74,11 @@ class CoupledLevels(ToTolerance):
         offset = (
             stable_offset(task, {"gain": gain}) if self.step_offset is None else self.step_offset
         )
-        tolerances = self._tolerances(task.tolerance)
         return self.replace(
-            tolerances=tolerances, gain=gain, start=self.start or task.start, step_offset=offset
+            tolerances=self._tolerances(task.tolerance),
+            gain=gain,
+            start=self.start or task.start,
+            step_offset=offset,
         )
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> CoupledPlan:
@@ -110,13 +112,9 @@ def _recipe(task: RootTask, root: np.ndarray) -> Recipe:
     """
     sampler, attraction = task.sampler, max(abs(task.attraction), 1e-12)
     return Recipe(
-        task=MeanTask(
-            sampler=sampler,
-            reference=None,
-            unknowns=tuple(root.tolist()),
-            scale=attraction * task.tolerance,
-            tolerance=task.tolerance,
-        ),
+        sampler=sampler,
+        unknowns=np.array(root, float),
+        scale=attraction * task.tolerance,
         bias_share=theory.default_bias_share(MultilevelEstimator(), sampler),
         pilot=100,
         max_level=max(
@@ -141,10 +139,9 @@ def _predict(task: RootTask, recipe: Recipe, gain: float, offset: float) -> Pred
     )
     source = "Frikha's central limit theorem, as cited in Dereich's talk (2016)"
     error = None if reason or not prediction.error else replace(prediction.error, source=source)
-    cost = replace(prediction.cost, source=source)
     return Prediction(
         error,
-        cost,
+        replace(prediction.cost, source=source),
         (*prediction.conditions, enough),
         tuple(filter(None, [reason])),
         reason,

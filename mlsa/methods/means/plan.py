@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Generic
 
@@ -12,7 +12,6 @@ from mlsa.algorithms.means import (
     Allocation,
     APrioriAllocation,
     E,
-    Estimate,
     EstimatorSurvey,
     Recipe,
     SurveyHandle,
@@ -36,9 +35,8 @@ _ROUNDS = 8  # about how many rounds of sampling hold most of an estimate's work
 
 def default_window(tolerances: np.ndarray) -> tuple[float, float]:
     """The range for fitting slopes: the last decade, widened to hold three tolerances."""
-    smallest = tolerances[-1]
-    inside = tolerances[tolerances <= 10 * smallest * (1 + 1e-9)]
-    return float(smallest), float(max(inside[0], tolerances[-3:][0]))
+    last_decade = tolerances[tolerances <= 10 * tolerances[-1] * (1 + 1e-9)]
+    return float(tolerances[-1]), float(max(last_decade[0], tolerances[-3:][0]))
 
 
 def key_of(key: np.uint64, tolerance: float) -> np.uint64:
@@ -62,7 +60,7 @@ class TolerancePlan(Plan):
 
     @property
     def stages(self) -> float:
-        return _ROUNDS if self.recipe.task.sampler.splits else math.inf
+        return _ROUNDS if self.recipe.sampler.splits else math.inf
 
     def prepare(self) -> None:
         self.recipe.prepare()
@@ -77,7 +75,7 @@ class TolerancePlan(Plan):
         if not (self.survey.result or self.survey.failure):
             return math.nan, math.nan
         cost = self._cost(self.points.tolist())
-        steps = cost / self.recipe.task.sampler.cost_factor(False, self.recipe.unit)
+        steps = cost / self.recipe.sampler.cost_factor(False, self.recipe.unit)
         return cost, steps + self.overhead * len(self.points)
 
     def cheaper(self, budget: float) -> tuple[str, object] | None:
@@ -107,7 +105,7 @@ class MeanPlan(TolerancePlan, Generic[E]):
     """For each tolerance, the allocation drives a new estimation."""
 
     allocation: Allocation[E]
-    new_estimation: Callable[[float, np.uint64, float], E]  # from a tolerance, a key and a budget
+    estimation_class: type[E]
     explain_miss: Explanation = why_missed
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
@@ -119,14 +117,12 @@ class MeanPlan(TolerancePlan, Generic[E]):
     def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:
         key, spent, shortfall = keys(0), 0.0, ""
         for row, tolerance in enumerate(self.points.tolist()):
-            estimation = self.new_estimation(tolerance, key_of(key, tolerance), budget - spent)
+            estimation = self.estimation_class(
+                self.recipe, tolerance, key_of(key, tolerance), budget - spent
+            )
             try:
-                slices = self.allocation.run(estimation, self.get_survey)
-                while True:
-                    next(slices)
+                for _ in estimation.run(self.allocation.run(estimation, self.get_survey)):
                     yield [Progress(row, spent + estimation.cost)]
-            except StopIteration as done:
-                estimate = done.value
             except BrokenSample as broken:
                 yield [Progress(row, spent, Status.DIVERGED, str(broken))]
                 return
@@ -134,10 +130,10 @@ class MeanPlan(TolerancePlan, Generic[E]):
                 cause = f"Tolerance {tolerance:g} is out of reach within {limit}. Raise either."
                 yield [Progress(row, spent, Status.OVER_BUDGET, cause)]
                 return
-            self._write(record, row, estimation, estimate)
-            spent += estimation.cost
+            self._write(record, row, estimation)
+            estimate, spent = estimation.estimate, spent + estimation.cost
             shortfall = shortfall or self._shortfall(estimate.finest, estimate.bias, tolerance)
         yield [Progress(len(self.points), spent, Status.FINISHED, shortfall)]
 
-    def _write(self, record: Record, row: int, estimation: E, estimate: Estimate) -> None:
-        record.estimates[0, row], record.costs[0, row] = estimate.value, estimation.cost
+    def _write(self, record: Record, row: int, estimation: E) -> None:
+        record.estimates[0, row], record.costs[0, row] = estimation.estimate.value, estimation.cost
