@@ -160,10 +160,9 @@ def _why_no_rate(rule: Rule) -> str:
             f"The step rule {rule.label} declares no rate, so its slope is measured and not judged."
             " If you expect an error like n^-0.5, give the rule the attribute rate = 0.5."
         )
-    if isinstance(rule, Adam):
+    if not isinstance(rule, Kesten | Momentum):
         return (
-            "Adam's steps depend on the size of the noise, and mlsa has no theory of its rate. Its"
-            " slope is measured and not judged."
+            f"mlsa has no theory of the rule {rule.label}, so its slope is measured and not judged."
         )
     cause = (
         "the gain sets the plain rule's rate, or it has none"
