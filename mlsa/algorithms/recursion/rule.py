@@ -79,6 +79,9 @@ class Rule:
 
 
 def default_distance(start: Array, answer: Array | None, otherwise: float) -> float:
-    """The default gain where it is a distance: how far the start is from the answer, roughly."""
-    distance = 0.0 if answer is None else float(np.abs(answer - start).max())
+    """The default gain where it is a distance: about half the way from the start to the answer.
+
+    The whole way would let a first step of that length land on the answer, as no real run does.
+    """
+    distance = 0.0 if answer is None else float(np.abs(answer - start).max()) / 2
     return float(f"{min(max(distance, otherwise, 1e-12), 1e12):.1g}")

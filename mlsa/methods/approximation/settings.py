@@ -30,13 +30,13 @@ class StochasticApproximation(rules.MethodWithRule):
         " from the finest level, or on one random level a sample.",
         basic=True,
     )
-    rule: rules.RuleChoice = rules.rule_parameter()
     steps: int | None = parameter(
         None, "The number of steps of the recursion.", symbol="n", basic=True, ge=1, le=10**12
     )
     gain: float | None = parameter(
         None, "Step n has size gain / (n + n₀)^r1.", basic=True, gt=0, le=1e12
     )
+    rule: rules.RuleChoice = rules.rule_parameter()
     gain_exponent: float | None = parameter(
         None, "How fast the steps shrink.", symbol="r1", slider=(0, 1.5, 0.05), ge=0, le=10
     )

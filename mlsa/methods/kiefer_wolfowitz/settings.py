@@ -52,7 +52,6 @@ class KieferWolfowitz(rules.MethodWithRule):
         " of the inverse Hessian.",
         basic=True,
     )
-    rule: rules.RuleChoice = rules.rule_parameter()
     steps: int | None = parameter(
         None, "The number of steps; by default 10,000.", symbol="n", basic=True, ge=1, le=10**12
     )
@@ -75,6 +74,7 @@ class KieferWolfowitz(rules.MethodWithRule):
     span: float = parameter(
         1.0, "Step n probes at the distance c / n^g.", symbol="c", basic=True, ge=1e-6, le=1e6
     )
+    rule: rules.RuleChoice = rules.rule_parameter()
     gain_exponent: float | None = parameter(
         None, "How fast the steps shrink.", symbol="r1", slider=(0, 1.2, 0.05), ge=0, le=10
     )
