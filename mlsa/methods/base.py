@@ -20,7 +20,7 @@ from mlsa.theory.prediction import POINTWISE, Measure, Prediction
 
 BATCH = 128  # replications that run together as vector lanes, where a step is a single sample
 # The costliest of 100 adaptive multilevel estimates takes up to this many times its forecast.
-_HEADROOM = 5.0
+RANDOM_COST_HEADROOM = 5.0
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,19 @@ class Plan(ABC):
 
     axis: ClassVar[str]  # the name of the table's first column
     advice: ClassVar[Advice]
-    points: np.ndarray  # its values, in the order that a replication reaches them
+    points: np.ndarray  # that column's values, in the order that a replication reaches them
     window: tuple[float, float]  # the default range for fits
-    dimension: int
+    dimension: int  # of an estimate
     reference: np.ndarray | None
     prediction: Prediction
-    notes: tuple[str, ...] = ()  # for the report; unlike the prediction's, they are no warnings
+    notes: tuple[str, ...] = ()  # information for the report; the prediction's notes are warnings
     throughput: Throughput
     latex: tuple[str, ...]  # the method with these settings, typeset
+    headroom: float = RANDOM_COST_HEADROOM  # a replication may cost this many times the forecast
+    batch: int = 1  # how many replications run together
+    # About how often a replication waits for all of its workers; infinite if none can help it.
+    stages: float = math.inf
+    extras: tuple[int, int] = (0, 0)  # the details, and the points of a sketch, in a record's row
 
     @abstractmethod
     def prepare(self) -> None:
@@ -62,29 +67,9 @@ class Plan(ABC):
         return self.forecast()[0]
 
     @property
-    def headroom(self) -> float:
-        """The factor by which a replication may pass the forecast; 1 if the cost is exact."""
-        return _HEADROOM
-
-    @property
-    def batch(self) -> int:
-        """How many replications run together."""
-        return 1
-
-    @property
-    def stages(self) -> float:
-        """About how often a replication waits for all its workers; inf if none can help it."""
-        return math.inf
-
-    @property
     def mostly_python(self) -> bool:
         """Whether a second thread would only fight the first for Python's lock."""
         return False
-
-    @property
-    def extras(self) -> tuple[int, int]:
-        """How many details, and how many points of a sketch, each row of a record holds."""
-        return 0, 0
 
     def empty_record(self, replications: int) -> Record:
         return Record.empty(replications, len(self.points), self.dimension, *self.extras)
@@ -117,7 +102,6 @@ class Method(Settings):
     """How a problem is solved. The first line of a method's docstring describes it in lists."""
 
     section: ClassVar[str] = "method"
-    name: ClassVar[str]
     solves: ClassVar[type]
 
     @abstractmethod

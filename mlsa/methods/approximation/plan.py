@@ -1,6 +1,5 @@
 """What a study of Robbins-Monro or Polyak-Ruppert costs, checks and remarks on."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -15,7 +14,7 @@ from mlsa.kernels.blocks import LARGEST_SAMPLE_COST, PIECE_OVERHEAD
 from mlsa.kernels.streams import BatchKeys
 from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.approximation import advice
-from mlsa.methods.base import BATCH, Advice
+from mlsa.methods.base import Advice
 from mlsa.methods.recursion.plan import RecursionPlan
 
 
@@ -34,19 +33,6 @@ class ApproximationPlan(RecursionPlan):
 
     def oracle(self, keys: BatchKeys, count: int, budget: float) -> Oracle:
         return self.setup.oracle(keys, count, budget)
-
-    @property
-    def headroom(self) -> float:
-        return super().headroom if self.setup.schedule.random_cost else 1.0
-
-    @property
-    def batch(self) -> int:
-        """A rule in Python is called once for a whole batch, which spreads the cost of the call."""
-        return BATCH if self.setup.one_sample or self.mostly_python else 1
-
-    @property
-    def stages(self) -> float:
-        return self._steps if self.setup.task.sampler.splits and self.batch == 1 else math.inf
 
     def forecast(self) -> tuple[float, float]:
         cost, work = self.predicted

@@ -1,5 +1,6 @@
 """Robbins-Monro and Polyak-Ruppert, as users configure them."""
 
+import math
 from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
@@ -12,6 +13,7 @@ from mlsa.methods.approximation import defaults
 from mlsa.methods.approximation.advice import predict
 from mlsa.methods.approximation.latex import typeset
 from mlsa.methods.approximation.plan import ApproximationPlan
+from mlsa.methods.base import BATCH, RANDOM_COST_HEADROOM
 from mlsa.methods.recursion import rules
 from mlsa.methods.recursion.plan import checkpoints, default_window
 from mlsa.problems.base import Problem, RootProblem, RootTask
@@ -130,6 +132,8 @@ class StochasticApproximation(rules.MethodWithRule):
             )
         # Near the end of a run, the rest of it is too short to have a typical supremum.
         window = default_window(max(steps // 4, 1) if measure.kind == "supremum" else steps)
+        # A rule in Python is called once for a whole batch, which spreads the cost of the call.
+        batched = setup.one_sample or not isinstance(self.rule, str)
         return ApproximationPlan(
             points=checkpoints(steps, window),
             window=window,
@@ -142,6 +146,9 @@ class StochasticApproximation(rules.MethodWithRule):
             ),
             latex=typeset(setup),
             recursion=recursion,
+            headroom=RANDOM_COST_HEADROOM if setup.schedule.random_cost else 1.0,
+            batch=BATCH if batched else 1,
+            stages=steps if task.sampler.splits and not batched else math.inf,
             setup=setup,
             predicted=predicted_cost(setup.schedule, steps, setup.size),
         )

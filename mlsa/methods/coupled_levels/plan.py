@@ -11,7 +11,7 @@ from mlsa.algorithms.recursion import Oracle, Recursion
 from mlsa.algorithms.recursion.lanes import FATE
 from mlsa.algorithms.roots.one_sample import LANE_OVERHEAD, LaneSamples, OnOneSide
 from mlsa.kernels.streams import BatchKeys, split_key
-from mlsa.methods.base import BATCH, Advice
+from mlsa.methods.base import Advice
 from mlsa.methods.means.plan import TolerancePlan, key_of
 from mlsa.methods.recursion.plan import fate_of
 from mlsa.sampling.broken import BrokenSample
@@ -33,14 +33,6 @@ class CoupledPlan(TolerancePlan):
     has_max_level = False
 
     recursion: Recursion
-
-    @property
-    def headroom(self) -> float:
-        return 1.0
-
-    @property
-    def batch(self) -> int:
-        return BATCH
 
     def forecast(self) -> tuple[float, float]:
         cost = super().forecast()[0]

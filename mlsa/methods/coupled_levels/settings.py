@@ -11,6 +11,7 @@ from mlsa.algorithms.roots.setup import recursion_of
 from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.approximation.advice import task_obstacle
 from mlsa.methods.approximation.defaults import stable_offset
+from mlsa.methods.base import BATCH
 from mlsa.methods.coupled_levels.plan import CoupledPlan
 from mlsa.methods.means.plan import default_window
 from mlsa.methods.to_tolerance import ToTolerance
@@ -98,6 +99,8 @@ class CoupledLevels(ToTolerance):
                 _FORMULA,
                 rf"\text{{steps }}{values['gain']:.3g} / (n + {values['step_offset']:g})",
             ),
+            headroom=1.0,
+            batch=BATCH,
             recipe=recipe,
             allocation=APrioriAllocation(),
             survey=shared_survey(problem, self.name),

@@ -32,14 +32,6 @@ class DescentPlan(RecursionPlan):
         """The cost is known exactly, and so was checked against the budget before the study."""
         return GradientOracle(self.setup, count, keys(0))
 
-    @property
-    def headroom(self) -> float:
-        return 1.0
-
-    @property
-    def extras(self) -> tuple[int, int]:
-        return 0, min(self.dimension, 2)
-
     def forecast(self) -> tuple[float, float]:
         calls = CALL_OVERHEAD * (1 + len(self.setup.sweeps)) / self.batch
         work = self._steps * self.setup.step_work + self._rule_work + calls

@@ -7,6 +7,7 @@ from pydantic import field_validator, model_validator
 
 from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
 from mlsa.kernels.throughput import throughput_of
+from mlsa.methods.base import BATCH
 from mlsa.methods.kiefer_wolfowitz import advice
 from mlsa.methods.kiefer_wolfowitz.latex import formulas
 from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
@@ -197,6 +198,9 @@ class KieferWolfowitz(rules.MethodWithRule):
             throughput=throughput_of((setup.task.surface.identity, self.gradient, rule.label)),
             latex=formulas(setup),
             recursion=setup.recursion,
+            headroom=1.0,
+            batch=BATCH,
+            extras=(0, min(len(setup.start), 2)),
             setup=setup,
         )
 

@@ -30,8 +30,6 @@ from mlsa.methods.means.advice import (
 from mlsa.sampling.broken import BrokenSample
 from mlsa.survey.draws import OverBudget
 
-_ROUNDS = 8  # about how many rounds of sampling hold most of an estimate's work
-
 
 def default_window(tolerances: np.ndarray) -> tuple[float, float]:
     """The range for fitting slopes: the last decade, widened to hold three tolerances."""
@@ -57,10 +55,6 @@ class TolerancePlan(Plan):
     survey: SurveyHandle
     overhead: float = 3e6  # the Python around one estimate, in units of work
     repeats: float = 1.0  # about how often a row pays the cost of its allocation
-
-    @property
-    def stages(self) -> float:
-        return _ROUNDS if self.recipe.sampler.splits else math.inf
 
     def prepare(self) -> None:
         self.recipe.prepare()

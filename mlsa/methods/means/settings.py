@@ -34,6 +34,7 @@ from mlsa.survey.levels import LevelSurvey
 from mlsa.theory import means as theory
 from mlsa.theory.prediction import POINTWISE, Measure
 
+_ROUNDS = 8  # about how many rounds of sampling hold most of an estimate's work
 BIAS_SHARE_PARAMETER = parameter(
     None,
     "The squared bias may take this share of ε²; by default the optimal one if β < γ, else 1/4.",
@@ -124,6 +125,7 @@ class MeanMethod(RecipeMethod):
                 problem, recipe.estimator.name, recipe.finest.identity, self.importance_sampling
             ),
             estimation_class=Estimation,
+            stages=_ROUNDS if task.sampler.splits else np.inf,
         )
 
     @abstractmethod

@@ -21,7 +21,7 @@ from mlsa.algorithms.recursion.lanes import (
 )
 from mlsa.algorithms.rules import PythonRule
 from mlsa.kernels.streams import BatchKeys, batch_keys
-from mlsa.methods.base import BATCH, Plan
+from mlsa.methods.base import Plan
 from mlsa.methods.recursion.rules import refuse_absent, runaway_remedy
 
 _PYTHON_STEP_WORK = 3e4  # of calling a user's rule once
@@ -51,10 +51,6 @@ class RecursionPlan(Plan):
     @abstractmethod
     def _shorter_steps(self) -> str:
         """Why the plain rule ran away, and a remedy."""
-
-    @property
-    def batch(self) -> int:
-        return BATCH
 
     @property
     def mostly_python(self) -> bool:

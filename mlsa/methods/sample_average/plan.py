@@ -23,17 +23,15 @@ from mlsa.problems.base import MinimumTask
 
 # The details of an optimal value's row are its finest step, its coarsest step and its minimiser.
 FINEST, MINIMISER = 0, slice(2, None)
-_SKETCH_POINTS = 41
+SKETCH_POINTS = 41
 
 
 @dataclass(frozen=True, kw_only=True)
 class _SamplePlan(MeanPlan[E]):
+    """A cluster's workers do not split one replication: they would have to send the scenarios."""
+
     recipe: SampleRecipe
     task: MinimumTask
-
-    @property
-    def stages(self) -> float:
-        return math.inf  # workers would have to send the scenarios themselves
 
     @property
     def mostly_python(self) -> bool:
@@ -60,14 +58,10 @@ class _SamplePlan(MeanPlan[E]):
 class ValuePlan(_SamplePlan[Minimisation]):
     """A row's sketch is the sampled objective along a line through its minimiser."""
 
-    @property
-    def extras(self) -> tuple[int, int]:
-        return 2 + len(self.task.start), _SKETCH_POINTS
-
     def section(self, through: np.ndarray) -> np.ndarray:
         """The points of a sketch: the first unknown crosses the box, and the others stay."""
-        box, points = self.task.box, np.tile(through, (_SKETCH_POINTS, 1))
-        points[:, 0] = np.linspace(box.lower[0], box.upper[0], _SKETCH_POINTS)
+        box, points = self.task.box, np.tile(through, (SKETCH_POINTS, 1))
+        points[:, 0] = np.linspace(box.lower[0], box.upper[0], SKETCH_POINTS)
         return points
 
     def check(self) -> None:
@@ -109,10 +103,6 @@ class ValuePlan(_SamplePlan[Minimisation]):
 @dataclass(frozen=True, kw_only=True)
 class GapPlan(_SamplePlan[GapEstimation]):
     """A row's details are its upper bound, and whether its last minimiser was on the box's edge."""
-
-    @property
-    def extras(self) -> tuple[int, int]:
-        return 2, 0
 
     def columns(self, record: Record) -> dict[str, np.ndarray]:
         bounds = record.details[..., 0]

@@ -36,7 +36,7 @@ from mlsa.methods.means.settings import (
     level_limit,
 )
 from mlsa.methods.sample_average import advice
-from mlsa.methods.sample_average.plan import GapPlan, ValuePlan
+from mlsa.methods.sample_average.plan import SKETCH_POINTS, GapPlan, ValuePlan
 from mlsa.problems.base import MinimumProblem, MinimumTask, Problem
 from mlsa.problems.objectives import SampledObjective, Shortfall
 from mlsa.sampling.scenarios import throughput_for
@@ -186,6 +186,7 @@ class SampleAverage(_SampleMethod):
             explain_miss=explain_miss,
             estimation_class=Minimisation,
             overhead=_OVERHEAD,
+            extras=(2 + len(task.start), SKETCH_POINTS),
         )
 
     def _allocation(self) -> tuple[Allocation[Minimisation], Explanation]:
@@ -261,6 +262,7 @@ class OptimalityGap(_SampleMethod):
             allocation=AdaptiveAllocation(),
             estimation_class=GapEstimation,
             overhead=_OVERHEAD * (1 + self.batches / 4),
+            extras=(2, 0),
         )
 
     def _posed(self, problem: Problem) -> tuple[MinimumTask, SampleRecipe]:
