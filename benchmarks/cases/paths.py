@@ -66,7 +66,6 @@ def coupled_step(xp, model, fine, coarse, normals):
 def with_mlsa(model):
     def run():
         tally = Tally(model.problem.mean_task().sampler, np.zeros(0), root_key(1))
-        tally.prepare()
         list(tally.extend({LEVEL: 8 * model.paths}))
         return tally.mean(LEVEL), tally.cost
 
@@ -128,7 +127,6 @@ def cases():
     }
     for name, model in models.items():
         tally = Tally(model.problem.mean_task().sampler, np.zeros(0), root_key(2))
-        tally.prepare()
         list(tally.extend({LEVEL: 8 * model.paths}))
         contenders = {"mlsa": with_mlsa(model), "NumPy": with_numpy(model)}
         contenders |= if_installed("jax", "JAX", lambda model=model: with_jax(model))

@@ -15,7 +15,7 @@ from mlsa.kernels.throughput import Throughput
 from mlsa.problems import PROBLEMS
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings, registered
-from mlsa.survey.levels import LevelSurvey
+from mlsa.survey import LevelSurvey
 from mlsa.theory.prediction import POINTWISE, Measure, Prediction
 
 BATCH = 128  # replications that run together as vector lanes, where a step is a single sample

@@ -18,9 +18,7 @@ from mlsa.problems.objectives import Objective, Shortfall
 from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
 from mlsa.settings import Settings
-from mlsa.survey.draws import Draws, Quantity
-from mlsa.survey.levels import LevelSurvey
-from mlsa.survey.surveyor import Extent, survey_levels
+from mlsa.survey import Draws, Extent, LevelSurvey, Quantity, survey_levels
 
 _BRIEF_SURVEY = Extent(allowance=1e8)  # enough for a survey that is read only for its warnings
 

@@ -29,9 +29,7 @@ class Scenarios:
         self._sampler, self._key = replace(sampler, apart=True), key
         self._coupled, self._floor = coupled, floor
         self._sizes = sampler.size(np.arange(sampler.finest_level + 1))
-
-    def prepare(self) -> None:
-        self._service(0, np.zeros(0))
+        self._service(0, np.zeros(0))  # so that it compiles now
 
     def members(self, level: int) -> tuple[int, int]:
         return self._sampler.members(self._coupled and level > 0)

@@ -21,7 +21,10 @@ _MERGE = int64(float64[:, :, ::1], MATRIX, int64[:, ::1])
 
 
 class LevelMoments(ABC):
-    """What estimators read of their samples, and how they ask for more."""
+    """What estimators read of their samples, and how they ask for more.
+
+    Making one compiles what it needs, or loads that from the cache.
+    """
 
     def __init__(self, sampler: LevelSampler, coupled: bool, unit: CostUnit = "steps") -> None:
         self.sampler = sampler
@@ -30,9 +33,6 @@ class LevelMoments(ABC):
         self.costs[0] = sampler.cost(0, False, unit)
         self.cost = 0.0
         self._rows: list[list[float]] = np.zeros((len(self.sizes), 5)).tolist()
-
-    def prepare(self) -> None:  # noqa: B027
-        """Compile whatever making the tally has not."""
 
     @abstractmethod
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:

@@ -13,7 +13,7 @@ from mlsa.studies.checks import require_problem
 from mlsa.studies.levels.rates import slow_rates
 from mlsa.studies.options import budget_parameter, seed_parameter
 from mlsa.studies.pool import Job, State
-from mlsa.survey.surveyor import FEWEST_SAMPLES
+from mlsa.survey import FEWEST_SAMPLES
 
 _PATIENCE_SECONDS = 1.0
 

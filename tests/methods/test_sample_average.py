@@ -28,7 +28,6 @@ def recipe_of(problem, **settings):
 
 def solved(recipe, wanted, seed=1):
     sample = recipe.tally(recipe.finest, root_key(seed))
-    sample.prepare()
     for level, count in wanted.items():
         list(sample.draw({level: count}))
     list(sample.solve())
@@ -73,7 +72,6 @@ def test_a_sample_equals_the_objective_compiled_into_the_sampler(problem):
     recipe, wanted = recipe_of(problem), {0: 40_000, 1: 9000, 2: 500}
     sample = solved(recipe, wanted)
     tally = Tally(problem.minimum_task().direct, sample.anchor, root_key(1))
-    tally.prepare()
     list(tally.extend(wanted))
     value = problem.minimum_task().sign * sum(map(tally.mean, wanted))
     assert sample.objective(sample.anchor) == pytest.approx(value, rel=1e-10)

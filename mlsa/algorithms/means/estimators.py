@@ -19,7 +19,7 @@ from mlsa.algorithms.means.recipe import Recipe
 from mlsa.kernels.streams import split_key
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.tally import LevelMoments
-from mlsa.survey.draws import OverBudget
+from mlsa.survey import OverBudget
 
 FIRST_FINEST = 2  # the finest level to begin with: fewer corrections say too little about the bias
 LATE_PILOT = 3  # the first samples on a finer level, whose variance the coarser ones predict

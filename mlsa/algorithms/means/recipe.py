@@ -137,6 +137,6 @@ class Recipe:
         return Tally(sampler, self.unknowns, key, coupled=coupled, unit=self.unit)
 
     def prepare(self) -> None:
-        """Compile."""
+        """Compile, as making a tally does."""
         for sampler in (self.sampler, self.finest, self.last):
-            self.tally(sampler, root_key(0)).prepare()
+            self.tally(sampler, root_key(0))

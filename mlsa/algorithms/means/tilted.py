@@ -13,10 +13,16 @@ from mlsa.kernels.streams import root_key
 from mlsa.problems.base import MeanProblem, MeanTask
 from mlsa.problems.pilot.findings import quick_tolerance
 from mlsa.samplers.sde import SdeSampler
-from mlsa.survey.draws import Draws, Quantity
-from mlsa.survey.importance import learn_tilt, tilt_note
-from mlsa.survey.levels import LevelSurvey
-from mlsa.survey.surveyor import THOROUGH_WORK, Extent, survey_levels
+from mlsa.survey import (
+    THOROUGH_WORK,
+    Draws,
+    Extent,
+    LevelSurvey,
+    Quantity,
+    learn_tilt,
+    survey_levels,
+    tilt_note,
+)
 
 _ALLOWANCE = 5e8  # the cost of each stage of the pilot
 

@@ -19,7 +19,7 @@ from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.broken import BrokenSample
 from mlsa.sampling.scenarios import CHUNK, Scenarios, throughput_for
 from mlsa.sampling.tally import LevelMoments
-from mlsa.survey.draws import OverBudget
+from mlsa.survey import OverBudget
 
 _REGROWTH = 3  # the anchor is found again when the sample's cost has grown by this factor
 _ROUNDING = 1e-12
@@ -106,9 +106,6 @@ class Sample(LevelMoments):
     def levels(self) -> list[int]:
         sampled = sorted(self._first_samples)
         return sampled if self._coupled else sampled[-1:]
-
-    def prepare(self) -> None:
-        self._scenarios.prepare()
 
     def megabytes(self, counts: Mapping[int, float]) -> float:
         """The memory that grows with these counts."""

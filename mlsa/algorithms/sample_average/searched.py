@@ -11,7 +11,7 @@ from mlsa.algorithms.sample_average.sample import Sample
 from mlsa.problems.objectives import DifferentiableObjective
 from mlsa.sampling.broken import BrokenSample
 from mlsa.sampling.scenarios import CHUNK
-from mlsa.survey.draws import OverBudget
+from mlsa.survey import OverBudget
 
 Block = tuple[np.ndarray, np.ndarray]  # scenarios, and their weights in the objective
 WithGradient = Callable[[np.ndarray], tuple[float, np.ndarray]]

@@ -17,8 +17,7 @@ from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import Shortfall
 from mlsa.problems.pilot.findings import mixed_by, shortfall_beyond
 from mlsa.samplers.sde import SdeSampler
-from mlsa.survey.draws import Quantity
-from mlsa.survey.levels import LevelSurvey
+from mlsa.survey import LevelSurvey, Quantity
 
 _FIRST_SAMPLES, _FIRST_IN_THE_TAIL = 400, 30  # on levels 0 to 2
 _FINER_TRIES = 4  # estimates, each on finer levels than the last, before grids are said to disagree

@@ -7,12 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from mlsa.algorithms.solving.outcome import NEGLIGIBLE, Measured, NotSolved
-from mlsa.survey import warnings
-from mlsa.survey.draws import Draws, Mean, Quantity
-from mlsa.survey.level import Moments
-from mlsa.survey.levels import LevelSurvey
-from mlsa.survey.off_grid import compare_off_grid, prime_steps
-from mlsa.survey.surveyor import examine_tail
+from mlsa.survey import (
+    Draws,
+    LevelSurvey,
+    Mean,
+    Moments,
+    Quantity,
+    compare_off_grid,
+    examine_tail,
+    prime_steps,
+    warnings,
+)
 
 _BATCH_COST, _BATCH_SAMPLES = 2**21, 2**16
 _FEWEST_PATHS, _FIRST_PATHS, _LEAST_STEPS = 12, 64, 256

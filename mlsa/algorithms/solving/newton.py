@@ -15,9 +15,7 @@ from mlsa.algorithms.solving.tilting import RARE_KURTOSIS, apply_tilt, tilt_if_r
 from mlsa.problems.domain import Domain
 from mlsa.problems.pilot import findings, roots
 from mlsa.samplers.sde import SdeSampler
-from mlsa.survey.draws import Mean
-from mlsa.survey.levels import LevelSurvey
-from mlsa.survey.surveyor import FEWEST_SAMPLES
+from mlsa.survey import FEWEST_SAMPLES, LevelSurvey, Mean
 
 _LAST = 0.9  # the last estimate's share of the tolerance; the rest is for the Jacobian's error
 _LADDER_COST = 1.3  # the cost of all estimates, over that of the last one

@@ -12,11 +12,21 @@ from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
 from mlsa.samplers.sde import SdeSampler
 from mlsa.sampling.broken import BrokenSample
-from mlsa.survey import warnings
-from mlsa.survey.draws import Draws, Quantity, Transform
-from mlsa.survey.levels import FEWEST_LEVELS, LevelSurvey
-from mlsa.survey.rates import estimated_rates, fitted_rates
-from mlsa.survey.surveyor import DEEPEST, QUICK_WORK, THOROUGH_WORK, Extent, survey_levels
+from mlsa.survey import (
+    DEEPEST,
+    FEWEST_LEVELS,
+    QUICK_WORK,
+    THOROUGH_WORK,
+    Draws,
+    Extent,
+    LevelSurvey,
+    Quantity,
+    Transform,
+    estimated_rates,
+    fitted_rates,
+    survey_levels,
+    warnings,
+)
 
 _SHARE = 0.2  # of the budget that is left, for each stage of the pilot
 # An unstable scheme is kept, on a finer level 0, while that level has at most these steps and the

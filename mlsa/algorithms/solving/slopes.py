@@ -9,7 +9,7 @@ from mlsa.problems.domain import Domain
 from mlsa.problems.pilot import roots
 from mlsa.problems.pilot.findings import fixed_sample, mixed_by
 from mlsa.samplers.levels import LevelSampler
-from mlsa.survey.draws import Mean
+from mlsa.survey import Mean
 
 # The relative error of a Newton step that is aimed at, by default and if the user sets `pilot`.
 _TARGET_ERROR, _TARGET_ERROR_WITH_A_PILOT = 0.1, 0.2

@@ -13,8 +13,7 @@ from mlsa.errors import InputError, rounded_up
 from mlsa.kernels.streams import root_key
 from mlsa.problems.question import Question
 from mlsa.sampling.broken import BrokenSample
-from mlsa.survey.draws import Draws, OverBudget
-from mlsa.survey.levels import LevelSurvey
+from mlsa.survey import Draws, LevelSurvey, OverBudget
 
 _STRATEGIES: dict[str, Callable[[Pilot, float], Strategy]] = {
     "mean": MeanStrategy,

@@ -13,9 +13,7 @@ from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.algorithms.solving.tilting import RARE_KURTOSIS, gains_from_tilt, survey_with_tilt
 from mlsa.problems.pilot import findings
 from mlsa.samplers.sde import SdeSampler
-from mlsa.survey.draws import OverBudget, Quantity
-from mlsa.survey.levels import LevelSurvey
-from mlsa.survey.surveyor import FEWEST_SAMPLES
+from mlsa.survey import FEWEST_SAMPLES, LevelSurvey, OverBudget, Quantity
 
 _ONE = np.eye(1)
 _EXCESS = 0.1  # of the tolerance: what a CVaR may lose through an inexact value at risk

@@ -10,12 +10,18 @@ import numpy as np
 from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.samplers.levels import LevelSampler
 from mlsa.samplers.sde import SdeSampler
-from mlsa.survey.draws import Quantity, Transform
-from mlsa.survey.importance import learn_tilt, tilt_note
-from mlsa.survey.levels import LevelSurvey
-from mlsa.survey.search import Search, search_noise, search_steps
-from mlsa.survey.surveyor import FINEST_SEARCH
-from mlsa.survey.tails import Tail
+from mlsa.survey import (
+    FINEST_SEARCH,
+    LevelSurvey,
+    Quantity,
+    Search,
+    Tail,
+    Transform,
+    learn_tilt,
+    search_noise,
+    search_steps,
+    tilt_note,
+)
 
 RARE_KURTOSIS = 300  # that of an event with a chance of 1 in 300
 _WORTH_TILTING = 1e7  # a plain estimate that costs less than this is not worth a tilt

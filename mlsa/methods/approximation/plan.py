@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlsa.algorithms.recursion import LARGEST_HISTORY, Oracle
+from mlsa.algorithms.recursion import LARGEST_HISTORY
 from mlsa.algorithms.roots.one_sample import LANE_OVERHEAD
 from mlsa.algorithms.roots.schedule import affordable_steps
 from mlsa.algorithms.roots.setup import RootSetup
 from mlsa.errors import InputError
 from mlsa.kernels.blocks import LARGEST_SAMPLE_COST, PIECE_OVERHEAD
-from mlsa.kernels.streams import BatchKeys
 from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.approximation import advice
 from mlsa.methods.base import Advice
@@ -30,9 +29,6 @@ class ApproximationPlan(RecursionPlan):
 
     setup: RootSetup
     predicted: tuple[float, float]  # one replication's cost, and its work with overheads
-
-    def oracle(self, keys: BatchKeys, count: int, budget: float) -> Oracle:
-        return self.setup.oracle(keys, count, budget)
 
     def forecast(self) -> tuple[float, float]:
         cost, work = self.predicted

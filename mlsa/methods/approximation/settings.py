@@ -149,6 +149,7 @@ class StochasticApproximation(rules.MethodWithRule):
             headroom=RANDOM_COST_HEADROOM if setup.schedule.random_cost else 1.0,
             batch=BATCH if batched else 1,
             stages=steps if task.sampler.splits and not batched else math.inf,
+            oracle=setup.oracle,
             setup=setup,
             predicted=predicted_cost(setup.schedule, steps, setup.size),
         )

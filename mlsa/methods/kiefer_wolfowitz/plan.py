@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlsa.algorithms.kiefer_wolfowitz.oracle import GradientOracle
 from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
 from mlsa.algorithms.records import Record
-from mlsa.kernels.streams import BatchKeys
 from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.base import Advice
 from mlsa.methods.kiefer_wolfowitz.advice import shorter_steps
@@ -27,10 +25,6 @@ class DescentPlan(RecursionPlan):
     )
 
     setup: DescentSetup
-
-    def oracle(self, keys: BatchKeys, count: int, budget: float) -> GradientOracle:
-        """The cost is known exactly, and so was checked against the budget before the study."""
-        return GradientOracle(self.setup, count, keys(0))
 
     def forecast(self) -> tuple[float, float]:
         calls = CALL_OVERHEAD * (1 + len(self.setup.sweeps)) / self.batch

@@ -5,6 +5,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
+from mlsa.algorithms.kiefer_wolfowitz.oracle import GradientOracle
 from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
 from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.base import BATCH
@@ -201,6 +202,8 @@ class KieferWolfowitz(rules.MethodWithRule):
             headroom=1.0,
             batch=BATCH,
             extras=(0, min(len(setup.start), 2)),
+            # The cost is known exactly, and is checked against the budget before the study.
+            oracle=lambda keys, count, budget: GradientOracle(setup, count, keys(0)),
             setup=setup,
         )
 

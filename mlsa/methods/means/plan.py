@@ -28,7 +28,7 @@ from mlsa.methods.means.advice import (
     why_missed,
 )
 from mlsa.sampling.broken import BrokenSample
-from mlsa.survey.draws import OverBudget
+from mlsa.survey import OverBudget
 
 
 def default_window(tolerances: np.ndarray) -> tuple[float, float]:

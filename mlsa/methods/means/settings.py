@@ -30,7 +30,7 @@ from mlsa.problems.base import MeanProblem, MeanTask, Problem
 from mlsa.samplers.levels import CostUnit, LevelRates, LevelSampler
 from mlsa.samplers.sde import SdeSampler
 from mlsa.settings import parameter
-from mlsa.survey.levels import LevelSurvey
+from mlsa.survey import LevelSurvey
 from mlsa.theory import means as theory
 from mlsa.theory.prediction import POINTWISE, Measure
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,9 +44,7 @@ class RecursionPlan(Plan):
     axis = "n"
 
     recursion: Recursion
-
-    @abstractmethod
-    def oracle(self, keys: BatchKeys, count: int, budget: float) -> Oracle: ...
+    oracle: Callable[[BatchKeys, int, float], Oracle]  # for a batch: its keys, size and budget
 
     @abstractmethod
     def _shorter_steps(self) -> str:

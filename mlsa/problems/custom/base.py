@@ -29,8 +29,7 @@ from mlsa.problems.objectives import Objective, SampledObjective, Shortfall
 from mlsa.problems.pilot.findings import Findings, examine
 from mlsa.problems.question import Question, QuestionKind
 from mlsa.samplers.levels import LevelSampler
-from mlsa.survey.draws import Draws
-from mlsa.survey.levels import LevelSurvey
+from mlsa.survey import Draws, LevelSurvey
 
 # What a sampler draws, from the user's output Y and the unknowns θ.
 View = Literal[

@@ -10,10 +10,18 @@ from mlsa.problems.pilot import roots
 from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
 from mlsa.samplers.sde import SdeSampler
-from mlsa.survey.draws import Draws, Mean, Quantity, Transform
-from mlsa.survey.levels import LevelSurvey
-from mlsa.survey.rates import estimated_rates
-from mlsa.survey.surveyor import QUICK_WORK, THOROUGH_WORK, Extent, survey_levels
+from mlsa.survey import (
+    QUICK_WORK,
+    THOROUGH_WORK,
+    Draws,
+    Extent,
+    LevelSurvey,
+    Mean,
+    Quantity,
+    Transform,
+    estimated_rates,
+    survey_levels,
+)
 
 SAMPLES = 16_384  # of the one fixed sample in which a root is sought
 _IN_THE_TAIL = 2500  # samples wanted beyond a quantile

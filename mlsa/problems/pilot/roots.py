@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsa.problems.domain import Domain
-from mlsa.survey.draws import Mean
+from mlsa.survey import Mean
 
 Sampled = Callable[[np.ndarray], np.ndarray]  # from the unknowns to values, by output and sample
 

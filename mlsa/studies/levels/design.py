@@ -16,7 +16,7 @@ from mlsa.sampling.tally import Tally
 from mlsa.settings import Settings, parameter
 from mlsa.studies.checks import larger_budget, require_problem
 from mlsa.studies.options import budget_parameter, seed_parameter
-from mlsa.survey.levels import LevelSurvey
+from mlsa.survey import LevelSurvey
 
 _DEFAULT_SIZE = 256  # the steps, cells or inner samples of the finest level
 
@@ -96,7 +96,6 @@ class LevelDesign:
     def rehearse(self) -> None:
         """Compile, and time a little work, so that `seconds` is known."""
         tally, level = self.tally(), self.levels[-1]
-        tally.prepare()
         with contextlib.suppress(BrokenSample):
             for _ in tally.extend({level: 1e7 // self.task.sampler.size(level)}):
                 if throughput_of(self.task.sampler.identity).measured:

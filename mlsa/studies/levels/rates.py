@@ -8,7 +8,7 @@ import numpy as np
 from mlsa.problems.base import Problem
 from mlsa.samplers.levels import LevelRates
 from mlsa.studies.comparison import Verdict, compare
-from mlsa.survey.levels import LevelSurvey
+from mlsa.survey import LevelSurvey
 
 SYMBOLS = {"bias_rate": "α", "variance_rate": "β", "cost_rate": "γ"}
 _COLUMNS = (

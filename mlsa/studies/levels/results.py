@@ -13,8 +13,7 @@ from mlsa.problems.base import Problem
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import FittedRate, fit_rates, table_of
 from mlsa.studies.pool import State
-from mlsa.survey.level import Level
-from mlsa.survey.levels import LevelSurvey
+from mlsa.survey import Level, LevelSurvey
 from mlsa.survey.warnings import warnings_of
 
 if TYPE_CHECKING:

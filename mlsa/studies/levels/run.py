@@ -25,7 +25,7 @@ class LevelRun(Job[Levels]):
         super().__init__(threads)
 
     def _prepare(self) -> None:
-        self.design.tally().prepare()
+        self.design.tally()  # which compiles
         self.design.survey  # noqa: B018 (draw it now, so that reading notes is quick)
 
     def _result(self, state: State, seconds: float) -> Levels:
