@@ -7,6 +7,7 @@ import numpy as np
 
 import mlsa
 from cases import Case
+from mlsa.studies.results import analysis_of
 
 STEPS, REPLICATIONS = 100, 10
 SPOT, STRIKE, RATE, HORIZON = 10.0, 11.0, 0.01, 2.0
@@ -71,7 +72,7 @@ def replication(level_mean, steps, generator):
 def with_mlsa():
     problem, method = mlsa.problems.ImpliedVolatility(), mlsa.RobbinsMonro(steps=STEPS)
     study = mlsa.study(problem, method, replications=REPLICATIONS, threads=1)
-    return study.estimate[0], study._records.spent.sum()
+    return study.estimate[0], analysis_of(study).records.spent.sum()
 
 
 def cases():

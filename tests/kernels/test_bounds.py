@@ -46,6 +46,10 @@ def test_tilted_and_chosen_noise():
     [
         (VOLATILITY, mlsa.PolyakRuppert(steps=90, truncation=1), 1),
         (VOLATILITY, mlsa.RobbinsMonro(steps=50, estimator="randomised"), 131),
+        (VOLATILITY, mlsa.RobbinsMonro(steps=9, rule="kesten"), 2),
+        (BOWL, mlsa.KieferWolfowitz(steps=9, rule="momentum"), 131),
+        (BOWL, mlsa.KieferWolfowitz(steps=9, rule="adam"), 3),
+        (problems.Linear(), mlsa.PolyakRuppert(steps=9, truncation=1), 131),
         (VOLATILITY, mlsa.CoupledLevels(tolerances=[0.02]), 131),
         (problems.RandomPde(), mlsa.MultilevelMonteCarlo(tolerances=[2e-5]), 1),
         (problems.PutCvar(lower=-50), mlsa.SampleAverage(tolerances=[0.05]), 1),

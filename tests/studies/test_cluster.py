@@ -45,12 +45,30 @@ def impatiently_refused(message):
         ("limit-law", {"replications": 300, "method.steps": 2000}),
         ("regression-overshoot", {"replications": 20}),
         ("custom-root", {"replications": 6}),
+        (
+            "volatility-polyak-ruppert",
+            {"replications": 9, "method.steps": 20, "method.rule": "adam"},
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_the_numbers_are_those_of_a_local_run(pair, preset, changes):
     experiment = mlsa.load(preset, changes)
     assert outcome(experiment.run()) == outcome(experiment.run(client=pair.client))
+
+
+def test_a_users_step_rule_travels_to_the_workers_and_so_do_its_mistakes(pair):
+    class Fragile(mlsa.StepRule):
+        def step(self, n, theta, estimate, state):
+            return theta + 0.6 / n * estimate, 1 / (n - 11)
+
+    def study(steps, **where):
+        method = mlsa.RobbinsMonro(rule=Fragile(), steps=steps)
+        return mlsa.study(ImpliedVolatility(), method, replications=140, **where)
+
+    assert outcome(study(10, client=pair.client)) == outcome(study(10))
+    with pytest.raises(mlsa.InputError, match=r"Fragile raised ZeroDivisionError.* at step 11"):
+        study(12, client=pair.client)
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,11 @@ from tests.support.waiting import eventually
 pytestmark = pytest.mark.skipif(CORES < 2, reason="It needs two cores.")
 
 
+class Harmonic(mlsa.StepRule):
+    def step(self, n, theta, estimate, state):
+        return theta + 0.6 / n * estimate, state
+
+
 @pytest.fixture
 def subtasks(monkeypatch):
     """Splits even short work, alike on a fast machine and a busy one, and counts the sharing."""
@@ -41,11 +46,12 @@ def subtasks(monkeypatch):
     [
         (ImpliedVolatility(), mlsa.RobbinsMonro(steps=130)),
         (ImpliedVolatility(), mlsa.PolyakRuppert(steps=25, estimator="single-level")),
+        (ImpliedVolatility(), mlsa.RobbinsMonro(steps=130, rule=Harmonic())),
         (Option(), mlsa.MultilevelMonteCarlo(tolerances=[0.02, 0.01])),
         (PutCvar(), mlsa.SampleAverage(tolerances=[0.02])),
         (PutCvar(lower=-50), mlsa.SampleAverage(tolerances=[0.05], estimator="single-level")),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_splitting_changes_no_bit(problem, method, subtasks):
     alone = mlsa.study(problem, method, replications=1, threads=1)
