@@ -21,7 +21,7 @@ def table(kind: type[Settings]) -> str:
     for name, declared in kind.declared().items():
         default = "*auto*" if declared.default is None else f"`{json.dumps(declared.default)}`"
         cells = f"`{name}`", declared.symbol, default, declared.allowed, declared.help
-        lines.append(f"| {' | '.join(cells)} |")
+        lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
     return "\n".join(lines) + "\n"
 
 

@@ -27,7 +27,10 @@ _LOGARITHM = tuple(2 / (2 * k + 1) for k in range(10, 0, -1))
 
 @leaf
 def _series(coefficients: tuple[float, ...], x: float) -> float:
-    """An even number of them, the highest power's first. Two chains overlap, where one waits."""
+    """A polynomial with an even number of coefficients, the highest power's first.
+
+    The odd and the even powers get a Horner chain each, which the processor can run side by side.
+    """
     square, odd, even = x * x, coefficients[0], coefficients[1]
     for k in range(2, len(coefficients), 2):
         odd, even = odd * square + coefficients[k], even * square + coefficients[k + 1]

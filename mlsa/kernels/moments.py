@@ -13,8 +13,9 @@ from mlsa.kernels.cache import inner, kernel, reduction
 
 # A row of moments: the count, the mean, and the sums of the 2nd to 4th powers about the mean.
 COUNT, MEAN, SQUARES, CUBES, FOURTHS = range(5)
-# The rows of a level in the diagnostics. On an uncoupled level the difference is the fine value.
-DIFFERENCE, FINE, COARSE = range(3)
+# A level's first row describes its differences, or on level 0 its values. In the level diagnostics,
+# the rows of its fine and its coarse values follow.
+DIFFERENCE = 0
 
 
 def variance(row: list[float]) -> float:

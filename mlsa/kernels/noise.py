@@ -3,7 +3,8 @@
 A sample is a function of a sequence of random numbers, its coordinates. A sampler asks for some
 coordinates of some samples, and says which ones they are. Pseudo-random numbers are independent,
 so this source simply hands out the next ones of the piece's stream. Quasi-random points depend on
-those positions, and can take its place without a change to any sampler.
+those positions, and can take its place without a change to any sampler. The one exception is
+importance sampling, which draws its choice of routes straight from the stream.
 """
 
 from typing import NamedTuple

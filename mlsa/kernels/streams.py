@@ -30,7 +30,10 @@ def batch_keys(seed: int, first: int) -> BatchKeys:
 
 @functools.lru_cache(maxsize=256)  # a fixed sample asks for the same keys at every point
 def split_key(key: np.uint64, position: int) -> np.uint64:
-    """For Python what `branch` is for kernels, with nothing to compile."""
+    """The key of one numbered part of some work, for Python code, with nothing to compile.
+
+    It plays the role that `branch` has in kernels, but gives other keys.
+    """
     return root_key(int(key), position)
 
 

@@ -1,4 +1,8 @@
-"""How fast a kernel runs on this machine. It sizes slices of work, and never changes a result."""
+"""How fast a kernel runs on this machine. It sizes slices of work, and never changes a result.
+
+*Cost* is what a study counts and reports, such as time steps. *Work* is in the same units, but adds
+the overheads of calls and pieces, so that it is roughly in proportion to time.
+"""
 
 import contextlib
 import functools

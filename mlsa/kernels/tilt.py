@@ -5,8 +5,8 @@ The path's weight is the density of its noise under the model, over its density 
 mixture of routes. Time runs from 0 to 1 here, whatever the model's horizon.
 
 The kernel reads all of this from one flat table, which `mlsa.samplers.tilt.Tilt` writes: the
-numbers of routes, noises and pieces; the routes' shares; each route's integrated drift, by noise,
-at the ends of the pieces; and each output's baseline.
+numbers of routes, noises and segments; the routes' shares; each route's integrated drift, by noise,
+at the ends of the segments; and each output's baseline.
 """
 
 import math
@@ -20,7 +20,7 @@ from mlsa.kernels.cache import inner, kernel
 from mlsa.kernels.streams import STREAM_LANES, fill_bits
 
 _SHARES = 3  # where they begin in the table
-# The rows of a block's state: each path's route; each noise's sum over the current piece; each
+# The rows of a block's state: each path's route; each noise's sum over the current segment; each
 # noise's shift of one normal; and then each route's log density.
 _ROUTE, _SUMS = 0, 1
 
@@ -49,10 +49,10 @@ def choose_routes(
 
 @inner
 def _integrated_drift(table: np.ndarray, route: int, noise: int, time: float) -> float:
-    routes, noises, pieces = int(table[0]), int(table[1]), int(table[2])
-    piece = min(int(time * pieces), pieces - 1)
-    place = _SHARES + routes + (route * noises + noise) * (pieces + 1) + piece
-    return table[place] + (time * pieces - piece) * (table[place + 1] - table[place])
+    routes, noises, segments = int(table[0]), int(table[1]), int(table[2])
+    segment = min(int(time * segments), segments - 1)
+    place = _SHARES + routes + (route * noises + noise) * (segments + 1) + segment
+    return table[place] + (time * segments - segment) * (table[place + 1] - table[place])
 
 
 @kernel
@@ -68,7 +68,7 @@ def shift_normals(
 ) -> None:
     """Add the drift to the normals of some steps, and keep each route's log density up to date.
 
-    The steps fall into groups, one for each piece of the table, and the drift is constant in each.
+    The steps fall into groups, one for each segment of the table. The drift is constant in each.
     """
     routes, noises, groups = int(table[0]), int(table[1]), min(int(table[2]), steps)
     shifts = np.empty(routes)
@@ -107,8 +107,8 @@ def weigh(
 
     The fine and the coarse path are functions of the same noise, so they have the same weight.
     """
-    routes, noises, pieces = int(table[0]), int(table[1]), int(table[2])
-    baselines = table[_SHARES + routes + routes * noises * (pieces + 1) :]
+    routes, noises, segments = int(table[0]), int(table[1]), int(table[2])
+    baselines = table[_SHARES + routes + routes * noises * (segments + 1) :]
     mixture = np.zeros(width)
     for route in range(routes):
         share, densities = table[_SHARES + route], state[_SUMS + 2 * noises + route]

@@ -10,9 +10,9 @@ class Tilt:
     """A mixture of drifts in the noise. `mlsa.kernels.tilt` applies it inside a kernel.
 
     Each component of the mixture is called a route, and route r has the probability `shares[r]`.
-    The horizon is cut into equal pieces. On route r, the increment of Brownian motion j over piece
-    p has the mean `shifts[r, p, j]`, in units of its standard deviation. Route 0 has no drift, so
-    that no path's weight can exceed 1 / `shares[0]`.
+    The horizon is cut into equal segments. On route r, the increment of Brownian motion j over
+    segment p has the mean `shifts[r, p, j]`, in units of its standard deviation. Route 0 has no
+    drift, so that no path's weight can exceed 1 / `shares[0]`.
 
     Only an output's distance from its baseline is weighted. That leaves the mean as it is, and
     keeps the weights' own noise out of an output that nearly always has one value.
@@ -30,15 +30,15 @@ class Tilt:
 
     def table(self) -> np.ndarray:
         """The mixture as the flat array that `mlsa.kernels.tilt` reads."""
-        routes, pieces, noises = self.shifts.shape
+        routes, segments, noises = self.shifts.shape
         integrated = self._integrated().transpose(0, 2, 1).ravel()
-        return np.concatenate([[routes, noises, pieces], self.shares, integrated, self.baselines])
+        return np.concatenate([[routes, noises, segments], self.shares, integrated, self.baselines])
 
     def shift(self, noise: np.ndarray, generator: np.random.Generator) -> np.ndarray:
         """Give each path of an array of noise a route's drift. Returns the paths' weights."""
-        (steps, _, paths), (routes, pieces, noises) = noise.shape, self.shifts.shape
-        places = np.arange(steps + 1) * pieces / steps
-        before = np.minimum(places.astype(int), pieces - 1)
+        (steps, _, paths), (routes, segments, noises) = noise.shape, self.shifts.shape
+        places = np.arange(steps + 1) * segments / steps
+        before = np.minimum(places.astype(int), segments - 1)
         integrated, share = self._integrated(), (places - before)[:, None]
         at_steps = (1 - share) * integrated[:, before] + share * integrated[:, before + 1]
         means = np.diff(at_steps, axis=1) * steps**0.5
@@ -51,6 +51,6 @@ class Tilt:
             return 1 / np.einsum("r,rn->n", self.shares, np.exp(densities))
 
     def _integrated(self) -> np.ndarray:
-        """The drifts' integrals up to the ends of the pieces, for a horizon of 1."""
+        """The drifts' integrals up to the ends of the segments, for a horizon of 1."""
         padded = np.pad(self.shifts, ((0, 0), (1, 0), (0, 0)))
         return padded.cumsum(axis=1) / self.shifts.shape[1] ** 0.5

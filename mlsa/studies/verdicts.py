@@ -118,6 +118,7 @@ class _SlopeEvidence:
         if (
             verdict == "steeper"
             and self.name == "error"
+            and not self.design.plan.prediction.declared
             and cause != self.design.plan.prediction.transient
         ):
             cause += " The theorems are upper bounds, so a faster fall contradicts none of them."
@@ -200,6 +201,8 @@ class _SlopeEvidence:
                 f" {late:.2f} in the second{', nearer to the theory' if nearer else ''}."
                 f" {advice.further}, or a later window."
             )
+        if self.name != "cost" and prediction.declared:
+            return prediction.suspect
         if self.name != "cost" and prediction.failed:
             return (
                 f"A condition fails: the theorem needs {prediction.failed_text}, so the theory"

@@ -76,6 +76,7 @@ class Prediction:
     suspect: str = ""  # a setting that is the likely cause, should the error fall too slowly
     noise_limited: bool | None = True  # whether the noise sets the rate; None if others do too
     others: tuple[Claim, ...] = ()  # what the theory also says, and the study does not measure
+    declared: bool = False  # the rate of error is a user's own claim, which no theorem backs
     limit: Limit | None = None
     optimum: Mapping[str, float] = field(default_factory=dict)  # the best values of some keys
 

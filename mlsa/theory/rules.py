@@ -11,18 +11,19 @@ def error_rate(plain: Rate | None, rule: Rule) -> Rate | None:
     """The heuristic rate of a rule that is not the plain one, or None if there is none.
 
     Momentum spreads each direction's effect over some 1/(1 - μ) steps, which in the long run is no
-    time at all. Kesten's count of turns grows in proportion to n, so its steps are the plain ones
-    with a larger gain. How much larger depends on the noise's law, so a rate that the gain sets is
-    not known. Adam's steps depend on the size of the noise, and it has no rate here.
+    time at all. Kesten's count of reversals grows in proportion to n, so its steps are the plain
+    ones with a larger gain. How much larger depends on the noise's law, so a rate that the gain
+    sets is not known. Adam's steps depend on the size of the noise, and it has no rate here.
     """
     if isinstance(rule, PythonRule):
-        declared = rule.own.rate
-        source = "the rule's own declaration"
+        declared = rule.own.convergence_rate
+        source = "the rule's attribute convergence_rate"
         return None if declared is None else Rate(-declared, 0.0, "the rule", "heuristic", source)
     if plain is None or any(plain.stretch):  # either rule may change a decay faster than powers
         return None
-    if isinstance(rule, Momentum) or (isinstance(rule, Kesten) and GAIN not in plain.limited_by):
-        source = "the plain rule, which this one approaches in the long run"
+    gain_matters = GAIN in plain.limited_by or plain.has_logs  # a tie with the gain gives a log
+    if isinstance(rule, Momentum) or (isinstance(rule, Kesten) and not gain_matters):
+        source = "the plain rule, whose rate this rule should share in the long run"
         return replace(plain, standing="heuristic", source=source, height=None)
     return None
 

@@ -12,7 +12,9 @@ _OPTIMALITY = "an ε-optimal point with high probability"
 
 
 def predict(recipe: SampleRecipe, warning: str, adds_errors: bool) -> Prediction:
-    """An optimal value costs what a mean does. Corollary 4 prints one log for β = 1, not two.
+    """An optimal value costs what a mean does.
+
+    So for β = 1 the cost has the factor (log ε)², although Corollary 4 prints a single log.
 
     `adds_errors` says that the counts bound the sum of the levels' standard errors, as the
     theorems' counts do, and not the sum of their variances.

@@ -100,7 +100,7 @@ def test_a_built_in_rule_equals_its_numpy_version_on_the_same_seed(name, oracle)
 
 def test_a_declared_rate_is_judged_and_a_wrong_rule_fails_it():
     def harmonic(gain):
-        return rule_from(lambda n, theta, z: (theta + gain / n * z, None), rate=0.5)
+        return rule_from(lambda n, theta, z: (theta + gain / n * z, None), convergence_rate=0.5)
 
     right, wrong = (on_a_line(harmonic(gain), 2000) for gain in (1.0, 0.2))
     assert (right.slopes["error"].theory, right.slopes["error"].verdict) == (-0.5, "agrees")
@@ -224,8 +224,8 @@ def test_a_slow_rule_can_be_stopped():
         (Plain, r"is a class. Pass an instance of it: Plain\(\)"),
         (np.add, "is not a step rule"),
         ("adamw", "Did you mean 'adam'"),
-        (rule_from(None, rate=-0.5), r"Mine has rate = -0.5.* write rate = 0.5"),
-        (rule_from(None, rate="fast"), "Mine has rate = 'fast'"),
+        (rule_from(None, convergence_rate=-0.5), r"Mine has convergence_rate = -0.5.* write 0.5"),
+        (rule_from(None, convergence_rate="fast"), "Mine has convergence_rate = 'fast'"),
     ],
     ids=range(5),
 )
@@ -236,7 +236,7 @@ def test_what_is_no_rule_is_refused(kind, rule, words):
 
 
 def test_a_study_with_a_users_rule_reopens_without_its_code(tmp_path):
-    rule = rule_from(lambda n, theta, z: (theta + z / n, None), rate=np.float64(0.5))
+    rule = rule_from(lambda n, theta, z: (theta + z / n, None), convergence_rate=np.float64(0.5))
     study = on_a_line(rule, 40, 100)
     mlsa.save_study(study, tmp_path / "mine.json")
     reopened = mlsa.load_study(tmp_path / "mine.json")
@@ -285,3 +285,42 @@ def test_adams_default_gain_is_a_distance():
 def test_the_built_in_rules_and_the_choices_of_the_key_are_the_same():
 
     assert mlsa.RobbinsMonro.declared()["rule"].choices == tuple(RULES) == tuple(IN_NUMPY)
+
+
+def test_kestens_rule_leaves_the_start_where_the_first_plain_step_has_no_length():
+    """For two derivatives the steps are ln n / n, which is 0 at n = 1."""
+    method = mlsa.KieferWolfowitz(smoothness=2, rule="kesten", steps=2000)
+    study = mlsa.study(SmoothBowl(noise=0.01), method, replications=20)
+    assert study.method.log_gain
+    assert study.table.error.iloc[-1] < study.table.error.iloc[0] / 10
+
+
+def test_kestens_rule_has_no_prediction_at_the_critical_gain():
+    method = mlsa.RobbinsMonro(gain=0.5, noise_exponent=0)
+    assert method.plan(Linear()).prediction.error.log_power == 0.5
+    assert method.replace(rule="kesten").plan(Linear()).prediction.error is None
+
+
+def test_kestens_rule_warns_where_the_plain_rule_would():
+    study = mlsa.study(Linear(root=1e4, attraction=1e-3), mlsa.PolyakRuppert(rule="kesten"))
+    assert abs(study.estimate[0] - 1e4) > 1000
+    assert "Kesten's rule may not either" in " ".join(study.notes)
+
+
+@pytest.mark.parametrize("problem", [Linear(noise=10), mlsa.problems.GbmQuantile()], ids=range(2))
+def test_adams_default_gain_outweighs_the_noise(problem):
+    plain, adam = (mlsa.study(problem, mlsa.RobbinsMonro(rule=r)) for r in ("plain", "adam"))
+    assert adam.table.error.iloc[-1] < 2 * plain.table.error.iloc[-1]
+
+
+def test_a_rule_that_keeps_its_state_on_itself_gets_a_warning():
+    class Counting(mlsa.StepRule):
+        count = 0
+
+        def step(self, n, theta, estimate, state):
+            self.count += 1
+            return theta + estimate / self.count, state
+
+    warned, quiet = (" ".join(on_a_line(r, 130, 20).notes) for r in (Counting(), Momentum(1.0)))
+    assert "Counting changed its attribute 'count'" in warned
+    assert "changed its attribute" not in quiet

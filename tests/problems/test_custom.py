@@ -187,3 +187,14 @@ def test_refusals(changes, message):
 def test_a_method_for_another_task_is_refused_with_those_that_fit():
     with pytest.raises(mlsa.InputError, match="monte-carlo, multilevel-monte-carlo"):
         mlsa.study(CALL, mlsa.RobbinsMonro())
+
+
+def test_a_root_is_found_from_a_start_at_the_origin_in_a_corner_of_the_box():
+    def shifted(level, count, parameters, generator):
+        values = generator.normal([1 - parameters["a"], 2 - parameters["b"]], 0.1, (count, 2))
+        return values, values
+
+    problem = mlsa.problems.CustomSampler(
+        function=shifted, task="root", unknowns=["a", "b"], start=[0, 0], lower=0, upper=5
+    )
+    assert mlsa.solve(problem, 0.01).estimate == pytest.approx([1, 2], abs=0.03)

@@ -2,6 +2,8 @@
 
 import pytest
 
+import mlsa
+from mlsa.problems import ImpliedVolatility
 from mlsa.ui.topics import APPROXIMATION, APPROXIMATION_VIEWS, DESCENT, DESCENT_VIEWS
 from tests.support.pages import Page
 
@@ -24,7 +26,11 @@ def test_a_gain_is_kept_unless_its_units_change():
     page.set("method.rule", "kesten")
     assert page.value("method.gain") == 0.123
     page.set("method.rule", "adam")
-    assert page.value("method.gain") == 0.05  # half the way from 0.1 to 0.2
+    assert (
+        page.value("method.gain")
+        == mlsa.RobbinsMonro(rule="adam").filled(ImpliedVolatility()).gain
+        != 0.123
+    )
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def _open(key: Any) -> np.ndarray:
     return open_stream(key)
 
 
-class Design(NamedTuple):
+class Stencil(NamedTuple):
     """Where the probes of one step go. Distances are in spans."""
 
     dimension: int
@@ -70,7 +70,7 @@ class Probes(NamedTuple):
 
 
 def along_axes(
-    design: Design, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+    design: Stencil, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
 ) -> None:
     """Central differences along each axis, at one distance or at several (eq. 3.1)."""
     (size, count), points, values = x.shape, probes.points, probes.values
@@ -94,7 +94,7 @@ def along_axes(
 
 
 def simultaneously(
-    design: Design, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+    design: Stencil, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
 ) -> None:
     """SPSA: one difference, with every unknown moved at once by a random amount (eq. 4.1)."""
     (size, count), points, sizes = x.shape, probes.points, design.sizes
@@ -116,7 +116,7 @@ def simultaneously(
 
 
 def in_a_random_direction(
-    design: Design, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+    design: Stencil, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
 ) -> None:
     """One difference along a direction that is uniform on the sphere of radius √d."""
     (size, count), points, squares = x.shape, probes.points, probes.spare

@@ -4,7 +4,12 @@ import math
 
 import numpy as np
 
-from mlsa.algorithms.kiefer_wolfowitz import differences
+from mlsa.algorithms.kiefer_wolfowitz.differences import (
+    Stencil,
+    along_axes,
+    in_a_random_direction,
+    simultaneously,
+)
 from mlsa.samplers.surfaces import Surface
 
 _FURTHER_ORDERS = 3  # of derivatives that are searched for a bias, past the first that can give one
@@ -24,13 +29,13 @@ def weights_for(nodes: np.ndarray) -> np.ndarray:
     ) / (2 * nodes)
 
 
-class AxisGradient(differences.Design):
+class AxisGradient(Stencil):
     """A way to estimate the gradient, with the constants that the theory needs of it.
 
     `descend` is what the driver compiles. The other ways have the same members.
     """
 
-    descend = differences.along_axes
+    descend = along_axes
 
     @property
     def observations(self) -> int:
@@ -44,8 +49,8 @@ class AxisGradient(differences.Design):
 
     def noise(self, difference_variance: float, correlation: float) -> float:
         """The estimate's covariance S, for a span of 1, is this times the identity."""
-        memory = (1 + correlation) / (1 - correlation)
-        return difference_variance * float(self.weights @ self.weights) * memory
+        long_run_factor = (1 + correlation) / (1 - correlation)
+        return difference_variance * float(self.weights @ self.weights) * long_run_factor
 
     def stiffness(self, curvatures: np.ndarray) -> float:
         """Steps longer than 2 over this amplify the error, in the mean square."""
@@ -55,16 +60,16 @@ class AxisGradient(differences.Design):
         """The order q and the b in: mean estimate = gradient - b span^q. None if b is unknown."""
         for k in range(len(self.nodes), len(self.nodes) + _FURTHER_ORDERS + 1):
             derivatives = surface.along_axes(x, 2 * k + 1)
-            if _is_seen(derivatives, surface, x):
+            if _is_nonzero(derivatives, surface, x):
                 moment = 2 * self.weights @ self.nodes ** (2 * k + 1)
                 return 2 * k, -moment * derivatives / float(math.factorial(2 * k + 1))
         return math.inf, np.zeros(self.dimension)
 
 
-class SpsaGradient(differences.Design):
+class SpsaGradient(Stencil):
     """Its random signs break up any correlation of the noise between steps."""
 
-    descend = differences.simultaneously
+    descend = simultaneously
     observations = 2
 
     @property
@@ -79,7 +84,7 @@ class SpsaGradient(differences.Design):
 
     def bias(self, surface: Surface, x: np.ndarray) -> tuple[float, np.ndarray | None]:
         b = self._second_order(surface.along_axes(x, 3), surface.laplacian_gradient(x))
-        return (2, b) if _is_seen(b, surface, x) else (4, None)
+        return (2, b) if _is_nonzero(b, surface, x) else (4, None)
 
     def _second_order(self, pure: np.ndarray, mixed: np.ndarray) -> np.ndarray:
         """b, from the third derivatives along each axis and the gradient of the Laplacian."""
@@ -97,7 +102,7 @@ class SpsaGradient(differences.Design):
 class SphereGradient(SpsaGradient):
     """Its noise and stiffness are those of SPSA with perturbations of size 1."""
 
-    descend = differences.in_a_random_direction
+    descend = in_a_random_direction
 
     @property
     def reach(self) -> float:
@@ -117,6 +122,6 @@ GRADIENTS: dict[str, type[Gradient]] = {
 }
 
 
-def _is_seen(derivatives: np.ndarray, surface: Surface, x: np.ndarray) -> bool:
+def _is_nonzero(derivatives: np.ndarray, surface: Surface, x: np.ndarray) -> bool:
     """A minimiser that was found numerically leaves traces where a derivative is zero."""
     return bool(np.abs(derivatives).max() > 1e-7 * np.abs(surface.hessian(x)).max())

@@ -15,7 +15,7 @@ from mlsa.algorithms.kiefer_wolfowitz.curvature import (
 )
 from mlsa.algorithms.kiefer_wolfowitz.gradients import GRADIENTS, Gradient, node_count, weights_for
 from mlsa.algorithms.recursion import Average, Constraint, Recursion, StepSizes, default_distance
-from mlsa.algorithms.rules import rule_of
+from mlsa.algorithms.rules import PythonRule, rule_of
 from mlsa.errors import InputError
 from mlsa.problems.observed import ObservedTask
 
@@ -41,7 +41,7 @@ class DescentSetup:
             values[key] = value if values[key] is None else values[key]
             return values[key]
 
-        name = values["gradient"]
+        name, rule = values["gradient"], rule_of(values)
         averaged, newton = values["variant"] == "averaged", values["variant"] == "newton"
         p = default("smoothness", 5 if name == "fabian" else 3)
         count, start = node_count(name, p), _start(task, default("start", task.start))
@@ -58,22 +58,27 @@ class DescentSetup:
         default("steps", _STEPS)
         default("span_exponent", 1 / (2 * p))
         default("log_gain", averaged and p == 2 and values["gain_exponent"] is None)
-        # A quarter into the range in which both Proposition 3.1 and the theorems hold.
+        # Proposition 3.1 and the theorems together need 1 - min(1/2 - 1/2p, 1/p) < r1 < 1. This r1
+        # lies a quarter of the way up that interval.
         slow = 1 - 0.75 * min(0.5 - 0.5 / p, 1 / p)
         exponent = default(
             "gain_exponent", round(slow, 10) if averaged and not values["log_gain"] else 1.0
         )
 
         curvatures, calibration = _known_curvatures(task, start), None
-        if default("calibrate", curvatures is None and not newton):
+        # A calibration serves the default gain, which these take from elsewhere or do not use.
+        unneeded = newton or rule.gain_is_a_distance or isinstance(rule, PythonRule)
+        if default("calibrate", curvatures is None and not unneeded):
             noise = task.noise * (not values["common_random_numbers"])
             calibration = calibrate(task, start, values["span"], noise)
             curvatures = calibration.curvatures, 2 * calibration.curvatures
         if curvatures is None or newton:
             curvatures = np.ones(len(start)), np.ones(len(start))
         usual = min(max(float(f"{1 / curvatures[0].min():.3g}"), 1e-12), 1e12)
-        if rule_of(values).gain_is_a_distance:
-            usual = default_distance(start, task.reference, values["span"] / 10)
+        if rule.gain_is_a_distance:
+            # The gradient's noise over the curvature, but not far beyond what a probe can see.
+            scatter = min(2 * usual * task.noise / values["span"], 10 * values["span"])
+            usual = default_distance(start, task.reference, max(scatter, values["span"] / 10))
             default("step_offset", 0.0)
         default("gain", usual)
         # From the usual gain, so that a gain that is far too large still shows as one.
@@ -136,7 +141,7 @@ class DescentSetup:
             rule=rule_of(values),
             constraint=Constraint(task.box, runaway=min(_RUNAWAY * float(scale), 1e100)),
             average=Average(averaged, values["weight_exponent"], values["normalise"]),
-            watched=np.zeros(0),
+            centre=np.zeros(0),
         )
 
     def reach(self, step: float) -> float:

@@ -1,6 +1,6 @@
 """The one loop of all recursions: θ_n = constraint(rule(θ_{n-1}, oracle's estimate)).
 
-The loop is compiled, and works for about 40 ms at a time, so that a run can be watched and stopped.
+The loop is compiled, and works for about 40 ms at a time, so that a run can be centre and stopped.
 """
 
 import functools
@@ -29,8 +29,9 @@ class Recursion:
     rule: Rule
     constraint: Constraint
     average: Average
-    # Excursions are measured from this point, or not at all if it is empty. No step depends on it.
-    watched: np.ndarray
+    # Excursions, the largest distances that a lane reaches, are measured from this point. If it is
+    # empty they are not measured. No step depends on it.
+    centre: np.ndarray
 
     def changed(self, **changes: Any) -> Self:
         """A copy with some fields of its step sizes, its constraint or its average changed."""
@@ -62,7 +63,7 @@ class Recursion:
     ) -> Iterator[None]:
         """Step to the last checkpoint, and record a row at each. It yields between slices."""
         loop = functools.partial(self._call, oracle, lanes, checkpoints, record, throughput)
-        cursor, run_slice = lanes.cursors[0], self.rule.slices(lanes, loop)
+        cursor, run_slice = lanes.cursors[0], self.rule.slice_runner(lanes, loop)
         while cursor["rows"] < len(checkpoints) and cursor["running"]:
             yield from oracle.between_slices(lanes, throughput)
             work, rows = cursor["work"], cursor["rows"]
@@ -85,7 +86,7 @@ class Recursion:
     ) -> None:
         """One slice of the compiled `_advance`."""
         rule = self.rule.address(), self.step_sizes, rule_constants
-        parts = oracle.part, *rule, self.constraint, self.average, self.watched
+        parts = oracle.part, *rule, self.constraint, self.average, self.centre
         arguments = *parts, lanes, checkpoints, record, throughput.quota
         compiled_for(kernel_for(_advance, oracle.kind), *arguments)(*arguments)
 
@@ -97,7 +98,7 @@ def _advance(
     rule_constants: np.ndarray,
     constraint: Constraint,
     average: Average,
-    watched: np.ndarray,
+    centre: np.ndarray,
     lanes: Lanes,
     checkpoints: np.ndarray,
     record: Record,
@@ -116,9 +117,9 @@ def _advance(
         lanes.direction[:] = 0.0
         constrain(constraint, lanes)
         update_average(average, lanes, n)
-        if len(watched):
-            _watch(theta, watched, ledger, ITERATE_EXCURSION)
-            _watch(estimates, watched, ledger, ESTIMATE_EXCURSION)
+        if len(centre):
+            _watch(theta, centre, ledger, ITERATE_EXCURSION)
+            _watch(estimates, centre, ledger, ESTIMATE_EXCURSION)
         cursor["step"] += 1
         if cursor["step"] == checkpoints[cursor["rows"]]:
             _write_row(record, cursor["rows"], lanes, estimates, estimate_factor(average, lanes, n))
@@ -127,12 +128,12 @@ def _advance(
 
 
 @inner
-def _watch(points: np.ndarray, watched: np.ndarray, ledger: np.ndarray, row: int) -> None:
-    """Keep each lane's largest squared distance from the watched point."""
+def _watch(points: np.ndarray, centre: np.ndarray, ledger: np.ndarray, row: int) -> None:
+    """Keep each lane's largest squared distance from the centre."""
     for i in range(points.shape[1]):
         squares = 0.0
-        for j in range(len(watched)):
-            squares += (points[j, i] - watched[j]) ** 2
+        for j in range(len(centre)):
+            squares += (points[j, i] - centre[j]) ** 2
         ledger[row, i] = max(ledger[row, i], squares)
 
 
@@ -140,7 +141,10 @@ def _watch(points: np.ndarray, watched: np.ndarray, ledger: np.ndarray, row: int
 def _write_row(
     record: Record, row: int, lanes: Lanes, estimates: np.ndarray, factor: float
 ) -> None:
-    """A sketch, where the record has room for one, is the iterate's first unknowns."""
+    """Record one checkpoint, and reset the excursions.
+
+    Where the record has room for sketches, they get the first unknowns of the iterate.
+    """
     for i in range(estimates.shape[1]):
         for j in range(len(estimates)):
             record.estimates[i, row, j] = factor * estimates[j, i]

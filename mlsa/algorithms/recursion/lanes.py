@@ -11,7 +11,7 @@ from mlsa.kernels.cache import inner
 
 # A lane's fate: it is still running, or this is why it ended early.
 RUNNING, RUNAWAY, BROKEN_PATH, OVER_BUDGET, TOO_DEEP = range(5)
-# The rows of the ledger: the cost so far; the largest squared distance from the watched point since
+# The rows of the ledger: the cost so far; the largest squared distance from a centre since
 # the last checkpoint, of the iterate and of the estimate; and the fate, with its step and level.
 COST, ITERATE_EXCURSION, ESTIMATE_EXCURSION, FATE, LAST_STEP, LAST_LEVEL = range(6)
 
@@ -20,7 +20,7 @@ _CURSOR = np.dtype(
         ("step", np.int64),  # completed steps
         ("rows", np.int64),  # recorded checkpoints
         ("running", np.int64),  # lanes that have not ended early
-        ("done", np.int64),  # an oracle's place within the open step, so that it can resume
+        ("resume_at", np.int64),  # an oracle's place within the open step, so that it can resume
         ("work", np.float64),
         ("weight", np.float64),  # the sum of the averaging weights
     ]
@@ -28,7 +28,7 @@ _CURSOR = np.dtype(
 
 
 class Lanes(NamedTuple):
-    cursors: np.ndarray  # one entry, which all lanes share
+    cursors: np.ndarray  # an array of one entry, so that kernels can change it; all lanes share it
     iterate: np.ndarray  # θ. This and the next three have a row for each unknown
     inside: np.ndarray  # θ projected on the domain, which is where the oracle samples
     direction: np.ndarray  # the oracle's estimate Z, which points toward the root

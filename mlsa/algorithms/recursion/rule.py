@@ -43,19 +43,23 @@ move_at = function_at(_MOVE)
 
 @dataclass(frozen=True)
 class Rule:
-    """A step rule. A subclass has a compiled `move`, and its fields are that function's constants:
+    """A step rule. A subclass has a compiled function
 
         move(n, sizes, constants, theta, direction, memory) -> whether the driver should pause
 
     It takes step n in place. `theta` and `direction` have a row for each unknown and a column for
     each lane. `memory` holds `memory_arrays` more of that shape, which are the rule's own and begin
     as zeros. The function has a fixed type, so a new rule does not compile the driver again.
+
+    A rule with settings is a frozen dataclass. Its fields reach `move` as `constants`, in their
+    order, and each must also be declared as a key of the methods, as `momentum` is.
     """
 
     name: ClassVar[str]
     move: ClassVar[Any]
     memory_arrays: ClassVar[int] = 0
-    # The step in LaTeX, where SIZE stands for γ_n and DIRECTION for Z_n; and what it needs said.
+    # The step in LaTeX, and then a definition of its other symbols. In both, $size stands for γ_n,
+    # $direction for Z_n, and $ before a field's name for that field's value.
     formula: ClassVar[str]
     definition: ClassVar[str] = ""
     gain_is_a_distance: ClassVar[bool] = False  # it divides Z by its size, so γ_n has θ's units
@@ -73,15 +77,16 @@ class Rule:
         """Of the compiled `move`, by which the driver calls it."""
         return address_of(compiled(self.move, _MOVE))
 
-    def slices(self, lanes: Lanes, loop: Callable[[Array], None]) -> Callable[[], None]:
+    def slice_runner(self, lanes: Lanes, loop: Callable[[Array], None]) -> Callable[[], None]:
         """A function that runs one slice of a batch. `loop` does that, given the constants."""
         return functools.partial(loop, self.constants)
 
 
-def default_distance(start: Array, answer: Array | None, otherwise: float) -> float:
-    """The default gain where it is a distance: about half the way from the start to the answer.
+def default_distance(start: Array, answer: Array | None, scatter: float) -> float:
+    """The default gain where it is a distance. `scatter` is how far one estimate's noise misleads.
 
-    The whole way would let a first step of that length land on the answer, as no real run does.
+    The steps must outweigh that noise, and they must carry the iterate to the answer. Half of the
+    way is enough for that, and with all of it the first step could land there by luck.
     """
     distance = 0.0 if answer is None else float(np.abs(answer - start).max()) / 2
-    return float(f"{min(max(distance, otherwise, 1e-12), 1e12):.1g}")
+    return float(f"{min(max(distance, scatter, 1e-12), 1e12):.1g}")

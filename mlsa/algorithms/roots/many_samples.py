@@ -53,8 +53,8 @@ class LevelMeans(NamedTuple):
 
     def estimate(self, lanes: Lanes, pause_at: float) -> bool:
         cursor, step, space = lanes.cursors[0], self.steps[0], self.space
-        while cursor["done"] < len(self.keys):
-            lane = cursor["done"]
+        while cursor["resume_at"] < len(self.keys):
+            lane = cursor["resume_at"]
             if cursor["work"] >= pause_at or _open_step(self, lanes, lane):
                 return False
             ranges, coupled = self.ranges[: step["finest"] + 1], self.schedule.coupled
@@ -64,8 +64,8 @@ class LevelMeans(NamedTuple):
                 )
                 _add_sums(self, lanes, space.table, space.pieces[:logged])
                 cursor["work"] += work
-            cursor["done"] += 1
-        cursor["done"] = 0
+            cursor["resume_at"] += 1
+        cursor["resume_at"] = 0
         return True
 
 
@@ -77,13 +77,13 @@ def _open_step(part: LevelMeans, lanes: Lanes, lane: int) -> bool:
     for j in range(len(part.point)):
         part.point[j, 0] = lanes.inside[j, lane]
         squares += lanes.inside[j, lane] ** 2 if schedule.grows else 0.0
-    size = 1 + np.sqrt(squares)
-    finest, cost = finest_level(schedule, n, size), 0.0
+    growth = 1 + np.sqrt(squares)
+    finest, cost = finest_level(schedule, n, growth), 0.0
     if not finest <= schedule.deepest:
         finest = -1.0
         end_lane(lanes, lane, TOO_DEEP, 0)
     for level in range(int(finest) + 1):
-        samples = sample_count(schedule, n, finest, level, size)
+        samples = sample_count(schedule, n, finest, level, growth)
         part.ranges[level, FIRST], part.ranges[level, LAST] = 0, int(min(samples, 2.0**62))
         cost += samples * part.space.sample_work[level]  # in floating point, which cannot wrap
     if not cost <= part.budget - lanes.ledger[COST, lane]:
@@ -96,7 +96,7 @@ def _open_step(part: LevelMeans, lanes: Lanes, lane: int) -> bool:
 @inner
 def _add_sums(part: LevelMeans, lanes: Lanes, table: np.ndarray, pieces: np.ndarray) -> None:
     """Add the logged pieces to the direction of the lane whose turn it is."""
-    lane = lanes.cursors[0]["done"]
+    lane = lanes.cursors[0]["resume_at"]
     for piece in range(len(pieces)):
         level = pieces[piece, LEVEL]
         if pieces[piece, BROKEN]:
@@ -134,8 +134,8 @@ class ManySamples(Oracle):
                         self._add(lanes, *summaries)
                     yield
             except BrokenSample as broken:
-                end_lane(lanes, cursor["done"], BROKEN_PATH, broken.level)
-            step["large"], cursor["done"] = False, cursor["done"] + 1
+                end_lane(lanes, cursor["resume_at"], BROKEN_PATH, broken.level)
+            step["large"], cursor["resume_at"] = False, cursor["resume_at"] + 1
         step["most_cost"] = min(throughput.quota, worth_sharing(self._request.sampler, throughput))
 
     def prepare(self, lanes: Lanes) -> None:

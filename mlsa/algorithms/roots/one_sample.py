@@ -69,18 +69,18 @@ class OnRandomLevels(NamedTuple):
     def estimate(self, lanes: Lanes, pause_at: float) -> bool:
         cursor, samples = lanes.cursors[0], self.samples
         count = sample_count(self.schedule, cursor["step"] + 1.0, 0.0, 0, 1.0)
-        while cursor["done"] < count:
+        while cursor["resume_at"] < count:
             if cursor["work"] >= pause_at:
                 return False
-            key = branch(branch(samples.key, cursor["step"]), cursor["done"])
+            key = branch(branch(samples.key, cursor["step"]), cursor["resume_at"])
             for level in range(
                 _choose_levels(self.probabilities, branch(key, 0), samples.levels) + 1
             ):
                 weight = 1 / (self.probabilities[level] * count)
                 sample_range = level, _enrol(samples, lanes, level), level + 1
                 _add_samples(samples, lanes, key, sample_range, True, (weight, -weight))
-            cursor["done"] += 1
-        cursor["done"] = 0
+            cursor["resume_at"] += 1
+        cursor["resume_at"] = 0
         return True
 
 

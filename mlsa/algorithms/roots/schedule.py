@@ -2,7 +2,7 @@
 
 The formulas take one step inside a kernel, or an array of steps in NumPy. So the cost that is
 checked against the budget, before anything compiles, is the cost that the kernel then counts.
-`size` is 1, or 1 + |θ| where bias and noise grow with θ (eq. 103).
+`growth` is 1, or 1 + |θ| where bias and noise grow with θ (eq. 103).
 """
 
 import bisect
@@ -19,7 +19,7 @@ _DEEPEST = 200  # levels beyond this cost more than any budget
 _TWO_DIGITS = sorted({digits * 10**power for digits in range(1, 100) for power in range(12)})
 
 
-class _Numbers(NamedTuple):
+class _ScheduleFields(NamedTuple):
     noise_exponent: float
     noise_scale: float
     bias_exponent: float
@@ -40,14 +40,19 @@ class _Numbers(NamedTuple):
     grows: bool  # bias and noise grow with θ, and so must the counts
 
 
-class Schedule(_Numbers):
+class Schedule(_ScheduleFields):
     """A subclass says how many samples each level gets."""
 
     name: ClassVar[str]
     label: ClassVar[str]  # in formulas
 
-    def sample_count(self, n: Any, finest: Any, level: Any, size: float) -> Any:
+    def sample_count(self, n: Any, finest: Any, level: Any, growth: float) -> Any:
         raise NotImplementedError
+
+    @property
+    def rates(self) -> tuple[float, float, float]:
+        """α, β and γ."""
+        return self.bias_rate, self.variance_rate, self.cost_rate
 
     @property
     def biased(self) -> bool:
@@ -60,13 +65,13 @@ class Schedule(_Numbers):
     def deepest_needed(self, steps: int) -> int:
         return int(finest_level(self, float(steps)))
 
-    def cost_of(self, n: np.ndarray, weights: np.ndarray, size: float) -> tuple[float, float]:
+    def cost_of(self, n: np.ndarray, weights: np.ndarray, growth: float) -> tuple[float, float]:
         """The weighted sum of these steps' costs, and that of their counts of levels."""
-        finest, cost, levels = finest_level(self, n, size), 0.0, 0.0
+        finest, cost, levels = finest_level(self, n, growth), 0.0, 0.0
         if not finest[-1] <= _DEEPEST:
             return np.inf, np.inf
         for level in range(int(finest[-1]) + 1):
-            counts = np.where(level <= finest, self.sample_count(n, finest, level, size), 0.0)
+            counts = np.where(level <= finest, self.sample_count(n, finest, level, growth), 0.0)
             if counts.any():
                 cost += float(np.sum(weights * counts) * sample_cost(self, np.float64(level)))
                 levels += float(np.sum(weights[counts > 0]))
@@ -78,8 +83,8 @@ class Multilevel(Schedule):
 
     name = label = "multilevel"
 
-    def sample_count(self, n: Any, finest: Any, level: Any, size: float) -> Any:
-        precision, rate = plain_count(self, n, size), (self.variance_rate + self.cost_rate) / 2
+    def sample_count(self, n: Any, finest: Any, level: Any, growth: float) -> Any:
+        precision, rate = plain_count(self, n, growth), (self.variance_rate + self.cost_rate) / 2
         if self.variance_rate == self.cost_rate:
             precision = precision * (finest + 1)
         shortfall = max(self.cost_rate - self.variance_rate, 0.0) / 2 * (finest + 1)
@@ -91,8 +96,8 @@ class SingleLevel(Schedule):
 
     name = label = "single-level"
 
-    def sample_count(self, n: Any, finest: Any, level: Any, size: float) -> Any:
-        return _ceiling(plain_count(self, n, size)) * (level == finest)
+    def sample_count(self, n: Any, finest: Any, level: Any, growth: float) -> Any:
+        return _ceiling(plain_count(self, n, growth)) * (level == finest)
 
 
 class FixedSchedule(Schedule):
@@ -100,10 +105,10 @@ class FixedSchedule(Schedule):
 
     name, label = "fixed-schedule", "fixed schedule"
 
-    def sample_count(self, n: Any, finest: Any, level: Any, size: float) -> Any:
+    def sample_count(self, n: Any, finest: Any, level: Any, growth: float) -> Any:
         rate = (self.variance_rate + self.cost_rate) / 2
         return _ceiling(
-            self.refinement ** (rate * (finest - level)) * size**2 / self.noise_scale**2
+            self.refinement ** (rate * (finest - level)) * growth**2 / self.noise_scale**2
         )
 
 
@@ -125,7 +130,7 @@ class Randomised(Schedule):
     def deepest_needed(self, steps: int) -> int:
         return 0
 
-    def cost_of(self, n: np.ndarray, weights: np.ndarray, size: float) -> tuple[float, float]:
+    def cost_of(self, n: np.ndarray, weights: np.ndarray, growth: float) -> tuple[float, float]:
         each = sum(self.probabilities * sample_costs(self))
         return float(each * np.sum(weights * _ceiling(plain_count(self, n)))), 0.0
 
@@ -141,21 +146,21 @@ def _ceiling(x: Any) -> Any:
 
 
 @inner
-def finest_level(s: Schedule, n: Any, size: float = 1.0) -> Any:
+def finest_level(s: Schedule, n: Any, growth: float = 1.0) -> Any:
     """The first level whose bias bound is within bias_scale / n^bias_exponent (eq. 60)."""
     if s.exact:
         return 0.0 * n
     accuracy = s.bias_exponent * np.log(n + s.head_start)
-    accuracy = accuracy + s.noise_decay / 2 * n**s.decay_exponent + np.log(size / s.bias_scale)
+    accuracy = accuracy + s.noise_decay / 2 * n**s.decay_exponent + np.log(growth / s.bias_scale)
     finest = _ceiling(accuracy / (s.bias_rate * np.log(s.refinement))) - 1
     return np.maximum(finest, 1.0 if s.last_weight > 1 else 0.0)
 
 
 @inner
-def plain_count(s: Schedule, n: Any, size: float = 1.0) -> Any:
+def plain_count(s: Schedule, n: Any, growth: float = 1.0) -> Any:
     """The samples that a single level would need for step n's variance, not yet rounded."""
     fading = np.exp(s.noise_decay * n**s.decay_exponent)
-    return n**s.noise_exponent * fading * size**2 / s.noise_scale**2
+    return n**s.noise_exponent * fading * growth**2 / s.noise_scale**2
 
 
 def sample_cost(s: Schedule, level: Any) -> Any:
@@ -168,7 +173,7 @@ def sample_costs(s: Schedule) -> np.ndarray:
     return np.array([sample_cost(s, level) for level in range(s.deepest + 1)])
 
 
-def predicted_cost(schedule: Schedule, steps: int, size: float) -> tuple[float, float]:
+def predicted_cost(schedule: Schedule, steps: int, growth: float) -> tuple[float, float]:
     """One replication's cost, and its work with overheads. Beyond 20,000 steps, by quadrature."""
     n = np.arange(1.0, min(steps, _EXACT_STEPS) + 1)
     weights = np.ones_like(n)
@@ -177,13 +182,13 @@ def predicted_cost(schedule: Schedule, steps: int, size: float) -> tuple[float, 
         n = np.concatenate([n, (edges[1:] + edges[:-1]) / 2])
         weights = np.concatenate([weights, np.diff(edges)])
     with np.errstate(over="ignore", invalid="ignore"):
-        cost, levels = schedule.cost_of(n, weights, size)
+        cost, levels = schedule.cost_of(n, weights, growth)
     return (cost, cost + PIECE_OVERHEAD * levels) if np.isfinite(cost) else (np.inf, np.inf)
 
 
 def affordable_steps(
-    schedule: Schedule, size: float, budget: float, ladder: Sequence[int] = _TWO_DIGITS
+    schedule: Schedule, growth: float, budget: float, ladder: Sequence[int] = _TWO_DIGITS
 ) -> int:
     """The most steps on the ladder that fit the budget; 0 if none does."""
-    over = bisect.bisect(ladder, budget, key=lambda n: predicted_cost(schedule, n, size)[0])
+    over = bisect.bisect(ladder, budget, key=lambda n: predicted_cost(schedule, n, growth)[0])
     return ladder[over - 1] if over else 0

@@ -8,10 +8,19 @@ from typing import Any, Self
 import numpy as np
 
 from mlsa.algorithms.recursion import Average, Constraint, Oracle, Recursion, StepSizes
-from mlsa.algorithms.roots import schedule as counts
 from mlsa.algorithms.roots.many_samples import ManySamples
 from mlsa.algorithms.roots.one_sample import LaneSamples, OnFinestLevel, OnRandomLevels
-from mlsa.algorithms.roots.schedule import FixedSchedule, Randomised, Schedule, SingleLevel
+from mlsa.algorithms.roots.schedule import (
+    SCHEDULES,
+    FixedSchedule,
+    Randomised,
+    Schedule,
+    SingleLevel,
+    finest_level,
+    plain_count,
+    sample_cost,
+    sample_costs,
+)
 from mlsa.algorithms.rules import rule_of
 from mlsa.errors import InputError
 from mlsa.kernels.streams import BatchKeys
@@ -34,9 +43,9 @@ class RootSetup:
         return cls(task, _schedule_of(task, values), recursion_of(task, values), values["steps"])
 
     @property
-    def size(self) -> float:
-        """What counts will scale with near the root; for forecasts only."""
-        return 1 + float(np.linalg.norm(self.recursion.watched)) if self.schedule.grows else 1.0
+    def growth(self) -> float:
+        """The schedule's `growth` near the root, for forecasts of the cost."""
+        return 1 + float(np.linalg.norm(self.recursion.centre)) if self.schedule.grows else 1.0
 
     @cached_property
     def one_sample(self) -> bool:
@@ -45,9 +54,9 @@ class RootSetup:
         if not isinstance(schedule, SingleLevel) or schedule.grows:
             return isinstance(schedule, Randomised)
         with np.errstate(over="ignore"):
-            longest = counts.sample_cost(schedule, counts.finest_level(schedule, ends)[1])
+            longest = sample_cost(schedule, finest_level(schedule, ends)[1])
             return bool(
-                (counts.plain_count(schedule, ends) <= 1).all() and longest <= _LONGEST_LANE_SAMPLE
+                (plain_count(schedule, ends) <= 1).all() and longest <= _LONGEST_LANE_SAMPLE
             )
 
     def oracle(self, keys: BatchKeys, count: int, budget: float) -> Oracle:
@@ -55,7 +64,7 @@ class RootSetup:
         sampler, schedule = self.task.sampler, self.schedule
         if not self.one_sample:
             return ManySamples(sampler, schedule, list(map(keys, range(count))), budget)
-        samples = LaneSamples.of(sampler, counts.sample_costs(schedule), count, keys(0), budget)
+        samples = LaneSamples.of(sampler, sample_costs(schedule), count, keys(0), budget)
         if isinstance(schedule, Randomised):
             return Oracle(OnRandomLevels(samples, schedule, schedule.probabilities))
         return Oracle(OnFinestLevel(samples, schedule))
@@ -67,7 +76,7 @@ def bias_rate_of(task: RootTask, extrapolate: bool) -> float:
 
 def _schedule_of(task: RootTask, values: Mapping[str, Any]) -> Schedule:
     sampler, rates = task.sampler, task.sampler.rates
-    kind = SingleLevel if sampler.exact else counts.SCHEDULES[values["estimator"]]
+    kind = SingleLevel if sampler.exact else SCHEDULES[values["estimator"]]
     extrapolate = values["extrapolate"] and not sampler.exact
     return kind(
         noise_exponent=float(values["noise_exponent"]),
@@ -109,7 +118,7 @@ def recursion_of(task: RootTask, values: Mapping[str, Any]) -> Recursion:
             weight_exponent=float(values.get("weight_exponent", 0)),
             truncation=float(values.get("truncation") or 0),
         ),
-        watched=np.array(start if task.reference is None else task.reference, float),
+        centre=np.array(start if task.reference is None else task.reference, float),
     )
 
 

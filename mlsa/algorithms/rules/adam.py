@@ -18,8 +18,10 @@ _SQUARES_KEPT = 0.999
 class Adam(Rule):
     name = "adam"
     memory_arrays = 2  # m and v
-    formula = r"SIZE\, m_n / \sqrt{v_n}"
-    definition = r"m_n, v_n\text{: running means of }DIRECTION\text{ and its square}"
+    formula = r"$size\, m_n / \sqrt{v_n}"
+    definition = (
+        r"m_n, v_n\text{: running means of }$direction\text{ and its square},\; \mu = $momentum"
+    )
     gain_is_a_distance = True
 
     momentum: float

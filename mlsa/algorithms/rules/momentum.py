@@ -1,6 +1,6 @@
 """Momentum, or the heavy ball: step along a running mean of the directions.
 
-v ← μ v + (1 - μ) Z_n from v = 0, and θ ← θ + γ_n v. The factor 1 - μ gives each direction the same
+m ← μ m + (1 - μ) Z_n from m = 0, and θ ← θ + γ_n m. The factor 1 - μ gives each direction the same
 total effect as in the plain rule, so a gain means the same in both.
 """
 
@@ -13,9 +13,9 @@ from mlsa.kernels.cache import kernel
 @dataclass(frozen=True)
 class Momentum(Rule):
     name = "momentum"
-    memory_arrays = 1  # v
-    formula = r"SIZE\, v_n"
-    definition = r"v_n = \mu v_{n-1} + (1 - \mu)\, DIRECTION,\; \mu = MOMENTUM"
+    memory_arrays = 1  # m
+    formula = r"$size\, m_n"
+    definition = r"m_n = \mu m_{n-1} + (1 - \mu)\, $direction,\; \mu = $momentum"
 
     momentum: float
 

@@ -6,7 +6,7 @@ from mlsa.kernels.cache import kernel
 
 class Plain(Rule):
     name = "plain"
-    formula = r"SIZE\, DIRECTION"
+    formula = r"$size\, $direction"
 
     @staticmethod
     @kernel

@@ -36,7 +36,7 @@ def _call_back(serial: float, n: float) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class PythonRule(Rule):
-    formula = r"\text{your rule's step along }DIRECTION"
+    formula = r"\text{your rule's step along }$direction"
 
     own: StepRule
 
@@ -58,7 +58,7 @@ class PythonRule(Rule):
     def constants(self) -> Array:
         return np.zeros(1)
 
-    def slices(self, lanes: Lanes, loop: Callable[[Array], None]) -> Callable[[], None]:
+    def slice_runner(self, lanes: Lanes, loop: Callable[[Array], None]) -> Callable[[], None]:
         return functools.partial(_Stepper(self.own, lanes).run_slice, loop)
 
 
@@ -120,7 +120,7 @@ class _Stepper:
     def _called(self, when: str, method: str, *arguments: Any) -> Any:
         try:
             return getattr(self._rule, method)(*arguments)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             words = f"raised {error!r:.300} {when}. Mend its method `{method}`."
             raise self._mistake(words) from error
 

@@ -21,15 +21,16 @@ class StepRule(ABC):
 
     Attributes
     ----------
-    rate : float or None
-        Set it if you expect the error to fall like n^-rate. The measured slope is then judged
-        against -rate. With the default, None, the slope is measured and the verdict is `no-theory`.
+    convergence_rate : float or None
+        Set it if you expect the error to fall like a power of n: to 0.5 for n^-0.5. The measured
+        slope is then judged against that. By default it is only measured, and the verdict is
+        `no-theory`.
 
     Examples
     --------
     >>> import mlsa
     >>> class Harmonic(mlsa.StepRule):
-    ...     rate = 0.5
+    ...     convergence_rate = 0.5
     ...
     ...     def step(self, n, theta, estimate, state):
     ...         return theta + estimate / n, state
@@ -39,7 +40,7 @@ class StepRule(ABC):
     (-0.5, -0.5)
     """
 
-    rate: float | None = None
+    convergence_rate: float | None = None
 
     def init(self, theta: np.ndarray) -> Any:
         """The rule's state before its first step. By default it has none.
@@ -77,7 +78,7 @@ class AbsentRule(StepRule):
     """Stands for a user's rule in a reopened study, since a file holds its name but no code."""
 
     name: str
-    rate: float | None = None
+    convergence_rate: float | None = None
 
     def step(self, n: int, theta: np.ndarray, estimate: np.ndarray, state: Any) -> Any:
         raise LookupError("a file holds no code")

@@ -30,7 +30,7 @@ class CheckedEstimator:
     def __init__(self, pilot: Pilot, survey: LevelSurvey) -> None:
         self.sampler, self.survey = pilot.accept(survey), survey
         self._pilot, self._draws, self._least_size = pilot, pilot.draws, 0.0
-        self._guarded = survey.guarded_variances()
+        self._variance_floors = survey.guarded_variances()
         self._coupling_in_doubt = self.sampler.users_code
         self.latest: MeanEstimation | CvarEstimation | None = None  # under way, or ended
         # Of an estimate on levels 0 to 2: enough to reach the tail, and no more than were surveyed.
@@ -51,7 +51,10 @@ class CheckedEstimator:
         bias_fall = sampler.refinement**sampler.rates.bias_rate  # from one level to the next
         last, limit = useful[-1], BIAS_LIMIT * tolerance
         bias = 3 * (last.correction + last.correction_error) / (bias_fall - 1)
-        variances = [self.survey.variances[0], *(v for v, _ in self._guarded[: len(useful) - 1])]
+        variances = [
+            self.survey.variances[0],
+            *(v for v, _ in self._variance_floors[: len(useful) - 1]),
+        ]
         finest_size = self.survey.least_size(limit / 2)
         while bias > limit and len(variances) <= sampler.finest_level:
             bias, finest_size = bias / bias_fall, sampler.size(len(variances))
@@ -123,7 +126,9 @@ class CheckedEstimator:
         variances = {
             (sampler.size(k), False): (plain, float(most)) for k in range(len(survey.useful))
         }
-        variances |= {(sampler.size(k), True): pair for k, pair in enumerate(self._guarded, 1)}
+        variances |= {
+            (sampler.size(k), True): pair for k, pair in enumerate(self._variance_floors, 1)
+        }
         least_size = max(self._least_size, survey.least_size(BIAS_LIMIT * tolerance))
         return LowerBounds(least_size, variances)
 

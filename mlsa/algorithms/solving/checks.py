@@ -26,7 +26,8 @@ _FEWEST_PATHS, _FIRST_PATHS, _LEAST_STEPS = 12, 64, 256
 _LONG_GRID, _LONGEST_GRID = 2**16, 2**22
 _OFF_GRID_SHARE, _OFF_GRID_COST = 0.08, 1e5  # of the estimate's cost, or at least this much
 _SUSPICIOUS, _SURE = 2.0, 3.5  # standard errors
-_SHARPEST, _BLUNTEST = 0.6, 1.25  # limits of the telescoping check's standard error, over ε
+# The limits of the telescoping check's standard error, over ε.
+_LEAST_STANDARD_ERROR, _LARGEST_STANDARD_ERROR = 0.6, 1.25
 _ENOUGH_FOR_A_TAIL, _MOST_FOR_A_TAIL = 400, 2**20  # samples
 
 
@@ -64,11 +65,11 @@ class _RunningMean:
         """
         yield from self.extend(count)
         for _ in range(2):
-            if self._surely(_SUSPICIOUS) > allowed >= self._surely(_SURE):
+            if self._lower_bound(_SUSPICIOUS) > allowed >= self._lower_bound(_SURE):
                 yield from self.extend(4 * self.count)
-        return self._surely(_SURE)
+        return self._lower_bound(_SURE)
 
-    def _surely(self, errors: float) -> float:
+    def _lower_bound(self, errors: float) -> float:
         """The mean's length, less this many standard errors in each component."""
         return math.hypot(*self.mean.surely(errors)) if self.mean.finite else math.inf
 
@@ -116,7 +117,7 @@ def check_coupling(
     # those are about a tolerance, and where they are 0, which is right only for an exact sampler.
     identical = not (level.variance or level.correction)
     harmless = not identical and level.correction + 2 * level.correction_error < tolerance / 8
-    least, most = _SHARPEST * tolerance, _BLUNTEST * tolerance
+    least, most = _LEAST_STANDARD_ERROR * tolerance, _LARGEST_STANDARD_ERROR * tolerance
     precision = most if harmless else min(max(level.correction / 4, least), most)
     precision /= 2 if identical else 1
 

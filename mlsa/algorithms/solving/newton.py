@@ -17,15 +17,16 @@ from mlsa.problems.pilot import findings, roots
 from mlsa.samplers.sde import SdeSampler
 from mlsa.survey import FEWEST_SAMPLES, LevelSurvey, Mean
 
-_LAST = 0.9  # the last estimate's share of the tolerance; the rest is for the Jacobian's error
+# The last estimate's share of the tolerance; the rest is for the Jacobian's error.
+_FINAL_TOLERANCE_SHARE = 0.9
 _LADDER_COST = 1.3  # the cost of all estimates, over that of the last one
 _LEAST_JACOBIAN_ERROR, _MOST_JACOBIAN_ERROR = 0.1, 0.4  # relative: assumed at least, and accepted
-_SURPRISE = 4  # a step of this many tolerances shows that its start was not yet near the root
+_FAR_STEP = 4  # a step of this many tolerances shows that its start was not yet near the root
 _NEARLY_LINEAR = 0.3  # of an interval's half width: how far its ends may be from the linear model's
-_STEADY = 0.35  # a larger relative change of the Jacobian calls for a new survey
+_LARGEST_JACOBIAN_DRIFT = 0.35  # a larger relative change of the Jacobian calls for a new survey
 # The Lagrange multiplier of an active bound is scaled to this many tolerances, so that an estimate
 # to the tolerance can tell its sign.
-_PRESSED = 8
+_MULTIPLIER_SCALE = 8
 _EVALUATIONS = 100  # about what the search in a fixed sample takes, for each unknown
 # Where the pilot's grid has no root, one that is this many times finer is tried.
 _FINER, _SAMPLES_ON_A_FINER_GRID = 64, 1000
@@ -45,7 +46,7 @@ class NewtonStrategy(Strategy):
         super().__init__(pilot, tolerance)
         self._start = self.point
         self._domain = pilot.question.domain or Domain.of(len(self.point))
-        self._last = _LAST * tolerance
+        self._last = _FINAL_TOLERANCE_SHARE * tolerance
 
     def prepare(self) -> None:
         """Find the root of a fixed sample, and survey the levels there.
@@ -80,12 +81,15 @@ class NewtonStrategy(Strategy):
         self.estimator.mean_recipe(self.point, self._matrix, self._tolerance).prepare()
 
     def least_cost(self, tolerance: float) -> float:
-        return _LADDER_COST * super().least_cost(_LAST * tolerance)
+        return _LADDER_COST * super().least_cost(_FINAL_TOLERANCE_SHARE * tolerance)
 
     def ample_cost(self, tolerance: float) -> float:
         """Renewing the Jacobian and the survey may cost as much again as the pilot did."""
         tolerance = min(tolerance, 3 * self._pilot_error or math.inf)
-        return 2 * _LADDER_COST * super().ample_cost(_LAST * tolerance) + self._pilot.draws.cost
+        return (
+            2 * _LADDER_COST * super().ample_cost(_FINAL_TOLERANCE_SHARE * tolerance)
+            + self._pilot.draws.cost
+        )
 
     def steps(self) -> Iterator[None]:
         """Take Newton steps from ever more exact estimates, until one gives the interval.
@@ -94,7 +98,7 @@ class NewtonStrategy(Strategy):
         standard errors of the pilot's root, even where the user's tolerance is larger. A step
         that is far longer than the tolerances explain is followed by one at the same tolerance.
         """
-        ladder = [min(self._last, _LAST * 3 * self._pilot_error or math.inf)]
+        ladder = [min(self._last, _FINAL_TOLERANCE_SHARE * 3 * self._pilot_error or math.inf)]
         ladder.append(2 * ladder[0])
         while ladder[-1] * 3 < self._pilot_error:
             ladder.append(3 * ladder[-1])
@@ -109,10 +113,10 @@ class NewtonStrategy(Strategy):
             step = self._step(measured.value)
             length = math.hypot(*step)
             answer = self._certified(measured, step)
-            near = length <= _SURPRISE * min(expected, math.inf if is_last else 3 * tolerance)
+            near = length <= _FAR_STEP * min(expected, math.inf if is_last else 3 * tolerance)
             # `outside` counts the steps in a row that end clearly beyond the domain.
             beyond = -self._domain.depth(self.point + step)
-            outside = outside + 1 if beyond > _SURPRISE * tolerance + length / 2 else 0
+            outside = outside + 1 if beyond > _FAR_STEP * tolerance + length / 2 else 0
             if outside > 1 or (answer and beyond > math.hypot(*(2 * measured.margin))):
                 raise NotSolved(
                     f"No root was found: on finer levels it leaves the domain {self._domain}."
@@ -120,12 +124,17 @@ class NewtonStrategy(Strategy):
                 )
             self.answer = None if self._no_optimum() else answer or self.answer
             # The Jacobian's error spoils a share of the step, so the last step must be short.
-            if answer and near and is_last and self._spoilt_share * length <= self._last:
+            if answer and near and is_last and self._relative_step_error * length <= self._last:
                 self._finish(measured, tolerance, answer)
                 return
             if near and not is_last:
                 ladder.pop()
-            elif not answer and length < 2 * tolerance and is_last and self._holds(measured):
+            elif (
+                not answer
+                and length < 2 * tolerance
+                and is_last
+                and self._active_bounds_confirmed(measured)
+            ):
                 if self._jacobian_error > _MOST_JACOBIAN_ERROR:
                     raise NotSolved(
                         "The function's slope at the root could not be measured well enough for an"
@@ -194,7 +203,7 @@ class NewtonStrategy(Strategy):
         sample = Mean.of(model.values(point))
         outward = (point >= domain.upper).astype(float) - (point <= domain.lower)
         pressure = outward * (sample.value if outputs is None else outputs)
-        clear = _SURPRISE * max(self._last, noise) * np.maximum(-self._jacobian.diagonal(), 0)
+        clear = _FAR_STEP * max(self._last, noise) * np.maximum(-self._jacobian.diagonal(), 0)
         held = (pressure > clear) & (self._pilot.question.kind == "minimum")
         self._free = free = ~held
         self._jacobian, self._jacobian_error = model.sharpened(point, free)
@@ -207,7 +216,7 @@ class NewtonStrategy(Strategy):
         matrix[np.ix_(free, free)] = -np.linalg.inv(jacobian[np.ix_(free, free)])
         # The pressure that is left once the free unknowns have taken their step.
         matrix[held] += jacobian[np.ix_(held, free)] @ matrix[free]
-        matrix[held] *= (_PRESSED * self._last * outward[held] / pressure[held])[:, None]
+        matrix[held] *= (_MULTIPLIER_SCALE * self._last * outward[held] / pressure[held])[:, None]
         step = Mean.of(findings.mixed_by(matrix[free])(model.values(point)))
         self._matrix = matrix
         self._pilot_step, self._pilot_error = math.hypot(*step.value), math.hypot(*step.error)
@@ -233,20 +242,25 @@ class NewtonStrategy(Strategy):
         return step
 
     @property
-    def _spoilt_share(self) -> float:
+    def _relative_step_error(self) -> float:
         """The share of a step that may be wrong through the Jacobian's error."""
         return max(2 * self._jacobian_error, _LEAST_JACOBIAN_ERROR)
 
-    def _holds(self, measured: Measured) -> bool:
+    def _active_bounds_confirmed(self, measured: Measured) -> bool:
         """Whether each held unknown is surely pressed against its bound."""
         return bool((measured.value > measured.margin)[~self._free].all())
 
     def _certified(self, measured: Measured, step: np.ndarray) -> Answer | None:
         """The point after a full step, if the function is nearly linear across its interval."""
-        if not self._holds(measured) or self._jacobian_error > _MOST_JACOBIAN_ERROR:
+        if (
+            not self._active_bounds_confirmed(measured)
+            or self._jacobian_error > _MOST_JACOBIAN_ERROR
+        ):
             return None
         free, domain, point = self._free, self._domain, self.point
-        margin = measured.margin * (1 + self._jacobian_error) + self._spoilt_share * abs(step)
+        margin = measured.margin * (1 + self._jacobian_error) + self._relative_step_error * abs(
+            step
+        )
         margin, matrix = margin * free, self._matrix * free[:, None]
         reach = math.hypot(*margin) * self._model.noisiest_direction(point, matrix) * free
         curvature = np.zeros(len(point))
@@ -287,8 +301,8 @@ class NewtonStrategy(Strategy):
         yield
         # A matrix that has grown since the survey means that the function has become flatter.
         growth = abs(np.linalg.eigvals(self._matrix @ np.linalg.inv(self._surveyed_matrix)))
-        if abs(growth - 1).max() > _STEADY:
-            self._flattenings += growth.max() > 1 + _STEADY
+        if abs(growth - 1).max() > _LARGEST_JACOBIAN_DRIFT:
+            self._flattenings += growth.max() > 1 + _LARGEST_JACOBIAN_DRIFT
             if self._flattenings > _FLATTENINGS:
                 raise NotSolved(
                     "The slope keeps falling as the root comes nearer, so no interval can be"

@@ -13,7 +13,7 @@ BIAS_LIMIT = BIAS_SHARE**0.5  # of the tolerance
 NEGLIGIBLE = 0.02  # an error below this share of the tolerance is ignored
 # Intervals are widened by this factor: sampling stops when the estimated variances look small
 # enough, so they tend to be too small.
-_ALLOWANCE = 1.08
+_INTERVAL_WIDENING = 1.08
 
 
 class Answer(NamedTuple):
@@ -57,7 +57,7 @@ class Measured(NamedTuple):
         """The half widths of a 95% interval for all components together, plus the bias."""
         z = NormalDist().inv_cdf(1 - 0.025 / len(self.value))
         student = z + (z**3 + z) / (4 * max(self.samples - 2, 1))
-        return _ALLOWANCE * student * self.errors + self.bias
+        return _INTERVAL_WIDENING * student * self.errors + self.bias
 
     def require_small_bias(self, tolerance: float) -> None:
         """An estimate ends with too large a bias only where the levels have run out."""

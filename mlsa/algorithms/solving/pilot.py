@@ -31,10 +31,10 @@ from mlsa.survey import (
 _SHARE = 0.2  # of the budget that is left, for each stage of the pilot
 # An unstable scheme is kept, on a finer level 0, while that level has at most these steps and the
 # estimate at most this cost. Up to there, that is quicker than compiling a stable scheme.
-_PATIENT_STEPS, _PATIENT_COST = 2048, 2e9
+_MOST_STEPS_TO_KEEP_SCHEME, _MOST_COST_TO_KEEP_SCHEME = 2048, 2e9
 _FEW_STEPS = 128  # on level 0; with no more than these, a high cost is not the scheme's fault
 _FINER_STARTS = 3  # how often an estimate may begin again after a sample that was not finite
-_CARRIERS_THAT_SHOW_AN_EVENT = 20  # plain samples in which a rare event occurs
+_FEWEST_HITS_OF_AN_EVENT = 20  # plain samples in which a rare event occurs
 
 
 class Pilot:
@@ -90,7 +90,7 @@ class Pilot:
         matters = tail.constant or search.unseen_mean > NEGLIGIBLE * self.tolerance / 4
         expected = search.variances.sum() + search.unseen_variances.sum() / 4
         # Further plain samples may since have met what the search found.
-        met = tail.carriers > _CARRIERS_THAT_SHOW_AN_EVENT and tail.variance > expected
+        met = tail.carriers > _FEWEST_HITS_OF_AN_EVENT and tail.variance > expected
         return (
             (search.found and matters and not met)
             or tail.heavy
@@ -145,19 +145,19 @@ class Pilot:
         """After a sample that was not finite: go on with a finer start, or with a stable scheme."""
         sampler, self._finer_starts = self.question.sampler, self._finer_starts + 1
         finer = broken.size * sampler.refinement**sampler.rates.cost_rate
-        patient = finer <= _PATIENT_STEPS and self._finer_starts <= _FINER_STARTS
+        keep_scheme = finer <= _MOST_STEPS_TO_KEEP_SCHEME and self._finer_starts <= _FINER_STARTS
         seen = f"A sample of size {broken.size:,.0f} was not finite"
         if isinstance(sampler, SdeSampler):
             instability = Instability(sampler, at)
             seen = f"A path of {broken.size:,.0f} steps was not finite{instability.cause}"
-            if not patient and (schemes := instability.stable_schemes(self._schemes_tried)):
+            if not keep_scheme and (schemes := instability.stable_schemes(self._schemes_tried)):
                 self._switch_scheme(schemes[0], seen)
                 return
-            patient |= self._finer_starts <= _FINER_STARTS and not instability.explosion(finer)
-            if not patient:
+            keep_scheme |= self._finer_starts <= _FINER_STARTS and not instability.explosion(finer)
+            if not keep_scheme:
                 raise NotSolved(instability.explosion(broken.size) or str(broken))
         level = int(sampler.size(np.arange(sampler.finest_level + 1)).searchsorted(0.999 * finer))
-        if not patient or sampler.failed or level > sampler.finest_level - 2:
+        if not keep_scheme or sampler.failed or level > sampler.finest_level - 2:
             raise NotSolved(str(broken))
         self.question = replace(self.question, sampler=sampler.starting_at(sampler.width(level)))
         self.notes["restart"] = f"{seen}. So the estimate began again, on finer levels."
@@ -199,11 +199,11 @@ class Pilot:
                 f" step{'s' * (steps > 1)}{instability.cause}"
             )
 
-        affordable = min(_PATIENT_COST, 2 * self.allowance) * self.tolerance**2
+        affordable = min(_MOST_COST_TO_KEEP_SCHEME, 2 * self.allowance) * self.tolerance**2
         steps = survey.hierarchy.size(0)
         cheap = steps <= _FEW_STEPS or not thorough or survey.effort <= affordable
-        patient = survey.settled and cheap and steps <= _PATIENT_STEPS
-        for scheme in [] if patient else instability.stable_schemes(self._schemes_tried):
+        keep_scheme = survey.settled and cheap and steps <= _MOST_STEPS_TO_KEEP_SCHEME
+        for scheme in [] if keep_scheme else instability.stable_schemes(self._schemes_tried):
             other = self._surveyed(
                 replace(quantity, sampler=with_scheme(sampler, scheme)), thorough
             )

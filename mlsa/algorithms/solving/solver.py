@@ -94,9 +94,10 @@ class Solver:
         return f"{note}.{rougher * bool(self._strategy.answer)}"
 
     def _too_small_for_the_pilot(self) -> str:
-        """The smallest survey has a few samples on three levels.
+        """The refusal of a budget, with one that would pay for the pilot.
 
-        A root or a CVaR costs about 30 of those `looks` for each unknown.
+        The smallest survey has a few samples on three levels. The pilot of a mean needs one such
+        look, and that of a root or a CVaR about 30 for each unknown.
         """
         looks = 1 if self._question.kind == "mean" else 30 * max(len(self._question.start), 1)
         least = 500 * looks * max(self._question.sampler.cost(2, True), 16 * (looks > 1))

@@ -6,15 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from mlsa.algorithms.recursion import Recursion
-from mlsa.algorithms.roots.schedule import FixedSchedule
-from mlsa.algorithms.roots.setup import RootSetup
+from mlsa.algorithms.roots import FixedSchedule, RootSetup
 from mlsa.errors import rounded_down, rounded_up
 from mlsa.methods.approximation.defaults import LARGEST_EXPONENT
 from mlsa.methods.recursion.rules import under_rule
 from mlsa.problems.base import RootTask
 from mlsa.theory.prediction import GAIN, WEIGHTS, Measure, Prediction
 from mlsa.theory.roots import rates, transients
-from mlsa.theory.roots.conditions import noise_per_bias, reaching
+from mlsa.theory.roots.conditions import exponent_above, noise_per_bias
 from mlsa.theory.roots.rates import BIAS, CURVATURE, NOISE
 from mlsa.theory.roots.transients import is_stiff, overshooting_steps, working_gain
 
@@ -64,8 +63,9 @@ def task_obstacle(task: RootTask) -> str:
 def _sampling_obstacle(setup: RootSetup, measure: Measure) -> str:
     if rates.sampling_obstacle(setup, measure) != "infinite moment":
         return task_obstacle(setup.task)
+    bound = "β + 1" if setup.schedule.cost_rate == 1 else "β/γ + 1"
     return (
-        "Randomised samples have a finite p-th moment only for p < β + 1 ="
+        f"Randomised samples have a finite p-th moment only for p < {bound} ="
         f" {rates.finite_moments(setup):g}, so there is no rate for moment = {measure.moment:g}."
         " Use a smaller one, or fixed levels."
     )
@@ -79,11 +79,13 @@ def _step_obstacle(setup: RootSetup) -> str:
             "With r1 = 0 the steps never shrink, and each overshoots by more than it gains,"
             f" so there is no rate. Use a gain of at most {most:g}."
         )
+    if obstacle != "steps stall":
+        return ""
     return (
         f"With r1 = {setup.recursion.step_sizes.gain_exponent:g} > 1 the steps have a finite sum,"
         " so the iterates stall short of the root: there is no rate. Use a gain_exponent of at"
         " most 1."
-    ) * (obstacle == "steps stall")
+    )
 
 
 def _suspect(setup: RootSetup, measure: Measure) -> str:
@@ -130,22 +132,23 @@ def _limit(setup: RootSetup, cause: str) -> str:
         return (
             "The curvature of f limits the rate: iterates scatter so widely that their mean is off"
             " the root, and averaging cannot remove that. Raise gain_exponent to"
-            f" {reaching(noise - r2):g}."
+            f" {exponent_above(noise - r2):g}."
         )
-    return "In the long run the start sets the rate, gain · λ." * (cause == GAIN and GAIN in terms)
+    by_gain = cause == GAIN and GAIN in terms
+    return "In the long run the start sets the rate, gain · λ." if by_gain else ""
 
 
 def _less_bias(setup: RootSetup, noise: float) -> str:
     """The remedy for a bias that falls more slowly than the noise, whose rate is given."""
     schedule = setup.schedule
     if not isinstance(schedule, FixedSchedule):
-        return f"Raise bias_exponent to {reaching(noise):g}."
+        return f"Raise bias_exponent to {exponent_above(noise):g}."
     # Here r2 is a multiple of b, so the noise's rate rises with b, and b must catch up with it.
-    ratio = noise_per_bias(
-        schedule.bias_rate / schedule.cost_rate, schedule.variance_rate / schedule.cost_rate
-    )
+    ratio = noise_per_bias(*schedule.rates)
     enough = (
-        reaching((2 * noise - schedule.noise_exponent) / (2 - ratio)) if ratio < 2 else math.inf
+        exponent_above((2 * noise - schedule.noise_exponent) / (2 - ratio))
+        if ratio < 2
+        else math.inf
     )
     if max(enough, enough * ratio) > LARGEST_EXPONENT:
         return "In the fixed schedule no bias_exponent mends that. Use the multilevel estimator."
@@ -223,7 +226,7 @@ def overshoot_remedy(
 
 def far_excursions(setup: RootSetup, excursions: np.ndarray) -> list[str]:
     """A note on the replications that overshot far, where that also raises their sample counts."""
-    ends = setup.recursion.start, setup.recursion.watched
+    ends = setup.recursion.start, setup.recursion.centre
     limit = _FAR * max(1.0, *map(float, map(np.linalg.norm, ends)))
     if not setup.schedule.grows or not (far := int((excursions > limit).sum())):
         return []

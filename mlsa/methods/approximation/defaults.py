@@ -1,4 +1,4 @@
-"""Values for whatever a user left out: the problem's own, or else from its constants."""
+"""Values for whatever a user left out: the problem's suggestions, or else from its constants."""
 
 import math
 from typing import Any
@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from mlsa.algorithms.recursion import default_distance
-from mlsa.algorithms.roots.schedule import affordable_steps
-from mlsa.algorithms.roots.setup import RootSetup, bias_rate_of
+from mlsa.algorithms.roots import RootSetup, affordable_steps, bias_rate_of
 from mlsa.algorithms.rules import rule_of
 from mlsa.errors import InputError
 from mlsa.problems.base import RootTask
@@ -17,24 +16,31 @@ LARGEST_EXPONENT = 10
 _LADDER = (1, 2, 5, 10, 20, 30, 50, 100, 200, 300, 500, 1000, 2000, 3000, 5000, 10_000)
 _DEFAULT_COST = 5e6  # of one replication, where the number of steps is left out
 _LARGEST_GAIN = 1e12
+_SAMPLE_SCATTER = 200  # about how many of a task's quick tolerances one sample misses the root by
 
 
 def fill(task: RootTask, name: str, given: dict[str, Any], averaged: bool) -> dict[str, Any]:
     """All of the method's keys. `given` holds those that the user set."""
-    own = dict(task.defaults.get(name, {}))
-    cost = own.pop("cost", _DEFAULT_COST)
+    suggested = dict(task.defaults.get(name, {}))
+    cost = suggested.pop("cost", _DEFAULT_COST)
     if given["estimator"] == "randomised":
-        own |= {"noise_exponent": 0.0, "noise_scale": 1.0, "steps": _LADDER[-1]}
-        own = {
-            key: own[key]
-            for key in own.keys() - {"gain", "gain_exponent", "weight_exponent", "step_offset"}
+        suggested |= {"noise_exponent": 0.0, "noise_scale": 1.0, "steps": _LADDER[-1]}
+        suggested = {
+            key: suggested[key]
+            for key in suggested.keys()
+            - {"gain", "gain_exponent", "weight_exponent", "step_offset"}
         }
     if given["estimator"] == "fixed-schedule" and not task.sampler.exact:
-        own |= _fixed_exponents(task, given)
+        suggested |= _fixed_exponents(task, given)
     if rule_of(given).gain_is_a_distance:
-        # A start of the wrong length is refused later, with its own message.
-        start = np.resize(given.get("start", own.get("start", task.start)), len(task.start))
-        own |= {"gain": default_distance(start, task.centre, task.tolerance), "step_offset": 0.0}
+        scatter = _SAMPLE_SCATTER * task.tolerance * given.get("noise_scale", 1.0)
+        scatter *= not task.grows  # there, a long first step would multiply the sample counts
+        # A start of the wrong length is refused later, with its suggested message.
+        start = np.resize(given.get("start", suggested.get("start", task.start)), len(task.start))
+        suggested |= {
+            "gain": default_distance(start, task.centre, scatter),
+            "step_offset": 0.0,
+        }
     general: dict[str, Any] = {
         "start": task.start,
         "noise_exponent": 1.0,
@@ -46,7 +52,7 @@ def fill(task: RootTask, name: str, given: dict[str, Any], averaged: bool) -> di
         if averaged
         else {"gain_exponent": 1.0, "boundary": "projection"}
     )
-    values = general | own | given
+    values = general | suggested | given
 
     r2 = values["noise_exponent"]
     values.setdefault("bias_exponent", max(0.0, (1 + r2) / 2))
@@ -56,20 +62,21 @@ def fill(task: RootTask, name: str, given: dict[str, Any], averaged: bool) -> di
     values.setdefault("step_offset", stable_offset(task, values))
     if "steps" not in values:
         setup = RootSetup.of(task, values | {"steps": 1})
-        values["steps"] = max(affordable_steps(setup.schedule, setup.size, cost, _LADDER), 1)
+        values["steps"] = max(affordable_steps(setup.schedule, setup.growth, cost, _LADDER), 1)
     return values
 
 
 def _fixed_exponents(task: RootTask, given: dict[str, Any]) -> dict[str, float]:
     rates = task.sampler.rates
-    alpha, beta = (
-        rate / rates.cost_rate
-        for rate in (bias_rate_of(task, given["extrapolate"]), rates.variance_rate)
+    alpha, beta, gamma = (
+        bias_rate_of(task, given["extrapolate"]),
+        rates.variance_rate,
+        rates.cost_rate,
     )
-    ratio, r2 = noise_per_bias(alpha, beta), given.get("noise_exponent")
+    ratio, r2 = noise_per_bias(alpha, beta, gamma), given.get("noise_exponent")
     b = given.get(
         "bias_exponent",
-        (optimal_bias_exponent(alpha, beta) or 1.0) if r2 is None else max(r2, 0) / ratio,
+        (optimal_bias_exponent(alpha, beta, gamma) or 1.0) if r2 is None else max(r2, 0) / ratio,
     )
     if r2 is not None and not math.isclose(r2, b * ratio, abs_tol=1e-6):
         raise InputError(

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlsa.algorithms.recursion import LARGEST_HISTORY
-from mlsa.algorithms.roots.one_sample import LANE_OVERHEAD
-from mlsa.algorithms.roots.schedule import affordable_steps
-from mlsa.algorithms.roots.setup import RootSetup
+from mlsa.algorithms.roots import LANE_OVERHEAD, RootSetup, affordable_steps
 from mlsa.errors import InputError
 from mlsa.kernels.blocks import LARGEST_SAMPLE_COST, PIECE_OVERHEAD
 from mlsa.kernels.throughput import CALL_OVERHEAD
@@ -54,11 +52,11 @@ class ApproximationPlan(RecursionPlan):
             )
 
     def cheaper(self, budget: float) -> tuple[str, object] | None:
-        steps = affordable_steps(self.setup.schedule, self.setup.size, budget)
+        steps = affordable_steps(self.setup.schedule, self.setup.growth, budget)
         return ("steps", steps) if steps else None
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
-        return advice.far_excursions(self.setup, excursions)
+        return super().remarks(table, excursions) + advice.far_excursions(self.setup, excursions)
 
     def _shorter_steps(self) -> str:
         if self.setup.task.attraction < 0:

@@ -5,16 +5,15 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from mlsa.algorithms.roots.schedule import predicted_cost
-from mlsa.algorithms.roots.setup import RootSetup
+from mlsa.algorithms.roots import RootSetup, predicted_cost
 from mlsa.errors import InputError
 from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.approximation import defaults
 from mlsa.methods.approximation.advice import predict
-from mlsa.methods.approximation.latex import typeset
 from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.base import BATCH, RANDOM_COST_HEADROOM
 from mlsa.methods.recursion import rules
+from mlsa.methods.recursion.latex import root_formulas
 from mlsa.methods.recursion.plan import checkpoints, default_window
 from mlsa.problems.base import Problem, RootProblem, RootTask
 from mlsa.settings import Numbers, parameter
@@ -144,14 +143,14 @@ class StochasticApproximation(rules.MethodWithRule):
             throughput=throughput_of(
                 (task.sampler.identity, setup.one_sample, recursion.rule.label)
             ),
-            latex=typeset(setup),
+            latex=root_formulas(setup),
             recursion=recursion,
             headroom=RANDOM_COST_HEADROOM if setup.schedule.random_cost else 1.0,
             batch=BATCH if batched else 1,
             stages=steps if task.sampler.splits and not batched else math.inf,
             oracle=setup.oracle,
             setup=setup,
-            predicted=predicted_cost(setup.schedule, steps, setup.size),
+            predicted=predicted_cost(setup.schedule, steps, setup.growth),
         )
 
     def _task(self, problem: Problem) -> RootTask:
@@ -159,9 +158,10 @@ class StochasticApproximation(rules.MethodWithRule):
         rates = task.sampler.rates
         if self.estimator == "randomised" and rates.variance_rate <= rates.cost_rate:
             raise InputError(
-                f"method.estimator = 'randomised' needs β > 1, but this problem has β ="
-                f" {rates.variance_rate:g}: no law of levels then has both a finite variance and a"
-                " finite cost. Use the multilevel estimator, or a scheme with a higher β."
+                f"method.estimator = 'randomised' needs β > {rates.cost_rate:g}, the rate of the"
+                f" cost, but this problem has β = {rates.variance_rate:g}: no law of levels then"
+                " has both a finite variance and a finite cost. Use the multilevel estimator, or a"
+                " scheme with a higher β."
             )
         return task
 

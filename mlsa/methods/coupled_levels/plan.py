@@ -9,7 +9,7 @@ import numpy as np
 from mlsa.algorithms.records import Progress, Record, Status
 from mlsa.algorithms.recursion import Oracle, Recursion
 from mlsa.algorithms.recursion.lanes import FATE
-from mlsa.algorithms.roots.one_sample import LANE_OVERHEAD, LaneSamples, OnOneSide
+from mlsa.algorithms.roots import LANE_OVERHEAD, LaneSamples, OnOneSide
 from mlsa.kernels.streams import BatchKeys, split_key
 from mlsa.methods.base import Advice
 from mlsa.methods.means.plan import TolerancePlan, key_of

@@ -1,13 +1,12 @@
 """Coupled recursions, as users configure them."""
 
-import math
 from dataclasses import replace
 from typing import ClassVar, Self
 
 import numpy as np
 
 from mlsa.algorithms.means import APrioriAllocation, MultilevelEstimator, Recipe, shared_survey
-from mlsa.algorithms.roots.setup import recursion_of
+from mlsa.algorithms.roots import recursion_of
 from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.approximation.advice import task_obstacle
 from mlsa.methods.approximation.defaults import stable_offset
@@ -104,25 +103,24 @@ class CoupledLevels(ToTolerance):
             recipe=recipe,
             allocation=APrioriAllocation(),
             survey=shared_survey(problem, self.name),
-            recursion=replace(recursion, watched=np.zeros(0)),
+            recursion=replace(recursion, centre=np.zeros(0)),
         )
 
 
 def _recipe(task: RootTask, root: np.ndarray) -> Recipe:
-    """That of the mean of F at the root, whose a-priori counts are the steps on each level.
+    """The recipe for the mean of F at the root. Its a-priori counts become the steps on each level.
 
     Near the root, an error in that mean moves the answer by 1/λ times as much.
     """
     sampler, attraction = task.sampler, max(abs(task.attraction), 1e-12)
+    sizes = sampler.size(np.arange(1, sampler.finest_level + 1))
     return Recipe(
         sampler=sampler,
         unknowns=np.array(root, float),
         scale=attraction * task.tolerance,
         bias_share=theory.default_bias_share(MultilevelEstimator(), sampler),
         pilot=100,
-        max_level=max(
-            int(math.log(_LONGEST_SAMPLE / sampler.coarsest_cost, sampler.refinement)), 1
-        ),
+        max_level=max(int((sizes <= _LONGEST_SAMPLE).sum()), 1),
         leverage=1 / attraction,
     )
 

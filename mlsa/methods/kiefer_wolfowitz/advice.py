@@ -3,8 +3,7 @@
 import math
 from dataclasses import replace
 
-from mlsa.algorithms.kiefer_wolfowitz.gradients import AxisGradient
-from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
+from mlsa.algorithms.kiefer_wolfowitz import AxisGradient, DescentSetup
 from mlsa.errors import rounded_down, rounded_up
 from mlsa.methods.recursion.rules import under_rule
 from mlsa.theory.kiefer_wolfowitz import rates, transients
@@ -100,10 +99,12 @@ def _remedy(setup: DescentSetup) -> str:
             f"The gain is too small: the start fades only like n^-{terms[GAIN]:.3g}, and not like"
             f" n^-{best:.3g}. Try gain = {gain:g}, or average with slower steps."
         )
+    if WEIGHTS not in leading:
+        return ""
     return (
         f"With δ = {setup.values['weight_exponent']:g} the average remembers its first iterates"
         f" too long. For the best rate, use a weight_exponent above {rounded_up(best - 1, 3):g}."
-    ) * (WEIGHTS in leading)
+    )
 
 
 def _overshoot(setup: DescentSetup) -> str:
@@ -119,11 +120,13 @@ def _clipping(setup: DescentSetup, step: float) -> str:
     """A warning, if at this step the box still cuts off probes around the minimiser."""
     task = setup.task
     depth = math.inf if task.reference is None else task.box.depth(task.reference)
+    if not 0 < depth < setup.reach(step):
+        return ""
     return (
         f"The minimiser is {depth:.3g} from the box's edge, and probes still reach"
         f" {setup.reach(step):.3g} where the window begins. Clipped differences are off centre, and"
         " so have a larger bias than the theory's. Widen the box, or lower the span."
-    ) * bool(0 < depth < setup.reach(step))
+    )
 
 
 def _transient(setup: DescentSetup, error: Rate, step: float) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
+from mlsa.algorithms.kiefer_wolfowitz import DescentSetup
 from mlsa.algorithms.records import Record
 from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.base import Advice

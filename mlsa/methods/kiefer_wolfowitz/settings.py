@@ -5,14 +5,13 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from mlsa.algorithms.kiefer_wolfowitz.oracle import GradientOracle
-from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
+from mlsa.algorithms.kiefer_wolfowitz import DescentSetup, GradientOracle
 from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.base import BATCH
 from mlsa.methods.kiefer_wolfowitz import advice
-from mlsa.methods.kiefer_wolfowitz.latex import formulas
 from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
 from mlsa.methods.recursion import rules
+from mlsa.methods.recursion.latex import descent_formulas
 from mlsa.methods.recursion.plan import checkpoints, default_window
 from mlsa.problems.base import Problem
 from mlsa.problems.observed import ObservedProblem
@@ -197,7 +196,7 @@ class KieferWolfowitz(rules.MethodWithRule):
             prediction=prediction,
             notes=setup.task.notes + advice.setup_notes(setup) + rules.rule_notes(rule),
             throughput=throughput_of((setup.task.surface.identity, self.gradient, rule.label)),
-            latex=formulas(setup),
+            latex=descent_formulas(setup),
             recursion=setup.recursion,
             headroom=1.0,
             batch=BATCH,

@@ -2,8 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,12 @@ from mlsa.algorithms.recursion.lanes import (
 from mlsa.algorithms.rules import PythonRule
 from mlsa.kernels.streams import BatchKeys, batch_keys
 from mlsa.methods.base import Plan
-from mlsa.methods.recursion.rules import refuse_absent, runaway_remedy
+from mlsa.methods.recursion.rules import (
+    attributes_of,
+    changed_attributes,
+    refuse_absent,
+    runaway_remedy,
+)
 
 _PYTHON_STEP_WORK = 3e4  # of calling a user's rule once
 _CHECKPOINTS_PER_DECADE = 20
@@ -45,6 +50,7 @@ class RecursionPlan(Plan):
 
     recursion: Recursion
     oracle: Callable[[BatchKeys, int, float], Oracle]  # for a batch: its keys, size and budget
+    _warnings: set[str] = field(default_factory=set)  # about a user's rule, found while it ran
 
     @abstractmethod
     def _shorter_steps(self) -> str:
@@ -61,10 +67,15 @@ class RecursionPlan(Plan):
         self.recursion.prepare(self.oracle(batch_keys(0, 0), 1, 0.0))
 
     def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:
-        count = len(record.costs)
+        count, rule = len(record.costs), self.recursion.rule
+        before = attributes_of(rule)
         oracle, lanes = self.oracle(keys, count, budget), self.recursion.lanes(count, self._steps)
         for _ in self.recursion.run(oracle, lanes, self.points, record, self.throughput):
+            self._warnings.update(changed_attributes(rule, before))
             yield self._reports(lanes)
+
+    def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
+        return sorted(self._warnings)[:1]
 
     @property
     def _steps(self) -> int:

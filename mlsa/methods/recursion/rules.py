@@ -1,7 +1,6 @@
 """The step rule as a method's key, and what a study says about a rule."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
@@ -25,7 +24,7 @@ def rule_parameter() -> Any:
     return parameter(
         "plain",
         "How an estimate moves the iterate: by the step size times the estimate; with steps that"
-        " shrink only when the estimate turns round (Kesten); along a running mean of the estimates"
+        " shrink only when the estimate reverses (Kesten); along a running mean of the estimates"
         " (momentum); or along that mean divided by their usual size (Adam). In Python it may also"
         " be a StepRule of your own.",
         basic=True,
@@ -57,10 +56,11 @@ class MethodWithRule(Method):
                 f"method.rule = {rule!r:.80} is not a step rule. Use one of {', '.join(RULES)}, or"
                 " an instance of your own subclass of mlsa.StepRule."
             )
-        if isinstance(rule, StepRule) and not _is_rate(rule.rate):
+        if isinstance(rule, StepRule) and not _is_rate(rule.convergence_rate):
             raise ValueError(
-                f"The step rule {name_of(rule)} has rate = {rule.rate!r:.80}. For an error that"
-                " falls like n^-0.5, write rate = 0.5. Use a number that is at least 0, or None."
+                f"The step rule {name_of(rule)} has convergence_rate ="
+                f" {rule.convergence_rate!r:.80}. For an error that falls like n^-0.5, write 0.5."
+                " Use a number that is at least 0, or None."
             )
         return values
 
@@ -69,7 +69,9 @@ class MethodWithRule(Method):
         """A file holds no code. It keeps what is needed to show the study again."""
         if isinstance(rule, str):
             return rule
-        return {"python": name_of(rule)} | ({} if rule.rate is None else {"rate": float(rule.rate)})
+        return {"python": name_of(rule)} | (
+            {} if rule.convergence_rate is None else {"rate": float(rule.convergence_rate)}
+        )
 
 
 def _is_rate(rate: object) -> bool:
@@ -97,25 +99,34 @@ def under_rule(plain: Prediction, rule: Rule, obstacle: str, first: float) -> Pr
     if error is None:
         reason = obstacle or _why_no_rate(rule)
         return Prediction(None, plain.cost, notes=(reason,), reason=reason)
-    other = Condition(f"the plain step rule (here {rule.label})", False)
+    other = Condition(f"the plain step rule and not {rule.label}", False)
     if isinstance(rule, PythonRule):
         suspect = f"Check the step rule {rule.label}, and the rate that it declares."
-        return Prediction(error, plain.cost, (other,), suspect=suspect, noise_limited=None)
-    # A warning about the plain rule's first steps holds only roughly for another rule. So it is not
-    # given beforehand, but it can still explain a slope that does not agree.
-    notes, early = [note for note in plain.notes if note not in plain.transient], ""
-    if isinstance(rule, Momentum) and theory.momentum_lingers(rule.momentum, -error.slope, first):
+        return Prediction(
+            error, plain.cost, (other,), suspect=suspect, noise_limited=None, declared=True
+        )
+    notes, early = list(plain.notes), plain.transient
+    if isinstance(rule, Kesten) and early:
+        # The plain rule's warning has numbers in it, which do not hold for these steps.
+        notes = [note for note in notes if note not in early]
         early = (
+            "With these settings the plain rule would not reach its rate within this run, and"
+            " Kesten's rule may not either. Choose rule = 'plain' to see why, and what to change."
+        )
+        notes.append(early)
+    if isinstance(rule, Momentum) and theory.momentum_lingers(rule.momentum, -error.slope, first):
+        notes.append(
             f"With momentum = {rule.momentum:g} the iterates may still swing from their first"
             " steps where the window begins, which can hide the rate. Use more steps, or a smaller"
             " momentum."
         )
+        early = early or notes[-1]
     return replace(
         plain,
         error=error,
         conditions=(other, *plain.conditions),
-        notes=tuple(filter(None, [*notes, early])),
-        transient=early or plain.transient,
+        notes=tuple(notes),
+        transient=early,
         limit=None,
         optimum={},
     )
@@ -130,10 +141,25 @@ def rule_notes(rule: Rule) -> tuple[str, ...]:
     if isinstance(rule, Adam):
         return (
             "Adam divides the estimates by their usual size, so its gain is a distance: the first"
-            " step moves each unknown by about that much. Where the noise is skewed, it can settle"
-            " beside the answer and not on it.",
+            " step moves each unknown by about that much. If the error hardly falls, raise the"
+            " gain.",
         )
     return ()
+
+
+def changed_attributes(rule: Rule, before: dict[str, Any]) -> list[str]:
+    """A warning for each attribute that a user's rule has changed on itself while it ran."""
+    return [
+        f"The step rule {rule.label} changed its attribute {name!r} while it ran. That carries over"
+        " to the next batch and the next study. If its steps depend on it, these results may be"
+        " wrong: keep such values in `state`."
+        for name, value in attributes_of(rule).items()
+        if value is not before.get(name)
+    ]
+
+
+def attributes_of(rule: Rule) -> dict[str, Any]:
+    return dict(getattr(rule.own, "__dict__", {})) if isinstance(rule, PythonRule) else {}
 
 
 def runaway_remedy(rule: Rule) -> str:
@@ -146,26 +172,18 @@ def runaway_remedy(rule: Rule) -> str:
     return "" if isinstance(rule, Plain) else "Try a smaller gain, or a larger step_offset."
 
 
-def rule_formulas(rule: Rule, size: str, direction: str) -> list[str]:
-    """In LaTeX: the rule's step, and then the definition of its symbols if it has any."""
-    texts = filter(None, [rule.formula, rule.definition])
-    words = {"SIZE": size, "DIRECTION": direction}
-    words |= {key.upper(): f"{value:g}" for key, value in vars(rule).items() if key != "own"}
-    return [re.sub("[A-Z]{4,}", lambda word: words[word[0]], text) for text in texts]
-
-
 def _why_no_rate(rule: Rule) -> str:
     if isinstance(rule, PythonRule):
         return (
             f"The step rule {rule.label} declares no rate, so its slope is measured and not judged."
-            " If you expect an error like n^-0.5, give the rule the attribute rate = 0.5."
+            " If you expect an error like n^-0.5, give the rule convergence_rate = 0.5."
         )
     if not isinstance(rule, Kesten | Momentum):
         return (
             f"mlsa has no theory of the rule {rule.label}, so its slope is measured and not judged."
         )
     cause = (
-        "the gain sets the plain rule's rate, or it has none"
+        "the plain rule's rate depends on the gain here, or is no simple power of n"
         if isinstance(rule, Kesten)
         else "the plain rule's error does not fall like a power"
     )

@@ -117,6 +117,9 @@ def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
             start,
             lambda x: jacobian([sampled], x, domain, scales_of(x, start)) / units[:, None],
             (domain.lower, domain.upper),
+            # The default method moves a start off the edge by 1e-10. If the start is the origin, it
+            # takes that for the size of its first steps, and stops.
+            method="dogbox" if not np.any(start) and domain.depth(start) <= 0 else "trf",
             x_scale="jac",
             xtol=1e-6,
             ftol=1e-4,

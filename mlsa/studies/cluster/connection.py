@@ -51,8 +51,8 @@ def pack(value: Any) -> bytes:
         return cloudpickle.dumps(value)
     except (TypeError, AttributeError, ValueError, pickle.PicklingError) as error:
         raise InputError(
-            f"The problem cannot be sent to the workers: {error}. Keep files, locks and"
-            " connections out of its function and its parameters."
+            f"The study cannot be sent to the workers: {error}. Keep files, locks and"
+            " connections out of the problem's function and parameters, and out of a step rule."
         ) from None
 
 

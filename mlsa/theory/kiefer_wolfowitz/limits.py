@@ -31,11 +31,11 @@ class Tuning(NamedTuple):
 
 @dataclass(frozen=True)
 class Asymptotics:
-    """A term that does not set the rate has `bias` or `noise` zero."""
+    """The constants behind a limit law. A term that does not set the rate has the constant 0."""
 
     hessian: np.ndarray
-    bias: np.ndarray  # b
-    noise: float  # S over the identity
+    bias: np.ndarray  # b, the constant of the gradient's bias
+    noise: float  # the covariance S of the gradient's noise is this times the identity
     order: float  # q: the bias is b span^q
     rate: float
 
@@ -48,7 +48,7 @@ class Asymptotics:
         return axes @ (shift * (self.bias @ axes)), (axes * spread) @ axes.T
 
     def second_moment(self, tuning: Tuning) -> float:
-        """E, Ê or Ẽ."""
+        """The limit of n^(2 rate) times the mean squared error: the paper's E, Ê or Ẽ."""
         return sum(self._parts(tuning, *np.linalg.eigh(self.hessian)))
 
     def best_span(self, tuning: Tuning) -> float:

@@ -6,8 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from mlsa.algorithms.kiefer_wolfowitz.gradients import AxisGradient, SphereGradient
-from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
+from mlsa.algorithms.kiefer_wolfowitz import AxisGradient, DescentSetup, SphereGradient
 from mlsa.problems.observed import ObservedTask
 from mlsa.theory.kiefer_wolfowitz.limits import Asymptotics, Tuning
 from mlsa.theory.prediction import GAIN, WEIGHTS, Condition, Limit, Prediction, Rate
@@ -18,7 +17,7 @@ _TIE = 1e-3  # so that 0.1667 counts as 1/6
 
 
 def rates(setup: DescentSetup) -> Prediction:
-    """The limit for the plain step rule."""
+    """The predicted rates for the plain step rule, and the limit law where there is one."""
     cost = Rate(1.0, 0.0, "the observations of a step", "theorem", "counting")
     if obstacle(setup.task) or setup.values["gain_exponent"] > 1:
         return Prediction(None, cost)

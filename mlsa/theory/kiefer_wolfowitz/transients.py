@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
+from mlsa.algorithms.kiefer_wolfowitz import DescentSetup
 from mlsa.algorithms.recursion import step_size
 
 _SINGLE_STEPS = 2000  # are followed one by one, and later ones in groups

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from mlsa.algorithms.roots.schedule import FixedSchedule, Multilevel, SingleLevel
-from mlsa.algorithms.roots.setup import RootSetup
+from mlsa.algorithms.roots import FixedSchedule, Multilevel, RootSetup, SingleLevel
 from mlsa.errors import rounded_up
 from mlsa.theory.prediction import Condition, Measure
 
@@ -12,19 +11,21 @@ SLACK = 1e-9  # exponents are typed as decimals, and often sit exactly on an edg
 PAPER, TALK = "Dereich and Müller-Gronbach", "Dereich's talk (2016)"
 
 
-def optimal_bias_exponent(alpha: float, beta: float) -> float | None:
-    """The talk's σ, for rates in units of γ. None where its theorem has none."""
-    denominator = 4 * alpha - beta - min(1, beta)
-    return 2 * alpha / denominator if denominator > 0 and (2 * alpha > beta or beta > 1) else None
+def optimal_bias_exponent(alpha: float, beta: float, gamma: float) -> float | None:
+    """The best b for the fixed schedule, the talk's σ; None where its theorem has none."""
+    denominator = 4 * alpha - beta - min(gamma, beta)
+    return (
+        2 * alpha / denominator if denominator > 0 and (2 * alpha > beta or beta > gamma) else None
+    )
 
 
-def noise_per_bias(alpha: float, beta: float) -> float:
+def noise_per_bias(alpha: float, beta: float, gamma: float) -> float:
     """r2 / b of the fixed schedule, whose counts follow from its finest level."""
-    return (beta + min(beta, 1)) / (2 * alpha)
+    return (beta + min(beta, gamma)) / (2 * alpha)
 
 
-def reaching(exponent: float) -> float:
-    """A short number that is at least this exponent, within the slack."""
+def exponent_above(exponent: float) -> float:
+    """The exponent rounded up to three digits, but not for a rounding error alone."""
     return rounded_up(round(exponent, 10), 3)
 
 
@@ -56,7 +57,7 @@ def conditions_of(setup: RootSetup, measure: Measure) -> tuple[Condition, ...]:
     conditions = [_at_least("r2", r2, "0", 0)]
     conditions += (_averaged if recursion.average.enabled else _plain)(setup, measure, rate)
     if schedule.biased:
-        formula = f"({1 if recursion.average.enabled else 'r1'} + r2)/2 = {reaching(rate):g}"
+        formula = f"({1 if recursion.average.enabled else 'r1'} + r2)/2 = {exponent_above(rate):g}"
         conditions.append(_at_least("b", schedule.bias_exponent, formula, rate))
     if schedule.last_weight > 1:
         conditions.append(Condition("a bias that expands in powers of h^α", task.smooth_bias))
@@ -109,9 +110,11 @@ def _averaged(setup: RootSetup, measure: Measure, rate: float) -> Iterator[Condi
     recursion, r2 = setup.recursion, setup.schedule.noise_exponent
     r1 = recursion.step_sizes.gain_exponent
     yield Condition(f"0 < r1 < 1 (here {r1:g})", 0 < r1 < 1)
-    yield _at_least("r3", recursion.average.weight_exponent, f"r2/2 = {reaching(r2 / 2):g}", r2 / 2)
+    yield _at_least(
+        "r3", recursion.average.weight_exponent, f"r2/2 = {exponent_above(r2 / 2):g}", r2 / 2
+    )
     if not setup.task.linear:
-        yield _at_least("r1 + r2", r1 + r2, f"(1 + r2)/2 = {reaching(rate):g}", rate)
+        yield _at_least("r1 + r2", r1 + r2, f"(1 + r2)/2 = {exponent_above(rate):g}", rate)
     if setup.task.domain.bounded and not recursion.constraint.extended and measure.kind != "local":
         yield Condition("the extension, and not a projection", False)
     if setup.schedule.noise_decay:

@@ -1,6 +1,6 @@
 """How the cost of n steps grows: eq. 78, for every estimator and any exponents."""
 
-from mlsa.algorithms.roots.schedule import FixedSchedule, Multilevel, Schedule, SingleLevel
+from mlsa.algorithms.roots import FixedSchedule, Multilevel, Schedule, SingleLevel
 from mlsa.theory.prediction import Rate
 from mlsa.theory.roots.conditions import PAPER, SLACK, TALK
 
@@ -11,7 +11,7 @@ def cost_rate(s: Schedule) -> Rate:
     source = sources.get(type(s), TALK)
     if not s.noise_decay:
         return Rate(1 + slope, log_power, limit, "theorem", source)
-    # The exponentials grow by the same rule, and their sum is its last n^(1 - s) terms.
+    # The exponents of exp(a n^s) combine as the powers do, and Σ exp(a k^s) ~ n^(1 - s) exp(a n^s).
     stretch, log_power, limit = _growth(s, s.noise_decay, s.noise_decay / 2)
     slope += 1 + (log_power - 1) * s.decay_exponent
     return Rate(slope, 0.0, limit, "theorem", source, stretch=(stretch, s.decay_exponent))

@@ -6,8 +6,7 @@ The error is a sum of terms that each fall like a power of n. The slowest one se
 import math
 from typing import Literal
 
-from mlsa.algorithms.roots.schedule import FixedSchedule, Randomised
-from mlsa.algorithms.roots.setup import RootSetup
+from mlsa.algorithms.roots import FixedSchedule, Randomised, RootSetup
 from mlsa.problems.base import RootTask
 from mlsa.theory.prediction import GAIN, WEIGHTS, Measure, Prediction, Rate, Standing
 from mlsa.theory.roots.conditions import SLACK, conditions_of, source_of
@@ -22,7 +21,7 @@ Obstacle = Literal[
 
 
 def rates(setup: RootSetup, measure: Measure) -> Prediction:
-    """The limit for the plain step rule. It is cheap enough to map over many exponents."""
+    """The predicted rates for the plain step rule. They are cheap enough to map over exponents."""
     conditions, cost = conditions_of(setup, measure), cost_rate(setup.schedule)
     if sampling_obstacle(setup, measure) or step_obstacle(setup):
         return Prediction(None, cost, conditions)
@@ -121,7 +120,11 @@ def _noise_logs(setup: RootSetup, measure: Measure) -> float:
 
 
 def _log_power(tied: set[str]) -> float:
-    """Forgetting the start exactly as fast as a source of error decays sums a harmonic series."""
+    """The power of log n where these terms tie.
+
+    If the start is forgotten exactly as fast as a source of error decays, the steps' contributions
+    add up to a harmonic series.
+    """
     memories = len(tied & {GAIN, WEIGHTS})
     if memories and tied & {BIAS, CURVATURE}:
         return float(memories)

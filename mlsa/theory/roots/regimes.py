@@ -3,8 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from mlsa.algorithms.roots.schedule import FixedSchedule
-from mlsa.algorithms.roots.setup import RootSetup
+from mlsa.algorithms.roots import FixedSchedule, RootSetup
 from mlsa.theory.prediction import Measure, Prediction
 from mlsa.theory.roots.conditions import noise_per_bias, optimal_bias_exponent, pull_of
 from mlsa.theory.roots.rates import rates
@@ -33,7 +32,7 @@ def predict_at(setup: RootSetup, measure: Measure, **exponents: float) -> Predic
         "bias_exponent", max(schedule.bias_exponent + (r2 - schedule.noise_exponent) / 2, 0)
     )
     if isinstance(schedule, FixedSchedule):
-        b = max(r2, 0) / noise_per_bias(schedule.bias_rate, schedule.variance_rate)
+        b = max(r2, 0) / noise_per_bias(*schedule.rates)
     schedule = schedule._replace(noise_exponent=r2, bias_exponent=b)
     return rates(
         replace(setup, schedule=schedule, recursion=setup.recursion.changed(**values)), measure
@@ -56,8 +55,8 @@ def optimal_settings(setup: RootSetup, measure: Measure, first: int) -> dict[str
     settings: dict[str, Any] = {"noise_exponent": r2, "bias_exponent": None, "noise_decay": 0.0}
     settings |= {"step_offset": None, "boundary": None, "extension": None}
     if fixed:
-        best = optimal_bias_exponent(schedule.bias_rate, schedule.variance_rate) or 1.0
-        r2 = best * noise_per_bias(schedule.bias_rate, schedule.variance_rate)
+        best = optimal_bias_exponent(*schedule.rates) or 1.0
+        r2 = best * noise_per_bias(*schedule.rates)
         rate, settings["noise_exponent"] = (1 + r2) / 2, None
     if setup.recursion.average.enabled:
         # On a stiff problem only nearly constant steps are both stable and long enough.

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import streamlit as st
 
-from mlsa.algorithms.kiefer_wolfowitz.setup import DescentSetup
+from mlsa.algorithms.kiefer_wolfowitz import DescentSetup
 from mlsa.charts.series import series_data, series_layout
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment, design_of

@@ -1,13 +1,43 @@
 """The recursion with a run's own numbers in it, typeset."""
 
-from mlsa.algorithms.recursion import Average, Recursion
-from mlsa.algorithms.roots.schedule import Schedule
-from mlsa.algorithms.roots.setup import RootSetup
-from mlsa.methods.recursion.rules import rule_formulas
+from string import Template
+
+from mlsa.algorithms.kiefer_wolfowitz import DescentSetup
+from mlsa.algorithms.recursion import Average, Recursion, Rule
+from mlsa.algorithms.roots import RootSetup, Schedule
+from mlsa.algorithms.rules import Plain
 
 
-def typeset(setup: RootSetup) -> tuple[str, ...]:
+def root_formulas(setup: RootSetup) -> tuple[str, ...]:
     return *_step(setup.recursion), *_average(setup.recursion.average), _estimate(setup.schedule)
+
+
+def descent_formulas(setup: DescentSetup) -> tuple[str, ...]:
+    values = setup.values
+    late = f"(n + {_number(values['step_offset'], 4)})" if values["step_offset"] else "n"
+    steps = (
+        rf"\ln {late} / {late}"
+        if values["log_gain"]
+        else f"{late}^{{-{values['gain_exponent']:.3g}}}"
+    )
+    rule, gradient = setup.recursion.rule, r"\hat H_n^{-1} Y_n" if setup.newton else "Y_n"
+    sign, direction = ("-", gradient) if isinstance(rule, Plain) else ("+", f"(-{gradient})")
+    step, *definitions = _rule_formulas(rule, _times(values["gain"]) + steps, direction)
+    parts = [
+        rf"X_{{n+1}} = X_n {sign} {step}",
+        *definitions,
+        rf"c_n = {_times(values['span'])}n^{{-{values['span_exponent']:.3g}}}",
+        rf"Y_n \text{{ from {setup.gradient.observations} values}}",
+    ]
+    if setup.recursion.average.enabled:
+        parts.append(rf"\text{{weights }} i^{{{values['weight_exponent']:.3g}}}")
+    return tuple(parts)
+
+
+def _rule_formulas(rule: Rule, size: str, direction: str) -> list[str]:
+    """The rule's step, and then the definition of its symbols if it has any."""
+    templates = map(Template, filter(None, [rule.formula, rule.definition]))
+    return [each.substitute(vars(rule), size=size, direction=direction) for each in templates]
 
 
 def _step(recursion: Recursion) -> list[str]:
@@ -18,7 +48,7 @@ def _step(recursion: Recursion) -> list[str]:
     if pulled:
         outside = rf"{_number(constraint.extension)}\,({last} - \Pi{last})"
         direction = rf"\big(Z_n(\Pi{last}) - {outside}\big)"
-    step, *definitions = rule_formulas(recursion.rule, size, direction)
+    step, *definitions = _rule_formulas(recursion.rule, size, direction)
     if constraint.domain.bounded and not pulled:
         return [rf"\theta_n = \Pi\Big({last} + {step}\Big)", *definitions]
     return [rf"\theta_n = {last} + {step}", *definitions]
@@ -59,6 +89,10 @@ def _power(base: str, exponent: float) -> str:
     return base if exponent == 1 else f"{base}^{{{exponent:.3g}}}"
 
 
-def _number(value: float) -> str:
-    digits, _, exponent = f"{value:.3g}".partition("e")
+def _times(factor: float) -> str:
+    return "" if factor == 1 else rf"{_number(factor, 4)}\,"
+
+
+def _number(value: float, significant: int = 3) -> str:
+    digits, _, exponent = f"{value:.{significant}g}".partition("e")
     return rf"{digits}\cdot 10^{{{int(exponent)}}}" if exponent else digits
