@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from mlsa.kernels.blocks import total
-from mlsa.kernels.cache import inner, kernel, reduction
+from mlsa.kernels.cache import kernel, leaf, reduction
 
 # A row of moments: the count, the mean, and the sums of the 2nd to 4th powers about the mean.
 COUNT, MEAN, SQUARES, CUBES, FOURTHS = range(5)
@@ -49,29 +48,36 @@ def merge(row: np.ndarray, other: np.ndarray) -> None:
     row[FOURTHS] += fourths
 
 
-@inner
-def _shift(values: np.ndarray, count: int, by: float) -> None:
+@reduction
+def _total_above(values: np.ndarray, count: int, origin: float) -> float:
+    result = 0.0
     for i in range(count):
-        values[i] -= by
+        result += _minus(values[i], origin)
+    return result
 
 
 @reduction
-def _power_sums(values: np.ndarray, count: int) -> tuple[float, float, float]:
+def _power_sums(values: np.ndarray, count: int, mean: float) -> tuple[float, float, float]:
     squares = cubes = fourths = 0.0
     for i in range(count):
-        square = values[i] * values[i]
+        gap = _minus(values[i], mean)
+        square = gap * gap
         squares += square
-        cubes += square * values[i]
+        cubes += square * gap
         fourths += square * square
     return squares, cubes, fourths
 
 
+@leaf
+def _minus(value: float, origin: float) -> float:
+    """In a function of its own, so that a sum's freedom to reorder cannot move the subtraction."""
+    return value - origin
+
+
 @kernel
 def describe(row: np.ndarray, values: np.ndarray, count: int) -> None:
-    """Write the moments of the first `count` values into a row. They are overwritten."""
+    """Write the moments of the first `count` values into a row."""
     origin = values[0]  # so that equal values have a variance of exactly zero
-    _shift(values, count, origin)
-    offset = total(values, count) / count
-    _shift(values, count, offset)
-    row[COUNT], row[MEAN] = count, origin + offset
-    row[SQUARES], row[CUBES], row[FOURTHS] = _power_sums(values, count)
+    mean = origin + _total_above(values, count, origin) / count
+    row[COUNT], row[MEAN] = count, mean
+    row[SQUARES], row[CUBES], row[FOURTHS] = _power_sums(values, count, mean)

@@ -72,9 +72,13 @@ class CentralMoments(Summary):
         for series in range(len(weights)):
             for j in range(outputs):
                 a, b = weights[series, j], weights[series, outputs + j]
-                for i in range(count):
-                    term = a * fine[j, i] + b * coarse[j, i] if coupled else a * fine[j, i]
-                    values[i] = values[i] + term if j else term
+                # Uncoupled coarse values are not defined, and neither is `values` at first.
+                own_coarse, b = (coarse[j], b) if coupled else (fine[j], 0.0)
+                own_fine = fine[j]
+                for i in range(count if j == 0 else 0):
+                    values[i] = a * own_fine[i] + b * own_coarse[i]
+                for i in range(count if j > 0 else 0):
+                    values[i] += a * own_fine[i] + b * own_coarse[i]
             describe(own, values, count)
             for k in range(5):
                 table[5 * series + k, column] = own[k]
