@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from numba import uint64
 
-from mlsa.kernels.cache import inlined, kernel
+from mlsa.kernels.cache import compiled, inlined, kernel
+from mlsa.kernels.seeding import seed_sequence_key
 
 BatchKeys = Callable[[int], np.uint64]  # from a place in a batch, to that replication's key
 STREAM_LANES = 64
+_TWO_WORDS = uint64, uint64
 _GOLDEN = 0x9E3779B97F4A7C15
 
 
@@ -30,11 +32,11 @@ def batch_keys(seed: int, first: int) -> BatchKeys:
 
 @functools.lru_cache(maxsize=256)  # a fixed sample asks for the same keys at every point
 def split_key(key: np.uint64, position: int) -> np.uint64:
-    """The key of one numbered part of some work, for Python code, with nothing to compile.
+    """The key of one numbered part of some work, for Python code: `root_key(key, position)`.
 
     It plays the role that `branch` has in kernels, but gives other keys.
     """
-    return root_key(int(key), position)
+    return np.uint64(compiled(seed_sequence_key, _TWO_WORDS)(key, position))
 
 
 @inlined

@@ -77,8 +77,9 @@ class SdeSampler(LevelSampler):
 
         The noise sets the number of steps. No tilt is applied, and a broken path gives NaN.
         """
-        plain = replace(self, tilt=None, coarsest_cost=len(noise))
-        paths, parameters = noise.shape[2], np.append(plain.parameters(), 1.0)
+        plain = replace(self, tilt=None) if self.tilt else self
+        paths, parameters = noise.shape[2], np.array([*plain.parameters().tolist(), 1.0])
+        parameters[1] = len(noise)  # the steps on level 0
         values, column = np.empty((self.outputs, paths)), unknowns.reshape(-1, 1)
         rows = noise.reshape(-1, paths)
         plain.kernel()(0, False, paths, column, parameters, Piece(np.uint64(0), 0), values, rows)

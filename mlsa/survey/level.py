@@ -6,13 +6,16 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numba import float64, int64
 
 from mlsa.kernels import moments
+from mlsa.kernels.cache import compiled
 from mlsa.kernels.moments import kurtosis, variance
 from mlsa.survey.draws import Mean
 
 CHECK_ERRORS = 4  # standard errors; a sound level fails about once in 16,000 checks
 _ROUNDING = 1e-12
+_DESCRIBE = float64[::1], float64[::1], int64
 
 
 class Moments(NamedTuple):
@@ -24,7 +27,11 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Moments":
-        return _centred(values)[0]
+        """Of values by output and sample. Equal values have a variance of exactly zero."""
+        count, rows = values.shape[1], np.empty((len(values), 5))
+        for row, own in zip(rows, np.ascontiguousarray(values, float), strict=True):
+            compiled(moments.describe, _DESCRIBE)(row, own, count)
+        return cls(count, rows[:, moments.MEAN], rows[:, moments.SQUARES] / max(count - 1, 1))
 
     @property
     def estimate(self) -> Mean:
@@ -61,8 +68,9 @@ class Level:
     @classmethod
     def of_samples(cls, fine: np.ndarray, coarse: np.ndarray | None) -> Self:
         with np.errstate(all="ignore"):
-            difference, centred = _centred(fine if coarse is None else fine - coarse)
-            kurtosis = kurtosis_of(centred)
+            values = fine if coarse is None else fine - coarse
+            difference = Moments.of(values)
+            kurtosis = kurtosis_of(values - difference.mean[:, None])
         if coarse is None:
             return cls(difference, kurtosis, difference)
         return cls(difference, kurtosis, Moments.of(fine), Moments.of(coarse))
@@ -143,13 +151,3 @@ def kurtosis_of(centred: np.ndarray) -> float:
         return math.nan
     squares /= total
     return len(squares) * float(np.einsum("n,n", squares, squares))
-
-
-def _centred(values: np.ndarray) -> tuple[Moments, np.ndarray]:
-    count = values.shape[1]
-    with np.errstate(all="ignore"):
-        centred = values - values[:, :1]  # so that equal values have a variance of exactly zero
-        offset = centred.sum(axis=1) / count
-        centred -= offset[:, None]
-        squares = np.einsum("jn,jn->j", centred, centred)
-        return Moments(count, values[:, 0] + offset, squares / max(count - 1, 1)), centred

@@ -50,10 +50,17 @@ class LevelSurvey:
 
     def check(self, level: int) -> float:
         """The telescoping check, which a level fails above 1. NaN where there is none."""
-        if (gap := self.gap(level)) is None:
-            return math.nan
-        rounding = 1e-12 * self.levels[level - 1].size ** 0.5
-        return check_of(gap, self.negligible_gap + rounding)
+        return self._checks[level]
+
+    @cached_property
+    def _checks(self) -> list[float]:
+        gaps = map(self.gap, range(len(self.levels)))
+        return [
+            check_of(gap, self.negligible_gap + 1e-12 * self.levels[k - 1].size ** 0.5)
+            if gap
+            else math.nan
+            for k, gap in enumerate(gaps)
+        ]
 
     @cached_property
     def miscoupled(self) -> list[int]:

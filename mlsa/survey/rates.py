@@ -59,5 +59,5 @@ def _slope(points: list[tuple[int, float, float]], fewest: int, refinement: int)
         return None
     levels, values, errors = np.array(points).T
     weights = 1 / (np.square(errors) + 0.01)
-    steps = -(levels - np.average(levels, weights=weights)) * math.log(refinement)
+    steps = -(levels - levels @ weights / weights.sum()) * math.log(refinement)
     return float((weights * steps * np.log(values)).sum() / (weights * steps * steps).sum())

@@ -53,9 +53,9 @@ class _RunningMean:
             self.count += int(batch)
             yield
         counts, means, variances = map(np.array, zip(*self._batches, strict=True))
-        mean = np.average(means, axis=0, weights=counts)
+        mean = counts @ means / self.count
         with np.errstate(all="ignore"):
-            variance = np.average(variances + np.square(means - mean), axis=0, weights=counts)
+            variance = counts @ (variances + np.square(means - mean)) / self.count
         self.mean = Mean(mean, np.sqrt(variance / self.count))
 
     def test(self, count: float, allowed: float) -> Generator[None, None, float]:
