@@ -13,7 +13,7 @@ import numpy as np
 from numba import float64, uint64
 
 from mlsa.kernels.blocks import Piece
-from mlsa.kernels.cache import inlined
+from mlsa.kernels.cache import inlined, lean_kernel
 from mlsa.kernels.normals import fill_normals, normal_buffers
 from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
 
@@ -34,7 +34,7 @@ def open_noise(piece: Piece, capacity: int) -> Noise:
     return Noise(piece.first, open_stream(piece.key), bits, normals)
 
 
-@inlined
+@lean_kernel
 def next_normals(noise: Noise, sample: int, samples: int, coordinate: int, count: int) -> None:
     """Write `count` standard normals to `noise.normals`, in rows of `samples` numbers.
 

@@ -60,10 +60,11 @@ class Scenarios:
                     drawn, work = drawn + samples, work + samples * each
                     stored, end = stored + column - end, column
                     if drawn == wanted or work >= PIECE_COST or stored + PIECE_SAMPLES > CHUNK:
-                        yield drawn, np.hstack([*held, summaries.table[:, begin:end]])
+                        yield drawn, np.concatenate([*held, summaries.table[:, begin:end]], axis=1)
                         held, stored, work, begin = [], 0, 0.0, end
                 held.append(summaries.table[:, begin:end])
-            yield None
+            if drawn < wanted:
+                yield None
 
     def _service(self, level: int, at: np.ndarray) -> SamplingService:
         summary = SamplesAbove(self.rows(level), np.array([[self._floor]]), CHUNK)
