@@ -50,11 +50,6 @@ class LevelMoments(ABC):
     def kurtosis(self, level: int) -> float:
         return moments.kurtosis(self._rows[level])
 
-    def row(self, level: int) -> list[float]:
-        """The level's moments, in the order of `mlsa.kernels.moments`."""
-        row = self._rows[level]
-        return [row[moments.COUNT], self.mean(level), *row[moments.SQUARES :]]
-
 
 class Tally(LevelMoments):
     """Running moments of each level's differences or, if not `coupled`, of its plain values.

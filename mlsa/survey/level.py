@@ -77,14 +77,11 @@ class Level:
 
     @classmethod
     def of_moments(cls, rows: list[list[float]], coupled: bool) -> Self:
-        """From rows of `mlsa.kernels.moments`: the differences, and perhaps both sides."""
+        """From rows of `mlsa.kernels.moments`: of the differences, the fine and the coarse values."""
         sides = [
             Moments(int(row[moments.COUNT]), *np.array([[row[moments.MEAN]], [variance(row)]]))
             for row in rows
         ]
-        if len(sides) == 1:
-            unknown = sides[0]._replace(mean=np.full(1, np.nan), variance=np.full(1, np.nan))
-            return cls(sides[0], kurtosis(rows[0]), unknown if coupled else sides[0])
         return cls(sides[0], kurtosis(rows[0]), sides[1], sides[2] if coupled else None)
 
     @classmethod

@@ -158,10 +158,10 @@ class StochasticApproximation(rules.MethodWithRule):
         rates = task.sampler.rates
         if self.estimator == "randomised" and rates.variance_rate <= rates.cost_rate:
             raise InputError(
-                f"method.estimator = 'randomised' needs β > {rates.cost_rate:g}, the rate of the"
-                f" cost, but this problem has β = {rates.variance_rate:g}: no law of levels then"
-                " has both a finite variance and a finite cost. Use the multilevel estimator, or a"
-                " scheme with a higher β."
+                f"method.estimator = 'randomised' needs β > {rates.cost_rate:g}, but this problem"
+                f" has β = {rates.variance_rate:g}: no law of levels then has both a finite"
+                " variance and a finite cost. Use the multilevel estimator, or a scheme with a"
+                " higher β."
             )
         return task
 
