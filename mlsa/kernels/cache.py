@@ -13,7 +13,7 @@ import sys
 import tempfile
 import threading
 import types
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -40,14 +40,10 @@ leaf: Any = numba.njit(forceinline=True, **_ALLOCATING)
 # For sums, which the compiler may reorder to use vector instructions.
 reduction: Any = numba.njit(**_ALLOCATING | {"fastmath": {"contract", "reassoc"}})
 
+# The layers whose code can change a number.
 _COMPILED_LAYERS = (
-    "kernels",
-    "samplers",
-    "sampling",
-    "survey",
-    "problems",
-    "algorithms",
-    "methods",
+    *("kernels", "samplers", "sampling", "survey"),
+    *("problems", "algorithms", "theory", "methods"),
 )
 _lock = threading.RLock()
 MOST_MODELS = 500
@@ -120,9 +116,15 @@ def compiled(function: Any, signature: Any) -> Any:
 
 
 @functools.cache
-def kernel_for(function: Callable[..., Any], kind: Hashable = None) -> Any:
-    """A lean kernel for each kind of argument, since `compiled` gives a kernel one signature."""
-    return lean_kernel(function)
+def kernel_for(function: Callable[..., Any], *kinds: type) -> Any:
+    """A lean kernel for these classes of argument, since `compiled` gives a kernel one signature.
+
+    Each is made from a copy with a name of its own, and so has its own files in the cache. Two
+    processes that added to the same files at once could leave them mismatched.
+    """
+    copy = types.FunctionType(function.__code__, function.__globals__)
+    copy.__qualname__ = "_".join([function.__name__, *(kind.__name__ for kind in kinds)])
+    return lean_kernel(copy)
 
 
 def compiled_for(function: Any, *arguments: Any) -> Any:

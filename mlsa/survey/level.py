@@ -77,7 +77,7 @@ class Level:
 
     @classmethod
     def of_moments(cls, rows: list[list[float]], coupled: bool) -> Self:
-        """From rows of `mlsa.kernels.moments`: of the differences, the fine and the coarse values."""
+        """From rows of `mlsa.kernels.moments`: the differences, the fine and the coarse values."""
         sides = [
             Moments(int(row[moments.COUNT]), *np.array([[row[moments.MEAN]], [variance(row)]]))
             for row in rows

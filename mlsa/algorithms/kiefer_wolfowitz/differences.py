@@ -70,7 +70,7 @@ class Probes(NamedTuple):
 
 
 def along_axes(
-    design: Stencil, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+    stencil: Stencil, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
 ) -> None:
     """Central differences along each axis, at one distance or at several (eq. 3.1)."""
     (size, count), points, values = x.shape, probes.points, probes.values
@@ -78,15 +78,15 @@ def along_axes(
         for i in range(count):
             points[j, i] = points[j, uint64(count + i)] = x[j, i]
             y[j, i] = 0.0
-    for difference in range(size * len(design.nodes)):
-        j, node = divmod(difference, len(design.nodes))
-        reach, low, high = span * design.nodes[node], probes.lower[j], probes.upper[j]
+    for difference in range(size * len(stencil.nodes)):
+        j, node = divmod(difference, len(stencil.nodes))
+        reach, low, high = span * stencil.nodes[node], probes.lower[j], probes.upper[j]
         for i in range(count):
             points[j, i] = min(max(x[j, i] + reach, low), high)
         for i in range(count):
             points[j, uint64(count + i)] = min(max(x[j, i] - reach, low), high)
         _observe(probes, difference, first)
-        share = 2 * design.nodes[node] * design.weights[node]
+        share = 2 * stencil.nodes[node] * stencil.weights[node]
         for i in range(count):
             y[j, i] -= share * values[i] / (points[j, i] - points[j, uint64(count + i)])
         for i in range(count):
@@ -94,10 +94,10 @@ def along_axes(
 
 
 def simultaneously(
-    design: Stencil, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+    stencil: Stencil, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
 ) -> None:
     """SPSA: one difference, with every unknown moved at once by a random amount (eq. 4.1)."""
-    (size, count), points, sizes = x.shape, probes.points, design.sizes
+    (size, count), points, sizes = x.shape, probes.points, stencil.sizes
     words = probes.bits.view(np.uint32)
     for j in range(size):  # a sign from each word's last bit, and a size from the others
         fill_bits(probes.stream, probes.bits, -(-count // (2 * STREAM_LANES)))
@@ -105,9 +105,9 @@ def simultaneously(
         for i in range(count):
             y[j, i] = amount if words[i] & uint32(1) else -amount
         for i in range(count if len(sizes) > 1 else 0):
-            place = float64(words[i] >> uint32(1)) * 2.0**-31 * (len(sizes) - design.continuous)
+            place = float64(words[i] >> uint32(1)) * 2.0**-31 * (len(sizes) - stencil.continuous)
             k = int(place)
-            between = (sizes[k + 1] - sizes[k]) * (place - k) if design.continuous else 0.0
+            between = (sizes[k + 1] - sizes[k]) * (place - k) if stencil.continuous else 0.0
             y[j, i] = math.copysign(sizes[k] + between, y[j, i])
     _observe_along(probes, x, span, first, y)
     for j in range(size):
@@ -116,7 +116,7 @@ def simultaneously(
 
 
 def in_a_random_direction(
-    design: Stencil, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
+    stencil: Stencil, probes: Probes, x: np.ndarray, span: float, first: bool, y: np.ndarray
 ) -> None:
     """One difference along a direction that is uniform on the sphere of radius √d."""
     (size, count), points, squares = x.shape, probes.points, probes.spare

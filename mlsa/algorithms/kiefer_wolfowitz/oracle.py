@@ -17,7 +17,7 @@ descend = by_class("descend")
 
 
 class Differences(NamedTuple):
-    design: Any
+    stencil: Any  # a Gradient
     probes: Probes
     span: float
     span_exponent: float
@@ -34,7 +34,7 @@ class Differences(NamedTuple):
             return False
         span = self.span / (cursor["step"] + 1.0) ** self.span_exponent
         plain = self.unscaled if len(scaling) else y
-        descend(self.design, self.probes, lanes.inside, span, cursor["step"] == 0, plain)
+        descend(self.stencil, self.probes, lanes.inside, span, cursor["step"] == 0, plain)
         for j in range(len(scaling)):
             for k in range(len(scaling)):
                 for i in range(y.shape[1]):
@@ -58,7 +58,7 @@ class GradientOracle(Oracle):
         step = values["span"], values["span_exponent"], float(gradient.observations)
         newton = np.zeros((size, size, count)), np.zeros((size, count)), np.zeros(1, np.int64)
         part = Differences(gradient, probes, *step, setup.step_work, *newton)
-        super().__init__(part, type(part.design))
+        super().__init__(part, type(part.stencil))
         self._setup = setup
         self._curvature = Curvature(task, setup.noise, count, int(key)) if size else None
 

@@ -1,6 +1,6 @@
 """The one loop of all recursions: θ_n = constraint(rule(θ_{n-1}, oracle's estimate)).
 
-The loop is compiled, and works for about 40 ms at a time, so that a run can be centre and stopped.
+The loop is compiled, and works for about 40 ms at a time, so that a run can be watched and stopped.
 """
 
 import functools
@@ -88,7 +88,7 @@ class Recursion:
         rule = self.rule.address(), self.step_sizes, rule_constants
         parts = oracle.part, *rule, self.constraint, self.average, self.centre
         arguments = *parts, lanes, checkpoints, record, throughput.quota
-        compiled_for(kernel_for(_advance, oracle.kind), *arguments)(*arguments)
+        compiled_for(kernel_for(_advance, *oracle.kinds), *arguments)(*arguments)
 
 
 def _advance(

@@ -23,9 +23,9 @@ class Oracle:
     `between_slices`. It is then called again for the same step.
     """
 
-    def __init__(self, part: Any, kind: object = None) -> None:
-        """`kind` tells apart parts of one class whose fields differ in their types."""
-        self.part, self.kind = part, (type(part), kind)
+    def __init__(self, part: Any, *kinds: type) -> None:
+        """`kinds` are the classes of those of its fields whose class can vary."""
+        self.part, self.kinds = part, (type(part), *kinds)
 
     def prepare(self, lanes: Lanes) -> None:
         """Compile whatever `between_slices` needs."""

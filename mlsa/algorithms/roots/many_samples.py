@@ -27,7 +27,7 @@ from mlsa.kernels.streams import branch
 from mlsa.kernels.throughput import Throughput
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.broken import BrokenSample
-from mlsa.sampling.loop import BROKEN, FIRST, LAST, LEVEL, SAMPLES, Workspace, draw_pieces
+from mlsa.sampling.loop import BROKEN, FIRST, LAST, LEVEL, SAMPLES, STREAM, Workspace, draw_pieces
 from mlsa.sampling.service import Request, SamplingService, worth_sharing
 from mlsa.sampling.summaries import Sums
 
@@ -114,9 +114,8 @@ class ManySamples(Oracle):
     ) -> None:
         costs, summary = sample_costs(schedule), Sums(sampler.outputs, np.zeros((0, 0)))
         point, space = np.zeros((sampler.outputs, 1)), Workspace.of(sampler, costs, summary)
-        ranges = (
-            np.arange(len(costs)).repeat(4).reshape(-1, 4)
-        )  # a level is its own stream's number
+        # A level is also the number of its stream. Each step sets the other two columns.
+        ranges = np.arange(len(costs)).repeat(4).reshape(-1, 4)
         step = np.zeros(1, _STEP), ranges, point
         part = LevelMeans(schedule, space, np.array(keys, np.uint64), float(budget), *step)
         super().__init__(part, type(schedule))
@@ -126,10 +125,9 @@ class ManySamples(Oracle):
         step, cursor = self.part.steps[0], lanes.cursors[0]
         if step["large"]:
             service = SamplingService(self._request._replace(key=step["key"]), throughput)
+            ranges = self.part.ranges[: step["finest"] + 1, :STREAM].tolist()
             try:
-                for summaries in service.summaries(
-                    self.part.ranges[: step["finest"] + 1, :3].tolist()
-                ):
+                for summaries in service.summaries(ranges):
                     if summaries is not None:
                         self._add(lanes, *summaries)
                     yield
@@ -143,4 +141,6 @@ class ManySamples(Oracle):
         self._add(lanes, self.part.space.table, self.part.space.pieces[:0])
 
     def _add(self, *arguments: object) -> None:
-        compiled_for(kernel_for(_add_sums, self.kind), self.part, *arguments)(self.part, *arguments)
+        compiled_for(kernel_for(_add_sums, *self.kinds), self.part, *arguments)(
+            self.part, *arguments
+        )

@@ -33,9 +33,11 @@ def fill(task: RootTask, name: str, given: dict[str, Any], averaged: bool) -> di
     if given["estimator"] == "fixed-schedule" and not task.sampler.exact:
         suggested |= _fixed_exponents(task, given)
     if rule_of(given).gain_is_a_distance:
-        scatter = _SAMPLE_SCATTER * task.tolerance * given.get("noise_scale", 1.0)
-        scatter *= not task.grows  # there, a long first step would multiply the sample counts
-        # A start of the wrong length is refused later, with its suggested message.
+        # Where counts grow with θ, a long first step would multiply them.
+        scatter = (
+            0 if task.grows else _SAMPLE_SCATTER * task.tolerance * given.get("noise_scale", 1)
+        )
+        # A start of the wrong length is refused later, with its own message.
         start = np.resize(given.get("start", suggested.get("start", task.start)), len(task.start))
         suggested |= {
             "gain": default_distance(start, task.centre, scatter),
