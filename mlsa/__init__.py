@@ -20,7 +20,8 @@ from mlsa.methods import (
     RobbinsMonro,
     SampleAverage,
 )
-from mlsa.studies.api import Interrupted, levels, snapshots, study
+from mlsa.studies.api import Interrupted, forecast, levels, snapshots, study
+from mlsa.studies.forecast import Forecast
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
 from mlsa.studies.solution import Solution, solve
@@ -30,6 +31,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CoupledLevels",
     "Experiment",
+    "Forecast",
     "InputError",
     "Interrupted",
     "KieferWolfowitz",
@@ -43,6 +45,7 @@ __all__ = [
     "Solution",
     "StepRule",
     "Study",
+    "forecast",
     "levels",
     "load",
     "load_study",

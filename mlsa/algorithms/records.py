@@ -1,6 +1,7 @@
 """What a replication writes down as it runs, and how it reports its progress."""
 
 import enum
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -51,6 +52,26 @@ class Record(NamedTuple):
         few = chosen if isinstance(chosen, slice) else chosen[: len(self.sketches)]
         estimates, costs, excursions, details = (array[chosen, :rows] for array in self[:-1])
         return Record(estimates, costs, excursions, details, self.sketches[few, :rows])
+
+    def distances(self, reference: np.ndarray | None, supremum: bool = False) -> np.ndarray:
+        """Each estimate's distance from the reference, by replication and row.
+
+        Without a reference it is the distance from the replications' mean, which is NaN for a
+        single replication. With `supremum` it is the largest distance in the rest of the run.
+        """
+        count = len(self.estimates)
+        centre = self.estimates.mean(axis=0) if reference is None else reference
+        distances = np.linalg.norm(self.estimates - centre, axis=2)
+        if reference is None:
+            distances *= math.sqrt(count / (count - 1)) if count > 1 else math.nan
+        if supremum:
+            later = np.maximum.accumulate(self.excursions[:, :0:-1, 1], axis=1)[:, ::-1]
+            distances[:, :-1] = np.maximum(distances[:, :-1], later)
+        return distances
+
+    def inside_ball(self, radius: float, first_row: int) -> np.ndarray:
+        """Which replications' iterates stay within the radius after this row."""
+        return self.excursions[:, first_row + 1 :, 0].max(axis=1, initial=0) <= radius
 
     def fill(self, other: "Record") -> None:
         for ours, theirs in zip(self, other, strict=True):

@@ -10,8 +10,9 @@ from mlsa.methods.base import Method
 from mlsa.problems import PROBLEMS, CustomSampler
 from mlsa.problems.base import Problem
 from mlsa.settings import Settings, canonical_name
-from mlsa.studies.api import complete
+from mlsa.studies.api import complete, requested_forecast
 from mlsa.studies.design import Design
+from mlsa.studies.forecast import Forecast
 from mlsa.studies.options import Options
 from mlsa.studies.results import Study
 
@@ -41,6 +42,10 @@ class Experiment:
 
     def run(self, *, threads: int | None = None, client: Any = None) -> Study:
         return complete(design_of(self), threads, client)
+
+    def forecast(self) -> Forecast:
+        """As `mlsa.forecast`."""
+        return requested_forecast(design_of(self))
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:

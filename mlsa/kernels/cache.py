@@ -43,7 +43,7 @@ reduction: Any = numba.njit(**_ALLOCATING | {"fastmath": {"contract", "reassoc"}
 # The layers whose code can change a number.
 _COMPILED_LAYERS = (
     *("kernels", "samplers", "sampling", "survey"),
-    *("problems", "algorithms", "theory", "methods"),
+    *("problems", "algorithms", "theory", "methods", "forecasts"),
 )
 _lock = threading.RLock()
 MOST_MODELS = 500

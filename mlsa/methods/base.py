@@ -56,15 +56,15 @@ class Plan(ABC):
 
     @abstractmethod
     def prepare(self) -> None:
-        """Compile the kernels or load them from the cache, and do what `forecast` needs."""
+        """Compile the kernels or load them from the cache, and do what `workload` needs."""
 
     @abstractmethod
-    def forecast(self) -> tuple[float, float]:
+    def workload(self) -> tuple[float, float]:
         """One replication's cost, and its work with overheads. NaN if that needs `prepare`."""
 
     @property
     def cost(self) -> float:
-        return self.forecast()[0]
+        return self.workload()[0]
 
     @property
     def mostly_python(self) -> bool:

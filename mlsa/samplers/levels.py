@@ -95,6 +95,10 @@ class LevelSampler(ABC):
         """Whether a user's code has raised an exception."""
         return False
 
+    def seconds_for(self, cost: float, calls: int) -> float:
+        """How long a user's own function would take for this, from its calls so far; else 0."""
+        return 0.0
+
     def members(self, coupled: bool) -> tuple[int, int]:
         """How many antithetic values make up one fine sample, and one coarse sample."""
         return 1, int(coupled)

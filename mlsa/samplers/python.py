@@ -4,10 +4,11 @@ import itertools
 import math
 import pickle
 import random
+import time
 import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 
 import numba
@@ -25,6 +26,24 @@ _serials = itertools.count()
 _samplers_by_serial: weakref.WeakValueDictionary[int, "PythonSampler"] = (
     weakref.WeakValueDictionary()
 )
+
+
+@dataclass
+class _Timings:
+    """Of the calls of one function so far. They decide whether it counts as costly."""
+
+    quickest_call: float = math.inf
+    seconds: float = 0.0
+    cost: float = 0.0
+
+    def record(self, seconds: float, cost: float) -> None:
+        self.quickest_call = min(self.quickest_call, seconds)
+        self.seconds, self.cost = self.seconds + seconds, self.cost + cost
+
+
+@lru_cache(maxsize=256)
+def _timings_of(function: Callable[..., Any]) -> _Timings:
+    return _Timings()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,6 +75,12 @@ class PythonSampler(LevelSampler):
     @property
     def failed(self) -> bool:
         return bool(self.failures)
+
+    def seconds_for(self, cost: float, calls: int) -> float:
+        timings = _timings_of(self.function)
+        if not timings.cost:
+            return math.inf
+        return max(cost * timings.seconds / timings.cost, calls * timings.quickest_call)
 
     @cached_property
     def _serial(self) -> int:
@@ -115,7 +140,9 @@ class PythonSampler(LevelSampler):
         parameters = {**self.values, **dict(unknowns)}
         generator = np.random.default_rng(seed)
         before = None if True in self.drew_noise else _random_state(generator)
+        began = time.perf_counter()
         result = self.function(level + self.skipped, count, parameters, generator)
+        _timings_of(self.function).record(time.perf_counter() - began, count * self.size(level))
         if before:
             self.drew_noise.add(_random_state(generator) != before)
         if not (isinstance(result, tuple | list) and len(result) == 2):

@@ -1,14 +1,16 @@
-"""Run a study from Python, by waiting for it or watching it; or examine a problem's levels."""
+"""Run a study from Python, watch it or forecast it; or examine a problem's levels."""
 
 from collections.abc import Generator
 from typing import Any
 
 from mlsa.algorithms.rules.python import RuleError
+from mlsa.errors import InputError
 from mlsa.methods.base import Method
 from mlsa.problems.base import Problem
 from mlsa.studies.cluster.connection import Cluster, ClusterError
 from mlsa.studies.cluster.run import start_run
 from mlsa.studies.design import Design
+from mlsa.studies.forecast import Forecast, attempt_forecast
 from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.levels.run import LevelRun
@@ -88,6 +90,44 @@ def snapshots(
     design = Design.of(problem, method, Options(**options))
     design.check()  # now, and not at the first snapshot
     return watch(design, threads, client)
+
+
+def forecast(
+    problem: Problem,
+    method: Method,
+    *,
+    threads: int | None = None,
+    client: Any = None,
+    **options: Any,
+) -> Forecast:
+    """Forecast the error and the cost at each row of a study's table, without running the study.
+
+    It takes what `study` takes. `seed`, `threads` and `client` change nothing, since the forecast
+    has a seed of its own and runs here. The first forecast for a problem surveys its levels, within
+    the `budget`. Later ones reuse that survey.
+
+    Raises
+    ------
+    InputError
+        If a value is not allowed, or there is no forecast for these settings.
+
+    Examples
+    --------
+    >>> import mlsa
+    >>> problem, method = mlsa.problems.ImpliedVolatility(), mlsa.RobbinsMonro(gain=0.1)
+    >>> forecast = mlsa.forecast(problem, method)
+    >>> last = forecast.table.iloc[-1]
+    >>> bool(last["start"] > last["noise"] > last["bias"]), forecast.trusted
+    (True, True)
+    """
+    return requested_forecast(Design.of(problem, method, Options(**options)))
+
+
+def requested_forecast(design: Design) -> Forecast:
+    found, reason, _ = attempt_forecast(design, explicit=True)
+    if found is None:
+        raise InputError(reason)
+    return found
 
 
 def watch(

@@ -11,6 +11,10 @@ def margin_of(theory: float) -> float:
     return max(0.04, 0.1 * abs(theory))
 
 
+def distance_from(band: Band, slope: float) -> float:
+    return max(band[0] - slope, slope - band[1], 0.0)
+
+
 def compare(theory: float, band: Band, fitted: float, interval: Band) -> Verdict:
     """Compare a fitted slope and its 95% interval with the theory's band, widened by the margin.
 

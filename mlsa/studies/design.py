@@ -102,7 +102,7 @@ class Design:
         """An estimate of the run time, from the speed measured so far on this machine."""
         batch = min(self.plan.batch, self.options.replications)
         rounds = math.ceil(self.options.replications / batch / threads)
-        return rounds * batch * self.plan.forecast()[1] / self.plan.throughput.speed
+        return rounds * batch * self.plan.workload()[1] / self.plan.throughput.speed
 
     def rehearse(self) -> None:
         """Compile, and time a little work, so that `cost` and `seconds` are known."""

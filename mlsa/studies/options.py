@@ -1,5 +1,6 @@
 """The settings of a study that belong to neither the problem nor the method."""
 
+import math
 from typing import Any, Self
 
 from pydantic import model_validator
@@ -9,6 +10,14 @@ from mlsa.theory.prediction import ErrorKind, Measure
 
 LARGEST_BUDGET = 1e18
 MOST_REPLICATIONS = 100_000
+# With fewer, benchmarks/calibration.py finds that the 95% intervals cover too rarely.
+TRUSTED_REPLICATIONS = 50
+
+
+def rounded_count(count: float) -> int:
+    """A count of replications to advise: rounded up to two digits, or to tens."""
+    unit = 10 ** max(int(math.log10(count)) - 1, 1)
+    return math.ceil(count / unit) * unit
 
 
 def seed_parameter() -> Any:

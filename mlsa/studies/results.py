@@ -12,11 +12,13 @@ from mlsa.algorithms.records import Record, Status
 from mlsa.methods.base import Method
 from mlsa.problems.base import Problem
 from mlsa.studies.design import Design
+from mlsa.studies.diagnosis import Agreement, Match, agreement, explained
+from mlsa.studies.forecast import Attempt, Forecast, attempt_forecast, curves_of, doubt_note
 from mlsa.studies.pool import State
 from mlsa.studies.records import Records
 from mlsa.studies.slopes import local_slopes
-from mlsa.studies.statistics import Curves, inside_ball, summarise
-from mlsa.studies.verdicts import Slope, judge
+from mlsa.studies.statistics import Curves, summarise
+from mlsa.studies.verdicts import FEWEST_REPLICATIONS, Slope, judge
 from mlsa.theory.prediction import Prediction
 
 if TYPE_CHECKING:
@@ -61,8 +63,36 @@ class Analysis:
         return summarise(self.usable, design.plan.reference, design.options, self.first_row)
 
     @cached_property
-    def slopes(self) -> dict[str, Slope]:
+    def verdicts(self) -> dict[str, Slope]:
+        """The slopes, with the explanations that need no forecast."""
         return judge(self.design, self.records, self.curves)
+
+    @cached_property
+    def slopes(self) -> dict[str, Slope]:
+        """Where a complete run matches its forecast, the forecast explains what does not agree."""
+        verdicts, records = self.verdicts, self.records
+        differ = any(slope.verdict not in ("agrees", "no-theory") for slope in verdicts.values())
+        complete = records.count(Status.FINISHED) == len(records.status) and not records.causes
+        if not (differ and complete and len(records.status) >= FEWEST_REPLICATIONS):
+            return verdicts
+        forecast = self.attempt.forecast
+        if not (
+            forecast and forecast.trusted and self.agreement and self.agreement.match == "matches"
+        ):
+            return verdicts
+        return {
+            name: explained(name, slope, curves_of(forecast), self.curves)
+            for name, slope in verdicts.items()
+        }
+
+    @cached_property
+    def attempt(self) -> Attempt:
+        return attempt_forecast(self.design)
+
+    @cached_property
+    def agreement(self) -> Agreement | None:
+        forecast = self.attempt.forecast
+        return agreement(curves_of(forecast), self.curves) if forecast else None
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
@@ -163,6 +193,17 @@ class Study:
         return dict(self._analysis.slopes)
 
     @property
+    def forecast(self) -> Forecast | None:
+        """What `mlsa.forecast` gives for this study; or None, with the reason in the notes."""
+        return self._analysis.attempt.forecast
+
+    @property
+    def forecast_match(self) -> Match | None:
+        """Whether the run `matches` its forecast, `departs` from it, or that is `unclear`."""
+        found = self._analysis.agreement
+        return found.match if found else None
+
+    @property
     def notes(self) -> list[str]:
         """What a reader must know to trust the numbers, and why any verdict is not `agrees`."""
         notes = self._remarks()
@@ -174,17 +215,17 @@ class Study:
             plural = "s" if len(names) > 1 else ""
             notes.append(f"{', '.join(names).capitalize()} slope{plural}: {text}")
         doubt = self._analysis.slopes["error"].doubt
-        return [*notes, doubt] if doubt else notes
+        return [note for note in (*notes, doubt, *self._forecast_notes()) if note]
 
     def chart(self) -> "altair.TopLevelMixin":
-        """Error, cost, and cost against error, side by side with their theory lines."""
+        """Error, cost, and cost against error, side by side with their forecasts and theory lines."""
         from mlsa import charts
 
         return charts.study_chart(self)
 
     def __repr__(self) -> str:
         verdicts = ", ".join(
-            f"{name} {slope.verdict}" for name, slope in self._analysis.slopes.items()
+            f"{name} {slope.verdict}" for name, slope in self._analysis.verdicts.items()
         )
         done = f"{self.replications.finished} of {self.replications.requested} replications"
         return f"<Study of {self.method.name} on {self.problem.name}: {done}; {verdicts}>"
@@ -192,6 +233,12 @@ class Study:
     @cached_property
     def _analysis(self) -> Analysis:
         return Analysis(self._design, self._records)
+
+    def _forecast_notes(self) -> list[str]:
+        if self.state in ("compiling", "running"):
+            return []
+        (forecast, reason, _), found = self._analysis.attempt, self._analysis.agreement
+        return [found.words, doubt_note(forecast)] if forecast and found else [reason]
 
     def _remarks(self) -> list[str]:
         """The notes on the study as a whole, as opposed to those on one slope."""
@@ -229,7 +276,7 @@ class Study:
                 " which cannot see bias."
             )
         if radius := self._design.options.local_radius:
-            kept = inside_ball(self._analysis.usable, radius, self._analysis.first_row)
+            kept = self._analysis.usable.inside_ball(radius, self._analysis.first_row)
             notes.append(
                 f"The local error counts {np.count_nonzero(~kept)} of {len(kept)} replications as"
                 f" zero, since they went further than {radius:g} from the root after the window"

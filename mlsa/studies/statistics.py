@@ -56,11 +56,6 @@ class Curves:
         return low, high
 
 
-def inside_ball(record: Record, radius: float, first_row: int) -> np.ndarray:
-    """Which replications' iterates stay within the radius after this row."""
-    return record.excursions[:, first_row + 1 :, 0].max(axis=1, initial=0) <= radius
-
-
 def summarise(
     record: Record, reference: np.ndarray | None, options: Options, first_row: int
 ) -> Curves:
@@ -69,20 +64,15 @@ def summarise(
     Without a reference, the error is the spread about the replications' mean, which is NaN for a
     single replication.
     """
-    estimates, costs, excursions = record.estimates, record.costs, record.excursions
+    estimates, costs = record.estimates, record.costs
     count, moment = len(estimates), options.moment
     if count == 0:
         nothing, table = np.empty(0), np.empty((0, 0))
         return Curves(0, nothing, nothing, table, table, table, *[nothing] * 4)
     mean = estimates.mean(axis=0)
-    distances = np.linalg.norm(estimates - (mean if reference is None else reference), axis=2)
-    if reference is None:
-        distances *= math.sqrt(count / (count - 1)) if count > 1 else math.nan
-    if options.error == "supremum":
-        later = np.maximum.accumulate(excursions[:, :0:-1, 1], axis=1)[:, ::-1]
-        distances[:, :-1] = np.maximum(distances[:, :-1], later)
+    distances = record.distances(reference, options.error == "supremum")
     if options.local_radius:
-        distances *= inside_ball(record, options.local_radius, first_row)[:, None]
+        distances *= record.inside_ball(options.local_radius, first_row)[:, None]
     # Scaled, so that high powers neither overflow nor vanish.
     scale = distances.max(axis=0)
     powers = (distances / np.where(scale > 0, scale, 1.0)) ** moment

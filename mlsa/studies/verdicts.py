@@ -1,20 +1,19 @@
 """Compare each fitted slope with the theory's, and name the likely cause where they differ."""
 
-import math
 from dataclasses import dataclass
 
 from mlsa.algorithms.records import Status
 from mlsa.errors import told_apart
-from mlsa.studies.comparison import Band, Verdict, compare, margin_of
+from mlsa.studies.comparison import Band, Verdict, compare, distance_from, margin_of
 from mlsa.studies.design import Design
-from mlsa.studies.options import MOST_REPLICATIONS
+from mlsa.studies.options import MOST_REPLICATIONS, TRUSTED_REPLICATIONS, rounded_count
 from mlsa.studies.records import Records
 from mlsa.studies.slopes import Fit, fit_slopes, theory_bands
 from mlsa.studies.statistics import Curves
 
 FEWEST_REPLICATIONS = 20
 # Past these limits, benchmarks/calibration.py finds that the 95% intervals cover too rarely.
-_TRUSTED_REPLICATIONS, _HEAVY_KURTOSIS, _LEAST_EFFECTIVE_COUNT = 50, 6.0, 10.0
+_HEAVY_KURTOSIS, _LEAST_EFFECTIVE_COUNT = 6.0, 10.0
 # A doubtful interval is widened by half before it is compared with the margin.
 _DOUBTFUL_STRETCH = 1.5
 _DOMINANT_SHARE = 0.5  # one replication with this share of the error is named as an outlier
@@ -129,10 +128,10 @@ class _SlopeEvidence:
         curves, inside = self.curves, self.design.in_window.nonzero()[0]
         if self.name == "cost":
             return ""
-        if curves.replications < _TRUSTED_REPLICATIONS:
+        if curves.replications < TRUSTED_REPLICATIONS:
             return (
                 f"With {curves.replications} replications the error's intervals cannot be trusted:"
-                f" they tend to be too narrow. Use at least {_TRUSTED_REPLICATIONS}."
+                f" they tend to be too narrow. Use at least {TRUSTED_REPLICATIONS}."
             )
         heavy = curves.kurtosis[inside].max() > _HEAVY_KURTOSIS
         if heavy and curves.effective_count[inside].min() < _LEAST_EFFECTIVE_COUNT:
@@ -195,7 +194,7 @@ class _SlopeEvidence:
             return self._too_wide(half_width, margin)
         if fit.halves and abs(fit.halves[1] - fit.halves[0]) > margin:
             early, late = fit.halves
-            nearer = _gap(late, band) < _gap(early, band)
+            nearer = distance_from(band, late) < distance_from(band, early)
             return (
                 f"The slope is still drifting: {early:.2f} in the first half of the window and"
                 f" {late:.2f} in the second{', nearer to the theory' if nearer else ''}."
@@ -220,7 +219,7 @@ class _SlopeEvidence:
         )
 
     def _too_wide(self, half_width: float, margin: float) -> str:
-        needed = _round_up(self.curves.replications * (1.25 * half_width / margin) ** 2)
+        needed = rounded_count(self.curves.replications * (1.25 * half_width / margin) ** 2)
         remedy = f"Use about {needed}."
         if needed > MOST_REPLICATIONS:
             remedy = (
@@ -265,13 +264,3 @@ class _SlopeEvidence:
                 f" {self.design.plan.advice.further}, or less noise."
             )
         return ""
-
-
-def _gap(slope: float, band: Band) -> float:
-    """The distance from a slope to the band."""
-    return max(band[0] - slope, slope - band[1], 0.0)
-
-
-def _round_up(count: float) -> int:
-    unit = 10 ** max(int(math.log10(count)) - 1, 1)
-    return math.ceil(count / unit) * unit

@@ -44,7 +44,8 @@ E = TypeVar("E", bound="Estimation")
 class Estimation:
     """One estimate to one tolerance. Every sample is counted, pilots and probes too."""
 
-    estimate: Estimate  # set when `run` ends
+    estimate: Estimate  # these two are set when `run` ends
+    terms: Sequence[Term]  # whose sum is the estimate
 
     def __init__(self, recipe: Recipe, tolerance: float, key: np.uint64, budget: float) -> None:
         self.recipe, self.tolerance, self._budget = recipe, tolerance, budget
@@ -79,7 +80,7 @@ class Estimation:
 
     def with_counts(self, counts: Counts) -> Steps:
         """Draw these counts. The bias is left at 0, for the caller to bound."""
-        terms = self._new_terms(max(counts))
+        terms = self.terms = self._new_terms(max(counts))
         yield from self.draw(terms, list(counts.values()))
         return Estimate(_value(terms), max(counts), 0.0)
 
@@ -137,7 +138,7 @@ class Estimation:
         return finest, bias
 
     def _estimate(self, terms: Sequence[Term], bias: float) -> Estimate:
-        variance = sum(self._error(term) ** 2 for term in terms)
+        self.terms, variance = terms, sum(self._error(term) ** 2 for term in terms)
         return Estimate(_value(terms), terms[-1].level, bias, variance)
 
     def _bias(self, tally: LevelMoments, corrections: Sequence[Correction]) -> float:

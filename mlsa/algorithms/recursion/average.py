@@ -18,7 +18,7 @@ class Average(NamedTuple):
     normalised: bool = True  # if not, the divisor is that sum's limit, n^(1 + r) / (1 + r)
     truncation: float = 0.0  # if not 0, only iterates this near to the latest count
 
-    def truncated(self, iterates: np.ndarray) -> np.ndarray:
+    def truncated(self, iterates: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The truncated average of Dereich's talk (2016), of iterates by lane, step and unknown.
 
         The talk divides by all weights, which drags the average toward the origin. Dividing by
@@ -26,7 +26,7 @@ class Average(NamedTuple):
         """
         gaps = iterates - iterates[:, -1:]
         near = (gaps * gaps).sum(axis=2) <= self.truncation * self.truncation
-        weights = np.arange(1.0, iterates.shape[1] + 1) ** self.weight_exponent * near
+        weights = weights * near
         shift = np.einsum("ls,lsu->lu", weights, gaps) / weights.sum(axis=1)[:, None]
         return iterates[:, -1] + shift
 

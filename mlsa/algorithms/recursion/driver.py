@@ -13,7 +13,13 @@ import numpy as np
 from mlsa.algorithms.records import Record
 from mlsa.algorithms.recursion.average import Average, estimate_factor, update_average
 from mlsa.algorithms.recursion.constraint import Constraint, constrain, pull_back
-from mlsa.algorithms.recursion.lanes import COST, ESTIMATE_EXCURSION, ITERATE_EXCURSION, Lanes
+from mlsa.algorithms.recursion.lanes import (
+    COST,
+    ESTIMATE_EXCURSION,
+    ITERATE_EXCURSION,
+    Lanes,
+    keep_largest_distance,
+)
 from mlsa.algorithms.recursion.oracle import Oracle, estimate
 from mlsa.algorithms.recursion.rule import Rule, StepSizes, move_at
 from mlsa.kernels.cache import compiled_for, inner, kernel_for
@@ -72,7 +78,8 @@ class Recursion:
                 timed.work = cursor["work"] - work
             for row in range(rows, cursor["rows"]) if self.average.truncation else ():
                 iterates = lanes.history[:, : checkpoints[row]]
-                record.estimates[:, row] = self.average.truncated(iterates)
+                weights = np.arange(1.0, checkpoints[row] + 1) ** self.average.weight_exponent
+                record.estimates[:, row] = self.average.truncated(iterates, weights)
             yield
 
     def _call(
@@ -118,23 +125,13 @@ def _advance(
         constrain(constraint, lanes)
         update_average(average, lanes, n)
         if len(centre):
-            _watch(theta, centre, ledger, ITERATE_EXCURSION)
-            _watch(estimates, centre, ledger, ESTIMATE_EXCURSION)
+            keep_largest_distance(theta, centre, ledger, ITERATE_EXCURSION)
+            keep_largest_distance(estimates, centre, ledger, ESTIMATE_EXCURSION)
         cursor["step"] += 1
         if cursor["step"] == checkpoints[cursor["rows"]]:
             _write_row(record, cursor["rows"], lanes, estimates, estimate_factor(average, lanes, n))
             cursor["rows"] += 1
         paused |= cursor["work"] >= pause_at
-
-
-@inner
-def _watch(points: np.ndarray, centre: np.ndarray, ledger: np.ndarray, row: int) -> None:
-    """Keep each lane's largest squared distance from the centre."""
-    for i in range(points.shape[1]):
-        squares = 0.0
-        for j in range(len(centre)):
-            squares += (points[j, i] - centre[j]) ** 2
-        ledger[row, i] = max(ledger[row, i], squares)
 
 
 @inner

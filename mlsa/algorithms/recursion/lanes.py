@@ -56,3 +56,15 @@ def end_lane(lanes: Lanes, lane: int, fate: int, level: int) -> None:
         lanes.ledger[FATE, lane], lanes.ledger[LAST_LEVEL, lane] = fate, level
         lanes.ledger[LAST_STEP, lane] = lanes.cursors[0]["step"] + 1
         lanes.cursors[0]["running"] -= 1
+
+
+@inner
+def keep_largest_distance(
+    points: np.ndarray, centre: np.ndarray, ledger: np.ndarray, row: int
+) -> None:
+    """Keep each lane's largest squared distance from the centre, in one row of a ledger."""
+    for i in range(points.shape[1]):
+        squares = 0.0
+        for j in range(len(centre)):
+            squares += (points[j, i] - centre[j]) ** 2
+        ledger[row, i] = max(ledger[row, i], squares)

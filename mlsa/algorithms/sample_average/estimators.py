@@ -81,6 +81,7 @@ class Minimisation(Estimation):
     def minimised(self, bias: float = 0.0, variance: float = math.nan) -> Steps:
         """Minimise the sample as it is. Only the caller can know the bias and the variance."""
         yield from self.sample.solve()
+        self.terms = [Term(self.sample, level) for level in self.sample.levels]
         # Levels are counted from the problem's own level 0, even if the sample starts further up.
         finest = self.sample.levels[-1] + self._max_level - self.recipe.max_level
         return Estimate(self.sample.objective(self.sample.anchor), finest, bias, variance)

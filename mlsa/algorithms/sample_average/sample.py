@@ -5,7 +5,7 @@ Its moments are those of the objective at the `anchor`, which is the latest mini
 
 import math
 from abc import abstractmethod
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -39,7 +39,7 @@ class SampleRecipe(Recipe):
 
     objective: Objective
     box: Domain
-    sample_class: type["Sample"]  # the one that suits the objective
+    sample_class: Callable[..., "Sample"]  # the one that suits the objective
     starts: int  # of local searches
     memory_limit: float  # megabytes
     precision: float  # a change of the objective that matters

@@ -28,7 +28,7 @@ class ApproximationPlan(RecursionPlan):
     setup: RootSetup
     predicted: tuple[float, float]  # one replication's cost, and its work with overheads
 
-    def forecast(self) -> tuple[float, float]:
+    def workload(self) -> tuple[float, float]:
         cost, work = self.predicted
         if self.setup.one_sample:
             work = cost + self._steps * (LANE_OVERHEAD + 2 * PIECE_OVERHEAD / self.batch)

@@ -34,8 +34,8 @@ class CoupledPlan(TolerancePlan):
 
     recursion: Recursion
 
-    def forecast(self) -> tuple[float, float]:
-        cost = super().forecast()[0]
+    def workload(self) -> tuple[float, float]:
+        cost = super().workload()[0]
         return cost, cost * (1 + 2 * LANE_OVERHEAD / self.recipe.finest.coarsest_cost)
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:

@@ -26,7 +26,7 @@ class DescentPlan(RecursionPlan):
 
     setup: DescentSetup
 
-    def forecast(self) -> tuple[float, float]:
+    def workload(self) -> tuple[float, float]:
         calls = CALL_OVERHEAD * (1 + len(self.setup.sweeps)) / self.batch
         work = self._steps * self.setup.step_work + self._rule_work + calls
         return self.setup.cost(self._steps), work

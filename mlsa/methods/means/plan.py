@@ -54,7 +54,8 @@ class TolerancePlan(Plan):
     allocation: Allocation
     survey: SurveyHandle
     overhead: float = 3e6  # the Python around one estimate, in units of work
-    repeats: float = 1.0  # about how often a row pays the cost of its allocation
+    repeats: float = 1.0  # about how many samples of its allocation's size a row draws
+    replays: float = 1.0  # about how often each of those is drawn
 
     def prepare(self) -> None:
         self.recipe.prepare()
@@ -65,7 +66,7 @@ class TolerancePlan(Plan):
         """Measured now if need be. Raises the BrokenSample that ended it."""
         return self.survey.get(self.recipe)
 
-    def forecast(self) -> tuple[float, float]:
+    def workload(self) -> tuple[float, float]:
         if not (self.survey.result or self.survey.failure):
             return math.nan, math.nan
         cost = self._cost(self.points.tolist())
@@ -84,7 +85,7 @@ class TolerancePlan(Plan):
             costs = [self.allocation.cost(self.recipe, self.get_survey(), t) for t in tolerances]
         except BrokenSample:
             costs = [self.recipe.pilot]  # the replications will break as early
-        return self.repeats * sum(costs)
+        return self.repeats * self.replays * sum(costs)
 
     def _shortfall(self, finest: int, bias: float, tolerance: float) -> str:
         """Why an estimate missed its tolerance, if it ran out of levels; otherwise empty."""

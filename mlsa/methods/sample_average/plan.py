@@ -35,7 +35,7 @@ class _SamplePlan(MeanPlan[E]):
 
     @property
     def mostly_python(self) -> bool:
-        cost, work = self.forecast()
+        cost, work = self.workload()
         return cost < work / 20
 
     def check(self) -> None:

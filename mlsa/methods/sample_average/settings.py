@@ -124,7 +124,8 @@ class _SampleMethod(RecipeMethod):
             "latex": advice.latex(recipe, maximum=task.sign < 0),
             "throughput": throughput_for(recipe.finest),
             "survey": shared_survey(problem, "sample-average", recipe.estimator.name),
-            "repeats": samples * (_POINTS_PER_SEARCH * (self.starts + 1) if replayed else 1),
+            "repeats": samples,
+            "replays": _POINTS_PER_SEARCH * (self.starts + 1) if replayed else 1,
         }
 
 

@@ -100,7 +100,7 @@ class ClusterRun(Run):
         if not 0 < count <= min(_MOST_SPLIT, self._cluster.threads / 2) or plan.stages == math.inf:
             return False
         self.design.rehearse()
-        return plan.forecast()[1] / plan.throughput.speed / plan.stages > count * Workers.shortest
+        return plan.workload()[1] / plan.throughput.speed / plan.stages > count * Workers.shortest
 
     def _split(self) -> Generator[None, None, None]:
         """Advance the replications in turn, one slice each, while workers draw their samples."""

@@ -1,0 +1,62 @@
+"""The compiled stand-in for a root method's oracle: a table of its mean, and a bank of its noise."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import uint64
+
+from mlsa.algorithms.recursion.lanes import Lanes
+from mlsa.kernels.streams import branch
+from mlsa.survey.response import Axes
+
+
+class SurveyedSteps(NamedTuple):
+    axes: Axes
+    offsets: np.ndarray  # these two are a `Drift`'s
+    secants: np.ndarray
+    bank: np.ndarray  # by outcome, axis, node and output
+    finest: np.ndarray  # by leap: the row of the drift's tables
+    scales: np.ndarray  # by leap: the factor on the bank's noise
+    growth: float  # if counts grow with θ, the 1 + |θ| for which the bank was made; else 0
+    key: Any
+    scratch: np.ndarray  # three rows, with a column for each lane
+    places: np.ndarray  # two such rows, of whole numbers
+
+    def estimate(self, lanes: Lanes, pause_at: float) -> bool:
+        cursor, theta, axes = lanes.cursors[0], lanes.inside, self.axes
+        unknowns, count, half = theta.shape[0], theta.shape[1], axes.half
+        level, key = self.finest[cursor["resume_at"]], branch(self.key, cursor["step"])
+        shift, between, scale = self.scratch[0], self.scratch[1], self.scratch[2]
+        outcome, cell = self.places[0], self.places[1]
+        scale[:] = self.scales[cursor["resume_at"]]
+        for i in range(count if self.growth else 0):
+            squares = 0.0
+            for j in range(unknowns):
+                squares += theta[j, i] ** 2
+            scale[i] *= self.growth / (1 + math.sqrt(squares))
+        outcomes = uint64(len(self.bank))
+        for i in range(count):
+            outcome[i] = (branch(key, i) >> uint64(32)) * outcomes >> uint64(32)
+        for j in range(unknowns):
+            centre, below, above = axes.centre[j], 1 / axes.reach[0, j], 1 / axes.reach[1, j]
+            for i in range(count):  # the cell between two nodes that θ is in, and how far along
+                x = shift[i] = theta[j, i] - centre
+                distance = abs(x) * (below if x < 0 else above)
+                inner = min(np.floor(half * math.sqrt(math.sqrt(distance))), half - 1.0)
+                near, far = (inner * inner) ** 2, ((inner + 1) * (inner + 1)) ** 2
+                outward = (distance * half**4 - near) / (far - near)
+                cell[i] = uint64(half - 1 - inner if x < 0 else half + inner)
+                between[i] = 1 - outward if x < 0 else outward
+            for k in range(unknowns):
+                offset = self.offsets[level, k] if j == 0 else 0.0
+                for i in range(count):
+                    left, right, t = cell[i], cell[i] + uint64(1), between[i]
+                    low, high = self.secants[level, j, left, k], self.secants[level, j, right, k]
+                    mean = shift[i] * (low + min(max(t, 0.0), 1.0) * (high - low))
+                    low, high = (
+                        self.bank[outcome[i], j, left, k],
+                        self.bank[outcome[i], j, right, k],
+                    )
+                    lanes.direction[k, i] += offset + mean + scale[i] * (low + t * (high - low))
+        return True
