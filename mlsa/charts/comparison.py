@@ -7,22 +7,26 @@ import numpy as np
 import pandas as pd
 
 from mlsa.charts.series import series_data
-from mlsa.charts.slopes import slope_data
+from mlsa.charts.slopes import NO_OVERLAY, Overlay, slope_data
 from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
+from mlsa.studies.forecast import curves_of
 from mlsa.studies.results import Study, analysis_of
 
 
-def comparison_data(studies: Mapping[str, Study], name: str) -> pd.DataFrame:
+def comparison_data(
+    studies: Mapping[str, Study], name: str, overlays: Mapping[str, Overlay] | None = None
+) -> pd.DataFrame:
     """The `series_layout` table of one slope (`error`, `cost` or `complexity`), for all studies.
 
-    Each study gets its measured curve and its theory line. For the error against the tolerance, all
-    theory lines would be the diagonal, so that is drawn once, as a guide.
+    Each study gets its measured curve, its theory line and any forecasts. For the error against the
+    tolerance, all theory lines would be the diagonal, so that is drawn once, as a guide.
     """
     parts: list[Any] = []
     design = analysis_of(next(iter(studies.values()))).design
     guided = name == "error" and design.plan.axis == "tolerance"
     for label, study in studies.items():
-        data = slope_data(study, name)
+        data = slope_data(study, name, (overlays or {}).get(label, NO_OVERLAY))
+        parts.append(data[data.part.isin(["forecast", "previous"])].assign(series=label))
         parts.append(data[data.line == "measured"].assign(part="measured", series=label))
         theory = data[data.line == ("with log" if (data.line == "with log").any() else "theory")]
         if len(theory) and not guided:
@@ -34,12 +38,22 @@ def comparison_data(studies: Mapping[str, Study], name: str) -> pd.DataFrame:
     return series_data(parts)
 
 
-def error_by_cost_data(studies: Mapping[str, Study]) -> pd.DataFrame:
+def error_by_cost_data(
+    studies: Mapping[str, Study], overlays: Mapping[str, Overlay] | None = None
+) -> pd.DataFrame:
     """Error against cost for Kiefer-Wolfowitz studies, whose cost at each step is known exactly."""
-    data = comparison_data(studies, "error")
+    data = comparison_data(studies, "error", overlays)
     for label, study in studies.items():
         plan = analysis_of(study).design.plan_as(DescentPlan)
-        own = data.series == label
+        overlay, forecast = (
+            (overlays or {}).get(label, NO_OVERLAY),
+            data.part.isin(["forecast", "previous"]),
+        )
+        for part, each in (("forecast", overlay.current), ("previous", overlay.previous)):
+            if each:  # its settings, and so its costs, may differ from the study's
+                rows, table = (data.series == label) & (data.part == part), curves_of(each).columns
+                data.loc[rows, "x"] = np.interp(data.x[rows], table["n"], table["cost"])
+        own = (data.series == label) & ~forecast
         data.loc[own, "x"] = data.x[own].map(lambda n, plan=plan: plan.setup.cost(int(n)))
     return data
 

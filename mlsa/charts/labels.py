@@ -9,7 +9,7 @@ Spec = dict[str, Any]
 
 _SAMPLES = 60  # the points by which each line is represented
 _PLACES = (0.8, 0.6, 0.95, 0.4, 0.2, 0.05)  # where along a line its label may go, best first
-_UNNAMED = ("window", "room", "corner", "contour")
+_UNNAMED = ("window", "previous", "room", "corner", "contour")
 
 
 class PlotSize(NamedTuple):

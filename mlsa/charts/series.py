@@ -57,6 +57,12 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
     return alt.layer(
         part("window").mark_rect(color=SHADE, opacity=0.15).encode(x, x2="high:Q"),
         part("guide").mark_line(color=SHADE, strokeDash=[8, 5]).encode(x, y),
+        *(
+            part(which)
+            .mark_line(strokeWidth=width, opacity=opacity)
+            .encode(x, y, color=colour, order="position:Q")
+            for which, width, opacity in (("previous", 2, 0.25), ("forecast", 8, 0.3))
+        ),
         part("theory").mark_line(strokeDash=[8, 5], strokeWidth=1.8).encode(x, y, color=colour),
         drawn.mark_line(strokeWidth=2.2).encode(x, y, color=colour, order="position:Q"),
         bars,
@@ -70,7 +76,8 @@ def series_data(parts: list[dict[str, Any]], log_y: bool = True) -> pd.DataFrame
     """The table for `series_layout`. Each of `parts` maps column names to arrays or scalars.
 
     Its `part` says how it is drawn: `measured` (a line with markers and bars), `point` (markers and
-    bars), `curve` (a line), `theory` (dashed), `guide` (dashed grey) or `window` (shaded).
+    bars), `curve` (a line), `forecast` (wide and pale), `previous` (thin and faint), `theory`
+    (dashed), `guide` (dashed grey) or `window` (shaded).
     """
     frame = stacked(parts, _COLUMNS)
     if log_y:

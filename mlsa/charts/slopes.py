@@ -1,27 +1,48 @@
-"""Log-log charts: the measured curve with its band, the theory's line and the fit window."""
+"""Log-log charts: the measured curve with its band, the forecast and the theory's line."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.style import FONT, MEASURED, SHADE, THEORY, Layout, log_axis, part
+from mlsa.charts.style import FONT, FORECAST, MEASURED, SHADE, THEORY, Layout, log_axis, part
 from mlsa.charts.tables import stacked
 from mlsa.methods.base import Plan
+from mlsa.studies.forecast import Forecast, curves_of
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.slopes import log_factor, log_shape
 from mlsa.studies.wording import fitted_text, slope_titles, theory_text
 
 _COLUMNS = {"part": str, "line": str, "x": float, "y": float, "low": float, "high": float}
-_LINES = {"measured": (MEASURED, [1, 0]), "theory": (THEORY, [8, 5]), "with log": (THEORY, [2, 3])}
+_LINES = {
+    "measured": (MEASURED, [1, 0]),
+    "forecast": (FORECAST, [1, 0]),
+    "theory": (THEORY, [8, 5]),
+    "with log": (THEORY, [2, 3]),
+}
+
+
+class Overlay(NamedTuple):
+    """The forecasts that go with one study on a chart."""
+
+    own: Forecast | None = None  # that of the study, which gives the theory's line its height
+    current: Forecast | None = None  # drawn in full; on a page it follows the controls
+    previous: Forecast | None = None  # drawn faintly
+
+    @classmethod
+    def of(cls, study: Study) -> "Overlay":
+        return cls(study.forecast, study.forecast)
+
+
+NO_OVERLAY = Overlay()
 
 
 def axes_of(name: str, axis: str) -> tuple[str, str]:
     return {"error": (axis, "error"), "cost": (axis, "cost"), "complexity": ("error", "cost")}[name]
 
 
-def slope_layout(name: str, axis: str) -> Layout:
+def slope_layout(name: str, axis: str, forecast: bool = False) -> Layout:
     x_title, y_title = axes_of(name, axis)
     x, y = alt.X("x:Q", **log_axis(x_title)), alt.Y("y:Q", **log_axis(y_title))
     colours, dashes = zip(*_LINES.values(), strict=True)
@@ -30,9 +51,11 @@ def slope_layout(name: str, axis: str) -> Layout:
         orient="top",
         labelFontSize=FONT,
         symbolType="stroke",
-        symbolSize=500,
+        symbolSize=200 if forecast else 500,
         symbolStrokeWidth=3,
-        values=["measured", "theory"],
+        values=["measured", *["forecast"] * forecast, "theory"],
+        columnPadding=5,
+        labelOffset=3,
         offset=4,
     )
     lines = (
@@ -64,10 +87,16 @@ def slope_layout(name: str, axis: str) -> Layout:
         band = measured.mark_area(color=MEASURED, opacity=0.3).encode(
             x, alt.Y("low:Q", **log_axis(y_title)), y2="high:Q"
         )
-    return alt.layer(window, band, points, lines)
+    previous, current = (
+        part(which)
+        .mark_line(color=FORECAST, strokeWidth=width, opacity=opacity)
+        .encode(x, y, order="position:Q")
+        for which, width, opacity in (("previous", 2.5, 0.3), ("forecast", 7, 0.5))
+    )
+    return alt.layer(window, previous, current, band, points, lines)
 
 
-def slope_data(study: Study, name: str) -> pd.DataFrame:
+def slope_data(study: Study, name: str, overlay: Overlay = NO_OVERLAY) -> pd.DataFrame:
     """The table for `slope_layout`. It holds only values that a log axis can show."""
     analysis = analysis_of(study)
     table, plan = analysis.columns, analysis.design.plan
@@ -82,15 +111,29 @@ def slope_data(study: Study, name: str) -> pd.DataFrame:
     ]
     if inside.any():
         parts.append({"part": "window", "x": [x[inside].min()], "high": [x[inside].max()]})
-    if study.slopes[name].theory is not None:
-        parts += _theory_lines(study, name, np.flatnonzero(inside if inside.any() else shown))
+    elif overlay.own and name != "complexity":
+        parts.append(
+            {"part": "window", "x": overlay.own.window[:1], "high": overlay.own.window[1:]}
+        )
+    for which, forecast in (("forecast", overlay.current), ("previous", overlay.previous)):
+        if forecast:
+            x, y = (curves_of(forecast).columns[column] for column in axes_of(name, plan.axis))
+            drawn = (x > 0) & (y > 0)
+            parts.append({"part": which, "line": which, "x": x[drawn], "y": y[drawn]})
+    if analysis.verdicts[name].theory is not None:
+        rows = np.flatnonzero(inside if inside.any() else shown)
+        anchor = {key: column[rows] for key, column in table.items()}
+        parts += _theory_lines(
+            study, name, (overlay.own and curves_of(overlay.own).limit_rows) or anchor
+        )
     return stacked(parts, _COLUMNS)
 
 
-def _theory_lines(study: Study, name: str, anchor: np.ndarray) -> list[dict[str, Any]]:
+def _theory_lines(study: Study, name: str, anchor: dict[str, np.ndarray]) -> list[dict[str, Any]]:
     """The predicted power law, and a second line with its log factors if it has any.
 
-    Where the theory gives no constant, the line's height is fitted to the rows in `anchor`.
+    Where the theory gives no constant, the line's height is fitted to `anchor`: some rows of a
+    forecast's table, or without a forecast some rows of the study's.
     """
     plan = analysis_of(study).design.plan
     points = plan.points.astype(float)
@@ -98,16 +141,19 @@ def _theory_lines(study: Study, name: str, anchor: np.ndarray) -> list[dict[str,
     predicted = {"error": study.prediction.error, "cost": study.prediction.cost}
     rates = {key: rate for key, rate in predicted.items() if key in columns and rate}
     lines = []
+    # The anchor's points come last, so that both sets share the origin of the log factors.
+    count, points = len(points), np.append(points, anchor[plan.axis])
     for line in ("theory", "with log")[: 1 + any(rate.has_logs for rate in rates.values())]:
-        curves = {plan.axis: points}
+        curves = {plan.axis: points[:count]}
         for key, rate in rates.items():
             shape = log_shape(rate, points)
             if line == "with log":
                 shape += np.log(log_factor(rate, points))
+            shape, anchored = shape[:count], shape[count:]
             if rate.height:
                 height = np.log(rate.height)
-            elif len(anchor):
-                height = np.mean(np.log(analysis_of(study).columns[key][anchor]) - shape[anchor])
+            elif len(anchored):
+                height = np.mean(np.log(anchor[key]) - anchored)
             else:  # nothing is measured yet
                 height = _height_before_data(plan, key, shape)
             curves[key] = np.exp(np.clip(shape + height, -200, 200))
@@ -131,13 +177,18 @@ def _height_before_data(plan: Plan, key: str, shape: np.ndarray) -> float:
 
 def study_chart(study: Study) -> alt.HConcatChart:
     axis = analysis_of(study).design.plan.axis
-    panels = []
+    panels, overlay = (
+        [],
+        Overlay.of(study) if study.state != "running" else NO_OVERLAY,
+    )
     for name, title in slope_titles(axis).items():
         slope = study.slopes[name]
         verdict = f"theory {theory_text(slope)}, measured {fitted_text(slope)}: {slope.verdict}"
         heading = alt.Title(title, subtitle=verdict, fontSize=FONT + 2, subtitleFontSize=FONT - 1)
-        layout = slope_layout(name, axis)
+        layout = slope_layout(name, axis, bool(overlay.own))
         panels.append(
-            layout.properties(data=slope_data(study, name), title=heading, width=270, height=260)
+            layout.properties(
+                data=slope_data(study, name, overlay), title=heading, width=270, height=260
+            )
         )
     return alt.hconcat(*panels)

@@ -6,7 +6,7 @@ import altair as alt
 
 Layout = alt.LayerChart | alt.FacetChart  # what `alt.layer` returns: a chart without its data
 
-MEASURED, THEORY, SHADE = "#1a80c4", "#d55e00", "#888888"
+MEASURED, THEORY, FORECAST, SHADE = "#1a80c4", "#d55e00", "#009e73", "#888888"
 SERIES = ["#1a80c4", "#e69f00", "#009e73", "#cc79a7", "#888888", "#d55e00"]
 FONT = 14
 

@@ -144,6 +144,17 @@ def _print_study(experiment: Experiment, study: mlsa.Study, as_json: bool) -> No
         terminal.print_study(experiment, study)
 
 
+@commands.command("forecast")
+def _forecast(source: Source, changes: Changes = None, as_json: Json = False) -> None:
+    """Forecast a study's error and cost at each row of its table, without running it."""
+    experiment = Experiment.from_dict(_tables(source, changes))
+    forecast = experiment.forecast()
+    if as_json:
+        print(report.to_json(report.forecast_report(experiment, forecast)))
+    else:
+        terminal.print_forecast(experiment, forecast)
+
+
 @commands.command("solve")
 def _solve(
     source: Source,

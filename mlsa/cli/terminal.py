@@ -15,10 +15,11 @@ from rich.text import Text
 from mlsa.experiments.experiment import Experiment
 from mlsa.problems.base import Problem
 from mlsa.studies import wording
+from mlsa.studies.forecast import Forecast, curves_of
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels, level_analysis_of
 from mlsa.studies.pool import Job
-from mlsa.studies.results import Study, analysis_of
+from mlsa.studies.results import Study, analysis_of, unstarted_study
 from mlsa.studies.solution import Solution
 
 _COMPILING = "Compiling (on first use only)"
@@ -86,19 +87,59 @@ def print_study(experiment: Experiment, study: Study) -> None:
         if analysis_of(study).columns.keys() & {"value", "gap"}:
             headings, lines = wording.own_table(study)
         console.print(_table(headings, lines, "right"))
-    low, high = study.slopes["error"].window
     rows = [
         (title, wording.theory_text(study.slopes[name]), *_measured(study.slopes[name]))
         for name, title in wording.slope_titles(axis).items()
     ]
-    digits = 12 if axis == "n" else 3
-    heading = f"slope over {low:,.{digits}g}..{high:,.{digits}g}"
+    heading = _window_heading(axis, study.slopes["error"].window)
     console.print(_table([heading, "theory", *_MEASURED], rows))
     claims = map(wording.claim_text, study.prediction.others)
     for line in filter(None, [*claims, wording.limit_text(study), wording.optimum_text(study)]):
         console.print(line)
     for note in study.notes:
         console.print(f"Note: {printable(note)}")
+
+
+def print_forecast(experiment: Experiment, forecast: Forecast) -> None:
+    console, design = _console(), curves_of(forecast).design
+    table, axis = curves_of(forecast).columns, design.plan.axis
+    if experiment.title:
+        console.print(printable(experiment.title), style="bold")
+    console.print(f"Forecast of {design.method.name} on {design.problem.name}. Nothing was run.")
+    formats = {axis: ",.12g", "error": ".3g", "start": ".2g", "bias": ".2g", "noise": ".2g"}
+    formats["cost"] = ".2e"
+    if "levels" in table:
+        del formats["start"]
+    count = len(table[axis])
+    rows = np.unique(np.linspace(0, count - 1, min(count, _TABLE_ROWS)).round().astype(int))
+    lines = [
+        [wording.cell_text(table[key][row], form) for key, form in formats.items()] for row in rows
+    ]
+    headings = list(formats)
+    if "levels" in table:
+        headings.append("samples by level")
+        for line, row in zip(lines, rows, strict=True):
+            line.append(" ".join(f"{samples:.3g}" for samples in table["counts"][row]))
+    console.print(_table(headings, lines, "right"))
+    theory = analysis_of(unstarted_study(design)).verdicts
+    slopes = [
+        (
+            title,
+            wording.theory_text(theory[name]),
+            "no slope" if slope is None else wording.signed(slope),
+        )
+        for (name, title), slope in zip(
+            wording.slope_titles(axis).items(), forecast.slopes.values(), strict=True
+        )
+    ]
+    console.print(_table([_window_heading(axis, forecast.window), "theory", "forecast"], slopes))
+    for note in forecast.notes:
+        console.print(f"Note: {printable(note)}")
+
+
+def _window_heading(axis: str, window: tuple[float, float]) -> str:
+    digits = 12 if axis == "n" else 3
+    return f"slope over {window[0]:,.{digits}g}..{window[1]:,.{digits}g}"
 
 
 def print_levels(levels: Levels) -> None:

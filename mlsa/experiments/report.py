@@ -9,12 +9,14 @@ import numpy as np
 
 from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, named
 from mlsa.problems.base import Problem
+from mlsa.studies.forecast import Forecast, curves_of
 from mlsa.studies.levels.results import Levels, level_analysis_of
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.solution import Solution, SolveOptions
 
 
 def report(experiment: Experiment, study: Study) -> dict[str, Any]:
+    forecast = study.forecast if study.state == "finished" else None
     return {
         "version": FORMAT_VERSION,
         "experiment": experiment.to_dict(),
@@ -29,8 +31,22 @@ def report(experiment: Experiment, study: Study) -> dict[str, Any]:
             key: getattr(study.prediction, key)
             for key in ("error", "cost", "conditions", "others", "limit", "optimum")
         },
+        "forecast": _forecast(forecast) if forecast else None,
+        "forecast_match": study.forecast_match if forecast else None,
         "notes": study.notes,
         "seconds": study.seconds,
+    }
+
+
+def forecast_report(experiment: Experiment, forecast: Forecast) -> dict[str, Any]:
+    return {"version": FORMAT_VERSION, "experiment": experiment.to_dict(), **_forecast(forecast)}
+
+
+def _forecast(forecast: Forecast) -> dict[str, Any]:
+    keys = ("slopes", "window", "trusted", "replications_needed", "notes")
+    return {
+        "table": _rows(curves_of(forecast).columns),
+        **{key: getattr(forecast, key) for key in keys},
     }
 
 

@@ -42,7 +42,8 @@ class Outlook:
     columns: dict[str, np.ndarray] = field(default_factory=dict)  # further ones, for the table
     doubts: tuple[str, ...] = ()  # why it cannot be trusted
     exact_distances: bool = False  # they follow a known law, and so have no sampling error
-    longer: Callable[[], "Outlook"] | None = None  # the forecast for a much longer run
+    # The error and the cost of a longer run: so many times the steps, or as far as some leaps go.
+    longer: Callable[[int, int], "Outlook"] | None = None
 
 
 def power_mean(distances: np.ndarray, moment: float) -> np.ndarray:

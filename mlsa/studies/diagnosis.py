@@ -6,10 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mlsa.methods.recursion.plan import default_window
 from mlsa.studies.comparison import distance_from, margin_of
-from mlsa.studies.forecast import ForecastCurves, slopes_over
-from mlsa.studies.slopes import theory_bands
+from mlsa.studies.forecast import ForecastCurves
 from mlsa.studies.statistics import Curves
 from mlsa.studies.verdicts import FEWEST_REPLICATIONS, Slope
 
@@ -18,7 +16,7 @@ Match = Literal["matches", "departs", "unclear"]
 # The factor within which a forecast's error is expected to be right, by the table's first column.
 ACCURACY = {"n": 1.2, "tolerance": 1.5}
 _COST_ACCURACY = 1.5
-_ROUNDING = 1e-13  # of the estimate; a smaller error is not forecast
+_DECADE = 20  # rows of a table
 
 
 class Agreement(NamedTuple):
@@ -27,7 +25,7 @@ class Agreement(NamedTuple):
 
 
 def agreement(forecast: ForecastCurves, curves: Curves) -> Agreement:
-    """It departs if one row of the window is off by more than the accuracy and 3 standard errors."""
+    """A run departs if a row of the window is off by the accuracy, and by 3 standard errors."""
     design, count = forecast.design, curves.replications
     rows, axis = np.flatnonzero(design.in_window), design.plan.axis
     if count < FEWEST_REPLICATIONS or not len(rows) or rows[-1] >= len(curves.error):
@@ -55,8 +53,9 @@ def agreement(forecast: ForecastCurves, curves: Curves) -> Agreement:
         )
         return Agreement(
             "departs",
-            f"The run departs from its forecast: at {axis} = {design.plan.points[rows[worst]]:,.12g}"
-            f" its error is {_factor(ratios[worst])} times the forecast. {cause}",
+            f"The run departs from its forecast: at {axis} ="
+            f" {design.plan.points[rows[worst]]:,.12g} its error is"
+            f" {_factor(ratios[worst])} times the forecast. {cause}",
         )
     if (misses > 2 * errors).any() or errors.max() > 0.25:
         return Agreement(
@@ -70,72 +69,55 @@ def agreement(forecast: ForecastCurves, curves: Curves) -> Agreement:
 
 
 def explained(name: str, slope: Slope, forecast: ForecastCurves, curves: Curves) -> Slope:
-    """For a run that matches its forecast: the slope, explained by the forecast if that can.
-
-    It can where the forecast's own slope is beyond the margin, on the same side as the run's.
-    """
-    expected, design = forecast.slopes[name], forecast.design
-    if None in (slope.theory, expected, slope.fitted) or slope.verdict == "agrees":
-        return slope
-    assert slope.theory is not None and slope.theory_band and expected is not None
+    """For a run that matches its forecast: the slope, explained by the forecast if that can."""
+    design = forecast.design
     costs = curves.cost[design.in_window] / forecast.columns["cost"][design.in_window]
-    if (
-        distance_from(slope.theory_band, expected) <= margin_of(slope.theory) / 2
-        or (expected - slope.theory) * ((slope.fitted or 0.0) - slope.theory) <= 0
-        or (slope.verdict == "inconclusive" and not _is_beyond(slope, expected))
-        or (name != "error" and abs(np.log(costs)).max() > math.log(_COST_ACCURACY))
-    ):
+    costs_differ = name != "error" and abs(np.log(costs)).max() > math.log(_COST_ACCURACY)
+    if costs_differ or not _is_foreseen(slope, forecast.slopes[name]):
         return slope
-    prediction, advice = design.plan.prediction, design.plan.advice
-    cause = forecast.ruling_parts()
+    prediction, cause = design.plan.prediction, forecast.ruling_parts()
     if name == "cost":
-        cause = f"{advice.early_cost} still weigh on the cost."
+        cause = f"{design.plan.advice.early_cost} still weigh on the cost."
     elif design.plan.axis == "tolerance":
-        cause = (
-            f"The finest level rises in whole steps, and loose tolerances need few samples. {cause}"
-        )
+        cause = f"Levels and sample counts rise in whole steps, which still shows here. {cause}"
     sentences = (
-        f"The forecast expects this: the run has not reached the theory's limit. {cause}",
+        "A forecast from the settings expects this too. The theory describes the limit, and a run"
+        " of this size has not reached it.",
+        cause,
         _when_the_slope_shows("cost" if name == "cost" else "error", forecast),
         (prediction.transient or prediction.suspect) * (name != "cost"),
     )
     return replace(slope, explanation=" ".join(filter(None, map(str.strip, sentences))))
 
 
-def _is_beyond(slope: Slope, value: float) -> bool:
-    assert slope.theory is not None and slope.theory_band
-    return distance_from(slope.theory_band, value) > margin_of(slope.theory)
+def _is_foreseen(slope: Slope, expected: float | None) -> bool:
+    """Whether the slope differs from the theory's, and the forecast's does so on the same side."""
+    theory, band, fitted = slope.theory, slope.theory_band, slope.fitted
+    if theory is None or band is None or fitted is None or expected is None:
+        return False
+    # Where the run is inconclusive, only a forecast beyond the whole margin explains that.
+    share = {"agrees": math.inf, "inconclusive": 1.0}.get(slope.verdict, 0.5)
+    same_side = (expected - theory) * (fitted - theory) > 0
+    return same_side and distance_from(band, expected) > share * margin_of(theory)
 
 
 def _when_the_slope_shows(name: str, forecast: ForecastCurves) -> str:
     """The shortest run from which on the forecast's slope is within the margin of the theory's."""
-    design, longer = forecast.design, forecast.longer
-    if longer is None:
-        return f"{design.plan.advice.further}."
-    points, steps = longer.outlook.points, design.plan.points[-1]
-    size = 0.0 if design.plan.reference is None else float(np.linalg.norm(design.plan.reference))
-    usable = np.logical_and.accumulate(longer.columns["error"] > _ROUNDING * size) | (
-        name == "cost"
-    )
-    ends, agrees = np.flatnonzero(usable & (points > steps)), []
-    for end in ends:
-        low, high = default_window(
-            int(points[end]) // (4 if design.options.error == "supremum" else 1)
-        )
-        inside = (low <= points) & (points <= high)
-        slope = slopes_over(longer.columns, points, inside)[name]
-        theory, band = theory_bands(design.plan.prediction, points, inside)[name]
-        agrees.append(slope is not None and distance_from(band, slope) <= margin_of(theory))
-    # A slope that merely passes through the margin does not count, so it must stay for a decade.
-    for row, end in enumerate(ends):
-        if len(later := agrees[row : row + 20]) > 5 and agrees[row] and np.mean(later) >= 0.9:
+    plan, table = forecast.design.plan, forecast.much_longer
+    ends = np.flatnonzero(table["n"] > plan.points[-1]).tolist() if table else []
+    shows = [forecast.shows_theory(name, table, end) for end in ends]
+    for place, end in enumerate(ends):
+        # A slope that merely passes through the margin does not count: it must stay for a decade.
+        later = shows[place : place + _DECADE]
+        if len(later) > _DECADE / 4 and later[0] and np.mean(later) >= 0.9:
+            steps = float(f"{table['n'][end]:.2g}")
             return (
-                f"The theory's slope would show in a run of about {float(f'{points[end]:.2g}'):,.0f}"
-                f" steps, at a cost of {longer.columns['cost'][end]:.1e} for each replication."
+                f"The theory's slope would show in a run of about {steps:,.0f} steps, at a cost of"
+                f" {table['cost'][end]:.1e} for each replication."
             )
-    if not len(ends):
-        return f"{design.plan.advice.further}."
-    return f"The theory's slope would not show in any run of up to {points[ends[-1]]:.1e} steps."
+    if len(ends) < _DECADE / 2:
+        return f"{plan.advice.further}."
+    return f"The theory's slope would not show in any run of up to {table['n'][-1]:.1e} steps."
 
 
 def _factor(ratio: float) -> str:

@@ -20,6 +20,7 @@ from mlsa.forecasts import (
     outlook_for,
     power_mean,
 )
+from mlsa.methods.recursion.plan import default_window
 from mlsa.studies.comparison import distance_from, margin_of
 from mlsa.studies.design import Design
 from mlsa.studies.options import MOST_REPLICATIONS, TRUSTED_REPLICATIONS, rounded_count
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 PART_NAMES = {"start": "what remains of the start", "bias": "the bias", "noise": "the noise"}
 _LARGE_BUDGET = 1e9  # it easily pays for the small survey that tells what a tolerance costs
+_ROUNDING = 1e-13  # of the estimate; a smaller error is not forecast
 _NEAR_THE_EDGE = 0.2  # of the margin
 
 
@@ -61,14 +63,52 @@ class ForecastCurves:
         return influences(self.outlook.distances, self.design.options.moment)
 
     @cached_property
-    def longer(self) -> "ForecastCurves | None":
-        """Of a much longer run with the same settings; None if that cannot be followed."""
+    def much_longer(self) -> dict[str, np.ndarray]:
+        """The table of a run with up to a million times the steps, as far as it can be followed."""
+        return self._longer(10**6, 30_000)
+
+    @cached_property
+    def limit_rows(self) -> dict[str, np.ndarray]:
+        """The rows that give the theory's line its height, as the line that the curve tends to.
+
+        They are the last of a longer run, if that has reached the theory's slope. Otherwise they
+        are the last of this one. Rows that a log axis cannot show are left out.
+        """
+        table, axis = self._longer(100, 3000), self.design.plan.axis
+        if not (table and self.shows_theory("error", table, len(table[axis]) - 1)):
+            table = self.columns
+        points = table[axis]
+        last = points[-1] / (4 if self.design.options.error == "supremum" else 1)
+        rows = (abs(np.log(points / last)) <= math.log(2)) & (table["error"] > 0)
+        return {key: table[key][rows] for key in (axis, "error", "cost")} if rows.any() else {}
+
+    def shows_theory(self, name: str, table: Mapping[str, np.ndarray], row: int) -> bool:
+        """Whether a run that ends at this row of a longer table has the theory's slope."""
+        points, shorter = table["n"], 4 if self.design.options.error == "supremum" else 1
+        low, high = default_window(max(int(points[row]) // shorter, 1))
+        inside = (low <= points) & (points <= high)
+        slope = slopes_over(table, points, inside)[name]
+        theory, band = theory_bands(self.design.plan.prediction, points, inside).get(
+            name, (0, None)
+        )
+        return (
+            slope is not None
+            and band is not None
+            and distance_from(band, slope) <= margin_of(theory)
+        )
+
+    def _longer(self, factor: int, leaps: int) -> dict[str, np.ndarray]:
+        """It ends where the error falls to the size of rounding errors. Empty if there is none."""
+        if self.outlook.longer is None:
+            return {}
         try:
-            return (
-                ForecastCurves(self.design, self.outlook.longer()) if self.outlook.longer else None
-            )
+            outlook, reference = self.outlook.longer(factor, leaps), self.design.plan.reference
         except NoForecast:
-            return None
+            return {}
+        error = power_mean(outlook.distances, self.design.options.moment)
+        least = 0.0 if reference is None else _ROUNDING * float(np.linalg.norm(reference))
+        rows = np.logical_and.accumulate((error > least) | (outlook.points < 10))
+        return {"n": outlook.points[rows], "error": error[rows], "cost": outlook.cost[rows]}
 
     def ruling_parts(self) -> str:
         """A sentence on which part of the error is the largest in the fit window."""
@@ -88,7 +128,7 @@ class ForecastCurves:
 
     @cached_property
     def verdict_needs(self) -> tuple[int | None, str]:
-        """The replications for a verdict on the error's slope in 9 of 10 studies, and a sentence."""
+        """How many replications give the error's slope a verdict 9 times in 10; and in words."""
         design, slope = self.design, self.slopes["error"]
         bands = theory_bands(design.plan.prediction, design.plan.points, design.in_window)
         if slope is None or "error" not in bands:
@@ -136,7 +176,7 @@ class Forecast:
 
     @property
     def slopes(self) -> Mapping[str, float | None]:
-        """`error`, `cost` and `complexity` over the study's window; None where there is no slope."""
+        """`error`, `cost` and `complexity` over the fit window; None where there is no slope."""
         return dict(self._curves.slopes)
 
     @property
@@ -150,7 +190,7 @@ class Forecast:
 
     @property
     def replications_needed(self) -> int | None:
-        """About how many replications a verdict on the error's slope will need, if it can have one."""
+        """About how many a verdict on the error's slope will need; None if it can have none."""
         return self._curves.verdict_needs[0]
 
     @property

@@ -218,7 +218,7 @@ class Study:
         return [note for note in (*notes, doubt, *self._forecast_notes()) if note]
 
     def chart(self) -> "altair.TopLevelMixin":
-        """Error, cost, and cost against error, side by side with their forecasts and theory lines."""
+        """Error, cost, and cost against error, side by side, each with its forecast and theory."""
         from mlsa import charts
 
         return charts.study_chart(self)
@@ -235,7 +235,7 @@ class Study:
         return Analysis(self._design, self._records)
 
     def _forecast_notes(self) -> list[str]:
-        if self.state in ("compiling", "running"):
+        if self.state != "finished":  # a snapshot or a stop must not wait for a survey
             return []
         (forecast, reason, _), found = self._analysis.attempt, self._analysis.agreement
         return [found.words, doubt_note(forecast)] if forecast and found else [reason]

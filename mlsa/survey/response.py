@@ -163,7 +163,9 @@ def _level(draws: Draws, quantity: Quantity, axes: Axes, level: int, count: int)
     values = np.empty((2, *shifts.shape, *middle.shape[1:]))
     secant = Mean(*np.zeros((2, *values.shape[1:-1])))
     for node in np.ndindex(shifts.shape):
-        here = sampled(_at(quantity, node[0], shifts[node]), count) if shifts[node] else middle
+        here = (
+            sampled(_at(quantity, node[0], float(shifts[node])), count) if shifts[node] else middle
+        )
         values[:, node[0], node[1]] = here
         if shifts[node]:
             secant.value[node], secant.error[node] = Mean.of((here[0] - middle[0]) / shifts[node])

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 
 from mlsa.experiments.experiment import design_of
 from mlsa.experiments.files import load, preset_path
-from mlsa.ui.runs import preparation
+from mlsa.ui.runs import forecasting, preparation
 from mlsa.ui.runs.tab_sessions import TAB_SESSIONS
 from mlsa.ui.server_config import HOME_PRESET
 
@@ -31,3 +31,4 @@ async def lifespan(app: object) -> AsyncIterator[None]:
     for tab in TAB_SESSIONS:
         tab.stop()
     preparation.shut_down()
+    forecasting.shut_down()

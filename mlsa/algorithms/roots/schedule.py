@@ -117,7 +117,9 @@ class Randomised(Schedule):
 
     name, label = "randomised", "random level"
     biased, random_cost = False, True
-    sample_count = SingleLevel.sample_count
+
+    def sample_count(self, n: Any, finest: Any, level: Any, growth: float) -> Any:
+        return _ceiling(plain_count(self, n, growth))
 
     @property
     def probabilities(self) -> np.ndarray:

@@ -28,7 +28,6 @@ _MOST_WORK = 4e8
 _FEWEST_LANES, _MOST_LANES, _TWIN_LANES = 256, 4096, 32
 _MOST_SINGLE_STEPS = 30_000  # where leaps are allowed but less accurate
 _PYTHON_STEPS = 2_000  # for longer runs a user's own rule is forecast only on request
-_LONGER, _LONGER_LEAPS = 10**6, 30_000  # how far `Outlook.longer` looks: a factor, and in leaps
 _IMPRECISE, _SENSITIVE = 0.09, 0.17  # in the logarithm of the error
 _ROUNDING = 1e-14
 
@@ -53,30 +52,37 @@ def forecast_steps(
     outlook = _outlook(model, points, _stages(model, points, request), reference, request)
     if isinstance(rule, PythonRule):
         return outlook
-    return replace(outlook, longer=functools.partial(_longer, model, points, reference, request))
+    return replace(
+        outlook, longer=functools.partial(_longer, model, int(points[-1]), reference, request)
+    )
 
 
 def _longer(
-    model: Model, points: np.ndarray, reference: np.ndarray | None, request: ForecastRequest
+    model: Model,
+    steps: int,
+    reference: np.ndarray | None,
+    request: ForecastRequest,
+    factor: int,
+    most_leaps: int,
 ) -> Outlook:
-    """The forecast for as long a run as takes about a second to forecast."""
-    steps = int(min(points[-1] * _LONGER, 10**12))
-    model, ends = copy.copy(model), checkpoints(steps, (1, steps))
+    """It follows the main ensemble alone, so it has neither parts nor doubts."""
+    model, last = copy.copy(model), min(steps * factor, 10**12)
     while True:
-        stages = _stages(model, ends, request, most_single_steps=0)
-        affordable = np.cumsum([s.leaps for s in stages]) * model.lane_work <= 4 * _LONGER_LEAPS
-        affordable &= np.cumsum([s.leaps for s in stages]) <= _LONGER_LEAPS
-        kept = ends <= max(
-            [1, *(stage.last for stage, fits in zip(stages, affordable, strict=True) if fits)]
-        )
-        ends, stages = ends[kept], [stage for stage in stages if stage.last <= ends[kept][-1]]
-        window = ends >= min(points[request.in_window.argmax()], ends[-1])
+        points = checkpoints(last, (1, last))
+        stages = _stages(model, points, request, most_single_steps=0)
+        leaps = np.cumsum([stage.leaps for stage in stages]) * max(model.lane_work / 4, 1)
+        points = points[points <= stages[max(int((leaps <= most_leaps).sum()) - 1, 0)].last]
+        stages = [stage for stage in stages if stage.last <= points[-1]]
+        if points[-1] < 2 * steps:
+            raise NoForecast("A longer run has too many long steps to follow.")
         try:
-            return _outlook(model, ends, stages, reference, replace(request, in_window=window))
+            with np.errstate(all="ignore"):
+                runs = _run(model, points, stages, request, [], _USUAL_WORK * most_leaps / 10_000)
         except NoForecast:  # the counts have passed what a number can hold
-            if ends[-1] < 4 * points[-1]:
-                raise
-            ends = ends[ends <= math.sqrt(float(ends[-1]) * float(points[-1]))]
+            last = int(math.sqrt(float(points[-1]) * steps))
+            continue
+        distances = _distances(runs.main, reference, replace(request, in_window=points >= steps))
+        return Outlook(points=points, distances=distances, cost=runs.cost, parts={})
 
 
 def _needs_single_steps(model: Model, request: ForecastRequest) -> bool:
@@ -106,8 +112,11 @@ def _outlook(
     reference: np.ndarray | None,
     request: ForecastRequest,
 ) -> Outlook:
+    variants = [Variant.AS_SET, *[Variant.SURVEY_IS_OFF] * model.surveyed]
+    if model.root is not None:
+        variants += [Variant.FROM_THE_ROOT, Variant.UNBIASED_FROM_THE_ROOT]
     with np.errstate(all="ignore"):
-        runs = _run(model, points, stages, request)
+        runs = _run(model, points, stages, request, variants, _USUAL_WORK)
         distances, parts = _distances(runs.main, reference, request), _parts(runs, model.root)
         doubts = model.doubts(runs.main, parts, request.in_window)
         doubts += _doubts(runs, distances, reference, request)
@@ -118,16 +127,20 @@ def _outlook(
     )
 
 
-def _run(model: Model, points: np.ndarray, stages: list[Stage], request: ForecastRequest) -> _Runs:
+def _run(
+    model: Model,
+    points: np.ndarray,
+    stages: list[Stage],
+    request: ForecastRequest,
+    variants: list[Variant],
+    usual_work: float,
+) -> _Runs:
     leaps, recursion = sum(stage.leaps for stage in stages), model.recursion
     work = leaps * model.lane_work * (10 if recursion.average.truncation else 1)
     if work * _FEWEST_LANES > _MOST_WORK * (10 if request.explicit else 1):
         raise NoForecast("The run has too many long steps to follow in a moment. Use fewer steps.")
-    usual = _USUAL_WORK * min(len(recursion.start), 3)
+    usual = usual_work * min(len(recursion.start), 3)
     count = int(np.clip(usual / work, _FEWEST_LANES, _MOST_LANES)) // 128 * 128
-    variants = [Variant.AS_SET, *[Variant.SURVEY_IS_OFF] * model.surveyed]
-    if model.root is not None:
-        variants += [Variant.FROM_THE_ROOT, Variant.UNBIASED_FROM_THE_ROOT]
     shared = stages, len(points), request.measure.kind != "pointwise"
     main = Ensemble(model, Variant.AS_SET, count, *shared)
     twins = {variant: Ensemble(model, variant, _TWIN_LANES, *shared) for variant in variants}

@@ -97,7 +97,7 @@ def _secants(survey: ResponseSurvey, task: RootTask, decay: float) -> tuple[np.n
     secants = np.cumsum([term.value for term in (*levels, beyond)], axis=0)
     errors = np.sqrt(sum(term.error**2 for term in (*levels, beyond)))[:, half]
     slopes = secants[-1, :, half]
-    error = float(np.linalg.norm(errors) / max(np.linalg.norm(slopes), 1e-300))
+    error = float(np.linalg.norm(errors) / (np.linalg.norm(slopes) + 1e-300))
     if len(shifts) == 1 and task.guess is None:  # the problem knows its slope at the root exactly
         gap = -task.attraction - slopes[0, 0]
         if abs(gap) <= (4 * error + 0.05) * abs(task.attraction):

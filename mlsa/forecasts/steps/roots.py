@@ -132,7 +132,8 @@ class RootModel(Model):
         usual = 1 + max(np.linalg.norm(self.recursion.start), np.linalg.norm(axes.centre))
         if self._largest_growth > _OVERSHOOT * usual:
             doubts.append(
-                "Some runs are likely to overshoot far. Those few then decide the error and the cost."
+                "Some runs are likely to overshoot far. Those few then decide the error and the"
+                " cost."
             )
         lasting = (parts["start"] > 0.5 * np.hypot(parts["bias"], parts["noise"]))[rows].any()
         wide = parts["noise"][rows].max() > 0.1 * axes.reach.min()

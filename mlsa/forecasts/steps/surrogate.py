@@ -1,4 +1,4 @@
-"""The compiled stand-in for a root method's oracle: a table of its mean, and a bank of its noise."""
+"""The compiled stand-in for a root method's oracle: a table of its mean and a bank of noise."""
 
 import math
 from typing import Any, NamedTuple

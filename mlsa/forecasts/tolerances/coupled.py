@@ -1,4 +1,4 @@
-"""The forecast for coupled levels. The steps are fixed beforehand; the recursions are linearised."""
+"""The forecast for coupled levels. Their steps are fixed beforehand, and f is linearised."""
 
 import math
 
@@ -63,7 +63,7 @@ def _estimate(
 
 
 def _memory(sizes: StepSizes, attraction: float, steps: float) -> tuple[float, float]:
-    """After so many steps: the share of the start that is left, and the variance over a sample's."""
+    """After these steps: the share of the start that is left, and the variance over a sample's."""
     gains = step_size(sizes, np.arange(1.0, min(steps, _EXACT_STEPS) + 1))
     # A projection stops an overshoot from growing.
     later = np.append(np.cumprod(np.maximum(1 - gains * attraction, -1)[::-1])[::-1], 1.0)

@@ -11,8 +11,9 @@ from mlsa.errors import InputError
 from mlsa.studies.design import Design
 from mlsa.studies.turns import CORES
 from mlsa.studies.wording import duration_text, progress_text
+from mlsa.ui.controls import forecasts
 from mlsa.ui.controls.draft import Draft, ParsedDraft
-from mlsa.ui.display import panels
+from mlsa.ui.display import overlays, panels
 from mlsa.ui.display.results import Result, has_ended
 from mlsa.ui.display.settings_text import differences
 from mlsa.ui.runs import current_tab, polling
@@ -59,15 +60,24 @@ class PageState:
 
 
 def follow(draft: Draft, parsed: ParsedDraft, show: Callable[[PageState], None]) -> None:
-    """Call `show` with the page's state, and again at each tick while it compiles or runs."""
+    """Call `show` with the page's state, and again at each tick while it waits or runs."""
 
     def compiling() -> bool:
         designs = parsed.request.designs.values() if parsed.request else ()
         return not (parsed.ready or prepared(designs))
 
+    def draw() -> None:
+        state = PageState.now(draft, parsed)
+        ran = state.run.request if state.run and state.results else None
+        with overlays.showing(forecasts.page_forecasts(draft, parsed, ran, not state.changes)):
+            show(state)
+
     if not parsed.ready and not compiling():
         st.rerun()
-    polling.follow(draft.topic.job_key, lambda: show(PageState.now(draft, parsed)), compiling)
+    forecasts.start_forecasts(draft, parsed)
+    polling.follow(
+        draft.topic.job_key, draw, lambda: compiling() or forecasts.pending(draft, parsed)
+    )
 
 
 def start(draft: Draft) -> None:

@@ -63,6 +63,7 @@ class Topic(ABC, Generic[_DesignT, _ResultT]):
     rivals: ClassVar[tuple[str, ...]] = ()  # the variants that `compare_with` may name
     app_settings: ClassVar[type[Settings]] = Settings  # its keys that no file holds
     figures: ClassVar[tuple[str, ...]] = ()  # the projector's charts; if none, the usual page
+    shows_forecasts: ClassVar[bool] = False
 
     @property
     def script_file(self) -> Path:
@@ -149,6 +150,8 @@ class Topic(ABC, Generic[_DesignT, _ResultT]):
 
 class StudyTopic(Topic[Design, Study]):
     """A topic that runs studies: by default, the one study that its sidebar describes."""
+
+    shows_forecasts: ClassVar[bool] = True
 
     def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
         experiment = Experiment.from_dict(split_settings(values)[0])

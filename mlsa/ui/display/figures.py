@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 import streamlit as st
 
-from mlsa.charts import descent, levels, limits, objectives
+from mlsa.charts import descent, forecasts, levels, limits, objectives
 from mlsa.charts.comparison import comparison_data
 from mlsa.charts.series import series_layout
 from mlsa.charts.slopes import axes_of, slope_data, slope_layout
@@ -19,6 +19,7 @@ from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.display import panels
+from mlsa.ui.display.overlays import first_overlay, overlays, page_forecasts
 from mlsa.ui.display.results import Result, studies_among
 
 Results = Mapping[str, Result]
@@ -47,10 +48,11 @@ def _axis(results: Results) -> str:
 def _slope(title: str, name: str) -> Figure:
     def draw(results: Results) -> Drawing:
         if len(results) == 1:
-            return slope_data(_first(results), name), slope_layout, (name, _axis(results))
+            data = slope_data(_first(results), name, first_overlay())
+            return data, slope_layout, (name, _axis(results), page_forecasts().shown)
         titles = axes_of(name, _axis(results))
         return (
-            comparison_data(studies_among(results), name),
+            comparison_data(studies_among(results), name, overlays()),
             series_layout,
             (*titles, tuple(results)),
         )
@@ -64,6 +66,15 @@ def _level(name: str, judged: str) -> Figure:
         return levels.level_data(diagnostics, name), levels.level_layout, (name,)
 
     return Figure(f"{levels.TITLES[name]} by level", judged, draw)
+
+
+def _parts(results: Results) -> Drawing:
+    attempt = (
+        page_forecasts().main if page_forecasts().shown else analysis_of(_first(results)).attempt
+    )
+    forecast = attempt and attempt.forecast
+    data = forecasts.parts_data(forecast) if forecast else pd.DataFrame({"x": []})
+    return data, forecasts.parts_layout, (_axis(results),)
 
 
 def _local_slope(results: Results) -> Drawing:
@@ -110,6 +121,7 @@ FIGURES = {
     "error": _slope("Error", "error"),
     "cost": _slope("Cost", "cost"),
     "complexity": _slope("Cost against error", "complexity"),
+    "parts": Figure("The three parts of the error", "error", _parts),
     "local-slope": Figure("Local slope", "error", _local_slope, _has_steps),
     "single-runs": Figure("Single runs", "error", _single_runs, _has_steps),
     "objectives": Figure("Sampled objectives", "error", _objectives, _of_method("sample-average")),
@@ -139,7 +151,10 @@ def show_verdicts(name: str, results: Results, started: bool, beside: bool = Fal
                 heading = f"{judged.partition('_')[0].capitalize()} rate"
                 declared = f"Declared {SYMBOLS[judged]} = **{fit.declared:g}**"
             else:
-                fit, heading = result.slopes[judged], wording.slope_titles(_axis(results))[judged]
+                fit, heading = (
+                    analysis_of(result).verdicts[judged],
+                    wording.slope_titles(_axis(results))[judged],
+                )
             numbers = panels.comparison(fit, result, declared, " " if beside else "  \n")
             st.markdown(
                 f"**{label if len(results) > 1 else heading}** &nbsp;"

@@ -19,9 +19,11 @@ from mlsa.charts.style import FONT, Layout
 from mlsa.charts.trajectories import trajectory_data, trajectory_layout
 from mlsa.studies import wording
 from mlsa.studies.cost_ratio import cost_ratio_text
+from mlsa.studies.forecast import doubt_note
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.verdicts import Slope
 from mlsa.ui.display import appearance
+from mlsa.ui.display.overlays import first_overlay, page_forecasts
 from mlsa.ui.display.results import Result, has_ended
 
 _WIDE, _NARROW = 480, 330  # the least widths of plots on a 1280-pixel screen, for placing labels
@@ -145,17 +147,23 @@ def show_slopes(study: Study, started: bool) -> None:
     axis = analysis_of(study).design.plan.axis
     titles = wording.slope_titles(axis)
     for column, (name, title) in zip(st.columns(len(titles)), titles.items(), strict=True):
-        slope = study.slopes[name]
+        slope = analysis_of(study).verdicts[name]
         with column.container(key=f"slope-{name}", gap="xxsmall"):
             st.markdown(
                 f"**{title}** &nbsp; {badge(slope, study, started)}  \n{comparison(slope, study)}"
             )
-            show_chart(slope_data(study, name), title, slope_layout, name, axis)
+            data = slope_data(study, name, first_overlay())
+            show_chart(data, title, slope_layout, name, axis, page_forecasts().shown)
 
 
 def final_notes(result: Result, shown: tuple[str, ...]) -> list[str]:
     """The notes of an ended run, without those that are `shown` elsewhere on the page."""
-    return [note for note in result.notes if note not in shown] if has_ended(result) else []
+    if not has_ended(result):
+        return []
+    attempt = page_forecasts().main
+    if attempt and page_forecasts().fresh:  # the forecast's own line says these
+        shown += (doubt_note(attempt.forecast) if attempt.forecast else attempt.reason,)
+    return [note for note in result.notes if note not in shown]
 
 
 def show_notes(notes: Iterable[str]) -> None:
@@ -165,21 +173,27 @@ def show_notes(notes: Iterable[str]) -> None:
 
 
 def show_caption(study: Study, started: bool) -> None:
-    if not started:
-        st.caption(
-            "Press Run to watch the measurements form beside these lines. Theory gives only their"
-            " slopes, so until then the height of the error is arbitrary."
-        )
-        return
-    low, high = study.slopes["error"].window
+    design = analysis_of(study).design
+    low, high = design.window
     logs = any(rate and rate.has_logs for rate in (study.prediction.error, study.prediction.cost))
-    axis = analysis_of(study).design.plan.axis
-    st.caption(
-        f"Slopes are fitted over the shaded window, {axis} = {low:g} to"
-        f" {high:g}. Bands and brackets are 95% intervals. Theory gives a slope and no height, so"
-        " its line is drawn through the window's middle."
-        + (" The dotted line includes the theory's log factor." if logs else "")
-    )
+    if first_overlay().own:
+        lines = (
+            "The wide green line is the forecast, and a faint one is the forecast before your last"
+            " change. Theory gives only a slope. Its dashed line is placed where the forecast is"
+            " heading."
+        )
+    elif started:
+        lines = "Theory gives only a slope, so its line is drawn through the measurements."
+    else:
+        lines = "Theory gives only a slope, so without a forecast the error's height is arbitrary."
+    measurements = "Press Run to lay the measurements over these lines."
+    if started:
+        measurements = (
+            f"Slopes are fitted over the shaded window, {design.plan.axis} = {low:g} to {high:g}."
+            " Bands and brackets are 95% intervals."
+        )
+    log_line = "The dotted line includes the theory's log factor." * logs
+    st.caption(f"{lines} {log_line} {measurements}")
 
 
 def show_trajectories(study: Study) -> None:
@@ -249,7 +263,7 @@ def verdict_table(
     lines = [f"| Slope | {' | '.join(titles)} |", "|---" * (1 + len(titles)) + "|"]
     for (label, study), remark in itertools.zip_longest(studies.items(), remarks):
         cells = [f"**{label}** {_verbatim(remark) if remark else ''}"]
-        for slope in study.slopes.values():
+        for slope in analysis_of(study).verdicts.values():
             numbers = comparison(slope, study, separator=" ")
             cells.append(f"{numbers} {badge(slope, study, started)}")
         lines.append(f"| {' | '.join(cells)} |")

@@ -10,7 +10,7 @@ from mlsa.ui.controls.draft import Draft
 from mlsa.ui.controls.form import sidebar
 from mlsa.ui.controls.run_bar import PageState
 from mlsa.ui.controls.topic import Topic
-from mlsa.ui.display import appearance, downloads, figures, panels, theory_view
+from mlsa.ui.display import appearance, downloads, figures, forecast_view, panels, theory_view
 from mlsa.ui.display.results import analysis_behind, studies_among
 from mlsa.ui.runs import current_tab
 from mlsa.ui.screens import opening
@@ -116,6 +116,7 @@ def _show_projected(state: PageState) -> None:
         figures.show_verdicts(name, results, started=bool(state.results))
         with st.container(key="stale", gap="xxsmall"):
             run_bar.show_freshness(state)
+        forecast_view.show_summary(studies_among(results))
     with chart:
         figures.show_figure(name, results, _PROJECTED_HEIGHT)
     predicted_notes = (

@@ -9,7 +9,7 @@ from mlsa.charts import limits
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.controls.topic import StudyTopic
-from mlsa.ui.display import panels
+from mlsa.ui.display import forecast_view, panels
 from mlsa.ui.display.results import has_ended
 from mlsa.ui.runs.groups import RunRequest
 
@@ -26,6 +26,7 @@ class Approximation(StudyTopic):
     )
     figures: ClassVar[tuple[str, ...]] = (
         "error",
+        "parts",
         "cost",
         "complexity",
         "local-slope",
@@ -37,9 +38,11 @@ class Approximation(StudyTopic):
     ) -> None:
         study = (results or request.unstarted())[""]
         panels.show_slopes(study, started=bool(results))
+        forecast_view.show_summary({"": study})
         panels.show_notes(panels.final_notes(study, study.prediction.notes if fresh else ()))
         panels.show_estimates({"": study})
         panels.show_caption(study, started=bool(results))
+        forecast_view.show_parts()
         panels.show_trajectories(study)
         if has_ended(study):
             _show_limits(study)

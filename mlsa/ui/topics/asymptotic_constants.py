@@ -39,6 +39,7 @@ class ConstantsSettings(Settings):
 
 class AsymptoticConstants(Descent):
     view = "Constants"
+    shows_forecasts = False
     slot = "constants"
     app_settings = ConstantsSettings
     figures = ()

@@ -20,7 +20,8 @@ from mlsa.studies.design import Design
 from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.controls.draft import DEPENDENT_KEYS
 from mlsa.ui.controls.topic import StudyTopic, TopicControls, split_settings
-from mlsa.ui.display import panels
+from mlsa.ui.display import forecast_view, panels
+from mlsa.ui.display.overlays import first_overlay, overlays, page_forecasts
 from mlsa.ui.display.results import has_ended
 from mlsa.ui.runs.groups import RunRequest
 
@@ -54,6 +55,7 @@ class Descent(StudyTopic):
     rivals = (*VARIANTS, *_GRADIENTS)
     figures: ClassVar[tuple[str, ...]] = (
         "error",
+        "parts",
         "complexity",
         "local-slope",
         "contours",
@@ -91,19 +93,20 @@ class Descent(StudyTopic):
         studies = results or request.unstarted()
         study = next(iter(studies.values()))
         charts = {
-            "n": comparison_data(studies, "error"),
-            "observations": error_by_cost_data(studies),
+            "n": comparison_data(studies, "error", overlays()),
+            "observations": error_by_cost_data(studies, overlays()),
         }
         for column, (name, data) in zip(st.columns(2), charts.items(), strict=True):
             with column.container(key=f"error-{name}", gap="xxsmall"):
                 title = f"Error against {name}"
                 if len(studies) == 1 and name == "n":
                     panels.show_chart(
-                        slope_data(study, "error"),
+                        slope_data(study, "error", first_overlay()),
                         title,
                         slope_layout,
                         "error",
                         "n",
+                        page_forecasts().shown,
                         height=_HEIGHT,
                     )
                     continue
@@ -112,17 +115,20 @@ class Descent(StudyTopic):
                 )
         with st.container(key="verdicts"):
             st.markdown(panels.verdict_table(studies, "n", started=bool(results)))
+        forecast_view.show_summary(studies)
         _show_planes(study)
         panels.show_shared_notes(studies, study.prediction.notes if fresh else ())
         panels.show_estimates(studies if analysis_of(study).design.plan.dimension <= 3 else {})
-        low, high = study.slopes["error"].window
+        low, high = request.main.window
         heights = "The dashed lines take only their slopes from the theory, and not their heights."
         if all(each.prediction.error and each.prediction.error.height for each in studies.values()):
             heights = "Each dashed line is the theory at its true height, with nothing fitted."
         st.caption(
-            f"{heights} Slopes are fitted over n = {low:,.0f} to {high:,.0f}. Bars and brackets are"
-            " 95% intervals. Cost is the count of observations."
+            f"The wide, pale lines are the forecasts. {heights} Slopes are fitted over n ="
+            f" {low:,.0f} to {high:,.0f}. Bars and brackets are 95% intervals. Cost is the count of"
+            " observations."
         )
+        forecast_view.show_parts()
         for name, each in studies.items():
             panels.show_table(each, f"Table: {name}")
 

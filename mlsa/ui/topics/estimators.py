@@ -17,7 +17,8 @@ from mlsa.studies import wording
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study
 from mlsa.ui.controls.topic import StudyTopic, TopicControls, split_settings
-from mlsa.ui.display import panels
+from mlsa.ui.display import forecast_view, panels
+from mlsa.ui.display.overlays import overlays
 from mlsa.ui.runs.groups import RunRequest
 
 _RIVALS: dict[str, tuple[type[Method], dict[str, Any]]] = {
@@ -35,7 +36,7 @@ class Estimators(StudyTopic):
     methods = ("multilevel-monte-carlo", "monte-carlo")
     first_presets = ("regime-coarse-levels", "regime-fine-levels", "accelerated-nonlinear")
     rivals = tuple(_RIVALS)
-    figures = ("complexity", "error", "cost")
+    figures = ("complexity", "error", "cost", "parts")
 
     def show_sidebar(self, form: TopicControls) -> None:
         form.choices("compare_with", self.rivals, "These run too, with the same seed.")
@@ -73,7 +74,7 @@ class Estimators(StudyTopic):
             with column.container(key=f"compare-{name}", gap="xxsmall"):
                 title = wording.slope_titles("tolerance")[name]
                 panels.show_chart(
-                    comparison_data(studies, name),
+                    comparison_data(studies, name, overlays()),
                     title,
                     series_layout,
                     *axes,
@@ -82,14 +83,17 @@ class Estimators(StudyTopic):
                 )
         with st.container(key="verdicts"):
             st.markdown(panels.verdict_table(studies, "tolerance", started=bool(results)))
+        forecast_view.show_summary(studies)
         panels.show_estimates(studies)
         panels.show_shared_notes(studies, study.prediction.notes if fresh else ())
-        low, high = study.slopes["error"].window
+        low, high = request.main.window
         st.caption(
-            "Left, the dashed line is the tolerance itself. Right, each dashed line has its"
-            " theory's shape, log factors included, and takes its height from the measurements."
+            "The wide, pale lines are the forecasts. Left, the dashed line is the tolerance itself."
+            " Right, each dashed line has its theory's shape, log factors included, and takes its"
+            " height from the forecast, or without one from the measurements."
             f" Slopes are fitted over the shaded tolerances, {low:.3g} to {high:.3g}. Bars and"
             f" brackets are 95% intervals. Cost includes each estimate's own pilot samples."
         )
+        forecast_view.show_parts()
         for name, each in studies.items():
             panels.show_table(each, f"Table: {name}")

@@ -24,6 +24,7 @@ Pin = tuple[Study, Mapping[str, Any]]  # with its settings
 
 class PinnedRuns(Approximation):
     view = "Pinned runs"
+    shows_forecasts = False
     figures = ()
 
     def show_results(

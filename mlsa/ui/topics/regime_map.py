@@ -19,6 +19,7 @@ from mlsa.ui.topics.approximation import Approximation
 
 class RegimeMap(Approximation):
     view = "Regime map"
+    shows_forecasts = False
     figures = ()
 
     def show_theory(self, request: RunRequest[Design]) -> None:

@@ -17,7 +17,8 @@ from mlsa.studies.design import Design
 from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.controls.draft import Draft
 from mlsa.ui.controls.topic import StudyTopic, TopicControls, split_settings
-from mlsa.ui.display import panels
+from mlsa.ui.display import forecast_view, panels
+from mlsa.ui.display.overlays import overlays
 from mlsa.ui.runs.groups import RunRequest
 
 _ESTIMATORS = ("multilevel", "single-level")
@@ -30,7 +31,7 @@ class SampleAverages(StudyTopic):
     methods = ("sample-average", "optimality-gap")
     first_presets = ("cvar-put", "cvar-nested", "cvar-gap")
     rivals = _ESTIMATORS
-    figures = ("gaps", "complexity", "error", "cost", "objectives")
+    figures = ("gaps", "complexity", "error", "cost", "objectives", "parts")
 
     def show_sidebar(self, form: TopicControls) -> None:
         form.choices("compare_with", self.rivals, "It runs too, with the same seed.")
@@ -61,20 +62,22 @@ class SampleAverages(StudyTopic):
             (_show_gaps if of_gaps else _show_objectives)(study)
         with right.container(key="compare-complexity", gap="xxsmall"):
             title = "Cost against error"
-            st.markdown(f"**{title}**, beside the theory's shape (dashed)")
-            data = comparison_data(studies, "complexity")
+            st.markdown(f"**{title}**, with the forecast (wide) and theory (dashed)")
+            data = comparison_data(studies, "complexity", overlays())
             panels.show_chart(
                 data, title, series_layout, "error", "cost", tuple(studies), height=_HEIGHT
             )
             panels.show_cost_ratios(studies)
         with st.container(key="verdicts"):
             st.markdown(panels.verdict_table(studies, "tolerance", started=bool(results)))
+        forecast_view.show_summary(studies)
         with st.container(key="tables"):
             for name, each in studies.items():
                 if analysis_of(each).curves.replications:
                     st.markdown(_table(name, each))
         panels.show_estimates(studies)
         panels.show_shared_notes(studies, study.prediction.notes if fresh else ())
+        forecast_view.show_parts()
         if not of_gaps and st.button(
             "Judge a candidate", help="Bound its distance from the optimum."
         ):

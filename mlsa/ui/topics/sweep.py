@@ -45,6 +45,7 @@ class SweepSettings(Settings):
 
 class Sweep(Approximation):
     view = "Sweep"
+    shows_forecasts = False
     slot = "sweep"
     app_settings = SweepSettings
     figures = ()
