@@ -1,8 +1,12 @@
 """Break each method on purpose, in a copy of the project, and see which test catches it.
 
+Where a break changes the error of a root method, a study should also depart from its forecast.
+
 Usage: python benchmarks/breaks.py [PART OF A NAME]
 """
 
+import contextlib
+import functools
 import os
 import re
 import shutil
@@ -61,10 +65,26 @@ BREAKS = {
     "A wrong sign in RI6's own term": (RI6, "(up - down) * (_it", "(down - up) * (_it", SCHEMES),
     "A wrong sign in RI6's mixed term": (RI6, "2) - (2 * b", "2) + (2 * b", SCHEMES),
 }
+# For each break that reaches a root method: a preset that uses the broken part, with changes.
+RI6_ROOT = "volatility-robbins-monro", {"problem.scheme": "ri6", "method.noise_exponent": 1}
+STUDIES = {
+    "Uncoupled levels": ("volatility-robbins-monro", {}),
+    "A level dropped from a root's step": ("volatility-robbins-monro", {}),
+    "A wrong weight in the average": ("classical-polyak-ruppert", {"method.gain": 0.1}),
+    "A wrong weight of a random level": ("randomised-levels", {}),
+    "A wrong weight in extrapolation": ("extrapolated-levels", {}),
+    "A wrong sign in RI6's own term": RI6_ROOT,
+}
+COMPARE = """
+import mlsa
+study = mlsa.load({!r}, {!r}).run()
+print(f"error {{study.table.error.iloc[-1]:.3g}}, {{study.forecast_match}}")
+"""
 
 
-def catcher(file, old, new, tests):
-    """The first test that fails on an assertion, or None. A crash would prove nothing."""
+@contextlib.contextmanager
+def broken_copy(file, old, new):
+    """A function that runs Python in the copy, and returns what it prints."""
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
         for name in ("mlsa", "tests"):
@@ -74,14 +94,23 @@ def catcher(file, old, new, tests):
         if text.count(old) != 1:
             sys.exit(f"{file} no longer holds {old!r} exactly once. Update this break.")
         (copy / "mlsa" / file).write_text(text.replace(old, new), encoding="utf-8")
-        output = subprocess.run(
-            [sys.executable, "-m", "pytest", "-xq", "--tb=no", f"tests/{tests}"],
-            cwd=copy,
-            env=os.environ | {"MLSA_CACHE_DIR": str(copy / "cache"), "COLUMNS": "400"},
-            capture_output=True,
-            text=True,
-            check=False,
-        ).stdout
+        yield functools.partial(python_in, copy, MLSA_CACHE_DIR=str(copy / "cache"))
+
+
+def python_in(folder, *arguments, **variables):
+    return subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=os.environ | {"COLUMNS": "400", **variables},
+        capture_output=True,
+        text=True,
+        check=False,
+    ).stdout.strip()
+
+
+def catcher(python, tests):
+    """The first test that fails on an assertion, or None. A crash would prove nothing."""
+    output = python("-m", "pytest", "-xq", "--tb=no", f"tests/{tests}")
     found = re.search(r"(?m)^FAILED \S+::(\w+).* - (assert|AssertionError)", output)
     return found and found[1]
 
@@ -89,9 +118,16 @@ def catcher(file, old, new, tests):
 def main(part=""):
     missed = 0
     for name in (name for name in BREAKS if part.lower() in name.lower()):
-        found = catcher(*BREAKS[name])
-        missed += not found
-        print(f"{name:40}{found or 'NOT CAUGHT'}", flush=True)
+        *change, tests = BREAKS[name]
+        with broken_copy(*change) as python:
+            found = catcher(python, tests)
+            missed += not found
+            print(f"{name:40}{found or 'NOT CAUGHT'}", flush=True)
+            if name in STUDIES:
+                code = COMPARE.format(*STUDIES[name])
+                sound, broken = python_in(ROOT, "-c", code), python("-c", code)
+                missed += not (sound.endswith("matches") and broken.endswith("departs"))
+                print(f"{'':40}sound: {sound}; broken: {broken}", flush=True)
     sys.exit(missed > 0)
 
 

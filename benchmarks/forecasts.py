@@ -151,7 +151,7 @@ def compare(cases):
             forecast = experiment.forecast()
         except mlsa.InputError as reason:
             print(f"absent, with {finished:.0%} finished: {label}: {reason}")
-            tally["absent"] = 1
+            tally["absent"], tally["of those, the study diverged"] = 1, finished < 0.2
         else:
             error, cost = (worst_factor(forecast, table, column) for column in ("error", "cost"))
             far = error > 1.5
@@ -166,7 +166,7 @@ def compare(cases):
         counts[experiment.method.name].update(tally)
         counts["all"].update(tally)
     headings = "cases", "right", "error within 1.2", "error beyond 1.5", "of those, marked"
-    headings += "marked", "absent"
+    headings += "marked", "absent", "of those, the study diverged"
     print(f"{'':24}", *headings, sep="  ")
     for family, tally in sorted(counts.items()):
         print(f"{family:24}", *(f"{tally[key]:{len(key)}}" for key in headings), sep="  ")

@@ -22,6 +22,17 @@ def test_list_names_everything():
     assert strict(run("list", "--json").stdout).keys() == {"problems", "methods", "presets"}
 
 
+@pytest.mark.parametrize("preset", ["gain-too-small", "regime-all-levels"])
+def test_a_forecast_prints_pythons_numbers(preset):
+    forecast, result = (
+        mlsa.load(preset).forecast(),
+        strict(run("forecast", preset, "--json").stdout),
+    )
+    assert [row["error"] for row in result["table"]] == forecast.table.error.tolist()
+    assert (result["slopes"], result["notes"]) == (forecast.slopes, forecast.notes)
+    assert f"{forecast.table.error.iloc[-1]:.3g}" in run("forecast", preset).stdout
+
+
 def test_json_has_the_documented_keys_and_pythons_numbers(tmp_path):
     result = strict(
         run("run", *QUICK, "--json", "--threads", 1, "--output", tmp_path / "out").stdout

@@ -13,10 +13,10 @@ from mlsa.studies.forecast import Forecast, curves_of
 _LINES = {"whole error": FORECAST, "start": "#cc79a7", "bias": "#e69f00", "noise": "#56b4e9"}
 _DASHES = [[1, 0], [10, 4], [2, 3], [6, 3, 2, 3]]
 _COLUMNS = {"part": str, "line": str, "x": float, "y": float, "high": float}
-_NEGLIGIBLE = 1e-3  # a part below this share of the error is not drawn, since it stretches the axis
+_NEGLIGIBLE = 0.01  # a part below this share of the error is not drawn, since it stretches the axis
 
 
-def parts_layout(axis: str) -> Layout:
+def parts_layout(axis: str, start: bool) -> Layout:
     x, y = alt.X("x:Q", **log_axis(axis)), alt.Y("y:Q", **log_axis("forecast error"))
     legend = alt.Legend(
         title=None,
@@ -27,6 +27,7 @@ def parts_layout(axis: str) -> Layout:
         symbolStrokeWidth=3,
         symbolOpacity=1,
         offset=4,
+        values=[name for name in _LINES if start or name != "start"],
     )
     names = list(_LINES)
     colour = alt.Color(
@@ -40,6 +41,11 @@ def parts_layout(axis: str) -> Layout:
         .encode(x, y, color=colour, strokeDash=dash),
         part("line").mark_line(strokeWidth=2.5).encode(x, y, color=colour, strokeDash=dash),
     )
+
+
+def has_start(forecast: Forecast) -> bool:
+    """An estimate of a mean has no first guess, and so no such part."""
+    return bool(curves_of(forecast).outlook.parts["start"].any())
 
 
 def parts_data(forecast: Forecast) -> pd.DataFrame:
@@ -65,7 +71,9 @@ def forecast_chart(forecast: Forecast) -> alt.HConcatChart:
     costs = pd.DataFrame({"x": curves.outlook.points, "y": curves.outlook.cost})
     cost = alt.Chart(costs).mark_line(color=FORECAST, strokeWidth=3)
     panels = {
-        f"Forecast error{doubt}": parts_layout(axis).properties(data=parts_data(forecast)),
+        f"Forecast error{doubt}": parts_layout(axis, has_start(forecast)).properties(
+            data=parts_data(forecast)
+        ),
         "Forecast cost": cost.encode(
             alt.X("x:Q", **log_axis(axis)), alt.Y("y:Q", **log_axis("forecast cost"))
         ),

@@ -4,6 +4,8 @@ from streamlit.testing.v1 import AppTest
 
 
 class Page:
+    waits_for_forecasts = True
+
     def __init__(self, topic):
         self._path, self._slot, self._opened = topic.path, topic.slot, {}
         self.test = AppTest.from_file(str(topic.script), default_timeout=60)
@@ -62,6 +64,7 @@ class Page:
         for key, value in self._opened.items():
             self.test.session_state[key] = value
         self.test.run()
-        while any("Compiling" in markdown.value for markdown in self.test.markdown):
+        waiting = ("Compiling", "working it out")[: 1 + self.waits_for_forecasts]
+        while any(text in markdown.value for markdown in self.test.markdown for text in waiting):
             self.test.run()  # a browser would tick
         assert not self.test.exception

@@ -26,6 +26,7 @@ from mlsa.methods.recursion.plan import checkpoints
 _USUAL_WORK = 8e6  # lanes times leaps, for one unknown. It decides the size of the ensemble
 _MOST_WORK = 4e8
 _FEWEST_LANES, _MOST_LANES, _TWIN_LANES = 256, 4096, 32
+_FEWEST_SURVIVORS = 50
 _MOST_SINGLE_STEPS = 30_000  # where leaps are allowed but less accurate
 _PYTHON_STEPS = 2_000  # for longer runs a user's own rule is forecast only on request
 _IMPRECISE, _SENSITIVE = 0.09, 0.17  # in the logarithm of the error
@@ -118,7 +119,7 @@ def _outlook(
     with np.errstate(all="ignore"):
         runs = _run(model, points, stages, request, variants, _USUAL_WORK)
         distances, parts = _distances(runs.main, reference, request), _parts(runs, model.root)
-        doubts = model.doubts(runs.main, parts, request.in_window)
+        doubts = model.doubts(points, parts, request.in_window)
         doubts += _doubts(runs, distances, reference, request)
     if _needs_single_steps(model, request) and stages[-1].length > 1:
         doubts.append("The run is too long to follow step by step, as this kind of error needs.")
@@ -156,10 +157,10 @@ def _run(
             if recorded:
                 ensemble.write_row(len(costs), stage.last, weights, weight)
         costs += [cost] * bool(recorded)
-        if main.sound.mean() < 0.5:
+        if main.sound.sum() < _FEWEST_SURVIVORS:
             raise NoForecast(
-                f"Most runs are likely to diverge by step {stage.last}, so there is no error to"
-                " forecast."
+                f"Nearly all runs are likely to diverge by step {stage.last}. Use a smaller gain,"
+                " or a larger step_offset."
             )
     sound = np.all([twin.sound for twin in twins.values()], axis=0)
     records = {variant: twin.record(sound) for variant, twin in twins.items() if sound.sum() > 1}

@@ -55,8 +55,10 @@ class Model(ABC):
     def open_stage(self, stage: Stage, lanes: Lanes) -> float:
         """Prepare the oracles for a stage, and return a real run's cost up to its end."""
 
-    def doubts(self, record: Record, parts: dict[str, np.ndarray], rows: np.ndarray) -> list[str]:
-        """Why this model may be wrong in these rows, for an ensemble that went this way."""
+    def doubts(
+        self, points: np.ndarray, parts: dict[str, np.ndarray], rows: np.ndarray
+    ) -> list[str]:
+        """Why this model may be wrong in these rows of a forecast with these parts."""
         return []
 
 

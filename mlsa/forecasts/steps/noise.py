@@ -40,8 +40,30 @@ class StepNoise:
         measured = np.array([law.variance for law in laws])[known]
         return measured * (self._decay if coupled else 1.0) ** (level - known)
 
-    def variance_errors(self, levels: int, coupled: bool) -> np.ndarray:
-        """How far off each of those may be, as a share of it."""
+    def summary(
+        self, factors: np.ndarray, counts: np.ndarray, coupled: bool
+    ) -> tuple[float, float, float]:
+        """Of a step whose variance is Σ factor · (a level's variance), from so many samples.
+
+        Returns that variance, how far off it may be as a share of it, and the excess kurtosis.
+        """
+        laws, parts = (
+            self._laws if coupled else self._plain,
+            factors * self.variances(len(factors), coupled),
+        )
+        shares = parts / max(parts.sum(), 1e-300)
+        kurtoses = np.array(
+            [laws[min(level, len(laws) - 1)].kurtosis for level in range(len(parts))]
+        )
+        error = shares @ self._variance_errors(len(parts), coupled)
+        return (
+            float(parts.sum()),
+            float(error),
+            float(shares**2 @ (np.maximum(kurtoses - 3, 0) / counts)),
+        )
+
+    def _variance_errors(self, levels: int, coupled: bool) -> np.ndarray:
+        """How far off each level's variance may be, as a share of it."""
         laws, level = self._laws if coupled else self._plain, np.arange(levels)
         known = np.minimum(level, len(laws) - 1)
         errors = np.array([law.variance_error for law in laws])[known]

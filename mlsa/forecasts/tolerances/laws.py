@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,9 +49,11 @@ class LevelLaws:
         return self._carried(self.bias_errors, place, self.sampler.rates.bias_rate)
 
     def variance(self, place: float, difference: bool) -> float:
+        if not difference:  # it nears its limit as the bias does, about in proportion to h^α
+            decay = self.sampler.refinement**-self.sampler.rates.bias_rate
+            widths = -(decay ** np.arange(len(self.levels)))
+            return float(np.interp(-(decay**place), widths, self._plain_variances))
         level, beyond = self._nearest(place, difference)
-        if not difference:
-            return float(level.fine.variance.sum())
         fading = self.sampler.refinement ** (-self.sampler.rates.variance_rate * beyond)
         return float(level.difference.variance.sum()) * fading
 
@@ -70,6 +73,10 @@ class LevelLaws:
         declared = self.sampler.refinement**-self.sampler.rates.variance_rate
         excess = abs(math.log(max(last / before, 1e-9) / declared)) - 3 * error
         return error + math.expm1(min(max(excess, 0) * beyond / 2, 50))
+
+    @cached_property
+    def _plain_variances(self) -> list[float]:
+        return [float(level.fine.variance.sum()) for level in self.levels]
 
     def _nearest(self, place: float, difference: bool) -> tuple[Level, float]:
         known = min(max(round(place), int(difference)), len(self.levels) - 1)

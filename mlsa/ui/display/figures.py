@@ -74,7 +74,11 @@ def _parts(results: Results) -> Drawing:
     )
     forecast = attempt and attempt.forecast
     data = forecasts.parts_data(forecast) if forecast else pd.DataFrame({"x": []})
-    return data, forecasts.parts_layout, (_axis(results),)
+    return (
+        data,
+        forecasts.parts_layout,
+        (_axis(results), bool(forecast and forecasts.has_start(forecast))),
+    )
 
 
 def _local_slope(results: Results) -> Drawing:

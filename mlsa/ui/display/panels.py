@@ -160,9 +160,13 @@ def final_notes(result: Result, shown: tuple[str, ...]) -> list[str]:
     """The notes of an ended run, without those that are `shown` elsewhere on the page."""
     if not has_ended(result):
         return []
-    attempt = page_forecasts().main
-    if attempt and page_forecasts().fresh:  # the forecast's own line says these
-        shown += (doubt_note(attempt.forecast) if attempt.forecast else attempt.reason,)
+    page = page_forecasts()
+    if page.shown and isinstance(result, Study) and result.state == "finished":
+        # The lines on the forecast say these.
+        found, attempt = analysis_of(result).agreement, page.main
+        shown += (found.words,) if found else ()
+        if attempt and page.fresh:
+            shown += (doubt_note(attempt.forecast) if attempt.forecast else attempt.reason,)
     return [note for note in result.notes if note not in shown]
 
 

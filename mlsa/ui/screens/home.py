@@ -56,7 +56,7 @@ def _show_run(state: PageState) -> None:
         figures.show_figure("error", state.results, height=400)
         st.caption(
             "Computed now: multilevel Robbins-Monro finds an implied volatility, and its error"
-            " should fall like n⁻²."
+            " should fall like n⁻². The wide green line was forecast without looking at this run."
         )
 
 
