@@ -48,7 +48,7 @@ def test_the_test_functions():
 @pytest.mark.parametrize("normalise", [True, False])
 def test_a_run_without_noise_equals_numpy_with_clipped_probes(normalise):
     lower, upper, x = np.array([1.9, 0.0]), np.array([3.0, 1.4]), np.array([3.0, 0.0])
-    iterates = []
+    iterates = [x]
     for n in range(1, 31):
         slope = np.zeros(2)
         for u, v in ((0.5, 4 / 3), (1, -1 / 6)):
@@ -59,12 +59,19 @@ def test_a_run_without_noise_equals_numpy_with_clipped_probes(normalise):
         x = np.clip(x - 2 * np.log(n + 1) / (n + 1) * slope, lower, upper)
         iterates.append(x)
     weights = np.arange(1, 31) ** 0.5
-    expected = weights @ iterates / (weights.sum() if normalise else 30**1.5 / 1.5)
+    normalised, equation_1_2 = weights / weights.sum(), weights * 1.5 / 30**1.5
+    expected = normalised @ iterates[1:] if normalise else equation_1_2 @ iterates[:-1]
     settings = {"gain": 2, "log_gain": True, "step_offset": 1, "weight_exponent": 0.5}
     problem = SmoothBowl(noise=0, lower=lower, upper=upper)
     study = run(problem, 1, gradient="unbiased", steps=30, normalise=normalise, **settings)
     assert study.estimate == pytest.approx(expected, rel=1e-11)
     assert study.table.cost.iloc[-1] == 30 * 8
+
+
+def test_the_papers_average_begins_with_the_start_in_every_lane():
+    """Section 5 starts its recursion for eq. 1.2 at (1 + δ) X₁."""
+    study = run(SmoothBowl(), 200, steps=5, start=[3, -1], normalise=False, weight_exponent=0.5)
+    assert study.trajectories[:, 0] == pytest.approx(np.tile([4.5, -1.5], (200, 1)))
 
 
 @pytest.mark.parametrize("gradient", ["central", "unbiased", "spsa"])

@@ -15,7 +15,8 @@ class Average(NamedTuple):
 
     enabled: bool = False
     weight_exponent: float = 0.0
-    normalised: bool = True  # if not, the divisor is that sum's limit, n^(1 + r) / (1 + r)
+    # If not, it is Dippon and Renz's eq. 1.2: Σ k^r θ_{k-1}, divided by n^(1 + r) / (1 + r).
+    normalised: bool = True
     truncation: float = 0.0  # if not 0, only iterates this near to the latest count
 
     def truncated(self, iterates: np.ndarray) -> np.ndarray:
@@ -33,14 +34,18 @@ class Average(NamedTuple):
 
 @inner
 def update_average(average: Average, lanes: Lanes, n: float) -> None:
-    """Take in the iterate of step n."""
+    """Take in the iterate of step n or, if the average is not normalised, the one before it."""
     theta, mean, cursor = lanes.iterate, lanes.average, lanes.cursors[0]
     weight = n**average.weight_exponent
     cursor["weight"] += weight
     share = weight / cursor["weight"]
-    for j in range(len(theta) if average.enabled else 0):
+    for j in range(len(theta) if average.enabled and average.normalised else 0):
         for i in range(theta.shape[1]):
             mean[j, i] += share * (theta[j, i] - mean[j, i])
+    for j in range(len(theta) if average.enabled and not average.normalised else 0):
+        for i in range(theta.shape[1]):
+            mean[j, i] += share * (lanes.history[i, 0, j] - mean[j, i])
+            lanes.history[i, 0, j] = theta[j, i]
     for j in range(len(theta) if average.truncation else 0):
         for i in range(theta.shape[1]):
             lanes.history[i, int(n) - 1, j] = theta[j, i]

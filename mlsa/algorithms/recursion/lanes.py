@@ -35,7 +35,9 @@ class Lanes(NamedTuple):
     average: np.ndarray
     memory: np.ndarray  # the step rule's own arrays of that shape
     ledger: np.ndarray
-    history: np.ndarray  # every iterate by lane, step and unknown, if the average needs them
+    # The iterates that the average still needs, by lane, step and unknown. A truncated one keeps
+    # them all. One that is not normalised keeps the last, which at first is the start.
+    history: np.ndarray
 
     @classmethod
     def at(cls, starts: np.ndarray, memory_arrays: int, kept_steps: int) -> Self:
@@ -45,7 +47,8 @@ class Lanes(NamedTuple):
         cursors["running"] = lanes
         points = np.array([starts, starts, 0 * starts, starts], order="C")
         memory = np.zeros((memory_arrays, unknowns, lanes))
-        history = np.zeros((lanes, kept_steps, unknowns))
+        history = np.zeros((lanes, max(kept_steps, 1), unknowns))
+        history[:, 0] = starts.T
         return cls._make([cursors, *points, memory, np.zeros((6, lanes)), history])
 
 

@@ -26,8 +26,9 @@ class KieferWolfowitz(rules.MethodWithRule):
     X_{n+1} = X_n - a_n Y_n, where Y_n estimates the gradient from values a span c_n apart.
 
     For f with p derivatives and a positive definite Hessian at its minimum, and c_n = c / n^(1/2p),
-    the error falls like n^-(1 - 1/p)/2 and has a normal limit (Dippon and Renz, Theorems 3.2 and
-    4.2, and section 5). The plain variant needs a large enough gain for that; the others do not.
+    the error of iterates that converge falls like n^-(1 - 1/p)/2 and has a normal limit (Dippon and
+    Renz, Theorems 3.2 and 4.2, and section 5). The plain variant needs gain · λ > (1 - 1/p)/2 for
+    that, and Newton's the same with λ = 1. The average needs slower steps, and takes any gain.
 
     Examples
     --------
@@ -117,7 +118,9 @@ class KieferWolfowitz(rules.MethodWithRule):
         False, "Both values of a difference get the same noise, which then cancels."
     )
     normalise: bool = parameter(
-        True, "Make an average's weights sum to one. The paper's do so only in the limit."
+        True,
+        "Make an average's weights sum to one. The paper's do so only in the limit, and begin with"
+        " the start.",
     )
     nodes: Numbers = parameter(
         None,

@@ -164,6 +164,7 @@ def _conditions(setup: DescentSetup) -> tuple[Condition, ...]:
 
 
 def _source(setup: DescentSetup) -> str:
-    if not setup.recursion.average.enabled:
-        return "Dippon and Renz, section 5"
-    return f"Dippon and Renz, Theorem {3.2 if isinstance(setup.gradient, AxisGradient) else 4.2}"
+    """The results are limits in distribution, and take the iterates' convergence as given."""
+    theorem = f"Theorem {3.2 if isinstance(setup.gradient, AxisGradient) else 4.2}"
+    result = theorem if setup.recursion.average.enabled else "section 5"
+    return f"Dippon and Renz, {result}, as a limit in distribution of iterates that converge"
