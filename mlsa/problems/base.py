@@ -60,6 +60,7 @@ class RootTask(Task):
     linear: bool = False  # f is affine in θ
     noisy: bool = True
     grows: bool = False  # the levels' bias and noise grow like 1 + |θ|
+    jumps: bool = False  # outputs jump with the path, so level differences are rare but not small
     defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by method name
     guess: np.ndarray | None = None  # a pilot's estimate of the root, for use without a reference
 
@@ -84,6 +85,9 @@ class MinimumTask(MeanTask):
     minimiser: np.ndarray | None = None  # in the box
     exact: Callable[[np.ndarray], float] | None = None  # the objective's true mean
     sign: float = 1.0  # -1 where a maximum is asked for, and the objective is its negative
+    # The mean of a level difference's largest square over the box falls like h to this power. It
+    # is given only where it may be below the sampler's β, which is that of the variance at one x.
+    supremum_variance_rate: float | None = None
 
     def question(self) -> Question:
         """The question of a CVaR. It leaves out the box, since a CVaR is a minimum over all θ."""

@@ -78,6 +78,7 @@ class _OnGbm(OnInterval, RootProblem, sde.SdeProblem):
             (self.lower, self.upper),
             tolerance=self.initial * self.volatility / 100,
             smooth_bias=self.scheme != "ri6",
+            jumps=True,
         )
 
 

@@ -84,6 +84,7 @@ class NestedCvar(OnInterval, RootProblem, MinimumProblem):
             (self.lower, self.upper),
             tolerance=tau / 10,
             smooth_bias=True,
+            jumps=True,
         )
 
     def minimum_task(self) -> MinimumTask:
@@ -104,6 +105,8 @@ class NestedCvar(OnInterval, RootProblem, MinimumProblem):
             sampler=self._sampler(replace(_NESTED, output=("mean",), unknowns=()), variance_rate),
             direct=self._sampler(direct, variance_rate),
             objective=Shortfall(self.level),
+            # Antithetic groups cancel only at an x that does not lie between their means.
+            supremum_variance_rate=1.0,
             scale=1 / tail,
             tolerance=math.sqrt(0.025 / tail) / 32,
         )

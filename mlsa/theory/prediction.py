@@ -1,9 +1,11 @@
 """What theory says of a run. It is computed from the settings, never from measurements."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
+# A rate stands as a theorem if its source proves it as an upper bound, with any log factor that it
+# has. Where a theorem reaches only every exponent short of the rate's, the source says so.
 Standing = Literal["theorem", "heuristic"]
 GAIN, WEIGHTS = "the gain", "the weights"  # sources of error that all recursions have
 ErrorKind = Literal["pointwise", "supremum", "local"]
@@ -44,6 +46,9 @@ class Rate:
     @property
     def has_logs(self) -> bool:
         return bool(self.log_power or self.root_log)
+
+    def as_heuristic(self, source: str) -> Self:
+        return replace(self, standing="heuristic", source=source)
 
 
 @dataclass(frozen=True)
@@ -102,7 +107,9 @@ class Prediction:
         """A note that the rate of error is no theorem, if it is none."""
         if self.error is None or self.error.standing == "theorem":
             return []
-        return [
-            f"Outside the theorem, which needs {self.failed_text}. The predicted rate is a"
-            f" heuristic, from {self.error.source}."
-        ]
+        why = (
+            f"Outside the theorem, which needs {self.failed_text}."
+            if self.failed
+            else "No theorem here bounds this error."
+        )
+        return [f"{why} The predicted rate is a heuristic, from {self.error.source}."]

@@ -22,7 +22,7 @@ def predict(method, **problem):
         (RobbinsMonro(gain=0.37), 2, "noise", "heuristic"),
         (RobbinsMonro(bias_exponent=1), 1, "bias", "heuristic"),
         (RobbinsMonro(bias_exponent=0), 0, "bias", "heuristic"),
-        (RobbinsMonro(noise_exponent=-0.5, bias_exponent=1), 0.5, "noise", "heuristic"),
+        (RobbinsMonro(noise_exponent=-0.5, bias_exponent=1), 0.5, "noise", "theorem"),
         (RobbinsMonro(noise_exponent=0.2, bias_exponent=0.6), 0.6, "noise", "theorem"),
         (PolyakRuppert(), 2, "noise", "theorem"),
         (PolyakRuppert(gain=0.01), 2, "noise", "theorem"),

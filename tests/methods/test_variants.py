@@ -290,8 +290,11 @@ def test_optimal_settings_meet_the_theorem_at_the_cost_of_a_mean(problem, power,
     method = kind(estimator=estimator, gain=0.01, gain_exponent=1.3, noise_exponent=0.1, steps=50)
     setup = method.plan(problem).setup
     best = method.replace(**optimal_settings(setup, POINTWISE, 15)).plan(problem)
+    # One sample on the finest level leaves a quantile's noise too few moments for an average.
+    unproven = setup.task.jumps and (kind, estimator) == (PolyakRuppert, "fixed-schedule")
+    assert len(best.prediction.failed) == unproven
     assert (best.prediction.error.standing, best.prediction.complexity) == (
-        "theorem",
+        "heuristic" if unproven else "theorem",
         pytest.approx(-power),
     )
     assert predict_at(best.setup, POINTWISE, gain_exponent=1.3).error is None

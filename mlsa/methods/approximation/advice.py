@@ -13,7 +13,8 @@ from mlsa.methods.recursion.rules import under_rule
 from mlsa.problems.base import RootTask
 from mlsa.theory.prediction import GAIN, WEIGHTS, Measure, Prediction
 from mlsa.theory.roots import rates, transients
-from mlsa.theory.roots.conditions import exponent_above, noise_per_bias
+from mlsa.theory.roots.conditions import exponent_above
+from mlsa.theory.roots.moments import finite_moments, noise_per_bias
 from mlsa.theory.roots.rates import BIAS, CURVATURE, NOISE
 from mlsa.theory.roots.transients import is_stiff, overshooting_steps, working_gain
 
@@ -31,6 +32,9 @@ def predict(setup: RootSetup, measure: Measure, window: tuple[int, int]) -> Pred
             " prediction leaves it out. Raise noise_decay or the steps to see it."
         )
     plain, obstacle = rates.rates(setup, measure), _sampling_obstacle(setup, measure)
+    if 0 < begun < 1:
+        source = "the counts without their exponential factor"
+        plain = replace(plain, cost=plain.cost.as_heuristic(source))
     reason, early = obstacle or _step_obstacle(setup), ""
     if plain.error:
         early = _transient(setup.task, setup.recursion, -plain.error.slope, window)
@@ -64,9 +68,11 @@ def _sampling_obstacle(setup: RootSetup, measure: Measure) -> str:
     if rates.sampling_obstacle(setup, measure) != "infinite moment":
         return task_obstacle(setup.task)
     bound = "β + 1" if setup.schedule.cost_rate == 1 else "β/γ + 1"
+    if setup.task.jumps:
+        bound = "2β/(β + γ) + 1"
     return (
         f"Randomised samples have a finite p-th moment only for p < {bound} ="
-        f" {rates.finite_moments(setup):g}, so there is no rate for moment = {measure.moment:g}."
+        f" {finite_moments(setup):g}, so there is no rate for moment = {measure.moment:g}."
         " Use a smaller one, or fixed levels."
     )
 

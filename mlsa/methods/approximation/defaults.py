@@ -10,7 +10,8 @@ from mlsa.algorithms.roots import RootSetup, affordable_steps, bias_rate_of
 from mlsa.algorithms.rules import rule_of
 from mlsa.errors import InputError
 from mlsa.problems.base import RootTask
-from mlsa.theory.roots.conditions import noise_per_bias, optimal_bias_exponent
+from mlsa.theory.roots.conditions import optimal_bias_exponent
+from mlsa.theory.roots.moments import noise_per_bias
 
 LARGEST_EXPONENT = 10
 _LADDER = (1, 2, 5, 10, 20, 30, 50, 100, 200, 300, 500, 1000, 2000, 3000, 5000, 10_000)

@@ -172,10 +172,10 @@ class RobbinsMonro(StochasticApproximation):
     θ_n = Π(θ_{n-1} + gain / n^r1 · Z_n(θ_{n-1})), where Π projects on the domain, and Z_n
     estimates f with variance n^-r2 and bias n^-b.
 
-    If f pulls toward its root with strength at least L, r1 = 1, b ≥ (1 + r2)/2 and
-    gain > (1 + r2)/(2L), the error falls like n^-(1 + r2)/2 (Dereich and Müller-Gronbach 2019,
-    Theorem 3.1). Other settings run too, with a heuristic rate or a note. Whatever is left out
-    takes the problem's default.
+    If f pulls toward its root with strength at least L, r1 = 1, r2 > -1, b = (1 + r2)/2 and
+    gain > (1 + r2)/(2L), the error falls at least like n^-(1 + r2)/2 (Dereich and Müller-Gronbach
+    2019, Theorem 3.1). Other settings run too, and the prediction says whether a theorem covers
+    them. Whatever is left out takes the problem's default.
 
     Examples
     --------
@@ -196,8 +196,9 @@ class PolyakRuppert(StochasticApproximation):
     Σ k^r3 θ_k / Σ k^r3. Iterates may leave the domain; the term with c pulls them back.
 
     If f is smooth and pulls toward its root, 0 < r1 < 1, r3 ≥ r2/2 and both b and r1 + r2 are at
-    least (1 + r2)/2, the error falls like n^-(1 + r2)/2 for every gain (Dereich and
-    Müller-Gronbach 2019, Theorem 3.2 and Extension 4.5).
+    least (1 + r2)/2, the error's q-th mean falls at least like n^-(1 + r2)/2 for every gain
+    (Dereich and Müller-Gronbach 2019, Corollary 2.14 and Theorem 3.2). The noise must have bounded
+    moments of order q (1 + r2)/(r1 + r2), which random levels and outputs that jump may lack.
 
     Examples
     --------

@@ -32,8 +32,9 @@ class CoupledLevels(ToTolerance):
     θ = θ⁰ + Σ (θˡ - θˡ⁻¹). Each difference comes from two Robbins-Monro runs with steps gain / n
     and one sample a step, on the fine and the coarse side of the same samples.
 
-    If gain · λ > 1/2, a tolerance costs what it does for a multilevel mean (Frikha's central limit
-    theorem, as cited in Dereich's talk of 2016). The gain needs an estimate of λ.
+    If gain · λ > 1/2, a tolerance is predicted to cost what it does for a multilevel mean. That is
+    a heuristic: Dereich's talk (2016) cites Frikha's central limit theorem for this scheme, and
+    states no bound on its error. The gain needs an estimate of λ.
 
     Examples
     --------
@@ -126,7 +127,7 @@ def _recipe(task: RootTask, root: np.ndarray) -> Recipe:
 
 
 def _predict(task: RootTask, recipe: Recipe, gain: float, offset: float) -> Prediction:
-    prediction, pull = theory.predict(recipe), gain * task.attraction
+    prediction, pull = theory.predict(recipe, task.warning), gain * task.attraction
     enough = Condition(f"gain · λ > 1/2 (here {pull:.3g})", pull > 0.5)
     reason = task_obstacle(task)
     if not (reason or enough.holds):
@@ -138,11 +139,10 @@ def _predict(task: RootTask, recipe: Recipe, gain: float, offset: float) -> Pred
     held = (
         "The step_offset holds short recursions back at their start. Lower it, or the tolerances."
     )
-    source = "Frikha's central limit theorem, as cited in Dereich's talk (2016)"
-    error = None if reason or not prediction.error else replace(prediction.error, source=source)
+    source = "linearising each recursion, which makes the estimate a multilevel mean"
     return Prediction(
-        error,
-        replace(prediction.cost, source=source),
+        None if reason or not prediction.error else prediction.error.as_heuristic(source),
+        prediction.cost.as_heuristic(source),
         (*prediction.conditions, enough),
         tuple(filter(None, [reason])),
         reason,

@@ -81,6 +81,11 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         """A warning that the model is outside the theory, or an empty text; and further notes."""
         return "", ()
 
+    @property
+    def _root_outputs_jump(self) -> bool:
+        """Whether it is known that the outputs which a root method follows have a jump."""
+        return self.task == "cvar"
+
     def poses(self, kind: type) -> bool:
         return self.task in _TASKS_BY_KIND.get(kind, ())
 
@@ -157,6 +162,7 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             contraction=contraction,
             steepness=float(np.linalg.norm(slopes, 2)),
             tolerance=3 * found.tolerance * self.slowness,
+            jumps=self._root_outputs_jump,
             defaults=dict.fromkeys(
                 ("robbins-monro", "polyak-ruppert"), {"steps": 100} if self.slowness > 1 else {}
             ),
@@ -167,10 +173,14 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         found = findings(self)
         if self.task == "cvar" and self.level and found.box:
             box = self._box(found.box.lower, found.box.upper)
+            # Antithetic paths end √h apart, and do not cancel at an x between their losses.
+            antithetic = found.sampler.members(coupled=True)[0] > 1
+            single_path_rate = min(found.sampler.rates.variance_rate, 1.0)
             return MinimumTask(
                 **self._task_fields(found, self._sampler_of("value"), self.reference),
                 direct=self._with_fitted_rates(found, self._sampler_of("shortfall")),
                 objective=Shortfall(self.level),
+                supremum_variance_rate=single_path_rate if antithetic else None,
                 box=box,
                 start=tuple(np.clip(found.point, box.lower, box.upper).tolist()),
                 scale=found.scale,

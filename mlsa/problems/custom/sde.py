@@ -139,6 +139,14 @@ class CustomSde(sde.SdeProblem, CustomProblem):
             )
         return warning, notes
 
+    @property
+    def _root_outputs_jump(self) -> bool:
+        parts = [part for node in self._parsed.output for part in node.walk()]
+        compares = any(part.kind in ("<", "<=") for part in parts)
+        # An optimum is sought along the gradient, which jumps where the output has a kink.
+        kinked = any(part.kind == "call" and part.value in ("abs", "max", "min") for part in parts)
+        return self.task == "cvar" or compares or (kinked and self.task != "root")
+
     def _usual_bias_rate(self) -> float | None:
         extremes = any(not t.name.startswith("average") for t in self._parsed.model.trackers)
         return 1 if extremes else SCHEMES[self.scheme].weak_order

@@ -1,20 +1,31 @@
 """How the cost of n steps grows: eq. 78, for every estimator and any exponents."""
 
-from mlsa.algorithms.roots import FixedSchedule, Multilevel, Schedule, SingleLevel
-from mlsa.theory.prediction import Rate
-from mlsa.theory.roots.conditions import PAPER, SLACK, TALK
+from mlsa.algorithms.roots import FixedSchedule, Multilevel, RootSetup, Schedule
+from mlsa.algorithms.rules import Plain
+from mlsa.theory.prediction import Rate, Standing
+from mlsa.theory.roots.conditions import PAPER
+from mlsa.theory.roots.moments import SLACK
 
 
-def cost_rate(s: Schedule) -> Rate:
+def cost_rate(setup: RootSetup, error_is_proven: bool) -> Rate:
+    s, origin = setup.schedule, _origin(setup, error_is_proven)
     slope, log_power, limit = _growth(s, s.noise_exponent, s.bias_exponent)
-    sources = {Multilevel: f"{PAPER}, eq. 78", SingleLevel: f"{PAPER}, Remark 3.5"}
-    source = sources.get(type(s), TALK)
     if not s.noise_decay:
-        return Rate(1 + slope, log_power, limit, "theorem", source)
+        return Rate(1 + slope, log_power, limit, *origin)
     # The exponents of exp(a n^s) combine as the powers do, and Σ exp(a k^s) ~ n^(1 - s) exp(a n^s).
     stretch, log_power, limit = _growth(s, s.noise_decay, s.noise_decay / 2)
     slope += 1 + (log_power - 1) * s.decay_exponent
-    return Rate(slope, 0.0, limit, "theorem", source, stretch=(stretch, s.decay_exponent))
+    return Rate(slope, 0.0, limit, *origin, stretch=(stretch, s.decay_exponent))
+
+
+def _origin(setup: RootSetup, error_is_proven: bool) -> tuple[Standing, str]:
+    """The standing and the source. Counts that grow with θ need iterates with bounded moments."""
+    tame = error_is_proven and isinstance(setup.recursion.rule, Plain)
+    if setup.schedule.grows and not (tame or setup.task.domain.enclosed):
+        return "heuristic", "counting the samples at the root"
+    if isinstance(setup.schedule, Multilevel):
+        return "theorem", f"{PAPER}, Proposition 3.6"
+    return "theorem", "counting the samples"
 
 
 def _growth(s: Schedule, noise: float, bias: float) -> tuple[float, float, str]:

@@ -6,11 +6,12 @@ The error is a sum of terms that each fall like a power of n. The slowest one se
 import math
 from typing import Literal
 
-from mlsa.algorithms.roots import FixedSchedule, Randomised, RootSetup
+from mlsa.algorithms.roots import Randomised, RootSetup
 from mlsa.problems.base import RootTask
 from mlsa.theory.prediction import GAIN, WEIGHTS, Measure, Prediction, Rate, Standing
-from mlsa.theory.roots.conditions import SLACK, conditions_of, source_of
+from mlsa.theory.roots.conditions import theorem_for, variance_has_a_log
 from mlsa.theory.roots.cost_rate import cost_rate
+from mlsa.theory.roots.moments import SLACK, finite_moments
 from mlsa.theory.roots.transients import stiffest_slope
 
 NOISE, BIAS, CURVATURE = "the noise", "the bias", "the curvature of f"
@@ -22,12 +23,12 @@ Obstacle = Literal[
 
 def rates(setup: RootSetup, measure: Measure) -> Prediction:
     """The predicted rates for the plain step rule. They are cheap enough to map over exponents."""
-    conditions, cost = conditions_of(setup, measure), cost_rate(setup.schedule)
+    theorem = theorem_for(setup, measure)
+    conditions, cost = theorem.conditions, cost_rate(setup, theorem.holds)
     if sampling_obstacle(setup, measure) or step_obstacle(setup):
         return Prediction(None, cost, conditions)
-    proven = all(condition.holds for condition in conditions)
-    standing: Standing = "theorem" if proven else "heuristic"
-    source = source_of(setup, measure) if proven else "linearising around the root"
+    standing: Standing = "theorem" if theorem.holds else "heuristic"
+    source = theorem.source if theorem.holds else "linearising around the root"
     if terms := error_terms(setup):
         slowest = min(terms.values())
         tied = [name for name, rate in terms.items() if rate <= slowest + SLACK]
@@ -88,11 +89,6 @@ def step_obstacle(setup: RootSetup) -> Obstacle | None:
     return "steps stall" if r1 > 1 else None
 
 
-def finite_moments(setup: RootSetup) -> float:
-    """A sample on a random level has finite moments only below this order."""
-    return 1 + setup.schedule.variance_rate / setup.schedule.cost_rate
-
-
 def _faster_than_powers(setup: RootSetup) -> tuple[float, tuple[float, float], str]:
     """For a last iterate with r1 < 1 and no noise that falls like a power.
 
@@ -113,8 +109,7 @@ def _noise_logs(setup: RootSetup, measure: Measure) -> float:
     A fixed schedule with β = γ adds the same variance on ever more levels. A supremum takes the
     largest of ever more stretches of the run that are nearly independent. Each gives √(log n).
     """
-    s, recursion = setup.schedule, setup.recursion
-    levels = isinstance(s, FixedSchedule) and s.variance_rate == s.cost_rate
+    recursion, levels = setup.recursion, variance_has_a_log(setup)
     forgetful = recursion.step_sizes.gain_exponent < 1 and not recursion.average.enabled
     return (levels + (measure.kind == "supremum" and forgetful)) / 2
 
