@@ -6,11 +6,14 @@ through einsum, because BLAS would start threads that compete with the run.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 
 class Objective(ABC):
+    lipschitz: ClassVar[bool] = False  # one Lipschitz constant in x is known for all scenarios
+
     @abstractmethod
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
         """f(x, ζ) for each scenario."""
@@ -30,6 +33,7 @@ class DifferentiableObjective(Objective):
 class Shortfall(Objective):
     """x + (loss - x)₊ / (1 - level). Its least mean is the CVaR, and is attained at the VaR."""
 
+    lipschitz: ClassVar[bool] = True
     level: float
 
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
@@ -40,6 +44,7 @@ class Shortfall(Objective):
 class LostProfit(DifferentiableObjective):
     """The negative of price · min(order, demand) - unit_cost · order."""
 
+    lipschitz: ClassVar[bool] = True
     price: float
     unit_cost: float
 

@@ -5,13 +5,13 @@ from typing import Literal
 
 from mlsa.algorithms.means import ExtrapolatedEstimator, MultilevelEstimator, Recipe
 from mlsa.samplers.levels import LevelSampler
-from mlsa.theory.prediction import Condition, Prediction, Rate, Standing
+from mlsa.theory.prediction import POINTWISE, Condition, Measure, Prediction, Rate, Standing
 
 _PAPER = "Debrabant and Rößler"
 _SOURCES = {
     "single-level": "the sum of squared bias and variance",
     "multilevel": f"Giles's theorem, as in {_PAPER}, Theorem 2.1",
-    "accelerated": f"{_PAPER}, Proposition 3.1",
+    "accelerated": f"{_PAPER}, Theorem 2.1 and Proposition 3.1",
     "extrapolated": "Lemaire and Pagès, multilevel Richardson-Romberg extrapolation",
 }
 # The cases of Proposition 3.1, and the two ways in which it can fail to apply.
@@ -30,15 +30,17 @@ def default_bias_share(estimator: MultilevelEstimator, sampler: LevelSampler) ->
     return excess / (excess + 2 * rates.bias_rate)
 
 
-def predict(recipe: Recipe, warning: str = "") -> Prediction:
+def predict(recipe: Recipe, warning: str = "", measure: Measure = POINTWISE) -> Prediction:
     """A `warning` says why the model may not have its declared rates."""
-    conditions = _conditions(recipe, warning)
+    conditions = _conditions(recipe, warning, measure)
     proven = all(condition.holds for condition in conditions)
     standing: Standing = "theorem" if proven else "heuristic"
     source = _SOURCES[recipe.estimator.name] if proven else "the declared rates"
     power, log_power, root_log, limit = _cost(recipe)
+    # The theorems take the bias and the variances as known, which no run does.
+    given = ", given the bias and variances that the run estimates" * proven
     return Prediction(
-        error=Rate(1.0, 0.0, "the tolerance", standing, source),
+        error=Rate(1.0, 0.0, "the tolerance", standing, source + given),
         cost=Rate(-power, log_power, limit, standing, source, root_log),
         conditions=conditions,
         notes=(warning,) if warning else (),
@@ -64,12 +66,16 @@ def _cost(recipe: Recipe) -> tuple[float, float, float, str]:
     return 2, 0, 0, "the coarsest levels, since β > γ"
 
 
-def _conditions(recipe: Recipe, warning: str) -> tuple[Condition, ...]:
+def _conditions(recipe: Recipe, warning: str, measure: Measure) -> tuple[Condition, ...]:
     estimator, rates, order = recipe.estimator, recipe.sampler.rates, recipe.finest.rates.bias_rate
     declared = f"α = {rates.bias_rate:g}, β = {rates.variance_rate:g}, γ = {rates.cost_rate:g}"
     conditions = [Condition(f"a model that has its declared rates, {declared}", not warning)]
+    if measure.moment > 2:
+        text = f"moment ≤ 2, since it bounds the mean square (here {measure.moment:g})"
+        conditions.append(Condition(text, False))
     if isinstance(estimator, ExtrapolatedEstimator):
-        conditions.append(Condition("a bias that expands in powers of h^α", estimator.cancels_bias))
+        text = "a bias that expands in powers of h^α, to every order"
+        conditions.append(Condition(text, estimator.cancels_bias))
     elif estimator.coupled:
         least = min(rates.variance_rate, rates.cost_rate) / 2
         conditions.append(

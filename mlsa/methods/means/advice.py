@@ -28,7 +28,8 @@ _FORMULAS = {
     " P_{l-1}}",
 }
 _GROWS = (
-    "The predicted saving grows without bound, like ε^-{:.2g}, since β < γ (Proposition 3.1 iii)."
+    "The predicted saving grows without bound, like ε^-{:.2g}, since β < γ (the ratio of the cost"
+    " bounds in Theorem 2.1 and Proposition 3.1 iii)."
 )
 _SAVINGS: dict[SavingCase, str] = {
     "no-higher-order": "No saving is predicted: the finest scheme's weak order, {:g}, is no"

@@ -116,7 +116,7 @@ class MeanMethod(RecipeMethod):
         return MeanPlan(
             **self._plan_fields(task, recipe, measure),
             reference=task.reference,
-            prediction=theory.predict(recipe, task.warning),
+            prediction=theory.predict(recipe, task.warning, measure),
             notes=task.notes + ((advice.saving_note(recipe),) if accelerated else ()),
             throughput=throughput_of(task.sampler.identity),
             latex=advice.latex(recipe),

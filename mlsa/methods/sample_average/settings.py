@@ -135,8 +135,9 @@ class SampleAverage(_SampleMethod):
     ζ_{l-1})), and the study's `minimiser` attains it. A CVaR's sample is minimised exactly, and any
     other by local searches from several starts.
 
-    If f is Lipschitz in x on a box, a root-mean-square error ε costs what it does for a mean (Sinha
-    and Chakrabarty, Corollaries 3 and 4).
+    A root-mean-square error ε is predicted to cost what it does for a mean. Sinha and Chakrabarty's
+    Corollaries 3 and 4 prove that if f has one Lipschitz constant in x for all scenarios. On
+    several levels, their β is that of the supremum over x, and at β = 1 they lose a little.
 
     Examples
     --------
@@ -180,7 +181,7 @@ class SampleAverage(_SampleMethod):
         return ValuePlan(
             **self._shared(problem, task, recipe, measure),
             reference=task.reference,
-            prediction=theory.predict(recipe, task.warning, adds_errors=theoretical),
+            prediction=theory.predict(task, recipe, measure, adds_errors=theoretical),
             notes=task.notes + ((advice.THEORETICAL_NOTE,) if theoretical else ()),
             allocation=allocation,
             explain_miss=explain_miss,
@@ -213,7 +214,7 @@ class OptimalityGap(_SampleMethod):
     estimate. The bound adds Student's one-sided margin, and an allowance for the time step.
 
     With counts like those of an optimal value for a tolerance ε, the gap's error is of order ε
-    (Sinha and Chakrabarty, Propositions 1 and 2).
+    (Sinha and Chakrabarty, Propositions 1 and 2, under the conditions of `SampleAverage`).
 
     Examples
     --------
@@ -257,7 +258,7 @@ class OptimalityGap(_SampleMethod):
         return GapPlan(
             **self._shared(problem, task, recipe, measure, samples),
             reference=gap,
-            prediction=theory.predict(recipe, task.warning, adds_errors=False),
+            prediction=theory.predict(task, recipe, measure, adds_errors=False),
             notes=task.notes,
             allocation=AdaptiveAllocation(),
             estimation_class=GapEstimation,

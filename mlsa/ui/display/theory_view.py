@@ -21,8 +21,9 @@ def show_theory(design: Design) -> None:
     show_prediction(design)
     for claim in prediction.others:
         cost = _growth(claim.cost, r"\varepsilon")
+        caveat = " (a heuristic)" * (claim.cost.standing == "heuristic")
         st.markdown(
-            f"**For** {claim.criterion}: cost $\\sim {cost}$",
+            f"**For** {claim.criterion}: cost $\\sim {cost}${caveat}",
             help=f"{claim.cost.source}. A study does not measure this.",
         )
     if prediction.notes:
@@ -46,7 +47,7 @@ def _rates(prediction: Prediction, axis: str) -> str:
     if prediction.error is None:
         return f"no rate for the error, {cost}"
     if axis != "n":
-        return rf"root-mean-square error $\le {axis}$, {cost}"
+        return rf"root-mean-square error $\lesssim {axis}$, {cost}"
     height = prediction.error.height
     size = rf"\approx {height:.3g}\," if height and 1e-4 < height < 1e3 else r"\sim "
     rates = rf"error ${size}{_growth(prediction.error, axis)}$, {cost}"
@@ -82,5 +83,7 @@ def _details(prediction: Prediction) -> None:
     for name, rate in (("Error", prediction.error), ("Cost", prediction.cost)):
         if rate:
             st.text(f"{name}: limited by {rate.limited_by}. From {rate.source}.")
-    st.markdown("**The theorem needs**")
+    # Where no theorem covers the method at all, its conditions are the heuristic's own.
+    by_theorem = prediction.failed or not prediction.caveats()
+    st.markdown(f"**The {'theorem' if by_theorem else 'heuristic'} needs**")
     st.text("\n".join(f"{'✓' if c.holds else '✗ fails:'} {c.text}" for c in prediction.conditions))
