@@ -24,13 +24,14 @@ def file_name(*parts):
 
 
 class Step:
-    """One study, and the file that keeps it."""
+    """One study, and the file that keeps it. Its `owner` is the first exhibit that shows it."""
 
     def __init__(self, exhibit, label, folder, resume):
         self.title, experiment = f"{exhibit.name}, {label}", mlsa.load(*exhibit.runs[label])
         self.design = design_of(experiment)
         self.file = ProgressFile(folder / f"{file_name(exhibit.name, label)}.json", experiment)
         self.earlier = self.file.earlier() if resume else None
+        self.owner, self.study = exhibit, None
 
     def seconds(self, threads):
         design = self.design
@@ -50,7 +51,18 @@ class Step:
             job.stop()
             if ended(study := job.as_if_stopped()):
                 self.file.write(study)
-        return job.snapshot()
+        self.study = job.snapshot()
+
+
+def steps_of(exhibits, folder, resume):
+    """Each exhibit's steps, by label. Exhibits that show the same study share its step."""
+    known, steps = {}, []
+    for exhibit in exhibits:
+        for label, run in exhibit.runs.items():
+            if repr(run) not in known:
+                known[repr(run)] = Step(exhibit, label, folder, resume)
+        steps.append({label: known[repr(run)] for label, run in exhibit.runs.items()})
+    return steps
 
 
 def table_text(rows):
@@ -81,8 +93,11 @@ def reproduce(given):
     threads = cluster.threads if cluster else CORES
 
     print("Compiling, and timing a little of each study.", flush=True)
-    steps = [{k: Step(each, k, folder, given.resume) for k in each.runs} for each in chosen]
-    seconds = [sum(step.seconds(threads) for step in own.values()) for own in steps]
+    steps = steps_of(chosen, folder, given.resume)
+    seconds = [
+        sum(step.seconds(threads) for step in own.values() if step.owner is exhibit)
+        for exhibit, own in zip(chosen, steps, strict=True)
+    ]
     for exhibit, own in zip(chosen, seconds, strict=True):
         print(f"  {exhibit.name:16}{duration_text(own)}")
     print(f"On {threads} threads this takes {duration_text(sum(seconds))}.", flush=True)
@@ -91,11 +106,11 @@ def reproduce(given):
 
     rows = []
     for number, (exhibit, own) in enumerate(zip(chosen, steps, strict=True), 1):
-        studies = {}
-        for label, step in own.items():
+        for step in (step for step in own.values() if step.owner is exhibit):
             kept = f" ({ended(step.earlier)} replications from its file)" if step.earlier else ""
             print(f"{number} of {len(chosen)}: {step.title}{kept}", flush=True)
-            studies[label] = step.run(cluster)
+            step.run(cluster)
+        studies = {label: step.study for label, step in own.items()}
         exhibit.chart(studies).save(folder / f"{file_name(exhibit.name)}.svg")
         rows += [(exhibit.name, row) for row in exhibit.rows(studies)]
         (folder / "table.md").write_text(table_text(rows), encoding="utf-8")

@@ -1,8 +1,11 @@
-"""Tables 1 to 6, with 100 replications at ε = 1/2 to 1/32 in both forms."""
+"""Tables 1 to 6, and Figures 1 and 2 of them. Each has 100 replications at ε = 1/2 to 1/32."""
 
 from functools import partial
 
+import numpy as np
+
 from mlsa.charts.series import series_data, series_layout
+from mlsa.studies.comparison import margin_of
 from papers import Exhibit, Row, sized
 
 # Each table's root-mean-square errors, and its costs.
@@ -32,6 +35,12 @@ TABLES = {
         [2.1908e4, 1.6616e5, 1.2272e6, 9.5507e6, 8.1160e7],
     ),
 }
+# The tables that each figure draws, for plain and for multilevel Monte Carlo.
+FIGURES = {
+    "1a": {"MC": 2, "MLMC": 1},
+    "1b": {"MC": 3, "MLMC": 4},
+    "2": {"MC": 6, "MLMC": 5},
+}
 # An error from 100 runs is known to 7%, so two differ by up to 20%. Counts rest on noisy pilots.
 ALIKE = 1.25
 COUNTS = "Table 7's counts are corrected here, and the bias constant is measured."
@@ -39,6 +48,9 @@ REFERENCE = "The paper measures from 30.347, where the closed form gives 30.3569
 PILOT = (
     "The count comes from a pilot's variance, which is nearly the same for both schemes. The"
     " paper's two counts differ by a factor of 1.65, and ours lie between them."
+)
+LOOSE = (
+    "At ε = 1/2 our pilot of 400 samples is most of the cost, which moves that end of the curve."
 )
 REASONS = {2: ("", PILOT), 3: (REFERENCE, PILOT)} | dict.fromkeys((1, 4, 5), (COUNTS, COUNTS))
 
@@ -51,17 +63,54 @@ def rows(number, studies):
         yield Row(f"{name.capitalize()} at ε = 1/32", f"{paper:.3g}", f"{ours:.3g}", same, reason)
 
 
-def chart(number, studies):
-    table, (errors, costs) = studies["run"].table, TABLES[number]
+def curves(number, study, ours="mlsa", theirs="paper"):
+    table, (errors, costs) = study.table, TABLES[number]
     bars = {"low": table.error_low, "high": table.error_high}
-    parts = [
-        {"part": "measured", "series": "mlsa", "x": table.error, "y": table.cost, **bars},
-        {"part": "measured", "series": "paper", "x": errors, "y": costs},
+    return [
+        {"part": "measured", "series": ours, "x": table.error, "y": table.cost, **bars},
+        {"part": "measured", "series": theirs, "x": errors, "y": costs},
     ]
-    return sized(series_layout("error", "cost", ("mlsa", "paper")), series_data(parts))
+
+
+def cost_against_error(parts):
+    names = tuple(part["series"] for part in parts)
+    return sized(series_layout("error", "cost", names), series_data(parts))
+
+
+def chart(number, studies):
+    return cost_against_error(curves(number, studies["run"]))
+
+
+def slope(errors, costs):
+    return np.polyfit(np.log(errors), np.log(costs), 1)[0]
+
+
+def figure_rows(figure, studies):
+    for label, number in FIGURES[figure].items():
+        table = studies[label].table
+        paper, ours = slope(*TABLES[number]), slope(table.error, table.cost)
+        same = abs(ours - paper) <= margin_of(paper)
+        reason = LOOSE if figure == "2" else REASONS[number][0]
+        quantity = f"Slope of cost against error: {label}"
+        yield Row(quantity, f"{paper:.2f}", f"{ours:.2f}", same, reason)
+
+
+def figure_chart(figure, studies):
+    return cost_against_error(
+        [
+            part
+            for label, number in FIGURES[figure].items()
+            for part in curves(number, studies[label], label, f"{label}, paper")
+        ]
+    )
 
 
 def exhibits(full):
     for number in TABLES:
         runs = {"run": (f"cvar-table-{number}", {})}
         yield Exhibit(f"SC Table {number}", runs, partial(rows, number), partial(chart, number))
+    for figure, tables in FIGURES.items():
+        runs = {label: (f"cvar-table-{number}", {}) for label, number in tables.items()}
+        yield Exhibit(
+            f"SC Figure {figure}", runs, partial(figure_rows, figure), partial(figure_chart, figure)
+        )
