@@ -65,7 +65,7 @@ def test_a_theorem_is_cited_for_what_it_states(problem, method, measure, rate, r
 @pytest.mark.parametrize(
     ("problem", "method", "measure", "failure"),
     [
-        (VOLATILITY, PolyakRuppert(**RANDOM), POINTWISE, "3.33 bounded moments"),
+        (VOLATILITY, PolyakRuppert(**RANDOM), POINTWISE, "= 3.33 (here only those below 3)"),
         (VOLATILITY, PolyakRuppert(**RANDOM, gain_exponent=2 / 3), POINTWISE, "below 3"),
         (Linear(bias=1), PolyakRuppert(**RANDOM), POINTWISE, "below 3"),
         (Linear(), RobbinsMonro(gain_exponent=0.4), SUPREMUM, "(1 - r1)/p = 0.3 (here 0.2)"),

@@ -230,20 +230,21 @@ def _averaged_exponents(setup: RootSetup, strictly: bool) -> Iterator[Condition]
 
 
 def _enough_moments(setup: RootSetup, measure: Measure) -> Iterator[Condition]:
-    """The q-th mean of the last iterate needs the noise's moment p = q.
+    """The p-th mean of the last iterate needs the noise's p-th moment.
 
-    That of an average needs a higher one, with (1 + r2)/(r1 + r2) ≤ p/q.
+    That of an average needs a higher one: Corollary 2.14 has (1 + r2)/(r1 + r2) as their ratio.
     """
-    limit, q, r2 = bounded_moments(setup), measure.moment, _noise_exponent(setup)
+    limit, p, r2 = bounded_moments(setup), measure.moment, _noise_exponent(setup)
     slowness = setup.recursion.step_sizes.gain_exponent + r2
     if limit == math.inf or slowness <= 0:
         return
     averaged = setup.recursion.average.enabled
-    p = q * (1 + r2) / slowness if averaged else q
+    order = p * (1 + r2) / slowness if averaged else p
+    formula = "p (1 + r2)/(r1 + r2)" if averaged else "p"
     has = f"only those below {limit:.3g}" if limit > 2 else "only 2, since the outputs jump"
     yield Condition(
-        f"noise with {'q (1 + r2)/(r1 + r2) = ' * averaged}{p:.3g} bounded moments (here {has})",
-        p <= 2 or p < limit - SLACK,
+        f"noise with bounded moments of order {formula} = {order:.3g} (here {has})",
+        order <= 2 or order < limit - SLACK,
     )
 
 
