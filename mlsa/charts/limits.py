@@ -7,6 +7,7 @@ import pandas as pd
 from mlsa.charts.style import MEASURED, THEORY, Layout, axis, log_axis, part
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.slopes import local_slopes, log_shape
+from mlsa.theory.prediction import Limit
 
 _BINS = 25
 
@@ -50,6 +51,18 @@ def histogram_layout() -> Layout:
     return alt.layer(bars, part("normal").mark_line(color=THEORY, strokeWidth=2.5).encode(x, y))
 
 
+def density_text(study: Study) -> str:
+    """What the histogram's curve is, for its caption."""
+    if limit := _drawn_limit(study):
+        return f"the predicted limit law{' (a heuristic)' * (limit.standing == 'heuristic')}"
+    return "the normal curve of their mean and spread"
+
+
+def _drawn_limit(study: Study) -> Limit | None:
+    limit = study.prediction.limit
+    return limit if limit and limit.covariance[0][0] else None
+
+
 def histogram_data(study: Study) -> pd.DataFrame | None:
     """A histogram of the first component's scaled last errors, with a normal density.
 
@@ -64,7 +77,7 @@ def histogram_data(study: Study) -> pd.DataFrame | None:
     mean, spread = errors.mean(), errors.std(ddof=1)
     if not spread > 1e-9 * abs(mean):
         return None
-    if (limit := study.prediction.limit) and limit.covariance[0][0]:
+    if limit := _drawn_limit(study):
         mean, spread = limit.mean[0], limit.covariance[0][0] ** 0.5
     density, edges = np.histogram(errors, _BINS, density=True)
     z = np.linspace(-3.5, 3.5, 71)

@@ -168,6 +168,7 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
             contraction=weakest,
             steepness=strongest,
             tolerance=0.5 * self.volatility_scale**4,
+            jacobian=-second,
             linear=True,
             grows=True,
             smooth_bias=self.scheme != "ri6",

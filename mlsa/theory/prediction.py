@@ -1,8 +1,11 @@
-"""What theory says of a run. It is computed from the settings, never from measurements."""
+"""What theory says of a run. It comes from the problem and the settings, never from the run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, Self
+
+import numpy as np
 
 # A rate stands as a theorem if its source proves it as an upper bound, with any log factor that it
 # has. Where a theorem reaches only every exponent short of the rate's, the source says so.
@@ -58,6 +61,14 @@ class Limit:
     mean: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
     second_moment: float
+    standing: Standing
+    source: str
+
+    @classmethod
+    def of(cls, mean: np.ndarray, covariance: np.ndarray, standing: Standing, source: str) -> Self:
+        second_moment = float(mean @ mean + covariance.trace())
+        rows = tuple(map(tuple, covariance.tolist()))
+        return cls(tuple(mean.tolist()), rows, second_moment, standing, source)
 
 
 @dataclass(frozen=True)
@@ -82,8 +93,16 @@ class Prediction:
     noise_limited: bool | None = True  # whether the noise sets the rate; None if others do too
     others: tuple[Claim, ...] = ()  # what the theory also says, and the study does not measure
     declared: bool = False  # the rate of error is a user's own claim, which no theorem backs
-    limit: Limit | None = None
+    find_limit: Callable[[], Limit | None] | None = field(default=None, compare=False, repr=False)
     optimum: Mapping[str, float] = field(default_factory=dict)  # the best values of some keys
+
+    @cached_property
+    def limit(self) -> Limit | None:
+        """The limit law, if there is one. It is found when first asked for.
+
+        For a root that draws samples of the problem, with a seed of their own.
+        """
+        return self.find_limit() if self.find_limit else None
 
     @property
     def failed(self) -> tuple[Condition, ...]:

@@ -1,6 +1,8 @@
 """Robbins-Monro and Polyak-Ruppert, as users configure them."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
@@ -10,6 +12,7 @@ from mlsa.errors import InputError
 from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.approximation import defaults
 from mlsa.methods.approximation.advice import predict
+from mlsa.methods.approximation.limit import find_limit
 from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.base import BATCH, RANDOM_COST_HEADROOM
 from mlsa.methods.recursion import rules
@@ -133,12 +136,13 @@ class StochasticApproximation(rules.MethodWithRule):
         window = default_window(max(steps // 4, 1) if measure.kind == "supremum" else steps)
         # A rule in Python is called once for a whole batch, which spreads the cost of the call.
         batched = setup.one_sample or not isinstance(self.rule, str)
+        prediction = predict(setup, measure, window)
         return ApproximationPlan(
             points=checkpoints(steps, window),
             window=window,
             dimension=len(recursion.start),
             reference=task.reference,
-            prediction=predict(setup, measure, window),
+            prediction=replace(prediction, find_limit=partial(find_limit, problem, setup)),
             notes=task.notes + rules.rule_notes(recursion.rule),
             throughput=throughput_of(
                 (task.sampler.identity, setup.one_sample, recursion.rule.label)
@@ -196,9 +200,9 @@ class PolyakRuppert(StochasticApproximation):
     Σ k^r3 θ_k / Σ k^r3. Iterates may leave the domain; the term with c pulls them back.
 
     If f is smooth and pulls toward its root, 0 < r1 < 1, r3 ≥ r2/2 and both b and r1 + r2 are at
-    least (1 + r2)/2, the error's q-th mean falls at least like n^-(1 + r2)/2 for every gain
+    least (1 + r2)/2, the error's p-th mean falls at least like n^-(1 + r2)/2 for every gain
     (Dereich and Müller-Gronbach 2019, Corollary 2.14 and Theorem 3.2). The noise must have bounded
-    moments of order q (1 + r2)/(r1 + r2), which random levels and outputs that jump may lack.
+    moments of order p (1 + r2)/(r1 + r2), which random levels and outputs that jump may lack.
 
     Examples
     --------

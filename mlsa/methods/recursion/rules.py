@@ -127,7 +127,7 @@ def under_rule(plain: Prediction, rule: Rule, obstacle: str, first: float) -> Pr
         conditions=(other, *plain.conditions),
         notes=tuple(notes),
         transient=early,
-        limit=None,
+        find_limit=None,
         optimum={},
     )
 

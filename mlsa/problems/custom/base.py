@@ -167,6 +167,7 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
                 ("robbins-monro", "polyak-ruppert"), {"steps": 100} if self.slowness > 1 else {}
             ),
             guess=found.point,
+            jacobian=-slopes,
         )
 
     def minimum_task(self) -> MinimumTask:

@@ -39,11 +39,8 @@ def rates(setup: DescentSetup) -> Prediction:
     law, moment = constants.law(tuning), constants.second_moment(tuning)
     if law is None or set(leading) - {NOISE, BIAS} or not 0 < moment < math.inf:
         return prediction
-    return replace(
-        prediction,
-        error=replace(error, height=math.sqrt(moment)),
-        limit=Limit(tuple(law[0].tolist()), tuple(map(tuple, law[1].tolist())), moment),
-    )
+    limit, height = Limit.of(*law, error.standing, error.source), math.sqrt(moment)
+    return replace(prediction, error=replace(error, height=height), find_limit=lambda: limit)
 
 
 def asymptotics(setup: DescentSetup) -> Asymptotics | None:

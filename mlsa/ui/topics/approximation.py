@@ -57,7 +57,10 @@ def _show_limits(study: Study) -> None:
             limits.local_slope_layout,
             analysis_of(study).design.plan.axis,
         )
-    if study.method.name == "polyak-ruppert" and (data := limits.histogram_data(study)) is not None:
+    if study.method.name != "coupled-levels" and (data := limits.histogram_data(study)) is not None:
         with right.container(key="histogram", gap="xxsmall"):
-            st.markdown("**Scaled errors**, beside the normal curve of their mean and spread")
+            st.markdown(
+                f"**Scaled errors**, beside {limits.density_text(study)}",
+                help=f"From {limit.source}." if (limit := study.prediction.limit) else None,
+            )
             panels.show_chart(data, "Scaled errors", limits.histogram_layout)
