@@ -124,8 +124,9 @@ def optimum_text(study: Study) -> str:
 
 
 def limit_text(study: Study) -> str:
-    limit, table = study.prediction.limit, analysis_of(study).columns
-    if limit is None:
+    """Only Kiefer-Wolfowitz tabulates the second moment, and knows its limit without samples."""
+    table = analysis_of(study).columns
+    if study.method.name != "kiefer-wolfowitz" or (limit := study.prediction.limit) is None:
         return ""
     seen = f", measured {table['second_moment'][-1]:.4g}" if study.replications.finished else ""
     return f"Second moment of the error over its rate: predicted {limit.second_moment:.4g}{seen}."
