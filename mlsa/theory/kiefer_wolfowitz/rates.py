@@ -39,11 +39,8 @@ def rates(setup: DescentSetup) -> Prediction:
     law, moment = constants.law(tuning), constants.second_moment(tuning)
     if law is None or set(leading) - {NOISE, BIAS} or not 0 < moment < math.inf:
         return prediction
-    return replace(
-        prediction,
-        error=replace(error, height=math.sqrt(moment)),
-        limit=Limit(tuple(law[0].tolist()), tuple(map(tuple, law[1].tolist())), moment),
-    )
+    limit, height = Limit.of(*law, error.standing, error.source), math.sqrt(moment)
+    return replace(prediction, error=replace(error, height=height), find_limit=lambda: limit)
 
 
 def asymptotics(setup: DescentSetup) -> Asymptotics | None:
@@ -164,6 +161,7 @@ def _conditions(setup: DescentSetup) -> tuple[Condition, ...]:
 
 
 def _source(setup: DescentSetup) -> str:
-    if not setup.recursion.average.enabled:
-        return "Dippon and Renz, section 5"
-    return f"Dippon and Renz, Theorem {3.2 if isinstance(setup.gradient, AxisGradient) else 4.2}"
+    """The results are limits in distribution, and take the iterates' convergence as given."""
+    theorem = f"Theorem {3.2 if isinstance(setup.gradient, AxisGradient) else 4.2}"
+    result = theorem if setup.recursion.average.enabled else "section 5"
+    return f"Dippon and Renz, {result}, as a limit in distribution of iterates that converge"
