@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlsa.algorithms.records import Record
-from mlsa.algorithms.recursion import Constraint, Oracle, Recursion, StepSizes
+from mlsa.algorithms.recursion import Average, Constraint, Oracle, Recursion, StepSizes
 from mlsa.algorithms.recursion.constraint import constrain, pull_back
 from mlsa.algorithms.recursion.lanes import FATE, RUNNING, Lanes, keep_largest_distance
 from mlsa.algorithms.recursion.oracle import estimate
@@ -77,7 +77,9 @@ class Leaps(NamedTuple):
         weights = stage.length * middles**recursion.average.weight_exponent
         shares = weights / (weight_so_far + np.cumsum(weights))
         stretch = stretches(stage, recursion, model.terrain.attraction)
-        return cls(middles, stretch, weights, shares, (1 - 1 / stage.length) / 2)
+        # An average that is not normalised takes each step's iterate from before that step.
+        lag = (1 + (-1 if recursion.average.normalised else 1) / stage.length) / 2
+        return cls(middles, stretch, weights, shares, lag)
 
 
 class Ensemble:
@@ -139,7 +141,7 @@ class Ensemble:
         rule = recursion.rule.address(), recursion.step_sizes
         arguments = (
             *(oracle.part, *rule, leaping_constants(recursion.rule, constants, length)),
-            *(recursion.constraint, recursion.average.enabled, leaps, self.lanes, self._before),
+            *(recursion.constraint, recursion.average, leaps, self.lanes, self._before),
             *(self._centre, self._excursions),
         )
         compiled_for(kernel_for(_leap, *oracle.kinds), *arguments)(*arguments)
@@ -151,7 +153,7 @@ def _leap(
     sizes: StepSizes,
     rule_constants: np.ndarray,
     constraint: Constraint,
-    averaged: bool,
+    average: Average,
     leaps: Leaps,
     lanes: Lanes,
     before: np.ndarray,
@@ -166,6 +168,7 @@ def _leap(
         move_at(rule_address),
     )
     unknowns, count, paused = theta.shape[0], theta.shape[1], False
+    averaged = average.enabled
     while cursor["resume_at"] < len(leaps.middles) and not paused:
         leap = cursor["resume_at"]
         n, share = leaps.middles[leap], leaps.shares[leap]
@@ -184,7 +187,7 @@ def _leap(
             for i in range(count):
                 typical = theta[j, i] + leaps.lag * (before[j, i] - theta[j, i])
                 mean[j, i] += share * (typical - mean[j, i])
-        for j in range(unknowns if lanes.history.shape[1] else 0):
+        for j in range(unknowns if average.truncation else 0):
             for i in range(count):
                 lanes.history[i, cursor["rows"], j] = theta[j, i]
         if len(centre):
