@@ -92,7 +92,7 @@ class TabSessions:
             for run in list(tab.runs.values()):
                 if run.running and run.spent > SERVER.cost_cap:
                     run.stop(
-                        "This run cost more than its forecast, and was stopped at this server's"
+                        "This run cost more than was estimated, and was stopped at this server's"
                         f" cap of {SERVER.cost_cap:.2g}."
                     )
             if stored > MOST_BYTES and tab is not tabs[-1]:
