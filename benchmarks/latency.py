@@ -1,4 +1,4 @@
-"""How long users wait: for a first start, for the first points, and for Stop and Ctrl-C."""
+"""How long users wait: for a first start, a forecast, the first points, Stop and Ctrl-C."""
 
 import shutil
 import signal
@@ -36,6 +36,19 @@ def press(page, name):
     return time.perf_counter() - began
 
 
+def forecast_waits(page):
+    """From a key press on a slider, until the chart has drawn the new curve."""
+    curve = """document.querySelector(".st-key-slope-error .role-mark path[opacity='0.5']")"""
+    until(page, curve)
+    page.get_by_role("slider").nth(1).focus()
+    for _ in range(2 * ROUNDS):
+        time.sleep(1)
+        before, began = page.evaluate(f"{curve}.getAttribute('d')"), time.perf_counter()
+        page.keyboard.press("ArrowLeft")
+        until(page, f"{curve} && {curve}.getAttribute('d') !== '{before}'")
+        yield "A slider, to the new forecast", time.perf_counter() - began
+
+
 def home_wait(browser, address):
     page = browser.new_page(viewport={"width": 1280, "height": 720})
     began = time.perf_counter()
@@ -65,6 +78,9 @@ def app_waits(browser, cache):
                 yield "Empty cache: server start, to the first points", time.perf_counter() - began
                 until(page, status_has("Finished"))
             page.close()
+        page = browser.new_page(viewport={"width": 1280, "height": 720})
+        page.goto(f"{address}/stochastic-approximation")
+        yield from forecast_waits(page)
 
 
 def command_waits():

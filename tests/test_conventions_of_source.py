@@ -14,6 +14,7 @@ PACKAGE = Path(mlsa.__file__).parent
 # chart() imports the charts when it is called. pyproject.toml allows the same two imports.
 ALLOWED_IMPORTS = {
     ("mlsa.studies.results", "mlsa.charts"),
+    ("mlsa.studies.forecast", "mlsa.charts"),
     ("mlsa.studies.levels.results", "mlsa.charts"),
 }
 

@@ -41,6 +41,7 @@ class Outlook:
     parts: dict[str, np.ndarray]  # the size of each of `PARTS` that the method has
     columns: dict[str, np.ndarray] = field(default_factory=dict)  # further ones, for the table
     doubts: tuple[str, ...] = ()  # why it cannot be trusted
+    early_noise: bool = False  # most of the last noise comes from steps before the fit window
     exact_distances: bool = False  # they follow a known law, and so have no sampling error
     # The error and the cost of a longer run: so many times the steps, or as far as some leaps go.
     longer: Callable[[int, int], "Outlook"] | None = None

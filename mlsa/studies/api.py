@@ -114,11 +114,12 @@ def forecast(
     Examples
     --------
     >>> import mlsa
-    >>> problem, method = mlsa.problems.ImpliedVolatility(), mlsa.RobbinsMonro(gain=0.1)
+    >>> problem, method = mlsa.problems.ImpliedVolatility(), mlsa.RobbinsMonro(steps=25, gain=3)
     >>> forecast = mlsa.forecast(problem, method)
-    >>> last = forecast.table.iloc[-1]
-    >>> bool(last["start"] > last["noise"] > last["bias"]), forecast.trusted
-    (True, True)
+    >>> list(forecast.table)
+    ['n', 'error', 'cost', 'start', 'bias', 'noise']
+    >>> round(forecast.slopes["error"])  # the theory's -2 has not yet been reached
+    -3
     """
     return requested_forecast(Design.of(problem, method, Options(**options)))
 

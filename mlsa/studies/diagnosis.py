@@ -16,6 +16,7 @@ Match = Literal["matches", "departs", "unclear"]
 # The factor within which a forecast's error is expected to be right, by the table's first column.
 ACCURACY = {"n": 1.2, "tolerance": 1.5}
 _COST_ACCURACY = 1.5
+_NOT_YET = "The theory describes the limit, which a run of this size has not reached."
 _DECADE = 20  # rows of a table
 
 
@@ -68,6 +69,20 @@ def agreement(forecast: ForecastCurves, curves: Curves) -> Agreement:
     )
 
 
+def agrees_by_chance(slope: Slope, forecast: ForecastCurves) -> str:
+    """A note if the error's slope agrees while the start still makes up most of the error."""
+    design, parts = forecast.design, forecast.outlook.parts
+    if slope.verdict != "agrees" or not design.plan.prediction.noise_limited:
+        return ""
+    last = np.flatnonzero(design.in_window)[-1]
+    if design.plan.reference is None or not parts["start"][last] > 2 * parts["noise"][last]:
+        return ""
+    return (
+        "The error's slope agrees with the theory only by chance. The theory's rate is that of the"
+        " noise, but the forecast shows that this error is still mostly what remains of the start."
+    )
+
+
 def explained(name: str, slope: Slope, forecast: ForecastCurves, curves: Curves) -> Slope:
     """For a run that matches its forecast: the slope, explained by the forecast if that can."""
     design = forecast.design
@@ -81,8 +96,7 @@ def explained(name: str, slope: Slope, forecast: ForecastCurves, curves: Curves)
     elif design.plan.axis == "tolerance":
         cause = f"Levels and sample counts rise in whole steps, which still shows here. {cause}"
     sentences = (
-        "A forecast from the settings expects this too. The theory describes the limit, and a run"
-        " of this size has not reached it.",
+        "A forecast from the settings expects this slope too.",
         cause,
         _when_the_slope_shows("cost" if name == "cost" else "error", forecast),
         (prediction.transient or prediction.suspect) * (name != "cost"),
@@ -102,22 +116,29 @@ def _is_foreseen(slope: Slope, expected: float | None) -> bool:
 
 
 def _when_the_slope_shows(name: str, forecast: ForecastCurves) -> str:
-    """The shortest run from which on the forecast's slope is within the margin of the theory's."""
+    """A longer run from which on the forecast's slope is well within the margin of the theory's."""
     plan, table = forecast.design.plan, forecast.much_longer
-    ends = np.flatnonzero(table["n"] > plan.points[-1]).tolist() if table else []
-    shows = [forecast.shows_theory(name, table, end) for end in ends]
-    for place, end in enumerate(ends):
-        # A slope that merely passes through the margin does not count: it must stay for a decade.
-        later = shows[place : place + _DECADE]
-        if len(later) > _DECADE / 4 and later[0] and np.mean(later) >= 0.9:
-            steps = float(f"{table['n'][end]:.2g}")
-            return (
-                f"The theory's slope would show in a run of about {steps:,.0f} steps, at a cost of"
-                f" {table['cost'][end]:.1e} for each replication."
-            )
+    ends = np.flatnonzero(table["n"] >= 1.5 * plan.points[-1]).tolist() if table else []
     if len(ends) < _DECADE / 2:
-        return f"{plan.advice.further}."
-    return f"The theory's slope would not show in any run of up to {table['n'][-1]:.1e} steps."
+        return f"{_NOT_YET} {plan.advice.further}."
+    for share in (0.5, 1.0):  # of the margin. At its very edge a verdict would be inconclusive
+        shows = [forecast.shows_theory(name, table, end, share) for end in ends]
+        for place, end in enumerate(ends):
+            # A slope that only passes through the margin does not count: it must stay a decade.
+            later = shows[place : place + _DECADE]
+            if len(later) > _DECADE / 4 and later[0] and np.mean(later) >= 0.9:
+                steps = float(f"{table['n'][end]:.2g}")
+                return (
+                    f"{_NOT_YET} Its slope would show in a run of about {steps:,.0f} steps, at a"
+                    f" cost of {table['cost'][end]:.1e} for each replication."
+                )
+    never = f"The theory's slope would not show in any run of up to {table['n'][-1]:.1e} steps."
+    if name == "error" and table["error"][-1] > 0.8 * table["error"][-_DECADE // 2]:
+        never += (
+            " The error stops falling: some runs stall, or end at another root or minimum than the"
+            " reference."
+        )
+    return never
 
 
 def _factor(ratio: float) -> str:

@@ -25,15 +25,18 @@ from mlsa.studies.comparison import distance_from, margin_of
 from mlsa.studies.design import Design
 from mlsa.studies.options import MOST_REPLICATIONS, TRUSTED_REPLICATIONS, rounded_count
 from mlsa.studies.slopes import log_slope, theory_bands
+from mlsa.survey.level import kurtosis_of
 
 if TYPE_CHECKING:
     import altair
     import pandas
 
-PART_NAMES = {"start": "what remains of the start", "bias": "the bias", "noise": "the noise"}
+_EARLY_NOISE = "the noise of the first steps, which the run has not forgotten"
+_PART_NAMES = {"start": "what remains of the start", "bias": "the bias", "noise": "the noise"}
 _LARGE_BUDGET = 1e9  # it easily pays for the small survey that tells what a tolerance costs
 _ROUNDING = 1e-13  # of the estimate; a smaller error is not forecast
-_NEAR_THE_EDGE = 0.2  # of the margin
+_NEAR_THE_EDGE, _SLOPE_ERROR = 0.2, {"n": 0.1, "tolerance": 0.3}  # as shares of the margin
+_HEAVY_KURTOSIS = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +85,13 @@ class ForecastCurves:
         rows = (abs(np.log(points / last)) <= math.log(2)) & (table["error"] > 0)
         return {key: table[key][rows] for key in (axis, "error", "cost")} if rows.any() else {}
 
-    def shows_theory(self, name: str, table: Mapping[str, np.ndarray], row: int) -> bool:
-        """Whether a run that ends at this row of a longer table has the theory's slope."""
+    def shows_theory(
+        self, name: str, table: Mapping[str, np.ndarray], row: int, share: float = 1.0
+    ) -> bool:
+        """Whether a run that ends at this row of a longer table has the theory's slope.
+
+        Its slope may be off by this `share` of the margin.
+        """
         points, shorter = table["n"], 4 if self.design.options.error == "supremum" else 1
         low, high = default_window(max(int(points[row]) // shorter, 1))
         inside = (low <= points) & (points <= high)
@@ -94,7 +102,7 @@ class ForecastCurves:
         return (
             slope is not None
             and band is not None
-            and distance_from(band, slope) <= margin_of(theory)
+            and distance_from(band, slope) <= share * margin_of(theory)
         )
 
     def _longer(self, factor: int, leaps: int) -> dict[str, np.ndarray]:
@@ -115,9 +123,12 @@ class ForecastCurves:
         parts, axis, inside = self.outlook.parts, self.design.plan.axis, self.design.in_window
         if self.design.plan.reference is None or np.isnan(parts["start"]).any() or not inside.any():
             return ""
+        if not self.columns["error"][inside].all():
+            return ""
         points, names = self.outlook.points[inside], list(parts)
         ruling = np.argmax([parts[name][inside] for name in names], axis=0)
-        first, last = (PART_NAMES[names[ruling[row]]] for row in (0, -1))
+        words = _PART_NAMES | ({"noise": _EARLY_NOISE} if self.outlook.early_noise else {})
+        first, last = (words[names[ruling[row]]] for row in (0, -1))
         if first == last:
             return f"In the fit window the largest part of the error is {last}."
         change = points[np.flatnonzero(ruling != ruling[-1])[-1] + 1]
@@ -136,9 +147,12 @@ class ForecastCurves:
         theory, band = bands["error"]
         margin, logs = margin_of(theory), np.log(design.plan.points[design.in_window])
         weights = (logs - logs.mean()) / np.square(logs - logs.mean()).sum()
-        scatter = float((self.influences[:, design.in_window] * weights).sum(axis=1).std())
+        effects = (self.influences[:, design.in_window] * weights).sum(axis=1)
+        scatter = float(effects.std())
         beyond = distance_from(band, slope) - margin
-        room = max(abs(beyond), _NEAR_THE_EDGE * margin)
+        # The slope itself is forecast only roughly, and may be nearer to the margin's edge.
+        clear = abs(beyond) - _SLOPE_ERROR[design.plan.axis] * margin
+        room = max(clear, _NEAR_THE_EDGE * margin)
         # Outside the margin, the whole interval must stay outside. Inside it, the fit must stay
         # inside, and the interval must be narrower than the margin.
         allowed = room / (1.96 + 1.28) if beyond > 0 else min(room / 1.65, margin / 2.4)
@@ -149,7 +163,9 @@ class ForecastCurves:
                 " replications. Use a wider window."
             )
         words = f"A verdict on the error's slope will need about {needed:,} replications."
-        if room > abs(beyond):
+        if kurtosis_of(effects[None] - effects.mean()) > _HEAVY_KURTOSIS:
+            words += " It may need many more, since a few runs hold much of the error."
+        elif room > clear:
             words += " Even that may not do, since the slope is close to the edge of the margin."
         return needed, words
 
@@ -249,7 +265,10 @@ def slopes_over(
 def attempt_forecast(design: Design, explicit: bool = False) -> Attempt:
     """It never fails. Unless it is `explicit`, it spends no long time in a user's own code."""
     try:
-        return Attempt(Forecast(_kept_curves(_Subject.of(design, explicit))))
+        # A user's rule may read anything, so its forecast cannot be kept for later.
+        built_in = isinstance(getattr(design.method, "rule", ""), str)
+        make = _kept_curves if built_in else _kept_curves.__wrapped__
+        return Attempt(Forecast(make(_Subject.of(design, explicit))))
     except OnlyOnRequest as reason:
         return Attempt(None, f"There is no forecast. {reason} Call mlsa.forecast to make it.", True)
     except (NoForecast, InputError) as reason:
@@ -268,9 +287,8 @@ class _Subject:
 
     @classmethod
     def of(cls, design: Design, explicit: bool) -> "_Subject":
-        own_rule = getattr(getattr(design.method, "rule", None), "__dict__", None)
         options = design.options.replace(seed=1)
-        return cls((design.problem, design.method, options, repr(own_rule)), design, explicit)
+        return cls((design.problem, design.method, options), design, explicit)
 
 
 @functools.lru_cache(maxsize=32)

@@ -12,7 +12,7 @@ from mlsa.algorithms.records import Record, Status
 from mlsa.methods.base import Method
 from mlsa.problems.base import Problem
 from mlsa.studies.design import Design
-from mlsa.studies.diagnosis import Agreement, Match, agreement, explained
+from mlsa.studies.diagnosis import Agreement, Match, agreement, agrees_by_chance, explained
 from mlsa.studies.forecast import Attempt, Forecast, attempt_forecast, curves_of, doubt_note
 from mlsa.studies.pool import State
 from mlsa.studies.records import Records
@@ -238,7 +238,14 @@ class Study:
         if self.state != "finished":  # a snapshot or a stop must not wait for a survey
             return []
         (forecast, reason, _), found = self._analysis.attempt, self._analysis.agreement
-        return [found.words, doubt_note(forecast)] if forecast and found else [reason]
+        if not (forecast and found):
+            return [reason]
+        slope, sound = (
+            self._analysis.verdicts["error"],
+            forecast.trusted and found.match == "matches",
+        )
+        chance = agrees_by_chance(slope, curves_of(forecast)) if sound else ""
+        return [chance, found.words, doubt_note(forecast)]
 
     def _remarks(self) -> list[str]:
         """The notes on the study as a whole, as opposed to those on one slope."""

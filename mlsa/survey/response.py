@@ -10,10 +10,12 @@ axes show how far from the truth it is.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
+from mlsa.samplers.levels import LevelSampler
+from mlsa.survey.axes import MOST_PROBES, Axes, fitted_axes, moved
 from mlsa.survey.draws import Draws, Mean, Quantity
 
 FEWEST_SAMPLES = 200
@@ -23,38 +25,13 @@ _KEPT_SAMPLES = 2048
 _COVARIANCE_WORK = 3e8  # multiplications for one covariance matrix
 _CENTRE_FACTOR = 8  # the centre gets this many times the samples, since a run ends there
 _MOST_LEVELS, _FEWEST_LEVELS, _LARGEST_SIZE = 6, 3, 256
-_OFF_AXIS_POINTS = 4
-_RETREATS = 12  # how often the reach is halved on a side where samples are not finite
+_OFF_AXIS_POINTS = 12
+_PROBING_SHARE, _PROBE_SAMPLES = 0.1, 20_000  # for fitting the axes to the function
+_ROUNDING = 1e-9
 
 
 class NotFinite(Exception):
     """Some of the survey's samples were not finite."""
-
-
-class Axes(NamedTuple):
-    """Nodes on each axis through the centre. They crowd toward it, where a run ends.
-
-    Node k = -half, ..., half lies (k / half)⁴ of the reach away, on the side of k's sign.
-    """
-
-    centre: np.ndarray
-    reach: np.ndarray  # by side, the lower one first, and by axis
-    half: int
-
-    @classmethod
-    def around(cls, centre: np.ndarray, reach: np.ndarray, affine: bool) -> Self:
-        return cls(centre, reach, 1 if affine else 14 if len(centre) == 1 else 7)
-
-    @property
-    def shifts(self) -> np.ndarray:
-        """From the centre to each node, by axis and node."""
-        steps = np.arange(-self.half, self.half + 1) / self.half
-        return np.where(steps < 0, -self.reach[0, :, None], self.reach[1, :, None]) * steps**4
-
-    @property
-    def points(self) -> int:
-        """How many samples a survey draws in all, for each that it draws at one node."""
-        return 2 * self.half * len(self.centre) + 1 + _CENTRE_FACTOR + _OFF_AXIS_POINTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,47 +83,55 @@ class LevelResponse:
 class ResponseSurvey:
     axes: Axes
     levels: list[LevelResponse]
-    # How far level 0's mean is from additive, as a share of its change from the centre.
-    interaction: float
+    resolved: bool  # the nodes are near enough to the centre to follow f there
+    interaction: float  # how far level 0's mean or noise is from additive, as a share of it
 
 
-def sample_counts(quantity: Quantity, axes: Axes, allowance: float) -> list[int]:
+def sample_counts(sampler: LevelSampler, axes: Axes, allowance: float) -> list[int]:
     """The samples at each node, by level, for a survey that may cost `allowance`."""
-    sampler = quantity.sampler
     short = sum(sampler.size(level) <= _LARGEST_SIZE for level in range(_MOST_LEVELS))
     levels = 1 if sampler.exact else min(max(short, _FEWEST_LEVELS), sampler.finest_level + 1)
-    each = allowance / levels / (axes.points + 1)  # the spare point pays for finding the reach
+    each = (1 - _PROBING_SHARE) * allowance / levels / draws_per_level(axes)
     most = min(_MOST_SAMPLES * (1 + 3 * (axes.half == 1)), _MOST_NUMBERS / axes.shifts.size)
     most = max(most / len(axes.centre), FEWEST_SAMPLES)
     counts = (int(min(each / sampler.cost(k, k > 0), most)) for k in range(levels))
     return [count for count in counts if count >= FEWEST_SAMPLES]
 
 
+def draws_per_level(axes: Axes) -> int:
+    """How many samples a level draws in all, for each that it draws at one node."""
+    return (
+        2 * axes.half * len(axes.centre)
+        + 1
+        + _CENTRE_FACTOR
+        + _OFF_AXIS_POINTS * (len(axes.centre) > 1)
+    )
+
+
 def survey_response(
-    draws: Draws, quantity: Quantity, axes: Axes, counts: list[int]
-) -> ResponseSurvey:
-    """Raises NotFinite if the model breaks down too near to the centre."""
-    axes = _finite_axes(draws, quantity, axes, counts[0] // (4 * len(axes.centre)))
+    draws: Draws, quantity: Quantity, axes: Axes, allowance: float, affine: bool
+) -> ResponseSurvey | None:
+    """None if the allowance is too small. Raises NotFinite if the model breaks down."""
+    sampler, resolved = quantity.sampler, True
     with np.errstate(all="ignore"):
+        if not affine:
+            each = (
+                _PROBING_SHARE
+                * allowance
+                / (MOST_PROBES * len(axes.centre) * sampler.cost(0, False))
+            )
+            axes, resolved = fitted_axes(
+                draws, quantity, axes, int(np.clip(each, 1, _PROBE_SAMPLES))
+            )
+        counts = sample_counts(sampler, axes, allowance)
+        if len(counts) < 2 - sampler.exact:
+            return None
         levels = [_level(draws, quantity, axes, *pair) for pair in enumerate(counts)]
-        interaction = _interaction(draws, quantity, axes, levels[0].difference, counts[0])
-    return ResponseSurvey(axes, levels, interaction)
-
-
-def _at(quantity: Quantity, axis: int, shift: float) -> Quantity:
-    return Quantity(quantity.sampler, quantity.at + shift * (np.arange(len(quantity.at)) == axis))
-
-
-def _finite_axes(draws: Draws, quantity: Quantity, axes: Axes, count: int) -> Axes:
-    """The axes, shortened on each side where a small sample at the end is not finite."""
-    reach = axes.reach.copy()
-    for side, axis in np.ndindex(reach.shape):
-        for _ in range(_RETREATS):
-            end = _at(quantity, axis, (2 * side - 1) * reach[side, axis])
-            if (abs(draws.plain(end, 0, max(count, 1))) < 1e100).all():
-                break
-            reach[side, axis] /= 2
-    return axes._replace(reach=reach)
+        additive = affine or len(axes.centre) == 1
+        misfit = (
+            0.0 if additive else _interaction(draws, quantity, axes, levels[0].plain, counts[0])
+        )
+    return ResponseSurvey(axes, levels, resolved, misfit)
 
 
 def _level(draws: Draws, quantity: Quantity, axes: Axes, level: int, count: int) -> LevelResponse:
@@ -164,7 +149,9 @@ def _level(draws: Draws, quantity: Quantity, axes: Axes, level: int, count: int)
     secant = Mean(*np.zeros((2, *values.shape[1:-1])))
     for node in np.ndindex(shifts.shape):
         here = (
-            sampled(_at(quantity, node[0], float(shifts[node])), count) if shifts[node] else middle
+            sampled(moved(quantity, node[0], float(shifts[node])), count)
+            if shifts[node]
+            else middle
         )
         values[:, node[0], node[1]] = here
         if shifts[node]:
@@ -175,14 +162,18 @@ def _level(draws: Draws, quantity: Quantity, axes: Axes, level: int, count: int)
 
 
 def _interaction(draws: Draws, quantity: Quantity, axes: Axes, law: Law, count: int) -> float:
-    size = len(axes.centre)
-    if size == 1 or axes.half == 1:
-        return 0.0
-    random, every, shares = draws.generator(), np.arange(size), []
-    for _ in range(_OFF_AXIS_POINTS):
-        nodes = axes.half + (axes.half - 1) * random.choice([-1, 1], size)
+    """The largest misfit at some points off the axes, from next to the centre to far from it."""
+    random, every, shares = draws.generator(), np.arange(len(axes.centre)), []
+    centre = law.kept[:, 0, axes.half]
+    for step in np.linspace(1, axes.half, _OFF_AXIS_POINTS).round().astype(int).tolist():
+        nodes = axes.half + step * random.choice([-1, 1], len(every))
         point = Quantity(quantity.sampler, axes.centre + axes.shifts[every, nodes])
-        change = draws.plain(point, 0, count).mean(axis=1) - law.mean[0, axes.half]
-        additive = (law.mean[every, nodes] - law.mean[0, axes.half]).sum(axis=0)
-        shares.append(np.linalg.norm(change - additive) / np.linalg.norm(change))
-    return float(np.nan_to_num(shares, nan=1.0, posinf=1.0).mean())
+        true = draws.plain(point, 0, count).T[: len(centre)]
+        wrong = centre + (law.kept[:, every, nodes] - centre[:, None]).sum(axis=1) - true
+        shift = np.linalg.norm(Mean.of(wrong.T).surely(3))
+        spread, other = (np.sqrt(values.var(axis=0).sum()) for values in (true, true + wrong))
+        if shift > _ROUNDING * abs(true).max():
+            shares.append(shift / np.linalg.norm((true - centre).mean(axis=0)))
+        if abs(spread - other) > _ROUNDING * abs(true).max():
+            shares.append(abs(spread - other) / max(spread, other))
+    return float(np.nan_to_num(shares, nan=1.0).max(initial=0))

@@ -156,12 +156,11 @@ def test_the_advised_longer_run_shows_the_theorys_slope(problem, method, verdict
     assert f"the largest part of the error is {part}" in slope.explanation
     found = re.search(r"about ([\d,]+) steps, at a cost of (\S+) for", slope.explanation)
     steps = int(found[1].replace(",", ""))
-    longer = mlsa.study(problem, method.replace(steps=steps), replications=400)
+    method = method.replace(steps=steps)
+    count = mlsa.forecast(problem, method).replications_needed
+    longer = mlsa.study(problem, method, replications=count)
     assert longer.table.cost.iloc[-1] == pytest.approx(float(found[2]), rel=0.2)
-    # The advice is where the slope enters the margin, so this run is at the margin's edge.
-    fit = longer.slopes["error"]
-    assert abs(fit.fitted - fit.theory) < 0.1 * abs(fit.theory) + (fit.high - fit.low)
-    assert abs(slope.fitted - fit.theory) > 3 * abs(fit.fitted - fit.theory)
+    assert longer.slopes["error"].verdict == "agrees"
 
 
 def test_the_advised_replications_give_a_verdict_and_a_quarter_of_them_do_not():
@@ -174,3 +173,12 @@ def test_the_advised_replications_give_a_verdict_and_a_quarter_of_them_do_not():
 
     assert decided(needed) >= 0.9 - 3 * (0.09 / 40) ** 0.5
     assert decided(needed // 4) < 0.5
+
+
+def test_a_start_that_fades_at_the_theorys_rate_is_not_taken_for_the_limit():
+    """The start fades like 1/(n + 300). Over the window that has about the slope of the noise."""
+    method = mlsa.RobbinsMonro(steps=1000, gain=1, step_offset=300, start=100)
+    far, near = (mlsa.study(Linear(), each) for each in (method, mlsa.RobbinsMonro(steps=1000)))
+    assert far.slopes["error"].verdict == "agrees"
+    assert any("only by chance" in note for note in far.notes)
+    assert not any("only by chance" in note for note in near.notes)

@@ -12,6 +12,7 @@ from mlsa.algorithms.records import Status
 from mlsa.kernels.blocks import Piece
 from mlsa.kernels.streams import branch, root_key
 from mlsa.kernels.throughput import Throughput
+from mlsa.studies.results import analysis_of
 
 PAPER = {"volatility-robbins-monro": 1.7, "volatility-polyak-ruppert": 2.15}
 
@@ -176,7 +177,9 @@ def test_following_the_remedy_brings_the_best_rate(volatility, method):
 def test_a_bias_that_the_noise_still_hides_is_named(volatility):
     study = mlsa.study(volatility, mlsa.RobbinsMonro(steps=60, bias_exponent=1))
     assert study.slopes["error"].verdict == "steeper"
-    assert "The limit set by the bias does not show yet" in study.slopes["error"].explanation
+    without_forecast = analysis_of(study).verdicts["error"].explanation
+    assert "The limit set by the bias does not show yet" in without_forecast
+    assert "the largest part of the error is the noise" in study.slopes["error"].explanation
 
 
 @pytest.mark.parametrize(

@@ -241,7 +241,9 @@ def test_a_study_with_a_users_rule_reopens_without_its_code(tmp_path):
     mlsa.save_study(study, tmp_path / "mine.json")
     reopened = mlsa.load_study(tmp_path / "mine.json")
     assert reopened.table.equals(study.table)
-    assert (reopened.slopes, reopened.notes) == (study.slopes, study.notes)
+    assert (reopened.slopes, reopened.notes[:-1]) == (study.slopes, study.notes[:-1])
+    assert "its forecast" in study.notes[-1]
+    assert "There is no forecast. It needs your step rule" in reopened.notes[-1]
     with pytest.raises(mlsa.InputError, match=r"method.replace\(rule=Mine\(\)\)"):
         mlsa.study(reopened.problem, reopened.method)
     again = mlsa.study(reopened.problem, reopened.method.replace(rule=rule), replications=40)

@@ -61,7 +61,7 @@ def test_an_interval_covers_an_exact_slope_or_says_that_it_is_doubtful(process, 
 def test_a_doubt_reaches_the_notes_and_does_not_excuse_a_clearly_wrong_slope():
     study = study_of(lambda n, z: z / n, replications=25)
     assert study.slopes["error"].verdict == "flatter"
-    assert "cannot be trusted" in study.notes[-1]
+    assert "cannot be trusted" in study.notes[-2]  # the last is on the forecast
 
 
 @pytest.mark.parametrize(

@@ -125,7 +125,9 @@ def test_a_projector_gets_one_large_chart_with_its_verdict(page, address, path):
     expect(chart).to_be_in_viewport(ratio=1)
     expect(page.locator(".st-key-verdict")).to_be_in_viewport(ratio=1)
     expect(chart.locator(".role-legend")).to_have_count(0)
-    expect(chart.locator(".mark-text.role-mark text")).to_have_count(2)
+    # One study has its measured, forecast and theory lines. Rivals have one label each.
+    labels = 3 if path == "kiefer-wolfowitz" else 2
+    expect(chart.locator(".mark-text.role-mark text")).to_have_count(labels)
     sizes = "texts => texts.map(text => parseFloat(getComputedStyle(text).fontSize))"
     assert min(chart.locator("text").evaluate_all(sizes)) >= 18
     assert min(page.locator(".st-key-verdict .stMarkdownBadge").evaluate_all(sizes)) >= 18

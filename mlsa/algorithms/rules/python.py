@@ -17,6 +17,7 @@ from mlsa.algorithms.rules.step_rule import StepRule, name_of
 from mlsa.errors import InputError
 from mlsa.kernels.throughput import SLICE_SECONDS
 
+MOST_ROWS = 128  # replications in one call of a rule
 _HUGE = 1e150  # the square of a larger direction overflows, which is no fault of the rule
 
 # Compiled code cannot hold a Python object, so it holds a number under which one is found here.
@@ -69,7 +70,11 @@ class _Stepper:
         self._rule, self._lanes, self._deadline, self._serial = rule, lanes, 0.0, next(_serials)
         _steppers[self._serial] = self
         self._failure: BaseException | None = None
-        self._state = self._called("before step 1", "init", lanes.iterate.T.copy())
+        # A forecast has more lanes than the rule is promised, so it gets them in groups.
+        self._states = {
+            first: self._called("before step 1", "init", lanes.iterate.T[first:][:MOST_ROWS].copy())
+            for first in range(0, lanes.iterate.shape[1], MOST_ROWS)
+        }
 
     def run_slice(self, loop: Callable[[Array], None]) -> None:
         self._deadline = time.perf_counter() + SLICE_SECONDS
@@ -81,24 +86,25 @@ class _Stepper:
     def step(self, n: int) -> bool:
         """Whether the driver should pause: after a failure, or when a slow rule's time is up."""
         try:
-            self._step(n)
+            for first in self._states:
+                self._step(n, first)
         except BaseException as failure:  # compiled code cannot pass it on
             self._failure = failure
         return self._failure is not None or time.perf_counter() > self._deadline
 
-    def _step(self, n: int) -> None:
-        lanes, when = self._lanes, f"at step {n}"
-        theta, direction = lanes.iterate.T, lanes.direction.T
+    def _step(self, n: int, first: int) -> None:
+        lanes, group, when = self._lanes, slice(first, first + MOST_ROWS), f"at step {n}"
+        theta, direction = lanes.iterate.T[group], lanes.direction.T[group]
         # The rule sees finite numbers only. A lane that has none to show ends as a runaway.
-        sound = (lanes.ledger[FATE] == RUNNING) & (abs(direction) < _HUGE).all(axis=1)
+        sound = (lanes.ledger[FATE, group] == RUNNING) & (abs(direction) < _HUGE).all(axis=1)
         shown = np.where(sound[:, None], direction, 0.0)
-        result = self._called(when, "step", n, theta.copy(), shown, self._state)
+        result = self._called(when, "step", n, theta.copy(), shown, self._states[first])
         if not (isinstance(result, tuple) and len(result) == 2):
             raise self._mistake(
                 f"returned {_described(result)} {when}. Return a pair: the next theta and the"
                 " state, as in `return theta + estimate / n, state`."
             )
-        moved, self._state = result
+        moved, self._states[first] = result
         if not (
             isinstance(moved, np.ndarray)
             and moved.shape == theta.shape

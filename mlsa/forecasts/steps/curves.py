@@ -11,6 +11,7 @@ import numpy as np
 
 from mlsa.algorithms.records import Record
 from mlsa.algorithms.rules import PythonRule
+from mlsa.algorithms.rules.step_rule import AbsentRule
 from mlsa.forecasts.outlook import (
     ForecastRequest,
     NoForecast,
@@ -24,8 +25,9 @@ from mlsa.forecasts.steps.leaps import Stage, can_leap, stages_up_to
 from mlsa.methods.recursion.plan import checkpoints
 
 _USUAL_WORK = 8e6  # lanes times leaps, for one unknown. It decides the size of the ensemble
-_MOST_WORK = 4e8
+_UNASKED_WORK, _MOST_WORK = 1e8, 4e9
 _FEWEST_LANES, _MOST_LANES, _TWIN_LANES = 256, 4096, 32
+_PYTHON_LANES = 2048
 _FEWEST_SURVIVORS = 50
 _MOST_SINGLE_STEPS = 30_000  # where leaps are allowed but less accurate
 _PYTHON_STEPS = 2_000  # for longer runs a user's own rule is forecast only on request
@@ -46,12 +48,15 @@ def forecast_steps(
     model: Model, points: np.ndarray, reference: np.ndarray | None, request: ForecastRequest
 ) -> Outlook:
     if isinstance(rule := model.recursion.rule, PythonRule):
+        if isinstance(rule.own, AbsentRule):
+            raise NoForecast("It needs your step rule itself, which no file can hold.")
         if points[-1] > _PYTHON_STEPS and not request.explicit:
             raise OnlyOnRequest("It would call your step rule in every step of a long run.")
         with contextlib.suppress(Exception):  # a copy, so that the user's own object stays as it is
             model.recursion = replace(model.recursion, rule=PythonRule(copy.deepcopy(rule.own)))
     outlook = _outlook(model, points, _stages(model, points, request), reference, request)
-    if isinstance(rule, PythonRule):
+    # A longer run's ball is watched from a later step on, so its rows would not continue these.
+    if isinstance(rule, PythonRule) or request.local_radius:
         return outlook
     return replace(
         outlook, longer=functools.partial(_longer, model, int(points[-1]), reference, request)
@@ -71,7 +76,7 @@ def _longer(
     while True:
         points = checkpoints(last, (1, last))
         stages = _stages(model, points, request, most_single_steps=0)
-        leaps = np.cumsum([stage.leaps for stage in stages]) * max(model.lane_work / 4, 1)
+        leaps = np.cumsum([max(model.work(stage) / 4, stage.leaps) for stage in stages])
         points = points[points <= stages[max(int((leaps <= most_leaps).sum()) - 1, 0)].last]
         stages = [stage for stage in stages if stage.last <= points[-1]]
         if points[-1] < 2 * steps:
@@ -82,7 +87,7 @@ def _longer(
         except NoForecast:  # the counts have passed what a number can hold
             last = int(math.sqrt(float(points[-1]) * steps))
             continue
-        distances = _distances(runs.main, reference, replace(request, in_window=points >= steps))
+        distances = _distances(runs.main, reference, request)
         return Outlook(points=points, distances=distances, cost=runs.cost, parts={})
 
 
@@ -124,8 +129,25 @@ def _outlook(
     if _needs_single_steps(model, request) and stages[-1].length > 1:
         doubts.append("The run is too long to follow step by step, as this kind of error needs.")
     return Outlook(
-        points=points, distances=distances, cost=runs.cost, parts=parts, doubts=tuple(doubts)
+        points=points,
+        distances=distances,
+        cost=runs.cost,
+        parts=parts,
+        doubts=tuple(doubts),
+        early_noise=_is_early(runs.main, request),
     )
+
+
+def _is_early(record: Record, request: ForecastRequest) -> bool:
+    """Whether most of the last row's noise was there already when the fit window began."""
+    rows = np.flatnonzero(request.in_window)
+    if len(rows) < 2:
+        return False
+    first, last = (x - x.mean(axis=0) for x in record.estimates[:, rows[[0, -1]]].swapaxes(0, 1))
+    shared = np.square((first * last).sum(axis=0)) / np.maximum(
+        np.square(first).sum(axis=0), 1e-300
+    )
+    return bool(shared.sum() > np.square(last).sum() / 2)
 
 
 def _run(
@@ -136,12 +158,15 @@ def _run(
     variants: list[Variant],
     usual_work: float,
 ) -> _Runs:
-    leaps, recursion = sum(stage.leaps for stage in stages), model.recursion
-    work = leaps * model.lane_work * (10 if recursion.average.truncation else 1)
-    if work * _FEWEST_LANES > _MOST_WORK * (10 if request.explicit else 1):
-        raise NoForecast("The run has too many long steps to follow in a moment. Use fewer steps.")
+    recursion = model.recursion
+    work = sum(map(model.work, stages)) * (10 if recursion.average.truncation else 1)
+    if work * _FEWEST_LANES > _MOST_WORK:
+        raise NoForecast("The run has too many steps that cannot be merged. Use fewer steps.")
+    if work * _FEWEST_LANES > _UNASKED_WORK and not request.explicit:
+        raise OnlyOnRequest("Following a run of this size takes more than a moment.")
+    most = _PYTHON_LANES if isinstance(recursion.rule, PythonRule) else _MOST_LANES
     usual = usual_work * min(len(recursion.start), 3)
-    count = int(np.clip(usual / work, _FEWEST_LANES, _MOST_LANES)) // 128 * 128
+    count = int(np.clip(usual / work, _FEWEST_LANES, most)) // 128 * 128
     shared = stages, len(points), request.measure.kind != "pointwise"
     main = Ensemble(model, Variant.AS_SET, count, *shared)
     twins = {variant: Ensemble(model, variant, _TWIN_LANES, *shared) for variant in variants}

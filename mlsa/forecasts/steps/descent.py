@@ -38,6 +38,11 @@ class DescentModel(Model):
         )
         self.lane_work = max(setup.step_work / 8, 1.0)
 
+    def work(self, stage: Stage) -> float:
+        """With Newton's Hessians, which take about d³ operations each."""
+        size = len(self.recursion.start)
+        return super().work(stage) + (stage.done in self._longest.sweeps) * (size + 4) ** 3
+
     def stops(self, steps: int) -> Iterable[int]:
         self._longest = replace(self._setup, values={**self._setup.values, "steps": steps})
         return self._longest.sweeps

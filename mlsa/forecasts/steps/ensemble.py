@@ -43,6 +43,10 @@ class Model(ABC):
     lane_work: float  # the time of one lane's leap, where the simplest model takes 1
     surveyed: bool
 
+    def work(self, stage: Stage) -> float:
+        """The time of one lane's stage, in those units."""
+        return stage.leaps * self.lane_work
+
     def stops(self, steps: int) -> Iterable[int]:
         """The steps after which a stage must end, besides the checkpoints."""
         return ()

@@ -12,7 +12,8 @@ from mlsa.samplers.levels import LevelSampler
 from mlsa.survey.response import Law, ResponseSurvey
 
 BANK = 1024  # outcomes in a bank
-_FEW = 8  # the mean of more samples than this is taken to be normal
+# The counts that have a bank of their own. The mean of more samples is taken to be normal.
+_FEW = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 _MOST_FACTORS = 120
 _IMPRECISE = 0.2  # a variance with this relative error is replaced by what earlier levels suggest
 
@@ -84,8 +85,8 @@ class StepNoise:
             shares = np.append(shares[:last], shares[last:] @ fading)
         bank = np.zeros((BANK, *self._laws[0].mean.shape))
         for level in np.flatnonzero(shares).tolist():
-            count = round(counts[level:].max() if not coupled else counts[level])
-            bank += shares[level] ** 0.5 * self._bank(level, coupled, count * (count <= _FEW))
+            count = nearest_few(counts[level] if coupled else counts[level:].max())
+            bank += shares[level] ** 0.5 * self._bank(level, coupled, count)
         return bank
 
     def _make_bank(self, level: int, coupled: bool, count: int) -> np.ndarray:
@@ -116,7 +117,7 @@ class StepNoise:
             variance += weight * (law.variance + np.square(law.at_centre.value).sum())
             mean, centre = mean + law.mean.ravel(), centre + law.at_centre.value
         variance -= np.square(centre).sum()
-        if 0 < count <= _FEW:
+        if count:
             random = np.random.default_rng(count)
             # Each level gets its due share of the outcomes, since the rare ones weigh most.
             levels = np.searchsorted(
@@ -157,6 +158,11 @@ class StepNoise:
         """A form in which the value at θ is the plain sum of the values on the axes."""
         axes = outcomes.shape[1]
         return outcomes - (1 - 1 / axes) * outcomes[:, :1, self._half : self._half + 1]
+
+
+def nearest_few(count: float) -> int:
+    """The nearest count that has a bank of its own; 0 for many."""
+    return min(_FEW, key=lambda few: abs(few - count)) if count <= _FEW[-1] else 0
 
 
 def _is_imprecise(law: Law, before: Law) -> bool:

@@ -13,8 +13,9 @@ from mlsa.forecasts.outlook import ForecastRequest, NoForecast
 from mlsa.forecasts.steps.drift import LEVELS
 from mlsa.forecasts.steps.ensemble import Model, OracleSource, Variant
 from mlsa.forecasts.steps.leaps import Stage, Terrain
+from mlsa.forecasts.steps.noise import nearest_few
 from mlsa.forecasts.steps.surrogate import SurveyedSteps
-from mlsa.forecasts.steps.surveys import findings_for
+from mlsa.forecasts.steps.surveys import root_survey
 from mlsa.kernels.streams import root_key
 from mlsa.problems.base import Problem
 
@@ -51,8 +52,8 @@ class RootModel(Model):
 
     def __init__(self, problem: Problem, setup: RootSetup, request: ForecastRequest) -> None:
         task, schedule = self._task, self._schedule = setup.task, setup.schedule
-        findings = findings_for(problem, task, request)
-        self._survey, self._noise, self._drift = findings.survey, findings.noise, findings.drift
+        found = root_survey(problem, task, request)
+        self._survey, self._noise, self._drift = found.response, found.noise, found.drift
         if schedule.last_weight > 1:
             self._drift = self._drift.extrapolated(
                 schedule.last_weight, 1 - 1 / schedule.last_weight
@@ -163,7 +164,7 @@ class RootModel(Model):
         chances, count = schedule.probabilities, counts[len(counts) // 2]
         if not np.isfinite(counts).all():
             raise NoForecast(f"By step {stage.last} the run would need samples beyond any budget.")
-        bank = self._noise.on_random_levels(tuple(chances), round(count) if count < 9 else 0)
+        bank = self._noise.on_random_levels(tuple(chances), nearest_few(count) * (count < 9))
         each = np.full(len(chances), count / stage.length)
         summary = self._noise.summary(1 / (chances * each), each, True)
         tables = _StageTables(bank, np.full(len(counts), LEVELS - 1), counts**-0.5, 0.0, *summary)
@@ -190,13 +191,15 @@ class RootModel(Model):
                 "The samples have heavy tails, and too few are drawn to even them out. A rare large"
                 " one then decides the error."
             )
-        lasting = (parts["start"] > 0.5 * np.hypot(parts["bias"], parts["noise"]))[rows].any()
-        wide = parts["noise"][rows].max() > 0.1 * axes.reach.min()
+        lasting = (parts["start"] > 0.1 * np.hypot(parts["bias"], parts["noise"]))[rows].any()
+        wide = parts["noise"][rows].max() > 0.05 * axes.reach.min()
         if self._survey.interaction > _INTERACTION and (lasting or wide):
             doubts.append(
                 "The unknowns interact far from the root, which the survey does not follow, and in"
                 " the fit window the error still depends on what happened there."
             )
+        if not self._survey.resolved:
+            doubts.append("The domain is too wide for the survey to follow f near the root.")
         shift = task.domain.nearest(self.recursion.start) - axes.centre
         beyond = (-shift > 1.01 * axes.reach[0]).any() or (shift > 1.01 * axes.reach[1]).any()
         if beyond and not task.linear:

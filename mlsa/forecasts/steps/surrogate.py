@@ -8,7 +8,7 @@ from numba import uint64
 
 from mlsa.algorithms.recursion.lanes import Lanes
 from mlsa.kernels.streams import branch
-from mlsa.survey.response import Axes
+from mlsa.survey.axes import Axes
 
 
 class SurveyedSteps(NamedTuple):
@@ -21,14 +21,14 @@ class SurveyedSteps(NamedTuple):
     growth: float  # if counts grow with θ, the 1 + |θ| for which the bank was made; else 0
     key: Any
     scratch: np.ndarray  # three rows, with a column for each lane
-    places: np.ndarray  # two such rows, of whole numbers
+    indices: np.ndarray  # two such rows, of whole numbers
 
     def estimate(self, lanes: Lanes, pause_at: float) -> bool:
         cursor, theta, axes = lanes.cursors[0], lanes.inside, self.axes
         unknowns, count, half = theta.shape[0], theta.shape[1], axes.half
         level, key = self.finest[cursor["resume_at"]], branch(self.key, cursor["step"])
         shift, between, scale = self.scratch[0], self.scratch[1], self.scratch[2]
-        outcome, cell = self.places[0], self.places[1]
+        outcome, cell, bits = self.indices[0], self.indices[1], between.view(np.uint64)
         scale[:] = self.scales[cursor["resume_at"]]
         for i in range(count if self.growth else 0):
             squares = 0.0
@@ -39,15 +39,17 @@ class SurveyedSteps(NamedTuple):
         for i in range(count):
             outcome[i] = (branch(key, i) >> uint64(32)) * outcomes >> uint64(32)
         for j in range(unknowns):
-            centre, below, above = axes.centre[j], 1 / axes.reach[0, j], 1 / axes.reach[1, j]
-            for i in range(count):  # the cell between two nodes that θ is in, and how far along
+            centre, last = axes.centre[j], axes.places[half]
+            below, above = last / axes.reach[0, j], last / axes.reach[1, j]
+            for i in range(count):
                 x = shift[i] = theta[j, i] - centre
-                distance = abs(x) * (below if x < 0 else above)
-                inner = min(np.floor(half * math.sqrt(math.sqrt(distance))), half - 1.0)
-                near, far = (inner * inner) ** 2, ((inner + 1) * (inner + 1)) ** 2
-                outward = (distance * half**4 - near) / (far - near)
-                cell[i] = uint64(half - 1 - inner if x < 0 else half + inner)
-                between[i] = 1 - outward if x < 0 else outward
+                between[i] = 1 + abs(x) * (below if x < 0 else above)
+            for i in range(count):  # the cell between two nodes that θ is in, and how far along
+                inner = min((bits[i] >> uint64(51)) - uint64(2046), uint64(half - 1))
+                near, far = axes.places[inner], axes.places[inner + uint64(1)]
+                outward = (between[i] - 1 - near) / (far - near)
+                cell[i] = uint64(half - 1) - inner if shift[i] < 0 else uint64(half) + inner
+                between[i] = 1 - outward if shift[i] < 0 else outward
             for k in range(unknowns):
                 offset = self.offsets[level, k] if j == 0 else 0.0
                 for i in range(count):

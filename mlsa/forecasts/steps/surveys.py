@@ -11,8 +11,16 @@ from mlsa.forecasts.steps.noise import StepNoise
 from mlsa.kernels.blocks import piece_samples
 from mlsa.kernels.streams import root_key
 from mlsa.problems.base import Problem, RootTask
+from mlsa.samplers.levels import LevelSampler
 from mlsa.survey import Draws, Quantity
-from mlsa.survey.response import Axes, NotFinite, ResponseSurvey, sample_counts, survey_response
+from mlsa.survey.axes import Axes
+from mlsa.survey.response import (
+    NotFinite,
+    ResponseSurvey,
+    draws_per_level,
+    sample_counts,
+    survey_response,
+)
 
 _FULL_COST, _PYTHON_COST = 1.6e8, 2e7
 _LONGEST_COST = 5e9  # a model with long paths gets up to this, if it needs it for three levels
@@ -20,22 +28,24 @@ _MOST_UNKNOWNS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    survey: ResponseSurvey
+class RootSurvey:
+    response: ResponseSurvey
     drift: Drift
     noise: StepNoise
 
 
-def findings_for(problem: Problem, task: RootTask, request: ForecastRequest) -> Findings:
+def root_survey(problem: Problem, task: RootTask, request: ForecastRequest) -> RootSurvey:
     sampler, size = task.sampler, len(task.start)
     if size > _MOST_UNKNOWNS:
         raise NoForecast(f"A survey covers up to {_MOST_UNKNOWNS} unknowns, and this has {size}.")
-    quantity, axes = Quantity(sampler, task.centre), _axes(task)
-    counts, cost = _affordable_counts(quantity, axes, request.allowance)
-    calls = axes.points * sum(n // piece_samples(sampler.size(k)) + 1 for k, n in enumerate(counts))
+    axes = _axes(task)
+    allowance = _allowance(sampler, axes, request.allowance)
+    counts = list(enumerate(sample_counts(sampler, axes, allowance)))
+    cost = draws_per_level(axes) * sum(n * sampler.cost(k, k > 0) for k, n in counts)
+    calls = draws_per_level(axes) * sum(n // piece_samples(sampler.size(k)) + 1 for k, n in counts)
     return kept_survey(
-        (problem, "response", tuple(counts)),
-        lambda: _surveyed(task, quantity, axes, counts),
+        (problem, "response", allowance),
+        lambda: _surveyed(task, axes, allowance),
         0.0 if request.explicit else sampler.seconds_for(cost, calls),
     )
 
@@ -46,32 +56,33 @@ def _axes(task: RootTask) -> Axes:
     usual = max(2 * float(abs(np.array(task.start) - centre).max()), float(abs(centre).max()), 1.0)
     room = np.minimum([centre - domain.lower, domain.upper - centre], 2 * domain.radius)
     reach = np.where(np.isfinite(room), room, usual)
-    return Axes.around(centre, np.maximum(reach, reach.max(axis=0) / 100), task.linear)
+    return Axes.usual(
+        centre, np.where(reach > 1e-9 * usual, reach, reach.max(axis=0) / 100), task.linear
+    )
 
 
-def _affordable_counts(quantity: Quantity, axes: Axes, allowance: float) -> tuple[list[int], float]:
-    """The counts by level, and what they cost. A small budget gets a quarter, a sixteenth, etc."""
-    sampler = quantity.sampler
+def _allowance(sampler: LevelSampler, axes: Axes, available: float) -> float:
+    """What the survey may cost. A small budget gets a quarter of the usual, a sixteenth, etc."""
     needed = 1 if sampler.exact else min(3, sampler.finest_level + 1)
-    size = _PYTHON_COST if sampler.users_code else _FULL_COST
-    while len(sample_counts(quantity, axes, size)) < needed and size < _LONGEST_COST:
-        size *= 2
-    while True:
-        counts = sample_counts(quantity, axes, size)
-        cost = (axes.points + 1) * sum(n * sampler.cost(k, k > 0) for k, n in enumerate(counts))
-        if len(counts) < min(needed, 2) and cost <= allowance and size >= _LONGEST_COST:
-            raise NoForecast("The model's samples are too long for a survey.")
-        if len(counts) < min(needed, 2):
-            raise NoForecast(SMALL_BUDGET)
-        if cost <= allowance:
-            return counts, cost
-        size /= 4
+    allowance = _PYTHON_COST if sampler.users_code else _FULL_COST
+    while len(sample_counts(sampler, axes, allowance)) < needed and allowance < _LONGEST_COST:
+        allowance *= 2
+    if len(sample_counts(sampler, axes, allowance)) < min(needed, 2):
+        raise NoForecast("The model's samples are too long for a survey.")
+    while allowance > available:
+        allowance /= 4
+    if len(sample_counts(sampler, axes, allowance)) < min(needed, 2):
+        raise NoForecast(SMALL_BUDGET)
+    return allowance
 
 
-def _surveyed(task: RootTask, quantity: Quantity, axes: Axes, counts: list[int]) -> Findings:
+def _surveyed(task: RootTask, axes: Axes, allowance: float) -> RootSurvey:
+    draws, quantity = Draws(root_key(0, 0, 7)), Quantity(task.sampler, task.centre)
     try:
-        survey = survey_response(Draws(root_key(0, 0, 7)), quantity, axes, counts)
+        response = survey_response(draws, quantity, axes, allowance, task.linear)
     except NotFinite:
         raise NoForecast(NOT_FINITE) from None
+    if response is None:
+        raise NoForecast("The domain is too wide for the survey's samples. Narrow it.")
     with np.errstate(all="ignore"):
-        return Findings(survey, Drift.of(survey, task), StepNoise(survey, task.sampler))
+        return RootSurvey(response, Drift.of(response, task), StepNoise(response, task.sampler))

@@ -1,12 +1,14 @@
 """The forecast for coupled levels. Their steps are fixed beforehand, and f is linearised."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from mlsa.algorithms.recursion import StepSizes, step_size
 from mlsa.forecasts.kept import NOT_FINITE
 from mlsa.forecasts.outlook import ForecastRequest, NoForecast, Outlook
+from mlsa.forecasts.steps.surveys import RootSurvey, root_survey
 from mlsa.forecasts.tolerances.laws import LevelLaws, laws_of
 from mlsa.forecasts.tolerances.rows import ImaginedEstimate, outlook_of
 from mlsa.methods.coupled_levels.plan import CoupledPlan
@@ -15,7 +17,8 @@ from mlsa.sampling.broken import BrokenSample
 from mlsa.survey import Quantity
 
 _EXACT_STEPS = 1000
-_FEWEST_STEPS, _LEAST_PULL, _MOST_PULL = 50, 0.75, 4.0
+_FEWEST_STEPS, _LEAST_PULL, _MOST_PULL = 50, 0.6, 4.0
+_FIRST_STEPS = 5  # the iterates may go this many standard deviations of the first step
 
 
 def forecast_coupled_levels(
@@ -23,23 +26,45 @@ def forecast_coupled_levels(
 ) -> Outlook:
     if task.attraction <= 1e-12:
         raise NoForecast("Nothing pulls the iterates toward the root.")
+    request = replace(request, allowance=request.allowance / 2)  # for each of two surveys
     laws = laws_of((problem, "root"), Quantity(task.sampler, plan.recipe.unknowns), request)
     try:
         rows = [[_estimate(task, plan, laws, tolerance)] for tolerance in plan.points.tolist()]
     except BrokenSample:
         raise NoForecast(NOT_FINITE) from None
-    pull = plan.recursion.step_sizes.gain * task.attraction
-    fitted = (row[0] for row, inside in zip(rows, request.in_window, strict=True) if inside)
-    short = any(estimate.counts[0] < _FEWEST_STEPS for estimate in fitted)
-    doubts = []
-    if not task.linear and (short or not _LEAST_PULL <= pull <= _MOST_PULL):
-        doubts.append(
-            "It treats f as a straight line, but with this gain and so few steps the first, far"
-            " iterates still matter."
-        )
-    if len(task.start) > 1:
-        doubts.append("With several unknowns it knows only f's flattest direction.")
+    fitted = [row[0] for row, inside in zip(rows, request.in_window, strict=True) if inside]
+    doubts = _doubts(task, plan, root_survey(problem, task, request), laws, fitted)
     return outlook_of(plan.points, rows, plan.reference is not None, request, tuple(doubts))
+
+
+def _doubts(
+    task: RootTask,
+    plan: CoupledPlan,
+    survey: RootSurvey,
+    laws: LevelLaws,
+    estimates: list[ImaginedEstimate],
+) -> list[str]:
+    """The ways in which the real recursions may differ from those of a straight line."""
+    if len(task.start) > 1:
+        return ["With several unknowns it knows only f's flattest direction."]
+    sizes, doubts = plan.recursion.step_sizes, []
+    first_step = float(step_size(sizes, 1.0)) * math.sqrt(laws.variance(0, False))
+    visited = max(abs(plan.recursion.start - task.centre)[0], _FIRST_STEPS * first_step)
+    shifts = survey.response.axes.shifts[0]
+    nodes = np.abs(shifts) <= 1.5 * visited
+    flattest = sizes.gain * float(-survey.drift.secants[-1, 0, nodes, 0].max())
+    short = any(estimate.counts[0] < _FEWEST_STEPS for estimate in estimates)
+    wild = sizes.gain * task.attraction > _MOST_PULL
+    if not task.linear and (short or wild or flattest < _LEAST_PULL):
+        doubts.append(
+            "It treats f as a straight line, but the first, far iterates will still matter, and f"
+            " is not straight where they go."
+        )
+    if any(2 * math.sqrt(each.variance) > task.domain.depth(task.centre) for each in estimates):
+        doubts.append("The error is large enough to reach the domain's edge, which it leaves out.")
+    if task.jumps:
+        doubts.append("The outputs jump, so the two recursions of a level can part far and rarely.")
+    return doubts
 
 
 def _estimate(
@@ -59,7 +84,7 @@ def _estimate(
         variance_error += share * laws.variance_error(level, level > 0)
     cost = sum(steps * task.sampler.cost(level, level > 0) for level, steps in counts.items())
     bias_error = laws.bias_error(max(counts)) / task.attraction
-    return ImaginedEstimate(counts, cost, start, bias, variance, bias_error, variance_error)
+    return ImaginedEstimate(counts, 0.0, cost, start, bias, variance, bias_error, variance_error)
 
 
 def _memory(sizes: StepSizes, attraction: float, steps: float) -> tuple[float, float]:

@@ -66,12 +66,15 @@ class ImaginedLevels(LevelMoments):
 
 
 class ImaginedSample(ImaginedLevels):
-    """It also has what a minimisation asks of a `Sample`, whose minimiser it takes to be known."""
+    """It also has what a minimisation asks of a `Sample`, whose minimiser it takes to be known.
+
+    `gap` is of the objective at another point, less that at the minimiser.
+    """
 
     def __init__(
         self,
         laws: TermLaws,
-        gap: TermLaws | None,
+        gap: TermLaws,
         recipe: SampleRecipe,
         sampler: LevelSampler,
         key: np.uint64,
@@ -96,7 +99,6 @@ class ImaginedSample(ImaginedLevels):
         return fine / coarse if coarse else 1.0
 
     def contrast(self, level: int) -> tuple[Correction, float]:
-        assert self.gap
         variance = self.gap.own.variance(*self.term(level))
         error = math.sqrt(variance / self.count(level))
         return Correction(
@@ -116,7 +118,7 @@ def imagined_mean(recipe: Recipe, laws: Callable[[LevelSampler], TermLaws]) -> R
     return _ImaginedRecipe(laws=laws, **{f.name: getattr(recipe, f.name) for f in fields(recipe)})
 
 
-def imagined_minimum(recipe: SampleRecipe, laws: TermLaws, gap: TermLaws | None) -> SampleRecipe:
+def imagined_minimum(recipe: SampleRecipe, laws: TermLaws, gap: TermLaws) -> SampleRecipe:
     def sample(*arguments: Any) -> Any:
         return ImaginedSample(laws, gap, *arguments)
 

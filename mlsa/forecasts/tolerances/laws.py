@@ -31,6 +31,7 @@ class LevelLaws:
 
     sampler: LevelSampler
     limit: float  # the mean without any bias
+    limit_error: float
     biases: list[float]
     bias_errors: list[float]
     levels: list[Level]  # those whose variance is known well enough
@@ -143,6 +144,7 @@ def _surveyed(quantity: Quantity, less_at: tuple[float, ...], counts: tuple[int,
     return LevelLaws(
         sampler,
         float((means[0].value - biases[0])[0]),
+        float(np.hypot(means[0].error, errors[0])[0]),
         (biases[:, 0] if biases.shape[1] == 1 else np.linalg.norm(biases, axis=1)).tolist(),
         np.linalg.norm(errors, axis=1).tolist(),
         levels,

@@ -17,6 +17,7 @@ _SENSITIVE = 1.3  # a factor in the error
 
 class ImaginedEstimate(NamedTuple):
     counts: dict[int, float]  # by level
+    optimism: float  # how much too low an optimal value is, for having been minimised
     cost: float
     start: float  # this and the bias have signs
     bias: float
@@ -33,7 +34,7 @@ def outlook_of(
     doubts: tuple[str, ...] = (),
 ) -> Outlook:
     """`estimates` has a list for each tolerance, and all lists are equally long."""
-    table = np.array([[estimate[1:] for estimate in row] for row in estimates])
+    table = np.array([[estimate[2:] for estimate in row] for row in estimates])
     cost, start, bias, variance, bias_error, variance_error = table.T  # by estimate and row
     centre = start + bias
     shown = centre if has_reference else centre - centre.mean(axis=0)

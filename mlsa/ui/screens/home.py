@@ -72,9 +72,9 @@ def _show_welcome() -> None:
         st.page_link(model_editor.SCRIPT, label="Type your own model", icon=":material/edit:")
     st.markdown(
         "**How to read a run.** On log-log axes a rate is a slope: an error that falls like"
-        " $n^{-2}$ is a line of slope −2. The points are measured, and the dashed line is the"
-        " theory. A slope **agrees** when it is within about 10% of the theory's and its interval"
-        " is that narrow too. Otherwise a note names the likely cause."
+        " $n^{-2}$ is a line of slope −2. The points are measured, the dashed line is the"
+        " theory, and the wide green line is a forecast. A slope **agrees** when it is within about"
+        " 10% of the theory's and its interval is that narrow too. Otherwise a note says why."
     )
     sharing.show_tools(lambda: "/")
     if SERVER.classroom:
