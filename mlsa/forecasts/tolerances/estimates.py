@@ -13,6 +13,7 @@ from mlsa.forecasts.outlook import ForecastRequest, NoForecast, Outlook
 from mlsa.forecasts.tolerances.imagined import (
     ImaginedLevels,
     ImaginedSample,
+    SampleLaws,
     TermLaws,
     imagined_mean,
     imagined_minimum,
@@ -98,19 +99,22 @@ def _minimum_recipe(
 ) -> tuple[SampleRecipe, LevelLaws]:
     """Near its minimiser an optimal value is a mean: that of the objective there.
 
-    A second point shows how the objective rises from there. For a gap it is the candidate.
+    A point beside the minimiser shows how the objective rises from there.
     """
     (task, best), box = plan.task.probe(), plan.task.box
+
+    def objective_at(x: np.ndarray) -> Quantity:
+        # The sampler gives the value that is reported, and any further outputs are its gradient.
+        return Quantity(task.sampler, x, lambda outputs: plan.task.sign * outputs[:1])
+
     inward = np.where(best < (box.lower + box.upper) / 2, 1, -1) * (box.upper - box.lower)
-    other = np.array(plan.recipe.candidate or best + _ASIDE * inward)
-    laws = laws_of(subject, Quantity(task.sampler, best, _objective), request)
-    gap = laws_of(subject, Quantity(task.sampler, other, _objective), request, less_at=tuple(best))
-    return imagined_minimum(plan.recipe, TermLaws.of(laws), TermLaws.of(gap)), laws
-
-
-def _objective(outputs: np.ndarray) -> np.ndarray:
-    """Further outputs are the objective's gradient."""
-    return outputs[:1]
+    aside = best + _ASIDE * inward
+    laws = laws_of(subject, objective_at(best), request)
+    rise, gap = (
+        TermLaws.of(laws_of(subject, objective_at(x), request, less_at=tuple(best)))
+        for x in (aside, np.array(plan.recipe.candidate or aside))
+    )
+    return imagined_minimum(plan.recipe, SampleLaws(TermLaws.of(laws), rise, gap)), laws
 
 
 def _estimate(plan: MeanPlan, recipe: Recipe, tolerance: float, key: np.uint64) -> ImaginedEstimate:
@@ -120,18 +124,20 @@ def _estimate(plan: MeanPlan, recipe: Recipe, tolerance: float, key: np.uint64) 
     terms, finest = estimation.terms, estimation.estimate.finest
     skipped = max(finest - terms[-1].level, 0)  # a sample average may leave out its first levels
     counts = {level + skipped: tally.count(level) for tally, level, _ in terms}
-    error, optimism = _error_of(terms, of_gap=False), 0.0
+    error, optimism = _error_of(terms), 0.0
     if isinstance(recipe, SampleRecipe) and isinstance(sample := terms[0].tally, ImaginedSample):
-        # A sample's minimum is too low. For a parabola, by the variance of its rise to another
-        # point over 4 times that rise, for each unknown.
-        gap = _error_of(terms, of_gap=True)
-        rise = max(abs(sample.gap.own.limit), math.sqrt(gap.variance) / 2, 1e-300)
-        optimism = len(recipe.unknowns) * gap.variance / (4 * rise)
-        error = gap if recipe.candidate else error
+        # A sample's minimum is too low. For a parabola, each unknown lowers it by the variance of
+        # the rise to another point over 4 times that rise, times a squared standard normal.
+        rise, unknowns = sample.all_laws.rise, len(recipe.unknowns)
+        each = (
+            _error_of(terms, rise).variance / 4 / max(rise.own.limit, rise.own.limit_error, 1e-300)
+        )
+        optimism = unknowns * each
+        error = _error_of(terms, sample.all_laws.gap) if recipe.candidate else error
         error = _Error(
             error.bias + (optimism if recipe.candidate else -optimism),
-            error.variance / recipe.batches,
-            error.bias_error + optimism / 2,
+            (error.variance + 2 * each * optimism) / recipe.batches,
+            error.bias_error + optimism / 2,  # a kink, or few samples, can double it
             error.variance_error / recipe.batches,
         )
         optimism *= not recipe.candidate
@@ -140,12 +146,12 @@ def _estimate(plan: MeanPlan, recipe: Recipe, tolerance: float, key: np.uint64) 
     return ImaginedEstimate(counts, optimism, estimation.cost * plan.replays, 0.0, *error)
 
 
-def _error_of(terms: Sequence[Term], of_gap: bool) -> _Error:
+def _error_of(terms: Sequence[Term], other: TermLaws | None = None) -> _Error:
+    """Of the terms' sum; or, with `other`, of a sum of other samples with the same counts."""
     bias = variance = variance_error = 0.0
     for tally, level, weight in terms:
         assert isinstance(tally, ImaginedLevels)
-        laws = tally.gap if of_gap and isinstance(tally, ImaginedSample) else tally.laws
-        term = tally.term(level)
+        laws, term = other or tally.laws, tally.term(level)
         share = weight**2 * laws.own.variance(*term) / tally.count(level)
         bias, variance = bias + weight * laws.bias(*term), variance + share
         variance_error += share * laws.own.variance_error(*term)

@@ -7,7 +7,7 @@ import math
 import random
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,23 +65,30 @@ class ImaginedLevels(LevelMoments):
         return self.laws.own.kurtosis(*self.term(level))
 
 
-class ImaginedSample(ImaginedLevels):
-    """It also has what a minimisation asks of a `Sample`, whose minimiser it takes to be known.
+class SampleLaws(NamedTuple):
+    """Of an objective at its minimiser; and of its value at two other points, less that."""
 
-    `gap` is of the objective at another point, less that at the minimiser.
-    """
+    least: TermLaws
+    rise: TermLaws  # at a point nearby
+    gap: TermLaws  # at the candidate
+
+
+class ImaginedSample(ImaginedLevels):
+    """It also has what a minimisation asks of a `Sample`, whose minimiser it takes to be known."""
 
     def __init__(
         self,
-        laws: TermLaws,
-        gap: TermLaws,
+        laws: SampleLaws,
         recipe: SampleRecipe,
         sampler: LevelSampler,
         key: np.uint64,
         coupled: bool,
     ) -> None:
-        super().__init__(laws, sampler, key, coupled, "steps")
-        self.anchor, self.budget, self.gap, self.draw = recipe.unknowns, math.inf, gap, self.extend
+        super().__init__(laws.least, sampler, key, coupled, "steps")
+        self.all_laws, self.anchor, self.budget = laws, recipe.unknowns, math.inf
+
+    def draw(self, counts: Mapping[int, float]) -> Iterator[None]:
+        return self.extend(counts)
 
     @property
     def levels(self) -> list[int]:
@@ -99,11 +106,10 @@ class ImaginedSample(ImaginedLevels):
         return fine / coarse if coarse else 1.0
 
     def contrast(self, level: int) -> tuple[Correction, float]:
-        variance = self.gap.own.variance(*self.term(level))
+        gap, term = self.all_laws.gap, self.term(level)
+        variance = gap.own.variance(*term)
         error = math.sqrt(variance / self.count(level))
-        return Correction(
-            self._random.gauss(self.gap.bias(*self.term(level)), error), error
-        ), variance
+        return Correction(self._random.gauss(gap.bias(*term), error), error), variance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,8 +124,8 @@ def imagined_mean(recipe: Recipe, laws: Callable[[LevelSampler], TermLaws]) -> R
     return _ImaginedRecipe(laws=laws, **{f.name: getattr(recipe, f.name) for f in fields(recipe)})
 
 
-def imagined_minimum(recipe: SampleRecipe, laws: TermLaws, gap: TermLaws) -> SampleRecipe:
+def imagined_minimum(recipe: SampleRecipe, laws: SampleLaws) -> SampleRecipe:
     def sample(*arguments: Any) -> Any:
-        return ImaginedSample(laws, gap, *arguments)
+        return ImaginedSample(laws, *arguments)
 
     return replace(recipe, sample_class=sample)
