@@ -64,3 +64,4 @@ def test_methods(problem, method, replications, monkeypatch):
     monkeypatch.setattr(Helpers, "shortest", 2e-5)
     study = mlsa.study(problem, method, replications=replications)
     assert study.replications.finished == replications
+    assert len(study.forecast.table) == len(study.table)
