@@ -7,6 +7,7 @@ import contourpy
 import numpy as np
 import pandas as pd
 
+from mlsa.charts.assembly import layered
 from mlsa.charts.style import FONT, MEASURED, SERIES, SHADE, THEORY, Layout, axis, part
 from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
 from mlsa.studies.results import Study, analysis_of
@@ -34,7 +35,7 @@ def contour_layout() -> Layout:
         alt.Scale(domain=list(_PATHS), range=each) for each in zip(*_PATHS.values(), strict=True)
     )
     legend, marks = _legend(symbolType="stroke", symbolSize=400), part("mark").encode(x, y)
-    return alt.layer(
+    return layered(
         part("contour")
         .mark_line(color=SHADE, strokeWidth=1, opacity=0.6)
         .encode(x, y, detail="name:N", order="position:Q"),
@@ -102,7 +103,7 @@ def cloud_layout() -> Layout:
         scale=alt.Scale(domain=names, range=["circle", "diamond", "cross"]),
         legend=_legend(symbolOpacity=1),
     )
-    return alt.layer(
+    return layered(
         part("run").mark_circle(size=18, opacity=0.6, color=MEASURED).encode(x, y),
         part("ellipse")
         .mark_line(color=THEORY, strokeWidth=2.5, strokeDash=[8, 5])

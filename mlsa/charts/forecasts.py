@@ -6,6 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from mlsa.charts.assembly import layered, side_by_side
 from mlsa.charts.style import FONT, FORECAST, SHADE, Layout, log_axis, part
 from mlsa.charts.tables import stacked
 from mlsa.studies.forecast import Forecast, curves_of
@@ -34,7 +35,7 @@ def parts_layout(axis: str, start: bool) -> Layout:
         "line:N", scale=alt.Scale(domain=names, range=list(_LINES.values())), legend=legend
     )
     dash = alt.StrokeDash("line:N", scale=alt.Scale(domain=names, range=_DASHES), legend=legend)
-    return alt.layer(
+    return layered(
         part("window").mark_rect(color=SHADE, opacity=0.15).encode(x, x2="high:Q"),
         part("whole")
         .mark_line(strokeWidth=7, opacity=0.45)
@@ -69,18 +70,16 @@ def forecast_chart(forecast: Forecast) -> alt.HConcatChart:
     curves = curves_of(forecast)
     axis, doubt = curves.design.plan.axis, "" if forecast.trusted else ", not to be trusted"
     costs = pd.DataFrame({"x": curves.outlook.points, "y": curves.outlook.cost})
-    cost = alt.Chart(costs).mark_line(color=FORECAST, strokeWidth=3)
+    cost = alt.Chart().mark_line(color=FORECAST, strokeWidth=3)
     panels = {
         f"Forecast error{doubt}": parts_layout(axis, has_start(forecast)).properties(
             data=parts_data(forecast)
         ),
-        "Forecast cost": cost.encode(
-            alt.X("x:Q", **log_axis(axis)), alt.Y("y:Q", **log_axis("forecast cost"))
-        ),
+        "Forecast cost": layered(
+            cost.encode(alt.X("x:Q", **log_axis(axis)), alt.Y("y:Q", **log_axis("forecast cost")))
+        ).properties(data=costs),
     }
-    return alt.hconcat(
-        *(
-            chart.properties(title=alt.Title(title, fontSize=FONT + 2), width=400, height=280)
-            for title, chart in panels.items()
-        )
+    return side_by_side(
+        chart.properties(title=alt.Title(title, fontSize=FONT + 2), width=400, height=280)
+        for title, chart in panels.items()
     )

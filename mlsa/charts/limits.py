@@ -4,6 +4,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from mlsa.charts.assembly import layered
 from mlsa.charts.style import MEASURED, THEORY, Layout, axis, log_axis, part
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.slopes import local_slopes, log_shape
@@ -20,9 +21,7 @@ def local_slope_layout(axis_name: str) -> Layout:
         scale=alt.Scale(zero=False, padding=10),
     )
     theory = part("theory").mark_line(color=THEORY, strokeDash=[8, 5], strokeWidth=2.5).encode(x, y)
-    return alt.layer(
-        theory, part("measured").mark_line(color=MEASURED, strokeWidth=2.5).encode(x, y)
-    )
+    return layered(theory, part("measured").mark_line(color=MEASURED, strokeWidth=2.5).encode(x, y))
 
 
 def local_slope_data(study: Study) -> pd.DataFrame:
@@ -41,14 +40,14 @@ def local_slope_data(study: Study) -> pd.DataFrame:
 def histogram_layout() -> Layout:
     x = alt.X(
         "x:Q",
-        axis=axis("last error × n^rate", tickCount=6),
+        axis=axis("last error, scaled by its rate", tickCount=6),
         scale=alt.Scale(nice=False, zero=False),
     )
     y = alt.Y("y:Q", axis=axis("density", tickCount=4))
     bars = (
         part("bar").mark_rect(color=MEASURED, opacity=0.6).encode(x, y, x2="x2:Q", y2=alt.datum(0))
     )
-    return alt.layer(bars, part("normal").mark_line(color=THEORY, strokeWidth=2.5).encode(x, y))
+    return layered(bars, part("normal").mark_line(color=THEORY, strokeWidth=2.5).encode(x, y))
 
 
 def density_text(study: Study) -> str:

@@ -6,6 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from mlsa.charts.assembly import layered
 from mlsa.charts.series import series_data, series_layout
 from mlsa.charts.style import FONT, MEASURED, THEORY, Layout, axis, part
 from mlsa.methods.sample_average.plan import MINIMISER, ValuePlan
@@ -38,10 +39,11 @@ def objective_layout(x_title: str) -> Layout:
         )
     )
     tips = [
-        alt.Tooltip(f"{c}:Q", title=t, format=".6~g") for c, t in (("x", x_title), ("y", "value"))
+        alt.Tooltip(f"{c}:Q", title=t, format=".6~g")
+        for c, t in (("x", x_title), ("y", "objective"))
     ]
     best = part("best").mark_point(filled=True, size=110, opacity=1)
-    return alt.layer(
+    return layered(
         lines,
         best.encode(
             x,

@@ -3,13 +3,20 @@
 from typing import Any
 
 from mlsa.charts.labels import Spec
+from mlsa.charts.log_ticks import FONT_SIGNAL
 
 FONT = 20
 _STROKE, _AREA = 1.8, 2.2  # factors for lines and for points
 
 
 def enlarged(spec: Spec) -> Spec:
-    return spec | {"layer": [_thick(_large_text(layer)) for layer in spec["layer"]]}
+    larger = {"layer": [_thick(_large_text(layer)) for layer in spec["layer"]]}
+    if "params" in spec:  # larger labels leave room for fewer ticks
+        larger["params"] = [
+            each | {"value": FONT} if each["name"] == FONT_SIGNAL else each
+            for each in spec["params"]
+        ]
+    return spec | larger
 
 
 def _large_text(node: Any) -> Any:

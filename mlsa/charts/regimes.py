@@ -4,7 +4,9 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from mlsa.charts.assembly import layered
 from mlsa.charts.style import FONT, THEORY, Layout, axis, part
+from mlsa.charts.titles import title_of
 from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.studies.design import Design
 from mlsa.theory.roots.regimes import exponents_of, predict_at
@@ -15,6 +17,7 @@ _COSTLIEST = 8.0  # larger powers share the last colour
 
 
 def regime_layout(x_title: str, y_title: str, quantity: str) -> Layout:
+    x_title, y_title = title_of(x_title), title_of(y_title)
     scale = alt.Scale(nice=False, zero=False)
     x, y = (
         alt.X("x:Q", scale=scale, axis=axis(x_title, grid=False)),
@@ -51,7 +54,7 @@ def regime_layout(x_title: str, y_title: str, quantity: str) -> Layout:
     here = part("here").mark_point(
         size=320, filled=True, color=THEORY, stroke="white", strokeWidth=3, opacity=1
     )
-    return alt.layer(
+    return layered(
         part("corner").mark_point(opacity=0).encode(x, y), cells, *edges, here.encode(x, y)
     )
 

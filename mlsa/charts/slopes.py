@@ -6,8 +6,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from mlsa.charts.assembly import layered, side_by_side
 from mlsa.charts.style import FONT, FORECAST, MEASURED, SHADE, THEORY, Layout, log_axis, part
 from mlsa.charts.tables import stacked
+from mlsa.charts.titles import title_of
 from mlsa.methods.base import Plan
 from mlsa.studies.forecast import Forecast, curves_of
 from mlsa.studies.results import Study, analysis_of
@@ -75,7 +77,8 @@ def slope_layout(name: str, axis: str, forecast: bool = False) -> Layout:
     )
     measured = part("line").transform_filter(alt.datum.line == "measured")
     tips = [
-        alt.Tooltip(f"{c}:Q", title=t, format=".4~g") for c, t in (("x", x_title), ("y", y_title))
+        alt.Tooltip(f"{c}:Q", title=title_of(t), format=".4~g")
+        for c, t in (("x", x_title), ("y", y_title))
     ]
     points = measured.mark_circle(color=MEASURED, size=32, opacity=1).encode(x, y, tooltip=tips)
     window = part("window").mark_rect(color=SHADE, opacity=0.15).encode(x, x2="high:Q")
@@ -93,7 +96,7 @@ def slope_layout(name: str, axis: str, forecast: bool = False) -> Layout:
         .encode(x, y, order="position:Q")
         for which, width, opacity in (("previous", 2.5, 0.3), ("forecast", 7, 0.5))
     )
-    return alt.layer(window, previous, current, band, points, lines)
+    return layered(window, previous, current, band, points, lines)
 
 
 def slope_data(study: Study, name: str, overlay: Overlay = NO_OVERLAY) -> pd.DataFrame:
@@ -191,4 +194,4 @@ def study_chart(study: Study) -> alt.HConcatChart:
                 data=slope_data(study, name, overlay), title=heading, width=270, height=260
             )
         )
-    return alt.hconcat(*panels)
+    return side_by_side(panels)

@@ -7,7 +7,9 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from mlsa.charts.assembly import layered
 from mlsa.charts.style import FONT, MEASURED, THEORY, Layout, axis, part
+from mlsa.charts.titles import title_of
 from mlsa.errors import InputError
 from mlsa.methods.base import Method
 from mlsa.studies.design import Design
@@ -18,9 +20,7 @@ _CURVE_POINTS = 61
 
 
 def sweep_layout(key: str, name: str) -> Layout:
-    x = alt.X(
-        "x:Q", axis=axis(key.replace("_", " ")), scale=alt.Scale(zero=False, padding=10, nice=False)
-    )
+    x = alt.X("x:Q", axis=axis(title_of(key)), scale=alt.Scale(zero=False, padding=10, nice=False))
     style: dict[str, Any] = {
         "axis": axis(f"slope of the {name}", tickCount=5),
         "scale": alt.Scale(zero=False, padding=10),
@@ -33,10 +33,10 @@ def sweep_layout(key: str, name: str) -> Layout:
         legend=legend,
     )
     tips = [
-        alt.Tooltip("x:Q", title=key, format=".4~g"),
-        alt.Tooltip("y:Q", title="slope", format=".2f"),
+        alt.Tooltip("x:Q", title=title_of(key), format=".4~g"),
+        alt.Tooltip("y:Q", title=f"slope of the {name}", format=".2f"),
     ]
-    return alt.layer(
+    return layered(
         part("room").mark_point(opacity=0).encode(x, y),
         part("theory").mark_line(strokeDash=[8, 5], strokeWidth=2.5).encode(x, y, color=colour),
         part("measured")

@@ -4,6 +4,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from mlsa.charts.assembly import layered
 from mlsa.charts.style import FONT, SERIES, THEORY, Layout, axis, log_axis, part
 from mlsa.charts.tables import stacked
 from mlsa.studies.results import Study, analysis_of
@@ -29,7 +30,7 @@ def trajectory_layout(quantity: str, axis_name: str) -> Layout:
     )
     reference = part("reference").encode(y)
     label = reference.mark_text(color=THEORY, fontSize=FONT, align="right", x="width", dy=-12)
-    return alt.layer(runs, reference.mark_rule(color=THEORY), label.encode(text=alt.value("exact")))
+    return layered(runs, reference.mark_rule(color=THEORY), label.encode(text=alt.value("exact")))
 
 
 def trajectory_data(study: Study) -> pd.DataFrame:
