@@ -1,5 +1,6 @@
-"""A problem's levels: one coupled sample, then variance, mean and samples by level."""
+"""A problem's levels: one coupled sample, then variance, mean, cost and samples by level."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import altair as alt
@@ -7,12 +8,20 @@ import numpy as np
 import pandas as pd
 
 from mlsa.algorithms.means.counts import optimal_counts
+from mlsa.charts.assembly import side_by_side
 from mlsa.charts.series import series_data, series_layout
 from mlsa.charts.style import Layout
 from mlsa.samplers.levels import Picture
 from mlsa.studies.levels.results import Levels, level_analysis_of
 
-TITLES = {"variance": "Variance", "mean": "Mean", "samples": "Optimal samples"}
+TITLES = {"variance": "Variance", "mean": "Mean", "cost": "Cost", "samples": "Optimal samples"}
+_RATES = {"variance": "variance_rate", "mean": "bias_rate", "cost": "cost_rate"}
+_COMPARED_QUANTITIES = {
+    "variance": "difference variance",
+    "mean": "difference mean",
+    "cost": "sample cost",
+}
+_COST_SERIES = "cost"
 _PATHS = ("fine", "coarse")
 _SIDES = ("difference", "value")
 _BUDGETS = {"ε/4": 0.25, "ε": 1.0}
@@ -47,44 +56,79 @@ def picture_data(picture: Picture) -> pd.DataFrame:
 
 
 def level_layout(name: str) -> Layout:
-    names = tuple(_BUDGETS) if name == "samples" else _SIDES
-    return series_layout("level", "|mean|" if name == "mean" else name, names)
+    if name == "cost":
+        return series_layout("level", "sample cost", (_COST_SERIES,))
+    return series_layout("level", name, tuple(_BUDGETS) if name == "samples" else _SIDES)
 
 
 def level_data(levels: Levels, name: str) -> pd.DataFrame:
-    """The table of one panel: `variance`, `mean` or `samples` against the level."""
+    """The table of one panel: `variance`, `mean`, `cost` or `samples` against the level."""
     table = level_analysis_of(levels).columns
     if name == "samples":
         return series_data(_optimal_samples(table, shown_tolerance(levels)))
-    level, size = table["level"], np.abs(table[name])
-    if name == "mean":
-        error = 1.96 * np.sqrt(table["variance"] / table["samples"])
-    else:
-        error = 1.96 * size * np.sqrt(np.maximum(table["kurtosis"] - 1, 0) / table["samples"])
-    differences = {
-        "x": level,
-        "y": size,
-        "low": np.maximum(size - error, size / 10),
-        "high": size + error,
+    if name == "cost":
+        return series_data([*_against_rate(levels, name, _COST_SERIES), *_window(levels, name)])
+    values = {
+        "part": "measured",
+        "series": "value",
+        "x": table["level"],
+        "y": np.abs(table[f"fine_{name}"]),
     }
-    parts: list[dict[str, Any]] = [
-        {"part": "measured", "series": "value", "x": level, "y": np.abs(table[f"fine_{name}"])},
-        {
-            "part": "measured",
-            "series": "difference",
-            **{k: v[level > 0] for k, v in differences.items()},
-        },
-    ]
-    rate = levels.rates["bias_rate" if name == "mean" else "variance_rate"]
-    anchor = (level >= max(rate.window[0], 1)) & (size > 0)
-    if anchor.any():
-        shape = table["h"] ** rate.declared
-        line = shape * np.exp(np.mean(np.log(size[anchor] / shape[anchor])))
-        parts.append(
-            {"part": "theory", "series": "difference", "x": level[level > 0], "y": line[level > 0]}
-        )
-        parts.append({"part": "window", "x": [level[anchor].min()], "high": [level[anchor].max()]})
+    return series_data([values, *_against_rate(levels, name, "difference"), *_window(levels, name)])
+
+
+def compared_level_layout(name: str, labels: tuple[str, ...]) -> Layout:
+    return series_layout("level", _COMPARED_QUANTITIES[name], labels)
+
+
+def compared_level_data(results: Mapping[str, Levels], name: str) -> pd.DataFrame:
+    """The `variance`, `mean` or `cost` of several runs' level differences, with declared rates.
+
+    The fit window is shaded only if it is the same for all runs.
+    """
+    parts = [part for label, run in results.items() for part in _against_rate(run, name, label)]
+    windows = [_window(run, name) for run in results.values()]
+    if windows and all(window == windows[0] for window in windows):
+        parts += windows[0]
     return series_data(parts)
+
+
+def _against_rate(levels: Levels, name: str, series: str) -> list[dict[str, Any]]:
+    """The measured quantity with its 95% bars, and a dashed line that has the declared rate."""
+    table = level_analysis_of(levels).columns
+    level, size = table["level"], np.abs(table[name])
+    coupled = level > 0
+    measured: dict[str, Any]
+    if name == "cost":  # counted, so without bars; and not joined, which would hide the dashed line
+        measured = {"part": "point", "x": level, "y": size}
+    else:
+        error = 1.96 * _standard_error(table, name)
+        low, high = np.maximum(size - error, size / 10), size + error
+        columns = {"x": level, "y": size, "low": low, "high": high}
+        measured = {"part": "measured"} | {key: each[coupled] for key, each in columns.items()}
+    parts = [measured | {"series": series}]
+    if (fitted := _fitted_rows(levels, name)).any():
+        declared = levels.rates[_RATES[name]].declared
+        shape = table["h"] ** (-declared if name == "cost" else declared)
+        line = shape * np.exp(np.mean(np.log(size[fitted] / shape[fitted])))
+        parts.append({"part": "theory", "series": series, "x": level[coupled], "y": line[coupled]})
+    return parts
+
+
+def _standard_error(table: dict[str, np.ndarray], name: str) -> np.ndarray:
+    if name == "mean":
+        return np.sqrt(table["variance"] / table["samples"])
+    return table["variance"] * np.sqrt(np.maximum(table["kurtosis"] - 1, 0) / table["samples"])
+
+
+def _fitted_rows(levels: Levels, name: str) -> np.ndarray:
+    table, first = level_analysis_of(levels).columns, levels.rates[_RATES[name]].window[0]
+    return (table["level"] >= max(first, 1)) & (np.abs(table[name]) > 0)
+
+
+def _window(levels: Levels, name: str) -> list[dict[str, Any]]:
+    fitted = level_analysis_of(levels).columns["level"][_fitted_rows(levels, name)]
+    return [{"part": "window", "x": [fitted.min()], "high": [fitted.max()]}] if len(fitted) else []
 
 
 def shown_tolerance(levels: Levels) -> float:
@@ -115,8 +159,8 @@ def levels_chart(levels: Levels) -> alt.HConcatChart:
     titles = TITLES | {"samples": f"Samples for a standard error ε = {shown_tolerance(levels):g}"}
     panels = [
         level_layout(name).properties(
-            data=level_data(levels, name), title=title, width=250, height=250
+            data=level_data(levels, name), title=title, width=220, height=250
         )
         for name, title in titles.items()
     ]
-    return alt.hconcat(*panels).resolve_scale(color="independent", shape="independent")
+    return side_by_side(panels).resolve_scale(color="independent", shape="independent")
