@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from mlsa.errors import rounded_down, told_apart
+from mlsa.notes import Caution
 from mlsa.problems import sde
 from mlsa.problems.base import MeanProblem, MeanTask
 from mlsa.samplers.levels import LevelRates
@@ -86,7 +87,7 @@ class Heston(sde.SdeProblem, MeanProblem):
                 model, _RATES[self.scheme], rest=math.sqrt(1 - self.correlation**2)
             ),
             reference=np.array([_price(self)]),
-            warning=self._feller(),
+            warning=Caution(self._feller()),
             scale=self.spot / 4,
             tolerance=self.spot / 4000,
         )

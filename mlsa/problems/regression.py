@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from mlsa.errors import InputError
+from mlsa.notes import Caution
 from mlsa.problems import sde
 from mlsa.problems.base import MinimumProblem, MinimumTask, RootProblem, RootTask
 from mlsa.problems.domain import Domain
@@ -145,7 +146,7 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
             exact=exact,
             scale=10 * least,
             tolerance=least / (40 if depth < 3 else 4),
-            warning=heavy * (depth > 3),
+            warning=Caution(heavy) if depth > 3 else "",
         )
 
     def root_task(self) -> RootTask:

@@ -1,5 +1,6 @@
 """What the replications of a study have recorded."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from mlsa.algorithms.records import Record, Status
 from mlsa.methods.base import Plan
+
+_NUMBER = re.compile(r"-?\d[\d.,]*(e[-+]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,13 @@ class Records:
         return [
             cause for index, cause in sorted(self.causes.items()) if self.status[index] == status
         ]
+
+    def usual_cause(self, status: Status) -> str:
+        """The first cause of the commonest kind, or an empty text. Kinds differ in their words."""
+        kinds: dict[str, list[str]] = {}
+        for cause in self.causes_with(status):
+            kinds.setdefault(_NUMBER.sub("", cause), []).append(cause)
+        return max(kinds.values(), key=len)[0] if kinds else ""
 
     def usable(self) -> Record:
         """The records from which statistics are computed: those of the finished replications.

@@ -10,7 +10,9 @@ import numpy as np
 
 from mlsa.algorithms.records import Record, Status
 from mlsa.methods.base import Method
+from mlsa.notes import Caution, ranked
 from mlsa.problems.base import Problem
+from mlsa.problems.custom.queries import queries_about
 from mlsa.studies.design import Design
 from mlsa.studies.diagnosis import Agreement, Match, agreement, agrees_by_chance, explained
 from mlsa.studies.forecast import Attempt, Forecast, attempt_forecast, curves_of, doubt_note
@@ -205,7 +207,10 @@ class Study:
 
     @property
     def notes(self) -> list[str]:
-        """What a reader must know to trust the numbers, and why any verdict is not `agrees`."""
+        """What a reader must know to trust the numbers, and why any verdict is not `agrees`.
+
+        Notes that put the estimate itself in doubt come first.
+        """
         notes = self._remarks()
         names_by_text: dict[str, list[str]] = {}
         for name, slope in self._analysis.slopes.items():
@@ -213,9 +218,11 @@ class Study:
                 names_by_text.setdefault(slope.explanation, []).append(name)
         for text, names in names_by_text.items():
             plural = "s" if len(names) > 1 else ""
+            for cause in self._causes.values():  # a caution has already given these
+                text = text.removesuffix(f" {cause}")
             notes.append(f"{', '.join(names).capitalize()} slope{plural}: {text}")
         doubt = self._analysis.slopes["error"].doubt
-        return [note for note in (*notes, doubt, *self._forecast_notes()) if note]
+        return ranked([*notes, doubt, *self._forecast_notes()])
 
     def chart(self) -> "altair.TopLevelMixin":
         """Error, cost, and cost against error, side by side, each with its forecast and theory."""
@@ -247,6 +254,31 @@ class Study:
         chance = agrees_by_chance(slope, curves_of(forecast)) if sound else ""
         return [chance, found.words, doubt_note(forecast)]
 
+    @cached_property
+    def _causes(self) -> dict[Status, str]:
+        """By status, the usual reason why replications ended early or missed their target."""
+        ends = Status.DIVERGED, Status.OVER_BUDGET, Status.FINISHED
+        return {end: cause for end in ends if (cause := self._records.usual_cause(end))}
+
+    def _losses(self) -> list[str]:
+        """Cautions on those replications, each with its cause."""
+        counts, causes, notes = self.replications, self._causes, []
+        if lost := counts.diverged + counts.over_budget:
+            sentences = [
+                f"{lost} of {counts.requested} replications ended early ({counts.diverged}"
+                f" diverged, {counts.over_budget} over budget).",
+                "The table leaves them out, so it flatters the method." * bool(counts.finished),
+                causes.get(Status.DIVERGED),
+                causes.get(Status.OVER_BUDGET),
+            ]
+            notes.append(" ".join(filter(None, sentences)))
+        if missed := len(self._records.causes_with(Status.FINISHED)):
+            notes.append(
+                f"{missed} of {counts.requested} replications missed their target."
+                f" {causes[Status.FINISHED]}"
+            )
+        return [Caution(note) for note in notes]
+
     def _remarks(self) -> list[str]:
         """The notes on the study as a whole, as opposed to those on one slope."""
         counts = self.replications
@@ -255,16 +287,7 @@ class Study:
             notes.append(
                 f"Stopped with {counts.finished} of {counts.requested} replications finished."
             )
-        if lost := counts.diverged + counts.over_budget:
-            notes.append(
-                f"{lost} of {counts.requested} replications ended early ({counts.diverged}"
-                f" diverged, {counts.over_budget} over budget)."
-                + (
-                    " The table leaves them out, so it flatters the method."
-                    if counts.finished
-                    else ""
-                )
-            )
+        notes += self._losses()
         if not counts.finished and self._analysis.curves.replications:
             notes.append(
                 "No replication has finished. The table shows how far"
@@ -290,7 +313,8 @@ class Study:
                 f" began."
             )
         plan = self._design.plan
-        notes += [*self.prediction.notes, *self.prediction.caveats(), *plan.notes]
+        notes += [*self.prediction.notes, *self.prediction.caveats()]
+        notes += [*queries_about(self.problem), *plan.notes]
         notes += self._design.level_warnings if self.state != "compiling" else []
         return notes + plan.remarks(self._analysis.columns, self._records.largest_excursions())
 

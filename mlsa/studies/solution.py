@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlsa.algorithms.solving.solver import Solver
+from mlsa.notes import Caution, ranked
 from mlsa.problems.base import Problem
+from mlsa.problems.custom.queries import queries_about
 from mlsa.settings import Settings, parameter
 from mlsa.studies.checks import require_problem
 from mlsa.studies.levels.rates import slow_rates
@@ -85,12 +87,13 @@ class SolveRun(Job[Solution]):
     def _result(self, state: State, seconds: float) -> Solution:
         solver = self._solver
         answer = solver.answer
-        stopped = ["Stopped before the tolerance was met."] * (state == "stopped")
+        stopped = [Caution("Stopped before the tolerance was met.")] * (state == "stopped")
         slow = (
             slow_rates(self._problem, solver.survey)
             if solver.survey and state == "finished"
             else []
         )
+        troubles = self._problem.troubles * (not solver.solved)
         return Solution(
             solved=solver.solved,
             estimate=answer.value if answer else None,
@@ -99,7 +102,9 @@ class SolveRun(Job[Solution]):
             minimiser=answer.minimiser if answer else None,
             cost=solver.cost,
             seconds=seconds,
-            notes=[*stopped, *self._problem.troubles * (not solver.solved), *solver.notes, *slow],
+            notes=ranked(
+                [*stopped, *troubles, *solver.notes, *queries_about(self._problem), *slow]
+            ),
             state=state,
             progress=1.0 if state == "finished" else min(solver.cost / solver.forecast, 0.99),
         )

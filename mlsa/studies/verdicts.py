@@ -148,7 +148,7 @@ class _SlopeEvidence:
             if causes := self.records.causes_with(status):
                 return (
                     f"{len(causes)} of {len(self.records.status)} replications {fate}, so no fit"
-                    f" can be trusted. {causes[0]}"
+                    f" can be trusted. {self.records.usual_cause(status)}"
                 )
         return ""
 

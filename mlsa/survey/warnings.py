@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mlsa.errors import rounded_up
+from mlsa.notes import Caution
 from mlsa.samplers.sde import SdeSampler
 from mlsa.sampling.broken import broken_sample
 from mlsa.survey.level import Moments, check_of
@@ -30,10 +31,10 @@ def warnings_of(survey: LevelSurvey, table: LevelSurvey | None = None) -> list[s
         miscoupling(table) or miscoupling(survey),
     ]
     found += [no_decay(survey), coarse_start(survey), rare_events(survey), heavy_tails(survey)]
-    return [text for text in found if text] + cautions(table, 0)
+    return [*(Caution(text) for text in found if text), *level_remarks(table, 0)]
 
 
-def cautions(survey: LevelSurvey, first: int) -> list[str]:
+def level_remarks(survey: LevelSurvey, first: int) -> list[str]:
     """Warnings on the levels from `first` on that do not by themselves put an answer in doubt."""
     levels = [(k, x) for k, x in enumerate(survey.levels) if k >= first and x.finite]
     notes = []

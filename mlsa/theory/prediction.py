@@ -7,6 +7,8 @@ from typing import Literal, Self
 
 import numpy as np
 
+from mlsa.notes import ranked
+
 # A rate stands as a theorem if its source proves it as an upper bound, with any log factor that it
 # has. Where a theorem reaches only every exponent short of the rate's, the source says so.
 Standing = Literal["theorem", "heuristic"]
@@ -95,6 +97,13 @@ class Prediction:
     declared: bool = False  # the rate of error is a user's own claim, which no theorem backs
     find_limit: Callable[[], Limit | None] | None = field(default=None, compare=False, repr=False)
     optimum: Mapping[str, float] = field(default_factory=dict)  # the best values of some keys
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", tuple(ranked(self.notes)))
+
+    def with_notes(self, *notes: str) -> Self:
+        """A copy with further notes, of which empty ones are left out."""
+        return replace(self, notes=(*notes, *self.notes))
 
     @cached_property
     def limit(self) -> Limit | None:

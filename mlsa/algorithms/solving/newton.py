@@ -12,6 +12,7 @@ from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.algorithms.solving.slopes import LocalModel
 from mlsa.algorithms.solving.strategies import Strategy
 from mlsa.algorithms.solving.tilting import RARE_KURTOSIS, apply_tilt, tilt_if_rare
+from mlsa.notes import BoxCaution
 from mlsa.problems.domain import Domain
 from mlsa.problems.pilot import findings, roots
 from mlsa.samplers.sde import SdeSampler
@@ -325,7 +326,9 @@ class NewtonStrategy(Strategy):
             raise NotSolved(reason)
         measured.require_small_bias(tolerance)
         if self._pilot.question.kind == "minimum" and self._domain.depth(answer.value) <= 0:
-            self._pilot.notes["bound"] = (
-                f"The optimum lies on the edge of the box {self._domain}. A wider box may hold a"
-                " better one."
-            )
+            self._pilot.notes["bound"] = [
+                BoxCaution(
+                    f"The optimum lies on the edge of the box {self._domain}. A wider box may hold"
+                    " a better one."
+                )
+            ]

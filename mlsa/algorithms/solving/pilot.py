@@ -7,6 +7,7 @@ import numpy as np
 from mlsa.algorithms.solving.outcome import NEGLIGIBLE, NotSolved
 from mlsa.algorithms.solving.stability import Instability, with_scheme
 from mlsa.errors import InputError
+from mlsa.notes import Caution
 from mlsa.problems.pilot.findings import not_finite, survey_work
 from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
@@ -55,7 +56,7 @@ class Pilot:
         self.tolerance, self._finer_starts = tolerance, 0
         self.will_tilt = True  # until importance sampling has been tried and has failed
         self._schemes_tried = {getattr(question.sampler, "scheme", "")}
-        self.notes: dict[str, str] = {}  # by topic, so that a later finding replaces an earlier
+        self.notes: dict[str, list[str]] = {}  # by topic, so a later finding replaces an earlier
 
     @property
     def allowance(self) -> float:
@@ -128,17 +129,18 @@ class Pilot:
                 rates = replace(rates, **{name: max(round(2 * fitted) / 2, 0.5)})
         constant = survey.tail and survey.tail.constant
         found = (
-            [warnings.rare_events(survey)] if constant else warnings.cautions(survey, survey.first)
+            [Caution(warnings.rare_events(survey))]
+            if constant
+            else warnings.level_remarks(survey, survey.first)
         )
-        self.notes["survey"] = "\n".join(
-            [*found, warnings.shrunk_look(survey), warnings.no_search(survey), note]
-        )
+        unseen = map(Caution, (warnings.shrunk_look(survey), warnings.no_search(survey)))
+        self.notes["survey"] = [*found, *unseen, note]
         if survey.surprise and "stability" not in self.notes:
-            self.notes["start"] = (
+            self.notes["start"] = [
                 f"The corrections rise steeply up to level {survey.surprise}, so coarser grids miss"
                 f" something. The estimate starts on level {survey.first}, where a sample costs"
                 f" {survey.hierarchy.size(0):,.0f}."
-            )
+            ]
         return replace(survey.hierarchy, rates=rates)
 
     def avoid(self, broken: BrokenSample, at: np.ndarray) -> None:
@@ -160,7 +162,7 @@ class Pilot:
         if not keep_scheme or sampler.failed or level > sampler.finest_level - 2:
             raise NotSolved(str(broken))
         self.question = replace(self.question, sampler=sampler.starting_at(sampler.width(level)))
-        self.notes["restart"] = f"{seen}. So the estimate began again, on finer levels."
+        self.notes["restart"] = [f"{seen}. So the estimate began again, on finer levels."]
 
     def _surveyed(
         self, quantity: Quantity, thorough: bool, deepest_unstable: float = Extent.deepest_unstable
@@ -216,7 +218,9 @@ class Pilot:
             survey = self._surveyed(quantity, thorough, DEEPEST)
         if survey.settled:
             start = survey.hierarchy.size(0)
-            self.notes["stability"] = f"{seen(survey)}. So the levels start at {start:,.0f} steps."
+            self.notes["stability"] = [
+                f"{seen(survey)}. So the levels start at {start:,.0f} steps."
+            ]
         elif explosion := instability.explosion(sampler.size(survey.unstable[-1])):
             raise NotSolved(explosion)
         return survey
@@ -231,4 +235,4 @@ class Pilot:
             usual_bias_rate=1,
         )
         self._schemes_tried.add(scheme)
-        self.notes["stability"] = f"{reason}. So solve went on with the scheme {scheme}."
+        self.notes["stability"] = [f"{reason}. So solve went on with the scheme {scheme}."]

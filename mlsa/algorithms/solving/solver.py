@@ -11,6 +11,7 @@ from mlsa.algorithms.solving.pilot import Pilot
 from mlsa.algorithms.solving.strategies import CvarStrategy, MeanStrategy, Strategy
 from mlsa.errors import InputError, rounded_up
 from mlsa.kernels.streams import root_key
+from mlsa.notes import Caution
 from mlsa.problems.question import Question
 from mlsa.sampling.broken import BrokenSample
 from mlsa.survey import Draws, LevelSurvey, OverBudget
@@ -51,8 +52,8 @@ class Solver:
 
     @property
     def notes(self) -> list[str]:
-        found = "\n".join(list(self._pilot.notes.values())).split("\n")
-        return list(filter(None, [str(self._failure or ""), self._question.warning, *found]))
+        found = [note for topic in list(self._pilot.notes.values()) for note in topic]
+        return list(filter(None, [Caution(self._failure or ""), self._question.warning, *found]))
 
     def prepare(self) -> None:
         """Compile, run the pilot, and refuse what it shows to be past the budget."""

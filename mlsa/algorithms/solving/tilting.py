@@ -80,7 +80,7 @@ def apply_tilt(
         tilted = replace(sampler, tilt=tilt).starting_at(width)
         pilot.question = replace(pilot.question, sampler=tilted, objective=None)
         reason = "Rare paths carry the answer, so solve turned on importance sampling."
-        pilot.notes["tilt"] = f"{reason} {tilt_note(tilt)}"
+        pilot.notes["tilt"] = [f"{reason} {tilt_note(tilt)}"]
     return tilt is not None
 
 

@@ -10,6 +10,7 @@ from mlsa.algorithms.roots import FixedSchedule, RootSetup
 from mlsa.errors import rounded_down, rounded_up
 from mlsa.methods.approximation.defaults import LARGEST_EXPONENT
 from mlsa.methods.recursion.rules import under_rule
+from mlsa.notes import Caution
 from mlsa.problems.base import RootTask
 from mlsa.theory.prediction import GAIN, WEIGHTS, Measure, Prediction
 from mlsa.theory.roots import rates, transients
@@ -46,7 +47,9 @@ def predict(setup: RootSetup, measure: Measure, window: tuple[int, int]) -> Pred
         notes=tuple(filter(None, [*notes, reason, early])),
         suspect=_suspect(setup, measure),
     )
-    return under_rule(plain, setup.recursion.rule, obstacle, window[0])
+    return under_rule(plain, setup.recursion.rule, obstacle, window[0]).with_notes(
+        setup.task.warning
+    )
 
 
 def task_obstacle(task: RootTask) -> str:
@@ -55,12 +58,16 @@ def task_obstacle(task: RootTask) -> str:
         None: "",
         "root outside": f"The root lies outside the domain, {task.domain}, so the iterates"
         " cannot reach it and there is no rate. Widen the domain.",
-        "wrong sign": "f has the wrong sign: it rises through its root (λ ="
-        f" {task.attraction:.3g}), so each step pushes the iterate away and there is no rate. Use"
-        " -f.",
-        "flat": f"f is flat at the root (λ = {task.attraction:.1g}), so nothing pulls the"
-        " iterates to it and there is no rate. Choose settings where the output depends on the"
-        " unknown.",
+        "wrong sign": Caution(
+            "f has the wrong sign: it rises through its root (λ ="
+            f" {task.attraction:.3g}), so each step pushes the iterate away and there is no rate."
+            " Use -f."
+        ),
+        "flat": Caution(
+            f"f is flat at the root (λ = {task.attraction:.1g}), so nothing pulls the"
+            " iterates to it and there is no rate. Choose settings where the output depends on the"
+            " unknown."
+        ),
     }[rates.task_obstacle(task)]
 
 
@@ -81,13 +88,13 @@ def _step_obstacle(setup: RootSetup) -> str:
     obstacle = rates.step_obstacle(setup)
     if obstacle == "steps overshoot":
         most = rounded_down(1.99 / transients.stiffest_slope(setup.task))
-        return (
+        return Caution(
             "With r1 = 0 the steps never shrink, and each overshoots by more than it gains,"
             f" so there is no rate. Use a gain of at most {most:g}."
         )
     if obstacle != "steps stall":
         return ""
-    return (
+    return Caution(
         f"With r1 = {setup.recursion.step_sizes.gain_exponent:g} > 1 the steps have a finite sum,"
         " so the iterates stall short of the root: there is no rate. Use a gain_exponent of at"
         " most 1."
@@ -114,11 +121,19 @@ def _limit(setup: RootSetup, cause: str) -> str:
         max(setup.schedule.noise_exponent, 0),
     )
     if cause == NOISE and noisy and not noise:
-        return "Neither the steps nor the noise shrink, so the error stays. Raise r1 or r2."
+        return Caution(
+            "Neither the steps nor the noise shrink, so the error stays. Raise r1 or r2."
+        )
     if cause == BIAS and noisy:
-        return (
+        note = (
             f"In the long run the bias limits the rate, to b = {terms[BIAS]:g} where the noise"
             f" would allow {noise:g}. {_less_bias(setup, noise)}"
+        )
+        return note if terms[BIAS] > 0 else Caution(note)
+    if cause == BIAS and not terms.get(BIAS, 1):
+        return Caution(
+            "With bias_exponent = 0 the bias never falls, so the iterates settle beside the root."
+            " Use a bias_exponent above 0."
         )
     if cause == GAIN and noisy:
         needed = min(noise, terms.get(BIAS, math.inf))

@@ -14,6 +14,7 @@ from mlsa.methods.base import BATCH
 from mlsa.methods.coupled_levels.plan import CoupledPlan
 from mlsa.methods.means.plan import default_window
 from mlsa.methods.to_tolerance import ToTolerance
+from mlsa.notes import Caution
 from mlsa.problems.base import Problem, RootProblem, RootTask
 from mlsa.settings import Numbers, parameter
 from mlsa.theory import means as theory
@@ -131,7 +132,7 @@ def _predict(task: RootTask, recipe: Recipe, gain: float, offset: float) -> Pred
     enough = Condition(f"gain · λ > 1/2 (here {pull:.3g})", pull > 0.5)
     reason = task_obstacle(task)
     if not (reason or enough.holds):
-        reason = (
+        reason = Caution(
             f"The gain is too small: gain · λ = {pull:.3g} is not above 1/2, so no recursion"
             f" forgets its start in time and there is no rate. Try gain ="
             f" {1 / task.attraction:.3g}."
@@ -144,7 +145,7 @@ def _predict(task: RootTask, recipe: Recipe, gain: float, offset: float) -> Pred
         None if reason or not prediction.error else prediction.error.as_heuristic(source),
         prediction.cost.as_heuristic(source),
         (*prediction.conditions, enough),
-        tuple(filter(None, [reason])),
+        (reason, task.warning),
         reason,
         suspect=held * (offset > 0),
     )

@@ -6,6 +6,7 @@ from dataclasses import replace
 from mlsa.algorithms.kiefer_wolfowitz import AxisGradient, DescentSetup
 from mlsa.errors import rounded_down, rounded_up
 from mlsa.methods.recursion.rules import under_rule
+from mlsa.notes import Caution
 from mlsa.theory.kiefer_wolfowitz import rates, transients
 from mlsa.theory.kiefer_wolfowitz.rates import BIAS, NOISE
 from mlsa.theory.kiefer_wolfowitz.transients import log_growth
@@ -75,7 +76,7 @@ def shorter_steps(setup: DescentSetup) -> str:
 
 def _no_rate(setup: DescentSetup) -> str:
     if (exponent := setup.values["gain_exponent"]) > 1:
-        return (
+        return Caution(
             f"With r1 = {exponent:g} the steps have a finite sum, so the iterates stall before they"
             " arrive. Use a gain_exponent of at most 1."
         )
@@ -83,7 +84,7 @@ def _no_rate(setup: DescentSetup) -> str:
     if rate > 0:
         return "Neither noise nor bias remains, so the error falls faster than any power of n."
     key = "Raise weight_exponent above -1" if cause == WEIGHTS else "Lower span_exponent"
-    return f"The error does not fall, because of {cause}. {key}."
+    return Caution(f"The error does not fall, because of {cause}. {key}.")
 
 
 def _remedy(setup: DescentSetup) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from mlsa.algorithms.means import EstimatorSurvey, Recipe
 from mlsa.errors import rounded_up, told_apart
 from mlsa.methods.base import Advice
+from mlsa.notes import Caution
 from mlsa.theory.means import SavingCase, predicted_saving
 
 # Gives the likely cause of a missed tolerance, and its remedy. A reopened study has no survey.
@@ -77,8 +78,10 @@ def missed_tolerance(table: Mapping[str, np.ndarray], cause: str) -> list[str]:
         return []
     ratios = np.where(missed, table["error"] / table["tolerance"], 0)
     return [
-        f"The tolerance is missed: at {table['tolerance'][ratios.argmax()]:g} the error is"
-        f" {ratios.max():.2g} times as large. {cause}"
+        Caution(
+            f"The tolerance is missed: at {table['tolerance'][ratios.argmax()]:g} the error is"
+            f" {ratios.max():.2g} times as large. {cause}"
+        )
     ]
 
 

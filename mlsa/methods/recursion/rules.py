@@ -13,6 +13,7 @@ from mlsa.algorithms.rules import RULES, Adam, Kesten, Momentum, Plain, PythonRu
 from mlsa.algorithms.rules.step_rule import AbsentRule, StepRule, name_of
 from mlsa.errors import InputError
 from mlsa.methods.base import Method
+from mlsa.notes import Caution
 from mlsa.settings import parameter
 from mlsa.theory import rules as theory
 from mlsa.theory.prediction import Condition, Prediction
@@ -150,9 +151,11 @@ def rule_notes(rule: Rule) -> tuple[str, ...]:
 def changed_attributes(rule: Rule, before: dict[str, Any]) -> list[str]:
     """A warning for each attribute that a user's rule has changed on itself while it ran."""
     return [
-        f"The step rule {rule.label} changed its attribute {name!r} while it ran. That carries over"
-        " to the next batch and the next study. If its steps depend on it, these results may be"
-        " wrong: keep such values in `state`."
+        Caution(
+            f"The step rule {rule.label} changed its attribute {name!r} while it ran. That carries"
+            " over to the next batch and the next study. If its steps depend on it, these results"
+            " may be wrong: keep such values in `state`."
+        )
         for name, value in attributes_of(rule).items()
         if value is not before.get(name)
     ]

@@ -1,6 +1,6 @@
 """The names that a user declares, and the positional ones that replace them in compiled code."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from mlsa.errors import InputError
@@ -50,12 +50,6 @@ def positions(reserved: Iterable[str] = (), **groups: Sequence[str]) -> dict[Nod
                 )
             found[name(word)] = name(f"{key[0]}{index}")
     return found
-
-
-def unused_note(parameters: Mapping[str, Any], formulas: Iterable[Node]) -> tuple[str, ...]:
-    used = set().union(*(formula.names for formula in formulas))
-    idle = [text for text in parameters if spelled(text.strip()) not in used]
-    return (f"No formula uses the parameter {', '.join(idle)}.",) if idle else ()
 
 
 def require(problem: Any, *keys: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from mlsa.errors import InputError
+from mlsa.notes import Caution
 from mlsa.problems.custom import names
 from mlsa.problems.domain import Domain
 from mlsa.problems.observed import (
@@ -102,13 +103,13 @@ def _observed_task(problem: CustomObjective) -> ObservedTask:
         raise InputError(
             f"problem.objective is not finite at problem.start = {start.tolist()}. Start elsewhere."
         )
-    notes = names.unused_note(problem.parameters, [parsed])
+    notes: tuple[str, ...] = ()
     if problem.reference is None:
         minimiser = _noiseless_minimiser(
             surface, Domain.checked(len(start), problem.lower, problem.upper), start
         )
         notes += (
-            "A search without noise found no minimum. Check the formula, or give a box."
+            Caution("A search without noise found no minimum. Check the formula, or give a box.")
             if minimiser is None
             else "The reference is the minimum that a search without noise finds from the start."
             " Noisy runs may end in another.",

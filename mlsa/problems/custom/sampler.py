@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import field_serializer, model_validator
 
+from mlsa.notes import Caution
 from mlsa.problems.base import Problem
 from mlsa.problems.custom import names
 from mlsa.problems.custom.base import CustomProblem, View
@@ -98,7 +99,7 @@ class CustomSampler(CustomProblem):
 
     @property
     def troubles(self) -> list[str]:
-        return list(self._failures)
+        return [Caution(failure) for failure in self._failures]
 
     @functools.cached_property
     def _failures(self) -> list[str]:

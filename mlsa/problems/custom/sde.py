@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
+from mlsa.notes import Caution
 from mlsa.problems import sde
 from mlsa.problems.custom import names
 from mlsa.problems.custom.base import CustomProblem, View, findings
@@ -126,14 +127,14 @@ class CustomSde(sde.SdeProblem, CustomProblem):
     @property
     def _caveats(self) -> tuple[str, tuple[str, ...]]:
         parsed, warning = self._parsed, ""
-        notes = names.unused_note(self.parameters, [*parsed.dynamics, *parsed.output])
+        notes: tuple[str, ...] = ()
         if self.scheme in ("milstein", "ri6") and not self._commutative:
             notes += (
                 f"The noises do not commute, so {self.scheme} has at most β = 1. The scheme"
                 " antithetic-milstein does better.",
             )
         if self.task in ("minimum", "maximum") and parsed.jumps_in_unknowns():
-            warning = (
+            warning = Caution(
                 "A comparison makes the output jump as the unknowns change. Gradients do not see"
                 " the jumps, so the optimum may be wrong. Write it with max or min, or smooth it."
             )

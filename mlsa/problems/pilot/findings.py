@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlsa.errors import InputError
+from mlsa.notes import BoxCaution, Caution
 from mlsa.problems.domain import Domain
 from mlsa.problems.pilot import roots
 from mlsa.problems.question import Question
@@ -108,11 +109,13 @@ def mixed_by(matrix: np.ndarray) -> Transform:
 
 def no_root_text(question: Question, seen: roots.NoRoot) -> str:
     what = "optimum" if question.objective else "root"
-    return f"No {what} was found. {seen} Check the model, or try another start or a wider box."
+    return Caution(
+        f"No {what} was found. {seen} Check the model, or try another start or a wider box."
+    )
 
 
 def flat_text(point: np.ndarray) -> str:
-    return (
+    return Caution(
         f"The problem is flat at {roots.text(point)}, so no single point solves it. Check that"
         " each unknown matters."
     )
@@ -159,7 +162,11 @@ def examine(question: Question, draws: Draws) -> Findings:
         return replace(found, failure=no_root_text(question, seen))
     domain, failure = question.domain or Domain.of(len(point)), ""
     if question.objective and domain.depth(point) <= 0:
-        failure = f"The optimum lies on the edge of {domain}, near {roots.text(point)}. Widen it."
+        failure = BoxCaution(
+            f"The optimum lies on the edge of the box {domain}, near {roots.text(point)}, so the"
+            " box and not the objective decides the answer. Unless the box is part of your"
+            " question, widen it with problem.lower and problem.upper."
+        )
     finer = fixed_sample(draws, sampler, min(level + 1, sampler.finest_level), count)
     jacobian = roots.jacobian([sampled, finer], point, domain, roots.scales_of(point, start))
     if not roots.is_regular(jacobian):

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mlsa.kernels.moments import COUNT, DIFFERENCE
+from mlsa.notes import ranked
 from mlsa.problems.base import Problem
+from mlsa.problems.custom.queries import queries_about
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import FittedRate, fit_rates, table_of
 from mlsa.studies.pool import State
@@ -81,14 +83,14 @@ class Levels:
     @property
     def notes(self) -> list[str]:
         task, table = self._design.task, self._analysis.survey
-        notes = [task.warning, *task.notes * self.problem.needs_input]
+        notes = [task.warning, *queries_about(self.problem), *task.notes * self.problem.needs_input]
         notes += self.problem.troubles * bool(self._broken)
         if self.state == "stopped":
             notes.append("Stopped early: the table shows the samples that had been drawn.")
         if self.state != "compiling":
             notes += warnings_of(self._design.survey, table)
         notes += [rate.explanation for rate in self.rates.values() if rate.verdict != "agrees"]
-        return [note for note in notes if note]
+        return ranked(notes)
 
     def chart(self) -> "altair.TopLevelMixin":
         """Variance, mean and optimal samples by level."""
