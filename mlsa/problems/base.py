@@ -89,6 +89,7 @@ class MinimumTask(MeanTask):
     start: tuple[float, ...]
     direct: LevelSampler  # its output is the objective itself, at the unknowns
     minimiser: np.ndarray | None = None  # in the box
+    binding: str = ""  # a caution, if the box is known to cut off the optimum
     exact: Callable[[np.ndarray], float] | None = None  # the objective's true mean
     sign: float = 1.0  # -1 where a maximum is asked for, and the objective is its negative
     # The mean of a level difference's largest square over the box falls like h to this power. It

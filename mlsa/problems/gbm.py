@@ -42,6 +42,11 @@ class _OnGbm(OnInterval, RootProblem, sde.SdeProblem):
     def _quantile(self, level: float) -> float:
         return math.exp(self._log_law.inv_cdf(level))
 
+    def _room_around(self, state: float, deviations: float) -> tuple[float, float]:
+        """From a state down and up by so many standard deviations of log X_T, or a factor e."""
+        factor = math.exp(min(deviations * self._log_law.stdev, 1.0))
+        return state - state / factor, state * factor - state
+
     def _put(self, strike: float) -> float:
         """E (strike - X_T)₊."""
         if strike <= 0:
@@ -75,7 +80,7 @@ class _OnGbm(OnInterval, RootProblem, sde.SdeProblem):
             self._sampler_of(output, sde.JUMP_RATES, **values),
             mean,
             root,
-            (self.lower, self.upper),
+            self._interval,
             tolerance=self.initial * self.volatility / 100,
             smooth_bias=self.scheme != "ri6",
             jumps=True,
@@ -107,16 +112,22 @@ class GbmQuantile(_OnGbm):
     )
 
     level: float = level_parameter(0.95)
-    lower: float = end_parameter(120.0, "lower")
-    upper: float = end_parameter(170.0, "upper")
+    usual_interval: ClassVar[tuple[float, float]] = 120.0, 170.0
+    lower: float | None = end_parameter(usual_interval[0], "lower")
+    upper: float | None = end_parameter(usual_interval[1], "upper")
 
     def root_task(self) -> RootTask:
         def mean(theta: float) -> float:
             return self.level - self._below(theta)
 
-        return self._task(
-            "level - (x <= theta)", mean, self._quantile(self.level), level=self.level
-        )
+        return self._task("level - (x <= theta)", mean, self._answer, level=self.level)
+
+    @property
+    def _answer(self) -> float:
+        return self._quantile(self.level)
+
+    def _room(self) -> tuple[float, float]:
+        return self._room_around(self._answer, 0.9)
 
 
 class Newsvendor(_OnGbm, MinimumProblem):
@@ -147,8 +158,9 @@ class Newsvendor(_OnGbm, MinimumProblem):
     scheme: SchemeName = sde.scheme_parameter("milstein")
     price: float = parameter(9.0, "What a unit sells for.", symbol="p", basic=True, ge=1e-3, le=1e6)
     unit_cost: float = parameter(5.0, "What a unit costs.", symbol="c", basic=True, ge=1e-3, le=1e6)
-    lower: float = end_parameter(60.0, "lower")
-    upper: float = end_parameter(150.0, "upper")
+    usual_interval: ClassVar[tuple[float, float]] = 60.0, 150.0
+    lower: float | None = end_parameter(usual_interval[0], "lower")
+    upper: float | None = end_parameter(usual_interval[1], "upper")
 
     @model_validator(mode="after")
     def _selling_pays(self) -> Self:
@@ -160,9 +172,7 @@ class Newsvendor(_OnGbm, MinimumProblem):
             return self.price * (1 - self._below(theta)) - self.unit_cost
 
         output = "price * (x > theta) - unit_cost"
-        return self._task(
-            output, mean, self._best_order, price=self.price, unit_cost=self.unit_cost
-        )
+        return self._task(output, mean, self._answer, price=self.price, unit_cost=self.unit_cost)
 
     def minimum_task(self) -> MinimumTask:
         def lost_profit(order: float) -> float:
@@ -172,8 +182,8 @@ class Newsvendor(_OnGbm, MinimumProblem):
         profit = "price * min(theta, x) - unit_cost * theta"
         return scalar_minimum(
             lost_profit,
-            self._best_order,
-            (self.lower, self.upper),
+            self._answer,
+            self._interval,
             sign=-1.0,
             sampler=self._sampler_of("x", sde.COMMUTATIVE_RATES),
             direct=self._sampler_of(profit, sde.COMMUTATIVE_RATES, **prices),
@@ -183,8 +193,11 @@ class Newsvendor(_OnGbm, MinimumProblem):
         )
 
     @property
-    def _best_order(self) -> float:
+    def _answer(self) -> float:
         return self._quantile(max(1 - self.unit_cost / self.price, 1e-16))
+
+    def _room(self) -> tuple[float, float]:
+        return self._room_around(self._answer, 2.0)
 
 
 class PutCvar(_OnGbm, MinimumProblem):
@@ -219,8 +232,9 @@ class PutCvar(_OnGbm, MinimumProblem):
     level: float = level_parameter(0.95)
     strike: float = sde.price_parameter(110.0, "The put's strike.", "K")
     premium: float = parameter(10.7, "What the put was sold for.", symbol="P₀", ge=0, le=1e9)
-    lower: float = end_parameter(23.0, "lower")
-    upper: float = end_parameter(25.0, "upper")
+    usual_interval: ClassVar[tuple[float, float]] = 23.0, 25.0
+    lower: float | None = end_parameter(usual_interval[0], "lower")
+    upper: float | None = end_parameter(usual_interval[1], "upper")
 
     def root_task(self) -> RootTask:
         income = self._income
@@ -231,7 +245,7 @@ class PutCvar(_OnGbm, MinimumProblem):
 
         output = "level - (max(strike - x, 0) - income <= theta)"
         return self._task(
-            output, mean, self._value_at_risk, level=self.level, strike=self.strike, income=income
+            output, mean, self._answer, level=self.level, strike=self.strike, income=income
         )
 
     def minimum_task(self) -> MinimumTask:
@@ -245,8 +259,8 @@ class PutCvar(_OnGbm, MinimumProblem):
         direct = f"theta + max({loss} - theta, 0) / tail"
         return scalar_minimum(
             shortfall,
-            self._value_at_risk,
-            (self.lower, self.upper),
+            self._answer,
+            self._interval,
             sampler=self._sampler_of(loss, sde.COMMUTATIVE_RATES, **terms),
             direct=self._sampler_of(direct, sde.COMMUTATIVE_RATES, tail=tail, **terms),
             objective=Shortfall(self.level),
@@ -263,5 +277,11 @@ class PutCvar(_OnGbm, MinimumProblem):
         return self.premium * self._growth
 
     @property
-    def _value_at_risk(self) -> float:
+    def _answer(self) -> float:
+        """The value at risk."""
         return max(self.strike - self._quantile(1 - self.level), 0.0) - self._income
+
+    def _room(self) -> tuple[float, float]:
+        below, above = self._room_around(min(self._quantile(1 - self.level), self.strike), 0.5)
+        least = self.strike * min(self._log_law.stdev, 1) / 100  # for a state of nearly 0
+        return max(above, least), max(below, least)  # the loss falls as the state rises

@@ -1,15 +1,15 @@
 """The volatility example of Dereich and Müller-Gronbach (2019), section 5.1."""
 
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import model_validator
 
 from mlsa.problems import sde
-from mlsa.problems.base import RootProblem, RootTask, require_order
+from mlsa.problems.base import RootProblem, RootTask
 from mlsa.problems.black_scholes import Call
 from mlsa.problems.domain import Domain
+from mlsa.problems.interval import OnInterval, end_parameter
 from mlsa.samplers.schemes import SchemeName
 from mlsa.samplers.sde_model import SdeModel
 from mlsa.settings import parameter
@@ -25,7 +25,7 @@ _MODEL = SdeModel(
 )
 
 
-class ImpliedVolatility(sde.SdeProblem, RootProblem):
+class ImpliedVolatility(OnInterval, sde.SdeProblem, RootProblem):
     """Find the volatility at which a simulated European call has its market price.
 
     The volatility is the root of
@@ -60,13 +60,16 @@ class ImpliedVolatility(sde.SdeProblem, RootProblem):
     spot: float = sde.price_parameter(10.0, "The asset's price today.", "S₀")
     strike: float = sde.price_parameter(11.0, "The call's strike.", "K")
     rate: float = sde.rate_parameter(0.01)
-    lower: float = parameter(0.05, "The lower end of the domain of θ.", ge=1e-4, le=10)
-    upper: float = parameter(0.5, "The upper end of the domain of θ.", ge=1e-4, le=10)
+    usual_interval: ClassVar[tuple[float, float]] = 0.05, 0.5
+    lower: float | None = end_parameter(usual_interval[0], "lower", ge=1e-4, le=10)
+    upper: float | None = end_parameter(usual_interval[1], "upper", ge=1e-4, le=10)
 
-    @model_validator(mode="after")
-    def _domain_is_not_empty(self) -> Self:
-        require_order(lower=self.lower, upper=self.upper)
-        return self
+    @property
+    def _answer(self) -> float:
+        return self.volatility
+
+    def _room(self) -> tuple[float, float]:
+        return self.volatility / 2, self.volatility / 2
 
     def _grid(self) -> tuple[int, int]:
         refinement = self.refinement or 4
@@ -74,12 +77,12 @@ class ImpliedVolatility(sde.SdeProblem, RootProblem):
 
     def root_task(self) -> RootTask:
         call = Call(self.spot, self.strike, self.rate, self.horizon)
-        price = call.price(self.volatility)
+        price, (lower, upper) = call.price(self.volatility), self._interval
         steepness = self.spot * math.sqrt(self.horizon / (2 * math.pi))  # eq. 90
         return RootTask(
             sampler=self._sampler(_MODEL, sde.COMMUTATIVE_RATES[self.scheme], price=price),
-            domain=Domain.of(1, self.lower, self.upper),
-            start=(min(max(0.1, self.lower), self.upper),),
+            domain=Domain.of(1, lower, upper),
+            start=(min(max(0.1, lower), upper),),
             tolerance=0.002,
             smooth_bias=self.scheme != "ri6",
             reference=np.array([self.volatility]),
@@ -99,12 +102,12 @@ class ImpliedVolatility(sde.SdeProblem, RootProblem):
             call.vega(root)
             if math.isclose(edge, root, rel_tol=1e-6)
             else max(0.0, (call.price(edge) - call.price(root)) / (edge - root))
-            for edge in (self.lower, self.upper)
+            for edge in self._interval
         )
 
     def _paper_settings(self, call: Call) -> dict[str, dict[str, Any]]:
         """The paper's settings for its market, rescaled so that they also work in another."""
-        least_vega = min(call.vega(self.lower), call.vega(self.upper))  # eq. 89
+        least_vega = min(map(call.vega, self._interval))  # eq. 89
         # Far from the money the least vega is nearly zero, and the gain 2/L would only throw
         # the iterates from one end of the domain to the other.
         pull = max(least_vega, call.vega(self.volatility) / 2, 1e-9)

@@ -66,8 +66,9 @@ class NestedCvar(OnInterval, RootProblem, MinimumProblem):
         2, "Each level has this many times the inner samples.", symbol="M", ge=2, le=64
     )
     inner_samples: int = parameter(8, "Inner samples on level 0.", ge=1, le=2**16)
-    lower: float = end_parameter(1.0, "lower")
-    upper: float = end_parameter(4.0, "upper")
+    usual_interval: ClassVar[tuple[float, float]] = 1.0, 4.0
+    lower: float | None = end_parameter(usual_interval[0], "lower")
+    upper: float | None = end_parameter(usual_interval[1], "upper")
 
     def root_task(self) -> RootTask:
         tau = self.risk_horizon  # the loss is τ (Y² - 1), with a standard normal Y
@@ -80,8 +81,8 @@ class NestedCvar(OnInterval, RootProblem, MinimumProblem):
         return scalar_root(
             sampler,
             mean,
-            self._value_at_risk,
-            (self.lower, self.upper),
+            self._answer,
+            self._interval,
             tolerance=tau / 10,
             smooth_bias=True,
             jumps=True,
@@ -100,8 +101,8 @@ class NestedCvar(OnInterval, RootProblem, MinimumProblem):
         variance_rate = 1.5 if self.antithetic else 1
         return scalar_minimum(
             shortfall,
-            self._value_at_risk,
-            (self.lower, self.upper),
+            self._answer,
+            self._interval,
             sampler=self._sampler(replace(_NESTED, output=("mean",), unknowns=()), variance_rate),
             direct=self._sampler(direct, variance_rate),
             objective=Shortfall(self.level),
@@ -115,8 +116,18 @@ class NestedCvar(OnInterval, RootProblem, MinimumProblem):
         return self.minimum_task().question()
 
     @property
-    def _value_at_risk(self) -> float:
-        return self.risk_horizon * (NormalDist().inv_cdf((1 + self.level) / 2) ** 2 - 1)
+    def _answer(self) -> float:
+        """The value at risk."""
+        return self.risk_horizon * (self._normal_quantile**2 - 1)
+
+    @property
+    def _normal_quantile(self) -> float:
+        """The |Y| at which the loss τ (Y² - 1) is the value at risk."""
+        return NormalDist().inv_cdf((1 + self.level) / 2)
+
+    def _room(self) -> tuple[float, float]:
+        slope = 2 * self.risk_horizon * max(self._normal_quantile, 0.5)  # of the loss in |Y|
+        return 0.5 * slope, 0.75 * slope
 
     def _sampler(self, model: NestedModel, variance_rate: float) -> NestedSampler:
         return NestedSampler(

@@ -8,6 +8,7 @@ import numpy as np
 
 from mlsa.errors import InputError
 from mlsa.problems.base import Problem
+from mlsa.problems.binding import optimum_outside
 from mlsa.problems.domain import Domain
 from mlsa.samplers.surfaces import Surface
 from mlsa.settings import Numbers, parameter
@@ -24,6 +25,8 @@ class ObservedTask:
     correlation: float
     reference: np.ndarray | None
     notes: tuple[str, ...] = ()
+    binding: str = ""  # a caution, if the box is known to cut off the minimum
+    finite_everywhere: bool = True  # False for a formula, which may have a logarithm or a root
 
 
 def noise_parameter(default: float) -> Any:
@@ -68,10 +71,10 @@ def observed_task_of(
     problem: ObservedProblem, surface: Surface, start: np.ndarray, minimiser: np.ndarray | None
 ) -> ObservedTask:
     """The task in the problem's box and with its noise. `minimiser` is the unconstrained one."""
-    box, notes = Domain.checked(len(start), problem.lower, problem.upper), []
-    if minimiser is not None and box.depth(minimiser) < 0:
+    box = Domain.checked(len(start), problem.lower, problem.upper)
+    binding = optimum_outside(box, minimiser)
+    if minimiser is not None and binding:
         minimiser = least_in_box(surface, box, minimiser)
-        notes.append("The box cuts off the minimum. The reference is the best point inside it.")
     return ObservedTask(
         surface=surface,
         box=box,
@@ -79,7 +82,7 @@ def observed_task_of(
         noise=problem.noise,
         correlation=problem.noise_correlation,
         reference=minimiser,
-        notes=tuple(notes),
+        binding=binding,
     )
 
 

@@ -1,12 +1,12 @@
 """A boundary value problem with a random coefficient."""
 
 import functools
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
-from pydantic import model_validator
 
-from mlsa.problems.base import MeanProblem, MeanTask, RootProblem, RootTask, require_order
+from mlsa.problems.base import MeanProblem, MeanTask, RootProblem, RootTask
+from mlsa.problems.interval import OnInterval, end_parameter
 from mlsa.problems.scalar_root import scalar_root
 from mlsa.samplers.pde import PdeSampler
 from mlsa.settings import parameter
@@ -33,7 +33,7 @@ def mean_midpoint(conductivity: float) -> float:
     return float((weights * (flux * integral(0, 0.5) - integral(1, 0.5))).sum())
 
 
-class RandomPde(MeanProblem, RootProblem):
+class RandomPde(OnInterval, MeanProblem, RootProblem):
     """Find the mean temperature in the middle of a random rod, or the θ that gives it.
 
         E[u(1/2)],    -((θ + a x) u')' = 1 on (0, 1),    u(0) = u(1) = 0.
@@ -61,13 +61,16 @@ class RandomPde(MeanProblem, RootProblem):
         1.0, "The conductivity at the left end.", symbol="θ", basic=True, ge=0.01, le=100
     )
 
-    lower: float = parameter(0.25, "For a root, the lower end of the domain.", ge=0.01, le=100)
-    upper: float = parameter(4.0, "For a root, the upper end of the domain.", ge=0.01, le=100)
+    usual_interval: ClassVar[tuple[float, float]] = 0.25, 4.0
+    lower: float | None = end_parameter(usual_interval[0], "lower", ge=0.01, le=100)
+    upper: float | None = end_parameter(usual_interval[1], "upper", ge=0.01, le=100)
 
-    @model_validator(mode="after")
-    def _domain_is_not_empty(self) -> Self:
-        require_order(lower=self.lower, upper=self.upper)
-        return self
+    @property
+    def _answer(self) -> float:
+        return self.conductivity
+
+    def _room(self) -> tuple[float, float]:
+        return 0.75 * self.conductivity, 3 * self.conductivity
 
     def root_task(self) -> RootTask:
         target = mean_midpoint(self.conductivity)
@@ -75,7 +78,7 @@ class RandomPde(MeanProblem, RootProblem):
             PdeSampler(offset=target),
             lambda theta: mean_midpoint(theta) - target,
             self.conductivity,
-            (self.lower, self.upper),
+            self._interval,
             tolerance=self.conductivity / 2000,
             smooth_bias=True,
         )

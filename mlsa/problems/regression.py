@@ -6,10 +6,11 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from mlsa.errors import InputError
+from mlsa.errors import InputError, rounded_up
 from mlsa.notes import Caution
 from mlsa.problems import sde
 from mlsa.problems.base import MinimumProblem, MinimumTask, RootProblem, RootTask
+from mlsa.problems.binding import optimum_outside
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import SquaredResidual
 from mlsa.samplers.schemes import SchemeName
@@ -31,7 +32,7 @@ _MODEL = SdeModel(
     unknowns=("a0", "a1", "a2"),
     parameters=tuple(f"v{i}{j}" for i in range(3) for j in range(3)),
 )
-_DEFAULT_HALF_WIDTH = 10.0  # of a sample average's box, where the user gives none
+_USUAL_HALF_WIDTH = 10.0  # of a sample average's default box, while that holds the minimiser
 _CORNER_HINT = "one number, or a list of three"
 
 
@@ -115,10 +116,13 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
                 f"problem.radius = {self.radius:g} gives a ball, and a sample is minimised over a"
                 " box. Set problem.lower and problem.upper instead."
             )
-        given = Domain.of(3, self.lower, self.upper)
-        lower = given.lower if self.lower else np.minimum(given.upper, 0) - _DEFAULT_HALF_WIDTH
-        upper = given.upper if self.upper else np.maximum(given.lower, 0) + _DEFAULT_HALF_WIDTH
         second, mixed, energy = self._moments()
+        given, root = Domain.of(3, self.lower, self.upper), np.linalg.solve(second, mixed)
+        size = float(abs(root).max())
+        half_width = _USUAL_HALF_WIDTH if size < 0.96 * _USUAL_HALF_WIDTH else rounded_up(2 * size)
+        lower = given.lower if self.lower else np.minimum(given.upper, 0) - half_width
+        upper = given.upper if self.upper else np.maximum(given.lower, 0) + half_width
+        box = Domain.of(3, lower, upper)
 
         def exact(x: np.ndarray) -> float:
             return float(energy - 2 * x @ mixed + x @ second @ x) / 2
@@ -126,7 +130,7 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
         factor = np.linalg.cholesky(second)
         target = np.linalg.solve(factor, mixed)
         best = optimize.lsq_linear(factor.T, target, (lower, upper), method="bvls").x
-        least = exact(np.linalg.solve(second, mixed))
+        least = exact(root)
         # The objective's variance is an eighth moment, with most of its mass this many standard
         # deviations out.
         depth = 8 * float(np.linalg.norm(self._volatility[0])) * self.horizon**0.5
@@ -139,7 +143,8 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
             sampler=self._sampler_of(replace(_MODEL, output=(_RESPONSE, *_STATES), unknowns=())),
             direct=self._sampler_of(replace(_MODEL, output=(f"({_RESIDUAL})^2 / 2",))),
             objective=SquaredResidual(),
-            box=Domain.of(3, lower, upper),
+            box=box,
+            binding=optimum_outside(box, root, least),
             start=tuple(np.clip(0.0, lower, upper).tolist()),
             reference=np.array([exact(best)]),
             minimiser=best,

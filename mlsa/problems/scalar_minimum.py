@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mlsa.problems.base import MinimumTask
+from mlsa.problems.binding import optimum_outside
 from mlsa.problems.domain import Domain
 
 
@@ -18,19 +19,14 @@ def scalar_minimum(
 ) -> MinimumTask:
     """The task on an interval. `minimiser` is the unconstrained one, which may lie outside it."""
     lower, upper = interval
-    inside, notes = min(max(minimiser, lower), upper), []
-    if inside != minimiser:
-        notes.append(
-            f"The true optimum, {sign * exact(minimiser):.6g} at {minimiser:.6g}, lies outside the"
-            f" box [{lower:g}, {upper:g}]. The reference is the best value inside it."
-        )
+    inside, box = min(max(minimiser, lower), upper), Domain.of(1, lower, upper)
     return MinimumTask(
         reference=np.array([sign * exact(inside)]),
         minimiser=np.array([inside]),
         exact=lambda x: exact(float(x[0])),
-        box=Domain.of(1, lower, upper),
+        box=box,
         start=((lower + upper) / 2,),
         sign=sign,
-        notes=tuple(notes),
+        binding=optimum_outside(box, np.array([minimiser]), sign * exact(minimiser)),
         **more,
     )

@@ -40,7 +40,8 @@ def predict(
     if adds_errors and cost.log_power:
         cost = replace(cost, log_power=3, limited_by="counts that add up standard errors")
     others = () if recipe.candidate else (Claim(_OPTIMALITY, _optimality(task, recipe)),)
-    return replace(mean, error=error, cost=cost, conditions=conditions, others=others)
+    prediction = replace(mean, error=error, cost=cost, conditions=conditions, others=others)
+    return prediction.with_notes(task.binding)
 
 
 def _supremum_rate(task: MinimumTask) -> float:

@@ -195,7 +195,8 @@ def test_a_distant_candidates_gap_gets_the_levels_that_its_own_bias_needs():
 
 
 def test_a_box_that_misses_the_minimiser_is_named():
-    study = mlsa.study(PutCvar(level=0.99), mlsa.SampleAverage(tolerances=[0.5]), replications=5)
+    problem = PutCvar(level=0.99, lower=23, upper=25)
+    study = mlsa.study(problem, mlsa.SampleAverage(tolerances=[0.5]), replications=5)
     notes = " ".join(study.notes)
     assert study.minimiser == [25]
     assert "lies outside the box [23, 25]" in notes

@@ -95,7 +95,7 @@ def test_the_rate_of_the_cost_is_that_of_the_counts(scheme, settings):
     [
         (RobbinsMonro(gain_exponent=1.2), {}, "finite sum"),
         (RobbinsMonro(gain_exponent=0), {}, "overshoots"),
-        (PolyakRuppert(), {"volatility": 0.7}, "outside the domain"),
+        (PolyakRuppert(), {"volatility": 0.7, "upper": 0.5}, "outside the domain"),
         (RobbinsMonro(), {"strike": 1e6}, "flat at the root"),
     ],
 )

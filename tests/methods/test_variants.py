@@ -215,7 +215,7 @@ def test_the_supremum_and_the_local_error_see_every_step():
     ("problem", "words"),
     [
         (Linear(attraction=-1), "wrong sign"),
-        (GbmQuantile(level=0.5), "outside the domain"),
+        (GbmQuantile(level=0.5, lower=120, upper=170), "outside the domain"),
         (Regression(radius=1), "outside the domain"),
     ],
 )

@@ -12,6 +12,7 @@ from mlsa.methods.approximation.defaults import LARGEST_EXPONENT
 from mlsa.methods.recursion.rules import under_rule
 from mlsa.notes import Caution
 from mlsa.problems.base import RootTask
+from mlsa.problems.binding import root_outside
 from mlsa.theory.prediction import GAIN, WEIGHTS, Measure, Prediction
 from mlsa.theory.roots import rates, transients
 from mlsa.theory.roots.conditions import exponent_above
@@ -56,8 +57,7 @@ def task_obstacle(task: RootTask) -> str:
     """Why no recursion can find this root; empty if nothing stands in the way."""
     return {
         None: "",
-        "root outside": f"The root lies outside the domain, {task.domain}, so the iterates"
-        " cannot reach it and there is no rate. Widen the domain.",
+        "root outside": root_outside(task.domain, task.reference),
         "wrong sign": Caution(
             "f has the wrong sign: it rises through its root (λ ="
             f" {task.attraction:.3g}), so each step pushes the iterate away and there is no rate."

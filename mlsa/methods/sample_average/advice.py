@@ -8,9 +8,12 @@ import numpy as np
 from mlsa.algorithms.means import EstimatorSurvey, Recipe
 from mlsa.algorithms.sample_average import SampleRecipe
 from mlsa.errors import rounded_up
+from mlsa.notes import BoxCaution
+from mlsa.problems.base import MinimumTask
 
 LARGEST_MEMORY_LIMIT = 1e6  # megabytes
 _MEMORY_HEADROOM = 2.0  # times the forecast, for counts that come out larger
+_OFTEN = 0.25  # this share of minimisers on the edge suggests that the true one is there too
 THEORETICAL_NOTE = "The theorems' constants come from a separate survey, whose cost is not counted."
 _OBJECTIVES = {
     "single-level": r"\hat F(x) = \overline{f(x, \zeta_h)}",
@@ -52,8 +55,12 @@ def too_fine_a_step(smallest: float, width: float) -> str:
     )
 
 
-def minimiser_on_edge(recipe: SampleRecipe, table: Mapping[str, np.ndarray]) -> list[str]:
-    """A note on the row where that is most common, and on the last row."""
+def minimiser_on_edge(task: MinimumTask, table: Mapping[str, np.ndarray]) -> list[str]:
+    """A note on the row where that is most common, and on the last row.
+
+    It is a caution where the runs are the only sign that the box binds. A true minimiser on or
+    beyond the edge puts about half of the sampled ones there, or more.
+    """
     shares = table.get("on_edge", np.zeros(0))
     if not shares.any():
         return []
@@ -62,10 +69,11 @@ def minimiser_on_edge(recipe: SampleRecipe, table: Mapping[str, np.ndarray]) -> 
         for row in dict.fromkeys([int(shares.argmax()), len(shares) - 1])
         if shares[row]
     )
-    return [
-        f"The minimiser lies on the edge of the box {recipe.box} in {where}. There the box,"
+    note = (
+        f"The minimiser lies on the edge of the box {task.box} in {where}. There the box,"
         " and not the objective, sets the value. Widen it with problem.lower and problem.upper."
-    ]
+    )
+    return [BoxCaution(note) if task.minimiser is None and shares[-1] >= _OFTEN else note]
 
 
 def why_algorithm_1_missed(

@@ -44,7 +44,7 @@ class _SamplePlan(MeanPlan[E]):
             raise InputError(advice.too_much_memory(limit, smallest, self._megabytes))
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
-        return super().remarks(table, excursions) + advice.minimiser_on_edge(self.recipe, table)
+        return super().remarks(table, excursions) + advice.minimiser_on_edge(self.task, table)
 
     def _megabytes(self, tolerance: float) -> float:
         """The forecast memory of the scenarios that one estimate keeps."""

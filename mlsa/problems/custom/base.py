@@ -23,6 +23,7 @@ from mlsa.problems.base import (
     RootTask,
     Task,
 )
+from mlsa.problems.binding import optimum_outside
 from mlsa.problems.custom.keys import TaskKeys
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import Objective, SampledObjective, Shortfall
@@ -192,13 +193,16 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         reach = _BOX_SCALES * np.maximum(
             np.maximum(abs(found.point), abs(found.point - self.start)), 1
         )
+        box = self._box(found.point - reach, found.point + reach)
+        minimiser = None if self.reference is None else np.array(self.reference)
         return MinimumTask(
             **self._task_fields(values, sampler, None, found.failure),
             direct=self._with_fitted_rates(values, self._sampler_of("value")),
             objective=objective,
-            box=self._box(found.point - reach, found.point + reach),
+            box=box,
+            binding=optimum_outside(box, minimiser),
             start=self.start,
-            minimiser=None if self.reference is None else np.array(self.reference),
+            minimiser=minimiser,
             sign=-1.0 if self.task == "maximum" else 1.0,
             scale=values.scale,
             tolerance=values.tolerance

@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from mlsa.errors import InputError
 from mlsa.notes import Caution
+from mlsa.problems.binding import optimum_on_edge, optimum_outside
 from mlsa.problems.custom import names
 from mlsa.problems.domain import Domain
 from mlsa.problems.observed import (
@@ -117,7 +118,21 @@ def _observed_task(problem: CustomObjective) -> ObservedTask:
     else:
         minimiser = np.array(problem.reference)
     task = observed_task_of(problem, surface, start, minimiser)
-    return replace(task, notes=(*notes, *task.notes))
+    binding = task.binding or _binding(surface, task.box, task.reference)
+    return replace(task, notes=notes, binding=binding, finite_everywhere=False)
+
+
+def _binding(surface: Surface, box: Domain, best: np.ndarray | None) -> str:
+    """A caution, if the best point in the box lies on its edge with better ones beyond."""
+    if best is None or box.depth(best) > 0:
+        return ""
+    everywhere = Domain.of(len(best))
+    beyond = least_in_box(surface, everywhere, best)
+    inside, outside = surface.values(np.array([best, beyond]).T)
+    if box.depth(beyond) >= 0 or inside - outside <= 1e-12 * (1 + abs(inside)):
+        return ""
+    free = _noiseless_minimiser(surface, everywhere, best)
+    return optimum_outside(box, free) or optimum_on_edge(box, best)
 
 
 def _noiseless_minimiser(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray | None:
