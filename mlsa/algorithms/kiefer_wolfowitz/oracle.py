@@ -27,6 +27,10 @@ class Differences(NamedTuple):
     unscaled: np.ndarray  # scratch space for the direction before that scaling
     # After this step Python is needed: to charge a calibration, or to estimate the Hessians.
     next_stop: np.ndarray
+    # Each lane's point and plain direction in its last step, which tell why it ended. They have no
+    # rows where the surface is finite everywhere.
+    last_point: np.ndarray
+    last_direction: np.ndarray
 
     def estimate(self, lanes: Lanes, pause_at: float) -> bool:
         cursor, y, scaling = lanes.cursors[0], lanes.direction, self.scaling
@@ -35,6 +39,11 @@ class Differences(NamedTuple):
         span = self.span / (cursor["step"] + 1.0) ** self.span_exponent
         plain = self.unscaled if len(scaling) else y
         descend(self.stencil, self.probes, lanes.inside, span, cursor["step"] == 0, plain)
+        for j in range(len(self.last_point)):
+            for i in range(y.shape[1]):
+                if lanes.ledger[FATE, i] == RUNNING:
+                    self.last_point[j, i] = lanes.inside[j, i]
+                    self.last_direction[j, i] = plain[j, i]
         for j in range(len(scaling)):
             for k in range(len(scaling)):
                 for i in range(y.shape[1]):
@@ -57,7 +66,9 @@ class GradientOracle(Oracle):
         size = len(task.start) if setup.sweeps else 0
         step = values["span"], values["span_exponent"], float(gradient.observations)
         newton = np.zeros((size, size, count)), np.zeros((size, count)), np.zeros(1, np.int64)
-        part = Differences(gradient, probes, *step, setup.step_work, *newton)
+        watched = 0 if task.finite_everywhere else len(task.start)
+        last = np.zeros((watched, count)), np.zeros((watched, count))
+        part = Differences(gradient, probes, *step, setup.step_work, *newton, *last)
         super().__init__(part, type(part.stencil))
         self._setup = setup
         self._curvature = Curvature(task, setup.noise, count, int(key)) if size else None

@@ -42,6 +42,7 @@ class _Runs(NamedTuple):
     twins: dict[Variant, Record]  # small ensembles, which share their noise
     cost: np.ndarray
     lost: float  # the share of the main ensemble that ran away
+    cause: str  # why, with a remedy, unless that is because steps overshoot
 
 
 def forecast_steps(
@@ -183,13 +184,12 @@ def _run(
                 ensemble.write_row(len(costs), stage.last, weights, weight)
         costs += [cost] * bool(recorded)
         if main.sound.sum() < _FEWEST_SURVIVORS:
-            raise NoForecast(
-                f"Nearly all runs are likely to diverge by step {stage.last}. Use a smaller gain,"
-                " or a larger step_offset."
-            )
+            cause = main.why_diverged(model) or "Use a smaller gain, or a larger step_offset."
+            raise NoForecast(f"Nearly all runs are likely to diverge by step {stage.last}. {cause}")
     sound = np.all([twin.sound for twin in twins.values()], axis=0)
     records = {variant: twin.record(sound) for variant, twin in twins.items() if sound.sum() > 1}
-    return _Runs(main.record(main.sound), records, np.array(costs), 1 - float(main.sound.mean()))
+    lost = 1 - float(main.sound.mean())
+    return _Runs(main.record(main.sound), records, np.array(costs), lost, main.why_diverged(model))
 
 
 def _distances(
@@ -246,9 +246,10 @@ def _doubts(
 ) -> list[str]:
     rows, moment, doubts = request.in_window, request.measure.moment, []
     if runs.lost:
+        fate = f"diverge. {runs.cause}" if runs.cause else "overshoot and diverge."
         doubts.append(
-            f"About {max(runs.lost, 0.01):.0%} of the runs are likely to overshoot and diverge. The"
-            " forecast leaves them out, as a study's table does."
+            f"About {max(runs.lost, 0.01):.0%} of the runs are likely to {fate} The forecast leaves"
+            f" {'those runs' if runs.cause else 'them'} out, as a study's table does."
         )
     scatter = influences(distances[:, rows], moment).std(axis=0) / len(distances) ** 0.5
     if scatter.max(initial=0) > _IMPRECISE:

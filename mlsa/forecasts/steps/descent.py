@@ -11,11 +11,12 @@ from dataclasses import replace
 from mlsa.algorithms.kiefer_wolfowitz import DescentSetup, GradientOracle
 from mlsa.algorithms.kiefer_wolfowitz.setup import curvatures_at
 from mlsa.algorithms.recursion import Oracle
-from mlsa.algorithms.recursion.lanes import Lanes
+from mlsa.algorithms.recursion.lanes import FATE, RUNNING, Lanes
 from mlsa.forecasts.steps.ensemble import Model, OracleSource, Variant
 from mlsa.forecasts.steps.leaps import Stage, Terrain
 from mlsa.kernels.streams import root_key
 from mlsa.kernels.throughput import Throughput
+from mlsa.methods.kiefer_wolfowitz.undefined import ended_by_the_span, span_cause
 
 _KEY = root_key(0, 0, 8)
 _NARROW = 1e-3  # with the span and the noise both scaled by this, only the bias changes
@@ -61,6 +62,11 @@ class DescentModel(Model):
             return Oracle(part._replace(probes=own, span=narrow * part.span), type(gradient))
 
         return oracle
+
+    def why_diverged(self, oracle: Oracle, lanes: Lanes) -> str:
+        lost = int((lanes.ledger[FATE] != RUNNING).sum())
+        by_span = 2 * len(ended_by_the_span(self._setup, oracle, lanes)) > lost
+        return span_cause(self._setup) if by_span else ""
 
     def open_stage(self, stage: Stage, lanes: Lanes) -> float:
         self._length = stage.length

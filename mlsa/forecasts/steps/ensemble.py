@@ -59,6 +59,10 @@ class Model(ABC):
     def open_stage(self, stage: Stage, lanes: Lanes) -> float:
         """Prepare the oracles for a stage, and return a real run's cost up to its end."""
 
+    def why_diverged(self, oracle: Oracle, lanes: Lanes) -> str:
+        """The cause and a remedy, where long steps are not what ended most of the lost lanes."""
+        return ""
+
     def doubts(
         self, points: np.ndarray, parts: dict[str, np.ndarray], rows: np.ndarray
     ) -> list[str]:
@@ -114,6 +118,9 @@ class Ensemble:
     def sound(self) -> np.ndarray:
         """Which lanes have not run away."""
         return self.lanes.ledger[FATE] == RUNNING
+
+    def why_diverged(self, model: Model) -> str:
+        return model.why_diverged(self._stage[0], self.lanes)
 
     def record(self, lanes: np.ndarray) -> Record:
         return self._record if lanes.all() else self._record.part(lanes)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mlsa.algorithms.kiefer_wolfowitz import AxisGradient, DescentSetup
 from mlsa.errors import rounded_down, rounded_up
+from mlsa.methods.kiefer_wolfowitz.undefined import first_probes_note
 from mlsa.methods.recursion.rules import under_rule
 from mlsa.notes import Caution
 from mlsa.theory.kiefer_wolfowitz import rates, transients
@@ -37,7 +38,8 @@ def predict(setup: DescentSetup, window: tuple[float, float]) -> Prediction:
         plain = replace(
             plain, notes=tuple(filter(None, [_remedy(setup), *warnings])), transient=early
         )
-    return under_rule(plain, setup.recursion.rule, obstacle, first)
+    prediction = under_rule(plain, setup.recursion.rule, obstacle, first)
+    return prediction.with_notes(setup.task.binding, first_probes_note(setup))
 
 
 def setup_notes(setup: DescentSetup) -> tuple[str, ...]:

@@ -1,13 +1,17 @@
 """What a study of Kiefer-Wolfowitz costs and tabulates."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mlsa.algorithms.kiefer_wolfowitz import DescentSetup
 from mlsa.algorithms.records import Record
+from mlsa.algorithms.recursion import Oracle
+from mlsa.algorithms.recursion.lanes import LAST_STEP, Lanes
 from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.base import Advice
+from mlsa.methods.kiefer_wolfowitz import undefined
 from mlsa.methods.kiefer_wolfowitz.advice import shorter_steps
 from mlsa.methods.recursion.plan import RecursionPlan
 
@@ -43,6 +47,17 @@ class DescentPlan(RecursionPlan):
         scale = self.points[: record.costs.shape[1]].astype(float) ** rate.slope
         squares = np.square(record.estimates - self.reference).sum(axis=2).mean(axis=0)
         return {"predicted": limit.second_moment**0.5 * scale, "second_moment": squares / scale**2}
+
+    def _known_causes(self, oracle: Oracle, lanes: Lanes) -> dict[int, str]:
+        steps = lanes.ledger[LAST_STEP]
+        return {
+            lane: f"At step {steps[lane]:.0f} a value was not finite. {self._span_cause}"
+            for lane in undefined.ended_by_the_span(self.setup, oracle, lanes)
+        }
+
+    @cached_property
+    def _span_cause(self) -> str:
+        return undefined.span_cause(self.setup)
 
     def _shorter_steps(self) -> str:
         return f"The likely cause is that steps overshoot. {shorter_steps(self.setup)}"

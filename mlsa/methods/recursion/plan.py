@@ -56,6 +56,10 @@ class RecursionPlan(Plan):
     def _shorter_steps(self) -> str:
         """Why the plain rule ran away, and a remedy."""
 
+    def _known_causes(self, oracle: Oracle, lanes: Lanes) -> dict[int, str]:
+        """By lane, why it diverged, where the oracle shows that long steps are not to blame."""
+        return {}
+
     @property
     def mostly_python(self) -> bool:
         return isinstance(self.recursion.rule, PythonRule)
@@ -72,7 +76,7 @@ class RecursionPlan(Plan):
         oracle, lanes = self.oracle(keys, count, budget), self.recursion.lanes(count, self._steps)
         for _ in self.recursion.run(oracle, lanes, self.points, record, self.throughput):
             self._warnings.update(changed_attributes(rule, before))
-            yield self._reports(lanes)
+            yield self._reports(oracle, lanes)
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         return sorted(self._warnings)[:1]
@@ -86,13 +90,15 @@ class RecursionPlan(Plan):
         """One replication's share of the time that a rule in Python takes."""
         return self.mostly_python * _PYTHON_STEP_WORK * self._steps / self.batch
 
-    def _reports(self, lanes: Lanes) -> list[Progress]:
+    def _reports(self, oracle: Oracle, lanes: Lanes) -> list[Progress]:
         rows, costs = int(lanes.cursors[0]["rows"]), lanes.ledger[COST].tolist()
         status = Status.FINISHED if rows == len(self.points) else Status.UNFINISHED
         reports = [Progress(rows, cost, status) for cost in costs]
+        known = self._known_causes(oracle, lanes)
         for lane in np.flatnonzero(lanes.ledger[FATE]).tolist():
             reached = int(self.points.searchsorted(lanes.ledger[LAST_STEP, lane]))
-            reports[lane] = Progress(reached, costs[lane], *fate_of(lanes, lane, self._remedy))
+            fate, cause = fate_of(lanes, lane, self._remedy)
+            reports[lane] = Progress(reached, costs[lane], fate, known.get(lane, cause))
         return reports
 
     @cached_property
