@@ -71,6 +71,10 @@ class Plan(ABC):
         """Whether a second thread would only fight the first for Python's lock."""
         return False
 
+    def total_costs(self, record: Record) -> np.ndarray:
+        """What each finished replication has cost in all."""
+        return record.costs.sum(axis=1)
+
     def empty_record(self, replications: int) -> Record:
         return Record.empty(replications, len(self.points), self.dimension, *self.extras)
 

@@ -42,12 +42,29 @@ class Records:
             causes=dict(self.causes),
         )
 
-    def adopt(self, other: Self, batch: slice) -> bool:
-        """Copy a batch from `other` if all of it has ended, and say whether it had.
+    def first(self, count: int) -> Self:
+        """The records as if only the first `count` replications had begun."""
+        kept = np.arange(len(self.status)) < count
+        return replace(
+            self,
+            rows=self.rows * kept,
+            status=np.where(kept, self.status, Status.UNFINISHED),
+            spent=self.spent * kept,
+            causes={index: cause for index, cause in self.causes.items() if index < count},
+        )
 
-        A batch draws from one random stream, so it cannot be resumed in part.
+    def leading_ended(self, batch: int) -> int:
+        """How many replications come before the first batch that has not ended."""
+        unfinished = np.flatnonzero(self.status == Status.UNFINISHED)
+        return int(unfinished[0]) // batch * batch if len(unfinished) else len(self.status)
+
+    def adopt(self, other: Self, batch: slice) -> bool:
+        """Copy a batch from `other` if it is as large there and has ended, and say whether so.
+
+        A batch draws from one random stream, so it can be neither resumed in part nor enlarged.
         """
-        if (other.status[batch] == Status.UNFINISHED).any():
+        theirs = other.status[batch]
+        if len(theirs) != len(self.status[batch]) or (theirs == Status.UNFINISHED).any():
             return False
         self.arrays.part(batch).fill(other.arrays.part(batch))
         self.rows[batch], self.status[batch] = other.rows[batch], other.status[batch]

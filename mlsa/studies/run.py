@@ -3,7 +3,10 @@
 from collections import deque
 from collections.abc import Iterator
 
-from mlsa.algorithms.records import Progress
+import numpy as np
+
+from mlsa.algorithms.records import Progress, Status
+from mlsa.errors import InputError
 from mlsa.kernels.streams import batch_keys
 from mlsa.studies.design import Design
 from mlsa.studies.pool import Job, State
@@ -12,7 +15,10 @@ from mlsa.studies.results import Study, analysis_of
 
 
 class Run(Job[Study]):
-    """It keeps the batches that had ended in an `earlier` study of the same design."""
+    """It keeps what had ended in an `earlier` study, and gives the numbers of a fresh run.
+
+    That study may have had another number of replications, and another budget.
+    """
 
     def __init__(
         self, design: Design, threads: int | None = None, earlier: Study | None = None
@@ -21,7 +27,7 @@ class Run(Job[Study]):
         self.design = design
         count, batch = design.options.replications, design.plan.batch
         self._records = Records.empty(design.plan, count)
-        kept = analysis_of(earlier).records if earlier else None
+        kept = _reusable(earlier, design) if earlier else None
         self._waiting = deque(
             first
             for first in range(0, count, batch)
@@ -69,3 +75,26 @@ class Run(Job[Study]):
                 records.status[index] = progress.status
                 if progress.cause:
                     records.causes[index] = progress.cause
+
+
+def _reusable(earlier: Study, design: Design) -> Records:
+    """Its records, where a replication is unfinished if its new share could change its end."""
+    old, records, plan = analysis_of(earlier).design, analysis_of(earlier).records, design.plan
+    same_parts = (old.problem, old.method) == (design.problem, design.method)
+    same_rows = np.array_equal(old.plan.points, plan.points)
+    if not (same_parts and same_rows and old.options.seed == design.options.seed):
+        raise InputError(
+            "The earlier study has another problem, method, error or seed, so this one cannot"
+            " continue it. Run this one from its beginning."
+        )
+    if design.share == old.share:
+        return records
+    stale = records.status == Status.OVER_BUDGET
+    if design.share < old.share:
+        stale |= plan.total_costs(records.arrays) > design.share
+        # What a diverged one spent after its last row is not recorded. Where costs are fixed, the
+        # design's check has shown that the share pays for all of it.
+        stale |= (records.status == Status.DIVERGED) & (plan.headroom > 1)
+    records = records.frozen()
+    records.status[stale] = Status.UNFINISHED
+    return records

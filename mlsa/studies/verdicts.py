@@ -80,6 +80,11 @@ def judge(design: Design, records: Records, curves: Curves) -> dict[str, Slope]:
     return slopes
 
 
+def replications_for(count: int, half_width: float, wanted: float) -> int:
+    """How many narrow an interval from `count` replications to the wanted half width, safely."""
+    return rounded_count(max(count * (1.25 * half_width / wanted) ** 2, 1))
+
+
 def _with_doubt(theory: float, band: Band, fitted: float, interval: Band) -> Verdict:
     """The verdict for an interval that is probably too narrow, after widening it by half."""
     low, high = (fitted + _DOUBTFUL_STRETCH * (end - fitted) for end in interval)
@@ -219,7 +224,7 @@ class _SlopeEvidence:
         )
 
     def _too_wide(self, half_width: float, margin: float) -> str:
-        needed = rounded_count(self.curves.replications * (1.25 * half_width / margin) ** 2)
+        needed = replications_for(self.curves.replications, half_width, margin)
         remedy = f"Use about {needed}."
         if needed > MOST_REPLICATIONS:
             remedy = (

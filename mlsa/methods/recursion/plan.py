@@ -64,6 +64,9 @@ class RecursionPlan(Plan):
     def mostly_python(self) -> bool:
         return isinstance(self.recursion.rule, PythonRule)
 
+    def total_costs(self, record: Record) -> np.ndarray:
+        return record.costs[:, -1]  # each row includes the steps before it
+
     def check(self) -> None:
         refuse_absent(self.recursion.rule)
 

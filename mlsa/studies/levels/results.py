@@ -31,6 +31,12 @@ class LevelAnalysis:
     moments: np.ndarray  # by level
     broken: Collection[int]  # the levels on which a sample was not finite
 
+    @property
+    def ended(self) -> list[bool]:
+        """By level, whether it has all of its samples, or has met one that is not finite."""
+        full = self.moments[:, DIFFERENCE, COUNT] == self.design.options.samples
+        return [done or level in self.broken for level, done in enumerate(full.tolist())]
+
     @cached_property
     def survey(self) -> LevelSurvey:
         levels = [
@@ -54,6 +60,7 @@ class Levels:
     _broken: Collection[int]
     state: State
     seconds: float
+    _finest: int | None = None  # where a stopped result has been cut to its finished levels
 
     @property
     def problem(self) -> Problem:
@@ -76,9 +83,8 @@ class Levels:
     @property
     def rates(self) -> Mapping[str, FittedRate]:
         """`bias_rate`, `variance_rate` and `cost_rate`, each as declared and as fitted."""
-        return fit_rates(
-            self._analysis.columns, self._design.task.sampler.rates, self._design.levels[-1]
-        )
+        finest = self._design.levels[-1] if self._finest is None else self._finest
+        return fit_rates(self._analysis.columns, self._design.task.sampler.rates, finest)
 
     @property
     def notes(self) -> list[str]:

@@ -4,31 +4,57 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mlsa.errors import InputError
 from mlsa.kernels.moments import COUNT, merge
 from mlsa.sampling.broken import BrokenSample
 from mlsa.studies.levels.design import LevelDesign
-from mlsa.studies.levels.results import Levels
+from mlsa.studies.levels.results import Levels, level_analysis_of
 from mlsa.studies.pool import Job, State
 
 _CHUNK_COST = 2**23
 
 
 class LevelRun(Job[Levels]):
-    def __init__(self, design: LevelDesign, threads: int | None = None) -> None:
+    """It keeps the levels that had ended in an `earlier` result, and samples the others anew."""
+
+    def __init__(
+        self, design: LevelDesign, threads: int | None = None, earlier: Levels | None = None
+    ) -> None:
         design.check()
         self.design = design
         self._moments = np.zeros((len(design.levels), 3, 5))
         self._broken: set[int] = set()
+        self._kept = self._adopt(earlier) if earlier else set()
+        self._seconds_before = earlier.seconds if earlier else 0.0
         self._waiting = enumerate(self._chunks())
         self._early: dict[int, tuple[int, np.ndarray]] = {}  # chunks that await earlier ones
         self._merged = 0
         super().__init__(threads)
+
+    def _adopt(self, earlier: Levels) -> set[int]:
+        """Copy the levels that had ended, and return them."""
+        old, design = level_analysis_of(earlier), self.design
+        free = {"levels": design.options.levels, "budget": design.options.budget}
+        if (old.design.problem, old.design.options.replace(**free)) != (
+            design.problem,
+            design.options,
+        ):
+            raise InputError(
+                "The earlier levels have another problem, objective, seed or number of samples, so"
+                " this run cannot continue them. Run it from its beginning."
+            )
+        kept = {level for level, ended in enumerate(old.ended) if ended and level in design.levels}
+        for level in kept:
+            self._moments[level] = old.moments[level]
+        self._broken.update(kept.intersection(old.broken))
+        return kept
 
     def _prepare(self) -> None:
         self.design.tally()  # which compiles
         self.design.survey  # noqa: B018 (draw it now, so that reading notes is quick)
 
     def _result(self, state: State, seconds: float) -> Levels:
+        seconds += self._seconds_before
         return Levels(self.design, self._moments.copy(), set(self._broken), state, seconds)
 
     def _chunks(self) -> Iterator[tuple[int, int, int]]:
@@ -37,7 +63,7 @@ class LevelRun(Job[Levels]):
         for level in self.design.levels:
             size = max(1, int(_CHUNK_COST // self.design.task.sampler.size(level)))
             for first in range(0, samples, size):
-                if level in self._broken:
+                if level in self._broken or level in self._kept:
                     break
                 yield level, first, min(size, samples - first)
 
