@@ -62,10 +62,12 @@ def test_other_variants_and_shapes(problem, keys):
     assert assert_the_span_is_blamed(problem, keys).replications.diverged == 100
 
 
-def test_the_advised_span_helps_too():
-    problem = typed("x - log(x)", 0.5)
-    span = float(re.search(r"such as ([\d.]+),", run(problem).notes[0])[1])
-    assert run(problem, span=span).replications.finished > 90
+def test_a_span_is_advised_where_no_box_fits():
+    problem = typed("(x - 1)^2 + (y - 2)^2 - log(y - x)", 3, 3.5)
+    study = run(problem)
+    assert study.replications.diverged == 100
+    span = float(re.search(r"Try span = (\d+\.\d+)", study.notes[0])[1])
+    assert run(problem, span=span).replications.diverged == 0
 
 
 @pytest.mark.parametrize(

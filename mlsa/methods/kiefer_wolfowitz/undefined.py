@@ -67,18 +67,16 @@ def _overshoots(setup: DescentSetup) -> bool:
 
 def _remedy(setup: DescentSetup) -> str:
     """A box is the sure remedy, since iterates and probes are both kept inside it."""
-    box, span = _safe_box(setup), _safe_span(setup)
-    if box and span:
+    if box := _safe_box(setup):
         return (
-            f"Set {box}, which keeps every probe where the objective has a value. A smaller span,"
-            f" such as {span:g}, can also help, but it makes the steps noisier."
+            f"Set {box}, which keeps every probe where the objective has a value. A smaller span"
+            " alone may not be enough, since it makes the steps noisier."
         )
-    if box:
-        return f"Set {box}, which keeps every probe where the objective has a value."
-    smaller = f"Try span = {span:g}. If runs still diverge, rewrite" if span else "Rewrite"
+    span = _safe_span(setup)
+    opening = f"Try span = {span:g}. If runs still diverge, change" if span else "Change"
     return (
-        f"{smaller} the objective so that it has a value everywhere, such as with"
-        " log(max(x, 0.001)) for log(x)."
+        f"{opening} the unknowns so that the objective has a value everywhere. For example, write"
+        " exp(u) for a quantity that must be positive."
     )
 
 
