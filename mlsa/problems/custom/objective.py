@@ -8,6 +8,8 @@ import numpy as np
 from pydantic import model_validator
 
 from mlsa.errors import InputError
+from mlsa.notes import Caution
+from mlsa.problems.binding import optimum_on_edge, optimum_outside
 from mlsa.problems.custom import names
 from mlsa.problems.domain import Domain
 from mlsa.problems.observed import (
@@ -102,13 +104,13 @@ def _observed_task(problem: CustomObjective) -> ObservedTask:
         raise InputError(
             f"problem.objective is not finite at problem.start = {start.tolist()}. Start elsewhere."
         )
-    notes = names.unused_note(problem.parameters, [parsed])
+    notes: tuple[str, ...] = ()
     if problem.reference is None:
         minimiser = _noiseless_minimiser(
             surface, Domain.checked(len(start), problem.lower, problem.upper), start
         )
         notes += (
-            "A search without noise found no minimum. Check the formula, or give a box."
+            Caution("A search without noise found no minimum. Check the formula, or give a box.")
             if minimiser is None
             else "The reference is the minimum that a search without noise finds from the start."
             " Noisy runs may end in another.",
@@ -116,7 +118,21 @@ def _observed_task(problem: CustomObjective) -> ObservedTask:
     else:
         minimiser = np.array(problem.reference)
     task = observed_task_of(problem, surface, start, minimiser)
-    return replace(task, notes=(*notes, *task.notes))
+    binding = task.binding or _binding(surface, task.box, task.reference)
+    return replace(task, notes=notes, binding=binding, finite_everywhere=False)
+
+
+def _binding(surface: Surface, box: Domain, best: np.ndarray | None) -> str:
+    """A caution, if the best point in the box lies on its edge with better ones beyond."""
+    if best is None or box.depth(best) > 0:
+        return ""
+    everywhere = Domain.of(len(best))
+    beyond = least_in_box(surface, everywhere, best)
+    inside, outside = surface.values(np.array([best, beyond]).T)
+    if box.depth(beyond) >= 0 or inside - outside <= 1e-12 * (1 + abs(inside)):
+        return ""
+    free = _noiseless_minimiser(surface, everywhere, best)
+    return optimum_outside(box, free) or optimum_on_edge(box, best)
 
 
 def _noiseless_minimiser(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray | None:

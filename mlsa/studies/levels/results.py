@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mlsa.kernels.moments import COUNT, DIFFERENCE
+from mlsa.notes import ranked
 from mlsa.problems.base import Problem
+from mlsa.problems.custom.queries import queries_about
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import FittedRate, fit_rates, table_of
 from mlsa.studies.pool import State
@@ -28,6 +30,12 @@ class LevelAnalysis:
     design: LevelDesign
     moments: np.ndarray  # by level
     broken: Collection[int]  # the levels on which a sample was not finite
+
+    @property
+    def ended(self) -> list[bool]:
+        """By level, whether it has all of its samples, or has met one that is not finite."""
+        full = self.moments[:, DIFFERENCE, COUNT] == self.design.options.samples
+        return [done or level in self.broken for level, done in enumerate(full.tolist())]
 
     @cached_property
     def survey(self) -> LevelSurvey:
@@ -52,6 +60,7 @@ class Levels:
     _broken: Collection[int]
     state: State
     seconds: float
+    _finest: int | None = None  # where a stopped result has been cut to its finished levels
 
     @property
     def problem(self) -> Problem:
@@ -74,21 +83,20 @@ class Levels:
     @property
     def rates(self) -> Mapping[str, FittedRate]:
         """`bias_rate`, `variance_rate` and `cost_rate`, each as declared and as fitted."""
-        return fit_rates(
-            self._analysis.columns, self._design.task.sampler.rates, self._design.levels[-1]
-        )
+        finest = self._design.levels[-1] if self._finest is None else self._finest
+        return fit_rates(self._analysis.columns, self._design.task.sampler.rates, finest)
 
     @property
     def notes(self) -> list[str]:
         task, table = self._design.task, self._analysis.survey
-        notes = [task.warning, *task.notes * self.problem.needs_input]
+        notes = [task.warning, *queries_about(self.problem), *task.notes * self.problem.needs_input]
         notes += self.problem.troubles * bool(self._broken)
         if self.state == "stopped":
             notes.append("Stopped early: the table shows the samples that had been drawn.")
         if self.state != "compiling":
             notes += warnings_of(self._design.survey, table)
         notes += [rate.explanation for rate in self.rates.values() if rate.verdict != "agrees"]
-        return [note for note in notes if note]
+        return ranked(notes)
 
     def chart(self) -> "altair.TopLevelMixin":
         """Variance, mean and optimal samples by level."""
