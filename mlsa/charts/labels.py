@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mlsa.charts.titles import series_name
-
 Spec = dict[str, Any]
 
 _SAMPLES = 60  # the points by which each line is represented
@@ -39,7 +37,7 @@ def with_label_layer(spec: Spec, font: int) -> Spec:
         "x": lines["x"],
         "y": lines["y"],
         "color": lines["color"] | {"field": "label"},
-        "text": {"field": "words"},
+        "text": {"field": "label"},
     }
     layer = {
         "mark": {"type": "text", "fontSize": font, "fontWeight": "bold"},
@@ -71,7 +69,7 @@ def with_labels(data: pd.DataFrame, spec: Spec, size: PlotSize) -> pd.DataFrame:
         points = np.where(logarithmic, np.log(data[columns].to_numpy(float)), data[columns])
     drawn = np.isfinite(points).all(axis=1)
     if not drawn.any():
-        return data.assign(label="", words="")
+        return data.assign(label="")
     low, span = points[drawn].min(axis=0), np.ptp(points[drawn], axis=0)
     scale = np.array(size[:2]) / np.where(span > 0, span, 1.0)
     known = encoding["color"].get("scale", {}).get("domain")
@@ -83,10 +81,8 @@ def with_labels(data: pd.DataFrame, spec: Spec, size: PlotSize) -> pd.DataFrame:
     places = _place(lines, size)
     centres = low + np.reshape(list(places.values()), (-1, 2)) / scale * (span > 0)
     centres[:, logarithmic] = np.exp(centres[:, logarithmic])
-    labels = pd.DataFrame(centres, columns=columns).assign(
-        part="label", label=list(places), words=list(map(series_name, places))
-    )
-    return pd.concat([data.assign(label="", words=""), labels], ignore_index=True)
+    labels = pd.DataFrame(centres, columns=columns).assign(part="label", label=list(places))
+    return pd.concat([data.assign(label=""), labels], ignore_index=True)
 
 
 def _groups(data: pd.DataFrame, name: str, drawn: np.ndarray) -> list[tuple[Any, np.ndarray]]:
@@ -117,7 +113,7 @@ def _place(lines: list[tuple[str, np.ndarray]], size: PlotSize) -> dict[str, np.
     for label, line in lines:
         if label in centres:
             continue
-        half = np.array([0.3 * len(series_name(label)) * size.font, 0.6 * size.font])
+        half = np.array([0.3 * len(label) * size.font, 0.6 * size.font])
         anchors = line[(np.array(_PLACES) * (_SAMPLES - 1)).astype(int)]
         sides = np.array([(1, 1), (-1, -1), (-1, 1), (1, -1), (0, 1.5), (0, -1.5), (0, 3), (0, -3)])
         spots = (anchors[:, None] + sides * (half + 6)).reshape(-1, 2)

@@ -8,12 +8,17 @@ import pandas as pd
 from mlsa.charts.assembly import layered
 from mlsa.charts.style import FONT, SERIES, SHADE, Layout, axis, log_axis, part
 from mlsa.charts.tables import stacked
-from mlsa.charts.titles import legend_expression, title_of
+from mlsa.charts.titles import title_of
 
 _STAR = "M0,-1.3L.38,-.53L1.24,-.4L.62,.2L.76,1.05L0,.65L-.76,1.05L-.62,.2L-1.24,-.4L-.38,-.53Z"
 _BOW_TIE = "M-1,-1L1,1L1,-1L-1,1Z"
 _SHAPES = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down", _STAR, _BOW_TIE]
 _COLUMNS = {"part": str, "series": str, "x": float, "y": float, "low": float, "high": float}
+
+
+def legend_columns(names: tuple[str, ...]) -> int:
+    """As many as fit above a chart that takes a third of a page."""
+    return min(max(40 // (max(map(len, names), default=0) + 2), 1), 3)
 
 
 def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: bool = True) -> Layout:
@@ -46,11 +51,10 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
         orient="top",
         labelFontSize=FONT,
         offset=4,
-        columns=3,
+        columns=legend_columns(names),
         symbolOpacity=1,
         symbolSize=120,
-        labelLimit=220,
-        labelExpr=legend_expression(names),
+        labelLimit=280,
     )
     colour = alt.Color("series:N", scale=alt.Scale(domain=names, range=SERIES), legend=legend)
     shape = alt.Shape("series:N", scale=alt.Scale(domain=names, range=_SHAPES), legend=legend)

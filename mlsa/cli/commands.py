@@ -15,17 +15,18 @@ from mlsa.cli import terminal
 from mlsa.errors import InputError
 from mlsa.experiments import report, saved
 from mlsa.experiments.catalogue import catalogue
-from mlsa.experiments.experiment import Experiment, design_of, parts_of
+from mlsa.experiments.document import Document
+from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.experiments.files import changed, parse_change, read_tables
 from mlsa.experiments.links import link_in
 from mlsa.experiments.progress import ProgressFile, ended
 from mlsa.problems.base import MinimumProblem
 from mlsa.studies.cluster.connection import Cluster, ClusterError
 from mlsa.studies.cluster.run import start_run
-from mlsa.studies.levels.design import LevelDesign, LevelOptions
+from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.pool import Job
-from mlsa.studies.solution import SolveOptions, SolveRun
+from mlsa.studies.solution import SolveRun
 from mlsa.ui.launch import launch
 
 _UNSOLVED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -88,8 +89,8 @@ def _run(
     if link_in(source) and "method" not in tables:
         raise InputError("This link holds no method. Give it to mlsa levels, or to mlsa solve.")
     experiment = Experiment.from_dict(tables)
-    if _page(source).get("compare_with") or _page(source).get("view") == "Sweep":
-        _note("This runs the link's own study. The app runs its others.")
+    if tables.get("compare_with") or tables.get("sweep"):
+        _note("This runs the one study of [method]. The app also runs the rivals or the sweep.")
     if output:
         saved.check_writable(output, source)
     elif resume:
@@ -159,7 +160,7 @@ def _forecast(source: Source, changes: Changes = None, as_json: Json = False) ->
 def _solve(
     source: Source,
     tolerance: Annotated[
-        float | None, typer.Option(help="The root-mean-square error to reach. A link may hold it.")
+        float | None, typer.Option(help="The root-mean-square error to reach, if not in the file.")
     ] = None,
     pilot: Annotated[
         int | None, typer.Option(metavar="N", help="Samples on each level of the first look.")
@@ -169,10 +170,13 @@ def _solve(
     as_json: Json = False,
 ) -> None:
     """Find one answer, with a 95% interval. Only the problem's table is needed."""
-    problem, _, given = parts_of(_tables(source, changes))
-    if tolerance is None and (tolerance := _page(source).get("tolerance")) is None:
-        raise InputError("--tolerance is missing. Give the error to reach, like --tolerance 1e-3.")
-    options = SolveOptions(tolerance=tolerance, seed=given.seed, budget=given.budget, pilot=pilot)
+    document = _document(source, changes, "solve", tolerance=tolerance, pilot=pilot)
+    problem, options = document.problem, document.solve
+    if options is None or "tolerance" not in options.model_fields_set:
+        raise InputError(
+            "--tolerance is missing. Give the error to reach, like --tolerance 1e-3, or set"
+            " tolerance in the file's table [solve]."
+        )
     with _outcome(SolveRun(problem, options, threads)) as solution:
         if as_json:
             print(report.to_json(report.solution_report(problem, options, solution)))
@@ -196,18 +200,15 @@ def _levels(
     as_json: Json = False,
 ) -> None:
     """Sample each level of a problem, and fit its rates. Only the problem's table is needed."""
-    problem, method, given = parts_of(_tables(source, changes))
-    objective |= method is not None and method.solves is MinimumProblem
     # So that 1e6 is read as in a file.
     count = None if samples is None else parse_change(f"samples={samples}")[1]
-    flags, page = (
-        {"levels": levels, "samples": count, "objective": objective or None},
-        _page(source),
-    )
-    asked = {key: page[key] for key in flags if page.get(key) is not None}
-    asked |= {key: value for key, value in flags.items() if value is not None}
-    options = LevelOptions(**asked, seed=given.seed, budget=given.budget)
-    with _outcome(LevelRun(LevelDesign.of(problem, options), threads)) as result:
+    flags = {"levels": levels, "samples": count, "objective": objective or None}
+    document = _document(source, changes, "levels", **flags)
+    options, method = document.levels, document.method
+    assert options
+    if method and method.solves is MinimumProblem and "objective" not in options.model_fields_set:
+        options = options.replace(objective=True)
+    with _outcome(LevelRun(LevelDesign.of(document.problem, options), threads)) as result:
         if as_json:
             print(report.to_json(report.levels_report(result)))
         else:
@@ -218,10 +219,12 @@ def _tables(source: str, changes: list[str] | None) -> dict[str, Any]:
     return changed(read_tables(source), dict(map(parse_change, changes or [])))
 
 
-def _page(source: str) -> dict[str, Any]:
-    """The app's own settings in a share link, such as its view; empty for a file or a preset."""
-    link = link_in(source)
-    return link.page if link else {}
+def _document(source: str, changes: list[str] | None, section: str, **flags: Any) -> Document:
+    """The source's document, in which the flags that were given replace keys of this table."""
+    tables = _tables(source, changes)
+    if isinstance(table := tables.setdefault(section, {}), dict):
+        table |= {key: value for key, value in flags.items() if value is not None}
+    return Document.from_tables(tables)
 
 
 @contextlib.contextmanager

@@ -13,11 +13,13 @@ from typing import Any, Self
 from urllib.parse import parse_qs
 
 from mlsa.errors import InputError
+from mlsa.experiments.document import SECTIONS, Document, with_level_table
 
 QUERY_KEY = "experiment"
 _VERSION = "1"
 _LARGEST = 200_000  # bytes of JSON
-_SECTIONS = ("problem", "method")
+# Links that were made before files could hold these settings have them in `page`.
+_ONCE_IN_PAGE = ("compare_with", "sweep", "sweep_values", "levels", "samples", "objective")
 _DAMAGED = "This link is damaged, or was cut short. Copy all of it again, or ask for a new one."
 
 
@@ -32,7 +34,7 @@ class Link:
 
     given: dict[str, Any]
     defaults: dict[str, Any] = field(default_factory=dict)
-    page: dict[str, Any] = field(default_factory=dict)  # settings of the app, such as the view
+    page: dict[str, Any] = field(default_factory=dict)  # the view or the lesson that opens
 
     @classmethod
     def of(cls, given: Mapping[str, Any], filled: Mapping[str, Any], page: dict[str, Any]) -> Self:
@@ -40,6 +42,10 @@ class Link:
         own = _flat(given)
         defaults = {key: value for key, value in _flat(filled).items() if key not in own}
         return cls(_nested(own), _nested(defaults), page)
+
+    @classmethod
+    def to(cls, document: Document, page: dict[str, Any]) -> Self:
+        return cls.of(document.given, document.tables, page)
 
     @property
     def text(self) -> str:
@@ -59,7 +65,7 @@ class Link:
         try:
             link = cls(**_unpacked(found[2] if found else ""))
             parts = [link.given, link.defaults, link.page]
-            parts += [part.get(section, {}) for part in parts[:2] for section in _SECTIONS]
+            parts += [part.get(section, {}) for part in parts[:2] for section in SECTIONS]
         except (ValueError, TypeError, AttributeError, RecursionError, zlib.error):
             raise InputError(_DAMAGED) from None
         if not all(isinstance(part, dict) for part in parts):
@@ -70,7 +76,14 @@ class Link:
         """The experiment's tables. Defaults that equal those in `defaults_now` are left out."""
         now = _flat(defaults_now or {})
         moved = {key: value for key, value in _flat(self.defaults).items() if now.get(key) != value}
-        return _nested(moved | _flat(self.given))
+        tables = _nested(moved | _flat(self.given) | _flat(self._settings_in_page()))
+        return {section: {} for section in SECTIONS if section in self.defaults} | tables
+
+    def _settings_in_page(self) -> dict[str, Any]:
+        """Any settings in `page`, moved to their tables."""
+        loose = {key: self.page[key] for key in _ONCE_IN_PAGE if key in self.page}
+        solve = {key: self.page[key] for key in ("tolerance", "pilot") if key in self.page}
+        return with_level_table(loose) | ({"solve": solve} if solve else {})
 
 
 def link_in(address: str) -> Link | None:
@@ -94,8 +107,8 @@ def _unpacked(body: str) -> Any:
 
 
 def _flat(tables: Mapping[str, Any]) -> dict[tuple[str, str], Any]:
-    flat = {("", key): value for key, value in tables.items() if key not in _SECTIONS}
-    for section in _SECTIONS:
+    flat = {("", key): value for key, value in tables.items() if key not in SECTIONS}
+    for section in SECTIONS:
         flat |= {(section, key): value for key, value in tables.get(section, {}).items()}
     return {key: value for key, value in flat.items() if value not in (None, "")}
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, named
+from mlsa.experiments.document import FORMAT_VERSION, named
+from mlsa.experiments.experiment import Experiment
 from mlsa.problems.base import Problem
 from mlsa.studies.forecast import Forecast, curves_of
 from mlsa.studies.levels.results import Levels, level_analysis_of

@@ -10,7 +10,8 @@ import numpy as np
 
 from mlsa.algorithms.records import Status
 from mlsa.errors import InputError
-from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, design_of, with_problem
+from mlsa.experiments.document import FORMAT_VERSION
+from mlsa.experiments.experiment import Experiment, design_of, with_problem
 from mlsa.experiments.files import decoded
 from mlsa.experiments.report import report, to_json
 from mlsa.kernels.cache import release

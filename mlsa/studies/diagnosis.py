@@ -17,6 +17,10 @@ Match = Literal["matches", "departs", "unclear"]
 ACCURACY = {"n": 1.2, "tolerance": 1.5}
 _COST_ACCURACY = 1.5
 _NOT_YET = "The theory describes the limit, which a run of this size has not reached."
+BY_CHANCE = (
+    "The error's slope agrees with the theory only by chance. The theory's rate is that of the"
+    " noise, but the forecast shows that this error is still mostly what remains of the start."
+)
 _DECADE = 20  # rows of a table
 
 
@@ -77,10 +81,7 @@ def agrees_by_chance(slope: Slope, forecast: ForecastCurves) -> str:
     last = np.flatnonzero(design.in_window)[-1]
     if design.plan.reference is None or not parts["start"][last] > 2 * parts["noise"][last]:
         return ""
-    return (
-        "The error's slope agrees with the theory only by chance. The theory's rate is that of the"
-        " noise, but the forecast shows that this error is still mostly what remains of the start."
-    )
+    return BY_CHANCE
 
 
 def explained(name: str, slope: Slope, forecast: ForecastCurves, curves: Curves) -> Slope:

@@ -132,16 +132,25 @@ def limit_text(study: Study) -> str:
     return f"Second moment of the error over its rate: predicted {limit.second_moment:.4g}{seen}."
 
 
-def solution_lines(problem: Problem, solution: Solution) -> list[str]:
-    """A line for each component of the answer, with as many digits as its interval supports."""
+def solution_numbers(solution: Solution) -> list[tuple[str, ...]]:
+    """Each component's estimate and limits, with as many digits as its interval supports."""
     if solution.estimate is None or solution.low is None or solution.high is None:
-        return ["No answer."]
-    unknowns, lines = getattr(problem, "unknowns", None), []
-    for j, values in enumerate(zip(solution.estimate, solution.low, solution.high, strict=True)):
+        return []
+    numbers = []
+    for values in zip(solution.estimate, solution.low, solution.high, strict=True):
         size, width = max(map(abs, values)), values[2] - values[1]
         digits = min(2 + math.ceil(math.log10(max(size / width, 1))), 16) if width > 0 else 12
-        value, low, high = (f"{x:#.{digits}g}".rstrip(".") for x in values)
-        label = unknowns[j] if unknowns else "Estimate" + f" {j + 1}" * (len(solution.low) > 1)
+        numbers.append(tuple(f"{x:#.{digits}g}".rstrip(".") for x in values))
+    return numbers
+
+
+def solution_lines(problem: Problem, solution: Solution) -> list[str]:
+    """A line for each component of the answer."""
+    unknowns, numbers, lines = getattr(problem, "unknowns", None), solution_numbers(solution), []
+    if not numbers:
+        return ["No answer."]
+    for j, (value, low, high) in enumerate(numbers):
+        label = unknowns[j] if unknowns else "Estimate" + f" {j + 1}" * (len(numbers) > 1)
         lines.append(f"{label} = {value}   (95%: {low} to {high})")
     if solution.minimiser is not None:
         lines.append(f"Value at risk, roughly: {solution.minimiser[0]:.5g}")

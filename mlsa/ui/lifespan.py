@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator
 from mlsa.experiments.experiment import design_of
 from mlsa.experiments.files import load, preset_path
 from mlsa.ui.runs import forecasting, preparation
+from mlsa.ui.runs.draft_store import DraftStore, drafts_folder
 from mlsa.ui.runs.tab_sessions import TAB_SESSIONS
 from mlsa.ui.server_config import HOME_PRESET
 
@@ -25,9 +26,11 @@ async def lifespan(app: object) -> AsyncIterator[None]:
     preparation.prepared([design_of(load(preset_path(HOME_PRESET)))])
     for slow in ("mlsa.ui.screens.home", "scipy.special"):
         preparation.import_in_background(slow)
+    TAB_SESSIONS.store = DraftStore(drafts_folder())
     tidying = asyncio.create_task(_keep_tidy())
     yield
     tidying.cancel()
+    TAB_SESSIONS.save_drafts()
     for tab in TAB_SESSIONS:
         tab.stop()
     preparation.shut_down()

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mlsa.studies.turns import POOL
-from mlsa.ui.controls import model_editor
+from mlsa.ui.controls import model_draft
 from mlsa.ui.display import appearance
 from mlsa.ui.lessons import library
 from mlsa.ui.lessons import topic as lesson_topic
@@ -12,14 +12,14 @@ from mlsa.ui.runs import current_tab
 from mlsa.ui.screens import home, opening
 from mlsa.ui.topics import TOPICS
 
-st.set_page_config(layout="wide", page_icon="📉")
+st.set_page_config(layout="wide", page_icon="📉", initial_sidebar_state=appearance.SIDEBAR_WIDTH)
 current_tab.mark_in_use()
 appearance.apply_style()
 pages = [
     st.Page(APP_FOLDER / "pages" / "home.py", title="mlsa", default=True),
     st.Page(lesson_topic.SCRIPT, title="Lessons", url_path="lessons"),
     *(st.Page(topic.script_file, title=topic.title, url_path=topic.path) for topic in TOPICS),
-    st.Page(model_editor.SCRIPT, title="Your model", url_path=model_editor.VIEW),
+    st.Page(model_draft.SCRIPT, title="Your model", url_path=model_draft.PATH),
     st.Page(APP_FOLDER / "pages" / "glossary.py", title="Glossary", url_path="glossary"),
     *(topic.script for topic in library.offered().values()),
 ]

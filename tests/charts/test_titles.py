@@ -8,9 +8,7 @@ from mlsa.charts.regimes import regime_layout
 from mlsa.charts.series import series_data, series_layout
 from mlsa.charts.slopes import slope_layout
 from mlsa.charts.sweep import sweep_layout
-from mlsa.charts.titles import series_name
 from mlsa.charts.trajectories import trajectory_layout
-from mlsa.samplers.schemes import SCHEMES
 from tests.charts.rendering import as_in_the_app, marks, scene_of, texts, with_data
 
 LAYOUTS = [
@@ -62,12 +60,8 @@ def test_a_state_keeps_its_name(name):
     assert set(titles_in(levels.picture_layout("t", name).to_dict())) == {"time t", name}
 
 
-def test_every_scheme_has_a_name_in_words():
-    assert [name for name in SCHEMES if series_name(name) == name] == []
-
-
 def test_eight_series_have_their_own_names_colours_and_shapes():
-    names = ("antithetic-milstein", "multilevel, a-priori", 'euler, "a\\b"', *"defgh")
+    names = ("antithetic Milstein", "multilevel, a priori", 'Euler, "a\\b"', *"defgh")
     data = series_data([{"part": "point", "series": name, "x": [1], "y": [1]} for name in names])
     scene = scene_of(with_data(as_in_the_app(series_layout("level", "variance", names)), data))
     expected = {"antithetic Milstein", "multilevel, a priori", 'Euler, "a\\b"', *"defgh"}

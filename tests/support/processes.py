@@ -33,12 +33,13 @@ def free_port():
 
 
 @contextlib.contextmanager
-def server(command=(*MLSA, "app", "--port"), cwd=ROOT, **environment):
+def server(command=(*MLSA, "app", "--port"), cwd=ROOT, port=None, **environment):
     """A fresh server's address. `command` ends with the flag that takes the port."""
-    port = free_port()
+    port = port or free_port()
     address = f"http://127.0.0.1:{port}"
     environment = os.environ | {"STREAMLIT_SERVER_HEADLESS": "true"} | environment
-    with tempfile.TemporaryFile("w+") as log:
+    with tempfile.TemporaryFile("w+") as log, tempfile.TemporaryDirectory() as state:
+        environment.setdefault("MLSA_STATE_DIR", state)
         process = subprocess.Popen(
             [*command, str(port)], cwd=cwd, env=environment, stdout=log, stderr=log
         )

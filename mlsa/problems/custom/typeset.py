@@ -35,7 +35,7 @@ def _rows(parts: list[str]) -> list[str]:
 
 
 def _question(problem: CustomSde, parsed: ParsedSde, unknowns: str) -> list[str]:
-    outputs = [rf"\left[{typeset(output)}\right]" for output in parsed.output]
+    outputs = [rf"\bigl[{typeset(output)}\bigr]" for output in parsed.output]
     if problem.task == "root":
         return [rf"E{output} = 0 \quad\text{{in }} {unknowns}" for output in outputs]
     operators = {

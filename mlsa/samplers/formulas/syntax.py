@@ -43,6 +43,17 @@ def read(text: str, names: Collection[str], running: Collection[str] = (), key: 
     return _Reader(text, names, running, key).whole()
 
 
+def number_in(text: str) -> float:
+    """The value of a formula without names.
+
+    >>> number_in("1/4"), number_in("2^-3")
+    (0.25, 0.125)
+    """
+    value = _constant(read(text, ()))
+    assert value is not None  # the reader refuses every name
+    return value
+
+
 class _Reader:
     """A recursive descent parser, with one method for each level of precedence."""
 

@@ -1,9 +1,10 @@
-"""A page's settings as its widgets have set them, which may not yet be valid.
+"""A page's settings as its widgets have set them: the tables of a file, which may not be valid yet.
 
 A draft holds only what a preset or the user has set, so every other value keeps following its
-default. It belongs to the tab's session, so it survives a change of page and a reload.
+default. It belongs to the tab's session, so it survives a change of page, a reload and a restart.
 """
 
+import copy
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,12 +12,17 @@ from typing import Any, Self
 
 from mlsa.algorithms.rules import RULES
 from mlsa.errors import InputError
+from mlsa.experiments.document import TEXTS, Tables
+from mlsa.experiments.names import key_label
+from mlsa.experiments.rivals import DEPENDENT_KEYS, RIVALS, own_names
+from mlsa.experiments.sweeps import TIED_EXPONENTS
 from mlsa.methods import METHODS
 from mlsa.ui.controls.topic import Topic
 from mlsa.ui.runs import current_tab
 from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.runs.preparation import prepared
 
+OPENING_A_LINK = "opening a link"
 # Gains and exponents are tuned to one method, but these carry over to another.
 _KEPT_ACROSS_METHODS = {
     "steps",
@@ -41,19 +47,7 @@ _KEPT_ACROSS_PROBLEMS = {
     "gradient",
     "variant",
 }
-# Changing a key resets these keys, whose values suited only its earlier choice.
-DEPENDENT_KEYS = {
-    "estimator": ("steps", "noise_exponent", "bias_exponent"),
-    "gradient": ("smoothness", "nodes", "span_exponent", "perturbation_sizes"),
-    "smoothness": ("nodes", "span_exponent"),
-    "variant": ("gain_exponent", "log_gain"),
-    "log_gain": ("gain_exponent",),
-    "allocation": ("bias_constant",),
-    "sweep": ("sweep_values",),
-    "error": ("local_radius",),
-}
-# In the fixed schedule either of these determines the other.
-TIED_EXPONENTS = {"noise_exponent": "bias_exponent", "bias_exponent": "noise_exponent"}
+_DEPENDENT_KEYS = DEPENDENT_KEYS | {"sweep": ("sweep_values",), "error": ("local_radius",)}
 
 
 @dataclass(frozen=True)
@@ -68,9 +62,9 @@ class ParsedDraft:
 class Draft:
     def __init__(self, topic: Topic) -> None:
         self.topic = topic
+        self.history = current_tab.history(topic.path, lambda: topic.tables(topic.first_presets[0]))
         self.widget_keys: dict[str, str] = {}  # by setting: the one widget that may change it
         self._shown: Mapping[str, Any] = {}  # the last valid settings, with every value filled in
-        self.load(topic.first_presets[0])
 
     @classmethod
     def of(cls, topic: Topic) -> Self:
@@ -81,58 +75,60 @@ class Draft:
         memory[key].topic = topic  # the page's current view
         return memory[key]
 
-    def load(self, preset: str) -> None:
-        self.preset, self.edited, self.from_link = preset, False, False
-        self.values = self.topic.tables(preset)
+    @property
+    def values(self) -> Tables:
+        return self.history.values
 
-    def adopt(self, values: dict[str, Any], from_link: bool = False) -> None:
+    @property
+    def preset(self) -> str | None:
+        """The preset that has exactly these values, if any."""
+        return next((n for n in self.topic.presets if self.topic.tables(n) == self.values), None)
+
+    def load(self, preset: str) -> None:
+        self.adopt(self.topic.tables(preset), "choosing a preset")
+
+    def adopt(self, values: Tables, change: str) -> None:
         """Replace all settings, as by those of a file, a link or a lesson's controls."""
-        self.edited, self.values, self._shown, self.from_link = True, values, {}, from_link
+        self.history.replace(values, change)
+        self._shown = {}
 
     def new_seed(self) -> None:
         self.set("", "seed", secrets.randbelow(1_000_000))
 
+    def given(self, section: str, key: str) -> Any:
+        """The value that was set, or None."""
+        return _table(self.values, section).get(key)
+
     def get(self, section: str, key: str) -> Any:
         """The value that was set, or else the default that applies."""
-        given, shown = (_table(values, section) for values in (self.values, self._shown))
-        return shown.get(key) if given.get(key) is None else given[key]
+        given = self.given(section, key)
+        return _table(self._shown, section).get(key) if given is None else given
 
     def set(self, section: str, key: str, value: Any) -> None:
-        """Set a key of `problem`, `method` or the study (""), and reset those that depend on it."""
-        self.edited = True
-        for text in ("title", "description"):  # they described other settings
-            self.values.pop(text, None)
-        table = _table(self.values, section)
-        if key == "rule" and _gain_is_a_distance(value) != _gain_is_a_distance(table.get(key)):
-            for name in ("gain", "step_offset"):  # they would now be in the wrong units
-                table.pop(name, None)
+        """Set a key of a table, or of the top level (""), and reset those that depend on it."""
+        values = copy.deepcopy(self.values)
+        for name in (*TEXTS, "replications_each"):  # they belonged to other settings
+            values.pop(name, None)
         if key != "name":
-            table[key] = value
-            if table.get("estimator") == "fixed-schedule" and key in TIED_EXPONENTS:
-                table.pop(TIED_EXPONENTS[key], None)
-            if key == "estimator":
-                self.values.pop("compare_with", None)
-            for name in DEPENDENT_KEYS.get(key, ()):
-                table.pop(name, None)
+            _set_key(values.setdefault(section, {}) if section else values, key, value)
         elif section == "problem":
-            self.values["problem"] = {"name": value}
-            for name in ("window", "sweep_values"):
-                self.values.pop(name, None)
-            if "method" in self.values:
-                method = self.values["method"]
-                self.values["method"] = {
-                    name: method[name] for name in method.keys() & _KEPT_ACROSS_PROBLEMS
-                }
+            _set_problem(values, value)
         else:
-            kept = table.keys() & _KEPT_ACROSS_METHODS & METHODS[value].declared().keys()
-            self.values["method"] = {"name": value, **{name: table[name] for name in kept}}
+            kept = values["method"].keys() & _KEPT_ACROSS_METHODS & METHODS[value].declared().keys()
+            values["method"] = {"name": value, **{name: values["method"][name] for name in kept}}
+        if section == "method" and values.get("compare_with"):
+            values["compare_with"] = _rivals_after(self.values, values["method"])
+        if key == "name":
+            self.adopt(values, f"choosing another {section}")
+        else:
+            self.history.edit(values, f"changing {key_label(key)}")
 
     def read(self) -> ParsedDraft:
         """Validate the settings, and check them against the budget and the server's limits."""
         request = None
         try:
             request = self.topic.read(self.values)
-            self._shown = request.settings
+            self._shown = request.document.filled
             request.main.check()
             ready = prepared(request.designs.values(), wait=True)
             request.main.check()  # again, since some costs are known only once prepared
@@ -141,6 +137,34 @@ class Draft:
         except InputError as error:
             return ParsedDraft(request, str(error))
         return ParsedDraft(request, ready=ready)
+
+
+def _set_key(table: Tables, key: str, value: Any) -> None:
+    if key == "rule" and _gain_is_a_distance(value) != _gain_is_a_distance(table.get(key)):
+        for name in ("gain", "step_offset"):  # they would now be in the wrong units
+            table.pop(name, None)
+    table[key] = value
+    if table.get("estimator") == "fixed-schedule" and key in TIED_EXPONENTS:
+        table.pop(TIED_EXPONENTS[key], None)
+    for name in _DEPENDENT_KEYS.get(key, ()):
+        table.pop(name, None)
+
+
+def _set_problem(values: Tables, name: str) -> None:
+    values["problem"] = {"name": name}
+    for key in ("window", "sweep_values"):
+        values.pop(key, None)
+    values.get("levels", {}).pop("objective", None)
+    if method := values.get("method"):
+        values["method"] = {key: method[key] for key in method.keys() & _KEPT_ACROSS_PROBLEMS}
+
+
+def _rivals_after(before: Tables, method: Tables) -> list[str]:
+    """When the method becomes one of its own rivals, the two change places."""
+    if method["name"] not in RIVALS:
+        return []
+    swapped = dict(zip(own_names(method), own_names(before["method"]), strict=True))
+    return list(dict.fromkeys(swapped.get(name, name) for name in before["compare_with"]))
 
 
 def _affordable(request: RunRequest) -> RunRequest:
@@ -159,5 +183,5 @@ def _gain_is_a_distance(rule: object) -> bool:
     return isinstance(rule, str) and RULES[rule].gain_is_a_distance
 
 
-def _table(values: Any, section: str) -> dict[str, Any]:
+def _table(values: Any, section: str) -> Tables:
     return values.get(section, {}) if section else values

@@ -2,17 +2,28 @@
 
 import contextlib
 import itertools
+import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import streamlit as st
 
+from mlsa.errors import InputError
 from mlsa.experiments.catalogue import summary
+from mlsa.experiments.document import SHARED_KEYS
+from mlsa.experiments.names import key_label, label_of, titled
+from mlsa.experiments.rivals import own_names
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
-from mlsa.settings import Parameter, Settings
-from mlsa.ui.controls import model_editor
+from mlsa.samplers.formulas.syntax import number_in
+from mlsa.settings import Parameter
+from mlsa.studies.levels.design import LevelOptions
+from mlsa.studies.options import Options
+from mlsa.ui.controls import model_draft
 from mlsa.ui.controls.draft import Draft
+from mlsa.ui.controls.topic import preset_tables
+from mlsa.ui.display.plain_words import help_of, value_text
 
 _serials = itertools.count()
 
@@ -21,40 +32,32 @@ def sidebar(draft: Draft) -> None:
     topic, form = draft.topic, SidebarForm(draft)
     method = draft.get("method", "name")
     problem = PROBLEMS[draft.get("problem", "name")]
-    kinds: dict[str, type[Settings]] = {"problem": problem}
-    names = {"problem": topic.problems(method), "method": list(topic.methods)}
-    if problem.needs_input:
-        names["problem"].insert(0, problem.name)
-    kinds |= {"method": METHODS[method]} if method else {}
-    kinds[""] = topic.options
+    tables = {"problem": list(problem.declared().values())}  # the parameters, by their table
+    if method:
+        tables["method"] = list(METHODS[method].declared().values())
+        tables[""] = list(Options.declared().values())
+    else:
+        own = LevelOptions.declared().values()
+        tables["levels"] = [p for p in own if p.name not in SHARED_KEYS]
+        tables[""] = [p for p in own if p.name in SHARED_KEYS]
 
-    with st.sidebar.container(gap="xsmall"):
+    with st.sidebar.container(gap="xxsmall", key="settings"):
         form.preset(topic.presets)
-        topic.show_sidebar(form)
-        for section, kind in kinds.items():
-            if section:
-                form.name(section, names[section], summary(kind))
-            if (
-                section == "problem"
-                and problem.needs_input
-                and st.button("Edit the model", help="Back to its formulas.")
-            ):
-                model_editor.load(draft.values["problem"])
-                st.switch_page(model_editor.SCRIPT)
-            form.fields(section, [p for p in kind.declared().values() if p.basic or p.slider])
+        typed = [problem.name] * problem.needs_input
+        form.name("problem", [*typed, *topic.problems(method)], summary(problem))
+        if typed and st.button("Edit the model", help="Back to its formulas.", size="small"):
+            model_draft.load(draft.values["problem"], "Edit the model")
+            st.switch_page(model_draft.SCRIPT)
+        for section, parameters in tables.items():
+            if section == "method" and len(topic.methods) > 1:
+                form.name(section, topic.methods, summary(METHODS[method]))
+            form.fields(section, sorted(filter(_is_first, parameters), key=_place))
+        if counts := draft.given("", "replications_each"):
+            st.caption(f"Until you change a setting, the studies run {value_text(counts)} times.")
         show_new_seed(draft)
-        for section, kind in kinds.items():
-            # Filled only when open: the browser redraws every widget at each tick of a run.
-            title = f"More on the {section or 'study'}"
-            others = [p for p in kind.declared().values() if not (p.basic or p.slider or p.textual)]
-            if (
-                others
-                and (
-                    more := st.expander(title, key=f"{topic.path}/{title}", on_change="rerun")
-                ).open
-            ):
-                with more:
-                    form.fields(section, others, paired=False)
+        topic.show_sidebar(form)
+        for section, parameters in tables.items():
+            form.fold(section, [p for p in parameters if not (_is_first(p) or p.textual)])
     # Forget the old widgets only now: an edit that interrupts the script must still find its own.
     draft.widget_keys = form.keys
 
@@ -63,8 +66,16 @@ def show_new_seed(draft: Draft) -> None:
     st.button("New seed", on_click=draft.new_seed, help="The same experiment, with other noise.")
 
 
-def label_of(parameter: Parameter) -> str:
-    return f"{parameter.name.replace('_', ' ').capitalize()} {parameter.symbol}".strip()
+def step_of(parameter: Parameter, value: float | None) -> float:
+    """What the buttons + and - add: a power of ten that suits the value, and stays in its bounds.
+
+    >>> level = PROBLEMS["put-cvar"].declared()["level"]
+    >>> step_of(level, 0.95), step_of(level, 0.99)
+    (0.01, 0.001)
+    """
+    gaps = [abs(bound - (value or 0)) for bound in parameter.bounds.values()]
+    room = min(gap for gap in (*gaps, abs(value or 1) / 2) if gap > 0)
+    return 10.0 ** math.floor(math.log10(room) - 1e-9)
 
 
 class SidebarForm:
@@ -75,61 +86,94 @@ class SidebarForm:
         self.keys: dict[str, str] = {}
 
     def preset(self, presets: Sequence[str]) -> None:
-        shown = None if self._draft.edited else self._draft.preset
+        shown = self._draft.preset
         st.selectbox(
             "Preset",
             presets,
             index=None,
+            format_func=lambda name: preset_tables(name)["title"],
             placeholder="Your own settings",
-            help="Choosing one resets every setting.",
+            help="Choosing one resets every setting." + f" This one is `{shown}`." * bool(shown),
             **self._bound(
-                "preset", shown, lambda name: self._draft.load(name or self._draft.preset)
+                "preset", shown, lambda name: self._draft.load(name or shown or presets[0])
             ),
         )
 
     def name(self, section: str, names: Sequence[str], help: str) -> None:
-        binding = self._binding(section, "name", self._draft.get(section, "name"))
-        st.selectbox(section.capitalize(), names, help=help, **binding)
+        name = self._draft.get(section, "name")
+        st.selectbox(
+            section.capitalize(),
+            names,
+            format_func=titled,
+            help=f'{help}\n\nIn a file: `{section}.name = "{name}"`',
+            **self._binding(section, "name", name),
+        )
 
-    def choices(self, name: str, options: Sequence[str], help: str) -> None:
-        binding = self._binding("", name, self._draft.get("", name))
+    def rivals(self, label: str, options: Sequence[str]) -> None:
+        """Buttons for these of the method's rivals. Any others that were chosen stay chosen."""
+        chosen = self._draft.given("", "compare_with") or []
+        own = own_names(self._draft.values["method"])
+        offered = [name for name in options if name in chosen or name not in own]
+
+        def write(picked: list[str]) -> None:
+            now = self._draft.given("", "compare_with") or []
+            self._draft.set("", "compare_with", [n for n in now if n not in options] + picked)
+
         st.pills(
-            name.replace("_", " ").capitalize(),
-            options,
+            label,
+            offered,
             selection_mode="multi",
-            help=help,
-            **binding,
+            format_func=titled,
+            help="These run too, with the same seed.\n\nIn a file: `compare_with`",
+            **self._bound(label, [name for name in chosen if name in options], write),
         )
 
     def fields(self, section: str, parameters: Iterable[Parameter], paired: bool = True) -> None:
-        """Short numbers share rows in pairs, and other widgets take a row each."""
-
-        def is_short(parameter: Parameter) -> bool:
-            return paired and parameter.kind in (int, float) and not parameter.slider
-
-        for short, group in itertools.groupby(parameters, is_short):
+        """Numbers and lists of choices share rows in pairs, and other widgets take a row each."""
+        for short, group in itertools.groupby(parameters, lambda p: paired and _is_short(p)):
             waiting = list(group)
             while waiting:
                 pair = short and len(waiting) > 1
-                for place in st.columns(2) if pair else [contextlib.nullcontext()]:
+                places = st.columns(2, gap="xsmall") if pair else [contextlib.nullcontext()]
+                for place in places:
                     with place:
                         self._field(section, waiting.pop(0))
 
+    def fold(self, section: str, parameters: Sequence[Parameter]) -> None:
+        """Further settings. While they are folded, those that were set are named below."""
+        if not parameters:
+            return
+        title = f"More on the {section or 'study'}"
+        # Filled only when open: the browser redraws every widget at each tick of a run.
+        if (more := st.expander(title, key=f"{self._page}/{title}", on_change="rerun")).open:
+            with more:
+                self.fields(section, parameters, paired=False)
+            return
+        values = ((p, self._draft.given(section, p.name)) for p in parameters)
+        changed = [
+            f"{key_label(p.name)} = {value_text(value)}"
+            for p, value in values
+            if value is not None and value != p.default
+        ]
+        if changed:
+            st.container(key=f"set-{section}").text(f"Set: {'; '.join(changed)}.")
+
     def _field(self, section: str, parameter: Parameter) -> None:
         name, value = parameter.name, self._draft.get(section, parameter.name)
-        common: dict[str, Any] = {"label": label_of(parameter), "help": parameter.help}
-        if parameter.choices and isinstance(value, dict):  # a saved study's own rule, in Python
-            binding = self._binding(section, name, None)
-            placeholder = f"{value['python']}, in Python"
-            st.selectbox(options=parameter.choices, placeholder=placeholder, **common, **binding)
-        elif parameter.choices:
-            binding = self._binding(section, name, value or parameter.default)
-            st.selectbox(options=parameter.choices, **common, **binding)
+        common: dict[str, Any] = {"label": label_of(parameter), "help": help_of(parameter, section)}
+        if parameter.choices:
+            common |= {"options": parameter.choices, "format_func": titled}
+            if isinstance(value, dict):  # a saved study's own rule, in Python
+                common["placeholder"] = f"{value['python']}, in Python"
+            shown = None if isinstance(value, dict) else value or parameter.default
+            st.selectbox(**common, **self._binding(section, name, shown))
         elif parameter.kind is bool:
             st.checkbox(**common, **self._binding(section, name, bool(value)))
         elif parameter.kind is tuple:
             text = value if isinstance(value, str) else ", ".join(f"{x:.12g}" for x in value or ())
-            st.text_input(**common, **self._binding(section, name, text, _numbers))
+            st.text_input(
+                placeholder="automatic", **common, **self._binding(section, name, text, _numbers)
+            )
         elif parameter.slider:
             low, high, step = map(float, parameter.slider)
             value = float(parameter.slider[0] if value is None else value)
@@ -142,18 +186,29 @@ class SidebarForm:
                 **binding,
             )
         else:
-            # No limits here: the engine's own message says more than the widget's would.
-            whole = parameter.kind is int
-            binding = self._binding(
-                section, name, value if value is None else parameter.kind(value)
-            )
-            st.number_input(
-                value=None,
-                step=1 if whole else 0.1,
-                format="%d" if whole else "%.6g",
-                **common,
-                **binding,
-            )
+            self._number(section, parameter, value, common)
+
+    def _number(
+        self, section: str, parameter: Parameter, value: Any, common: dict[str, Any]
+    ) -> None:
+        """It has no limits, since the engine's own message says more than the widget's would."""
+        placeholder, whole = "automatic", parameter.kind is int
+        typed = section == "problem" and PROBLEMS[self._draft.get(section, "name")].needs_input
+        if (
+            typed
+            and parameter.default is None
+            and self._draft.given(section, parameter.name) is None
+        ):
+            placeholder, value = f"{value:g}, from a pilot" if value else placeholder, None
+        value = value if value is None else parameter.kind(value)
+        st.number_input(
+            value=None,
+            step=1 if whole else step_of(parameter, value),
+            format="%d" if whole else "%.6g",
+            placeholder=placeholder,
+            **common,
+            **self._binding(section, parameter.name, value, _without_rounding_error),
+        )
 
     def _binding(
         self, section: str, name: str, value: Any, read: Callable[[Any], Any] = lambda x: x
@@ -162,7 +217,7 @@ class SidebarForm:
             f"{section}.{name}", value, lambda new: self._draft.set(section, name, read(new))
         )
 
-    def _bound(self, name: str, value: Any, write: Callable[[Any], None]) -> dict[str, Any]:
+    def _bound(self, name: str, value: Any, write: Callable[[Any], object]) -> dict[str, Any]:
         """A widget's arguments, so that it shows the draft's value and writes changes back."""
         key = self._draft.widget_keys.get(name)
         if key is None or st.session_state.get(key) != value:
@@ -181,9 +236,29 @@ class SidebarForm:
         return {"key": key, "on_change": changed}
 
 
+def _is_first(parameter: Parameter) -> bool:
+    return bool(parameter.basic or parameter.slider)
+
+
+def _is_short(parameter: Parameter) -> bool:
+    return bool(parameter.choices or (parameter.kind in (int, float) and not parameter.slider))
+
+
+def _place(parameter: Parameter) -> tuple[bool, ...]:
+    """Lists of numbers first, and then choices, numbers, switches and sliders."""
+    kind = parameter.kind
+    return bool(parameter.slider), kind is bool, kind in (int, float), kind is not tuple
+
+
+def _without_rounding_error(value: float | None) -> float | None:
+    """Adding a step can give 0.30000000000000004."""
+    return float(f"{value:.15g}") if isinstance(value, float) else value
+
+
 def _numbers(text: str) -> list[float] | str | None:
     """The numbers in a text box. Other text is passed on as it is, for validation to explain."""
+    words = re.sub(r"\s*/\s*", "/", text.strip("[]() ")).replace(",", " ").split()
     try:
-        return [float(word) for word in text.strip("[]() ").replace(",", " ").split()] or None
-    except ValueError:
+        return [number_in(word) for word in words] or None
+    except InputError:
         return text

@@ -1,180 +1,196 @@
-"""The boxes in which a model is typed, and their meaning as a problem's table."""
+"""The boxes in which a model is typed. Each setting that is in force has one."""
 
 import re
-from collections.abc import Mapping
+import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import streamlit as st
 
-from mlsa.errors import InputError
-from mlsa.experiments.files import preset_names, preset_path, read_tables
-from mlsa.problems import CustomObjective, CustomSde
-from mlsa.problems.base import Problem
-from mlsa.problems.custom.names import MOST_STATES
-from mlsa.ui.locations import APP_FOLDER
+from mlsa.experiments.document import SHARED_KEYS
+from mlsa.experiments.names import key_label, label_of, titled
+from mlsa.studies.solution import SolveOptions
+from mlsa.ui.controls import model_draft
+from mlsa.ui.controls.model_draft import FORMULA, KINDS, Texts
+from mlsa.ui.display import panels
+from mlsa.ui.display.plain_words import escaped, help_of, value_text
 from mlsa.ui.runs import current_tab
 
-SCRIPT = APP_FOLDER / "pages" / "your_model.py"
-VIEW = "your-model"
-TEMPLATES = [
-    "custom-mean",
-    *(n for n in preset_names() if n.startswith("custom-") and n != "custom-mean"),
-]
-
-_PER_STATE = ("initial", "drift", "diffusion")
-_LISTS = ("states", "unknowns", "output")
-_POINTS = ("start", "lower", "upper", "reference")
-_NUMBERS = ("horizon", "level", "noise")
-_CHOICES = ("task", "scheme")
+_LONG = 45  # characters that a full-width box can show
 _HINTS = {
-    "states": "Names, with commas between them.",
-    "diffusion": "One formula for each Brownian motion, with commas between them.",
-    "output": "Of the last states. average(x), min(x) and max(x) are those of x's path, and a"
-    " comparison is 1 or 0. A root has one for each unknown, with commas between them.",
-    "parameters": "Such as: speed = 1.5, σ = 0.2",
+    "task": "What is asked. Your formulas stay when you choose another kind.",
+    "states": "Names, with commas between them. Press Enter to take them over.",
+    "diffusion": "The factor of this Brownian motion in the state's equation. Empty means 0.",
+    "output": "A formula in the states at the horizon. `average(x)`, `min(x)` and `max(x)` are"
+    " those of the path of x, and a comparison is 1 or 0. A root needs one for each unknown.",
+    "parameters": "Such as: speed = 1.5, σ = 1/3",
+}
+_PLACEHOLDERS = {  # what an empty box means, where that is not simply a default value
+    "diffusion": "0",
+    "reference": "not known",
+    **dict.fromkeys(("lower", "upper"), "no bound"),
+    **dict.fromkeys(("coarsest_steps", "bias_rate", "variance_rate"), "from a pilot"),
+    "pilot": "up to 20,000",
+}
+_STATE_LABELS = {
+    "initial": "Initial value of {}",
+    "drift": "Drift of {}",
+    "diffusion": "Diffusion of {}",
 }
 
 
-def load(table: Mapping[str, Any]) -> None:
-    """Fill the boxes from a problem's table. Keys that have no box are kept as they are."""
-    texts = {key: ", ".join(map(str, table.get(key) or ())) for key in (*_LISTS, *_POINTS)}
-    texts |= {
-        key: "" if table.get(key) is None else str(table[key]) for key in (*_NUMBERS, "objective")
-    }
-    texts |= {key: table.get(key, CustomSde.declared()[key].default) for key in _CHOICES}
-    texts["parameters"] = ", ".join(f"{k} = {v!r}" for k, v in table.get("parameters", {}).items())
-    for key in _PER_STATE:
-        for row, entry in enumerate(table.get(key) or ()):
-            texts[f"{key}{row}"] = ", ".join(map(str, entry)) if key == "diffusion" else str(entry)
-    kept = {key: value for key, value in table.items() if key not in (*texts, *_PER_STATE)}
-    serial = current_tab.memory().get("editor", {}).get("serial", 0) + 1
-    current_tab.memory()["editor"] = {"texts": texts, "kept": kept, "serial": serial}
+class Boxes:
+    """Draws the boxes of the tab's model draft. The box that an `error` is about is marked."""
 
+    def __init__(self, texts: Texts, error: str = "") -> None:
+        self._texts, self._error = texts, error
+        self._faulty = model_draft.box_blamed(error, texts) if error else None
+        self._parameters = model_draft.parameters_of(texts) | SolveOptions.declared()
+        self._edition = model_draft.history().edition
+        self._drawn: set[str] = set()
+        self._wrapped = False
 
-def require_formulas(problem: Problem) -> None:
-    if not problem.needs_input:
-        raise InputError(
-            f"problem.name = {problem.name!r} has no formulas to edit. Use {CustomSde.name} or"
-            f" {CustomObjective.name}."
-        )
-
-
-def load_template(name: str) -> None:
-    load(read_tables(preset_path(name))["problem"])
-
-
-def show_editor() -> dict[str, Any]:
-    """Draw the boxes, and return their texts by key, for `table_of` to read."""
-    if "editor" not in current_tab.memory():
-        load_template(TEMPLATES[0])
-    boxes = _Boxes()
-    if boxes.kind is CustomObjective:
-        boxes.row("objective")
-        boxes.row("unknowns", "start", "noise")
-        boxes.row("parameters")
-        boxes.row("lower", "upper", "reference")
-        return boxes.shown
-    boxes.row("task", "scheme")
-    boxes.row("states", "horizon")
-    for index, state in enumerate(_split(boxes.shown["states"])[:MOST_STATES]):
-        known = state if re.fullmatch(r"[^\W_]{1,12}", state) else f"state {index + 1}"
-        boxes.row(*_PER_STATE, suffix=str(index), of=known)
-    boxes.row("output")
-    boxes.row("parameters")
-    if boxes.shown["task"] in ("mean", "quantile", "cvar"):
-        boxes.row(*(["level"] * (boxes.shown["task"] != "mean")), "reference")
-    else:
-        boxes.row("unknowns", "start")
-        boxes.row("lower", "upper", "reference")
-    return boxes.shown
-
-
-def table_of(texts: Mapping[str, str]) -> dict[str, Any]:
-    """The problem's table that the boxes' texts describe."""
-    table = dict(current_tab.memory()["editor"]["kept"])
-    for key, text in texts.items():
-        stem = key.rstrip("0123456789")
-        if stem in _PER_STATE:
-            table.setdefault(stem, []).append(_split(text) if stem == "diffusion" else text)
-        elif not text.strip():
-            continue
-        elif key in _LISTS:
-            table[key] = _split(text)
-        elif key in _POINTS:
-            table[key] = [_number(key, word) for word in _split(text.strip("[]() "))]
-        elif key == "parameters":
-            table[key] = _parameters(text)
-        else:
-            table[key] = _number(key, text) if key in _NUMBERS else text
-    return table
-
-
-class _Boxes:
-    """Draws rows of boxes. Their texts are kept in the tab's memory, to survive being hidden."""
-
-    def __init__(self) -> None:
-        self._state = current_tab.memory()["editor"]
-        is_sde = self._state["kept"]["name"] == CustomSde.name
-        self.kind: type[Problem] = CustomSde if is_sde else CustomObjective
-        self.shown: dict[str, str] = {}
-
-    def row(self, *keys: str, suffix: str = "", of: str = "") -> None:
-        texts = self._state["texts"]
-        for column, key in zip(st.columns([1, 2, 2] if of else len(keys)), keys, strict=True):
-            declared, place = self.kind.declared()[key], key + suffix
-            widget = f"editor/{place}#{self._state['serial']}"
-            st.session_state.setdefault(widget, texts.get(place, ""))
-            common: dict[str, Any] = {"key": widget, "help": _HINTS.get(key, declared.help)}
-            label = key.capitalize() + (f" ({of})" if of else "")
-            if declared.choices:
-                texts[place] = column.selectbox(label, declared.choices, **common)
-            else:
-                texts[place] = column.text_input(
-                    label,
-                    live=True,
-                    autocomplete="off",
-                    placeholder=str(declared.default or ""),
-                    **common,
-                )
-            self.shown[place] = texts[place]
-
-
-def _split(text: str) -> list[str]:
-    """Split at commas and semicolons outside parentheses.
-
-    A comma inside a number, as in 1,5, does not split, so that it can be reported as a decimal
-    comma.
-    """
-    parts, depth = [""], 0
-    for place, letter in enumerate(text):
-        depth += (letter == "(") - (letter == ")")
-        decimal = re.search(r"(?<![\w.])\d+,\d$", text[max(place - 20, 0) : place + 2])
-        if letter in ",;" and depth <= 0 and not decimal:
-            parts.append("")
-        else:
-            parts[-1] += letter
-    return [part.strip() for part in parts if part.strip()]
-
-
-def _number(key: str, text: str) -> float:
-    try:
-        return float(text.replace("−", "-"))
-    except ValueError:
-        remedy = (
-            "Write a decimal point, or a space after the comma."
-            if "," in text
-            else "Write it in digits."
-        )
-        raise InputError(f"problem.{key} has {text!r:.60}, which is no number. {remedy}") from None
-
-
-def _parameters(text: str) -> dict[str, float]:
-    values: dict[str, float] = {}
-    for part in _split(text):
-        name, equals, value = (word.strip() for word in part.partition("="))
-        if not equals or name in values:
-            raise InputError(
-                f"problem.parameters has {part!r:.60}. Write each once, like speed = 1.5."
+    @property
+    def message(self) -> str:
+        """The error, in which the faulty box is named by its label."""
+        if self._faulty and self._faulty.partition("/")[0] in self._parameters:
+            return re.sub(
+                r"^[\w.]+(\[\d+\])*", lambda _: self._label(self._faulty or ""), self._error
             )
-        values[name] = _number("parameters", value)
-    return values
+        return self._error
+
+    def show_model(self) -> None:
+        long = any(
+            len(text) > _LONG
+            for box, text in self._texts.items()
+            if box not in ("title", "description")
+        )
+        wrap_key = f"{model_draft.PATH}/wrap"
+        if st.session_state.get(f"{wrap_key}/decided") != self._edition:
+            st.session_state[f"{wrap_key}/decided"] = self._edition
+            current_tab.memory()[wrap_key] = long
+        self._wrapped = current_tab.memory()[wrap_key]
+        if self._texts["task"] == FORMULA:
+            self.row("task")
+            self.row("objective")
+            self.row("unknowns", "start", "noise")
+        else:
+            self._show_sde()
+        self.row("parameters")
+        self.row("lower", "upper", "reference")
+        self._show_rest()
+        hint = "Show each formula on several lines. An edit then counts once you leave its box."
+        st.toggle("Wrap long formulas", help=hint, **current_tab.remembered(wrap_key, long))
+
+    def row(self, *boxes: str, widths: Sequence[int] = ()) -> None:
+        """Boxes side by side, without those that this kind of problem does not have."""
+        shown = [box for box in boxes if box == "noises" or box.split("/")[0] in self._parameters]
+        if not shown:
+            return
+        with st.container(gap="xxsmall"):
+            for column, box in zip(
+                st.columns(widths or len(shown), gap="xsmall"), shown, strict=True
+            ):
+                with column:
+                    self.box(box)
+            if self._faulty in shown:
+                st.markdown(":red[**:material/error: This cannot be read yet**]")
+                panels.show_message(self.message)
+
+    def box(self, box: str, width: Any = "stretch") -> None:
+        key, label = box.partition("/")[0], self._label(box)
+        # The key becomes a class in the page, so a user's names go into it only as a checksum.
+        widget = f"editor-{key}-{zlib.crc32(box.encode()):x}-{self._edition}"
+        text = self._texts.get(box, "")
+        self._drawn.add(key)
+
+        def changed() -> None:
+            model_draft.edit(box, str(st.session_state[widget]), label)
+
+        common: dict[str, Any] = {"key": widget, "on_change": changed, "width": width}
+        if box == "noises":
+            hint = "How many independent Brownian motions drive the states."
+            st.number_input(label, 1, model_draft.MOST_NOISES, int(text or 1), help=hint, **common)
+            return
+        parameter = self._parameters[key]
+        section = (
+            "" if key in SHARED_KEYS else "solve" if key in SolveOptions.declared() else "problem"
+        )
+        common |= {
+            "label": escaped(label),
+            "help": help_of(parameter, section, _HINTS.get(key, "")),
+        }
+        if parameter.choices or key == "task":
+            names: dict[str, str] = (
+                KINDS if key == "task" else {name: titled(name) for name in parameter.choices}
+            )
+            index = list(names).index(text or parameter.default)
+            options: list[str] = list(names)
+            st.selectbox(options=options, index=index, format_func=names.__getitem__, **common)
+            return
+        default = "" if parameter.default in (None, {}) else value_text(parameter.default)
+        common |= {"value": text, "placeholder": _PLACEHOLDERS.get(key, default)}
+        if self._wrapped and parameter.textual and key not in ("states", "unknowns"):
+            st.text_area(height="content", **common)
+        else:
+            # The states are taken over whole, since formulas move with their names.
+            st.text_input(live=box != "states", autocomplete="off", **common)
+        if box == self._faulty:
+            _mark(widget)
+
+    def _show_sde(self) -> None:
+        self.row("task", "scheme")
+        self.row("states", "noises", "horizon", widths=[3, 3, 2])
+        for state in model_draft.states_in(self._texts):
+            with st.container(border=True, gap="xxsmall"):
+                self.row(f"initial/{state}", f"drift/{state}", widths=[2, 3])
+                diffusions = model_draft.diffusion_boxes(self._texts, state)
+                for first in range(0, len(diffusions), 2):
+                    self.row(*diffusions[first : first + 2])
+        for box in model_draft.output_boxes(self._texts):
+            self.row(box)
+        self.row("unknowns", "level", "start")
+
+    def _show_rest(self) -> None:
+        """The settings that few models need. They are unfolded while any of them is set."""
+        beside_solve = ("tolerance", "seed", "initial", "drift", "diffusion")
+        rest = [key for key in self._parameters if key not in (*self._drawn, *beside_solve)]
+        if self._texts["task"] == FORMULA:
+            rest = [key for key in rest if key not in SolveOptions.declared()]
+        in_force = [key_label(key) for key in rest if self._texts.get(key, "").strip()]
+        with st.container(gap="xxsmall"):
+            key = f"editor/more#{self._edition}"
+            with st.expander(
+                "More settings",
+                st.session_state.setdefault(f"{key}/first", bool(in_force)),
+                key=key,
+            ):
+                for first in range(0, len(rest), 2):
+                    self.row(*rest[first : first + 2])
+            if in_force:
+                st.caption(f"Set there: {', '.join(in_force)}.")
+
+    def _label(self, box: str) -> str:
+        key, _, place = box.partition("/")
+        if key == "noises":
+            return "Brownian motions"
+        if key == "task":
+            return key_label(key)
+        if key == "output":
+            several = len(model_draft.output_boxes(self._texts)) > 1
+            return f"Output {int(place) + 1}" if several else "Output"
+        if key not in _STATE_LABELS or not place:
+            return label_of(self._parameters[key])
+        state, _, noise = place.rpartition("/") if key == "diffusion" else (place, "", "")
+        several = key == "diffusion" and int(self._texts.get("noises", 1)) > 1
+        if not state:  # a whole row of the diffusion
+            return _STATE_LABELS[key].format(noise[:20])
+        return _STATE_LABELS[key].format(state[:20]) + (
+            f", noise {int(noise) + 1}" if several else ""
+        )
+
+
+def _mark(widget: str) -> None:
+    """Outline a box. A style does that without making a new box, which would lose the cursor."""
+    outline = "border-radius: 0.5rem; box-shadow: inset 0 0 0 2px #e03131"
+    st.html(f"<style>.st-key-{widget} :is(input, textarea) {{{outline}}}</style>")

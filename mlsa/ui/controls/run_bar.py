@@ -1,21 +1,25 @@
 """Run and Stop, and the run's status: its progress, its errors, and whether it is out of date."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Self
 
 import streamlit as st
 
 from mlsa.errors import InputError
+from mlsa.experiments.document import Document
+from mlsa.studies.continuing import more_replications
 from mlsa.studies.design import Design
 from mlsa.studies.turns import CORES
 from mlsa.studies.wording import duration_text, progress_text
 from mlsa.ui.controls import forecasts
-from mlsa.ui.controls.draft import Draft, ParsedDraft
+from mlsa.ui.controls.draft import OPENING_A_LINK, Draft, ParsedDraft
+from mlsa.ui.controls.topic import Shown
 from mlsa.ui.display import overlays, panels
-from mlsa.ui.display.results import Result, has_ended
-from mlsa.ui.display.settings_text import differences
+from mlsa.ui.display.plain_words import escaped, plain
+from mlsa.ui.display.results import Result, has_ended, studies_among
+from mlsa.ui.display.settings_text import changes_since
 from mlsa.ui.runs import current_tab, polling
 from mlsa.ui.runs.groups import RunGroup, RunRequest
 from mlsa.ui.runs.preparation import prepared
@@ -40,7 +44,8 @@ class PageState:
     def now(cls, draft: Draft, parsed: ParsedDraft) -> Self:
         run = current_tab.run_of(draft.topic.job_key)
         results, refusals = run.results() if run else ({}, {})
-        changes = _changes(run.request, parsed.request) if run and results else ""
+        now = parsed.request.document if parsed.request else None
+        changes = changes_since(run.request.document, now) if run and results else ""
         return cls(draft, parsed, run, results, refusals, changes)
 
     @property
@@ -52,11 +57,20 @@ class PageState:
         return self.parsed.request if self.parsed.ready and not self.parsed.error else None
 
     @property
-    def shown(self) -> Mapping[str, Result]:
-        """The results; before the first run, empty studies from which the theory can be drawn."""
-        if self.results or not (self.runnable and isinstance(self.runnable.main, Design)):
-            return self.results
-        return self.runnable.unstarted()
+    def document(self) -> Document | None:
+        """What the page's file, script and link hold. It gives the numbers that are on show."""
+        if self.run and self.ended and not self.changes and not self.run.finished:
+            return self.run.document()
+        return self.parsed.request.document if self.parsed.request else None
+
+    @property
+    def shown(self) -> Shown | None:
+        if self.run and self.results:
+            return Shown(self.run.request, self.results, started=True)
+        if not (request := self.runnable):
+            return None
+        empty = request.unstarted() if isinstance(request.main, Design) else {}
+        return Shown(request, empty, started=False)
 
 
 def follow(draft: Draft, parsed: ParsedDraft, show: Callable[[PageState], None]) -> None:
@@ -80,10 +94,10 @@ def follow(draft: Draft, parsed: ParsedDraft, show: Callable[[PageState], None])
     )
 
 
-def start(draft: Draft) -> None:
+def start(draft: Draft, continuing: bool = False) -> None:
     parsed = draft.read()  # afresh, since a click can arrive together with an edit
     if parsed.request and not parsed.error:
-        current_tab.start(draft.topic.job_key, parsed.request, draft.topic.start)
+        current_tab.start(draft.topic.job_key, parsed.request, draft.topic.start, continuing)
 
 
 def show_buttons(state: PageState, run: Callable[[Draft], None] = start) -> None:
@@ -140,7 +154,7 @@ def show_refusals(state: PageState) -> None:
         return
     left_out = {**state.refusals, **(parsed.request.left_out if parsed.request else {})}
     for label, reason in left_out.items():
-        st.text(f"Not run{f' ({label})' if label else ''}: {reason}")
+        st.text(f"Not run{f' ({label})' if label else ''}: {plain(str(reason))}")
 
 
 def show_freshness(state: PageState, brief: bool = False) -> None:
@@ -152,14 +166,55 @@ def show_freshness(state: PageState, brief: bool = False) -> None:
         st.markdown(f":orange-badge[:material/stop: Stopped] {run.remark}")
     if state.draft.topic.job_key in current_tab.session().dropped:
         st.markdown("Your earlier results made room for others'. Run gives the same numbers again.")
-    if state.draft.from_link and not run:
+    if state.draft.history.replaced_by == OPENING_A_LINK and not run:
         st.markdown(":blue-badge[:material/link: From a link] Nothing runs until you press Run.")
     if state.changes:
-        st.markdown(
-            ":orange-badge[:material/history: Out of date] These results are for earlier settings."
+        show_out_of_date("" if brief else state.changes)
+
+
+def show_out_of_date(changes: str) -> None:
+    badge = ":orange-badge[:material/history: Out of date]"
+    st.markdown(f"{badge} These results are for earlier settings. {escaped(changes)}")
+
+
+def offer_to_continue(state: PageState) -> None:
+    """For a stopped run, or one with too few replications for a verdict, a button that goes on."""
+    request, run = state.runnable, state.run
+    if not (request and run and state.ended) or state.changes or run.spent > SERVER.cost_cap:
+        return
+    hint, count = "Go on with this run. What has finished is kept.", None
+    if run.finished:
+        count = max(
+            filter(None, map(more_replications, studies_among(state.results).values())),
+            default=None,
         )
-    if state.changes and not brief:
-        st.text(state.changes)
+        if not (count and _can_afford(request, count)):
+            return
+        hint += (
+            f" With {count:,} replications the slopes' intervals should be narrow enough for a"
+            " verdict. Going on again and again until one agrees would be no test."
+        )
+    label = f"Continue to {count:,}" if count else "Continue"
+    if st.button(label, icon=":material/resume:", help=hint):
+        if count:
+            state.draft.set("", "replications", count)
+        start(state.draft, continuing=True)
+        st.rerun()
+
+
+def _can_afford(request: RunRequest[Design], replications: int) -> bool:
+    options = request.main.options
+    more = {
+        label: replace(design, options=design.options.replace(replications=replications))
+        for label, design in request.designs.items()
+    }
+    try:
+        for design in more.values():
+            design.check()
+        replace(request, designs=more).check_limits()
+    except InputError:
+        return False
+    return replications > options.replications
 
 
 def offer_shorter(state: PageState) -> None:
@@ -179,7 +234,7 @@ def offer_shorter(state: PageState) -> None:
     limit = min(affordable / design.options.replications, design.safe_share)
     if design.plan.cost > limit and (cheaper := design.plan.cheaper(limit)):
         key, value = cheaper
-        label = f"Use larger {key}" if isinstance(value, list) else f"Use {key} = {value}"
+        label = f"Use larger {key}" if isinstance(value, list) else plain(f"Use {key} = {value}")
         if st.button(label, help="A run of some seconds."):
             state.draft.set("method", key, value)
             st.rerun()
@@ -188,10 +243,3 @@ def offer_shorter(state: PageState) -> None:
 def _seconds(request: RunRequest) -> float:
     threads = SERVER.threads if isinstance(request.main, Design) else CORES
     return sum(design.seconds(threads) for design in request.designs.values())
-
-
-def _changes(before: RunRequest, now: RunRequest | None) -> str:
-    if now is None:
-        return "The settings have changed since."
-    old = differences([before.settings, now.settings])[0]
-    return f"They had {old}".removesuffix("...").removesuffix(", ") + "." if old else ""

@@ -1,4 +1,4 @@
-"""Share: a link to what a page shows, and its QR code."""
+"""The tools that pages have in common: Undo, the projector, and Share with its QR code."""
 
 import io
 from collections.abc import Callable
@@ -7,10 +7,12 @@ from urllib.parse import urlsplit
 import segno
 import streamlit as st
 
+from mlsa.experiments.document import Document
 from mlsa.experiments.links import QUERY_KEY, Link
 from mlsa.ui.controls.draft import Draft, ParsedDraft
-from mlsa.ui.controls.topic import split_settings
+from mlsa.ui.controls.run_bar import PageState
 from mlsa.ui.display import appearance
+from mlsa.ui.runs.history import History
 from mlsa.ui.server_config import SERVER
 
 Linker = Callable[[], str]  # returns a path and query; empty if there is nothing valid to share
@@ -22,31 +24,53 @@ def path_with(path: str, link: Link) -> str:
     return f"/{path}?{QUERY_KEY}={link.text}"
 
 
+def path_to(document: Document | None, path: str, page: dict[str, str]) -> str:
+    return path_with(path, Link.to(document, page)) if document else ""
+
+
 def linker(draft: Draft, parsed: ParsedDraft) -> Linker:
     """A function that builds the link to this draft, to be called only when Share is open."""
-
-    def path() -> str:
-        topic = draft.topic
-        if parsed.request is None:
-            return ""
-        given, (filled, page) = (
-            split_settings(draft.values)[0],
-            split_settings(parsed.request.settings),
-        )
-        return path_with(topic.shared_path, Link.of(given, filled, page | topic.link_keys))
-
-    return path
+    topic = draft.topic
+    return lambda: path_to(
+        PageState.now(draft, parsed).document, topic.shared_path, topic.link_keys
+    )
 
 
-def show_tools(path: Linker) -> None:
-    with st.container(horizontal=True, vertical_alignment="center", width="content"):
-        if st.button("Share", icon=":material/share:", help="A link to this, and its QR code."):
+def show_tools(path: Linker, history: History | None = None) -> None:
+    """Share and the projector's switch; and for a page with settings, Undo and Redo."""
+    with st.container(
+        horizontal=True, vertical_alignment="center", width="content", gap="xsmall", key="tools"
+    ):
+        if history:
+            _show_undo(history)
+        if st.button(
+            "Share",
+            icon=None if history else ":material/share:",
+            help="A link to this, and its QR code.",
+        ):
             st.session_state["sharing"] = True
         appearance.show_switch()
     if st.session_state.get("sharing"):  # a run that ends redraws the page, and must not close it
         # The tools may be in the sidebar, and Streamlit has no public name for the main area.
         with st._main:  # noqa: SLF001
             _dialog(path())
+
+
+def _show_undo(history: History) -> None:
+    for label, steps, act in (
+        ("Undo", history.past, history.undo),
+        ("Redo", history.future, history.redo),
+    ):
+        st.button(
+            label,
+            icon=f":material/{label.lower()}:",
+            disabled=not steps,
+            on_click=act,
+            key=label.lower(),
+            help=f"{label} {steps[-1].change}."
+            if steps
+            else f"There is nothing to {label.lower()}.",
+        )
 
 
 def _close() -> None:

@@ -1,69 +1,135 @@
-"""The Download menu: tables, charts, experiment files and scripts."""
+"""The Download menu: a page's document as a file and a script, its results, and its pinned runs."""
 
 import importlib
 import importlib.util
-from collections.abc import Callable, Mapping
+import io
+import math
+import zipfile
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
+from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from mlsa.experiments import exports, saved
-from mlsa.experiments.experiment import FORMAT_VERSION, Experiment, named
+from mlsa.experiments.document import Document
+from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.files import file_text
-from mlsa.problems.base import Problem
-from mlsa.studies.levels.design import LevelOptions
-from mlsa.studies.levels.results import level_analysis_of
+from mlsa.experiments.names import capitalised
+from mlsa.experiments.scripts import script_of
 from mlsa.studies.results import Study, analysis_of
-from mlsa.studies.solution import SolveOptions
+from mlsa.studies.solution import Solution
 from mlsa.ui.display.panels import ShownChart
-from mlsa.ui.display.results import Result, has_ended
+from mlsa.ui.runs.groups import RunGroup
+from mlsa.ui.runs.tab_sessions import Pin
 
-HINT = "Tables, charts and files to take away."
 
-
-def offer(label: str, file_name: str, write: Callable[[], str | bytes]) -> None:
-    """A download button. `write` makes the file's contents, and is called only on a click."""
+def offer(label: str, file_name: str, contents: str | Callable[[], str | bytes]) -> None:
+    """A download button. A function that makes the contents is called only on a click."""
     st.download_button(
-        label, write, file_name, on_click="ignore", width="stretch", help=f"Save {file_name}."
+        label, contents, file_name, on_click="ignore", width="stretch", help=f"Save {file_name}."
     )
 
 
-def show_downloads(results: Mapping[str, Result], title: str, charts: list[ShownChart]) -> None:
-    if not all(map(has_ended, results.values())):
+def show_menu(
+    document: Document | None,
+    run: RunGroup | None,
+    fresh: bool,
+    charts: list[ShownChart],
+    pins: Sequence[Pin],
+    skipped: Collection[str] = (),
+) -> None:
+    """`document` is what the page's controls say now, and `run` is `fresh` if it is for that.
+
+    The script leaves out the `skipped` studies, which cannot run.
+    """
+    hint = "The experiment as a file or a script, and its tables and charts."
+    menu = st.popover(
+        "Download", icon=":material/download:", key="downloads", help=hint, on_change="rerun"
+    )
+    if not menu.open:
         return
-    with st.popover("Download", icon=":material/download:", key="downloads", help=HINT):
-        tables = partial(_csv, results, title)
-        offer("Table, as CSV", "table.csv", tables)
-        offer_charts(charts)
-        label = next(iter(results))
-        if len(results) > 1:
-            label = st.selectbox("Of the run", list(results), help="For the files below.") or label
-        result = results[label]
-        if isinstance(result, Study):
-            design = analysis_of(result).design
-            experiment = Experiment(design.problem, design.method, design.options, title)
-            offer("Experiment file", "experiment.toml", lambda: file_text(experiment.to_dict()))
-            script = partial(exports.script, "study", design.problem, design.method)
-            offer("Python script", "study.py", partial(script, design.options, title))
-            offer("Study, to reopen", "study.json", partial(saved.text_of, experiment, result))
+    with menu.container(gap="xsmall", width=300):
+        if document is None:
+            st.caption("These settings describe no experiment yet, so they have no file.")
         else:
-            offer_problem("levels", result.problem, level_analysis_of(result).design.options)
+            offer("Experiment file", "experiment.toml", file_text(document.tables))
+            if function := _function_of(document):
+                offer("Python script", f"{function}.py", script_of(document, skipped))
+        if run and not run.running and run.results()[0]:
+            _offer_results(run, fresh)
+        offer_charts(charts)
+        if pins:
+            offer("All pinned runs, as ZIP", "pinned-runs.zip", partial(archive, list(pins)))
 
 
-def offer_problem_file(problem: Problem, seed: int) -> None:
-    tables = {"version": FORMAT_VERSION, "seed": seed, "problem": named(problem)}
-    offer("Experiment file", "experiment.toml", partial(file_text, tables))
+def _offer_results(run: RunGroup, fresh: bool) -> None:
+    results = run.results()[0]
+    if not fresh:
+        st.caption("The results below are for earlier settings.")
+        offer("Experiment file of these results", "earlier.toml", file_text(run.document().tables))
+    elif early := run.too_early():
+        which = f" for {'; '.join(early)}" if any(early) else ""
+        st.caption(f"The run was stopped before it had a result{which}, so the files run it whole.")
+    elif not run.finished:
+        st.caption("This run was stopped, so the files ask only for the part that had finished.")
+    offer("Table, as CSV", "table.csv", partial(_csv, run))
+    if studies := [label for label, result in results.items() if isinstance(result, Study)]:
+        label = studies[0]
+        if len(studies) > 1:
+            hint = "A saved study holds one of them."
+            label = st.selectbox("Study to save", studies, format_func=capitalised, help=hint)
+        offer("Study, to reopen", "study.json", partial(_study_text, run, label))
 
 
-def offer_problem(function: str, problem: Problem, options: LevelOptions | SolveOptions) -> None:
-    offer_problem_file(problem, options.seed)
-    offer(
-        "Python script", f"{function}.py", partial(exports.script, function, problem, None, options)
-    )
+def archive(pins: Sequence[Pin]) -> bytes:
+    """One table of all pinned runs, and a folder for each with its file, script and studies."""
+    files, tables = {}, {}
+    for pin in pins:
+        document, name = pin.run.document(), f"{pin.letter} {pin.name}".strip()
+        files[f"{pin.letter}/experiment.toml"] = file_text(document.tables)
+        script = script_of(document, pin.run.request.left_out)
+        files[f"{pin.letter}/{_function_of(document)}.py"] = script
+        for number, (label, result) in enumerate(pin.run.results()[0].items(), 1):
+            tables[f"{name}, {label}" if label else name] = _table(result, document)
+            if isinstance(result, Study):
+                files[f"{pin.letter}/study-{number}.json"] = _study_text(pin.run, label)
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as zipped:
+        for name, text in {"table.csv": exports.csv_text(tables), **files}.items():
+            zipped.writestr(name, text)
+    return data.getvalue()
 
 
-def _csv(results: Mapping[str, Result], title: str) -> str:
-    return exports.csv_text({label or title: result.table for label, result in results.items()})
+def _function_of(document: Document) -> str:
+    """The function of mlsa that computes it; empty for a problem alone."""
+    parts: Mapping[str, Any] = {
+        "study": document.method,
+        "solve": document.solve,
+        "levels": document.levels,
+    }
+    return next((name for name, part in parts.items() if part), "")
+
+
+def _table(result: Any, document: Document) -> pd.DataFrame:
+    if not isinstance(result, Solution):
+        return result.table
+    keys = dict(document.problem)
+    columns = {key: getattr(result, key) for key in ("estimate", "low", "high")}
+    return pd.DataFrame({"of": keys["unknowns"] or [keys["task"]], **columns})
+
+
+def _csv(run: RunGroup) -> str:
+    document, results = run.request.document, run.results()[0].items()
+    return exports.csv_text({k or document.title: _table(each, document) for k, each in results})
+
+
+def _study_text(run: RunGroup, label: str) -> str:
+    document, study = run.request.document, run.snapshots()[0][label]
+    design = analysis_of(study).design
+    experiment = Experiment(design.problem, design.method, design.options, document.title)
+    return saved.text_of(experiment, study)
 
 
 def offer_charts(charts: list[ShownChart]) -> None:
@@ -88,7 +154,9 @@ def picture(chart: ShownChart, kind: str) -> str | bytes:
     spec = layout.to_dict(validate=False)
     for part in (spec, *spec["layer"]):
         part.pop("data", None)
-    spec["data"] = {"values": chart.data.to_json(orient="records"), "format": {"type": "json"}}
+    # Not `to_json`, which would round an error of 3e-12 to zero and so collapse a log axis.
+    finite = chart.data.replace([math.inf, -math.inf], math.nan)
+    spec["data"] = {"values": finite.astype(object).where(finite.notna(), None).to_dict("records")}
     if kind == "svg":
         return converter.vegalite_to_svg(spec, allowed_base_urls=[])
     return converter.vegalite_to_png(spec, scale=2, allowed_base_urls=[])

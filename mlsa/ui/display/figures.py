@@ -12,13 +12,14 @@ from mlsa.charts.series import series_layout
 from mlsa.charts.slopes import axes_of, slope_data, slope_layout
 from mlsa.charts.style import Layout
 from mlsa.charts.trajectories import trajectory_data, trajectory_layout
+from mlsa.experiments.names import capitalised
 from mlsa.studies import wording
 from mlsa.studies.design import Design
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study, analysis_of
-from mlsa.ui.display import panels
+from mlsa.ui.display import panels, verdicts
 from mlsa.ui.display.overlays import first_overlay, overlays, page_forecasts
 from mlsa.ui.display.results import Result, studies_among
 
@@ -149,19 +150,14 @@ def show_verdicts(name: str, results: Results, started: bool, beside: bool = Fal
     with st.container(key="verdict", horizontal=beside, gap="medium" if beside else "xsmall"):
         for label, result in results.items():
             fit: wording.Fitted
-            declared = ""
             if isinstance(result, Levels):
-                fit = result.rates[judged]
-                heading = f"{judged.partition('_')[0].capitalize()} rate"
-                declared = f"Declared {SYMBOLS[judged]} = **{fit.declared:g}**"
+                fit, heading = result.rates[judged], verdicts.RATE_TITLES[judged]
             else:
-                fit, heading = (
-                    analysis_of(result).verdicts[judged],
-                    wording.slope_titles(_axis(results))[judged],
-                )
-            numbers = panels.comparison(fit, result, declared, " " if beside else "  \n")
+                fit = analysis_of(result).verdicts[judged]
+                heading = wording.slope_titles(_axis(results))[judged]
+            numbers = verdicts.numbers(fit, result, " " if beside else "  \n", SYMBOLS.get(judged))
             st.markdown(
-                f"**{label if len(results) > 1 else heading}** &nbsp;"
-                f" {panels.badge(fit, result, started)}  \n{numbers}",
+                f"**{capitalised(label) if len(results) > 1 else heading}** &nbsp;"
+                f" {verdicts.badge(fit, result, started)}  \n{numbers}",
                 width="content",
             )

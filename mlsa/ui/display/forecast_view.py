@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping
 import streamlit as st
 
 from mlsa.charts.forecasts import has_start, parts_data, parts_layout
+from mlsa.experiments.names import capitalised
 from mlsa.studies import wording
 from mlsa.studies.forecast import Forecast, curves_of, doubt_note
 from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.display import panels
 from mlsa.ui.display.overlays import page_forecasts
+from mlsa.ui.display.plain_words import escaped, plain
 from mlsa.ui.display.results import has_ended
 
 PARTS_TITLE = "The three parts of the error"
@@ -43,11 +45,11 @@ def show_summary(studies: Mapping[str, Study]) -> None:
         if page.main is None:
             st.markdown(":material/hourglass_top: **Forecast:** working it out.", help=_HELP)
         elif (forecast := page.main.forecast) is None:
-            st.text(page.main.reason, width="stretch")
+            st.text(plain(page.main.reason), width="stretch")
         else:
             st.markdown(f"**Forecast:** {_summary(forecast)}", help=_HELP)
             if not forecast.trusted:
-                st.markdown(f":orange[:material/warning: {doubt_note(forecast)}]")
+                st.markdown(f":orange[:material/warning: {escaped(plain(doubt_note(forecast)))}]")
             if page.offer:
                 _show_offer(forecast, *page.offer)
 
@@ -56,10 +58,11 @@ def show_parts() -> None:
     page = page_forecasts()
     with st.container(key="parts", gap="xxsmall"):
         if not (page.main and (forecast := page.main.forecast)):
+            st.caption("The parts come from the forecast, and these settings have none so far.")
             return
         chart, words = st.columns([3, 2], vertical_alignment="center")
         with chart:
-            st.markdown(f"**{PARTS_TITLE}**, as forecast")
+            st.markdown("As forecast:")
             axis = curves_of(forecast).design.plan.axis
             panels.show_chart(
                 parts_data(forecast),
@@ -79,7 +82,8 @@ def show_parts() -> None:
 def _summary(forecast: Forecast) -> str:
     curves, slope = curves_of(forecast), forecast.slopes["error"]
     axis, last = curves.design.plan.axis, curves.outlook.points[-1]
-    text = f"an error of {curves.columns['error'][-1]:.2g} at {axis} = {last:,.12g}"
+    symbol = "n" if axis == "n" else "ε"
+    text = f"an error of {curves.columns['error'][-1]:.2g} at {symbol} = {last:,.12g}"
     if slope is not None:
         text += f", and an error slope of **{wording.signed(slope).replace('-', '−')}**"
     return f"{text}. {curves.ruling_parts()}"
@@ -89,14 +93,14 @@ def _show_agreement(label: str, study: Study, named: bool) -> None:
     overlay = page_forecasts().overlays.get(label)
     # Once the forecast is made, the comparison takes no time.
     if overlay and overlay.own and has_ended(study) and (found := analysis_of(study).agreement):
-        st.markdown(f"{_BADGES[found.match]} {f'**{label}.** ' * named}{found.words}")
+        st.markdown(f"{_BADGES[found.match]} {f'**{capitalised(label)}.** ' * named}{found.words}")
 
 
 def _show_offer(forecast: Forecast, current: int, change: Callable[[int], None]) -> None:
     needed, words = curves_of(forecast).verdict_needs
     with st.container(horizontal=True, vertical_alignment="center"):
         if words:
-            st.markdown(words, width="content")
+            st.markdown(plain(words), width="content")
         if needed and needed != current:
             effect = "enough for a verdict" if needed > current else "which is quicker"
             if st.button(

@@ -1,38 +1,47 @@
-"""The recursion and its predicted rates, before anything has run."""
+"""The problem, the recursion and its predicted rates, before anything has run."""
 
 import streamlit as st
 
+from mlsa.experiments.catalogue import summary
+from mlsa.problems import CustomObjective, CustomSde
 from mlsa.problems.base import Problem
 from mlsa.problems.custom.base import CustomProblem
+from mlsa.problems.custom.typeset import lines_of
 from mlsa.studies.design import Design
 from mlsa.theory.prediction import Prediction, Rate
+from mlsa.ui.display.plain_words import plain
+
+_MOST_LINES = 6
 
 
-def show_problem(problem: Problem) -> None:
-    st.markdown(f"**{problem.headline}**", help=problem.statement)
+def show_problem(problem: Problem | type[Problem]) -> None:
+    """The question and its formulas. A class stands for a problem whose settings are not valid."""
+    if isinstance(problem, type):
+        st.markdown(f"{summary(problem)} {problem.statement}")
+    elif isinstance(problem, CustomSde | CustomObjective):
+        lines = lines_of(problem)
+        formulas = " &emsp; ".join(f"${line}$" for line in lines[:_MOST_LINES])
+        rest = " *Edit the model* shows the rest." * (len(lines) > _MOST_LINES)
+        st.markdown(f"{problem.headline} &ensp; {formulas}{rest}")
+    else:
+        st.markdown(f"{problem.headline} {problem.statement}")
 
 
 def show_theory(design: Design) -> None:
-    prediction = design.plan.prediction
-    show_problem(design.problem)
-    with st.container(horizontal=True, gap="medium", vertical_alignment="center"):
-        for formula in design.plan.latex:
-            st.markdown(f"${formula}$", width="content")
-    show_prediction(design)
-    for claim in prediction.others:
-        cost = _growth(claim.cost, r"\varepsilon")
-        caveat = " (a heuristic)" * (claim.cost.standing == "heuristic")
+    """The method's formulas, and its predicted rates."""
+    with st.container(horizontal=True, vertical_alignment="center", key="recursion"):
         st.markdown(
-            f"**For** {claim.criterion}: cost $\\sim {cost}${caveat}",
-            help=f"{claim.cost.source}. A study does not measure this.",
+            " &emsp; ".join(f"${formula}$" for formula in design.plan.latex), width="content"
         )
-    if prediction.notes:
-        st.warning(" ".join(prediction.notes))
+        show_prediction(design)
 
 
 def show_prediction(design: Design) -> None:
     prediction = design.plan.prediction
-    with st.container(horizontal=True, vertical_alignment="center", key="prediction"):
+    row = st.container(
+        horizontal=True, vertical_alignment="center", width="content", key="prediction"
+    )
+    with row:
         st.markdown(f"**Predicted:** {_rates(prediction, design.plan.axis)}", width="content")
         label, icon = _standing(prediction)
         with st.popover(label, icon=icon, type="tertiary", help="The theorem's conditions."):
@@ -82,8 +91,16 @@ def _standing(prediction: Prediction) -> tuple[str, str]:
 def _details(prediction: Prediction) -> None:
     for name, rate in (("Error", prediction.error), ("Cost", prediction.cost)):
         if rate:
-            st.text(f"{name}: limited by {rate.limited_by}. From {rate.source}.")
+            st.text(plain(f"{name}: limited by {rate.limited_by}. From {rate.source}."))
+    for claim in prediction.others:
+        cost = _growth(claim.cost, r"\varepsilon")
+        caveat = " (a heuristic)" * (claim.cost.standing == "heuristic")
+        st.markdown(
+            f"**For** {claim.criterion}: cost $\\sim {cost}${caveat}",
+            help=f"{claim.cost.source}. A study does not measure this.",
+        )
     # Where no theorem covers the method at all, its conditions are the heuristic's own.
     by_theorem = prediction.failed or not prediction.caveats()
     st.markdown(f"**The {'theorem' if by_theorem else 'heuristic'} needs**")
-    st.text("\n".join(f"{'✓' if c.holds else '✗ fails:'} {c.text}" for c in prediction.conditions))
+    marked = (f"{'✓' if c.holds else '✗ fails:'} {plain(c.text)}" for c in prediction.conditions)
+    st.text("\n".join(marked))

@@ -63,10 +63,10 @@ class Control(_Table):
         return self.labels or tuple(map(str, self.values))
 
     def changes(self, option: int) -> dict[str, Any]:
-        return {self.key: self.values[option], **(_dotted(self.also[option]) if self.also else {})}
+        return {self.key: self.values[option], **(dotted(self.also[option]) if self.also else {})}
 
     def option_in(self, tables: Mapping[str, Any]) -> int | None:
-        own = _dotted(tables).get(self.key)
+        own = dotted(tables).get(self.key)
         return self.values.index(own) if own in self.values else None
 
 
@@ -100,7 +100,7 @@ class Lesson(_Table):
         return [control.option_in(tables) or 0 for control in self.controls]
 
     def check_start(self) -> None:
-        given = _dotted(self.experiment)
+        given = dotted(self.experiment)
         for control in self.controls:
             if control.key in given and control.option_in(self.experiment) is None:
                 raise InputError(
@@ -114,7 +114,7 @@ class Lesson(_Table):
 
     @property
     def exercise_choices(self) -> list[int]:
-        wanted = _dotted(self.exercise.settings)
+        wanted = dotted(self.exercise.settings)
         controls = {control.key: control for control in self.controls}
         for key, value in wanted.items():
             if key not in controls:
@@ -139,11 +139,11 @@ class Lesson(_Table):
                 yield [*first[:place], option, *first[place + 1 :]]
 
 
-def _dotted(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def dotted(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in tables.items():
         flat |= (
-            _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+            dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
         )
     return flat
 

@@ -2,11 +2,9 @@
 
 import re
 
+from mlsa.ui.display.plain_words import escaped
+
 _MARKUP = re.compile(r"(\$[^$]+\$|\*\*)")
-_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
-# Streamlit turns addresses and :codes: into links and icons even when they are escaped. An
-# invisible word joiner inside them prevents that.
-_RECOGNISED = re.compile(r"(?i)(:(?=\S)|@|www(?=\.))")
 
 
 def markdown(text: str) -> str:
@@ -18,7 +16,7 @@ def _paragraph(text: str) -> str:
     parts = _MARKUP.split(text)
     if len(parts) == 3 and parts[1].startswith("$") and not parts[0] + parts[2]:
         return f"$$\n{_formula(text)[1:-1]}\n$$"  # alone in its paragraph
-    parts[::2] = (_PUNCTUATION.sub(r"\\\g<0>", _RECOGNISED.sub("\\1\u2060", p)) for p in parts[::2])
+    parts[::2] = map(escaped, parts[::2])
     parts[1::2] = map(_formula, parts[1::2])
     # Two formulas that touch would read as one sign for a displayed formula.
     return "".join(parts).replace("$$", "$\u2060$")

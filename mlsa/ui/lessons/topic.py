@@ -8,19 +8,19 @@ import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
 from mlsa.errors import InputError, suggest
-from mlsa.experiments.experiment import parts_of
+from mlsa.experiments.document import Document, with_level_table
 from mlsa.experiments.files import tables_in
 from mlsa.studies.design import Design
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.pool import Job
-from mlsa.ui.controls.topic import Topic, split_settings
+from mlsa.ui.controls.topic import Shown, Topic
 from mlsa.ui.display.figures import FIGURES
 from mlsa.ui.display.results import Result
 from mlsa.ui.lessons.facts import Facts, check_words, facts_of, holds, quoted
-from mlsa.ui.lessons.lesson import Lesson
+from mlsa.ui.lessons.lesson import Lesson, dotted
 from mlsa.ui.locations import APP_FOLDER
 from mlsa.ui.runs.groups import RunRequest
-from mlsa.ui.topics import LEVELS, topic_of
+from mlsa.ui.topics import topic_for
 
 SCRIPT = APP_FOLDER / "pages" / "lessons.py"
 
@@ -61,29 +61,21 @@ class LessonTopic(Topic[Design | LevelDesign, Result]):
         return self.lesson.tables(self.lesson.first_choices)
 
     def read(self, values: Mapping[str, Any]) -> RunRequest:
-        return self.method_topic.read(self.with_rivals(values))
+        return self.method_topic.read(with_level_table(values))
 
-    def with_rivals(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The values with no rivals unless the lesson names some, whatever the page's default."""
-        return {"compare_with": [], **values} if self.method_topic.rivals else dict(values)
+    def start(self, design: Design | LevelDesign, earlier: Result | None = None) -> Job[Any]:
+        return self.method_topic.start(design, earlier)
 
-    def start(self, design: Design | LevelDesign) -> Job[Any]:
-        return self.method_topic.start(design)
+    def show_charts(self, shown: Shown[Design | LevelDesign, Result]) -> None:
+        self.method_topic.show_charts(shown)
 
-    def show_theory(self, request: RunRequest) -> None:
-        self.method_topic.show_theory(request)
-
-    def show_results(
-        self, results: Mapping[str, Result] | None, request: RunRequest, fresh: bool
-    ) -> None:
-        self.method_topic.show_results(results, request, fresh)
-
-    def matching_tables(
-        self, values: Mapping[str, Any], settings: Mapping[str, Any]
-    ) -> dict[str, Any] | None:
+    def matching_tables(self, document: Document) -> dict[str, Any] | None:
         """This lesson's tables for the same experiment; None if its controls cannot make it."""
-        tables = self.lesson.tables(self.lesson.choices_in(values), settings["seed"])
-        return tables if self.read(tables).settings == settings else None
+        given = document.given
+        # A control may name a key of [levels] without its table, and may choose no rivals.
+        values = {"compare_with": [], **dotted(given), **given.get("levels", {})}
+        tables = self.lesson.tables(self.lesson.choices_in(values), document.options.seed)
+        return tables if self.read(tables).document.filled == document.filled else None
 
     def check(self) -> None:
         """Validate each value of each control, and each name in the text, without running."""
@@ -117,8 +109,10 @@ class LessonTopic(Topic[Design | LevelDesign, Result]):
 
 def page_of(tables: Mapping[str, Any]) -> Topic:
     """The topic that runs these tables: that of their method, or Levels if they have none."""
-    filed, page = split_settings(tables)
-    method = parts_of(filed)[1]
-    topic = topic_of(method.name) if method else LEVELS
-    topic.checked_app_settings(page)
-    return topic
+    document = Document.from_tables(with_level_table(tables))
+    if document.comparison.sweep or document.solve or (document.method and document.levels):
+        raise InputError(
+            "A lesson runs a method with any rivals, or else examines the levels. Leave out the"
+            " sweep, the table solve, or the keys of the levels that stand beside a method."
+        )
+    return topic_for(document)

@@ -15,13 +15,16 @@ from mlsa.studies.pool import Job
 from mlsa.studies.results import Study
 from mlsa.studies.turns import on_behalf_of
 from mlsa.ui.runs.groups import DesignT, RunGroup, RunRequest, SavedRun
+from mlsa.ui.runs.history import History, Values
 from mlsa.ui.runs.subscriptions import Subscription
 from mlsa.ui.runs.tab_sessions import TAB_SESSIONS, TabSession
 
 _COOKIE = "mlsa_visit"
-# Tabs share cookies, so each writes its own token again as it is closed or reloaded.
+# Tabs share cookies, so each writes its own token again as it is closed, reloaded or used.
 _REMEMBER = """<script>
-window.onpagehide = () => {{ document.cookie = "{name}={token}; path=/; SameSite=Strict" }};
+window.onfocus = window.onpagehide = () => {{
+  document.cookie = "{name}={token}; path=/; SameSite=Strict";
+}};
 window.onpagehide();
 </script>"""
 
@@ -40,6 +43,14 @@ def session() -> TabSession:
 def memory() -> dict[str, Any]:
     """A dictionary like `st.session_state`, which also survives a reload."""
     return session().memory
+
+
+def history(page: str, first: Callable[[], Values]) -> History:
+    """The settings of a page in this tab. `first` makes those that it begins with."""
+    histories = session().histories
+    if page not in histories:
+        histories[page] = History(first())
+    return histories[page]
 
 
 def remembered(name: str, default: Any) -> dict[str, Any]:
@@ -69,14 +80,24 @@ def running(page: str) -> bool:
     return run is not None and run.running
 
 
-def start(page: str, request: RunRequest[DesignT], job_of: Callable[[DesignT], Job[Any]]) -> None:
-    """Replace the page's run by one job for each design, or join identical jobs in progress."""
+def start(
+    page: str,
+    request: RunRequest[DesignT],
+    job_of: Callable[[DesignT, Any], Job[Any]],
+    continuing: bool = False,
+) -> None:
+    """Replace the page's run by one job for each design, or join identical jobs in progress.
+
+    `job_of` gets a design, and if the run is `continuing` its earlier result.
+    """
     stop(page)
+    last = run_of(page)
+    earlier = last.snapshots()[0] if last and continuing else {}
     with on_behalf_of(session().token):
         started = {
             label: Subscription(
                 (design.problem, getattr(design, "method", None), design.options),
-                partial(job_of, design),
+                partial(job_of, design, earlier.get(label)),
             )
             for label, design in request.designs.items()
         }

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from mlsa.errors import InputError, told_apart
+from mlsa.experiments.document import Document
 from mlsa.problems import CustomSde
+from mlsa.studies.continuing import reproducible
 from mlsa.studies.design import Design
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.results import Study, unstarted_study
-from mlsa.studies.solution import SolveOptions
+from mlsa.studies.solution import Solution, SolveOptions
 from mlsa.ui.runs.subscriptions import Subscription
 from mlsa.ui.server_config import SERVER
 
@@ -32,9 +34,9 @@ class RunRequest(Generic[DesignT]):
     """The designs that Run would start, such as a study and the rivals it is compared with."""
 
     designs: Mapping[str, DesignT]  # by label; the first is the one that the sidebar describes
-    settings: Mapping[str, Any]  # the tables of a file, with every value filled in
+    document: Document
     left_out: Mapping[str, str] = field(default_factory=dict)  # by label: why it cannot run
-    topic_data: Any = None  # what the topic computed in `read` and needs in `show_results`
+    topic_data: Any = None  # what the topic computed in `read`, and needs for its charts
 
     @property
     def main(self) -> DesignT:
@@ -105,7 +107,7 @@ class RunGroup:
 
     @property
     def finished(self) -> bool:
-        return all(result.state == "finished" for result in self.results()[0].values())
+        return all(result.state == "finished" for result in self.snapshots()[0].values())
 
     @property
     def spent(self) -> float:
@@ -122,6 +124,34 @@ class RunGroup:
             job.stop()
 
     def results(self) -> tuple[dict[str, Any], dict[str, InputError]]:
+        """As `snapshots`, but a stopped job shows only what `document` would compute again."""
+        snapshots, refusals = self.snapshots()
+        return {label: _cut(result)[0] for label, result in snapshots.items()}, refusals
+
+    def document(self) -> Document:
+        """The document that gives these results. For a stopped run it asks for no more than ran."""
+        document = self.request.document
+        sizes = {label: _cut(result)[1] or {} for label, result in self.snapshots()[0].items()}
+        if not any(sizes.values()):
+            return document
+        tables = dict(document.given)
+        if document.method is None:
+            return Document.from_tables(tables | {"levels": tables["levels"] | sizes[""]})
+        counts = [
+            sizes.get(label, {}).get("replications", design.options.replications)
+            for label, design in document.studies[0].items()
+        ]
+        tables["replications"] = max(counts) if document.sweep else counts[0]
+        tables["replications_each"] = counts if len(set(counts)) > 1 else None
+        if any("budget" in size for size in sizes.values()):  # keep each replication's share of it
+            tables["budget"] = document.design.share * tables["replications"]
+        return Document.from_tables(tables)
+
+    def too_early(self) -> list[str]:
+        """The labels of the jobs that were stopped before they had anything to compute again."""
+        return [label for label, result in self.snapshots()[0].items() if _cut(result)[1] is None]
+
+    def snapshots(self) -> tuple[dict[str, Any], dict[str, InputError]]:
         """Each job's snapshot, and the errors of jobs refused once their cost was known."""
         results, refusals = {}, {}
         for label, job in self.jobs.items():
@@ -130,6 +160,12 @@ class RunGroup:
             except InputError as error:
                 refusals[label] = error
         return results, refusals
+
+
+def _cut(result: Any) -> tuple[Any, Mapping[str, Any] | None]:
+    if isinstance(result, Solution):  # its counts follow from the tolerance, so no part repeats
+        return result, None if result.state == "stopped" else {}
+    return reproducible(result)
 
 
 def stored_bytes(design: AnyDesign) -> int:

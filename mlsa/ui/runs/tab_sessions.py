@@ -3,19 +3,30 @@
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from streamlit import runtime
 
-from mlsa.studies.results import Study, analysis_of
 from mlsa.ui.runs import subscriptions
-from mlsa.ui.runs.groups import RunGroup, stored_bytes
+from mlsa.ui.runs.draft_store import DraftStore
+from mlsa.ui.runs.groups import RunGroup
+from mlsa.ui.runs.history import History
 from mlsa.ui.server_config import SERVER
 
 GRACE_SECONDS = 30.0  # a dropped connection often comes back
 MOST_TABS = 300
 MOST_BYTES = 400_000_000
+
+
+@dataclass
+class Pin:
+    """An ended run that is kept for comparison."""
+
+    letter: str
+    run: RunGroup
+    name: str = ""  # the user's
 
 
 class TabSession:
@@ -24,8 +35,9 @@ class TabSession:
     def __init__(self) -> None:
         self.token = secrets.token_urlsafe(16)
         self.runs: dict[str, RunGroup] = {}  # the latest run of each page
-        self.pins: list[tuple[Study, Mapping[str, Any]]] = []  # pinned runs and their settings
-        self.memory: dict[str, Any] = {}  # drafts, and other choices
+        self.pins: dict[str, list[Pin]] = {}  # by page
+        self.histories: dict[str, History] = {}  # by page: its settings. They survive a restart
+        self.memory: dict[str, Any] = {}  # other choices
         self.dropped: set[str] = set()  # the pages whose results were dropped to free memory
         self.streamlit_id = ""  # the id of Streamlit's session, which a reload replaces
         self.last_used = time.monotonic()
@@ -37,8 +49,8 @@ class TabSession:
 
     @property
     def stored_bytes(self) -> int:
-        pinned = sum(stored_bytes(analysis_of(study).design) for study, _ in list(self.pins))
-        return pinned + sum(run.stored_bytes for run in list(self.runs.values()))
+        pinned = [pin.run for pins in list(self.pins.values()) for pin in list(pins)]
+        return sum(run.stored_bytes for run in (*pinned, *self.runs.values()))
 
     def stop(self, remark: str = "") -> None:
         for run in list(self.runs.values()):
@@ -59,24 +71,36 @@ class TabSessions:
         self._connected = connected
         self._by_token: dict[str, TabSession] = {}
         self._lock = threading.Lock()
+        self.store: DraftStore | None = None
 
     def __iter__(self) -> Iterator[TabSession]:
         with self._lock:
             return iter(list(self._by_token.values()))
 
     def arrive(self, streamlit_id: str, token: str | None) -> TabSession:
-        """The session with this token if its tab has gone, as on a reload; else a new one."""
+        """The session with this token if its tab has gone, as on a reload; else a new one.
+
+        A token that this server has not issued may lead to the drafts from before a restart.
+        """
         with self._lock:
             tab = self._by_token.get(token or "")
             if tab is None or self._connected(tab.streamlit_id):
+                stored = self.store.read(token) if self.store and token and tab is None else {}
                 tab = TabSession()
+                tab.histories = stored
                 self._by_token[tab.token] = tab
             tab.streamlit_id, tab.left_at = streamlit_id, None
             return tab
 
+    def save_drafts(self) -> None:
+        if self.store:
+            for tab in self:
+                self.store.write(tab.token, dict(tab.histories))
+
     def tidy(self, now: float) -> None:
         """Stop abandoned and overspent runs, and bound what is stored."""
         subscriptions.tidy()
+        self.save_drafts()
         for tab in self:
             tab.left_at = None if self._connected(tab.streamlit_id) else tab.left_at or now
         # Disconnected tabs lose their results first, and then the tabs that were idle longest.
@@ -88,6 +112,8 @@ class TabSessions:
                 if place < len(tabs) - MOST_TABS:
                     with self._lock:
                         del self._by_token[tab.token]
+                    if self.store:
+                        self.store.forget(tab.token)
                     tab.streamlit_id = ""  # should its tab come back, it begins afresh
             for run in list(tab.runs.values()):
                 if run.running and run.spent > SERVER.cost_cap:

@@ -7,12 +7,13 @@ from typing import Any
 
 import streamlit as st
 
+from mlsa.experiments.names import label_of, titled
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
 from mlsa.settings import Settings
 from mlsa.studies.levels.design import LevelOptions
 from mlsa.studies.options import Options
-from mlsa.ui.controls.form import label_of
+from mlsa.ui.display.plain_words import plain
 
 _FILE = Path(__file__).with_suffix(".toml")
 _KINDS: dict[str, type[Settings]] = {
@@ -31,9 +32,11 @@ def glossary_page() -> None:
         st.subheader(group["title"], anchor=False)
         st.markdown(_table(("Symbol", "Meaning", "Control", "Key", "In the papers"), _rows(group)))
     st.subheader("The problems' own symbols", anchor=False)
-    name = st.selectbox("Problem", list(PROBLEMS), width=300, help="Each has its own.")
+    name = st.selectbox(
+        "Problem", list(PROBLEMS), format_func=titled, width=300, help="Each has its own."
+    )
     declared = (each for each in PROBLEMS[name].declared().values() if each.symbol)
-    rows = ((p.symbol, p.help, label_of(p), f"`{p.name}`") for p in declared)
+    rows = ((p.symbol, plain(p.help), label_of(p), f"`{p.name}`") for p in declared)
     st.markdown(_table(("Symbol", "Meaning", "Control", "Key"), rows))
     st.subheader("The papers", anchor=False)
     st.markdown("\n".join(f"- **{short}**: {work}" for short, work in glossary["papers"].items()))
@@ -48,7 +51,7 @@ def _rows(group: dict[str, Any]) -> Iterator[tuple[str, ...]]:
             declared = _KINDS[owner].declared()[key]
             symbol, meaning = (
                 entry.get("symbol", declared.symbol),
-                entry.get("meaning", declared.help),
+                entry.get("meaning", plain(declared.help)),
             )
             yield symbol, meaning, label_of(declared), f"`{key}`", papers
         else:

@@ -4,9 +4,10 @@ import streamlit as st
 
 from mlsa.experiments.files import load, preset_path
 from mlsa.studies.design import Design
+from mlsa.studies.results import Study
 from mlsa.studies.run import Run
 from mlsa.studies.turns import CORES
-from mlsa.ui.controls import model_editor, run_bar, sharing
+from mlsa.ui.controls import model_draft, run_bar, sharing
 from mlsa.ui.controls.draft import Draft
 from mlsa.ui.controls.run_bar import PageState
 from mlsa.ui.display import figures
@@ -22,7 +23,7 @@ class _HomeDemo(Approximation):
     path = "home"
     first_presets = (HOME_PRESET,)
 
-    def start(self, design: Design) -> Run:
+    def start(self, design: Design, earlier: Study | None = None) -> Run:
         # Leave a core for a browser on this computer, which is still loading the page.
         return Run(design, max(1, CORES - 1))
 
@@ -69,7 +70,7 @@ def _show_welcome() -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if st.button("Start the lessons", type="primary", help="Predict, run, and see why."):
             st.switch_page(lesson_topic.SCRIPT)
-        st.page_link(model_editor.SCRIPT, label="Type your own model", icon=":material/edit:")
+        st.page_link(model_draft.SCRIPT, label="Type your own model", icon=":material/edit:")
     st.markdown(
         "**How to read a run.** On log-log axes a rate is a slope: an error that falls like"
         " $n^{-2}$ is a line of slope −2. The points are measured, the dashed line is the"

@@ -7,14 +7,16 @@ from typing import Any
 import streamlit as st
 
 from mlsa.errors import InputError
+from mlsa.experiments.document import Document, with_level_table
 from mlsa.methods import METHODS
 from mlsa.problems import PROBLEMS
 from mlsa.settings import Settings
+from mlsa.studies.levels.design import LevelOptions
+from mlsa.studies.options import Options
 from mlsa.ui.controls import form, run_bar, sharing
 from mlsa.ui.controls.draft import Draft
 from mlsa.ui.controls.run_bar import PageState
-from mlsa.ui.controls.topic import split_settings
-from mlsa.ui.display import downloads, figures, panels
+from mlsa.ui.display import downloads, figures, notes, panels
 from mlsa.ui.lessons import library
 from mlsa.ui.lessons.lesson import Choices, Control
 from mlsa.ui.lessons.outcome import Outcome
@@ -60,7 +62,7 @@ def _show_list(topics: list[LessonTopic]) -> None:
             try:
                 library.upload(file.getvalue(), file.name)
             except InputError as error:
-                panels.show_refusal("This lesson cannot be opened", str(error))
+                panels.show_refusal("This lesson cannot be opened", str(error), of_a_file=True)
             else:
                 st.session_state["uploads"] += 1
                 st.rerun()  # it joins the list
@@ -110,7 +112,7 @@ def _show_lesson(topic: LessonTopic, topics: list[LessonTopic]) -> None:
 
 
 def _choose(draft: Draft, topic: LessonTopic, choices: Choices) -> None:
-    draft.adopt(topic.lesson.tables(choices, draft.values.get("seed")))
+    draft.adopt(topic.lesson.tables(choices, draft.values.get("seed")), "moving a control")
 
 
 def _show_control(draft: Draft, topic: LessonTopic, place: int, control: Control) -> None:
@@ -139,7 +141,8 @@ def _declared_help(draft: Draft, topic: LessonTopic, key: str) -> str:
     section, _, name = key.rpartition(".")
     registries: dict[str, Mapping[str, type[Settings]]] = {"problem": PROBLEMS, "method": METHODS}
     kinds = registries.get(section, {})
-    declared = kinds.get(draft.get(section, "name"), topic.method_topic.options).declared()
+    options = Options if topic.method_topic.methods else LevelOptions
+    declared = (kinds[draft.get(section, "name")] if kinds else options).declared()
     return declared[name].help if name in declared else "Choose one, and run again."
 
 
@@ -148,7 +151,8 @@ def _run(draft: Draft) -> None:
     last, request = current_tab.run_of(draft.topic.job_key), draft.read().request
     # Record the guess now, so that changing it later does not count. Nor does a guess count that is
     # made before repeating a finished run.
-    if not (last and request and last.request.settings == request.settings and last.finished):
+    same = last and request and last.request.document.tables == request.document.tables
+    if not (last and same and last.finished):
         memory[f"{path}/predicted"] = memory.get(f"{path}/guess")
     run_bar.start(draft)
 
@@ -201,7 +205,7 @@ def _show_explanation(outcome: Outcome) -> None:
     st.markdown("#### What your run shows", anchors=False)
     for paragraph in outcome.paragraphs:
         st.markdown(markdown(paragraph))
-    panels.show_notes(outcome.notes)
+    notes.show(outcome.notes)
 
 
 def _show_exercise(draft: Draft, topic: LessonTopic) -> None:
@@ -226,8 +230,7 @@ def _show_footer(draft: Draft, topic: LessonTopic, topics: list[LessonTopic]) ->
             _link(following, "**Next:**")
         st.space("stretch")
         if st.button("Open with all settings", help="The same experiment, on its method's page."):
-            filed, page = split_settings(topic.with_rivals(draft.values))
-            values = opening.as_read(filed) | topic.method_topic.checked_app_settings(page)
-            st.switch_page(opening.adopt(topic.method_topic, values))
+            document = Document.from_tables(with_level_table(draft.values))
+            st.switch_page(opening.open_document(document, "opening a lesson's settings"))
         with st.container(width=170):
             downloads.offer("This lesson's file", f"{topic.name}.toml", lambda: topic.data)

@@ -1,23 +1,24 @@
 """Open an experiment file, a saved study or a link, on the page that fits it."""
 
-from collections.abc import Mapping
-from typing import Any
+import contextlib
 
 import streamlit as st
 
 from mlsa.errors import InputError
 from mlsa.experiments import saved
-from mlsa.experiments.experiment import named, parts_of
+from mlsa.experiments.document import SHARED_KEYS, TEXTS, Document, Tables
 from mlsa.experiments.files import is_study, tables_in
 from mlsa.experiments.links import QUERY_KEY, Link
-from mlsa.studies.solution import SolveOptions
-from mlsa.ui.controls import model_editor
-from mlsa.ui.controls.draft import Draft
+from mlsa.ui.controls import model_draft
+from mlsa.ui.controls.draft import OPENING_A_LINK, Draft
 from mlsa.ui.controls.topic import Script, Topic
 from mlsa.ui.display import panels
 from mlsa.ui.lessons import library
 from mlsa.ui.runs import current_tab
-from mlsa.ui.topics import LEVELS, topic_of, view_of
+from mlsa.ui.screens import pins
+from mlsa.ui.topics import LEVELS, topic_for, views_of
+
+_OPENING_A_FILE = "opening a file"
 
 
 def show_uploader() -> None:
@@ -25,14 +26,14 @@ def show_uploader() -> None:
     file = st.file_uploader(
         "An experiment file, or a saved study",
         key=f"upload#{serial}",
-        help="It opens on the page of its method. Nothing runs until you press Run.",
+        help="It opens on the page that it belongs to. Nothing runs until you press Run.",
     )
     if file is None:
         return
     try:
         page = open_file(file.getvalue(), file.name)
     except InputError as error:
-        panels.show_refusal("This file cannot be opened", str(error))
+        panels.show_refusal("This file cannot be opened", str(error), of_a_file=True)
         return
     st.session_state["uploads"] += 1
     st.switch_page(page)
@@ -40,26 +41,49 @@ def show_uploader() -> None:
 
 def open_file(data: bytes, name: str) -> Script:
     """Load an experiment file or a saved study, and return the page to switch to."""
-    study = None
-    if is_study(data):
-        experiment, study = saved.study_in(data, name)
-        tables = experiment.to_dict()
-    else:
-        tables = tables_in(data, name)
-    problem, method, options = parts_of(tables)
-    if problem.needs_input:
-        model_editor.load(named(problem))
-    if method is None:
-        if problem.needs_input:
-            return model_editor.SCRIPT
-        return adopt(LEVELS, {"problem": named(problem), "seed": options.seed})
-    if not problem.poses(method.solves):
+    if not is_study(data):
+        return open_document(Document.from_tables(tables_in(data, name)), _OPENING_A_FILE)
+    experiment, study = saved.study_in(data, name)
+    document = _without_the_pilots_steps(experiment.to_dict())
+    script, topic = open_document(document, _OPENING_A_FILE), topic_for(document)
+    current_tab.restore(topic.job_key, topic.read(document.given), study)
+    return script
+
+
+def _without_the_pilots_steps(tables: Tables) -> Document:
+    """A saved study holds every value. Steps that a pilot chose must not become the user's own."""
+    document = Document.from_tables(tables)
+    if document.problem.needs_input and "coarsest_steps" in tables["problem"]:
+        unset = Document.from_tables(
+            tables | {"problem": tables["problem"] | {"coarsest_steps": None}}
+        )
+        with contextlib.suppress(InputError):
+            return unset if unset.filled == document.filled else document
+    return document
+
+
+def open_document(document: Document, change: str) -> Script:
+    """Give each page its part of the document, and return the page to switch to.
+
+    A file that a page wrote has one part. One that has several opens on its method's page.
+    """
+    problem, method, given = document.problem, document.method, document.given
+    if method and not problem.poses(method.solves):
         method.filled(problem)  # raises the method's own InputError, which names what it solves
-    topic = topic_of(method.name)
-    adopt(topic, as_read(tables) | ({"compare_with": []} if study else {}))
-    if study:
-        current_tab.restore(topic.job_key, topic.read(Draft.of(topic).values), study)
-    return topic.script
+    if method and document.comparison.sweep:
+        _ = document.sweep  # raises an InputError if this method has no such sweep
+    shared = {key: given[key] for key in ("problem", *SHARED_KEYS, *TEXTS) if key in given}
+    script: Script | None = None
+    if problem.needs_input and (document.solve or not (method or document.levels)):
+        model_draft.load_document(document, change)
+        script = model_draft.SCRIPT
+    if document.levels or not (method or script):
+        script = adopt(LEVELS, shared | {"levels": given.get("levels", {})}, change)
+    if method:
+        own = {key: value for key, value in given.items() if key not in ("levels", "solve")}
+        script = adopt(topic_for(document), own, change)
+    assert script
+    return script
 
 
 def follow_link() -> None:
@@ -70,7 +94,7 @@ def follow_link() -> None:
         page = open_link(Link.read(text))
     except InputError as error:
         with st.container(key="bad-link", gap="xxsmall"):
-            panels.show_refusal("This link cannot be opened", str(error))
+            panels.show_refusal("This link cannot be opened", str(error), of_a_file=True)
         del st.query_params[QUERY_KEY]
         return
     st.switch_page(page)  # it drops the link, which a reload would open again
@@ -78,49 +102,28 @@ def follow_link() -> None:
 
 def open_link(link: Link) -> Script:
     """Load a link's settings, and return the page to switch to."""
-    page = dict(link.page)
-    view, lesson = page.pop("view", None), page.pop("lesson", None)
-    problem, method, options = parts_of(link.tables())
-    if view == model_editor.VIEW:
-        model_editor.require_formulas(problem)
-        solving = SolveOptions(**page | {"seed": options.seed})
-        model_editor.load(named(problem))
-        current_tab.memory().update({f"solve/{key}": value for key, value in solving})
-        return model_editor.SCRIPT
-    topic = view_of(topic_of(method.name) if method else LEVELS, view)
-    page = topic.checked_app_settings(page)
-    try:
-        defaults = topic.read(as_read(link.given) | page).settings
-    except InputError:
-        defaults = {}
-    values = as_read(link.tables(defaults)) | page
-    settings = topic.read(values).settings
-    lesson_topic = library.offered().get(str(lesson))
-    if lesson_topic and (own := lesson_topic.matching_tables(values, settings)):
-        return adopt(lesson_topic, own, from_link=True)
-    if problem.needs_input:
-        model_editor.load(named(problem))
-    return adopt(topic, values, from_link=True)
+    view, document = link.page.get("view"), Document.from_tables(link.tables())
+    if view == model_draft.PATH:
+        model_draft.require_formulas(document.problem)
+        model_draft.load_document(document, OPENING_A_LINK)
+        return model_draft.SCRIPT
+    topic, defaults = topic_for(document), {}
+    with contextlib.suppress(InputError):
+        defaults = topic.read(Link(link.given, page=link.page).tables()).document.filled
+    # The defaults that have not changed since the link was made are left to follow again.
+    document = topic.read(link.tables(defaults)).document
+    lesson = library.offered().get(str(link.page.get("lesson")))
+    if lesson and (own := lesson.matching_tables(document)):
+        return adopt(lesson, own, OPENING_A_LINK)
+    script = open_document(document, OPENING_A_LINK)
+    if view == pins.VIEW or any(view == other.view for other in views_of(topic)):
+        current_tab.memory()[f"{topic.path}/view"] = view
+    return script
 
 
-def as_read(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """The given values after validation, in the spellings and types that the widgets expect."""
-    problem, method, options = parts_of(tables)
-    values: dict[str, Any] = {
-        key: str(tables[key]) for key in ("title", "description") if tables.get(key)
-    }
-    values |= options.model_dump(mode="json", exclude_unset=True)
-    for part in (problem, method) if method else (problem,):
-        values[part.section] = {
-            "name": part.name,
-            **part.model_dump(mode="json", exclude_unset=True),
-        }
-    return values
-
-
-def adopt(topic: Topic, values: dict[str, Any], from_link: bool = False) -> Script:
+def adopt(topic: Topic, values: Tables, change: str) -> Script:
     """Replace a topic's settings and drop its run, and return the page to switch to."""
     current_tab.memory()[f"{topic.path}/view"] = topic.view
-    Draft.of(topic).adopt(values, from_link)
+    Draft.of(topic).adopt(values, change)
     current_tab.forget(topic.job_key)
     return topic.script

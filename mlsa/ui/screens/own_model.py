@@ -3,188 +3,226 @@
 import math
 from functools import partial
 
-import pandas as pd
 import streamlit as st
 
-from mlsa.charts.levels import picture_data, picture_layout
+from mlsa.charts.paths import path_data, path_layout
 from mlsa.errors import InputError
-from mlsa.experiments import exports
 from mlsa.experiments.catalogue import summary
-from mlsa.experiments.experiment import named, parts_of
-from mlsa.experiments.links import Link
+from mlsa.experiments.document import Document
+from mlsa.experiments.names import titled
 from mlsa.methods import METHODS
 from mlsa.methods.base import fitting_methods
 from mlsa.problems import CustomObjective, CustomSde
-from mlsa.problems.base import Problem
-from mlsa.problems.custom.base import value_sampler
+from mlsa.problems.custom.paths import sample_paths
+from mlsa.problems.custom.queries import queries_about
 from mlsa.problems.custom.typeset import lines_of
-from mlsa.samplers.levels import Picture
 from mlsa.studies import wording
-from mlsa.studies.solution import Solution, SolveOptions, SolveRun
-from mlsa.ui.controls import model_editor, run_bar, sharing
-from mlsa.ui.display import downloads, panels
+from mlsa.studies.solution import Solution, SolveRun
+from mlsa.ui.controls import model_draft, run_bar, sharing
+from mlsa.ui.controls.model_editor import Boxes
+from mlsa.ui.controls.topic import preset_tables
+from mlsa.ui.display import answers, downloads, notes, panels
+from mlsa.ui.display.plain_words import escaped
+from mlsa.ui.display.settings_text import changes_since
 from mlsa.ui.runs import current_tab, polling
-from mlsa.ui.runs.groups import RunRequest, SolveDesign
-from mlsa.ui.screens import opening
+from mlsa.ui.runs.groups import RunGroup, RunRequest, SolveDesign
+from mlsa.ui.screens import opening, pins
 from mlsa.ui.server_config import SERVER
-from mlsa.ui.topics import LEVELS, topic_of
 
-_JOB = model_editor.VIEW
-_PICTURE_STEPS = 32
+_PAGE = model_draft.PATH
+_STUDYING = "studying your model"
 
 
 def own_model_page() -> None:
-    tools = st.sidebar.container()
-    with st.sidebar:
-        st.selectbox(
-            "Start from a template",
-            model_editor.TEMPLATES,
-            index=None,
-            key="template",
-            on_change=_use_template,
-            help="Choosing one replaces what you have typed.",
-        )
+    history = model_draft.history()
+    document, error = _read()
+    boxes = Boxes(history.values, error)
+    with st.container(gap="xsmall", key="page"):
+        with st.container(horizontal=True, vertical_alignment="center", key="title"):
+            st.subheader("Your model", anchor=False)
+            _offer_starts()
+            sharing.show_tools(lambda: sharing.path_to(document, _PAGE, {"view": _PAGE}), history)
+        with st.container(key="replaced"):
+            if history.replaced_by and history.past:
+                st.caption(
+                    f"The boxes were filled by {history.replaced_by}."
+                    " Undo brings back what they held."
+                )
+        left, right = st.columns(2, gap="medium")
+        with left.container(gap="xsmall", key="settings-of-model"):
+            boxes.show_model()
+        with right.container(gap="xsmall"):
+            is_sde = history.values["task"] != model_draft.FORMULA
+            # The buttons come before the formulas, whose height changes as the user types.
+            with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+                if is_sde:
+                    boxes.box("tolerance", width=105)
+                    boxes.box("seed", width=70)
+                    hint = "Find one answer, with a 95% interval."
+                    st.button(
+                        "Solve",
+                        type="primary",
+                        icon=":material/play_arrow:",
+                        on_click=_solve,
+                        help=hint,
+                    )
+                    run_bar.show_stop(_PAGE)
+                takeaway = st.container(width="content")
+            run = current_tab.run_of(_PAGE) if is_sde else None
+            with panels.collected_charts() as charts:
+                _show_model(document, boxes.message, run)
+            with takeaway:
+                fresh = bool(run) and not (run and changes_since(run.request.document, document))
+                downloads.show_menu(document, run, fresh, charts, pins.pins_of(_PAGE))
+        if pins.pins_of(_PAGE):
+            st.markdown(f"**{pins.VIEW}**")
+            restore = partial(model_draft.load_document, change="using a pin's settings")
+            pins.show_comparison(_PAGE, run, restore)
+
+
+def _read() -> tuple[Document | None, str]:
+    try:
+        return Document.from_tables(model_draft.tables_of(model_draft.history().values)), ""
+    except InputError as error:
+        return None, str(error)
+
+
+def _offer_starts() -> None:
+    def use_template() -> None:
+        if name := st.session_state["template"]:
+            model_draft.load_template(name)
+        st.session_state["template"] = None
+
+    st.selectbox(
+        "Start from a template",
+        model_draft.TEMPLATES,
+        index=None,
+        format_func=lambda name: preset_tables(name)["title"],
+        key="template",
+        on_change=use_template,
+        placeholder="Start from a template",
+        label_visibility="collapsed",
+        help="It fills all boxes. Undo brings back what you had typed.",
+        width=220,
+    )
+    with st.popover("Open a file", icon=":material/folder_open:", help="An experiment or a study."):
         opening.show_uploader()
-    left, right = st.columns(2, gap="medium")
-    with left.container(gap="xsmall"):
-        texts = model_editor.show_editor()
-    problem: Problem | None
-    with right:
-        try:
-            problem = parts_of({"problem": model_editor.table_of(texts)})[0]
-        except InputError as error:
-            panels.show_refusal("This model cannot be read yet", str(error))
-            problem = None
-    with tools:
-        sharing.show_tools(lambda: _link(problem) if problem else "")
-    if problem is None:
+
+
+def _solve() -> None:
+    document = _read()[0]  # afresh, since a click can arrive together with an edit
+    if not (document and document.solve and isinstance(document.problem, CustomSde)):
+        return
+    options = document.solve.replace(budget=min(document.solve.budget, SERVER.cost_cap))
+    request = RunRequest({"": SolveDesign(document.problem, options)}, document)
+    try:
+        current_tab.start(_PAGE, request, lambda design, _: SolveRun(*design))
+    except InputError as error:
+        st.session_state["refused to solve"] = error
+
+
+def _show_model(document: Document | None, error: str, run: RunGroup | None) -> None:
+    with st.container(key="refusal", gap="xxsmall"):
+        if error:
+            panels.show_refusal("This model cannot be read yet", error.partition("\n    ")[0])
+        elif refused := st.session_state.pop("refused to solve", None):
+            _show_refused(refused)
+    problem = document.problem if document else None
+    with st.container(key="solution", gap="xxsmall"):
+        if run or isinstance(problem, CustomSde):
+            polling.follow(_PAGE, partial(_show_solution, document))
+    if not document:
         return
     assert isinstance(problem, CustomSde | CustomObjective)
-    with right:
-        with st.container(key="typeset", gap="xsmall"):
-            for line in lines_of(problem):
-                st.latex(line)
-        if isinstance(problem, CustomSde):
-            polling.follow(_JOB, partial(_solving, problem))
-        else:
-            with st.popover("Download", icon=":material/download:", help=downloads.HINT):
-                downloads.offer_problem_file(problem, 1)
-        _offer_studies(problem)
+    with st.container(key="typeset", gap="xxsmall", border=True):
+        if document.title:
+            st.text(document.title)
+        for line in lines_of(problem):
+            st.markdown(rf"$\displaystyle {line}$")
+    if isinstance(problem, CustomSde):
+        _show_paths(problem, document.options.seed)
+    else:
+        notes.show(queries_about(problem), key="cautions")
+    _offer_studies(document)
 
 
-def _use_template() -> None:
-    if name := st.session_state["template"]:
-        model_editor.load_template(name)
-    st.session_state["template"] = None
+def _show_refused(error: InputError) -> None:
+    capped = "budget" in str(error) and math.isfinite(SERVER.cost_cap)
+    remark = " Here the budget is at most this server's cap for a run." * capped
+    panels.show_refusal("This was not solved", f"{error}{remark}")
 
 
-def _link(problem: Problem) -> str:
-    try:
-        options = _options()
-    except InputError:
-        return ""
-    given = {"seed": options.seed, "problem": named(problem)}
-    page = {"view": model_editor.VIEW, "tolerance": options.tolerance}
-    return sharing.path_with(model_editor.VIEW, Link.of(given, {}, page))
-
-
-def _options() -> SolveOptions:
-    given = {key: current_tab.memory().get(f"solve/{key}") for key in ("tolerance", "seed")}
-    options = SolveOptions(**{key: value for key, value in given.items() if value is not None})
-    return options.replace(budget=min(options.budget, SERVER.cost_cap))
-
-
-def _solving(problem: CustomSde) -> None:
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        tolerance, seed = (SolveOptions.declared()[key] for key in ("tolerance", "seed"))
-        st.number_input(
-            "Tolerance ε",
-            format="%.3g",
-            help=tolerance.help,
-            width=110,
-            **current_tab.remembered("solve/tolerance", tolerance.default),
-        )
-        st.number_input(
-            "Seed", step=1, help=seed.help, width=70, **current_tab.remembered("solve/seed", 1)
-        )
-        hint = "Find one answer, with a 95% interval."
-        solve = st.button("Solve", type="primary", icon=":material/play_arrow:", help=hint)
-        run_bar.show_stop(_JOB)
-    try:
-        asked = SolveDesign(problem, _options())
-        if solve:
-            current_tab.start(_JOB, RunRequest({"": asked}, {}), lambda asked: SolveRun(*asked))
-            st.rerun()
-        if run := current_tab.run_of(_JOB):
-            solution = run.jobs[""].snapshot()
-            assert isinstance(solution, Solution)
-            if run.remark:
-                st.markdown(run.remark)
-            solved = run.request.main
-            _show_solution(solution, solved.problem, solved.options, fresh=solved == asked)
-    except InputError as error:
-        capped = "budget" in str(error) and math.isfinite(SERVER.cost_cap)
-        remark = " Here the budget is this server's cap for a run." * capped
-        panels.show_refusal("This was not solved", f"{error}{remark}")
-
-
-def _show_solution(
-    solution: Solution, problem: CustomSde, options: SolveOptions, fresh: bool
-) -> None:
-    if solution.state == "compiling":
-        st.markdown(":material/hourglass_top: Compiling the model, and taking a first look at it.")
-        return
-    if solution.state == "running":
-        st.progress(solution.progress, wording.progress_text(solution))
-        return
-    if not fresh:
-        st.markdown(":orange-badge[:material/history: Out of date] This is for earlier settings.")
-    with st.container(key="solution"):
-        st.code("\n".join(wording.solution_lines(problem, solution)), language=None)
-    st.caption(
-        f"It cost {solution.cost:.2g} time steps, pilot included, in {solution.seconds:.1f} s."
+def _show_solution(document: Document | None) -> None:
+    run, problem = current_tab.run_of(_PAGE), document.problem if document else None
+    results, refusals = run.results() if run else ({}, {})
+    solution: Solution | None = results.get("")
+    ranked = notes.RankedNotes.of(
+        results, queries_about(problem) if isinstance(problem, CustomSde) else ()
     )
-    panels.show_notes(solution.notes)
-    with panels.collected_charts() as charts:
-        _show_path(problem, solution, options.seed)
-    with st.popover("Download", icon=":material/download:", help=downloads.HINT):
-        if solution.estimate is not None:
-            columns = {key: getattr(solution, key) for key in ("estimate", "low", "high")}
-            table = pd.DataFrame({"of": problem.unknowns or [problem.task], **columns})
-            downloads.offer("Table, as CSV", "table.csv", partial(exports.csv_text, {"": table}))
-        downloads.offer_charts(charts)
-        downloads.offer_problem("solve", problem, options)
+    if run and (changes := changes_since(run.request.document, document)):
+        run_bar.show_out_of_date(changes)
+    for refusal in refusals.values():
+        _show_refused(refusal)
+    if solution and solution.state == "compiling":
+        st.markdown(":material/hourglass_top: Compiling the model, and taking a first look at it.")
+    elif solution and solution.state == "running":
+        st.progress(solution.progress, wording.progress_text(solution))
+    else:
+        solved = run.request.document.problem if run and solution else problem
+        with st.container(horizontal=True, vertical_alignment="center"):
+            with st.container(key="answer", gap=None):
+                if isinstance(solved, CustomSde):
+                    answers.show_solution(solved, solution)
+            pins.show_button(_PAGE, run)
+    if run and run.remark:
+        st.markdown(run.remark)
+    notes.show(ranked.cautions, key="cautions")
+    if solution and solution.state in ("finished", "stopped"):
+        with st.expander(f"Cost and notes ({len(ranked.folded) + 1})"):
+            cost = (
+                f"It cost {solution.cost:.2g} time steps, pilot included,"
+                f" in {solution.seconds:.1f} s."
+            )
+            notes.show([cost, *ranked.folded], key="remarks")
 
 
-def _show_path(problem: CustomSde, solution: Solution, seed: int) -> None:
-    sampler = value_sampler(problem)
-    if solution.estimate is None or sampler.size(1) > 32 * _PICTURE_STEPS:
-        return
-    level = max(k for k in range(1, 7) if k == 1 or sampler.size(k) <= _PICTURE_STEPS)
-    picture = sampler.picture(level, solution.estimate, seed)
-    if picture and _is_stable(picture):
-        titles = picture.x_title, picture.y_title
+def _show_paths(problem: CustomSde, seed: int) -> None:
+    paths, states = sample_paths(problem, seed), problem.states or ()
+    with st.container(key="paths", gap="xxsmall"):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            at_start = ", with the unknowns at their start" * bool(problem.unknowns)
+            st.markdown(f"**A few paths**{at_start}", width="content")
+            index = 0
+            if len(states) > 1:
+                index = (
+                    st.pills(
+                        "State",
+                        range(len(states)),
+                        default=0,
+                        required=True,
+                        format_func=lambda k: escaped(states[k]),
+                        label_visibility="collapsed",
+                        help="The state that is drawn.",
+                    )
+                    or 0
+                )
         panels.show_chart(
-            picture_data(picture), "A fine and a coarse path", picture_layout, *titles, height=200
+            path_data(paths, index), "A few paths", path_layout, states[index], height=200
         )
+        for note in paths.notes:
+            st.caption(note)
 
 
-def _is_stable(picture: Picture) -> bool:
-    """Whether the two paths are of like size. On so coarse a grid, a stiff model's explode."""
-    fine, coarse = (abs(path[1]).max(initial=0) for path in (picture.fine, picture.coarse))
-    return bool(max(fine, coarse) <= 100 * min(fine, coarse))
-
-
-def _offer_studies(problem: Problem) -> None:
+def _offer_studies(document: Document) -> None:
+    problem = {"problem": document.given["problem"], "seed": document.options.seed}
     st.markdown("**Study it with**")
     with st.container(horizontal=True, gap="xsmall"):
-        for method in fitting_methods(problem):
-            if st.button(method, help=summary(METHODS[method])):
-                values = {
-                    "problem": named(problem),
-                    "method": {"name": method},
-                    "replications": 100,
-                }
-                st.switch_page(opening.adopt(topic_of(method), values | {"compare_with": []}))
-        if isinstance(problem, CustomSde) and st.button("its levels", help="Measure its rates."):
-            st.switch_page(opening.adopt(LEVELS, {"problem": named(problem)}))
+        for method in fitting_methods(document.problem):
+            if st.button(titled(method), help=summary(METHODS[method])):
+                _study(problem | {"method": {"name": method}, "replications": 100})
+        if document.solve and st.button("Its levels", help="Measure its rates."):
+            _study(problem | {"levels": {}})
+
+
+def _study(tables: dict[str, object]) -> None:
+    st.switch_page(opening.open_document(Document.from_tables(tables), _STUDYING))

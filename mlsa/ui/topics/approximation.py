@@ -1,6 +1,6 @@
 """The stochastic approximation page, in its first view: one run."""
 
-from collections.abc import Mapping
+from functools import partial
 from typing import ClassVar
 
 import streamlit as st
@@ -8,16 +8,14 @@ import streamlit as st
 from mlsa.charts import limits
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study, analysis_of
-from mlsa.ui.controls.topic import StudyTopic
-from mlsa.ui.display import forecast_view, panels
+from mlsa.ui.controls.topic import HOW_TO_READ, Folds, Shown, StudyTopic
+from mlsa.ui.display import panels
 from mlsa.ui.display.results import has_ended
-from mlsa.ui.runs.groups import RunRequest
 
 
 class Approximation(StudyTopic):
     path = "stochastic-approximation"
     title = "Stochastic approximation"
-    view = "This run"
     methods = ("robbins-monro", "polyak-ruppert", "coupled-levels")
     first_presets: ClassVar[tuple[str, ...]] = (
         "volatility-robbins-monro",
@@ -33,20 +31,22 @@ class Approximation(StudyTopic):
         "single-runs",
     )
 
-    def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
-    ) -> None:
-        study = (results or request.unstarted())[""]
-        panels.show_slopes(study, started=bool(results))
-        forecast_view.show_summary({"": study})
-        panels.show_notes(panels.final_notes(study, study.prediction.notes if fresh else ()))
-        panels.show_estimates({"": study})
-        panels.show_caption(study, started=bool(results))
-        forecast_view.show_parts()
-        panels.show_trajectories(study)
-        if has_ended(study):
-            _show_limits(study)
-        panels.show_table(study)
+    def show_charts(self, shown: Shown[Design, Study]) -> None:
+        panels.show_slopes(shown.first, shown.started)
+
+    def folds(self, shown: Shown[Design, Study]) -> Folds:
+        folds: Folds = {HOW_TO_READ: partial(panels.show_caption, shown.first, shown.started)}
+        if shown.started:
+            folds["Single runs, the local slope and the limit law"] = partial(
+                _show_runs, shown.first
+            )
+        return folds | super().folds(shown)
+
+
+def _show_runs(study: Study) -> None:
+    panels.show_trajectories(study)
+    if has_ended(study):
+        _show_limits(study)
 
 
 def _show_limits(study: Study) -> None:

@@ -2,86 +2,46 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import streamlit as st
 
 from mlsa.algorithms.kiefer_wolfowitz import DescentSetup
 from mlsa.charts.series import series_data, series_layout
-from mlsa.errors import InputError
-from mlsa.experiments.experiment import Experiment, design_of
-from mlsa.methods import KieferWolfowitz
+from mlsa.experiments.names import spoken
+from mlsa.experiments.rivals import VARIANTS
+from mlsa.experiments.sweeps import DESCENT_SWEEPS
 from mlsa.methods.kiefer_wolfowitz.plan import DescentPlan
-from mlsa.settings import Settings, parameter
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study, analysis_of
 from mlsa.theory.kiefer_wolfowitz.limits import Tuning
 from mlsa.theory.kiefer_wolfowitz.rates import asymptotics
-from mlsa.ui.controls.topic import TopicControls, split_settings
-from mlsa.ui.display import panels, theory_view
+from mlsa.ui.controls.topic import Shown
+from mlsa.ui.display import notes, panels
 from mlsa.ui.runs.groups import RunRequest
-from mlsa.ui.topics.descent import VARIANTS, Descent, with_choice
+from mlsa.ui.topics.descent import Descent
+from mlsa.ui.topics.sweep import SweepView
 
-_MOST, _CURVE_POINTS = 10, 121
-_FACTORS = {"gain": (0.4, 0.6, 1, 2, 4), "span": (0.4, 0.7, 1, 1.4, 2)}  # times the usual value
-_WEIGHTS = (-0.5, -0.25, 0.0, 0.5, 1.0, 2.0)
-
-
-class ConstantsSettings(Settings):
-    sweep: Literal["gain", "span", "weight-exponent"] = parameter(
-        "gain", "The parameter of the method that varies."
-    )
-    sweep_values: tuple[float, ...] | None = parameter(
-        None, "Each gets a study of each variant.", hint="a list of numbers, such as 0.5, 1"
-    )
+_CURVE_POINTS = 121
 
 
-class AsymptoticConstants(Descent):
+class AsymptoticConstants(SweepView, Descent):
     view = "Constants"
-    shows_forecasts = False
     slot = "constants"
-    app_settings = ConstantsSettings
-    figures = ()
-
-    def show_sidebar(self, form: TopicControls) -> None:
-        form.fields("", ConstantsSettings.declared().values())
+    sweeps = DESCENT_SWEEPS
 
     def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
-        given = ConstantsSettings(
-            **{
-                key: values[key]
-                for key in ConstantsSettings.declared()
-                if values.get(key) is not None
-            }
-        )
-        key = given.sweep.replace("-", "_")
-        experiment = Experiment.from_dict(split_settings(values)[0] | {"moment": 2})
-        if dict(experiment.method)["rule"] != "plain":
-            raise InputError("The limit's constants are known for the plain rule only. Choose it.")
-        designs, curves = {}, []
-        for variant in VARIANTS:
-            method = with_choice(experiment.method, "variant", variant)
-            setup = design_of(replace(experiment, method=method)).plan_as(DescentPlan).setup
-            points = sorted(set(given.sweep_values or _usual_values(setup, key)))
-            if len(points) > _MOST:
-                raise InputError(f"sweep_values has {len(points)} numbers. Give at most {_MOST}.")
-            inert = key == "weight_exponent" and variant != "averaged"
-            for point in points[len(points) // 2 :][:1] if inert else points:
-                changed = replace(experiment, method=method.replace(**{key: point}))
-                designs[f"{variant}, {key} = {point:.12g}"] = design_of(changed)
-            curves.append(_curve(setup, key, points))
-        settings = experiment.to_dict() | {"sweep": given.sweep, "sweep_values": given.sweep_values}
-        return RunRequest(designs, settings, topic_data=(key, curves))
+        request = super().read(values)
+        lines = request.document.sweep
+        curves = [
+            _curve(each.unswept.plan_as(DescentPlan).setup, each.key, each.points) for each in lines
+        ]
+        return replace(request, topic_data=(lines[0].key, curves))
 
-    def show_theory(self, request: RunRequest[Design]) -> None:
-        theory_view.show_problem(request.main.problem)
-
-    def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
-    ) -> None:
-        key, curves = request.topic_data
-        studies, title = results or {}, "Asymptotic mean squared error"
+    def show_charts(self, shown: Shown[Design, Study]) -> None:
+        key, curves = shown.request.topic_data
+        studies, title = shown.results, "Asymptotic mean squared error"
         measured = [_point(study, key) for study in studies.values() if study.replications.finished]
         with st.container(key="constants", gap="xxsmall"):
             st.markdown(f"**{title}**: predicted (dashed) and measured at the last step")
@@ -92,7 +52,7 @@ class AsymptoticConstants(Descent):
                 series_layout,
                 key.replace("_", " "),
                 "scaled squared error",
-                VARIANTS,
+                tuple(map(spoken, VARIANTS)),
                 height=400,
                 wide=True,
                 labelled=True,
@@ -103,17 +63,8 @@ class AsymptoticConstants(Descent):
             " point off its curve has not yet reached the limit. Bars are 95% intervals."
         )
         if not any(len(curve["x"]) for curve in curves):
-            st.warning(request.main.plan.prediction.reason or "The theory gives no constant here.")
-        if lost := [name for name, study in studies.items() if study.replications.diverged]:
-            st.info(f"Replications diverged for: {'; '.join(lost)}.")
-
-
-def _usual_values(setup: DescentSetup, key: str) -> list[float]:
-    if key not in _FACTORS:
-        return list(_WEIGHTS)
-    usual = setup.usual_gain if key == "gain" else setup.values["span"]
-    bounds = KieferWolfowitz.declared()[key].bounds
-    return [min(max(float(f"{usual * x:.2g}"), bounds["ge"]), bounds["le"]) for x in _FACTORS[key]]
+            reason = shown.request.main.plan.prediction.reason
+            notes.show([reason or "The theory gives no constant here."], key="no-constant")
 
 
 def _curve(setup: DescentSetup, key: str, points: list[float]) -> dict[str, Any]:
@@ -131,7 +82,7 @@ def _curve(setup: DescentSetup, key: str, points: list[float]) -> dict[str, Any]
     shown = moments < 20 * moments.min()
     return {
         "part": "theory",
-        "series": setup.values["variant"],
+        "series": spoken(setup.values["variant"]),
         "x": grid[shown],
         "y": moments[shown],
     }
@@ -147,7 +98,7 @@ def _point(study: Study, key: str) -> dict[str, Any]:
     moments = {name: (scale * table[column][-1:]) ** 2 for name, column in columns.items()}
     return {
         "part": "point",
-        "series": plan.setup.values["variant"],
+        "series": spoken(plan.setup.values["variant"]),
         "x": [plan.setup.values[key]],
         **moments,
     }

@@ -1,28 +1,34 @@
 """The page that examines a problem's levels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from mlsa.charts import levels as charts
-from mlsa.experiments.experiment import named, parts_of
-from mlsa.studies.levels.design import LevelDesign, LevelOptions
+from mlsa.experiments.document import SHARED_KEYS, TEXTS, Document, Tables
+from mlsa.studies import wording
+from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.levels.run import LevelRun
-from mlsa.ui.controls.topic import Topic
-from mlsa.ui.display import panels, theory_view
+from mlsa.ui.controls.topic import HOW_TO_READ, Folds, Shown, Topic
+from mlsa.ui.display import answers, panels, verdicts
 from mlsa.ui.runs.groups import RunRequest
 
+RATE_OF_CHART = {"variance": "variance_rate", "mean": "bias_rate", "cost": "cost_rate"}
 _LARGEST_PICTURE = 1024  # steps
-_RATES = {"variance": "variance_rate", "mean": "bias_rate"}
+_MEANINGS = {
+    "variance_rate": "A difference's variance falls like $h^β$.",
+    "bias_rate": "The bias falls like $h^α$.",
+    "cost_rate": "A sample's cost grows like $h^{-γ}$.",
+}
 
 
 class LevelDiagnostics(Topic[LevelDesign, Levels]):
     path = "levels"
     title = "Levels"
-    options = app_settings = LevelOptions
     figures = ("variance", "mean")
     first_presets = (
         "regime-all-levels",
@@ -33,63 +39,80 @@ class LevelDiagnostics(Topic[LevelDesign, Levels]):
         "volatility-robbins-monro",
     )
 
-    def tables(self, preset: str) -> dict[str, Any]:
+    def tables(self, preset: str) -> Tables:
         tables = super().tables(preset)
-        return {key: tables[key] for key in ("problem", "seed")} | {"samples": 1_000_000}
+        return {key: tables[key] for key in ("problem", "seed")} | {"levels": {"samples": 10**6}}
 
     def read(self, values: Mapping[str, Any]) -> RunRequest[LevelDesign]:
-        problem, *_ = parts_of({"problem": values["problem"]})
-        given = {
-            key: value
-            for key, value in values.items()
-            if key in LevelOptions.declared() and value is not None
-        }
-        design = LevelDesign.of(problem, LevelOptions(**given))
-        return RunRequest({"": design}, {"problem": named(design.problem), **dict(design.options)})
+        own = {key: values.get(key) for key in ("problem", *SHARED_KEYS, *TEXTS)}
+        document = Document.from_tables(own | {"levels": values.get("levels") or {}})
+        return RunRequest({"": document.level_design}, document)
 
-    def start(self, design: LevelDesign) -> LevelRun:
-        return LevelRun(design)
+    def start(self, design: LevelDesign, earlier: Levels | None = None) -> LevelRun:
+        return LevelRun(design, earlier=earlier)
 
-    def show_theory(self, request: RunRequest[LevelDesign]) -> None:
-        design = request.main
-        theory_view.show_problem(design.problem)
-        if design.task.warning:
-            st.warning(design.task.warning)
-        _show_picture(design)
+    def warnings(self, request: RunRequest[LevelDesign]) -> Sequence[str]:
+        return [warning] if (warning := request.main.task.warning) else []
 
-    def show_results(
-        self, results: Mapping[str, Levels] | None, request: RunRequest[LevelDesign], fresh: bool
-    ) -> None:
-        if not results:
-            st.info(
-                "Press Run to sample many fine and coarse pairs on every level, and measure the"
-                " rates."
+    def show_answer(self, shown: Shown[LevelDesign, Levels]) -> None:
+        declared = shown.request.main.task.sampler.rates
+        with st.container(horizontal=True, gap="large"):
+            for name in RATE_OF_CHART.values():
+                rate = shown.first.rates[name] if shown.started else None
+                value, detail = "?", f"Declared: {getattr(declared, name):g}."
+                if rate and rate.fitted is not None:
+                    value = wording.fitted_text(rate)
+                    interval = f"95% interval: {wording.interval_text(rate)}."
+                    detail = f"{'Counted exactly.' if name == 'cost_rate' else interval} {detail}"
+                with st.container(width="content", gap=None):
+                    title = f"{verdicts.RATE_TITLES[name]} {SYMBOLS[name]}"
+                    answers.show_large(title, value, [_MEANINGS[name], detail])
+
+    def show_charts(self, shown: Shown[LevelDesign, Levels]) -> None:
+        if shown.started:
+            levels = shown.first
+            for column, (name, rate) in zip(st.columns(3), RATE_OF_CHART.items(), strict=True):
+                with column.container(key=f"level-{name}", gap="xxsmall"):
+                    fit = levels.rates[rate]
+                    verdicts.show_heading(charts.TITLES[name], fit, levels, True, SYMBOLS[rate])
+                    _show_level_chart(levels, name)
+        else:
+            st.markdown(
+                "Each level has a smaller step $h$ than the one before. Press **Run**"
+                " to sample many fine and coarse pairs like this one on every level."
             )
-            return
-        levels = results[""]
-        for column, (name, title) in zip(st.columns(3), charts.TITLES.items(), strict=True):
-            with column.container(key=f"level-{name}", gap="xxsmall"):
-                st.markdown(_heading(levels, name, title))
-                panels.show_chart(
-                    charts.level_data(levels, name), title, charts.level_layout, name, height=260
-                )
-        panels.show_notes(panels.final_notes(levels, (request.main.task.warning,) if fresh else ()))
-        st.caption(
-            "A *difference* is the fine value less the coarse one, on the same noise. Dashed lines"
-            " have the declared rates; the fitted ones come from the shaded levels. Bars and"
-            " brackets are 95% intervals; a bar that would reach zero is cut short."
+        _show_picture(shown.request.main)
+
+    def folds(self, shown: Shown[LevelDesign, Levels]) -> Folds:
+        if not shown.started:
+            return {}
+        return {
+            HOW_TO_READ: _explain_charts,
+            "How many samples each level needs": partial(_show_counts, shown.first),
+            "Table": partial(panels.show_tables, shown.results),
+        }
+
+
+def _show_level_chart(levels: Levels, name: str) -> None:
+    data = charts.level_data(levels, name)
+    panels.show_chart(data, charts.TITLES[name], charts.level_layout, name, height=panels.HEIGHT)
+
+
+def _show_counts(levels: Levels) -> None:
+    with st.container(key="level-samples", gap="xxsmall"):
+        st.markdown(
+            f"The cheapest counts for a standard error ε = {charts.shown_tolerance(levels):g},"
+            " or a quarter of it. They are in proportion to √(variance / cost)."
         )
-        panels.show_table(levels)
+        _show_level_chart(levels, "samples")
 
 
-def _heading(levels: Levels, name: str, title: str) -> str:
-    if name not in _RATES:
-        target = f"For a standard error ε = {charts.shown_tolerance(levels):g}"
-        return f"**{title}**  \n{target}  \n:gray[(in step with √(variance / cost))]"
-    rate = levels.rates[_RATES[name]]
-    declared = f"Declared {SYMBOLS[_RATES[name]]} = **{rate.declared:g}**"
-    numbers = panels.comparison(rate, levels, declared)
-    return f"**{title}** &nbsp; {panels.badge(rate, levels)}  \n{numbers}"
+def _explain_charts() -> None:
+    st.markdown(
+        "A *difference* is the fine value less the coarse one, on the same noise. Dashed lines have"
+        " the declared rates; the fitted ones come from the shaded levels. Bars and brackets are"
+        f" 95% intervals; a bar that would reach zero is cut short.\n\n{verdicts.MEANING}"
+    )
 
 
 def _show_picture(design: LevelDesign) -> None:

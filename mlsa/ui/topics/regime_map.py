@@ -1,7 +1,6 @@
 """The view that maps the predicted rate over two exponents."""
 
 import itertools
-from collections.abc import Mapping
 
 import streamlit as st
 
@@ -12,6 +11,7 @@ from mlsa.studies.design import Design
 from mlsa.studies.results import Study
 from mlsa.theory.roots.regimes import exponents_of, optimal_settings
 from mlsa.ui.controls.draft import Draft
+from mlsa.ui.controls.topic import Folds, Shown
 from mlsa.ui.display import panels
 from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.topics.approximation import Approximation
@@ -26,7 +26,7 @@ class RegimeMap(Approximation):
         super().show_theory(request)
         design = request.main
         if not isinstance(design.plan, ApproximationPlan):
-            st.info("This method has no exponents to map. Choose robbins-monro or polyak-ruppert.")
+            st.info("This method has no exponents to map. Choose Robbins-Monro or Polyak-Ruppert.")
             return
         if design.plan.setup.schedule.noise_decay or not design.plan.setup.task.noisy:
             st.info("The map compares powers of n, so it needs noise that falls like a power.")
@@ -68,7 +68,7 @@ class RegimeMap(Approximation):
                 " with r2."
             )
         # Cache the map, which would otherwise be computed again at each refresh of a live run.
-        wanted = request.settings, keys, quantity
+        wanted = request.document.tables, keys, quantity
         if st.session_state.get(f"{self.path}/map", [None])[0] != wanted:
             st.session_state[f"{self.path}/map"] = wanted, regime_data(design, keys, quantity)
         with chart.container(key="regime-map"):
@@ -79,11 +79,12 @@ class RegimeMap(Approximation):
                 regime_layout,
                 *map(titles.__getitem__, keys),
                 quantity,
-                height=400,
+                height=330,
             )
 
-    def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
-    ) -> None:
-        if results:
-            panels.show_slopes(results[""], started=True)
+    def show_charts(self, shown: Shown[Design, Study]) -> None:
+        if shown.started:
+            super().show_charts(shown)
+
+    def folds(self, shown: Shown[Design, Study]) -> Folds:
+        return super().folds(shown) if shown.started else {}

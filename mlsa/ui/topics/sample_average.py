@@ -1,65 +1,73 @@
 """The page that minimises samples, and judges candidates."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import streamlit as st
 
 from mlsa.charts import objectives
 from mlsa.charts.comparison import comparison_data
 from mlsa.charts.series import series_layout
-from mlsa.experiments.experiment import Experiment, design_of
-from mlsa.methods import OptimalityGap, SampleAverage
+from mlsa.experiments.document import Tables
+from mlsa.experiments.names import capitalised
+from mlsa.experiments.rivals import RIVALS, own_names
 from mlsa.methods.sample_average.plan import ValuePlan
 from mlsa.studies import wording
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study, analysis_of
+from mlsa.ui.controls import run_bar
 from mlsa.ui.controls.draft import Draft
-from mlsa.ui.controls.topic import StudyTopic, TopicControls, split_settings
-from mlsa.ui.display import forecast_view, panels
+from mlsa.ui.controls.topic import HOW_TO_READ, Folds, Shown, StudyTopic, TopicControls
+from mlsa.ui.display import panels, verdicts
 from mlsa.ui.display.overlays import overlays
-from mlsa.ui.runs.groups import RunRequest
+from mlsa.ui.topics.estimators import explain_charts
 
-_ESTIMATORS = ("multilevel", "single-level")
-_HEIGHT = 280
+_VALUES, _GAPS = "sample-average", "optimality-gap"
+_HEIGHT = panels.HEIGHT
 
 
 class SampleAverages(StudyTopic):
     path = "sample-average"
     title = "Sample average"
-    methods = ("sample-average", "optimality-gap")
+    methods = (_VALUES, _GAPS)
     first_presets = ("cvar-put", "cvar-nested", "cvar-gap")
-    rivals = _ESTIMATORS
     figures = ("gaps", "complexity", "error", "cost", "objectives", "parts")
 
+    def tables(self, preset: str) -> Tables:
+        tables = super().tables(preset)
+        method = tables["method"]
+        # A paper's table is one estimator's, and the other can take far longer.
+        if method["name"] == _VALUES and method.get("allocation", "adaptive") == "adaptive":
+            tables["compare_with"] = [n for n in RIVALS[_VALUES] if n not in own_names(method)]
+        return tables
+
     def show_sidebar(self, form: TopicControls) -> None:
-        form.choices("compare_with", self.rivals, "It runs too, with the same seed.")
+        form.rivals("Compare with", RIVALS[_VALUES])
 
-    def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
-        experiment = Experiment.from_dict(split_settings(values)[0])
-        method = experiment.method
-        assert isinstance(method, SampleAverage | OptimalityGap)
-        rivals = values.get("compare_with")
-        if rivals is None:
-            # A paper's table is one estimator's, and the other can take far longer.
-            adaptive = getattr(method, "allocation", "") == "adaptive"
-            rivals = [name for name in _ESTIMATORS if adaptive and name != method.estimator]
-        designs = {
-            name: design_of(replace(experiment, method=method.replace(estimator=name)))
-            for name in dict.fromkeys([method.estimator, *rivals])
-        }
-        return RunRequest(designs, experiment.to_dict() | {"compare_with": list(rivals)})
+    def show_answer(self, shown: Shown[Design, Study]) -> None:
+        super().show_answer(shown)
+        bounds = analysis_of(shown.first).columns.get("upper_bound", ())
+        if len(bounds):
+            confidence = dict(shown.first.method)["confidence"]
+            st.markdown(
+                f":small[Its {confidence:.0%} upper bound is **{bounds[-1]:.3g}** on average.]"
+            )
+        hint = (
+            "How much worse than the optimum is a given point? This runs the method Optimality gap."
+        )
+        if Draft.of(self).get("method", "name") == _VALUES and st.button(
+            "Judge a candidate", icon=":material/arrow_forward:", type="tertiary", help=hint
+        ):
+            draft = Draft.of(self)
+            draft.set("method", "name", _GAPS)
+            draft.set("", "compare_with", [])
+            run_bar.start(draft)
+            st.rerun()
 
-    def show_results(
-        self, results: Mapping[str, Study] | None, request: RunRequest[Design], fresh: bool
-    ) -> None:
-        studies = results or request.unstarted()
-        study = next(iter(studies.values()))
-        of_gaps = study.method.name == "optimality-gap"
+    def show_charts(self, shown: Shown[Design, Study]) -> None:
+        studies, of_gaps = shown.results, shown.first.method.name == _GAPS
         left, right = st.columns(2)
         with left.container(key="gaps" if of_gaps else "objectives", gap="xxsmall"):
-            (_show_gaps if of_gaps else _show_objectives)(study)
+            (_show_gaps if of_gaps else _show_objectives)(shown.first)
         with right.container(key="compare-complexity", gap="xxsmall"):
             title = "Cost against error"
             st.markdown(f"**{title}**, with the forecast (wide) and theory (dashed)")
@@ -68,23 +76,13 @@ class SampleAverages(StudyTopic):
                 data, title, series_layout, "error", "cost", tuple(studies), height=_HEIGHT
             )
             panels.show_cost_ratios(studies)
-        with st.container(key="verdicts"):
-            st.markdown(panels.verdict_table(studies, "tolerance", started=bool(results)))
-        forecast_view.show_summary(studies)
-        with st.container(key="tables"):
-            for name, each in studies.items():
-                if analysis_of(each).curves.replications:
-                    st.markdown(_table(name, each))
-        panels.show_estimates(studies)
-        panels.show_shared_notes(studies, study.prediction.notes if fresh else ())
-        forecast_view.show_parts()
-        if not of_gaps and st.button(
-            "Judge a candidate", help="Bound its distance from the optimum."
-        ):
-            Draft.of(self).set("method", "name", "optimality-gap")
-            st.rerun()
-        for name, each in studies.items():
-            panels.show_table(each, f"Every column: {name}")
+        verdicts.show_table(studies, shown.started)
+
+    def folds(self, shown: Shown[Design, Study]) -> Folds:
+        folds: Folds = {HOW_TO_READ: partial(explain_charts, shown.request.main)}
+        if shown.started:
+            folds["The paper's table, for this run"] = partial(_show_own_tables, shown)
+        return folds | super().folds(shown)
 
 
 def _show_objectives(study: Study) -> None:
@@ -120,7 +118,11 @@ def _show_gaps(study: Study) -> None:
     st.caption("Points are means over the runs, and bars hold the middle 90% of them.")
 
 
-def _table(name: str, study: Study) -> str:
-    headings, rows = wording.own_table(study)
-    lines = [headings, ["--:"] * len(headings), *rows]
-    return f"**{name.capitalize()}**\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines)
+def _show_own_tables(shown: Shown[Design, Study]) -> None:
+    for name, study in shown.results.items():
+        if analysis_of(study).curves.replications:
+            headings, rows = wording.own_table(study)
+            lines = (
+                f"| {' | '.join(line)} |" for line in (headings, ["--:"] * len(headings), *rows)
+            )
+            st.markdown(f"**{capitalised(name)}**\n\n" + "\n".join(lines))

@@ -1,0 +1,255 @@
+"""What a user has typed on the page Your model, and its meaning as a document.
+
+The draft is the text of each box, by the box's name. A box with one setting is named by its key.
+The boxes of a state are named like `drift/S` and `diffusion/S/0`, so that formulas follow their
+state when the states are put in another order. Texts are kept while their box is hidden.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mlsa.errors import InputError
+from mlsa.experiments.document import SHARED_KEYS, TEXTS, Document, Tables
+from mlsa.experiments.files import preset_names
+from mlsa.problems import CustomObjective, CustomSde
+from mlsa.problems.base import Problem
+from mlsa.problems.custom.names import MOST_STATES, MOST_UNKNOWNS
+from mlsa.samplers.formulas.syntax import number_in
+from mlsa.settings import Parameter
+from mlsa.studies.solution import SolveOptions
+from mlsa.ui.controls.topic import preset_tables
+from mlsa.ui.locations import APP_FOLDER
+from mlsa.ui.runs import current_tab
+from mlsa.ui.runs.history import History
+
+SCRIPT = APP_FOLDER / "pages" / "your_model.py"
+PATH = "your-model"
+TEMPLATES = [
+    "custom-mean",
+    *(n for n in preset_names() if n.startswith("custom-") and n != "custom-mean"),
+]
+FORMULA = "formula"  # the kind of problem that has no SDE; the others are the SDE's tasks
+KINDS = {
+    "mean": "The mean of an output",
+    "root": "A root of the mean",
+    "minimum": "The least mean",
+    "maximum": "The greatest mean",
+    "quantile": "A quantile",
+    "cvar": "A CVaR",
+    FORMULA: "The minimum of a noisy formula",
+}
+MOST_NOISES = 30
+_IDLE_KEYS = {  # by task
+    "mean": ("level", "unknowns", "start", "lower", "upper"),
+    "quantile": ("unknowns",),
+    "cvar": ("unknowns",),
+}
+_OF_STATES = ("initial", "drift", "diffusion")
+
+Texts = dict[str, str]
+
+
+def history() -> History:
+    return current_tab.history(
+        PATH, lambda: texts_of(Document.from_tables(_template(TEMPLATES[0])))
+    )
+
+
+def load_document(document: Document, change: str) -> None:
+    history().replace(texts_of(document), change)
+
+
+def load(problem: Mapping[str, Any], change: str) -> None:
+    """Fill the boxes from a problem's table, which may not be valid. Solve keeps its settings."""
+    solving = {key: history().values.get(key, "") for key in SolveOptions.declared()}
+    history().replace(_problem_texts(problem) | solving, change)
+
+
+def load_template(name: str) -> None:
+    load_document(Document.from_tables(_template(name)), "choosing a template")
+
+
+def require_formulas(problem: Problem) -> None:
+    if not problem.needs_input:
+        raise InputError(
+            f"problem.name = {problem.name!r} has no formulas to edit. Use {CustomSde.name} or"
+            f" {CustomObjective.name}."
+        )
+
+
+def edit(box: str, text: str, label: str) -> None:
+    texts = history().values
+    changed = texts | {box: text}
+    if box == "states":
+        changed = _with_renamed_states(changed, states_in(texts))
+        history().refill()
+    for key in TEXTS:  # they described another model
+        changed.pop(key, None)
+    history().edit(changed, f"typing in {label}")
+
+
+def texts_of(document: Document) -> Texts:
+    given = document.given
+    solving = {key: given[key] for key in (*SHARED_KEYS, *TEXTS) if key in given}
+    solving |= given.get("solve", {})
+    return _problem_texts(given["problem"]) | {key: _text(value) for key, value in solving.items()}
+
+
+def parameters_of(texts: Texts) -> dict[str, Parameter]:
+    """The problem's settings that apply to this kind of problem."""
+    if texts["task"] == FORMULA:
+        return CustomObjective.declared()
+    idle = _IDLE_KEYS.get(texts["task"], ("level",))
+    return {key: each for key, each in CustomSde.declared().items() if key not in idle}
+
+
+def states_in(texts: Texts) -> list[str]:
+    return list(dict.fromkeys(split(texts.get("states", ""))))[:MOST_STATES]
+
+
+def output_boxes(texts: Texts) -> list[str]:
+    count = len(split(texts.get("unknowns", ""))) if texts["task"] == "root" else 1
+    return [f"output/{index}" for index in range(min(max(count, 1), MOST_UNKNOWNS))]
+
+
+def diffusion_boxes(texts: Texts, state: str) -> list[str]:
+    return [f"diffusion/{state}/{noise}" for noise in range(int(texts.get("noises", 1)))]
+
+
+def tables_of(texts: Texts) -> Tables:
+    """The tables of a file that the texts describe. An empty box leaves its setting out."""
+    problem = dict(_values(texts, parameters_of(texts), "problem."))
+    tables: Tables = {key: texts.get(key) for key in TEXTS}
+    solve = dict(_values(texts, SolveOptions.declared(), ""))
+    tables |= {key: solve.pop(key, None) for key in SHARED_KEYS}
+    if texts["task"] == FORMULA:
+        return tables | {"problem": {"name": CustomObjective.name, **problem}}
+    states = split(texts.get("states", ""))
+    problem |= {key: [texts.get(f"{key}/{s}", "") for s in states] for key in ("initial", "drift")}
+    problem["diffusion"] = [
+        [texts.get(box, "").strip() or "0" for box in diffusion_boxes(texts, state)]
+        for state in states
+    ]
+    problem["output"] = [texts.get(box, "") for box in output_boxes(texts)]
+    return tables | {"problem": {"name": CustomSde.name, **problem}, "solve": solve}
+
+
+def box_blamed(message: str, texts: Texts) -> str | None:
+    """The box of the setting that an error message begins with."""
+    if not (found := re.match(r"(?:problem\.|solve\.)?([a-z_]+)((?:\[\d+\])*)", message)):
+        return None
+    key, places = found[1], re.findall(r"\d+", found[2])
+    states = split(texts.get("states", ""))
+    if key in _OF_STATES and places and int(places[0]) < len(states):
+        places[0] = states[int(places[0])]
+    elif key == "output":
+        places = places or ["0"]
+    return "/".join([key, *places])
+
+
+def split(text: str) -> list[str]:
+    """Split at commas and semicolons outside parentheses.
+
+    A comma inside a number, as in 1,5, does not split, so that it can be reported as a decimal
+    comma.
+    """
+    parts, depth = [""], 0
+    for place, letter in enumerate(text):
+        depth += (letter == "(") - (letter == ")")
+        decimal = re.search(r"(?<![\w.])\d+,\d$", text[max(place - 20, 0) : place + 2])
+        if letter in ",;" and depth <= 0 and not decimal:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _template(name: str) -> Tables:
+    return {"problem": preset_tables(name)["problem"]}
+
+
+def _problem_texts(table: Mapping[str, Any]) -> Texts:
+    listed = (*_OF_STATES, "output", "name")
+    texts = {key: _text(value) for key, value in table.items() if key not in listed}
+    if table["name"] == CustomObjective.name:
+        return texts | {"task": FORMULA}
+    texts.setdefault("task", CustomSde.declared()["task"].default)
+    texts["noises"] = str(max(map(len, table["diffusion"])))
+    texts |= {f"output/{index}": formula for index, formula in enumerate(table["output"])}
+    rows = zip(table["states"], *(table[key] for key in _OF_STATES), strict=True)
+    for name, initial, drift, diffusion in rows:
+        state = name.strip()
+        texts |= {f"initial/{state}": initial, f"drift/{state}": drift}
+        texts |= {f"diffusion/{state}/{noise}": entry for noise, entry in enumerate(diffusion)}
+    return texts
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_text, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {_text(entry)}" for key, entry in value.items())
+    if isinstance(value, float):  # the shortest text that gives the same number
+        return min(
+            repr(value).removesuffix(".0"), f"{value:g}", key=lambda t: (float(t) != value, len(t))
+        )
+    return "" if value is None else str(value)
+
+
+def _with_renamed_states(texts: Texts, before: list[str]) -> Texts:
+    """A name that is new takes over the formulas of one that has gone in the same edit."""
+    now, texts = states_in(texts), dict(texts)
+    new = (state for state in now if state not in before and f"drift/{state}" not in texts)
+    for old, state in zip((name for name in before if name not in now), list(new), strict=False):
+        boxes = [f"initial/{old}", f"drift/{old}", *diffusion_boxes(texts, old)]
+        for box in (box for box in boxes if box in texts):
+            texts[box.replace(f"/{old}", f"/{state}", 1)] = texts.pop(box)
+    return texts
+
+
+def _values(
+    texts: Texts, parameters: Mapping[str, Parameter], prefix: str
+) -> Iterator[tuple[str, Any]]:
+    """The value in each box that holds one whole setting, and is not empty."""
+    for key, parameter in parameters.items():
+        if not (text := texts.get(key, "").strip()):
+            continue
+        if parameter.kind is dict:
+            yield key, _named_numbers(prefix + key, text)
+        elif parameter.kind is tuple and parameter.textual:
+            yield key, split(text)
+        elif parameter.kind is tuple:
+            yield key, [_number(prefix + key, word) for word in split(_unbracketed(text))]
+        elif parameter.kind is int and re.fullmatch(r"[0-9]{1,30}", text):
+            yield key, int(text)
+        elif parameter.kind in (int, float):
+            yield key, _number(prefix + key, text)
+        else:
+            yield key, texts[key]
+
+
+def _unbracketed(text: str) -> str:
+    """A pasted list or point, without the brackets around it."""
+    whole = re.fullmatch(r"\[(.*)\]|\(([^()]*)\)", text)
+    return text if whole is None else whole[1] or whole[2] or ""
+
+
+def _number(key: str, text: str) -> float:
+    try:
+        return number_in(text)
+    except InputError:
+        remedy = "Write it like 0.25, 1e-3 or 1/3."
+        if "," in text:
+            remedy = "Write a decimal point, or a space after the comma."
+        raise InputError(f"{key} has {text!r:.60}, which is no number. {remedy}") from None
+
+
+def _named_numbers(key: str, text: str) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for part in split(text):
+        name, equals, value = (word.strip() for word in part.partition("="))
+        if not equals or name in values:
+            raise InputError(f"{key} has {part!r:.60}. Write each name once, like “σ = 1.5”.")
+        values[name] = _number(key, value)
+    return values

@@ -1,0 +1,160 @@
+"""What a run found, in large type, with its interval and the exact value where that is known."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import streamlit as st
+
+from mlsa.experiments.names import capitalised
+from mlsa.problems import CustomSde
+from mlsa.problems.base import MeanProblem, MinimumProblem, Problem, RootProblem
+from mlsa.studies import wording
+from mlsa.studies.design import Design
+from mlsa.studies.results import Study, analysis_of
+from mlsa.studies.solution import Solution
+from mlsa.ui.display.plain_words import escaped
+
+# What the answer is called: by what the method solves, and then by the problem or a typed task.
+_NAMES: dict[type, tuple[str, dict[str, str]]] = {
+    MeanProblem: ("Mean", {"option": "Price", "heston": "Price"}),
+    RootProblem: (
+        "Root",
+        {
+            "implied-volatility": "Implied volatility",
+            "newsvendor": "Best order",
+            "regression": "Coefficients",
+            "minimum": "Minimiser",
+            "maximum": "Maximiser",
+            **dict.fromkeys(("gbm-quantile", "quantile"), "Quantile"),
+            **dict.fromkeys(("put-cvar", "nested-cvar", "cvar"), "Value at risk"),
+        },
+    ),
+    MinimumProblem: (
+        "Least mean",
+        {
+            "newsvendor": "Best mean profit",
+            "maximum": "Greatest mean",
+            **dict.fromkeys(("put-cvar", "nested-cvar", "cvar"), "CVaR"),
+        },
+    ),
+}
+_MOST_COMPONENTS = 3
+_ENOUGH_FOR_A_RANGE = 40  # runs, of which the middle 95% leave one out at each end
+_RANGE_HELP = (
+    "Each replication gives one estimate. The large number is their mean, and the range shows how"
+    " far one run can be from it. A bias that all runs share does not show in the range."
+)
+
+
+def show_large(name: str, value: str, lines: Sequence[str], help: str | None = None) -> None:
+    """An answer's name and value, and small lines below. All of them are Markdown.
+
+    The style sheet enlarges the value, which it knows by its being both bold and italic.
+    """
+    st.markdown(f"{name} ***{value.replace('-', '−')}***", help=help, width="content")
+    st.markdown("  \n".join(f":small[{line.strip()}]" for line in lines))
+
+
+def show_estimate(studies: Mapping[str, Study], started: bool) -> None:
+    """The first study's answer. Those of any others are in the table of verdicts."""
+    label, study = next(iter(studies.items()))
+    design, estimates = analysis_of(study).design, _last_estimates(study)
+    exact = "No exact value is known."
+    if study.reference is not None:
+        exact = f"Exact value: **{_point(study.reference, _decimals(estimates))}**."
+    if not len(estimates):
+        waiting = "No run has an estimate yet." if started else "Press Run to estimate it."
+        show_large(name_of(design), "?", [f"{waiting} {exact}"], _RANGE_HELP)
+        return
+    lines = [_range_text(study, estimates), f"{exact} {wording.minimiser_text(study)}"]
+    if len(studies) > 1:
+        lines[0] = f"{capitalised(label)}: {lines[0][0].lower()}{lines[0][1:]}"
+    show_large(name_of(design), estimate_text(study), lines, _RANGE_HELP)
+
+
+def show_solution(problem: CustomSde, solution: Solution | None) -> None:
+    name = _name(
+        problem, {"mean": MeanProblem, "cvar": MinimumProblem}.get(problem.task, RootProblem)
+    )
+    known = np.array(problem.reference) if problem.reference else None
+    exact = "" if known is None else f"Your reference: **{wording.vector_text(known)}**."
+    if solution is None or solution.estimate is None:
+        waiting = "There is no answer." if solution else "Press Solve to find it."
+        show_large(name, "?", [f"{waiting} {exact}"])
+        return
+    for unknown, (value, low, high) in zip(
+        problem.unknowns or [""], wording.solution_numbers(solution), strict=True
+    ):
+        short = "" if solution.solved else " :orange-badge[not to the tolerance]"
+        interval = f"95% interval: {low} to {high}.{short}".replace(" -", " −")
+        show_large(f"{name} {escaped(unknown)}".strip(), value, [interval])
+    if solution.minimiser is not None:
+        exact += f" The value at risk is roughly {solution.minimiser[0]:.5g}."
+    if exact:
+        st.container(key="reference").markdown(exact)
+
+
+def name_of(design: Design) -> str:
+    if design.method.name == "optimality-gap":
+        return "The candidate's gap"
+    return _name(design.problem, design.method.solves)
+
+
+def estimate_text(result: Study | Solution) -> str:
+    """The estimate, with as many digits as its scatter supports."""
+    if isinstance(result, Solution):
+        numbers = wording.solution_numbers(result)
+        return ", ".join(f"{value} ({low} to {high})" for value, low, high in numbers) or "none"
+    estimates = _last_estimates(result)
+    return _point(estimates.mean(axis=0), _decimals(estimates)) if len(estimates) else ""
+
+
+def _name(problem: Problem, solved_as: type) -> str:
+    usual, special = _NAMES.get(solved_as, ("Minimiser", {}))
+    return special.get(getattr(problem, "task", problem.name), usual)
+
+
+def _last_estimates(study: Study) -> np.ndarray:
+    """By replication and component."""
+    estimates = analysis_of(study).usable.estimates
+    return estimates[:, -1] if estimates.size else np.empty((0, 1))
+
+
+def _range_text(study: Study, estimates: np.ndarray) -> str:
+    count, decimals = len(estimates), _decimals(estimates)
+    runs = "runs" if study.replications.finished else "unfinished runs"
+    if count == 1:
+        return f"From one {runs[:-1]}, so there is no interval."
+    share, most = (0.025, "95% of them") if count >= _ENOUGH_FOR_A_RANGE else (0.0, "All")
+    if estimates.shape[1] > 1:
+        radius = np.quantile(
+            np.linalg.norm(estimates - estimates.mean(axis=0), axis=1), 1 - 2 * share
+        )
+        return f"Mean of {count:,} {runs}. {most} ended within {radius:.2g} of it."
+    low, high = (
+        _point(end, decimals) for end in np.quantile(estimates, [share, 1 - share], axis=0)
+    )
+    return f"Mean of {count:,} {runs}. {most} gave {low} to {high}."
+
+
+def _decimals(estimates: np.ndarray) -> int | None:
+    """The decimal places that show two digits of the estimates' scatter; None without any."""
+    scatter = estimates.std(axis=0).max() if len(estimates) > 1 else 0.0
+    return 1 - math.floor(math.log10(scatter)) if 0 < scatter < math.inf else None
+
+
+def _point(values: np.ndarray, decimals: int | None) -> str:
+    def text(value: float) -> str:
+        if decimals is None:
+            return f"{value:.7g}"
+        if 0 <= decimals <= 8 and abs(value) < 1e9:
+            return f"{round(value, decimals) + 0.0:.{decimals}f}"
+        digits = decimals + 1 + math.floor(math.log10(abs(value) or 1))
+        return f"{value:.{min(max(digits, 2), 15)}g}"
+
+    parts = [
+        *map(text, values[:_MOST_COMPONENTS].tolist()),
+        *["…"] * (len(values) > _MOST_COMPONENTS),
+    ]
+    return (f"({', '.join(parts)})" if len(parts) > 1 else parts[0]).replace("-", "−")
