@@ -116,11 +116,28 @@ class Document:
         """The tables of its file, with the defaults written out, since they may change one day.
 
         A typed model's file leaves out the defaults that come from its pilot. They would pass for
-        the user's own values, and would no longer follow an edit of the model.
+        the user's own values, and would no longer follow an edit of the model. Any file leaves out
+        the defaults that differ between its studies, since a rival or a sweep would inherit them.
         """
-        parts = self.problem, self.method, self.options, self.levels
-        tables = self._tables(*parts, unset=True) if self.problem.needs_input else self.filled
+        method, options = self.method, self.options
+        if self.problem.needs_input:
+            tables = self._tables(self.problem, method, options, self.levels, unset=True)
+        elif method and (self.comparison.compare_with or self.comparison.sweep):
+            tables = self._with_common_defaults(method)
+        else:
+            tables = self.filled
         return {"version": FORMAT_VERSION} | tables
+
+    def _with_common_defaults(self, given: Method) -> Tables:
+        own, designs = self.design, self.studies[0].values()
+        tables = self.filled | {"method": dict(self.filled["method"])}
+        for key, value in own.method:
+            others = (getattr(design.method, key, value) for design in designs)
+            if getattr(given, key) is None and any(other != value for other in others):
+                tables["method"].pop(key, None)
+        if not self.options.window and any(d.plan.window != own.plan.window for d in designs):
+            tables.pop("window", None)
+        return tables
 
     @cached_property
     def design(self) -> Design:

@@ -122,9 +122,9 @@ def rare_events(survey: LevelSurvey) -> str:
     if search and search.found:
         return (
             "A search with inflated noise found outcomes that plain samples rarely or never reach,"
-            " and that are large enough to matter. Estimates without them are wrong, and look"
-            " precise. solve finds them by importance sampling, and so does a study of a mean with"
-            " method.importance_sampling = true."
+            " and that are large enough to matter. An estimate that draws none of them is wrong,"
+            " and still looks precise. solve finds them by importance sampling, and so does a study"
+            " of a mean with method.importance_sampling = true."
         )
     if not tail or not tail.constant or survey.sampler.noiseless:
         return ""

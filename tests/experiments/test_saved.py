@@ -7,8 +7,10 @@ import pytest
 
 import mlsa
 from mlsa.experiments import exports
+from mlsa.experiments.document import Document
 from mlsa.experiments.files import file_text
 from mlsa.experiments.report import report, to_json
+from mlsa.experiments.scripts import script_of
 from mlsa.problems import CustomSampler
 from tests.support.models import decay
 
@@ -38,7 +40,7 @@ def test_the_file_and_the_script_give_the_same_numbers(experiment, tmp_path, cap
     study, scope = experiment.run(), {}
     (tmp_path / "again.toml").write_text(file_text(experiment.to_dict()), encoding="utf-8")
     again = mlsa.load(tmp_path / "again.toml")
-    exec(exports.script("study", study.problem, study.method, experiment.options, HOSTILE), scope)
+    exec(script_of(Document.from_tables(experiment.to_dict())), scope)
     assert again.run().table.equals(study.table)
     assert scope["result"].table.equals(study.table)
     assert again.title == HOSTILE

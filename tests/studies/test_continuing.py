@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import mlsa
-from mlsa.algorithms.records import Status
 from mlsa.problems import (
     CustomObjective,
     CustomSde,
@@ -26,7 +25,8 @@ from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.levels.results import level_analysis_of
 from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.options import MOST_REPLICATIONS, Options
-from mlsa.studies.results import Study, analysis_of
+from mlsa.studies.results import analysis_of
+from tests.support.synthetic import stopped
 
 NEAR_AN_EDGE = CustomObjective(objective="x - log(x)", unknowns=["x"], start=[1], noise=0.3)
 FAMILIES = {
@@ -61,15 +61,6 @@ def run(parts, earlier=None, **options):
 
 def batch_of(parts):
     return Design.of(*parts, Options()).plan.batch
-
-
-def stopped(study, *unfinished):
-    """As if it was stopped while these replications had only their first row."""
-    records = analysis_of(study).records.frozen()
-    for index in unfinished:
-        records.status[index], records.rows[index] = Status.UNFINISHED, 1
-        records.causes.pop(index, None)
-    return Study(analysis_of(study).design, records, "stopped", study.seconds)
 
 
 def assert_same_results(one, other):

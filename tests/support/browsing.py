@@ -35,3 +35,29 @@ def finished(page):
 def shared_link(page):
     press(page, "Share")
     return page.locator(".st-key-link code").inner_text()
+
+
+def settled(page):
+    """Wait until the page is drawn, compiled and forecast."""
+    expect(page.locator(".st-key-page .st-key-downloads")).to_be_visible()
+    expect(page.get_by_text(re.compile("Compiling|working it out"))).to_have_count(0)
+    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+
+
+def choose(page, label, option):
+    page.get_by_role("combobox", name=label, exact=True).click()
+    page.get_by_role("option", name=option, exact=True).click()
+
+
+def upload(page, path):
+    page.get_by_text("Open a file", exact=True).last.click()
+    page.locator("input[type=file]").set_input_files(path)
+
+
+def download(page, label):
+    """The text of a file from the Download menu."""
+    page.locator(".st-key-downloads button").first.click()
+    with page.expect_download() as started:
+        press(page, label)
+    page.keyboard.press("Escape")
+    return started.value.path().read_text(encoding="utf-8")

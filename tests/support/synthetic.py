@@ -9,6 +9,7 @@ from mlsa.algorithms.records import Status
 from mlsa.studies.design import Design
 from mlsa.studies.options import Options
 from mlsa.studies.records import Records
+from mlsa.studies.results import Study, analysis_of
 
 
 def noise(seed, replications, rows, correlation=0.8):
@@ -33,3 +34,12 @@ def study_of(errors, replications=200, seed=1, method=None, reference=True, lost
     if lost:
         records.status[0], records.rows[0], records.causes[0] = lost, 3, "Its cause."
     return mlsa.Study(design, records, "finished", 0.0)
+
+
+def stopped(study, *unfinished):
+    """As if it was stopped while these replications had only their first row."""
+    records = analysis_of(study).records.frozen()
+    for index in unfinished:
+        records.status[index], records.rows[index] = Status.UNFINISHED, 1
+        records.causes.pop(index, None)
+    return Study(analysis_of(study).design, records, "stopped", study.seconds)

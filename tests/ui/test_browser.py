@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from mlsa.experiments.files import preset_path
-from tests.support.browsing import enter, finished, press, run
+from tests.support.browsing import enter, finished, press, run, upload
 from tests.support.processes import server
 
 pytestmark = pytest.mark.browser
@@ -28,7 +28,7 @@ def test_a_deep_link_on_a_first_start_runs_draws_live_and_stops(page, tmp_path):
 
         # Neither a widget nor another page may end the run.
         enter(page, "Gain", 0.1)
-        expect(page.locator(".st-key-stale")).to_contain_text("They had gain = 0.6023")
+        expect(page.locator(".st-key-stale")).to_contain_text("They had Gain = 0.6023")
         expect(page.get_by_text("The gain is too small")).to_be_visible()
         before = finished(page)
         page.get_by_role("link", name="mlsa").click()
@@ -41,6 +41,7 @@ def test_a_deep_link_on_a_first_start_runs_draws_live_and_stops(page, tmp_path):
         expect(status).to_contain_text("Stopped")
         assert before <= finished(page) < 20_000
         expect(page.locator(".st-key-slope-cost")).to_contain_text("agrees")
+        page.get_by_text("Single runs, the local slope").click()
         expect(page.locator(".st-key-trajectory-estimate svg.marks")).to_be_visible()
 
 
@@ -57,12 +58,12 @@ def test_one_click_from_home_gives_verdicts_that_fit_a_projector(page):
 
 def test_the_levels_and_estimators_pages_draw_their_charts(page, address):
     for path, charts, words in (
-        ("levels", ["picture", "level-variance", "level-mean", "level-samples"], "Declared β"),
+        ("levels", ["level-variance", "level-mean", "level-cost"], "Declared β"),
         ("estimators", ["compare-error", "compare-complexity"], "saves a factor of"),
     ):
         page.goto(f"{address}/{path}")
         preset = page.get_by_role("combobox", name="Preset")
-        expect(preset).to_have_value(re.compile("regime"))
+        expect(preset).to_have_value(re.compile("levels pay"))
         if path == "estimators":  # its rival is plain Monte Carlo, which is slow by design
             enter(page, "Replications", 20)
             expect(preset).to_have_value("")
@@ -77,13 +78,13 @@ def test_the_levels_and_estimators_pages_draw_their_charts(page, address):
 def test_the_estimators_page_draws_its_default_preset_at_full_size(page, address):
     page.goto(f"{address}/estimators")
     preset = page.get_by_role("combobox", name="Preset")
-    expect(preset).to_have_value(re.compile("regime"))
+    expect(preset).to_have_value("The coarse levels pay")
     press(page, "Run")
     expect(page.locator(".st-key-status")).to_contain_text(
         "Finished", timeout=FULL_SIZE_MILLISECONDS
     )
     expect(page.get_by_text("saves a factor of")).to_be_visible()
-    expect(preset).to_have_value(re.compile("regime"))
+    expect(preset).to_have_value("The coarse levels pay")
     for chart in ("compare-error", "compare-complexity"):
         point = page.locator(f".st-key-{chart} .mark-symbol.role-mark path").first
         expect(point).to_be_in_viewport()
@@ -120,13 +121,13 @@ def test_a_typed_model_is_typeset_solved_studied_saved_and_reopened(page, addres
     page.goto(f"{address}/your-model")
     output = page.get_by_role("textbox", name="Output")
     output.fill("2S")
-    expect(page.get_by_text("An operator is missing here")).to_be_visible()
+    expect(page.get_by_text("An operator is missing here").first).to_be_visible()
     output.fill("S / 4321")
     expect(page.locator(".st-key-typeset")).to_contain_text("4321")
     page.get_by_role("button", name="Solve").click()
     expect(page.locator(".st-key-solution")).to_contain_text("95%")
 
-    page.locator("input[type=file]").set_input_files(tmp_path / "model.toml")
+    upload(page, tmp_path / "model.toml")
     expect(page.get_by_text(title, exact=True)).to_be_visible()
     page.get_by_role("button", name="Run", exact=True).click()
     expect(page.get_by_text("Finished: 20 of 20")).to_be_visible()
@@ -139,7 +140,7 @@ def test_a_typed_model_is_typeset_solved_studied_saved_and_reopened(page, addres
     assert f"\n'{title}," in (tmp_path / "table.csv").read_text(encoding="utf-8")
 
     page.goto(f"{address}/your-model")
-    page.locator("input[type=file]").set_input_files(tmp_path / "study.json")
+    upload(page, tmp_path / "study.json")
     expect(page.get_by_text("These results come from a file")).to_be_visible()
     expect(page.get_by_text(title, exact=True)).to_be_visible()
     expect(page.get_by_text("Out of date")).to_have_count(0)

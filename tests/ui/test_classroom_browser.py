@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from mlsa.experiments.files import preset_path
 from mlsa.ui.lessons.library import built_in
 from tests.support import processes
-from tests.support.browsing import enter, finished, press, run, shared_link, status
+from tests.support.browsing import enter, finished, press, run, shared_link, status, upload
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.browser
@@ -68,12 +68,12 @@ def test_a_lesson_works_on_a_phone_and_its_link_keeps_the_controls(new_page, add
 def test_a_link_gives_the_same_numbers_on_a_fresh_server(new_page, address):
     page, other = new_page(), new_page()
     page.goto(f"{address}/your-model")
-    page.locator("input[type=file]").set_input_files(preset_path("custom-root"))
+    upload(page, preset_path("custom-root"))
     enter(page, "Replications", 30)
     enter(page, "Seed", 4321)
     expect(page.get_by_role("combobox", name="Preset")).to_have_value("")
     run(page)
-    numbers = page.get_by_text("Mean of the last estimates").inner_text()
+    numbers = page.locator(".st-key-answer").inner_text()
     slope = page.locator(".st-key-slope-error p").first.inner_text()
     link = shared_link(page)
     assert link.startswith(address)
@@ -81,7 +81,7 @@ def test_a_link_gives_the_same_numbers_on_a_fresh_server(new_page, address):
         other.goto(link.replace(address, fresh))
         expect(other.locator(".st-key-stale")).to_contain_text("Nothing runs until you press Run")
         run(other)
-        expect(other.get_by_text("Mean of the last estimates")).to_have_text(numbers)
+        expect(other.locator(".st-key-answer")).to_have_text(numbers, use_inner_text=True)
         expect(other.locator(".st-key-slope-error p").first).to_have_text(slope)
         expect(other).not_to_have_url(re.compile("experiment="))
     report = json.loads(processes.run("run", link, "--json").stdout)

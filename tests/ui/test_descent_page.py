@@ -15,15 +15,17 @@ def page():
 @pytest.mark.parametrize("dimension", [1, 2, 5])
 def test_a_run_with_rivals(page, dimension):
     page.set("problem.dimension", dimension)
-    page.set(".compare_with", ["newton", "spsa"])
+    page.set("Compare with other variants", ["newton"])
+    page.set("Compare with other gradients", ["spsa"])
     page.run()
-    assert list(page.jobs) == ["central, averaged", "central, newton", "spsa, averaged"]
+    assert list(page.jobs) == ["central, averaged", "central, Newton", "SPSA, averaged"]
     assert "Second moment: predicted" in page.text
+    assert all(f"Limit law: {label}" in page.text for label in page.jobs)
 
 
 def test_divergence_is_explained(page):
     page.set("method.gain", 1e4)
-    assert "Try gain = 1," in page.text
+    assert "Try Gain = 1," in page.text
     page.run()
     assert "40 diverged" in page.text
 

@@ -9,7 +9,6 @@ from streamlit.testing.v1.element_tree import Widget
 
 from mlsa.methods import METHODS
 from mlsa.ui.controls import sharing
-from mlsa.ui.controls.draft import ParsedDraft
 from mlsa.ui.locations import APP_FOLDER, ROUTER
 from mlsa.ui.screens import glossary
 from mlsa.ui.topics import APPROXIMATION_VIEWS, DESCENT_VIEWS, TOPICS
@@ -30,14 +29,14 @@ def test_a_view_has_help_and_a_link_that_reopens_it_without_running(topic):
     page.set(".seed", 77)
     assert unexplained(page.test) == []
     request = topic.read(page.draft.values)
-    link = sharing.linker(page.draft, ParsedDraft(request))()
+    link = sharing.path_to(request.document, topic.shared_path, topic.link_keys)
     other = AppTest.from_file(str(ROUTER), default_timeout=60)
     other.query_params.update(parse_qs(urlsplit(link).query))
     assert not other.run().exception
     tab = other.session_state["tab_session"]
     draft = tab.memory[f"{topic.path}/draft"]
     assert draft.topic is topic
-    assert topic.read(draft.values).settings == request.settings
+    assert topic.read(draft.values).document.tables == request.document.tables
     assert not tab.runs
 
 

@@ -21,7 +21,8 @@ from tests.support.pages import Page
 def test_a_page_opens_with_its_forecast(topic):
     page = Page(topic)
     assert "**Forecast:** an error of" in page.text
-    assert "The three parts of the error" in page.text
+    page.open("The three parts of the error")
+    assert "how far the runs scatter" in page.text
 
 
 def test_the_offered_replications_are_set_by_a_click():

@@ -13,17 +13,17 @@ def estimators():
 
 
 def test_rivals_run_beside_the_method_and_the_saving_is_stated(estimators):
-    estimators.set(".compare_with", ["single-level", "extrapolated"])
+    estimators.set("Compare with", ["single-level", "extrapolated"])
     estimators.run()
-    assert list(estimators.jobs) == ["multilevel", "single-level", "extrapolated"]
+    assert list(estimators.jobs) == ["multilevel", "single level", "extrapolated"]
     assert "At ε = 0.1, multilevel saves a factor of" in estimators.text
-    estimators.set(".compare_with", [])
+    estimators.set("Compare with", [])
     assert "Out of date" in estimators.text
 
 
 def test_a_rival_that_cannot_run_is_named_and_the_rest_goes_on(estimators):
     estimators.set("problem.name", "random-pde")
-    estimators.set(".compare_with", ["accelerated"])
+    estimators.set("Compare with", ["accelerated"])
     estimators.run()
     assert "Not run (accelerated)" in estimators.text
     assert "Finished: 20 of 20" in estimators.text
@@ -47,9 +47,9 @@ def test_a_worthless_option_has_no_slope(estimators):
 def test_the_levels_page_takes_every_problem(problem):
     page = Page(LEVELS)
     page.set("problem.name", problem)
-    page.set(".samples", 1000)
+    page.set("levels.samples", 1000)
     page.run()
-    assert "Declared β" in page.text
+    assert all(f"Declared {symbol}" in page.text for symbol in "αβγ")
     pathless = problem in ("linear", "nested-cvar")
     assert (
         "no path to draw" in " ".join(caption.value for caption in page.test.caption)

@@ -51,7 +51,7 @@ def test_results_are_marked_only_while_the_widgets_differ(app):
     assert "Finished: 200 of 200" in app.text
     assert "Out of date" not in app.text
     app.set(".seed", 2)
-    assert "They had seed = 1." in app.text
+    assert "They had Seed = 1." in app.text
     app.set(".seed", 1)
     assert "Out of date" not in app.text
 
@@ -59,8 +59,8 @@ def test_results_are_marked_only_while_the_widgets_differ(app):
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        (".replications", 0, "replications = 0 is not allowed"),
-        ("method.gain", -1.0, "method.gain = -1.0 is not allowed"),
+        (".replications", 0, "Replications = 0 is not allowed"),
+        ("method.gain", -1.0, "Gain = -1.0 is not allowed"),
         ("method.steps", 10**9, "over the budget"),
     ],
 )
@@ -79,7 +79,7 @@ def test_bad_input_is_explained_and_loses_nothing(app, key, value, message):
 def test_a_run_past_the_budget_is_mended_in_one_click(app):
     app.set("method.steps", 1000)
     assert "over the budget" in app.text
-    app.click("Use steps")
+    app.click("Use Steps")
     assert "over the budget" not in app.text
 
 

@@ -34,7 +34,7 @@ def test_a_gain_is_kept_unless_its_units_change():
 
 
 @pytest.mark.parametrize(
-    ("topic", "view"), [(APPROXIMATION, APPROXIMATION_VIEWS[2]), (DESCENT, DESCENT_VIEWS[1])]
+    ("topic", "view"), [(APPROXIMATION, APPROXIMATION_VIEWS[1]), (DESCENT, DESCENT_VIEWS[1])]
 )
 def test_views_of_the_theorems_ask_for_the_plain_rule(topic, view):
     page = Page(topic)

@@ -11,7 +11,7 @@ from mlsa.ui.controls import form
 from mlsa.ui.topics import APPROXIMATION_VIEWS
 from tests.support.pages import Page
 
-RUN, PINNED, MAP, SWEEP = APPROXIMATION_VIEWS
+RUN, MAP, SWEEP = APPROXIMATION_VIEWS
 
 
 def classical(view):
@@ -19,18 +19,6 @@ def classical(view):
     page.set("preset", "classical-robbins-monro")
     page.set("method.steps", 1000)
     return page
-
-
-def test_pinned_runs_stay_beside_the_next_with_what_differs():
-    page = classical(PINNED)
-    page.run()
-    page.click("Pin this run")
-    page.set("method.gain", 0.3)
-    page.run()
-    assert "**A** `gain = 1`" in page.text
-    assert "**this run** `gain = 0.3`" in page.text
-    page.click("Unpin all")
-    assert "**A**" not in page.text
 
 
 def test_the_optimal_button_brings_the_theorem_back():
@@ -49,10 +37,10 @@ def test_a_sweep_runs_each_value_and_leaves_the_single_run_alone():
     page.view(SWEEP)
     page.set(".sweep_values", "0.2, 2")
     page.run()
-    assert list(page.jobs) == ["gain = 0.2", "gain = 2"]
+    assert list(page.jobs) == ["gain 0.2", "gain 2"]
     assert "Theory **−0.20**, measured **−0.20**" in page.text
     page.set(".sweep", "weight-exponent")
-    assert "has no rate to sweep by its weight_exponent" in page.text
+    assert "has no rate to sweep by its Weight exponent" in page.text
     page.view(RUN)
     assert page.jobs is single
 

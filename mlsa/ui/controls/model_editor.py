@@ -9,6 +9,7 @@ import streamlit as st
 
 from mlsa.experiments.document import SHARED_KEYS
 from mlsa.experiments.names import key_label, label_of, titled
+from mlsa.problems import CustomSde
 from mlsa.studies.solution import SolveOptions
 from mlsa.ui.controls import model_draft
 from mlsa.ui.controls.model_draft import FORMULA, KINDS, Texts
@@ -46,6 +47,7 @@ class Boxes:
         self._texts, self._error = texts, error
         self._faulty = model_draft.box_blamed(error, texts) if error else None
         self._parameters = model_draft.parameters_of(texts) | SolveOptions.declared()
+        self._parameters["task"] = CustomSde.declared()["task"]  # every kind has this box
         self._edition = model_draft.history().edition
         self._drawn: set[str] = set()
         self._wrapped = False
@@ -120,7 +122,7 @@ class Boxes:
             "label": escaped(label),
             "help": help_of(parameter, section, _HINTS.get(key, "")),
         }
-        if parameter.choices or key == "task":
+        if parameter.choices:
             names: dict[str, str] = (
                 KINDS if key == "task" else {name: titled(name) for name in parameter.choices}
             )

@@ -126,7 +126,7 @@ def _csv(run: RunGroup) -> str:
 
 
 def _study_text(run: RunGroup, label: str) -> str:
-    document, study = run.request.document, run.snapshots()[0][label]
+    document, study = run.request.document, run.results()[0][label]
     design = analysis_of(study).design
     experiment = Experiment(design.problem, design.method, design.options, document.title)
     return saved.text_of(experiment, study)

@@ -83,9 +83,8 @@ def _show_errors(shown: Shown[Design, Study], axis: str) -> None:
         if len(studies) == 1 and axis == "n":
             slope = analysis_of(shown.first).verdicts["error"]
             numbers = verdicts.numbers(slope, shown.first)
-            st.markdown(
-                f"**{title}** &nbsp;{verdicts.badge(slope, shown.first, shown.started)}  \n{numbers}"
-            )
+            badge = verdicts.badge(slope, shown.first, shown.started)
+            st.markdown(f"**{title}** &nbsp;{badge}  \n{numbers}")
             data = slope_data(shown.first, "error", first_overlay())
             forecast = page_forecasts().shown
             panels.show_chart(data, title, slope_layout, "error", "n", forecast, height=_HEIGHT)

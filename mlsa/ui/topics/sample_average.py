@@ -51,9 +51,7 @@ class SampleAverages(StudyTopic):
             st.markdown(
                 f":small[Its {confidence:.0%} upper bound is **{bounds[-1]:.3g}** on average.]"
             )
-        hint = (
-            "How much worse than the optimum is a given point? This runs the method Optimality gap."
-        )
+        hint = "How much worse than the optimum is a given point? This runs the Optimality gap."
         if Draft.of(self).get("method", "name") == _VALUES and st.button(
             "Judge a candidate", icon=":material/arrow_forward:", type="tertiary", help=hint
         ):
