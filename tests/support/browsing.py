@@ -50,7 +50,7 @@ def choose(page, label, option):
 
 
 def upload(page, path):
-    page.get_by_text("Open a file", exact=True).last.click()
+    page.get_by_text("Open a file", exact=True).filter(visible=True).click()
     page.locator("input[type=file]").set_input_files(path)
 
 

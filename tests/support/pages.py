@@ -103,7 +103,7 @@ class Page:
         waiting = ("Compiling", "working it out")[: 1 + self.waits_for_forecasts]
         while any(text in markdown.value for markdown in self.test.markdown for text in waiting):
             self.test.run()  # a browser would tick
-        assert not self.test.exception
+        assert [each.value for each in self.test.exception] == []
 
 
 class ModelPage(Page):

@@ -36,7 +36,8 @@ _ResultT = TypeVar("_ResultT", bound=Result)
 
 @functools.cache
 def preset_tables(name: str) -> Mapping[str, Any]:
-    return read_tables(preset_path(name))
+    """In the types that the widgets expect, such as a list where the file has a single number."""
+    return Document.from_tables(read_tables(preset_path(name))).given
 
 
 class TopicControls(Protocol):

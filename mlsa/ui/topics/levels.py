@@ -56,7 +56,7 @@ class LevelDiagnostics(Topic[LevelDesign, Levels]):
 
     def show_answer(self, shown: Shown[LevelDesign, Levels]) -> None:
         declared = shown.request.main.task.sampler.rates
-        with st.container(horizontal=True, gap="large"):
+        with st.container(horizontal=True, gap="large", key="rates"):
             for name in RATE_OF_CHART.values():
                 rate = shown.first.rates[name] if shown.started else None
                 value, detail = "?", f"Declared: {getattr(declared, name):g}."
