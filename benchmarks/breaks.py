@@ -65,13 +65,18 @@ BREAKS = {
     "A wrong sign in RI6's own term": (RI6, "(up - down) * (_it", "(down - up) * (_it", SCHEMES),
     "A wrong sign in RI6's mixed term": (RI6, "2) - (2 * b", "2) + (2 * b", SCHEMES),
 }
-# For each break that reaches a root method: a preset that uses the broken part, with changes.
-RI6_ROOT = "volatility-robbins-monro", {"problem.scheme": "ri6", "method.noise_exponent": 1}
+# For each break that changes a root method's error: a preset in which it does, with changes.
+# A forecast's survey draws from the same broken scheme as the run, and follows it on the levels
+# that it covers. So RI6's break departs only where the finer levels matter: at a high volatility.
+RI6_ROOT = "volatility-robbins-monro", {"problem.scheme": "ri6", "problem.volatility": 0.45}
 STUDIES = {
     "Uncoupled levels": ("volatility-robbins-monro", {}),
     "A level dropped from a root's step": ("volatility-robbins-monro", {}),
     "A wrong weight in the average": ("classical-polyak-ruppert", {"method.gain": 0.1}),
-    "A wrong weight of a random level": ("randomised-levels", {}),
+    "A wrong weight of a random level": (
+        "classical-robbins-monro",
+        {"problem.bias": 5, "method.estimator": "randomised", "method.steps": 20_000},
+    ),
     "A wrong weight in extrapolation": ("extrapolated-levels", {}),
     "A wrong sign in RI6's own term": RI6_ROOT,
 }

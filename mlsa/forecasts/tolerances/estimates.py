@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsa.algorithms.means import AcceleratedEstimator, Estimation, Recipe, Term
+from mlsa.algorithms.means.allocations import AdaptiveAllocation
 from mlsa.algorithms.sample_average import SampleRecipe
 from mlsa.forecasts.kept import NOT_FINITE
 from mlsa.forecasts.outlook import ForecastRequest, NoForecast, Outlook
@@ -26,7 +27,9 @@ from mlsa.methods.sample_average.plan import GapPlan, ValuePlan
 from mlsa.sampling.broken import BrokenSample
 from mlsa.survey import Quantity
 
-_ESTIMATES = 16  # at each tolerance. They differ in the finest level that they find
+# Imagined estimates at each tolerance. They differ in the finest level that they find. With all
+# samples on that level, each further one doubles the cost, so a few estimates decide the mean.
+_ESTIMATES, _SINGLE_LEVEL_ESTIMATES = 16, 64
 _ASIDE = 0.05  # of the box's width
 _MISS = 5.0  # standard errors
 _FLAT = 0.3  # standard deviations of the estimate
@@ -49,7 +52,11 @@ def forecast_estimates(subject: Hashable, plan: MeanPlan, request: ForecastReque
         exact = None if plan.task.reference is None else plan.task.sign * plan.task.reference
     else:
         (recipe, laws), exact = _mean_recipe(subject, plan.recipe, request), plan.reference
-    keys = [root_key(0, 0, 8, k) for k in range(_ESTIMATES)]
+    scatters = recipe.estimator.name == "single-level" and isinstance(
+        plan.allocation, AdaptiveAllocation
+    )
+    count = _SINGLE_LEVEL_ESTIMATES if scatters else _ESTIMATES
+    keys = [root_key(0, 0, 8, k) for k in range(count)]
     try:
         rows = [[_estimate(plan, recipe, t, key) for key in keys] for t in plan.points.tolist()]
     except BrokenSample:

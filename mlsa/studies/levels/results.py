@@ -99,7 +99,7 @@ class Levels:
         return ranked(notes)
 
     def chart(self) -> "altair.TopLevelMixin":
-        """Variance, mean and optimal samples by level."""
+        """Variance, mean, cost and optimal samples by level."""
         from mlsa import charts
 
         return charts.levels_chart(self)

@@ -1,7 +1,7 @@
 """The page on which a user types a model, solves it, and takes it to a study."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 
 import streamlit as st
 
@@ -31,6 +31,7 @@ from mlsa.ui.server_config import SERVER
 
 _PAGE = model_draft.PATH
 _STUDYING = "studying your model"
+_paths_of = lru_cache(maxsize=32)(sample_paths)  # most edits on the page leave the model as it is
 
 
 def own_model_page() -> None:
@@ -187,7 +188,7 @@ def _show_solution(document: Document | None) -> None:
 
 
 def _show_paths(problem: CustomSde, seed: int) -> None:
-    paths, states = sample_paths(problem, seed), problem.states or ()
+    paths, states = _paths_of(problem, seed), problem.states or ()
     with st.container(key="paths", gap="xxsmall"):
         with st.container(horizontal=True, vertical_alignment="center"):
             at_start = ", with the unknowns at their start" * bool(problem.unknowns)
