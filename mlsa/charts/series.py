@@ -55,6 +55,7 @@ def series_layout(x_title: str, y_title: str, names: tuple[str, ...], log_y: boo
         symbolOpacity=1,
         symbolSize=120,
         labelLimit=280,
+        rowPadding=2,
     )
     colour = alt.Color("series:N", scale=alt.Scale(domain=names, range=SERIES), legend=legend)
     shape = alt.Shape("series:N", scale=alt.Scale(domain=names, range=_SHAPES), legend=legend)

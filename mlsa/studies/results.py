@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     import altair
     import pandas
 
+_FEWEST_TO_DOUBT, _FAR = 5, 10.0  # replications, and standard deviations of one of them
+
 
 @dataclass(frozen=True)
 class Replications:
@@ -279,6 +281,23 @@ class Study:
             )
         return [Caution(note) for note in notes]
 
+    def _doubt_of_the_reference(self) -> list[str]:
+        """A reference that the user typed may be what is wrong, and not the method."""
+        curves = self._analysis.curves
+        typed = getattr(self.problem, "reference", None) and self.reference is not None
+        if not (typed and self.replications.finished >= _FEWEST_TO_DOUBT):
+            return []
+        estimates = self._analysis.usable.estimates[:, -1]
+        if not curves.bias[-1] > _FAR * np.linalg.norm(estimates.std(axis=0)) > 0:
+            return []
+        return [
+            Caution(
+                "The replications agree with each other, but not with problem.reference. Either"
+                " they share a large bias, or that value is wrong, and then so are the errors and"
+                " the verdicts. Check it first."
+            )
+        ]
+
     def _remarks(self) -> list[str]:
         """The notes on the study as a whole, as opposed to those on one slope."""
         counts = self.replications
@@ -287,7 +306,7 @@ class Study:
             notes.append(
                 f"Stopped with {counts.finished} of {counts.requested} replications finished."
             )
-        notes += self._losses()
+        notes += [*self._losses(), *self._doubt_of_the_reference()]
         if not counts.finished and self._analysis.curves.replications:
             notes.append(
                 "No replication has finished. The table shows how far"

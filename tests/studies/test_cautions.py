@@ -82,3 +82,17 @@ def test_queries_need_no_pilot(monkeypatch):
     objective = CustomObjective(objective="x^2", unknowns="x", start=1, parameters={"T": 4})
     assert queries_about(objective) == [unused]
     assert queries_about(Option()) == []
+
+
+@pytest.mark.parametrize(("reference", "doubted"), [(0.5, True), (0.36788, False)])
+def test_a_typed_reference_that_all_runs_contradict_is_doubted_first(reference, doubted):
+    model = {
+        "states": ["x"],
+        "initial": [1],
+        "drift": ["-x"],
+        "diffusion": [[0.3]],
+        "output": ["x"],
+    }
+    problem = mlsa.problems.CustomSde(**model, reference=reference)
+    study = mlsa.study(problem, mlsa.MultilevelMonteCarlo(tolerances=[0.004]), replications=10)
+    assert ("not with problem.reference" in study.notes[0]) == doubted

@@ -43,6 +43,7 @@ def small_box(page, path):
     return page.get_by_role("spinbutton", name=label, exact=True), str(value)
 
 
+@pytest.mark.slow
 def test_each_page_comes_back_after_a_restart_from_its_draft_its_file_and_its_link(
     new_page, tmp_path
 ):
@@ -170,3 +171,16 @@ def test_the_keyboard_alone_sets_runs_pins_and_downloads(page, address, path):
     with page.expect_download() as started:
         page.keyboard.press("Enter")
     assert f"= {value}\n" in started.value.path().read_text(encoding="utf-8")
+
+
+def test_a_method_keeps_its_settings_while_its_model_is_edited(page, address):
+    page.goto(f"{address}/your-model")
+    press(page, "Multilevel Monte Carlo")
+    enter(page, "Replications", 12)
+    expect(page.get_by_role("button", name="Undo").last).to_be_enabled()
+    press(page, "Edit the model")
+    page.get_by_role("textbox", name="Output").fill("S / 4321")
+    expect(page.locator(".st-key-typeset")).to_contain_text("4321")
+    press(page, "Multilevel Monte Carlo")
+    expect(page.locator(".st-key-question")).to_contain_text("4321")
+    expect(page.get_by_role("spinbutton", name="Replications")).to_have_value("12")

@@ -88,7 +88,7 @@ def test_undo_brings_back_what_a_template_replaced_and_redo_the_template(page):
     typed = page.tables
     page.set("Start from a template", "custom-root")
     template = page.tables
-    assert "Undo brings back" in page.text
+    assert "Undo takes that back" in page.text
     page.click("Undo")
     assert (page.tables, page.value("Output")) == (typed, "S +")
     page.click("Redo")
@@ -107,3 +107,37 @@ def test_a_solution_is_shown_first_pinned_and_marked_once_the_model_has_changed(
     assert "**A: Parameters = r = 0.05, sigma = 0.2, K = 100** | 5." in page.text
     page.click("Use A's settings")
     assert page.value("Parameters").endswith("K = 100")
+
+
+def test_a_renamed_state_keeps_its_own_formulas_even_hidden_ones(page):
+    page.set("Brownian motions", 1)
+    page.set("States", "S, w")
+    page.set("Brownian motions", 2)
+    assert page.value("Diffusion of w, noise 2") == "v"
+    page.set("States", "S")
+    page.set("States", "w")  # a state that was deleted had this name
+    assert page.value("Drift of w") == "r * S"
+
+
+def test_a_reference_belongs_to_its_kind_of_problem(page):
+    page.set("Reference", "25")
+    page.set("Kind of problem", "quantile")
+    assert page.value("Reference") == ""
+    page.set("Kind of problem", "mean")
+    assert page.value("Reference") == "25"
+
+
+def test_a_noisy_formula_is_not_held_up_by_a_box_that_it_does_not_have():
+    page = ModelPage()
+    page.set("Tolerance ε", "abc")
+    page.set("Kind of problem", model_draft.FORMULA)
+    for label, text in (("Objective", "x^2"), ("Unknowns", "x"), ("Start", "1")):
+        page.set(label, text)
+    assert "cannot be read" not in page.text
+
+
+def test_a_bound_that_solve_ignores_is_named(page):
+    page.set("Kind of problem", "cvar")
+    page.set("Level", "0.9")
+    page.set("Lower bound", "110")
+    assert "Solve does not use the bounds" in page.text

@@ -22,6 +22,12 @@ def test_a_run_shows_objectives_and_tables_and_leads_on_to_the_gap():
     page.click("Judge a candidate")
     assert "CVaR of a put, by optimality gap" in page.text
     assert page.jobs["multilevel"].snapshot().method.name == "optimality-gap"
+    page.click("Undo")
+    assert (page.value("method.name"), page.value("Compare with")) == (
+        "sample-average",
+        ["single-level"],
+    )
+    page.click("Redo")
     page.set("method.candidate", "23")
     page.run()
     assert "which covers the true gap in" in page.text

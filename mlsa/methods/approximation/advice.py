@@ -61,7 +61,7 @@ def task_obstacle(task: RootTask) -> str:
         "wrong sign": Caution(
             "f has the wrong sign: it rises through its root (λ ="
             f" {task.attraction:.3g}), so each step pushes the iterate away and there is no rate."
-            " Use -f."
+            " Change the sign of the function, so that it falls through its root."
         ),
         "flat": Caution(
             f"f is flat at the root (λ = {task.attraction:.1g}), so nothing pulls the"

@@ -60,4 +60,5 @@ def require(problem: Any, *keys: str) -> None:
 
 def require_length(key: str, values: Sequence[Any] | None, length: int, of: str) -> None:
     if values is not None and len(values) != length:
-        raise InputError(f"problem.{key} has {len(values)} entries. Give {length}: {of}.")
+        entries = "1 entry" if len(values) == 1 else f"{len(values)} entries"
+        raise InputError(f"problem.{key} has {entries}. Give {length}: {of}.")

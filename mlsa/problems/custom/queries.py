@@ -25,7 +25,7 @@ def _queries(problem: CustomSde | CustomObjective) -> tuple[str, ...]:
     used = set().union(*(formula.names for formula in formulas))
     idle = [text for text in problem.parameters if spelled(text.strip()) not in used]
     horizon = _other_horizon(problem, "T" in used) if isinstance(problem, CustomSde) else ""
-    unused = f"No formula uses the parameter {', '.join(idle)}." if idle else ""
+    unused = f"No formula uses the parameter{'s' * (len(idle) > 1)} {', '.join(idle)}." * bool(idle)
     return tuple(filter(None, [horizon, unused]))
 
 

@@ -6,6 +6,8 @@ from mlsa.problems.custom.sde import CustomSde
 from mlsa.samplers.formulas.latex import factor, typeset, typeset_name
 from mlsa.samplers.formulas.tree import number, spelled
 
+_LONG = 150  # characters of LaTeX
+
 
 def lines_of(problem: CustomSde | CustomObjective) -> list[str]:
     unknowns = ", ".join(map(_name, problem.unknowns or ()))
@@ -16,7 +18,14 @@ def lines_of(problem: CustomSde | CustomObjective) -> list[str]:
         parsed = ParsedSde.of(problem)
         lines = [*_equations(problem.states or (), parsed), *_question(problem, parsed, unknowns)]
         values.append(f"t \\le {problem.horizon:.6g}")
-    return lines + _rows(values)
+    return [*map(_breakable, lines), *_rows(values)]
+
+
+def _breakable(line: str) -> str:
+    """A line cannot be broken between brackets that grow, so a long one gets fixed brackets."""
+    if len(line) <= _LONG:
+        return line
+    return line.replace(r"\left(", r"\bigl(").replace(r"\right)", r"\bigr)")
 
 
 def _equations(states: tuple[str, ...], parsed: ParsedSde) -> list[str]:

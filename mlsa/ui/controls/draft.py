@@ -102,7 +102,11 @@ class Draft:
     def get(self, section: str, key: str) -> Any:
         """The value that was set, or else the default that applies."""
         given = self.given(section, key)
-        return _table(self._shown, section).get(key) if given is None else given
+        return self.in_force(section, key) if given is None else given
+
+    def in_force(self, section: str, key: str) -> Any:
+        """The value that this view read from the last valid settings."""
+        return _table(self._shown, section).get(key)
 
     def set(self, section: str, key: str, value: Any) -> None:
         """Set a key of a table, or of the top level (""), and reset those that depend on it."""

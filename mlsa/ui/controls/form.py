@@ -32,7 +32,8 @@ def sidebar(draft: Draft) -> None:
     topic, form = draft.topic, SidebarForm(draft)
     method = draft.get("method", "name")
     problem = PROBLEMS[draft.get("problem", "name")]
-    tables = {"problem": list(problem.declared().values())}  # the parameters, by their table
+    # The parameters, by their table. A typed model's kind is chosen with its formulas.
+    tables = {"problem": [p for p in problem.declared().values() if p.name != "task"]}
     if method:
         tables["method"] = list(METHODS[method].declared().values())
         tables[""] = list(Options.declared().values())
@@ -43,19 +44,22 @@ def sidebar(draft: Draft) -> None:
 
     with st.sidebar.container(gap="xxsmall", key="settings"):
         form.preset(topic.presets)
+        if topic.controls_first:
+            topic.show_sidebar(form)
         typed = [problem.name] * problem.needs_input
         form.name("problem", [*typed, *topic.problems(method)], summary(problem))
         if typed and st.button("Edit the model", help="Back to its formulas.", size="small"):
-            model_draft.load(draft.values["problem"], "Edit the model")
+            model_draft.load_from_page(draft.values["problem"], topic.path)
             st.switch_page(model_draft.SCRIPT)
         for section, parameters in tables.items():
             if section == "method" and len(topic.methods) > 1:
                 form.name(section, topic.methods, summary(METHODS[method]))
             form.fields(section, sorted(filter(_is_first, parameters), key=_place))
-        if counts := draft.given("", "replications_each"):
+        if counts := draft.in_force("", "replications_each"):
             st.caption(f"Until you change a setting, the studies run {value_text(counts)} times.")
         show_new_seed(draft)
-        topic.show_sidebar(form)
+        if not topic.controls_first:
+            topic.show_sidebar(form)
         for section, parameters in tables.items():
             form.fold(section, [p for p in parameters if not (_is_first(p) or p.textual)])
     # Forget the old widgets only now: an edit that interrupts the script must still find its own.

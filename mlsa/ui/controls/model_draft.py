@@ -39,6 +39,7 @@ KINDS = {
     "cvar": "A CVaR",
     FORMULA: "The minimum of a noisy formula",
 }
+CAME_FROM = "came from"  # in a draft: the page whose model is being edited
 MOST_NOISES = 30
 _IDLE_KEYS = {  # by task
     "mean": ("level", "unknowns", "start", "lower", "upper"),
@@ -60,10 +61,10 @@ def load_document(document: Document, change: str) -> None:
     history().replace(texts_of(document), change)
 
 
-def load(problem: Mapping[str, Any], change: str) -> None:
-    """Fill the boxes from a problem's table, which may not be valid. Solve keeps its settings."""
+def load_from_page(problem: Mapping[str, Any], page: str) -> None:
+    """Fill the boxes from a page's problem, which may not be valid. Solve keeps its settings."""
     solving = {key: history().values.get(key, "") for key in SolveOptions.declared()}
-    history().replace(_problem_texts(problem) | solving, change)
+    history().replace(_problem_texts(problem) | solving | {CAME_FROM: page}, "Edit the model")
 
 
 def load_template(name: str) -> None:
@@ -83,6 +84,10 @@ def edit(box: str, text: str, label: str) -> None:
     changed = texts | {box: text}
     if box == "states":
         changed = _with_renamed_states(changed, states_in(texts))
+        history().refill()
+    if box == "task":  # a reference is the answer to one kind of problem
+        changed[f"reference of {texts['task']}"] = texts.get("reference", "")
+        changed["reference"] = texts.get(f"reference of {text}", "")
         history().refill()
     for key in TEXTS:  # they described another model
         changed.pop(key, None)
@@ -104,6 +109,12 @@ def parameters_of(texts: Texts) -> dict[str, Parameter]:
     return {key: each for key, each in CustomSde.declared().items() if key not in idle}
 
 
+def options_of(texts: Texts) -> dict[str, Parameter]:
+    """The settings besides the problem's. A formula without an SDE has no Solve."""
+    declared = SolveOptions.declared()
+    return {key: declared[key] for key in SHARED_KEYS} if texts["task"] == FORMULA else declared
+
+
 def states_in(texts: Texts) -> list[str]:
     return list(dict.fromkeys(split(texts.get("states", ""))))[:MOST_STATES]
 
@@ -121,7 +132,7 @@ def tables_of(texts: Texts) -> Tables:
     """The tables of a file that the texts describe. An empty box leaves its setting out."""
     problem = dict(_values(texts, parameters_of(texts), "problem."))
     tables: Tables = {key: texts.get(key) for key in TEXTS}
-    solve = dict(_values(texts, SolveOptions.declared(), ""))
+    solve = dict(_values(texts, options_of(texts), ""))
     tables |= {key: solve.pop(key, None) for key in SHARED_KEYS}
     if texts["task"] == FORMULA:
         return tables | {"problem": {"name": CustomObjective.name, **problem}}
@@ -200,12 +211,19 @@ def _text(value: Any) -> str:
 def _with_renamed_states(texts: Texts, before: list[str]) -> Texts:
     """A name that is new takes over the formulas of one that has gone in the same edit."""
     now, texts = states_in(texts), dict(texts)
-    new = (state for state in now if state not in before and f"drift/{state}" not in texts)
-    for old, state in zip((name for name in before if name not in now), list(new), strict=False):
-        boxes = [f"initial/{old}", f"drift/{old}", *diffusion_boxes(texts, old)]
-        for box in (box for box in boxes if box in texts):
-            texts[box.replace(f"/{old}", f"/{state}", 1)] = texts.pop(box)
+    new = [state for state in now if state not in before]
+    for old, state in zip((name for name in before if name not in now), new, strict=False):
+        for box, renamed in zip(_boxes_of(old), _boxes_of(state), strict=True):
+            texts.pop(renamed, None)
+            if box in texts:
+                texts[renamed] = texts.pop(box)
     return texts
+
+
+def _boxes_of(state: str) -> list[str]:
+    """Also those of the noises that are hidden now."""
+    diffusions = (f"diffusion/{state}/{noise}" for noise in range(MOST_NOISES))
+    return [f"initial/{state}", f"drift/{state}", *diffusions]
 
 
 def _values(

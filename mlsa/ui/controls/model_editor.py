@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import streamlit as st
@@ -46,7 +46,7 @@ class Boxes:
     def __init__(self, texts: Texts, error: str = "") -> None:
         self._texts, self._error = texts, error
         self._faulty = model_draft.box_blamed(error, texts) if error else None
-        self._parameters = model_draft.parameters_of(texts) | SolveOptions.declared()
+        self._parameters = model_draft.parameters_of(texts) | model_draft.options_of(texts)
         self._parameters["task"] = CustomSde.declared()["task"]  # every kind has this box
         self._edition = model_draft.history().edition
         self._drawn: set[str] = set()
@@ -119,7 +119,7 @@ class Boxes:
             "" if key in SHARED_KEYS else "solve" if key in SolveOptions.declared() else "problem"
         )
         common |= {
-            "label": escaped(label),
+            "label": self._label(box, escaped),
             "help": help_of(parameter, section, _HINTS.get(key, "")),
         }
         if parameter.choices:
@@ -155,10 +155,9 @@ class Boxes:
 
     def _show_rest(self) -> None:
         """The settings that few models need. They are unfolded while any of them is set."""
-        beside_solve = ("tolerance", "seed", "initial", "drift", "diffusion")
-        rest = [key for key in self._parameters if key not in (*self._drawn, *beside_solve)]
-        if self._texts["task"] == FORMULA:
-            rest = [key for key in rest if key not in SolveOptions.declared()]
+        beside_solve = () if self._texts["task"] == FORMULA else ("tolerance", "seed")
+        elsewhere = (*self._drawn, *_STATE_LABELS, *beside_solve)
+        rest = [key for key in self._parameters if key not in elsewhere]
         in_force = [key_label(key) for key in rest if self._texts.get(key, "").strip()]
         with st.container(gap="xxsmall"):
             key = f"editor/more#{self._edition}"
@@ -172,7 +171,8 @@ class Boxes:
             if in_force:
                 st.caption(f"Set there: {', '.join(in_force)}.")
 
-    def _label(self, box: str) -> str:
+    def _label(self, box: str, quoted: Callable[[str], str] = str) -> str:
+        """`quoted` is applied to a state's name, which is the user's text."""
         key, _, place = box.partition("/")
         if key == "noises":
             return "Brownian motions"
@@ -186,8 +186,8 @@ class Boxes:
         state, _, noise = place.rpartition("/") if key == "diffusion" else (place, "", "")
         several = key == "diffusion" and int(self._texts.get("noises", 1)) > 1
         if not state:  # a whole row of the diffusion
-            return _STATE_LABELS[key].format(noise[:20])
-        return _STATE_LABELS[key].format(state[:20]) + (
+            return _STATE_LABELS[key].format(quoted(noise[:20]))
+        return _STATE_LABELS[key].format(quoted(state[:20])) + (
             f", noise {int(noise) + 1}" if several else ""
         )
 

@@ -127,19 +127,22 @@ def show_stop(page: str) -> None:
 def show_status(state: PageState) -> None:
     results, request = state.results, state.runnable
     states = {result.state for result in results.values()}
-    slowest = min(results.values(), key=lambda result: result.progress, default=None)
+    label = min(results, key=lambda label: results[label].progress, default="")
+    slowest = results.get(label)
+    uneven = len({progress_text(result) for result in results.values()}) > 1
+    done = f"{progress_text(slowest)}{f' for {label}' * uneven}" if slowest else ""
     with st.container(key="status"):
         if "compiling" in states or ("running" not in states and not state.parsed.ready):
             st.markdown(f":material/hourglass_top: {_COMPILING}")
         elif slowest and not state.ended:
             shared = ", shared with another tab" * bool(state.run and state.run.joined)
-            st.progress(slowest.progress, f"Running: {progress_text(slowest)}{shared}")
+            st.progress(slowest.progress, f"Running: {done}{shared}")
         else:
             parts = []
             if slowest:
                 seconds = max(result.seconds for result in results.values())
                 ending = "Stopped" if "stopped" in states else "Finished"
-                parts.append(f"{ending}: {progress_text(slowest)}, in {seconds:.1f} s.")
+                parts.append(f"{ending}: {done}, in {seconds:.1f} s.")
             if request and (state.changes or not slowest) and math.isfinite(_seconds(request)):
                 estimate = duration_text(_seconds(request))
                 parts.append(f"Estimated run time: {estimate} (cost {request.cost:.1e}).")

@@ -80,6 +80,7 @@ class Topic(ABC, Generic[_DesignT, _ResultT]):
     slot: ClassVar[str] = ""  # views of a page that have the same slot also share their run
     figures: ClassVar[tuple[str, ...]] = ()  # the projector's charts; if none, the usual page
     shows_forecasts: ClassVar[bool] = False
+    controls_first: ClassVar[bool] = False  # its own controls lead the sidebar, and do not end it
 
     @property
     def script_file(self) -> Path:
@@ -134,7 +135,7 @@ class Topic(ABC, Generic[_DesignT, _ResultT]):
     def start(self, design: _DesignT, earlier: _ResultT | None = None) -> Job[_ResultT]: ...
 
     def show_sidebar(self, form: TopicControls) -> None:
-        """Add the topic's own controls, below those of the problem and the method."""
+        """Add the topic's own controls to those of the problem and the method."""
 
     def show_theory(self, request: RunRequest[_DesignT]) -> None:
         """Show what is known of the current settings without running them."""

@@ -62,7 +62,8 @@ def show_estimate(studies: Mapping[str, Study], started: bool) -> None:
     design, estimates = analysis_of(study).design, _last_estimates(study)
     exact = "No exact value is known."
     if study.reference is not None:
-        exact = f"Exact value: **{_point(study.reference, _decimals(estimates))}**."
+        whose = "Your reference" if getattr(design.problem, "reference", None) else "Exact value"
+        exact = f"{whose}: **{_point(study.reference, _decimals(estimates))}**."
     if not len(estimates):
         waiting = "No run has an estimate yet." if started else "Press Run to estimate it."
         show_large(name_of(design), "?", [f"{waiting} {exact}"], _RANGE_HELP)
@@ -105,7 +106,8 @@ def estimate_text(result: Study | Solution) -> str:
     """The estimate, with as many digits as its scatter supports."""
     if isinstance(result, Solution):
         numbers = wording.solution_numbers(result)
-        return ", ".join(f"{value} ({low} to {high})" for value, low, high in numbers) or "none"
+        text = ", ".join(f"{value} ({low} to {high})" for value, low, high in numbers)
+        return text.replace("-", "−") or "none"
     estimates = _last_estimates(result)
     return _point(estimates.mean(axis=0), _decimals(estimates)) if len(estimates) else ""
 

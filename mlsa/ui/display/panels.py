@@ -64,7 +64,7 @@ def show_refusal(heading: str, message: str, of_a_file: bool = False) -> None:
 
 def show_message(message: str) -> None:
     words, _, place = message.partition("\n    ")
-    st.text(plain(words))
+    st.text(capitalised(plain(words)))
     if place:  # a quoted line with a pointer under it, which needs a monospaced font
         st.code(place.replace("\n    ", "\n"), language=None)
 

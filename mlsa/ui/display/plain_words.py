@@ -27,7 +27,9 @@ NAMES = frozenset(
     {kind.name for kind in registered()}.union(*(parameter.choices for parameter in _PARAMETERS))
 )
 _SWITCHES = {"true": "on", "false": "off", "none": "empty"}
-_COMMANDS = {
+_PHRASES = {
+    "a list of texts": "names or formulas",
+    "choose another task": "choose another Kind of problem",
     "with `mlsa levels`": "on the Levels page",
     "`mlsa levels`": "the Levels page",
     "`mlsa solve`": "Solve, on the page Your model",
@@ -43,12 +45,14 @@ def _either(words: Any) -> str:
 _ODD_NAMES = (name for name in NAMES if "-" in name or spoken(name).lower() == name != spoken(name))
 _PARTS = re.compile(
     rf"""
-    (?P<command>{_either(_COMMANDS)})
+    (?P<phrase>{_either(_PHRASES)})
     | (?<!\w)(?P<quoted>'[^']*'|"[^"]*")(?!\w)
     | (?<![\w.])(?P<section>{_either(SECTIONS)})\.(?P<key>[a-z_]+)\b(?P<entry>(?:\[\d+\])*)
     | (?<![\w.])(?P<bare>(?:{_either(key for key in KEYS if "_" in key)})\b
-        | (?:{_either(KEYS)})(?=\ =\ ))
-    | (?<=\ =\ )(?:\[(?P<list>[^\]]*)\] | (?P<switch>(?i:true|false|none))\b)
+        | (?:{_either(KEYS)})(?=\ =\ )
+        | (?<=Make\ )(?:{_either(KEYS)})(?=\ smaller)
+        | (?<=smaller\ than\ )(?:{_either(KEYS)})(?=\.))
+    | (?:(?<=\ =\ )|(?<=such\ as\ ))(?:\[(?P<list>[^\]]*)\] | (?P<switch>(?i:true|false|none))\b)
     | (?<![\w-])(?P<name>{_either(_ODD_NAMES)})(?![\w-])
     """,
     re.VERBOSE,
@@ -71,15 +75,15 @@ def plain(message: str) -> str:
 
 
 def _worded(found: re.Match[str]) -> str:
-    if command := found["command"]:
-        return _COMMANDS[command]
+    if phrase := found["phrase"]:
+        return _PHRASES[phrase]
     if quoted := found["quoted"]:
         return spoken(quoted[1:-1]) if quoted[1:-1] in NAMES else f"“{quoted[1:-1]}”"
     if key := found["key"]:
         entries = "".join(f" {int(index) + 1}" for index in re.findall(r"\d+", found["entry"]))
         return key_label(found["section"] if key == "name" else key) + entries
     if found["list"] is not None:
-        return plain(found["list"]) or "none"
+        return plain(found["list"].replace('"', "")) or "none"
     if switch := found["switch"]:
         return _SWITCHES[switch.lower()]
     return key_label(found["bare"]) if found["bare"] else spoken(found["name"])

@@ -24,8 +24,13 @@ def differences(documents: Sequence[Document]) -> list[str]:
     chosen = [key for key in differing if key in given] or differing
     texts = []
     for table in tables:
-        # A setting that only another problem or method has says nothing about this one.
-        own = [key for key in chosen if key in table or (key[0], "name") not in differing]
+        # A setting that only another kind of problem or method has says nothing about this one.
+        alike = {
+            section
+            for section in SECTIONS
+            if not {(section, "name"), (section, "task")} & {*differing}
+        }
+        own = [key for key in chosen if key in table or key[0] in ("", *alike)]
         words = [_words(key, table.get(key)) for key in own]
         texts.append("; ".join(words[:_MOST]) + "; and more" * (len(words) > _MOST))
     return texts

@@ -35,6 +35,10 @@ class History:
         self._show(values)
         self.replaced_by = change
 
+    def amend(self, values: Values) -> None:
+        """Add to the last change, so that one Undo takes back both."""
+        self.values = values
+
     def undo(self) -> None:
         if self.past:
             (change, values), self.past = self.past[-1], self.past[:-1]

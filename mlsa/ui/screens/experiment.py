@@ -31,7 +31,7 @@ from mlsa.ui.runs import current_tab
 from mlsa.ui.screens import opening, pins
 from mlsa.ui.topics import topic_for
 
-_PROJECTED_HEIGHT = 430
+_PROJECTED_HEIGHT = 405
 
 
 def experiment_page(*views: Topic) -> None:

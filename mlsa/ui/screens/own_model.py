@@ -8,7 +8,7 @@ import streamlit as st
 from mlsa.charts.paths import path_data, path_layout
 from mlsa.errors import InputError
 from mlsa.experiments.catalogue import summary
-from mlsa.experiments.document import Document
+from mlsa.experiments.document import SHARED_KEYS, TEXTS, Document, Tables
 from mlsa.experiments.names import titled
 from mlsa.methods import METHODS
 from mlsa.methods.base import fitting_methods
@@ -19,8 +19,9 @@ from mlsa.problems.custom.typeset import lines_of
 from mlsa.studies import wording
 from mlsa.studies.solution import Solution, SolveRun
 from mlsa.ui.controls import model_draft, run_bar, sharing
+from mlsa.ui.controls.draft import Draft
 from mlsa.ui.controls.model_editor import Boxes
-from mlsa.ui.controls.topic import preset_tables
+from mlsa.ui.controls.topic import Topic, preset_tables
 from mlsa.ui.display import answers, downloads, notes, panels
 from mlsa.ui.display.plain_words import escaped
 from mlsa.ui.display.settings_text import changes_since
@@ -28,9 +29,14 @@ from mlsa.ui.runs import current_tab, polling
 from mlsa.ui.runs.groups import RunGroup, RunRequest, SolveDesign
 from mlsa.ui.screens import opening, pins
 from mlsa.ui.server_config import SERVER
+from mlsa.ui.topics import LEVELS, topic_of
 
 _PAGE = model_draft.PATH
 _STUDYING = "studying your model"
+_BOUNDS_OF_A_CVAR = (
+    "Solve does not use the bounds or the start, since a CVaR is a minimum over all values. Only"
+    " studies use them."
+)
 _paths_of = lru_cache(maxsize=32)(sample_paths)  # most edits on the page leave the model as it is
 
 
@@ -40,15 +46,14 @@ def own_model_page() -> None:
     boxes = Boxes(history.values, error)
     with st.container(gap="xsmall", key="page"):
         with st.container(horizontal=True, vertical_alignment="center", key="title"):
-            st.subheader("Your model", anchor=False)
+            st.subheader("Your model", anchor=False, width="content")
+            # In this row, so that nothing below moves when it goes at the next key press.
+            filled = f"The boxes were filled by {history.replaced_by}. Undo takes that back."
+            st.container(key="replaced").caption(
+                filled if history.replaced_by and history.past else ""
+            )
             _offer_starts()
             sharing.show_tools(lambda: sharing.path_to(document, _PAGE, {"view": _PAGE}), history)
-        with st.container(key="replaced"):
-            if history.replaced_by and history.past:
-                st.caption(
-                    f"The boxes were filled by {history.replaced_by}."
-                    " Undo brings back what they held."
-                )
         left, right = st.columns(2, gap="medium")
         with left.container(gap="xsmall", key="settings-of-model"):
             boxes.show_model()
@@ -140,11 +145,11 @@ def _show_model(document: Document | None, error: str, run: RunGroup | None) -> 
             st.text(document.title)
         for line in lines_of(problem):
             st.markdown(rf"$\displaystyle {line}$")
+    _offer_studies(document)
     if isinstance(problem, CustomSde):
         _show_paths(problem, document.options.seed)
     else:
         notes.show(queries_about(problem), key="cautions")
-    _offer_studies(document)
 
 
 def _show_refused(error: InputError) -> None:
@@ -153,12 +158,17 @@ def _show_refused(error: InputError) -> None:
     panels.show_refusal("This was not solved", f"{error}{remark}")
 
 
+def _warnings(problem: CustomSde) -> list[str]:
+    idle = problem.task == "cvar" and bool(problem.lower or problem.upper or problem.start)
+    return queries_about(problem) + [_BOUNDS_OF_A_CVAR] * idle
+
+
 def _show_solution(document: Document | None) -> None:
     run, problem = current_tab.run_of(_PAGE), document.problem if document else None
     results, refusals = run.results() if run else ({}, {})
     solution: Solution | None = results.get("")
     ranked = notes.RankedNotes.of(
-        results, queries_about(problem) if isinstance(problem, CustomSde) else ()
+        results, _warnings(problem) if isinstance(problem, CustomSde) else ()
     )
     if run and (changes := changes_since(run.request.document, document)):
         run_bar.show_out_of_date(changes)
@@ -215,15 +225,28 @@ def _show_paths(problem: CustomSde, seed: int) -> None:
 
 
 def _offer_studies(document: Document) -> None:
-    problem = {"problem": document.given["problem"], "seed": document.options.seed}
-    st.markdown("**Study it with**")
-    with st.container(horizontal=True, gap="xsmall"):
+    own = {key: value for key, value in document.given.items() if key in ("problem", *SHARED_KEYS)}
+    with st.container(horizontal=True, gap="xsmall", vertical_alignment="center"):
+        st.markdown("**Study it with**", width="content")
         for method in fitting_methods(document.problem):
             if st.button(titled(method), help=summary(METHODS[method])):
-                _study(problem | {"method": {"name": method}, "replications": 100})
+                fresh = own | {"method": {"name": method}, "replications": 100}
+                _study(topic_of(method), fresh)
         if document.solve and st.button("Its levels", help="Measure its rates."):
-            _study(problem | {"levels": {}})
+            _study(LEVELS, own | {"levels": {}})
 
 
-def _study(tables: dict[str, object]) -> None:
-    st.switch_page(opening.open_document(Document.from_tables(tables), _STUDYING))
+def _study(topic: Topic, fresh: Tables) -> None:
+    """Go to the topic's page. If the model came from there, that page keeps its other settings."""
+    before, tables = Draft.of(topic).values, fresh
+    came_from_there = model_draft.history().values.get(model_draft.CAME_FROM) == topic.path
+    if came_from_there and _question(before) == _question(fresh):
+        tables = {key: value for key, value in before.items() if key not in TEXTS}
+    st.switch_page(opening.adopt(topic, tables | {"problem": fresh["problem"]}, _STUDYING))
+
+
+def _question(tables: Tables) -> tuple[object, ...]:
+    """What must stay the same for a method's settings to still make sense."""
+    problem = tables["problem"]
+    kind = problem["name"], problem.get("task", "mean"), len(problem.get("unknowns", ()))
+    return *kind, tables.get("method", {}).get("name")

@@ -64,13 +64,15 @@ def show_comparison(page: str, run: RunGroup | None, restore: Callable[[Document
         return
     documents = [pin.run.request.document for pin in compared]
     described = differences(documents)
-    results = {}
+    results, turns = {}, {}
     for pin, words in zip(compared, described, strict=True):
-        for label, result in pin.run.results()[0].items():
+        for turn, (label, result) in enumerate(pin.run.results()[0].items()):
             several = len(pin.run.jobs) > 1
             own = ", ".join(filter(None, (label * several, pin.name or words)))
-            results[f"{pin.letter}: {own}" if own else pin.letter] = result
-    _show_results(results)
+            name = f"{pin.letter}: {own}" if own else pin.letter
+            results[name], turns[name] = result, turn
+    # Where the charts cannot take all studies, each run still gets its first ones.
+    _show_results(results, sorted(turns, key=turns.__getitem__)[: len(SERIES)])
     if len({document.options.seed for document in documents}) > 1:
         st.caption("These runs have different seeds, so part of the gap between them is chance.")
     for pin, words in zip(pins, described, strict=False):
@@ -95,14 +97,14 @@ def _show_controls(page: str, pin: Pin, words: str, restore: Callable[[Document]
             width=300,
         )
         if st.button(f"Use {pin.letter}'s settings", help="Put them back in the controls."):
-            restore(pin.run.request.document)
+            restore(pin.run.document())
             st.rerun()
         if st.button(f"Remove {pin.letter}", icon=":material/close:", help="Forget this run."):
             pins_of(page)[:] = [other for other in pins_of(page) if other is not pin]
             st.rerun()
 
 
-def _show_results(results: Mapping[str, Any]) -> None:
+def _show_results(results: Mapping[str, Any], charted: list[str]) -> None:
     first = next(iter(results.values()))
     if isinstance(first, Solution):
         rows = (
@@ -113,10 +115,10 @@ def _show_results(results: Mapping[str, Any]) -> None:
         head = "| | Estimate (95% interval) | To the tolerance | Cost |\n|---|---|---|---|\n"
         st.container(key="verdicts").markdown(head + "\n".join(rows))
         return
-    drawn = dict(list(results.items())[: len(SERIES)])
+    drawn = {label: result for label, result in results.items() if label in charted}
     (_show_levels if isinstance(first, Levels) else _show_studies)(drawn)
     if len(drawn) < len(results):
-        st.caption(f"The charts show the first {len(drawn)} of these {len(results)} studies.")
+        st.caption(f"The charts show {len(drawn)} of these {len(results)} studies.")
     verdicts.show_table(results)
 
 
@@ -152,4 +154,4 @@ def _show_studies(studies: Mapping[str, Study]) -> None:
 def _height(labels: Iterable[str]) -> int:
     """Long labels stand one below the other, and the plot must keep its room."""
     names = tuple(labels)
-    return panels.HEIGHT + 20 * ((len(names) - 1) // legend_columns(names))
+    return panels.HEIGHT + 22 * ((len(names) - 1) // legend_columns(names))

@@ -45,8 +45,8 @@ class SampleAverages(StudyTopic):
 
     def show_answer(self, shown: Shown[Design, Study]) -> None:
         super().show_answer(shown)
-        bounds = analysis_of(shown.first).columns.get("upper_bound", ())
-        if len(bounds):
+        bounds = analysis_of(shown.first).columns.get("upper_bound")
+        if bounds is not None and len(bounds):
             confidence = dict(shown.first.method)["confidence"]
             st.markdown(
                 f":small[Its {confidence:.0%} upper bound is **{bounds[-1]:.3g}** on average.]"
@@ -57,7 +57,7 @@ class SampleAverages(StudyTopic):
         ):
             draft = Draft.of(self)
             draft.set("method", "name", _GAPS)
-            draft.set("", "compare_with", [])
+            draft.history.amend(draft.values | {"compare_with": []})
             run_bar.start(draft)
             st.rerun()
 
@@ -111,7 +111,7 @@ def _show_objectives(study: Study) -> None:
 
 def _show_gaps(study: Study) -> None:
     title = "The candidate's gap"
-    st.markdown(f"**{title}**, beside the true one (dashed)")
+    st.markdown(f"**{title}**" + ", beside the true one (dashed)" * (study.reference is not None))
     panels.show_chart(objectives.gap_data(study), title, objectives.gap_layout, height=_HEIGHT)
     st.caption("Points are means over the runs, and bars hold the middle 90% of them.")
 

@@ -22,13 +22,18 @@ class SweepView(StudyTopic):
     """What the views that sweep a setting have in common. Their answer is a chart."""
 
     shows_forecasts = False
+    controls_first = True
     figures: ClassVar[tuple[str, ...]] = ()
     sweeps: ClassVar[tuple[str, ...]]
 
     def show_sidebar(self, form: TopicControls) -> None:
         declared = Comparison.declared()
         setting = replace(declared["sweep"], choices=self.sweeps, default=self.sweeps[0])
-        form.fields("", [setting, declared["sweep_values"]])
+        for column, parameter in zip(
+            st.columns(2, gap="xsmall"), (setting, declared["sweep_values"]), strict=True
+        ):
+            with column:
+                form.fields("", [parameter])
 
     def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
         # Counts for each study that stand beside no sweep are those of the rivals.
