@@ -225,6 +225,8 @@ def offer_shorter(state: PageState) -> None:
     request = state.parsed.request
     if not request or not state.parsed.ready or (state.run and state.run.running):
         return
+    if state.ended and not state.changes and not state.parsed.error:  # it has been run already
+        return
     design = max(request.designs.values(), key=lambda design: design.seconds(SERVER.threads))
     needed = state.parsed.error or _seconds(request) > _PATIENCE_SECONDS
     if not isinstance(design, Design) or not needed:

@@ -7,6 +7,7 @@ import numpy as np
 import streamlit as st
 
 from mlsa.experiments.names import capitalised
+from mlsa.methods.sample_average.plan import ValuePlan
 from mlsa.problems import CustomSde
 from mlsa.problems.base import MeanProblem, MinimumProblem, Problem, RootProblem
 from mlsa.studies import wording
@@ -68,7 +69,7 @@ def show_estimate(studies: Mapping[str, Study], started: bool) -> None:
         waiting = "No run has an estimate yet." if started else "Press Run to estimate it."
         show_large(name_of(design), "?", [f"{waiting} {exact}"], _RANGE_HELP)
         return
-    lines = [_range_text(study, estimates), f"{exact} {wording.minimiser_text(study)}"]
+    lines = [_range_text(study, estimates), f"{exact} {_minimiser_text(study)}"]
     if len(studies) > 1:
         lines[0] = f"{capitalised(label)}: {lines[0][0].lower()}{lines[0][1:]}"
     show_large(name_of(design), estimate_text(study), lines, _RANGE_HELP)
@@ -138,6 +139,16 @@ def _range_text(study: Study, estimates: np.ndarray) -> str:
         _point(end, decimals) for end in np.quantile(estimates, [share, 1 - share], axis=0)
     )
     return f"Mean of {count:,} {runs}. {most} gave {low} to {high}."
+
+
+def _minimiser_text(study: Study) -> str:
+    """Where an optimal value is attained; empty for any other answer."""
+    if study.minimiser is None:
+        return ""
+    found, exact = study.minimiser, analysis_of(study).design.plan_as(ValuePlan).task.minimiser
+    decimals = 3 - math.floor(math.log10(abs(found).max() or 1))
+    known = "" if exact is None else f" (exactly: {_point(exact, decimals)})"
+    return f"Found at {_point(found, decimals)}{known}."
 
 
 def _decimals(estimates: np.ndarray) -> int | None:
