@@ -184,3 +184,21 @@ def test_a_method_keeps_its_settings_while_its_model_is_edited(page, address):
     press(page, "Multilevel Monte Carlo")
     expect(page.locator(".st-key-question")).to_contain_text("4321")
     expect(page.get_by_role("spinbutton", name="Replications")).to_have_value("12")
+
+
+def test_typing_keeps_its_place_while_a_box_is_marked_and_while_states_change(page, address):
+    page.goto(f"{address}/your-model")
+    settled(page)
+    states, drift = (page.get_by_role("textbox", name=name) for name in ("States", "Drift of S"))
+    states.fill("S, v")
+    drift.click()
+    expect(page.get_by_role("textbox", name="Drift of v")).to_be_visible()
+    page.keyboard.press("End")
+    page.keyboard.type(" + (1")
+    page.get_by_role("textbox", name="Initial value of v").fill("1")
+    drift.press("End")
+    expect(drift).to_have_css("box-shadow", re.compile(r"rgb\(224, 49, 49\)"))
+    page.keyboard.type(" - S)")
+    expect(drift).to_have_css("box-shadow", "none")
+    page.keyboard.type(" / 2")
+    expect(drift).to_have_value("r * S + (1 - S) / 2")

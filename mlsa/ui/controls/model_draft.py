@@ -84,11 +84,9 @@ def edit(box: str, text: str, label: str) -> None:
     changed = texts | {box: text}
     if box == "states":
         changed = _with_renamed_states(changed, states_in(texts))
-        history().refill()
     if box == "task":  # a reference is the answer to one kind of problem
         changed[f"reference of {texts['task']}"] = texts.get("reference", "")
         changed["reference"] = texts.get(f"reference of {text}", "")
-        history().refill()
     for key in TEXTS:  # they described another model
         changed.pop(key, None)
     history().edit(changed, f"typing in {label}")

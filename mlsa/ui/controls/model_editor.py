@@ -102,7 +102,9 @@ class Boxes:
     def box(self, box: str, width: Any = "stretch") -> None:
         key, label = box.partition("/")[0], self._label(box)
         # The key becomes a class in the page, so a user's names go into it only as a checksum.
-        widget = f"editor-{key}-{zlib.crc32(box.encode()):x}-{self._edition}"
+        # Each kind of problem has a reference of its own.
+        identity = box + self._texts["task"] * (box == "reference")
+        widget = f"editor-{key}-{zlib.crc32(identity.encode()):x}-{self._edition}"
         text = self._texts.get(box, "")
         self._drawn.add(key)
 
@@ -154,7 +156,7 @@ class Boxes:
         self.row("unknowns", "level", "start")
 
     def _show_rest(self) -> None:
-        """The settings that few models need. They are unfolded while any of them is set."""
+        """The settings that few models need. Those that are set are named below the fold."""
         beside_solve = () if self._texts["task"] == FORMULA else ("tolerance", "seed")
         elsewhere = (*self._drawn, *_STATE_LABELS, *beside_solve)
         rest = [key for key in self._parameters if key not in elsewhere]

@@ -51,12 +51,9 @@ class History:
             self._remember(change)
             self._show(values)
 
-    def refill(self) -> None:
-        self.edition = secrets.token_hex(4)
-
     def _remember(self, change: str) -> None:
         self.past = (*self.past[1 - _MOST_STEPS :], Step(change, self.values))
 
     def _show(self, values: Values) -> None:
         self.values, self._editing, self.replaced_by = values, "", ""
-        self.refill()
+        self.edition = secrets.token_hex(4)
