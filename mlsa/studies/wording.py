@@ -36,7 +36,7 @@ def progress_text(result: Study | Levels | Solution) -> str:
         return f"{result.progress:.0%} of the samples"
     if isinstance(result, Levels):
         analysis = level_analysis_of(result)
-        return f"{len(analysis.columns['level'])} of {len(analysis.design.levels)} levels"
+        return f"{sum(analysis.ended)} of {len(analysis.design.levels)} levels"
     counts = result.replications
     fates = {"diverged": counts.diverged, "over budget": counts.over_budget}
     lost = "".join(f", {count} {fate}" for fate, count in fates.items() if count)
@@ -73,7 +73,10 @@ def interval_text(slope: Fitted) -> str:
     if slope.high - slope.low < 1e-9:
         return "no scatter"
     rough = ", doubtful" if getattr(slope, "doubt", "") else ""
-    return f"{signed(slope.low)} to {signed(slope.high)}{rough}"
+    low, high = signed(slope.low), signed(slope.high)
+    if low == high:
+        low, high = f"{slope.low:.3f}", f"{slope.high:.3f}"
+    return f"{low} to {high}{rough}"
 
 
 def duration_text(seconds: float) -> str:

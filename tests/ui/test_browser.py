@@ -109,7 +109,7 @@ def test_a_slow_click_on_run_takes_the_value_that_was_just_typed(page, address):
     page.get_by_role("spinbutton", name="Gain", exact=True).fill("0.1")
     page.get_by_role("button", name="Run", exact=True).click(delay=700)
     expect(page.locator(".st-key-status")).to_contain_text("Finished")
-    expect(page.locator(".st-key-slope-error")).to_contain_text("Theory −0.56")
+    expect(page.locator(".st-key-slope-error")).to_contain_text("Theory's slope −0.56")
     expect(page.get_by_text("Out of date")).to_have_count(0)
 
 

@@ -49,6 +49,7 @@ def test_the_levels_page_takes_every_problem(problem):
     page.set("problem.name", problem)
     page.set("levels.samples", 1000)
     page.run()
+    page.open("A fine and a coarse path")
     assert all(f"Declared {symbol}" in page.text for symbol in "αβγ")
     pathless = problem in ("linear", "nested-cvar")
     assert (

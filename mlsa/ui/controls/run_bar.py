@@ -120,7 +120,7 @@ def show_stop(page: str) -> None:
         disabled=not current_tab.running(page),
         on_click=current_tab.stop,
         args=(page,),
-        help="End your run, and keep what has finished.",
+        help="End your run. Any replications or levels that have finished are kept.",
     )
 
 
@@ -240,7 +240,7 @@ def offer_shorter(state: PageState) -> None:
     if design.plan.cost > limit and (cheaper := design.plan.cheaper(limit)):
         key, value = cheaper
         label = f"Use larger {key}" if isinstance(value, list) else plain(f"Use {key} = {value}")
-        if st.button(label, help="A run of some seconds."):
+        if st.button(f"{label}, for a shorter run", help="A run of some seconds."):
             state.draft.set("method", key, value)
             st.rerun()
 

@@ -44,7 +44,7 @@ _MOST_COMPONENTS = 3
 _ENOUGH_FOR_A_RANGE = 40  # runs, of which the middle 95% leave one out at each end
 _RANGE_HELP = (
     "Each replication gives one estimate. The large number is their mean, and the range shows how"
-    " far one run can be from it. A bias that all runs share does not show in the range."
+    " far one can be from it. A bias that all of them share does not show in the range."
 )
 
 
@@ -66,12 +66,15 @@ def show_estimate(studies: Mapping[str, Study], started: bool) -> None:
         whose = "Your reference" if getattr(design.problem, "reference", None) else "Exact value"
         exact = f"{whose}: **{_point(study.reference, _decimals(estimates))}**."
     if not len(estimates):
-        waiting = "No run has an estimate yet." if started else "Press Run to estimate it."
+        waiting = "There is no estimate yet." if started else "Press Run to estimate it."
         show_large(name_of(design), "?", [f"{waiting} {exact}"], _RANGE_HELP)
         return
     lines = [_range_text(study, estimates), f"{exact} {_minimiser_text(study)}"]
-    if len(studies) > 1:
-        lines[0] = f"{capitalised(label)}: {lines[0][0].lower()}{lines[0][1:]}"
+    which = [label] * (len(studies) > 1)
+    if design.plan.axis == "tolerance":
+        which.append(f"at ε = {analysis_of(study).columns['tolerance'][-1]:.3g}")
+    if which:
+        lines[0] = f"{capitalised(' '.join(which))}: {lines[0][0].lower()}{lines[0][1:]}"
     show_large(name_of(design), estimate_text(study), lines, _RANGE_HELP)
 
 
@@ -82,7 +85,7 @@ def show_solution(problem: CustomSde, solution: Solution | None) -> None:
     known = np.array(problem.reference) if problem.reference else None
     exact = "" if known is None else f"Your reference: **{wording.vector_text(known)}**."
     if solution is None or solution.estimate is None:
-        waiting = "There is no answer." if solution else "Press Solve to find it."
+        waiting = "This run gave no estimate." if solution else "Press Solve to find it."
         show_large(name, "?", [f"{waiting} {exact}"])
         return
     for unknown, (value, low, high) in zip(
@@ -126,10 +129,10 @@ def _last_estimates(study: Study) -> np.ndarray:
 
 def _range_text(study: Study, estimates: np.ndarray) -> str:
     count, decimals = len(estimates), _decimals(estimates)
-    runs = "runs" if study.replications.finished else "unfinished runs"
+    runs = "replications" if study.replications.finished else "unfinished replications"
     if count == 1:
         return f"From one {runs[:-1]}, so there is no interval."
-    share, most = (0.025, "95% of them") if count >= _ENOUGH_FOR_A_RANGE else (0.0, "All")
+    share, most = (0.025, "95%") if count >= _ENOUGH_FOR_A_RANGE else (0.0, "All")
     if estimates.shape[1] > 1:
         radius = np.quantile(
             np.linalg.norm(estimates - estimates.mean(axis=0), axis=1), 1 - 2 * share
@@ -148,7 +151,8 @@ def _minimiser_text(study: Study) -> str:
     found, exact = study.minimiser, analysis_of(study).design.plan_as(ValuePlan).task.minimiser
     decimals = 3 - math.floor(math.log10(abs(found).max() or 1))
     known = "" if exact is None else f" (exactly: {_point(exact, decimals)})"
-    return f"Found at {_point(found, decimals)}{known}."
+    what = "Value at risk:" if name_of(analysis_of(study).design) == "CVaR" else "Found at"
+    return f"{what} {_point(found, decimals)}{known}."
 
 
 def _decimals(estimates: np.ndarray) -> int | None:

@@ -86,21 +86,23 @@ def _summary(forecast: Forecast) -> str:
     text = f"an error of {curves.columns['error'][-1]:.2g} at {symbol} = {last:,.12g}"
     if slope is not None:
         text += f", and an error slope of **{wording.signed(slope).replace('-', '−')}**"
-    return f"{text}. {curves.ruling_parts()}"
+    return f"{text}. {plain(curves.ruling_parts())}"
 
 
 def _show_agreement(label: str, study: Study, named: bool) -> None:
     overlay = page_forecasts().overlays.get(label)
     # Once the forecast is made, the comparison takes no time.
     if overlay and overlay.own and has_ended(study) and (found := analysis_of(study).agreement):
-        st.markdown(f"{_BADGES[found.match]} {f'**{capitalised(label)}.** ' * named}{found.words}")
+        st.markdown(
+            f"{_BADGES[found.match]} {f'**{capitalised(label)}.** ' * named}{plain(found.words)}"
+        )
 
 
 def _show_offer(forecast: Forecast, current: int, change: Callable[[int], None]) -> None:
     needed, words = curves_of(forecast).verdict_needs
     with st.container(horizontal=True, vertical_alignment="center"):
         if words:
-            st.markdown(plain(words), width="content")
+            st.markdown(f"{plain(words)} You have {current:,}.", width="content")
         if needed and needed != current:
             effect = "enough for a verdict" if needed > current else "which is quicker"
             if st.button(

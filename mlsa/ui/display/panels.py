@@ -92,6 +92,8 @@ def _styled(
     spec = projector.enlarged(spec) if size.font > FONT else spec
     # A legend that began at the plot's left edge would be cut off at a narrow chart's right one.
     spec = spec | {"config": spec.get("config", {}) | {"legend": {"layout": {"anchor": "end"}}}}
+    # The room for labels is measured once, and new data can put a wider one at the right end.
+    spec["padding"] = {"left": 2, "top": 2, "right": 10, "bottom": 8}
     return with_label_layer(spec, size.font) if labelled else spec
 
 

@@ -28,6 +28,7 @@ NAMES = frozenset(
 )
 _SWITCHES = {"true": "on", "false": "off", "none": "empty"}
 _PHRASES = {
+    "the fit window": "the shaded fit window",
     "a list of texts": "names or formulas",
     "choose another task": "choose another Kind of problem",
     "with `mlsa levels`": "on the Levels page",

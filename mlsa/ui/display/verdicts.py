@@ -44,11 +44,15 @@ def badge(fit: wording.Fitted, result: Result, started: bool = True) -> str:
 
 
 def numbers(
-    fit: wording.Fitted, result: Result, separator: str = " ", symbol: str | None = None
+    fit: wording.Fitted,
+    result: Result,
+    separator: str = " ",
+    symbol: str | None = None,
+    theory: str = "Theory's slope",
 ) -> str:
     """The theory's value, the measured one and its interval. A level rate needs its `symbol`."""
     if isinstance(fit, Slope):
-        text = f"Theory **{wording.theory_text(fit)}**"
+        text = f"{theory} **{wording.theory_text(fit)}**"
     else:
         text = f"Declared {symbol} = **{fit.declared:g}**"
     detail = "&nbsp;"
@@ -78,7 +82,10 @@ def show_table(results: Mapping[str, Result], started: bool = True) -> None:
         axes = {analysis_of(r).design.plan.axis for r in results.values() if isinstance(r, Study)}
         titles = wording.slope_titles(" or ".join(sorted(axes)))
         headings = [*titles.values(), *["Estimate"] * started]
-    lines = [["", *headings], ["---"] * (1 + len(headings))]
+    lines = [
+        ["" if isinstance(first, Levels) else "Slope", *headings],
+        ["---"] * (1 + len(headings)),
+    ]
     for label, result in results.items():
         lines.append(
             [f"**{escaped(capitalised(label))}**" if label else "", *_cells(result, started)]
@@ -93,8 +100,8 @@ def _cells(result: Result, started: bool) -> list[str]:
         fits, estimate = {name: result.rates[name] for name in RATE_TITLES}, []
     else:
         fits, estimate = analysis_of(result).verdicts, [answers.estimate_text(result)] * started
-    cells = (
-        f"{numbers(fit, result, symbol=SYMBOLS.get(name))} {badge(fit, result) * started}"
-        for name, fit in fits.items()
-    )
-    return [*cells, *estimate]
+    cells = []
+    for name, fit in fits.items():
+        compared = numbers(fit, result, symbol=SYMBOLS.get(name), theory="Theory")
+        cells.append(f"{compared} {badge(fit, result) * started}")
+    return cells + estimate

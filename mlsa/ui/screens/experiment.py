@@ -122,7 +122,9 @@ def _show_state(state: PageState) -> None:
         run_bar.show_refusals(state)
     with st.container(key="stale", gap="xxsmall"):
         if (title := state.draft.values.get("title")) and not state.draft.preset:
-            st.text(title)
+            with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+                st.badge("Experiment", color="gray")
+                st.text(title)
         run_bar.show_freshness(state)
 
 

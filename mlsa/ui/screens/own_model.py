@@ -184,7 +184,7 @@ def _show_solution(document: Document | None) -> None:
             with st.container(key="answer", gap=None):
                 if isinstance(solved, CustomSde):
                     answers.show_solution(solved, solution)
-            pins.show_button(_PAGE, run)
+            pins.show_button(_PAGE, run if solution and solution.estimate is not None else None)
     if run and run.remark:
         st.markdown(run.remark)
     notes.show(ranked.cautions, key="cautions")

@@ -150,7 +150,7 @@ def _moments(study: Study) -> str:
     limit, squares = study.prediction.limit, np.square(descent.scaled_errors(study)).sum(axis=1)
     if limit is None:
         return "The theory gives none for these settings."
-    text = f"Second moment: predicted **{limit.second_moment:.4g}**"
+    text = f"Second moment: predicted **{limit.second_moment:.4g}** as n → ∞"
     if len(squares) > 1:
         margin = 1.96 * squares.std(ddof=1) / len(squares) ** 0.5
         text += f", measured **{squares.mean():.4g}** ± {margin:.2g}"

@@ -40,7 +40,7 @@ class Estimators(StudyTopic):
         for column, (name, axes) in zip(st.columns(2), _CHARTS.items(), strict=True):
             with column.container(key=f"compare-{name}", gap="xxsmall"):
                 title = wording.slope_titles("tolerance")[name]
-                st.markdown(f"**{title}**")
+                st.markdown(f"**{title}** :small[(wide: forecast; dashed: theory)]")
                 data = comparison_data(studies, name, overlays())
                 panels.show_chart(
                     data, title, series_layout, *axes, tuple(studies), height=panels.HEIGHT

@@ -81,13 +81,14 @@ class LevelDiagnostics(Topic[LevelDesign, Levels]):
                 "Each level has a smaller step $h$ than the one before. Press **Run**"
                 " to sample many fine and coarse pairs like this one on every level."
             )
-        _show_picture(shown.request.main)
+            _show_picture(shown.request.main)
 
     def folds(self, shown: Shown[LevelDesign, Levels]) -> Folds:
         if not shown.started:
             return {}
         return {
             HOW_TO_READ: _explain_charts,
+            "A fine and a coarse path": partial(_show_picture, shown.request.main),
             "How many samples each level needs": partial(_show_counts, shown.first),
             "Table": partial(panels.show_tables, shown.results),
         }
@@ -143,5 +144,5 @@ def _show_picture(design: LevelDesign) -> None:
                 "A fine and a coarse path",
                 charts.picture_layout,
                 *titles,
-                height=200,
+                height=panels.HEIGHT,
             )

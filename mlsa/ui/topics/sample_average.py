@@ -88,12 +88,11 @@ def _show_objectives(study: Study) -> None:
         "Sampled objectives",
         [f"{x:.3g}" for x in analysis_of(study).design.plan.points],
     )
-    st.markdown(f"**{title}** of the first runs, with their optima")
-    chart, row = st.container(), 0
+    chart, row = st.container(gap="xxsmall"), 0
     if len(labels) > 1:
         row = (
             st.pills(
-                "At tolerance",
+                "Tolerance of the sampled objectives",
                 range(len(labels)),
                 default=0,
                 required=True,
@@ -105,6 +104,7 @@ def _show_objectives(study: Study) -> None:
     plan = analysis_of(study).design.plan_as(ValuePlan)
     name = "x" if len(plan.task.start) == 1 else "x₁, with the others at the optimum"
     with chart:
+        st.markdown(f"**{title}** of the first runs at ε = {labels[row]}, with their optima")
         data = objectives.objective_data(study, row)
         panels.show_chart(data, title, objectives.objective_layout, name, height=_HEIGHT)
 
