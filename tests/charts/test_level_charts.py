@@ -12,7 +12,7 @@ def run(scheme, finest=4):
 
 @pytest.fixture(scope="module")
 def runs():
-    return {scheme: run(scheme) for scheme in ("euler", "milstein")}
+    return {scheme.title(): run(scheme) for scheme in ("euler", "milstein")}
 
 
 def growth(rows):
@@ -24,7 +24,7 @@ def refinement(levels):
 
 
 def test_the_cost_panel_shows_each_levels_cost_and_the_declared_rate(runs):
-    levels = runs["euler"]
+    levels = runs["Euler"]
     data = level_data(levels, "cost")
     assert np.array_equal(
         data.query("part == 'point'")[["x", "y"]], levels.table[["level", "cost"]]
@@ -34,7 +34,7 @@ def test_the_cost_panel_shows_each_levels_cost_and_the_declared_rate(runs):
 
 
 def test_the_notebook_chart_has_all_four_panels(runs):
-    axes = axes_of(scene_of(runs["euler"].chart().to_dict(validate=True)))
+    axes = axes_of(scene_of(runs["Euler"].chart().to_dict(validate=True)))
     assert list(TITLES) == ["variance", "mean", "cost", "samples"]
     assert [axis.title for axis in axes if not axis.horizontal] == [
         "variance of one sample",

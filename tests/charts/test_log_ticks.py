@@ -79,7 +79,7 @@ def test_notebook_charts_are_labelled_to_their_ends_also_when_joined():
 
 
 def test_names_beside_lines_work_on_a_projector():
-    names = ("tamed-euler", "my_run")
+    names = ("tamed Euler", "my_run")
     data = series_data(
         [
             {"part": "measured", "series": name, "x": [1, 25], "y": [0.7, 0.06 * (k + 1)]}

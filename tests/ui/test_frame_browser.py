@@ -119,7 +119,10 @@ def test_a_page_does_not_scroll_sideways_on_a_phone(new_page, address, path):
     phone.goto(f"{address}/{path}")
     settled(phone)
     expect(phone.locator(".st-key-title h3")).to_be_in_viewport(ratio=1)
-    assert phone.get_by_test_id("stMain").evaluate("e => e.scrollWidth - e.clientWidth") == 0
+    expect(phone.locator(".st-key-page svg.marks").first).to_be_visible()
+    expect(phone.locator(".katex-mathml").first).to_have_css("position", "absolute")  # now styled
+    main = phone.get_by_test_id("stMain")
+    expect(main).to_have_js_property("scrollWidth", main.evaluate("main => main.clientWidth"))
 
 
 def test_a_tooltip_at_the_top_stays_below_the_navigation(page, address):

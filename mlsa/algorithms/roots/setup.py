@@ -125,7 +125,8 @@ def recursion_of(task: RootTask, values: Mapping[str, Any]) -> Recursion:
 def _checked_start(start: tuple[float, ...], task: RootTask) -> np.ndarray:
     given = f"method.start = {list(start)}"
     if len(start) != len(task.start):
-        raise InputError(f"{given} has the wrong length. Give one number for each unknown.")
+        numbers = "1 number" if len(task.start) == 1 else f"{len(task.start)} numbers"
+        raise InputError(f"{given} has the wrong length. Give {numbers}.")
     if max(map(abs, start)) > 1e30:
         raise InputError(f"{given} is too large. Stay within 1e30 of zero.")
     task.domain.require_inside("method.start", start, called="domain")
