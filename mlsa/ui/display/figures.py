@@ -155,7 +155,10 @@ def show_verdicts(name: str, results: Results, started: bool, beside: bool = Fal
             else:
                 fit = analysis_of(result).verdicts[judged]
                 heading = wording.slope_titles(_axis(results))[judged]
-            numbers = verdicts.numbers(fit, result, " " if beside else "  \n", SYMBOLS.get(judged))
+            if beside:
+                numbers = verdicts.numbers(fit, result, " ", SYMBOLS.get(judged))
+            else:  # the projector's column is narrow
+                numbers = verdicts.numbers(fit, result, "  \n", SYMBOLS.get(judged), "Theory")
             st.markdown(
                 f"**{capitalised(label) if len(results) > 1 else heading}** &nbsp;"
                 f" {verdicts.badge(fit, result, started)}  \n{numbers}",
