@@ -14,7 +14,8 @@ _PROJECTOR = """
 [data-testid=stMain] :is([data-testid=stMarkdown], [data-testid=stText], .stRadio)
   :is(p, li, td, th, span[class^=st-]) {font-size: 1.2rem}
 [data-testid=stMain] .st-key-status [data-testid=stMarkdown] p {font-size: 1rem}
-[data-testid=stMain] .st-key-verdict [data-testid=stMarkdown] p {font-size: 1.4rem; line-height: 1.45}
+[data-testid=stMain] .st-key-verdict [data-testid=stMarkdown] p {
+  font-size: 1.4rem; line-height: 1.45}
 [data-testid=stMain] .stMarkdownBadge {font-size: inherit !important}
 .vega-embed :is(.role-axis-label, .role-axis-title, .role-legend-label) text {fill: currentColor}
 """
