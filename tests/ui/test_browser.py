@@ -9,6 +9,10 @@ from tests.support.browsing import enter, finished, press, run, upload
 from tests.support.processes import server
 
 pytestmark = pytest.mark.browser
+FOLDED_CHARTS = {  # of the Levels page, by the title of their fold
+    "A fine and a coarse path": "picture",
+    "How many samples each level needs": "level-samples",
+}
 FULL_SIZE_MILLISECONDS = 600_000  # the wait for a whole preset, which a slow processor needs
 
 
@@ -71,6 +75,11 @@ def test_the_levels_and_estimators_pages_draw_their_charts(page, address):
         expect(page.get_by_text(words)).to_be_visible()
         for chart in charts:
             point = page.locator(f".st-key-{chart} .mark-symbol.role-mark path").first
+            expect(point).to_be_in_viewport()
+        for fold, chart in FOLDED_CHARTS.items() if path == "levels" else ():
+            page.get_by_text(fold, exact=True).click()
+            point = page.locator(f".st-key-{chart} .mark-symbol.role-mark path").first
+            point.scroll_into_view_if_needed()
             expect(point).to_be_in_viewport()
 
 
