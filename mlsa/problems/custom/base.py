@@ -7,7 +7,6 @@ pilot run estimates them.
 import functools
 from abc import abstractmethod
 from dataclasses import replace
-from operator import methodcaller
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -244,11 +243,6 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             "notes": tuple(filter(None, [*own, *found.notes, *notes])),
             "warning": warning,
         }
-
-
-def value_sampler(problem: CustomProblem) -> LevelSampler:
-    """The sampler of the model's output as the user gave it, which needs no pilot."""
-    return methodcaller("_sampler_of", "value")(problem)
 
 
 @functools.lru_cache(maxsize=64)

@@ -78,7 +78,7 @@ def own_model_page() -> None:
             with panels.collected_charts() as charts:
                 _show_model(document, boxes.message, run)
             with takeaway:
-                fresh = bool(run) and not (run and changes_since(run.request.document, document))
+                fresh = run is not None and not changes_since(run.request.document, document)
                 downloads.show_menu(document, run, fresh, charts, pins.pins_of(_PAGE))
         if pins.pins_of(_PAGE):
             st.markdown(f"**{pins.VIEW}**")

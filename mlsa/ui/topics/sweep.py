@@ -50,6 +50,7 @@ class SweepView(StudyTopic):
         pass
 
     def folds(self, shown: Shown[Design, Study]) -> Folds:
+        """Only the tables. The other folds of its page describe a single study."""
         return StudyTopic.folds(self, shown)
 
 
