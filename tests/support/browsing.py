@@ -41,7 +41,16 @@ def settled(page):
     """Wait until the page is drawn, compiled and forecast."""
     expect(page.locator(".st-key-page .st-key-downloads")).to_be_visible()
     expect(page.get_by_text(re.compile("Compiling|working it out"))).to_have_count(0)
+    drawn(page)
+
+
+def drawn(page):
+    """Wait until the script has ended, and the browser has drawn all that it sent.
+
+    The browser fetches each kind of widget's code on first use, and shows a placeholder until then.
+    """
     expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+    expect(page.get_by_test_id("stSkeleton")).to_have_count(0)
 
 
 def choose(page, label, option):
