@@ -77,6 +77,16 @@ def level_data(levels: Levels, name: str) -> pd.DataFrame:
     return series_data([values, *_against_rate(levels, name, "difference"), *_window(levels, name)])
 
 
+def with_forecast(
+    data: pd.DataFrame, forecast: Mapping[str, np.ndarray] | None, name: str
+) -> pd.DataFrame:
+    """A `level_data` table of the `mean` or the `variance`, with a forecast for the differences."""
+    if forecast is None:
+        return data
+    line = {"x": forecast["level"], "y": abs(forecast[name])}
+    return pd.concat([data, series_data([{"part": "forecast", "series": "difference", **line}])])
+
+
 def compared_level_layout(name: str, labels: tuple[str, ...]) -> Layout:
     return series_layout("level", _COMPARED_QUANTITIES[name], labels)
 

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from mlsa.settings import canonical_name
 _PRESETS = Path(__file__).parent / "presets"
 _LARGEST_FILE = 1_000_000
 _REMEDIES = {
+    r"\\[a-zA-Z]{2}": "A backslash has a meaning in double quotes. Put this text in 'single' ones.",
     r"=\s*-?\d+,\d": "Write numbers with a decimal point, and without commas.",
     "\xa0": "Replace the non-breaking space in this line by a plain one.",
     r"[{,]\s*\w*[^\x00-\x7f]\w*\s*=": 'Put a name with special letters in quotes, like "σ" = 1.5.',
@@ -90,7 +91,8 @@ def read_tables(source: str | os.PathLike[str]) -> dict[str, Any]:
     return tables_in(data, name)
 
 
-def tables_in(data: bytes, name: str) -> dict[str, Any]:
+def tables_in(data: bytes, name: str, verbatim: Collection[str] = ()) -> dict[str, Any]:
+    """The keys of the `verbatim` tables are the user's own words, and keep their spelling."""
     if is_study(data):
         raise InputError(
             f"{name!r} is JSON. Open a saved study with mlsa show, or mlsa.load_study."
@@ -98,7 +100,7 @@ def tables_in(data: bytes, name: str) -> dict[str, Any]:
     if len(data) > _LARGEST_FILE:
         raise InputError(f"{name!r} is over 1 MB, so it is no experiment file. Give a TOML file.")
     text = decoded(data, name)
-    tables = _canonical_keys(_parse(text, name))
+    tables = _canonical_keys(_parse(text, name), verbatim)
     _refuse_split_numbers(text, tables.get("problem"), name)
     return tables
 
@@ -184,12 +186,14 @@ def _canonical_key(key: str) -> str:
     return key.strip().lower().replace("-", "_")
 
 
-def _canonical_keys(table: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
+def _canonical_keys(
+    table: Mapping[str, Any], verbatim: Collection[str] = (), depth: int = 0
+) -> dict[str, Any]:
     """Keys in lower case with underscores, two levels deep. Deeper keys are the user's names."""
     result: dict[str, Any] = {}
     for key, value in table.items():
         if _canonical_key(key) in result:
             raise InputError(f"{key} is given twice, in two spellings. Remove one of them.")
-        nested = isinstance(value, dict) and depth == 0
-        result[_canonical_key(key)] = _canonical_keys(value, 1) if nested else value
+        nested = isinstance(value, dict) and depth == 0 and _canonical_key(key) not in verbatim
+        result[_canonical_key(key)] = _canonical_keys(value, depth=1) if nested else value
     return result

@@ -1,5 +1,6 @@
 """Coupled levels of a stochastic differential equation that is given by formulas."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -85,20 +86,35 @@ class SdeSampler(LevelSampler):
         plain.kernel()(0, False, paths, column, parameters, Piece(np.uint64(0), 0), values, rows)
         return values
 
-    def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture:
-        from mlsa.samplers.sde_paths import coupled_paths  # it loads SymPy
+    @property
+    def state_title(self) -> str:
+        """The name of the first state, which is the one that pictures show."""
+        return self.label or self.model.states[0]
 
-        fine, coarse = coupled_paths(
-            self.model,
-            self.scheme,
-            horizon=self.horizon,
-            steps=int(self.size(level)),
-            refinement=self.refinement,
-            parameters=self.parameters(),
-            unknowns=unknowns,
-            seed=seed,
+    def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture:
+        steps, generator = int(self.size(level)), np.random.default_rng(seed)
+        increments = generator.normal(0, math.sqrt(self.horizon / steps), (steps, self.motions))
+        signs = generator.choice([-1.0, 1.0], (steps, self.motions - 1))
+        summed = increments.reshape(-1, self.refinement, self.motions).sum(axis=1)
+        fine = self._path(increments, signs, unknowns)
+        coarse = self._path(summed, signs[:: self.refinement], unknowns)
+        return Picture(fine, coarse, "t", self.state_title)
+
+    def path_on(self, noise: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        """The times and the first state of one path, whose noise is as for `driven_by`."""
+        increments = noise[:, : self.motions] * math.sqrt(self.horizon / len(noise))
+        signs = np.ones((len(noise), self.motions - 1))
+        if SCHEMES[self.scheme].signs:
+            signs = np.sign(noise[:, self.motions : 2 * self.motions - 1])
+        return self._path(increments, signs, unknowns)
+
+    def _path(self, increments: np.ndarray, signs: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        from mlsa.samplers.sde_paths import path_along  # it loads SymPy
+
+        numbers = {"parameters": self.parameters(), "unknowns": unknowns}
+        return path_along(
+            self.model, self.scheme, increments, signs, horizon=self.horizon, **numbers
         )
-        return Picture(fine, coarse, "t", self.label or self.model.states[0])
 
     def kernel(self, per_path: bool = False) -> Any:
         apart = self.apart and SCHEMES[self.scheme].antithetic

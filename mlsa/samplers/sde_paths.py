@@ -1,4 +1,4 @@
-"""One fine and one coarse path to look at: the kernel's own step formulas, run in plain Python."""
+"""A path to look at: the kernel's own step formulas, run in plain Python."""
 
 import contextlib
 import functools
@@ -12,47 +12,36 @@ from mlsa.samplers.sde_source import PathWriter
 from mlsa.samplers.source import copy
 
 
-def coupled_paths(
+def path_along(
     model: SdeModel,
     scheme: str,
+    increments: np.ndarray,
+    signs: np.ndarray,
     *,
     horizon: float,
-    steps: int,
-    refinement: int,
     parameters: np.ndarray,
     unknowns: np.ndarray,
-    seed: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The first state along a fine path of `steps` steps, and along its coarse path.
+) -> np.ndarray:
+    """The first state along the path with these Brownian increments, which have a row a step.
 
-    Each is a row of times over a row of values, and ends where the state stops being finite.
+    The result is a row of times over a row of values, and ends where the state stops being finite.
     """
-    noises = len(model.diffusion[0])
-    generator = np.random.default_rng(seed)
-    increments = generator.normal(0, math.sqrt(horizon / steps), (steps, noises))
-    signs = generator.choice([-1.0, 1.0], (steps, noises - 1))
     begin, step = _programs(model, scheme)
-
+    h = horizon / len(increments)
     # Python's floats raise an error where NumPy's would print a warning.
     shared = {(j, 0): value for j, value in enumerate(unknowns.tolist())}
-
-    def path(increments: np.ndarray, signs: np.ndarray) -> np.ndarray:
-        h = horizon / len(increments)
-        scope: dict[str, Any] = {"math": math, "h": h, "t": 0.0, "unknowns": shared}
-        scope["parameters"] = parameters.tolist()
-        values = []
-        with contextlib.suppress(ArithmeticError, ValueError, TypeError):
-            exec(begin, scope)
+    scope: dict[str, Any] = {"math": math, "h": h, "t": 0.0, "unknowns": shared}
+    scope["parameters"] = parameters.tolist()
+    values = []
+    with contextlib.suppress(ArithmeticError, ValueError, TypeError):
+        exec(begin, scope)
+        values.append(float(scope["x0"]))
+        for index, noise in enumerate(np.hstack([increments, signs]).tolist()):
+            scope |= {"t": index * h, "noise": noise}
+            exec(step, scope)
             values.append(float(scope["x0"]))
-            for index, noise in enumerate(np.hstack([increments, signs]).tolist()):
-                scope |= {"t": index * h, "noise": noise}
-                exec(step, scope)
-                values.append(float(scope["x0"]))
-        curve = np.array([h * np.arange(len(values)), values])
-        return curve[:, np.isfinite(curve[1])]
-
-    summed = increments.reshape(-1, refinement, noises).sum(axis=1)
-    return path(increments, signs), path(summed, signs[::refinement])
+    curve = np.array([h * np.arange(len(values)), values])
+    return curve[:, np.isfinite(curve[1])]
 
 
 @functools.cache

@@ -3,13 +3,14 @@
 import errno
 import ipaddress
 import os
+import secrets
 import socket
 from pathlib import Path
 
 from mlsa.errors import InputError
 from mlsa.studies.cluster.connection import Cluster
 from mlsa.ui.locations import APP_FOLDER
-from mlsa.ui.server_config import CLASSROOM_COST_CAP, CLASSROOM_RECORD_BYTES, SERVER
+from mlsa.ui.server_config import CLASSROOM_COST_CAP, CLASSROOM_RECORD_BYTES, PRESENTER_PATH, SERVER
 
 _LOOPBACK, _EVERYWHERE = "127.0.0.1", "0.0.0.0"
 _USUAL_PORTS = range(8501, 8601)
@@ -57,7 +58,9 @@ def configure(
         from mlsa.ui.lessons.library import lessons_in
 
         SERVER.lessons = lessons.absolute()
-        lessons_in(SERVER.lessons)  # report a faulty file now, and not in the lecture
+        for topic in lessons_in(SERVER.lessons).values():  # a fault shows now, not in the lecture
+            for slip in topic.slips:
+                print(f"A formula will not show as meant. {slip}", flush=True)
     if not classroom:
         chosen = [f"--server.port={_free_port(_LOOPBACK, port)}"] if port else []
         return [f"--server.address={_LOOPBACK}", *chosen]
@@ -65,6 +68,7 @@ def configure(
     listening, reachable = address or _EVERYWHERE, _reachable(address)
     port = _free_port(listening, port)
     SERVER.classroom, SERVER.address = True, f"http://{reachable[0]}:{port}"
+    SERVER.presenter_secret = secrets.token_urlsafe(12)
     SERVER.cost_cap = cost_cap or CLASSROOM_COST_CAP
     SERVER.record_bytes = CLASSROOM_RECORD_BYTES
     print(_announcement(reachable), flush=True)
@@ -81,7 +85,9 @@ def configure(
 def _announcement(reachable: list[str]) -> str:
     lines = [
         "Classroom mode: anyone on this network can connect, with no password or encryption.",
-        f"Students open {SERVER.address}, or scan the code under Share.",
+        f"Students open {SERVER.address}, or scan the code on the presenter's page.",
+        "The presenter's page, whose address you should keep to yourself:",
+        f"  {SERVER.address}/{PRESENTER_PATH}?secret={SERVER.presenter_secret}",
         f"A run may cost at most {SERVER.cost_cap:.2g} (--cost-cap).",
     ]
     if reachable[0] == _LOOPBACK:

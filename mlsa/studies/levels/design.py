@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 
 from mlsa.errors import InputError, told_apart
+from mlsa.forecasts import NoForecast
+from mlsa.forecasts.levels import level_outlook
 from mlsa.kernels.streams import root_key
 from mlsa.kernels.throughput import throughput_of
 from mlsa.problems.base import MinimumProblem, Problem, Task
@@ -16,7 +18,7 @@ from mlsa.sampling.tally import Tally
 from mlsa.settings import Settings, parameter
 from mlsa.studies.checks import larger_budget, require_problem
 from mlsa.studies.options import budget_parameter, seed_parameter
-from mlsa.survey import LevelSurvey
+from mlsa.survey import LevelSurvey, Quantity
 
 _DEFAULT_SIZE = 256  # the steps, cells or inner samples of the finest level
 
@@ -80,6 +82,15 @@ class LevelDesign:
         survey = self.problem.level_survey(MinimumProblem if self.options.objective else None)
         assert survey
         return survey
+
+    @property
+    def forecast(self) -> dict[str, np.ndarray] | None:
+        """The differences' `mean` and `variance` by `level`, from a survey with its own seed."""
+        quantity = Quantity(self.task.sampler, self.unknowns)
+        try:
+            return level_outlook(self.problem, quantity, self.levels[-1], self.options.budget)
+        except NoForecast:
+            return None
 
     @property
     def cost(self) -> float:

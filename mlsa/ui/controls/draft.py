@@ -127,14 +127,17 @@ class Draft:
         else:
             self.history.edit(values, f"changing {key_label(key)}")
 
-    def read(self) -> ParsedDraft:
-        """Validate the settings, and check them against the budget and the server's limits."""
+    def read(self, wait: bool = True) -> ParsedDraft:
+        """Validate the settings, and check them against the budget and the server's limits.
+
+        This starts their compilation, and with `wait` gives that a moment to end.
+        """
         request = None
         try:
             request = self.topic.read(self.values)
             self._shown = request.document.filled
             request.main.check()
-            ready = prepared(request.designs.values(), wait=True)
+            ready = prepared(request.designs.values(), wait)
             request.main.check()  # again, since some costs are known only once prepared
             request = _affordable(request)
             request.check_limits()

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 import segno
 import streamlit as st
 
+from mlsa.errors import InputError
 from mlsa.experiments.document import Document
 from mlsa.experiments.links import QUERY_KEY, Link
 from mlsa.ui.controls.draft import Draft, ParsedDraft
@@ -15,7 +16,9 @@ from mlsa.ui.display import appearance
 from mlsa.ui.runs.history import History
 from mlsa.ui.server_config import SERVER
 
-Linker = Callable[[], str]  # returns a path and query; empty if there is nothing valid to share
+# Returns a path and query, which is empty if there is nothing valid to share. Its InputError says
+# why something valid cannot be shared.
+Linker = Callable[[], str]
 
 _QR_PIXELS = 420
 
@@ -53,7 +56,7 @@ def show_tools(path: Linker, history: History | None = None) -> None:
     if st.session_state.get("sharing"):  # a run that ends redraws the page, and must not close it
         # The tools may be in the sidebar, and Streamlit has no public name for the main area.
         with st._main:  # noqa: SLF001
-            _dialog(path())
+            _dialog(path)
 
 
 def _show_undo(history: History) -> None:
@@ -78,14 +81,19 @@ def _close() -> None:
 
 
 @st.dialog("Share", width="medium", on_dismiss=_close)
-def _dialog(path: str) -> None:
+def _dialog(linker: Linker) -> None:
+    try:
+        path = linker()
+    except InputError as error:
+        st.text(str(error))
+        return
     if not path:
         st.markdown("These settings describe no experiment yet. Mend them, and share again.")
         return
     own = urlsplit(st.context.url or "")
     address = (SERVER.address or f"{own.scheme}://{own.netloc}") + path
     if SERVER.classroom:
-        _show_code(address)
+        show_code(address)
     with st.container(key="link"):
         st.code(address, language=None, wrap_lines=not SERVER.classroom)
     held = "It holds the whole experiment, with its seed. " * (QUERY_KEY in path)
@@ -98,7 +106,7 @@ def _dialog(path: str) -> None:
     st.caption(held + reach)
 
 
-def _show_code(address: str) -> None:
+def show_code(address: str, pixels: int = _QR_PIXELS) -> None:
     try:
         code = segno.make_qr(address, error="L")
     except segno.DataOverflowError:
@@ -107,4 +115,4 @@ def _show_code(address: str) -> None:
     picture = io.BytesIO()
     code.save(picture, kind="svg", omitsize=True, light="white", xmldecl=False)
     with st.container(horizontal_alignment="center", key="code"):
-        st.image(picture.getvalue().decode(), width=_QR_PIXELS, alt="A QR code of the link")
+        st.image(picture.getvalue().decode(), width=pixels, alt="A QR code of the link")

@@ -75,11 +75,11 @@ class Topic(ABC, Generic[_DesignT, _ResultT]):
     path: str  # the page's path in the URL
     title: ClassVar[str]
     methods: ClassVar[tuple[str, ...]] = ()
-    first_presets: ClassVar[tuple[str, ...]]  # the default, and those on the home page
+    first_presets: ClassVar[tuple[str, ...]]  # the default, and those that are listed first
     view: ClassVar[str] = "This run"  # topics with one path are views that share their settings
     slot: ClassVar[str] = ""  # views of a page that have the same slot also share their run
     figures: ClassVar[tuple[str, ...]] = ()  # the projector's charts; if none, the usual page
-    shows_forecasts: ClassVar[bool] = False
+    shows_forecasts = False
     controls_first: ClassVar[bool] = False  # its own controls lead the sidebar, and do not end it
 
     @property
@@ -157,7 +157,7 @@ class Topic(ABC, Generic[_DesignT, _ResultT]):
 class StudyTopic(Topic[Design, Study]):
     """A topic that runs studies: the one that its sidebar describes, and any rivals."""
 
-    shows_forecasts: ClassVar[bool] = True
+    shows_forecasts = True
 
     def read(self, values: Mapping[str, Any]) -> RunRequest[Design]:
         # Counts for each study that stand beside a sweep are the sweep's.

@@ -12,6 +12,7 @@ import streamlit as st
 
 from mlsa.charts import projector
 from mlsa.charts.labels import PlotSize, with_label_layer, with_labels
+from mlsa.charts.rewording import AS_IT_IS, Rewording
 from mlsa.charts.slopes import slope_data, slope_layout
 from mlsa.charts.style import FONT, Layout
 from mlsa.charts.trajectories import trajectory_data, trajectory_layout
@@ -71,7 +72,7 @@ def show_message(message: str) -> None:
 
 @functools.lru_cache(maxsize=512)
 def _spec(
-    layout: Callable[..., Layout], arguments: tuple[Hashable, ...], height: int
+    layout: Callable[..., Layout], arguments: tuple[Hashable, ...], height: int, words: Rewording
 ) -> dict[str, Any]:
     """A layout's Vega-Lite spec, without data.
 
@@ -81,14 +82,18 @@ def _spec(
     spec = layout(*arguments).properties(height=height).to_dict(validate=False)
     for part in (spec, *spec["layer"]):
         part.pop("data", None)
-    return {key: value for key, value in spec.items() if key not in ("datasets", "config")}
+    return words.spec({k: value for k, value in spec.items() if k not in ("datasets", "config")})
 
 
 @functools.lru_cache(maxsize=512)
 def _styled(
-    layout: Callable[..., Layout], arguments: tuple[Hashable, ...], size: PlotSize, labelled: bool
+    layout: Callable[..., Layout],
+    arguments: tuple[Hashable, ...],
+    size: PlotSize,
+    labelled: bool,
+    words: Rewording,
 ) -> dict[str, Any]:
-    spec = _spec(layout, arguments, int(size.height))
+    spec = _spec(layout, arguments, int(size.height), words)
     spec = projector.enlarged(spec) if size.font > FONT else spec
     # A legend that began at the plot's left edge would be cut off at a narrow chart's right one.
     spec = spec | {"config": spec.get("config", {}) | {"legend": {"layout": {"anchor": "end"}}}}
@@ -105,6 +110,7 @@ def show_chart(
     height: int = 310,
     wide: bool = False,
     labelled: bool = False,
+    words: Rewording = AS_IT_IS,
 ) -> None:
     """Draw `data` in the chart `layout(*arguments)`.
 
@@ -116,13 +122,13 @@ def show_chart(
         return
     if (charts := _drawn.get()) is not None:
         charts.append(ShownChart(title, data, layout, arguments))
-    large = appearance.projecting()
+    data, large = words.table(data), appearance.projecting()
     size = PlotSize(_WIDE if wide else _NARROW, height, projector.FONT if large else FONT)
     if labelled := labelled or large:
         plot = size._replace(height=height - 3.5 * size.font)
-        data = with_labels(data, _spec(layout, arguments, height), plot)
+        data = with_labels(data, _spec(layout, arguments, height, words), plot)
     # A copy, since Streamlit edits the spec that it is given.
-    spec = copy.deepcopy(_styled(layout, arguments, size, labelled))
+    spec = copy.deepcopy(_styled(layout, arguments, size, labelled, words))
     st.vega_lite_chart(data, spec, width="stretch", alt=title)
 
 

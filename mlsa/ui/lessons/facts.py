@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, get_args
 
+import numpy as np
+
 from mlsa.errors import InputError, suggest
 from mlsa.studies import wording
 from mlsa.studies.comparison import Verdict
@@ -53,11 +55,18 @@ def _facts_of_one(design: Design | LevelDesign, result: Result | None) -> dict[s
     settings: dict[str, Any] = {"problem": design.problem, "study": design.options}
     if isinstance(design, Design):
         settings["method"] = design.method
-        names, columns = _SLOPES, (design.plan.axis, "error", "cost")
+        names, columns = _SLOPES, (design.plan.axis, "error", "error_low", "error_high", "cost")
     else:
         names, columns = tuple(SYMBOLS), _LEVEL_COLUMNS
     facts = {f"{part}.{key}": value for part, each in settings.items() for key, value in each}
     facts |= {f"{part}.name": each.name for part, each in settings.items() if hasattr(each, "name")}
+    for name, value in list(facts.items()):
+        if isinstance(value, dict):  # a typed model's parameters
+            facts |= {f"{name}.{key}": each for key, each in value.items()}
+        elif isinstance(value, tuple) and len(value) == 1:  # the start of one unknown, say
+            facts[name] = value[0]
+    if isinstance(design, Design):
+        facts |= dict(zip(("window.first", "window.last"), design.window, strict=True))
     fits: Mapping[str, wording.Fitted] = {}
     if result:
         fits = result.rates if isinstance(result, Levels) else result.slopes
@@ -98,6 +107,10 @@ def check_words(conditions: Iterable[str], runs: Sequence[Facts]) -> None:
                 f"when has {condition!r:.60}, but {name} is a word, to test with = or !=."
                 f" {suggest(word, words)}"
             )
+
+
+def name_in(condition: str) -> str:
+    return _parts(condition)[0]
 
 
 def _parts(condition: str) -> tuple[str, ...]:
@@ -150,4 +163,6 @@ def _written(name: str, value: Any) -> str:
         return wording.signed(value).replace("-", "−")
     if isinstance(value, float) and math.isfinite(value):
         value = float(f"{value:.3g}")
+    if 1e-8 < abs(value) < 1e-4:  # a beginner may not know the form 3e-05
+        return np.format_float_positional(value).replace("-", "−")
     return (f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.3g}").replace("-", "−")

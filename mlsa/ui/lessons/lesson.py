@@ -1,6 +1,7 @@
 """A lesson file's form, and the experiments that its controls can make."""
 
 import copy
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, Self
 
@@ -23,11 +24,23 @@ class Paragraph(_Table):
     when: tuple[str, ...] = ()
 
 
+class Explanation(Paragraph):
+    """`claims` are the conditions that the text asserts of every run to which it applies."""
+
+    claims: tuple[str, ...] = ()
+
+
+class Choice(Paragraph):
+    """A possible answer. With a `slope`, its line is sketched while the student decides."""
+
+    slope: float | None = Field(None, ge=-10, le=10)
+
+
 class PredictionQuestion(_Table):
     """The multiple-choice question that a student answers before the run."""
 
     question: str
-    choices: tuple[Paragraph, ...] = Field(min_length=2)
+    choices: tuple[Choice, ...] = Field(min_length=2)
     answer: int = Field(ge=1)  # the right choice at the initial settings, counted from 1
 
     @model_validator(mode="after")
@@ -75,6 +88,25 @@ class Exercise(_Table):
     answer: str
     settings: dict[str, Any] = {}  # the controls' values at which a run shows the answer
     when: tuple[str, ...] = ()  # what the answer claims of that run
+    goal: tuple[str, ...] = ()  # the conditions that a student's run must meet to solve it
+    hints: tuple[Paragraph, ...] = ()  # a run that misses the goal gets the first that applies
+
+
+class Picture(_Table):
+    """The method at work, frame by frame, on the lesson's experiment with `settings` changed."""
+
+    kind: str
+    text: str = ""
+    settings: dict[str, Any] = {}
+    controls: tuple[Control, ...] = Field((), max_length=2)
+    range: tuple[float, float] | None = None  # of the axis with the values; it then never moves
+    mark: float | None = Field(None, allow_inf_nan=False)  # a value at which paths get a line
+
+    @model_validator(mode="after")
+    def _range_rises(self) -> Self:
+        if self.range and not -1e100 < self.range[0] < self.range[1] < 1e100:
+            raise ValueError(f"range = {list(self.range)} must go from a low number to a high one")
+        return self
 
 
 class Lesson(_Table):
@@ -84,9 +116,16 @@ class Lesson(_Table):
     figures: tuple[str, ...] = Field(min_length=1)
     prediction: PredictionQuestion
     controls: tuple[Control, ...] = Field(min_length=1, max_length=3)
-    explanation: tuple[Paragraph, ...] = Field(min_length=1)
+    explanation: tuple[Explanation, ...] = Field(min_length=1)
     exercise: Exercise
     experiment: dict[str, Any]
+    part: str = "Your lessons"  # the heading under which it is listed
+    about: str = ""  # its line in that list
+    symbols: dict[str, str] = {}  # what each means, by its LaTeX
+    picture: Picture | None = None
+    headline: str = ""  # for a lesson that is not about a slope: what stands above the chart
+    chart_words: dict[str, str] = {}  # the lesson's own words for the charts' titles and names
+    learned: str = ""
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> Self:
@@ -131,12 +170,89 @@ class Lesson(_Table):
             changed(tables, control.changes(option))
         return tables
 
-    def neighbours(self) -> Iterator[list[int]]:
-        """Every choice that differs from the initial one in at most one control."""
-        first = self.first_choices
-        for place, control in enumerate(self.controls):
-            for option in range(len(control.values)):
-                yield [*first[:place], option, *first[place + 1 :]]
+    @property
+    def first_picture_choices(self) -> list[int]:
+        assert self.picture
+        tables = self._before_picture_controls()
+        return [control.option_in(tables) or 0 for control in self.picture.controls]
+
+    def picture_tables(self, choices: Choices, seed: int | None = None) -> dict[str, Any]:
+        assert self.picture
+        tables = self._before_picture_controls() | ({} if seed is None else {"seed": seed})
+        for control, option in zip(self.picture.controls, choices, strict=True):
+            changed(tables, control.changes(option))
+        return tables
+
+    def _before_picture_controls(self) -> dict[str, Any]:
+        assert self.picture
+        tables = self.tables(self.first_choices)
+        for key in ("window", "compare_with"):  # a picture fits no slope, and shows one method
+            tables.pop(key, None)
+        return changed(tables, copy.deepcopy(dotted(self.picture.settings)))
+
+    @property
+    def conditions(self) -> list[str]:
+        """Every condition in the file."""
+        paragraphs = (*self.explanation, *self.prediction.choices, *self.exercise.hints)
+        return [
+            *self.exercise.when,
+            *self.exercise.goal,
+            *(condition for paragraph in paragraphs for condition in paragraph.when),
+            *(claim for paragraph in self.explanation for claim in paragraph.claims),
+        ]
+
+    @property
+    def quoting_texts(self) -> list[str]:
+        """The texts that may quote a run's numbers."""
+        paragraphs = (*self.explanation, *self.prediction.choices, *self.exercise.hints)
+        return [self.headline, *(paragraph.text for paragraph in paragraphs)]
+
+    def texts(self) -> Iterator[tuple[str, str]]:
+        """Each text that a student reads, with its key in the file, in the order of the page."""
+        picture, exercise = self.picture, self.exercise
+        yield from (("question", self.question), ("about", self.about))
+        yield "mathematics", self.mathematics
+        if picture:
+            yield "picture.text", picture.text
+            yield from _texts_of_controls("picture.controls", picture.controls)
+        yield "prediction.question", self.prediction.question
+        yield from _texts_of_paragraphs("prediction.choices", self.prediction.choices)
+        yield from _texts_of_controls("controls", self.controls)
+        yield "headline", self.headline
+        yield from _texts_of_paragraphs("explanation", self.explanation)
+        yield "exercise.question", exercise.question
+        yield from _texts_of_paragraphs("exercise.hints", exercise.hints)
+        yield from (("exercise.answer", exercise.answer), ("learned", self.learned))
+        for symbol, meaning in self.symbols.items():
+            yield "symbols", f"${symbol}$ {meaning}"
+
+
+def letter_of(choice: int) -> str:
+    """The name by which a class can speak of a choice: A for the first."""
+    return chr(ord("A") + choice) if choice < 26 else str(choice + 1)
+
+
+def neighbours(controls: Sequence[Control], first: Choices) -> Iterator[list[int]]:
+    """The `first` choices, and all that differ from them in one control."""
+    yield list(first)
+    for place, control in enumerate(controls):
+        for option in set(range(len(control.values))) - {first[place]}:
+            yield [*first[:place], option, *first[place + 1 :]]
+
+
+def every_setting(controls: Sequence[Control]) -> Iterator[tuple[int, ...]]:
+    return itertools.product(*(range(len(control.values)) for control in controls))
+
+
+def _texts_of_paragraphs(key: str, paragraphs: Sequence[Paragraph]) -> Iterator[tuple[str, str]]:
+    return ((f"{key}[{k}].text", each.text) for k, each in enumerate(paragraphs, 1))
+
+
+def _texts_of_controls(key: str, controls: Sequence[Control]) -> Iterator[tuple[str, str]]:
+    for k, control in enumerate(controls, 1):
+        yield f"{key}[{k}].label", control.label
+        yield f"{key}[{k}].help", control.help
+        yield from ((f"{key}[{k}].labels", name) for name in control.names)
 
 
 def dotted(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The lessons on offer: the built-in ones, the lecturer's folder, and this tab's own file."""
+"""The lessons on offer: the built-in ones, the lecturer's folder, and this tab's own."""
 
 import functools
 import re
@@ -10,7 +10,6 @@ from mlsa.ui.runs import current_tab
 from mlsa.ui.server_config import SERVER
 
 _BUILT_IN = Path(__file__).parent / "files"
-UPLOADED = "your-file"
 
 
 @functools.cache
@@ -38,14 +37,25 @@ def built_in() -> dict[str, LessonTopic]:
 
 def offered() -> dict[str, LessonTopic]:
     """This tab's lessons. A lecturer's lesson replaces a built-in one of the same name."""
-    uploaded = current_tab.memory().get("lesson")
     own = lessons_in(SERVER.lessons) if SERVER.lessons else {}
-    return built_in() | own | ({UPLOADED: uploaded} if uploaded else {})
+    return built_in() | own | current_tab.memory().get("lessons", {})
 
 
-def upload(data: bytes, file_name: str) -> None:
-    topic = LessonTopic(UPLOADED, data, file_name)
+def number_of(topic: LessonTopic) -> int:
+    return list(offered()).index(topic.name) + 1
+
+
+def add(name: str, data: bytes, file_name: str) -> LessonTopic:
+    """Check a lesson, and offer it in this tab."""
+    topic = LessonTopic(name, data, file_name, in_one_tab=True)
     topic.check()
-    if earlier := current_tab.memory().get("lesson"):
+    keep(topic)
+    return topic
+
+
+def keep(topic: LessonTopic) -> None:
+    """Offer a lesson in this tab, in place of any earlier one of that name."""
+    own = current_tab.memory().setdefault("lessons", {})
+    if (earlier := own.get(topic.name)) and earlier.path != topic.path:
         current_tab.forget(earlier.job_key)
-    current_tab.memory()["lesson"] = topic
+    own[topic.name] = topic

@@ -5,6 +5,7 @@ import importlib
 from collections.abc import Callable, Iterable
 from concurrent import futures
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from mlsa.methods.base import Method
 from mlsa.problems.base import Problem
@@ -13,6 +14,8 @@ from mlsa.studies.levels.design import LevelDesign
 
 _PATIENCE_SECONDS = 0.3  # a cached model is ready by then, and its page need not flicker
 _worker = futures.ThreadPoolExecutor(1, thread_name_prefix="mlsa-prepare")
+_picture_workers = futures.ThreadPoolExecutor(2, thread_name_prefix="mlsa-picture")
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -42,5 +45,11 @@ def import_in_background(module: str) -> None:
     _worker.submit(importlib.import_module, module)
 
 
+def for_a_picture(draw: Callable[[], _T]) -> futures.Future[_T]:
+    """A lesson's picture has threads of its own, so that it need not wait behind other models."""
+    return _picture_workers.submit(draw)
+
+
 def shut_down() -> None:
-    _worker.shutdown(wait=False, cancel_futures=True)
+    for workers in (_worker, _picture_workers):
+        workers.shutdown(wait=False, cancel_futures=True)

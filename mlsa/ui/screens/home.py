@@ -1,8 +1,7 @@
-"""The home page: a run that starts by itself, and links to the lessons and the presets."""
+"""The home page: a run that starts by itself, and a few ways into the app."""
 
 import streamlit as st
 
-from mlsa.experiments.files import load, preset_path
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study
 from mlsa.studies.run import Run
@@ -11,11 +10,14 @@ from mlsa.ui.controls import model_draft, run_bar, sharing
 from mlsa.ui.controls.draft import Draft
 from mlsa.ui.controls.run_bar import PageState
 from mlsa.ui.display import figures
+from mlsa.ui.lessons import library
 from mlsa.ui.lessons import topic as lesson_topic
+from mlsa.ui.lessons.text import TermLinks
 from mlsa.ui.runs import current_tab
+from mlsa.ui.screens import glossary
 from mlsa.ui.screens.experiment import open_and_run
 from mlsa.ui.server_config import HOME_PRESET, SERVER
-from mlsa.ui.topics import TOPICS
+from mlsa.ui.topics import APPROXIMATION
 from mlsa.ui.topics.approximation import Approximation
 
 
@@ -31,64 +33,62 @@ class _HomeDemo(Approximation):
 HOME_DEMO = _HomeDemo()
 
 
+_THE_CHART = """\
+**What the chart shows.** A method seeks an unknown number by many small steps, each guided by a
+noisy simulation. The blue points are its error after each step, computed just now. On these
+logarithmic axes, theory says that they should end on a line with the slope −2, which is dashed. The
+wide green line is a forecast, made without looking at the run."""
+
+
 def home_page() -> None:
     draft = Draft.of(HOME_DEMO)
     if current_tab.run_of(HOME_DEMO.job_key) is None:
         run_bar.start(draft)
-    words, picture = st.columns([2, 3], gap="large")
+    with st.container(key="welcome", gap=None):
+        st.header("Does the theorem show in the numbers?", anchor=False)
+        st.markdown(
+            "**mlsa** runs methods that compute with random numbers, and tests their theory."
+        )
+    picture, words = st.columns([3, 2], gap="large")
     with picture:
         run_bar.follow(draft, draft.read(), _show_run)
     with words:
-        _show_welcome()
-    _show_presets()
+        st.markdown(TermLinks().markdown(_THE_CHART))
+        _show_ways_in()
+    glossary.open_terms_in_place()
 
 
 def _show_run(state: PageState) -> None:
+    with st.container(gap="xxsmall"):
+        run_bar.show_refusals(state)
+        if state.results:
+            figures.show_figure("error", state.results, height=380)
+            figures.show_verdicts("error", state.results, started=True, beside=True)
     with st.container(horizontal=True, vertical_alignment="center"):
-        if st.button("New seed", help="Run it again, with other noise."):
+        if st.button("New seed", help="Run it again, with other random numbers."):
             state.draft.new_seed()
             run_bar.start(state.draft)
             st.rerun()
         run_bar.show_status(state)
-    with st.container(gap="xxsmall"):
-        run_bar.show_refusals(state)
-    if state.results:
-        figures.show_verdicts("error", state.results, started=True, beside=True)
-        figures.show_figure("error", state.results, height=400)
-        st.caption(
-            "Computed now: multilevel Robbins-Monro finds an implied volatility, and its error"
-            " should fall like n⁻². The wide green line was forecast without looking at this run."
-        )
 
 
-def _show_welcome() -> None:
-    st.header("Does the theorem show in the numbers?", anchor=False)
-    st.markdown(
-        "**mlsa** is a laboratory for multilevel Monte Carlo and stochastic approximation. Watch"
-        " measured slopes form beside the theory's, each with an error bar and a verdict."
-    )
-    with st.container(horizontal=True, vertical_alignment="center"):
-        if st.button("Start the lessons", type="primary", help="Predict, run, and see why."):
+def _show_ways_in() -> None:
+    with st.container(key="ways-in", gap="xsmall"):
+        if _way(
+            "Start the lessons", f"{len(library.built_in())} short ones, for a beginner.", True
+        ):
             st.switch_page(lesson_topic.SCRIPT)
-        st.page_link(model_draft.SCRIPT, label="Type your own model", icon=":material/edit:")
-    st.markdown(
-        "**How to read a run.** On log-log axes a rate is a slope: an error that falls like"
-        " $n^{-2}$ is a line of slope −2. The points are measured, the dashed line is the"
-        " theory, and the wide green line is a forecast. A slope **agrees** when it is within about"
-        " 10% of the theory's and its interval is that narrow too. Otherwise a note says why."
-    )
+        if _way("Change this run", "Open it with all of its settings."):
+            open_and_run(APPROXIMATION, HOME_PRESET)
+        if _way("Type your own model", "Get an answer with an error bar."):
+            st.switch_page(model_draft.SCRIPT)
     sharing.show_tools(lambda: "/")
     if SERVER.classroom:
         st.caption(f"A classroom: anyone on this network can connect, at {SERVER.address}.")
 
 
-def _show_presets() -> None:
-    for topic in (topic for topic in TOPICS if topic.methods):
-        st.subheader(topic.title, anchor=False)
-        for column, preset in zip(st.columns(3, border=True), topic.first_presets, strict=True):
-            experiment = load(preset_path(preset))
-            with column.container(height="stretch", vertical_alignment="distribute"):
-                st.markdown(f"**{experiment.title}**\n\n{experiment.description}")
-                hint = "Open its page, with all of its settings."
-                if st.button("Run it", key=preset, icon=":material/play_arrow:", help=hint):
-                    open_and_run(topic, preset)
+def _way(label: str, line: str, first: bool = False) -> bool:
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        pressed = st.button(label, type="primary" if first else "secondary", width=175)
+        st.markdown(line)
+    return pressed

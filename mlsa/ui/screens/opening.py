@@ -14,11 +14,15 @@ from mlsa.ui.controls.draft import OPENING_A_LINK, Draft
 from mlsa.ui.controls.topic import Script, Topic
 from mlsa.ui.display import panels
 from mlsa.ui.lessons import library
+from mlsa.ui.lessons import topic as lesson_topic
+from mlsa.ui.lessons.attempt import begin_again
+from mlsa.ui.lessons.topic import FROM_A_LINK
 from mlsa.ui.runs import current_tab
 from mlsa.ui.screens import pins
 from mlsa.ui.topics import LEVELS, topic_for, views_of
 
 _OPENING_A_FILE = "opening a file"
+WITHOUT_ITS_LESSON = "link without its lesson"  # where a tab remembers such a link's document
 
 
 def show_uploader() -> None:
@@ -97,11 +101,22 @@ def follow_link() -> None:
             panels.show_refusal("This link cannot be opened", str(error), of_a_file=True)
         del st.query_params[QUERY_KEY]
         return
+    if page is None:  # the link has brought a page, which exists only from the script's next run on
+        st.rerun()
     st.switch_page(page)  # it drops the link, which a reload would open again
 
 
-def open_link(link: Link) -> Script:
-    """Load a link's settings, and return the page to switch to."""
+def open_link(link: Link) -> Script | None:
+    """Load a link's settings, and return the page to switch to.
+
+    If the link carries a lesson that is new to this tab, only add that, and return None.
+    """
+    carried = link.page.get("lesson_file")
+    if isinstance(carried, str):
+        data, known = carried.encode(), library.offered().get(FROM_A_LINK)
+        if not (known and known.data == data):
+            library.add(FROM_A_LINK, data, "The link's lesson")
+            return None
     view, document = link.page.get("view"), Document.from_tables(link.tables())
     if view == model_draft.PATH:
         model_draft.require_formulas(document.problem)
@@ -112,13 +127,22 @@ def open_link(link: Link) -> Script:
         defaults = topic.read(Link(link.given, page=link.page).tables()).document.filled
     # The defaults that have not changed since the link was made are left to follow again.
     document = topic.read(link.tables(defaults)).document
-    lesson = library.offered().get(str(link.page.get("lesson")))
-    if lesson and (own := lesson.matching_tables(document)):
-        return adopt(lesson, own, OPENING_A_LINK)
+    if "lesson" in link.page:
+        return _open_lesson(FROM_A_LINK if carried else str(link.page["lesson"]), document)
     script = open_document(document, OPENING_A_LINK)
     if view == pins.VIEW or any(view == other.view for other in views_of(topic)):
         current_tab.memory()[f"{topic.path}/view"] = view
     return script
+
+
+def _open_lesson(name: str, document: Document) -> Script:
+    """The method's page would give the lesson's answer away, so it opens only on request."""
+    lesson = library.offered().get(name)
+    if lesson and (own := lesson.matching_tables(document)):
+        begin_again(lesson, own, OPENING_A_LINK)
+        return lesson.script
+    current_tab.memory()[WITHOUT_ITS_LESSON] = document
+    return lesson_topic.SCRIPT
 
 
 def adopt(topic: Topic, values: Tables, change: str) -> Script:

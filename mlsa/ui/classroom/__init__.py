@@ -1,0 +1,1 @@
+"""A class that does a lesson together: the presenter's rounds, and the students who follow them."""

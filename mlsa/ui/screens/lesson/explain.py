@@ -1,0 +1,80 @@
+"""The stages Explain and Exercise, which speak of the student's own latest run."""
+
+import streamlit as st
+
+from mlsa.ui.controls import run_bar
+from mlsa.ui.controls.draft import Draft
+from mlsa.ui.controls.run_bar import PageState
+from mlsa.ui.lessons import progress
+from mlsa.ui.lessons.attempt import attempt_at
+from mlsa.ui.lessons.outcome import Outcome, caveat
+from mlsa.ui.lessons.text import TermLinks
+from mlsa.ui.lessons.topic import LessonTopic
+from mlsa.ui.screens.lesson.controls import choose
+
+
+def show_explanation(state: PageState, outcome: Outcome | None, links: TermLinks) -> None:
+    """`outcome` is that of the settings on show, if they have been run to the end."""
+    with st.container(key="explanation"):
+        if outcome is None:
+            st.markdown(_why_there_is_no_outcome(state))
+            return
+        st.markdown(links.markdown("\n\n".join(outcome.paragraphs)))
+        if doubt := caveat(outcome, state.results):
+            st.markdown(f":orange[:material/warning:] {doubt}")
+
+
+def _why_there_is_no_outcome(state: PageState) -> str:
+    if state.results and not state.changes:
+        if state.ended:
+            return "This run was stopped early, so it decides nothing. Press **Run** again."
+        return "The explanation appears when the run has finished."
+    return (
+        "The wide line is the **forecast** for your new settings. A thin, faint line shows the"
+        " settings before, for comparison.\n\nPress **Run** to measure the new settings, and to"
+        " have them explained."
+    )
+
+
+def show_exercise(topic: LessonTopic, outcome: Outcome | None, links: TermLinks) -> None:
+    attempt, exercise = attempt_at(topic), topic.lesson.exercise
+    attempt.solved |= bool(outcome and outcome.solves_exercise)
+    done = attempt.solved or (attempt.answer_shown and not exercise.goal)
+    with st.container(key="exercise"):
+        st.markdown(links.markdown(exercise.question))
+        if attempt.solved:
+            st.markdown(f":green-badge[:material/check: Solved] {links.markdown(exercise.answer)}")
+        else:
+            if exercise.goal:
+                _show_check(topic, outcome, links)
+            _show_answer(topic, links)
+        if done and topic.lesson.learned:
+            with st.container(key="learned", border=True):
+                st.markdown(f"**What you have learned.** {links.markdown(topic.lesson.learned)}")
+    if done:
+        progress.mark_finished(topic)
+
+
+def _show_check(topic: LessonTopic, outcome: Outcome | None, links: TermLinks) -> None:
+    commitment = attempt_at(topic).commitment
+    untouched = commitment and commitment.settings == Draft.of(topic).values
+    if outcome is None or untouched:
+        st.markdown("Set the controls, and press **Run**. Your run is then checked.")
+    else:
+        hint = links.markdown(outcome.hint) or "This run does not reach the goal."
+        st.markdown(f":orange-badge[Not yet] {hint}")
+
+
+def _show_answer(topic: LessonTopic, links: TermLinks) -> None:
+    attempt, exercise = attempt_at(topic), topic.lesson.exercise
+    if not attempt.answer_shown:
+        st.button("Show the answer", on_click=lambda: setattr(attempt, "answer_shown", True))
+        return
+    st.markdown(f"**Answer.** {links.markdown(exercise.answer)}")
+    if exercise.settings:
+        st.button("Set the controls to this, and run", on_click=_run_the_answer, args=(topic,))
+
+
+def _run_the_answer(topic: LessonTopic) -> None:
+    choose(topic, topic.lesson.exercise_choices)
+    run_bar.start(Draft.of(topic))

@@ -1,0 +1,3 @@
+from mlsa.ui.screens.presenter import presenter_page
+
+presenter_page()
