@@ -84,7 +84,10 @@ def with_forecast(
     if forecast is None:
         return data
     line = {"x": forecast["level"], "y": abs(forecast[name])}
-    return pd.concat([data, series_data([{"part": "forecast", "series": "difference", **line}])])
+    # With nothing measured on it, the pale line alone would be hard to see.
+    parts = ("forecast", *["curve"] * (not (data.part == "measured").any()))
+    added = series_data([{"part": part, "series": "difference", **line} for part in parts])
+    return pd.concat([data, added])
 
 
 def compared_level_layout(name: str, labels: tuple[str, ...]) -> Layout:

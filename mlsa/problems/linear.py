@@ -1,4 +1,4 @@
-"""The first lesson's problem: a straight line, seen through noise."""
+"""The simplest problem: a straight line, seen through noise."""
 
 from typing import ClassVar, Self
 

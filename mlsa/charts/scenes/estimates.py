@@ -27,7 +27,7 @@ def histogram(design: Design, view: View) -> Scene:
     colours = {"estimates": MEASURED, "newest": SERIES[1], "their mean": FORECAST}
     scene = Scene(
         Axis("estimate", (low, high)),
-        Axis("replications", (0, 1.1 * (heights.max() + 1))),
+        Axis("replications", (0, 1.1 * (heights.max() + 1)), whole=True),
         colours | ({} if truth is None else {"truth": THEORY}),
     )
     left = low + bins * width

@@ -21,7 +21,7 @@ def guessed_lines(design: Design | LevelDesign, judged: str, slopes: Mapping[str
     if isinstance(design, LevelDesign):
         x = np.array([1.0, max(design.levels[-1], 2)])
         ratio = float(design.task.sampler.refinement) ** (x[0] - x)
-        x_axis, quantity = Axis(title_of("level"), (0.7, x[1] + 0.5)), "size"
+        x_axis, quantity = Axis(title_of("level"), (0.7, x[1] + 0.5), whole=True), "size"
     else:
         against = "error" if judged == "complexity" else design.plan.axis
         x = ratio = np.array([1, 1000 if against == "n" else 0.01])

@@ -27,8 +27,8 @@ def single_paths(design: Design | LevelDesign, view: View) -> Scene:
     paths = [sampler.path_on(noise[..., k], unknowns) for k in range(_PATHS)]
     scene = _empty_scene(sampler, paths, view, {"newest path": MEASURED, "earlier paths": SHADE})
     if view.mark is not None:
-        scene.colours[number(view.mark)] = THEORY
-        scene.across(number(view.mark), view.mark)
+        scene.colours["mark"] = THEORY
+        scene.across("mark", view.mark)
     times, values = paths[0]
     reached = _steps_by_frame(len(times) - 1)
     for frame, step in enumerate(reached):
@@ -56,7 +56,7 @@ def single_paths(design: Design | LevelDesign, view: View) -> Scene:
 def _ends_caption(ends: np.ndarray, view: View) -> str:
     if view.mark is None:
         return f"On average they end at {number(ends.mean())}."
-    return f"Ending above {number(view.mark)}: {np.count_nonzero(ends > view.mark)} of them."
+    return f"Of these, {np.count_nonzero(ends > view.mark)} ended above {number(view.mark)}."
 
 
 def coupling(design: Design | LevelDesign, view: View) -> Scene:

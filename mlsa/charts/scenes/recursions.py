@@ -45,10 +45,12 @@ def hops(design: Design, view: View) -> Scene:
     averages = _add_average(scene, plan, trace, 0)
     scene.captions.append(f"The first guess is {number(theta[0])}.")
     for n, cost in enumerate(np.diff(trace.costs[0]).tolist(), 1):
+        domain = plan.setup.task.domain
+        edge = ", the edge of its allowed range" * (theta[n] in (*domain.lower, *domain.upper))
         price = f", at a cost of {cost:,.0f}" * (cost > 1)
         scene.captions.append(
             f"Step {n}: the reading at {number(theta[n - 1])} is {number(readings[n - 1], 2)}"
-            f"{price}. The iterate moves to {number(theta[n])}.{averages[n]}"
+            f"{price}. The iterate moves to {number(theta[n])}{edge}.{averages[n]}"
         )
     return _with_ending(scene, plan, trace, _HOPS)
 

@@ -27,7 +27,7 @@ def samples_by_level(design: Design, view: View) -> Scene:
     sizes, _, bills = np.hstack(frames)
     half_width = plan.recipe.sampler.refinement**0.38
     unit = "time steps" if plan.recipe.unit == "steps" else "evaluations"
-    bill = f"bill, in {unit}"
+    bill = f"{'bill' if plan.recipe.estimator.coupled else 'cost'}, in {unit}"
     scene = Scene(
         Axis("time steps in one path", (sizes.min() / half_width**1.5, sizes.max() * 2), log=True),
         Axis("count", (1, bills.max() * 8), log=True),

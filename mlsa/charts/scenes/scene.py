@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mlsa.charts.assembly import layered
+from mlsa.charts.log_ticks import FONT_SIGNAL
 from mlsa.charts.style import FONT, Layout, axis, log_axis
 from mlsa.charts.tables import stacked
 from mlsa.errors import InputError
@@ -34,6 +35,7 @@ class Axis(NamedTuple):
     title: str
     range: Range
     log: bool = False
+    whole: bool = False  # its ticks are whole numbers
 
 
 @dataclass
@@ -89,6 +91,8 @@ def scene_layout(
     x, y = alt.X("x:Q", **_channel(x_axis)), alt.Y("y:Q", **_channel(y_axis))
     scale = alt.Scale(domain=[name for name, _ in colours], range=[each for _, each in colours])
     colour = alt.Color("series:N", scale=scale)
+    letters = sum(len(name) + 4 for name, _ in colours)
+    one_row = f"containerSize()[0] > {0.48 * letters:.1f} * {FONT_SIGNAL}"
     legend = alt.Legend(
         title=None,
         orient="top",
@@ -98,7 +102,7 @@ def scene_layout(
         symbolType="square",
         symbolSize=140,
         labelLimit=300,
-        columns=len(colours) if sum(len(name) + 4 for name, _ in colours) <= 46 else 2,
+        columns=alt.ExprRef(expr=f"{one_row} ? {len(colours)} : 2"),
     )
 
     def marks(part: str) -> alt.Chart:
@@ -123,8 +127,9 @@ def scene_layout(
         marks("text").mark_text(fontSize=FONT, fontWeight="bold", dy=-12).encode(text="label:N"),
     )
     slider = alt.binding_range(min=0, max=max(frames - 1, 1), step=1, name=FRAME)
-    ticks = chart.params if isinstance(chart.params, list) else []
-    chart.params = [*ticks, alt.VariableParameter(name=FRAME, value=0, bind=slider)]
+    font = [alt.VariableParameter(name=FONT_SIGNAL, value=FONT)]  # log axes have added it already
+    others = chart.params if isinstance(chart.params, list) else font
+    chart.params = [*others, alt.VariableParameter(name=FRAME, value=0, bind=slider)]
     return chart
 
 
@@ -132,7 +137,9 @@ def _channel(own: Axis) -> dict[str, Any]:
     if own.log:
         return log_axis(own.title) | {"scale": alt.Scale(type="log", domain=own.range, nice=False)}
     return {
-        "axis": axis(own.title, tickCount=6, format=",~g"),
+        "axis": axis(
+            own.title, tickCount=6, format=",.6~g", tickMinStep=1 if own.whole else 1e-300
+        ),
         "scale": alt.Scale(domain=own.range, nice=False, zero=False),
     }
 

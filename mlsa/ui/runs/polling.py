@@ -22,12 +22,14 @@ def follow(page: str, show: Callable[[], None], waiting: Callable[[], bool] = bo
         return running, waits, _tick_seconds() if running or waits else None
 
     def tick() -> None:
-        if schedule() != began:
-            st.rerun()  # a fragment's interval changes only when the whole script runs
+        # A fragment's interval changes only when the whole script runs. The rest of the page must
+        # also hear of a run so short that it began and ended between two ticks.
+        if schedule() != began or current_tab.run_of(page) is not run:
+            st.rerun()
         with POOL.reserving_a_core():
             show()
 
-    began = schedule()
+    began, run = schedule(), current_tab.run_of(page)
     st.fragment(tick, run_every=began[-1])()
 
 

@@ -6,6 +6,7 @@ from functools import partial
 import streamlit as st
 
 from mlsa.charts.classroom import class_data, class_layout
+from mlsa.charts.scenes.scene import counted
 from mlsa.studies.design import Design
 from mlsa.studies.forecast import curves_of
 from mlsa.ui.classroom import results, student
@@ -135,10 +136,10 @@ def _show_bars(current: Round) -> None:
     votes, before = current.votes(), current.votes(at_reveal=True)
     hidden = current_tab.memory().get(_HIDDEN) and not current.revealed
     with st.container(key="votes"):
-        st.markdown(f"**{sum(votes)} {'vote' if sum(votes) == 1 else 'votes'}**")
+        st.markdown(f"**{counted(sum(votes), 'vote')} in all**")
         for choice, count in enumerate(votes):
             changed = f" ({before[choice]} at the reveal)" * (current.revealed and votes != before)
-            tally = "" if hidden else f" :blue-badge[{count}]{changed}"
+            tally = "" if hidden else f"&emsp;:blue-badge[{counted(count, 'vote')}]{changed}"
             share = 0.0 if hidden else count / max(sum(votes), 1)
             st.progress(share, choice_text(current.topic, choice) + tally)
 
@@ -159,9 +160,7 @@ def _show_measurements(current: Round) -> None:
         known = {"theory": runs[0].theory, "forecast": _forecast_of(current.topic, subject.name)}
         lines = {name: value for name, value in known.items() if value is not None}
         missing = [run.misses(run.theory) for run in runs]
-        st.markdown(
-            f"**{len(runs)} {'run' if len(runs) == 1 else 'runs'}.** {results.summary(runs)}"
-        )
+        st.markdown(f"**{counted(len(runs), 'run')}.** {results.summary(runs)}")
         names = ("a run", *["misses"] * ("theory" in lines), *lines)
         data = class_data([run[:3] for run in runs], missing, lines)
         panels.show_chart(data, "The class's runs", class_layout, subject.title, names, height=430)

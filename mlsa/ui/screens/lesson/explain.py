@@ -14,29 +14,27 @@ from mlsa.ui.screens.lesson.controls import choose
 
 
 def show_explanation(state: PageState, outcome: Outcome | None, links: TermLinks) -> None:
-    """`outcome` is that of the settings on show, if they have been run to the end."""
+    """`outcome` is that of the latest run, if it has finished."""
     with st.container(key="explanation"):
-        if outcome is None:
-            st.markdown(_why_there_is_no_outcome(state))
-            return
-        st.markdown(links.markdown("\n\n".join(outcome.paragraphs)))
-        if doubt := caveat(outcome, state.results):
-            st.markdown(f":orange[:material/warning:] {doubt}")
-
-
-def _why_there_is_no_outcome(state: PageState) -> str:
-    if state.results and not state.changes:
-        if state.ended:
-            return "This run was stopped early, so it decides nothing. Press **Run** again."
-        return "The explanation appears when the run has finished."
-    return (
-        "The wide line is the **forecast** for your new settings. A thin, faint line shows the"
-        " settings before, for comparison.\n\nPress **Run** to measure the new settings, and to"
-        " have them explained."
-    )
+        if state.changes or not state.results:
+            st.markdown(
+                ":blue-badge[New settings] The wide line is their forecast, and a thin, faint line"
+                " shows the settings before. Press **Run** to measure them."
+                + " The text below is about your earlier run."
+                * bool(outcome)
+            )
+        elif not state.ended:
+            st.markdown("The explanation appears when the run has finished.")
+        elif outcome is None:
+            st.markdown("This run was stopped early, so it decides nothing. Press **Run** again.")
+        if outcome:
+            st.markdown(links.markdown("\n\n".join(outcome.paragraphs)))
+            if doubt := caveat(outcome, state.results):
+                st.markdown(f":orange[:material/warning:] {doubt}")
 
 
 def show_exercise(topic: LessonTopic, outcome: Outcome | None, links: TermLinks) -> None:
+    """`outcome` is that of the settings on show, if they have been run to the end."""
     attempt, exercise = attempt_at(topic), topic.lesson.exercise
     attempt.solved |= bool(outcome and outcome.solves_exercise)
     done = attempt.solved or (attempt.answer_shown and not exercise.goal)

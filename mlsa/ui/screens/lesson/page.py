@@ -16,6 +16,7 @@ from mlsa.ui.lessons.attempt import STAGES, Stage, attempt_at, begin_again
 from mlsa.ui.lessons.outcome import Outcome
 from mlsa.ui.lessons.text import TermLinks, markdown
 from mlsa.ui.lessons.topic import FROM_A_LINK, LessonTopic
+from mlsa.ui.runs import current_tab, polling
 from mlsa.ui.screens import glossary, opening
 from mlsa.ui.screens.lesson import explain, predict, run_view, watch
 
@@ -41,6 +42,7 @@ measured.
 def show_lesson(topic: LessonTopic) -> None:
     lesson, attempt, links = topic.lesson, attempt_at(topic), TermLinks()
     parsed = Draft.of(topic).read(wait=attempt.stage != "Watch")
+    was_running = current_tab.running(topic.job_key)
     state = PageState.now(Draft.of(topic), parsed)
     outcome = _outcome(topic, state)
     student.hand_in(topic)
@@ -58,21 +60,26 @@ def show_lesson(topic: LessonTopic) -> None:
         elif stage == "Explain":
             explain.show_explanation(state, outcome, links)
         else:
-            explain.show_exercise(topic, outcome, links)
+            explain.show_exercise(topic, None if state.changes else outcome, links)
         _show_way_on(topic, stage)
     with picture.container(key="showing", gap="xxsmall"):
         if stage == "Watch":
             if lesson.picture:
                 watch.show_picture(topic, lesson.picture)
+            # On a phone the picture is below the words, and the style sheet shows this copy.
+            st.button(_ONWARD[stage][1], on_click=_go_to, args=(topic, "Predict"), key="stacked")
+            polling.follow(topic.job_key, lambda: None)  # so that a run's end reaches the class
         elif attempt.commitment:
             run_view.show_run(topic, parsed)
         else:
             predict.show_guesses(topic, parsed)
     glossary.open_terms_in_place()
+    if was_running and not current_tab.running(topic.job_key):  # it ended while this was drawn
+        st.rerun()
 
 
 def _outcome(topic: LessonTopic, state: PageState) -> Outcome | None:
-    """That of the settings on show, if they have been run to the end.
+    """That of the latest run, if it has finished.
 
     A finished run of the settings that the prediction was made for also judges that prediction.
     """
@@ -83,7 +90,7 @@ def _outcome(topic: LessonTopic, state: PageState) -> Outcome | None:
     predicted = topic.read(commitment.settings | {"seed": run.request.document.options.seed})
     if predicted.document.tables == run.request.document.tables:
         commitment.outcome = outcome
-    return None if state.changes else outcome
+    return outcome
 
 
 def _show_header(topic: LessonTopic, parsed: ParsedDraft) -> None:

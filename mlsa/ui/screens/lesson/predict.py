@@ -27,7 +27,7 @@ def show_question(topic: LessonTopic, links: TermLinks) -> None:
     attempt, question, key = attempt_at(topic), topic.lesson.prediction, f"{topic.path}/guess"
 
     def chosen() -> None:
-        if not attempt.commitment:
+        if not attempt.commitment and isinstance(st.session_state[key], int):
             attempt.guess = st.session_state[key]
 
     st.markdown(links.markdown(question.question))
@@ -40,7 +40,7 @@ def show_question(topic: LessonTopic, links: TermLinks) -> None:
         range(len(question.choices)),
         index=None,
         format_func=lambda k: (
-            choice_text(topic, k) + (f" :blue-badge[{shares[k]}]" if shares else "")
+            choice_text(topic, k) + (f"&emsp;:blue-badge[{shares[k]}]" if shares else "")
         ),
         label_visibility="collapsed",
         disabled=attempt.commitment is not None,

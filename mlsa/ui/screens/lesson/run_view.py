@@ -104,14 +104,16 @@ def _show_measured(topic: LessonTopic, state: PageState, name: str) -> None:
 def _slope_line(result: Result, judged: str) -> str:
     fit: wording.Fitted
     if isinstance(result, Levels):
-        fit, subject = result.rates[judged], f"Measured {SYMBOLS[judged]}"
+        fit, subject = result.rates[judged], f"Measured {SYMBOLS[judged]} ="
     else:
-        fit, subject = analysis_of(result).verdicts[judged], "Measured slope"
+        fit, subject = analysis_of(result).verdicts[judged], "Slope"
     if fit.fitted is None:
         return "This run has no slope to measure." if has_ended(result) else "Measuring…"
     theory = wording.theory_text(fit) if isinstance(fit, Slope) else f"{fit.declared:g}"
     numbers = (wording.fitted_text(fit), wording.interval_text(fit), theory)
     fitted, interval, theory = (text.replace("-", "−") for text in numbers)
+    if interval.endswith(", doubtful"):
+        interval = f"about {interval.removesuffix(', doubtful')}"
     if fit.low is not None and fit.low != fit.high:
         fitted += f"** ({term_link('95% interval', '95-interval')} {interval})"
     else:
