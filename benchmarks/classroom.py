@@ -1,28 +1,32 @@
 """A class on one server, on loopback: does everyone get their own numbers, and promptly?
 
-Usage: python benchmarks/classroom.py [class] [queue] [memory]
+Usage: python benchmarks/classroom.py [class] [votes] [queue] [memory]
 """
 
 import asyncio
 import contextlib
+import functools
 import random
 import sys
 import time
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import numpy as np
 import psutil
 from tabs import Tab
 
 import mlsa
+from mlsa.ui.lessons.library import built_in
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.support.processes import MLSA, server
+from tests.support.processes import classroom
 
 STUDENTS, ROUNDS = 30, 10
 PAGE = "stochastic-approximation"
 ARRIVAL_SECONDS = 10  # the class opens the page within this time
 PAUSE_SECONDS = (2, 10)  # between one student's moves of a widget
+THINKING_SECONDS = (2, 30)  # before a student votes
 
 
 def megabytes():
@@ -81,6 +85,50 @@ async def whole_class(address, steps=60):
     )
 
 
+async def voting(address, secret_address, lesson="three-regimes"):
+    """Each student votes and runs the slowest lesson at once, so later votes meet a busy server."""
+    async with contextlib.AsyncExitStack() as tabs:
+        presenter = await tabs.enter_async_context(
+            Tab.open(address, "presenter", urlsplit(secret_address).query)
+        )
+        await presenter.until(lambda: presenter.has_button("Ask for predictions"))
+        await presenter.choose("Lesson", list(built_in()).index(lesson))
+        await presenter.until(lambda: True)
+        await presenter.press("Ask for predictions")
+        await presenter.until(lambda: presenter.shows("0 votes in all"))
+        cast, shown = [], []
+
+        async def watch():
+            while len(shown) < STUDENTS:
+                await presenter.until(lambda: True)
+                count = int(presenter.find(r"(\d+) votes? in all"))
+                shown.extend([time.perf_counter()] * (count - len(shown)))
+
+        async def vote(seed):
+            chance = random.Random(seed)
+            await asyncio.sleep(chance.uniform(0, ARRIVAL_SECONDS))
+            tab = await tabs.enter_async_context(Tab.open(address, ""))
+            await tab.until(lambda: tab.shows("Your choice is your vote"))
+            await asyncio.sleep(chance.uniform(*THINKING_SECONDS))
+            cast.append(time.perf_counter())
+            await tab.choose("Your prediction", chance.randrange(3))
+            await tab.until(lambda: True)
+            await asyncio.sleep(chance.uniform(*PAUSE_SECONDS))
+            await tab.press("Run")
+            await tab.until(lambda: tab.shows("gave the answer"))
+
+        began = time.perf_counter()
+        await asyncio.gather(watch(), *map(vote, range(STUDENTS)))
+        seconds = time.perf_counter() - began
+        await presenter.press("End this round")
+        await presenter.until(lambda: presenter.shows("Choose a lesson"))
+    median, worst = np.percentile(np.subtract(shown, cast), [50, 100])
+    print(
+        f"{STUDENTS} votes showed after {median:.2f} s in the median, and {worst:.2f} s at worst."
+        f" All had run the lesson {lesson} after {seconds:.0f} s."
+    )
+
+
 async def short_behind_long(address):
     async with ready(address) as long, ready(address) as short:
         await choose(long, 170, 1)
@@ -112,8 +160,9 @@ async def memory(address):
 
 
 async def main(*names):
-    parts = {"class": whole_class, "queue": short_behind_long, "memory": memory}
-    with server((*MLSA, "app", "--classroom", "--address", "127.0.0.1", "--port")) as address:
+    with classroom() as (address, secret_address):
+        votes = functools.partial(voting, secret_address=secret_address)
+        parts = {"class": whole_class, "votes": votes, "queue": short_behind_long, "memory": memory}
         async with ready(address):
             pass
         for name in names or parts:

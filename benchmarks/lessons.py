@@ -1,55 +1,75 @@
 """Is each lesson true of its runs, and how long do they take?
 
-For each seed it runs the first settings and the exercise's. `answer` counts the seeds that bear
-out the prediction's answer, `exercise` those that meet the claims of the exercise's answer, and
-`agrees` those whose first verdict agrees. `slowest` is over every setting of the controls.
+It runs every setting of a lesson's controls on each seed, and counts seeds:
 
-Usage: python benchmarks/lessons.py [--folder FOLDER] [SEEDS [LESSON ...]]
+    answer    those whose run of the first settings gives the prediction's answer
+    exercise  those whose run of the exercise's settings solves it, and meets its claims
+    claims    those that meet the explanation's claims, at the setting where the fewest do
+
+`slowest` is the longest single run, and `picture` the longest wait for a compiled picture.
+
+Usage: python benchmarks/lessons.py [--folder FOLDER] [--first-seed N] [SEEDS [LESSON ...]]
 """
 
-import itertools
+import argparse
 import sys
 import time
 from pathlib import Path
 
-from mlsa.ui.display.figures import FIGURES
+from mlsa.ui.lessons import pictures
 from mlsa.ui.lessons.facts import holds
+from mlsa.ui.lessons.lesson import every_setting
 from mlsa.ui.lessons.library import built_in, lessons_in
-from mlsa.ui.lessons.outcome import Outcome
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests.support.lessons import outcome_of
 
 
-def outcome(topic, choices, seed=None):
-    request = topic.read(topic.lesson.tables(choices, seed))
-    for design in request.designs.values():
-        design.rehearse()
-    began = time.perf_counter()
-    jobs = {label: topic.start(design) for label, design in request.designs.items()}
-    results = {label: job.snapshot() for label, job in jobs.items() if job.wait()}
-    return Outcome.of(topic.lesson, results), time.perf_counter() - began
+def picture_seconds(topic):
+    if not (picture := topic.lesson.picture):
+        return 0.0
+    seconds = []
+    for choices in every_setting(picture.controls):
+        pictures.draw(topic, choices, seed=1)  # it compiles
+        began = time.perf_counter()
+        pictures.draw(topic, choices, seed=2)
+        seconds.append(time.perf_counter() - began)
+    return max(seconds)
 
 
-def main(*arguments):
-    lessons = built_in()
-    if arguments[:1] == ("--folder",):
-        lessons, arguments = lessons_in(Path(arguments[1])), arguments[2:]
-    seeds, *names = arguments or ["10"]
-    print(f"{'':24}{'answer':>8}{'exercise':>10}{'agrees':>8}{'seconds':>9}{'slowest':>9}")
-    for name in names or lessons:
-        topic, lesson, tried = lessons[name], lessons[name].lesson, range(1, int(seeds) + 1)
-        firsts, seconds = zip(
-            *(outcome(topic, lesson.first_choices, s) for s in tried), strict=True
-        )
-        answers = sum(each.borne_out == lesson.prediction.answer - 1 for each in firsts)
-        verdict = f"{FIGURES[lesson.figures[0]].judged}.verdict"
-        agreeing = sum(each.facts[verdict] == "agrees" for each in firsts)
-        exercises = (outcome(topic, lesson.exercise_choices, seed)[0] for seed in tried)
-        met = sum(holds(lesson.exercise.when, each.facts) for each in exercises)
-        settings = itertools.product(*(range(len(c.values)) for c in lesson.controls))
-        slowest = max(outcome(topic, choices)[1] for choices in settings)
-        print(
-            f"{name:24}{answers:8}{met:10}{agreeing:8}{max(seconds):9.1f}{slowest:9.1f}", flush=True
-        )
+def report(name, topic, seeds):
+    lesson, exercise = topic.lesson, topic.lesson.exercise
+    timed = {
+        choices: [outcome_of(topic, choices, seed) for seed in seeds]
+        for choices in every_setting(lesson.controls)
+    }
+    runs = {choices: [outcome for outcome, _ in own] for choices, own in timed.items()}
+    answers = sum(o.borne_out == lesson.prediction.answer - 1 for o in runs[*lesson.first_choices,])
+    solved = sum(
+        holds(exercise.goal + exercise.when, o.facts) for o in runs[*lesson.exercise_choices,]
+    )
+    described = {choices: sum(o.as_described for o in own) for choices, own in runs.items()}
+    slowest = max(seconds for own in timed.values() for _, seconds in own)
+    counts = f"{len(runs):9}{answers:8}{solved:10}{min(described.values()):8}"
+    print(f"{name:24}{counts}{slowest:9.1f}{picture_seconds(topic):9.2f}", flush=True)
+    for choices, count in described.items():
+        if count < 0.9 * len(seeds):
+            names = [control.names[k] for control, k in zip(lesson.controls, choices, strict=True)]
+            print(f"    The claims hold for only {count} seeds at: {', '.join(names)}")
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--folder", type=Path)
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("seeds", type=int, nargs="?", default=10)
+    parser.add_argument("names", nargs="*")
+    asked = parser.parse_args()
+    lessons = lessons_in(asked.folder) if asked.folder else built_in()
+    print(f"{'':24} settings  answer  exercise  claims  slowest  picture")
+    for name in asked.names or lessons:
+        report(name, lessons[name], range(asked.first_seed, asked.first_seed + asked.seeds))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -5,7 +5,9 @@ Thirty browsers on the server's own cores would measure the browsers.
 
 import asyncio
 import contextlib
+import re
 import time
+from urllib.parse import urlsplit
 
 import pyarrow
 from streamlit.proto.BackMsg_pb2 import BackMsg
@@ -25,7 +27,7 @@ class Tab:
 
     @classmethod
     @contextlib.asynccontextmanager
-    async def open(cls, address, path):
+    async def open(cls, address, path, query=""):
         stream = address.replace("http", "ws") + "/_stcore/stream"
         options = {"max_size": None, "proxy": None, "open_timeout": 60, "ping_interval": None}
         async with (
@@ -33,16 +35,23 @@ class Tab:
             asyncio.TaskGroup() as group,
         ):
             tab = cls(socket, address)
-            listening = group.create_task(tab._listen())
+            tasks = group.create_task(tab._listen()), group.create_task(tab._ask_for_news())
             try:
-                await tab._rerun(page_name=path)
+                await tab._rerun(page_name=path, query_string=query)
                 yield tab
             finally:
-                listening.cancel()
+                for task in tasks:
+                    task.cancel()
                 tab._set_timers({})
 
     def shows(self, words):
         return any(words in e.markdown.body + e.progress.text for e in self._all())
+
+    def find(self, pattern):
+        return re.search(pattern, " ".join(element.markdown.body for element in self._all()))[1]
+
+    def has_button(self, label):
+        return any(element.button.label == label for element in self._all())
 
     def points(self):
         """The measured values in the first chart."""
@@ -76,6 +85,28 @@ class Tab:
         button, fragment = self._widget("button", label)
         await self._rerun(button, fragment_id=fragment)
 
+    async def choose(self, label, place):
+        """Choose an option of a radio group or of a list."""
+        widgets = (each for element in self._all() for each in (element.radio, element.selectbox))
+        widget = next(each for each in widgets if each.label == label)
+        self._values[widget.id] = widget.options[place]
+        await self._rerun()
+
+    async def _ask_for_news(self):
+        """As the page's own script does in a classroom: once a second, on one connection."""
+        place = urlsplit(self._address)
+        reader, writer = await asyncio.open_connection(place.hostname, place.port)
+        with contextlib.closing(writer):
+            known = None
+            while True:
+                writer.write(f"GET /class-news HTTP/1.1\r\nHost: {place.netloc}\r\n\r\n".encode())
+                head = await reader.readuntil(b"\r\n\r\n")
+                news = await reader.readexactly(int(re.search(rb"content-length: (\d+)", head)[1]))
+                if known not in (None, news):
+                    await self._rerun()
+                known = news
+                await asyncio.sleep(1)
+
     def _all(self):
         return [element for _, (element, _) in sorted(self._elements.items())]
 
@@ -88,7 +119,8 @@ class Tab:
         message.rerun_script.context_info.url = self._address
         states = message.rerun_script.widget_states.widgets
         for widget, value in self._values.items():
-            states.add(id=widget, double_value=value)
+            kind = "string_value" if isinstance(value, str) else "double_value"
+            states.add(id=widget, **{kind: value})
         if button:
             states.add(id=button, trigger_value=True)
         await self._socket.send(message.SerializeToString())

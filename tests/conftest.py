@@ -8,7 +8,7 @@ from hypothesis import settings
 from playwright import sync_api as playwright
 
 import mlsa
-from tests.support.processes import MLSA, server
+from tests.support.processes import classroom
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
@@ -43,7 +43,7 @@ def browser():
 @pytest.fixture(scope="session")
 def address():
     """A classroom on loopback, which browser tests share."""
-    with server((*MLSA, "app", "--classroom", "--address", "127.0.0.1", "--port")) as address:
+    with classroom() as (address, _):
         yield address
 
 
@@ -61,8 +61,10 @@ def new_page(browser):
         if "deprecat" in message.text.lower():
             errors.append(message.text)
 
-    def open_one(**options):
-        page = browser.new_page(**{"viewport": {"width": 1280, "height": 720}} | options)
+    def open_one(context=None, **options):
+        """With the `context` of an earlier page, it is another tab of that visitor."""
+        options = {"viewport": {"width": 1280, "height": 720}} | options
+        page = (context or browser.new_context(**options)).new_page()
         page.set_default_timeout(90_000)
         page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), refuse)
         page.on("pageerror", lambda error: errors.append(error))

@@ -87,7 +87,7 @@ def test_an_install_runs_the_command_and_the_app(wheel, tmp_path, page):
     assert "Compiling" in result.stderr
     with server([command, "app", "--port"], cwd=tmp_path, **cache) as address:
         page.goto(address)
-        page.get_by_role("button", name="Run it").first.click()
+        page.get_by_role("button", name="Change this run").click()
         expect(page.locator(".st-key-slope-cost")).to_contain_text("measured 3.93")
     # The superuser can write anyway, so this shows that nothing was written.
     assert installed == {path: path.stat().st_mtime_ns for path in (packages / "mlsa").rglob("*")}

@@ -20,7 +20,10 @@ def class_layout(title: str, names: tuple[str, ...]) -> Layout:
     x = alt.X(
         "x:Q",
         axis=axis(
-            "one run for each student, in order of size", labels=False, ticks=False, grid=False
+            "one run for each student, from the lowest to the highest",
+            labels=False,
+            ticks=False,
+            grid=False,
         ),
         scale=alt.Scale(zero=False, nice=False, padding=20),
     )

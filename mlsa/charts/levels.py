@@ -11,10 +11,11 @@ from mlsa.algorithms.means.counts import optimal_counts
 from mlsa.charts.assembly import side_by_side
 from mlsa.charts.series import series_data, series_layout
 from mlsa.charts.style import Layout
-from mlsa.samplers.levels import Picture
+from mlsa.samplers.levels import LevelSampler, Picture
 from mlsa.studies.levels.results import Levels, level_analysis_of
 
 TITLES = {"variance": "Variance", "mean": "Mean", "cost": "Cost", "samples": "Optimal samples"}
+STEPS_TITLE = "time steps in one path"
 _RATES = {"variance": "variance_rate", "mean": "bias_rate", "cost": "cost_rate"}
 _COMPARED_QUANTITIES = {
     "variance": "difference variance",
@@ -75,6 +76,16 @@ def level_data(levels: Levels, name: str) -> pd.DataFrame:
         "y": np.abs(table[f"fine_{name}"]),
     }
     return series_data([values, *_against_rate(levels, name, "difference"), *_window(levels, name)])
+
+
+def by_steps_layout(name: str) -> Layout:
+    return series_layout(STEPS_TITLE, name, _SIDES)
+
+
+def by_steps(data: pd.DataFrame, sampler: LevelSampler) -> pd.DataFrame:
+    """A `level_data` table for `by_steps_layout`, which can compare different refinements."""
+    window_end = sampler.size(data.high.where(data.part == "window"))
+    return data.assign(x=sampler.size(data.x), high=window_end.fillna(data.high))
 
 
 def with_forecast(

@@ -175,8 +175,8 @@ def main():
     if not commit.startswith(RELEASE) or commit.endswith("dirty"):
         sys.exit(f"mlsa comes from {CHECKOUT}, at {commit}. Put a checkout of {RELEASE} first.")
     write(HERE / "interface.json", json_lines(interface()))
-    lesson = CHECKOUT / "mlsa" / "ui" / "lessons" / "files" / "05-small-gain.toml"
-    write(HERE / "lesson.toml", lesson.read_text(encoding="utf-8"))
+    for lesson in (CHECKOUT / "mlsa" / "ui" / "lessons" / "files").glob("*.toml"):
+        write(HERE / "lessons" / lesson.name, lesson.read_text(encoding="utf-8"))
     for name, (preset, changes) in CASES.items():
         write_case(name, preset, changes)
     for preset in preset_names():

@@ -100,9 +100,10 @@ def test_an_experiment_file_runs_to_its_end(case):
     assert np.isfinite(study.trajectories).all()
 
 
-def test_a_lesson_loads_with_every_value_unchanged():
-    text = text_of("lesson.toml")
-    topic = LessonTopic("released", text.encode(), "lesson.toml")
+@pytest.mark.parametrize("name", sorted(path.name for path in (HERE / "lessons").glob("*.toml")))
+def test_a_lesson_loads_with_every_value_unchanged(name):
+    text = text_of(f"lessons/{name}")
+    topic = LessonTopic("released", text.encode(), name)
     topic.check()
     assert topic.lesson.model_dump(mode="json", exclude_unset=True) == tomllib.loads(text)
 

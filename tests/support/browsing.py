@@ -28,6 +28,20 @@ def run(page):
     expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
 
 
+def go_to(page, stage):
+    page.locator(".st-key-stages").get_by_text(stage, exact=True).click()
+
+
+def predict(page, choice):
+    page.locator(".st-key-reading [role=radiogroup] label").nth(choice).click()
+    expect(page.locator(".st-key-commit button").last).to_be_enabled()
+    drawn(page)
+
+
+def sideways(page):
+    return page.get_by_test_id("stMain").evaluate("main => main.scrollWidth - main.clientWidth")
+
+
 def finished(page):
     return int(eventually(lambda: re.search(r"(\d+) of", status(page).inner_text()))[1])
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -33,12 +34,18 @@ def free_port():
 
 
 @contextlib.contextmanager
-def server(command=(*MLSA, "app", "--port"), cwd=ROOT, port=None, **environment):
-    """A fresh server's address. `command` ends with the flag that takes the port."""
+def server(command=(*MLSA, "app", "--port"), cwd=ROOT, port=None, log=None, **environment):
+    """A fresh server's address. `command` ends with the flag that takes the port.
+
+    What the server prints goes to the file at `log`, if one is given.
+    """
     port = port or free_port()
     address = f"http://127.0.0.1:{port}"
     environment = os.environ | {"STREAMLIT_SERVER_HEADLESS": "true"} | environment
-    with tempfile.TemporaryFile("w+") as log, tempfile.TemporaryDirectory() as state:
+    with (
+        log.open("w+") if log else tempfile.TemporaryFile("w+") as log,
+        tempfile.TemporaryDirectory() as state,
+    ):
         environment.setdefault("MLSA_STATE_DIR", state)
         process = subprocess.Popen(
             [*command, str(port)], cwd=cwd, env=environment, stdout=log, stderr=log
@@ -56,6 +63,16 @@ def server(command=(*MLSA, "app", "--port"), cwd=ROOT, port=None, **environment)
                 print(output := log.read())
         assert "Traceback" not in output
         assert "deprecat" not in output.lower()
+
+
+@contextlib.contextmanager
+def classroom():
+    """The address of a fresh classroom on loopback, and that of its presenter's page."""
+    command = (*MLSA, "app", "--classroom", "--address", "127.0.0.1", "--port")
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder) / "log"
+        with server(command, log=log) as address:
+            yield address, re.search(r"http\S+secret=\S+", log.read_text())[0]
 
 
 def _wait_for(address, process):

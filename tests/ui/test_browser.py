@@ -52,7 +52,7 @@ def test_a_deep_link_on_a_first_start_runs_draws_live_and_stops(page, tmp_path):
 def test_one_click_from_home_gives_verdicts_that_fit_a_projector(page):
     with server([sys.executable, "-m", "streamlit", "run", "app.py", "--server.port"]) as address:
         page.goto(address)
-        page.get_by_role("button", name="Run it").first.click()
+        page.get_by_role("button", name="Change this run").click()
         expect(page.locator(".st-key-status")).to_contain_text("Finished: 200 of 200")
         for name in ("error", "cost", "complexity"):
             panel = page.locator(f".st-key-slope-{name}")

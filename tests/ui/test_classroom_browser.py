@@ -1,4 +1,4 @@
-"""Lessons, links, the projector and a shared server, in a real browser."""
+"""Links, the projector and a shared server, in a real browser."""
 
 import json
 import re
@@ -7,62 +7,12 @@ import pytest
 from playwright.sync_api import expect
 
 from mlsa.experiments.files import preset_path
-from mlsa.ui.lessons.library import built_in
 from tests.support import processes
 from tests.support.browsing import enter, finished, press, run, shared_link, status, upload
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.browser
 POINTS = ".mark-symbol.role-mark path"
-
-
-def sideways(page):
-    return page.get_by_test_id("stMain").evaluate("main => main.scrollWidth - main.clientWidth")
-
-
-def test_home_runs_with_no_click_and_leads_through_every_lesson(page, address):
-    page.goto(address)
-    expect(page.locator(f".st-key-figure {POINTS}").first).to_be_in_viewport()
-    press(page, "Start the lessons")
-    page.locator(".st-key-lessons a").first.click()
-    for topic in built_in().values():
-        expect(page.locator(".st-key-lesson-title")).to_contain_text(topic.lesson.question)
-        expect(page.get_by_text("Predict first")).to_be_visible()
-        choices = page.locator(".st-key-reading [role=radiogroup] label")
-        choices.nth(topic.lesson.prediction.answer - 1).click()
-        run(page)
-        expect(page.locator(".st-key-judgement")).to_contain_text("As you predicted")
-        expect(page.locator(".st-key-judgement-stacked")).to_be_hidden()
-        expect(page.get_by_text("Compute these settings")).to_be_hidden()  # it covers a control
-        expect(page.locator(".st-key-figure svg.marks")).to_be_in_viewport(ratio=1)
-        expect(page.locator(".st-key-explanation")).to_contain_text(re.compile(r"\d"))
-        expect(page.locator(".katex-error")).to_have_count(0)
-        expect(page.get_by_role("button", name="Set the controls")).to_be_hidden()
-        if topic is not list(built_in().values())[-1]:
-            page.get_by_role("link", name="Next:").click()
-    page.get_by_role("link", name="Glossary").click()
-    expect(page.get_by_role("row", name="Gain exponent r1").first).to_contain_text("DMG")
-    expect(page.locator(".katex-error")).to_have_count(0)
-
-
-def test_a_lesson_works_on_a_phone_and_its_link_keeps_the_controls(new_page, address):
-    phone = new_page(viewport={"width": 375, "height": 667}, color_scheme="dark")
-    phone.goto(f"{address}/lesson-coupling")
-    phone.get_by_text("It stays as it is").click()
-    run(phone)
-    expect(phone.locator(".st-key-judgement-stacked").get_by_text("Not as you")).to_be_visible()
-    expect(phone.locator(".st-key-judgement")).to_be_hidden()
-    assert sideways(phone) == 0
-    phone.get_by_text("Answer", exact=True).click()
-    button = phone.get_by_role("button", name="Set the controls to this").last
-    expect(button).to_be_visible()
-    button.press("Enter")  # a click could miss it while the answer unfolds
-    expect(phone.locator(".st-key-stale")).to_contain_text("Out of date")
-    link, other = shared_link(phone), new_page()
-    expect(phone.locator(".st-key-code img")).to_be_visible()
-    other.goto(link)
-    run(other)
-    expect(other.locator(".st-key-verdict")).to_contain_text("Declared β = 0.5")
 
 
 def test_a_link_gives_the_same_numbers_on_a_fresh_server(new_page, address):

@@ -21,11 +21,12 @@ def test_the_app_is_set_to_stay_on_this_computer():
     assert config["browser"]["gatherUsageStats"] is False
 
 
-def test_home_offers_each_preset():
+def test_home_offers_a_few_ways_in():
     home = AppTest.from_file(str(ROUTER), default_timeout=60).run()
     home.session_state["tab_session"].stop()
     assert not home.exception
-    assert {button.key for button in home.button} >= set(APPROXIMATION.first_presets)
+    ways = {"Start the lessons", "Change this run", "Type your own model"}
+    assert {button.label for button in home.button} >= ways
 
 
 def test_the_prediction_follows_the_widgets(app):

@@ -129,11 +129,7 @@ def test_the_other_pages(name):
 
 @pytest.mark.parametrize("topic", built_in().values(), ids=built_in())
 def test_the_text_of_a_lesson(topic):
-    lesson = topic.lesson
-    paragraphs = (*lesson.explanation, *lesson.prediction.choices)
-    texts = [lesson.question, lesson.mathematics, lesson.prediction.question]
-    texts += [lesson.exercise.question, lesson.exercise.answer, *(p.text for p in paragraphs)]
-    texts += [text for control in lesson.controls for text in (control.label, *control.names)]
+    texts = [text for _, text in topic.lesson.texts()]
     assert raw_words(re.sub(r"\{\{.*?\}\}|\$[^$]+\$", " ", " ".join(texts))) == []
 
 

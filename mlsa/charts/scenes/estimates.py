@@ -3,9 +3,19 @@
 import numpy as np
 
 from mlsa.charts.objectives import objective_data
-from mlsa.charts.scenes.scene import Axis, Scene, View, number, only, range_of, require_cheap
+from mlsa.charts.scenes.scene import (
+    Axis,
+    Scene,
+    View,
+    number,
+    of_first_unknown,
+    only,
+    range_of,
+    require_cheap,
+)
 from mlsa.charts.style import FORECAST, MEASURED, SERIES, THEORY
 from mlsa.errors import InputError
+from mlsa.methods.sample_average.plan import ValuePlan
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.run import Run
@@ -26,7 +36,7 @@ def histogram(design: Design, view: View) -> Scene:
     frames = np.searchsorted(shown, np.arange(1, len(values) + 1))
     colours = {"estimates": MEASURED, "newest": SERIES[1], "their mean": FORECAST}
     scene = Scene(
-        Axis("estimate", (low, high)),
+        Axis(of_first_unknown("estimate", design.plan.dimension), (low, high)),
         Axis("replications", (0, 1.1 * (heights.max() + 1)), whole=True),
         colours | ({} if truth is None else {"truth": THEORY}),
     )
@@ -41,7 +51,7 @@ def histogram(design: Design, view: View) -> Scene:
         scene.add("diamond", "their mean", own.mean(), scene.y.range[1] * 0.95, **only(frame))
         outside = np.count_nonzero((own < low) | (own >= high))
         scene.captions.append(
-            _pile_caption(own, truth) + f" {outside} lie outside the picture." * bool(outside)
+            _pile_caption(own, truth) + f" Outside the picture: {outside}." * bool(outside)
         )
     return scene
 
@@ -62,9 +72,12 @@ def objectives(design: Design, view: View) -> Scene:
     columns = analysis_of(study).columns
     tables = [objective_data(study, row) for row in range(len(columns["tolerance"]))]
     scene = Scene(
-        Axis("decision x", range_of(tables[0].x, margin=0.01)),
+        Axis(
+            of_first_unknown("decision x", len(design.plan_as(ValuePlan).task.start)),
+            range_of(tables[0].x, margin=0.01),
+        ),
         Axis("objective", view.range or range_of(*(table.y for table in tables))),
-        {"one sample's curve, and its best point": MEASURED},
+        {"one batch's curve, and its best point": MEASURED},
     )
     (sampled,) = scene.colours
     for frame, table in enumerate(tables):
@@ -78,7 +91,7 @@ def objectives(design: Design, view: View) -> Scene:
         best = table.y[(table.part == "best") & (table.line == "sampled")]
         scene.captions.append(
             f"Tolerance {number(columns['tolerance'][frame])}: the best values lie between"
-            f" {number(best.min(), 4)} and {number(best.max(), 4)}. One sample costs about"
+            f" {number(best.min(), 4)} and {number(best.max(), 4)}. One batch costs about"
             f" {number(columns['cost'][frame], 2)} time steps."
         )
     return scene

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mlsa.charts.levels import STEPS_TITLE
 from mlsa.charts.scenes.scene import Axis, Scene
 from mlsa.charts.style import SERIES
 from mlsa.charts.titles import title_of
@@ -19,21 +20,21 @@ def guessed_lines(design: Design | LevelDesign, judged: str, slopes: Mapping[str
     `judged` names the slope or the level rate that the question is about.
     """
     if isinstance(design, LevelDesign):
-        x = np.array([1.0, max(design.levels[-1], 2)])
-        ratio = float(design.task.sampler.refinement) ** (x[0] - x)
-        x_axis, quantity = Axis(title_of("level"), (0.7, x[1] + 0.5), whole=True), "size"
+        sampler, levels = design.task.sampler, np.array([1, max(design.levels[-1], 2)])
+        x, ratio = sampler.size(levels), float(sampler.refinement) ** (1 - levels)
+        x_axis, y_title = Axis(STEPS_TITLE, (x[0] / 1.2, x[1] * 1.2), log=True), "relative size"
     else:
         against = "error" if judged == "complexity" else design.plan.axis
         x = ratio = np.array([1, 1000 if against == "n" else 0.01])
-        title = title_of(against) if against == "n" else f"{against}, relative to the first"
+        title = title_of(against) if against == "n" else f"{against} ÷ largest {against}"
         x_axis = Axis(title, (x.min() / 1.4, x.max() * 1.4), log=True)
-        quantity = "error" if judged == "error" else "cost"
+        y_title = "error ÷ first error" if judged == "error" else "cost ÷ smallest cost"
     lines = {label: ratio**slope for label, slope in slopes.items()}
     heights = np.array(list(lines.values()))
     margin = max(heights.max() / heights.min(), 10) ** 0.12
     scene = Scene(
         x_axis,
-        Axis(f"relative {quantity}", (heights.min() / margin, heights.max() * margin), log=True),
+        Axis(y_title, (heights.min() / margin, heights.max() * margin), log=True),
         {label: _COLOURS[k % len(_COLOURS)] for k, label in enumerate(lines)},
     )
     for label, y in lines.items():

@@ -56,7 +56,7 @@ def single_paths(design: Design | LevelDesign, view: View) -> Scene:
 def _ends_caption(ends: np.ndarray, view: View) -> str:
     if view.mark is None:
         return f"On average they end at {number(ends.mean())}."
-    return f"Of these, {np.count_nonzero(ends > view.mark)} ended above {number(view.mark)}."
+    return f"Of these, {np.count_nonzero(ends > view.mark)} ended above {number(view.mark, 9)}."
 
 
 def coupling(design: Design | LevelDesign, view: View) -> Scene:

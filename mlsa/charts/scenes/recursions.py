@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlsa.charts.scenes.scene import Axis, Scene, View, number, only, range_of
+from mlsa.charts.scenes.scene import Axis, Scene, View, number, of_first_unknown, only, range_of
 from mlsa.charts.scenes.trace import Trace, readings_of, trace_of
 from mlsa.charts.style import FORECAST, MEASURED, SERIES, THEORY
 from mlsa.kernels.streams import root_key
@@ -43,14 +43,17 @@ def hops(design: Design, view: View) -> Scene:
     scene.add("dot", "reading", before, readings, **only(steps))
     scene.add("dot", "iterate", theta, 0, **only(np.arange(len(theta))))
     averages = _add_average(scene, plan, trace, 0)
-    scene.captions.append(f"The first guess is {number(theta[0])}.")
+    scene.captions.append(
+        f"The first guess is {number(theta[0])}. A positive reading will move it to the right."
+    )
     for n, cost in enumerate(np.diff(trace.costs[0]).tolist(), 1):
         domain = plan.setup.task.domain
-        edge = ", the edge of its allowed range" * (theta[n] in (*domain.lower, *domain.upper))
+        at_edge = theta[n] in (*domain.lower, *domain.upper)
+        moves = "is held at its limit," if at_edge else "moves to"
         price = f", at a cost of {cost:,.0f}" * (cost > 1)
         scene.captions.append(
             f"Step {n}: the reading at {number(theta[n - 1])} is {number(readings[n - 1], 2)}"
-            f"{price}. The iterate moves to {number(theta[n])}{edge}.{averages[n]}"
+            f"{price}. The iterate {moves} {number(theta[n])}.{averages[n]}"
         )
     return _with_ending(scene, plan, trace, _HOPS)
 
@@ -85,7 +88,7 @@ def iterates(design: Design, view: View) -> Scene:
     truth = np.zeros(0) if plan.reference is None else plan.reference[:1]
     scene = Scene(
         Axis("steps n", (0, 1.02 * trace.steps)),
-        Axis("guess θ", view.range or range_of(values, truth)),
+        Axis(of_first_unknown("guess θ", plan.dimension), view.range or range_of(values, truth)),
         {"replications": MEASURED} | ({"exact answer": THEORY} if len(truth) else {}),
     )
     for exact in truth:

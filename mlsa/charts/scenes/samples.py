@@ -3,6 +3,7 @@
 import numpy as np
 
 from mlsa.algorithms.means import Estimation
+from mlsa.charts.levels import STEPS_TITLE
 from mlsa.charts.scenes.scene import LARGEST_COST, Axis, Scene, View, number, only, require_cheap
 from mlsa.charts.style import MEASURED, THEORY
 from mlsa.errors import InputError
@@ -29,7 +30,7 @@ def samples_by_level(design: Design, view: View) -> Scene:
     unit = "time steps" if plan.recipe.unit == "steps" else "evaluations"
     bill = f"{'bill' if plan.recipe.estimator.coupled else 'cost'}, in {unit}"
     scene = Scene(
-        Axis("time steps in one path", (sizes.min() / half_width**1.5, sizes.max() * 2), log=True),
+        Axis(STEPS_TITLE, (sizes.min() / half_width**1.5, sizes.max() * 2), log=True),
         Axis("count", (1, bills.max() * 8), log=True),
         {"samples": MEASURED, bill: THEORY},
     )

@@ -144,6 +144,11 @@ def _channel(own: Axis) -> dict[str, Any]:
     }
 
 
+def of_first_unknown(title: str, unknowns: int) -> str:
+    """An axis's title, which says so if the picture shows only one of several unknowns."""
+    return title if unknowns == 1 else f"{title}, first of {unknowns} unknowns"
+
+
 def only(frames: ArrayLike) -> dict[str, Any]:
     """The arguments of `Scene.add` for marks that show in one frame each."""
     return {"first": frames, "last": frames}

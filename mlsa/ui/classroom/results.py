@@ -48,16 +48,22 @@ def measured(outcome: Outcome) -> Measurement | None:
     return Measurement(facts[name], facts.get(f"{name}_low"), facts.get(f"{name}_high"), None)
 
 
-def summary(runs: Sequence[Measurement]) -> str:
-    """How many intervals miss the theory, and whether chance explains that many."""
+def misses_by_chance(runs: Sequence[Measurement]) -> bool:
+    """Whether no more intervals miss the theory than chance explains."""
     from scipy import special  # slow to import
 
+    misses = sum(run.misses(run.theory) for run in runs)
+    return not misses or bool(special.bdtrc(misses - 1, len(runs), 0.05) >= _RARE)
+
+
+def summary(runs: Sequence[Measurement]) -> str:
+    """How many intervals miss the theory, and whether chance explains that many."""
     theory, count = runs[0].theory, sum(run.low is not None for run in runs)
     if theory is None or not count:
         return "Everyone ran the same settings, with a seed of their own. Only luck differs."
     misses = sum(run.misses(theory) for run in runs)
     text = f"Of {count} intervals, {misses} {'misses' if misses == 1 else 'miss'} the theory."
-    if misses and special.bdtrc(misses - 1, count, 0.05) < _RARE:
+    if not misses_by_chance(runs):
         return (
             f"{text} That is more than the 1 in 20 that chance explains. The theory describes the"
             " long run, and these runs have not quite reached it."

@@ -57,11 +57,16 @@ class Round:
         chosen = [each.choice_at_reveal if at_reveal else each.choice for each in self.answers]
         return [chosen.count(k) for k in range(len(self.topic.lesson.prediction.choices))]
 
+    def is_final(self, browser: str) -> bool:
+        return self._answers.get(browser, Answer()).final
+
     def vote(self, browser: str, choice: int | None, final: bool = False) -> None:
         """A browser may change its vote until that is final."""
         with self._lock:
             answer = self._answers.get(browser)
             if (answer and answer.final) or (not answer and len(self._answers) >= MOST_ANSWERS):
+                return
+            if choice is None and not final:  # a second tab must not take back the first's vote
                 return
             self._answers[browser] = replace(answer or Answer(), choice=choice, final=final)
 

@@ -43,6 +43,7 @@ def follow_presenter(address: str) -> None:
     with st.container(key="hidden-class"):
         browser_parts.mount("class_watch", {"address": NEWS_PATH, "version": version}, "news")
     followed, memory[_FOLLOWED] = memory.get(_FOLLOWED), summons.serial if summons else 0
+    just_opened, st.session_state[_FOLLOWED] = _FOLLOWED not in st.session_state, True
     if not summons:
         return
     topic = summons.round.topic
@@ -54,8 +55,8 @@ def follow_presenter(address: str) -> None:
         attempt_at(topic).round = summons.round.number
     if called:
         attempt_at(topic).stage = summons.stage
-        if address != topic.address:
-            st.switch_page(topic.script)
+    if (called or (just_opened and address == "")) and address != topic.address:
+        st.switch_page(topic.script)
 
 
 def round_of(topic: LessonTopic) -> Round | None:
@@ -64,13 +65,25 @@ def round_of(topic: LessonTopic) -> Round | None:
     return current if current and attempt_at(topic).round == current.number else None
 
 
+def can_vote(current: Round) -> bool:
+    return not current.is_final(_browser())
+
+
+def _browser() -> str:
+    return st.context.cookies.get(BROWSER_COOKIE, current_tab.session().token)[:64]
+
+
 def hand_in(topic: LessonTopic) -> None:
     """Tell the class's round what this tab has chosen, and what its run has measured."""
     attempt, current = attempt_at(topic), round_of(topic)
     if not current:
         return
-    browser = st.context.cookies.get(BROWSER_COOKIE, current_tab.session().token)[:64]
-    commitment = attempt.commitment
-    current.vote(browser, commitment.choice if commitment else attempt.guess, bool(commitment))
+    browser, commitment = _browser(), attempt.commitment
+    vote = commitment.choice if commitment else attempt.guess, bool(commitment)
+    if (
+        vote != attempt.handed_in
+    ):  # or a browser's two tabs would overrule each other at each redraw
+        attempt.handed_in = vote
+        current.vote(browser, *vote)
     if commitment and commitment.outcome and (found := results.measured(commitment.outcome)):
         current.report(browser, found)

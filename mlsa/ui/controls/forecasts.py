@@ -40,7 +40,9 @@ def page_forecasts(
     for label, design in _designs(ran or parsed.request).items():
         now = attempts[label].forecast if label in attempts else None
         its_own = own[label].forecast if label in own else None
-        before = _remembered(f"{draft.topic.job_key}/forecasts/{label}", now)
+        # A lone study's label can change with its settings, and its forecast must still be found.
+        name = label if len(_designs(ran or parsed.request)) > 1 else ""
+        before = _remembered(f"{draft.topic.job_key}/forecasts/{name}", now)
         if ran and not fresh:  # the measured points then lie on the faint curve
             before = its_own
         elif ran:

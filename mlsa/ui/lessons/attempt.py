@@ -33,6 +33,7 @@ class Attempt:
     solved: bool = False
     answer_shown: bool = False
     round: int = 0  # the number of the class's round for which it was begun
+    handed_in: tuple[int | None, bool] = None, False  # its last vote there, and whether it is final
 
 
 def attempt_at(topic: LessonTopic) -> Attempt:

@@ -104,7 +104,7 @@ def check_words(conditions: Iterable[str], runs: Sequence[Facts]) -> None:
         words = list(dict.fromkeys(value for value in values if isinstance(value, str)))
         if words and (test not in ("=", "!=") or ("." not in word and word not in words)):
             raise InputError(
-                f"when has {condition!r:.60}, but {name} is a word, to test with = or !=."
+                f"In the condition {condition!r:.60}, {name} is a word, to test with = or !=."
                 f" {suggest(word, words)}"
             )
 
@@ -116,7 +116,8 @@ def name_in(condition: str) -> str:
 def _parts(condition: str) -> tuple[str, ...]:
     if not (found := _CONDITION.fullmatch(condition)):
         raise InputError(
-            f"when has {condition!r:.60}. Write a name, one of {' '.join(_TESTS)}, and a value,"
+            f"The condition {condition!r:.60} cannot be read. Write a name, one of"
+            f" {' '.join(_TESTS)}, and a value,"
             ' like "error.fitted < -0.4".'
         )
     return found.groups()
@@ -136,7 +137,7 @@ def _holds(condition: str, facts: Facts) -> bool:
         isinstance(x, int | float | None) for x in (left, right)
     ):
         raise InputError(
-            f"when has {condition!r:.60}, but only numbers have an order. Use = or !=."
+            f"In the condition {condition!r:.60}, only numbers have an order. Use = or !=."
         )
     return left is not None and right is not None and bool(_TESTS[test](left, right))
 

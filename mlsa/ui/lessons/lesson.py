@@ -1,6 +1,7 @@
 """A lesson file's form, and the experiments that its controls can make."""
 
 import copy
+import difflib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, Self
@@ -125,6 +126,7 @@ class Lesson(_Table):
     picture: Picture | None = None
     headline: str = ""  # for a lesson that is not about a slope: what stands above the chart
     chart_words: dict[str, str] = {}  # the lesson's own words for the charts' titles and names
+    level_axis: Literal["level", "steps"] = "level"  # what a chart of levels is drawn against
     learned: str = ""
 
     @classmethod
@@ -270,7 +272,11 @@ def _explained(item: Any) -> str:
     if item["type"] == "missing":
         return f"{key} is missing. Add it; a built-in lesson's file shows how."
     if item["type"] == "extra_forbidden":
-        return f"{key} is not a known key. Remove it, or mend its spelling."
+        tables = Lesson, PredictionQuestion, Choice, Explanation, Control, Exercise, Picture
+        known = {name for table in tables for name in table.model_fields} - {item["loc"][-1]}
+        nearest = difflib.get_close_matches(str(item["loc"][-1]), known, n=1)
+        question = "".join(f" Did you mean {name!r}?" for name in nearest)
+        return f"{key} is not a known key.{question} Remove it, or mend its spelling."
     if item["type"] == "value_error":
         return f"{key}: {item['ctx']['error']}. Make them match."
     remedy = item["msg"].replace("Input", "It").replace("Tuple", "It").replace("tuple", "list")

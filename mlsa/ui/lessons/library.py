@@ -45,6 +45,12 @@ def number_of(topic: LessonTopic) -> int:
     return list(offered()).index(topic.name) + 1
 
 
+def part_of(topic: LessonTopic) -> str:
+    """A lesson that replaces a built-in one keeps its place in the list, unless it names a part."""
+    replaced = built_in().get(topic.name, topic)
+    return (topic if "part" in topic.lesson.model_fields_set else replaced).lesson.part
+
+
 def add(name: str, data: bytes, file_name: str) -> LessonTopic:
     """Check a lesson, and offer it in this tab."""
     topic = LessonTopic(name, data, file_name, in_one_tab=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from mlsa.notes import Caution
+from mlsa.studies.comparison import margin_of
 from mlsa.studies.results import Study
 from mlsa.ui.display.results import Result, analysis_behind
 from mlsa.ui.lessons.facts import Facts, at_end, facts_of, holds, quoted
@@ -55,6 +56,25 @@ class Outcome:
     def hint(self) -> str:
         return next(iter(self._texts(self.lesson.exercise.hints)), "")
 
+    def verdict_reason(self, judged: str) -> str:
+        """Why this slope's verdict is not what its interval would lead a beginner to expect."""
+        names = ("verdict", "theory", "low", "high")
+        verdict, theory, low, high = (self.facts[f"{judged}.{name}"] for name in names)
+        if self.lesson.headline or None in (theory, low, high):
+            return ""
+        margin = f"{margin_of(theory):.2g}"
+        if verdict == "agrees" and not low <= theory <= high:
+            return (
+                "The interval misses the theory, but only just. Theory describes a limit that no"
+                f" run quite reaches, so a gap of up to {margin} still counts as agreeing."
+            )
+        if verdict == "inconclusive":
+            return (
+                f"The verdict is inconclusive. To agree, a run must be within {margin} of the"
+                " theory, with an interval that reaches no further than that to either side."
+            )
+        return ""
+
     def _choice_for(self, facts: Facts) -> int | None:
         choices = enumerate(self.lesson.prediction.choices)
         return next((k for k, each in choices if each.when and holds(each.when, facts)), None)
@@ -71,6 +91,8 @@ def caveat(outcome: Outcome, results: Mapping[str, Result]) -> str:
     them. It does not where its author has described these very settings, with claims that hold.
     """
     counts = [result.replications for result in results.values() if isinstance(result, Study)]
+    if any(not count.finished for count in counts):
+        return "Every replication ran away or cost too much. The chart shows how far they came."
     if lost := sum(count.diverged + count.over_budget for count in counts):
         return (
             f"{lost} of the replications ran away or cost too much. The chart leaves them out, so"

@@ -36,8 +36,9 @@ HOME_DEMO = _HomeDemo()
 _THE_CHART = """\
 **What the chart shows.** A method seeks an unknown number by many small steps, each guided by a
 noisy simulation. The blue points are its error after each step, computed just now. On these
-logarithmic axes, theory says that they should end on a line with the slope −2, which is dashed. The
-wide green line is a forecast, made without looking at the run."""
+logarithmic axes, theory says that they should end on a line with the slope −2, which is dashed. We
+measure their slope in the grey area, and give a verdict when the run has ended. The wide green line
+is a forecast, made without looking at the run."""
 
 
 def home_page() -> None:

@@ -1,5 +1,7 @@
 """The list of lessons, in its parts, and the place to add one's own."""
 
+from collections.abc import Callable
+
 import streamlit as st
 
 from mlsa.errors import InputError
@@ -40,7 +42,7 @@ def _show_list(topics: list[LessonTopic]) -> None:
     )
     parts: dict[str, list[LessonTopic]] = {}
     for topic in topics:
-        parts.setdefault(topic.lesson.part, []).append(topic)
+        parts.setdefault(library.part_of(topic), []).append(topic)
     with st.container(key="lessons", gap="xsmall"):
         for number, (part, own) in enumerate(parts.items(), 1):
             st.markdown(f"#### Part {number}: {markdown(' '.join(part.split()))}", anchors=False)
@@ -77,12 +79,13 @@ def _show_link_without_its_lesson() -> None:
             st.button("Dismiss", on_click=memory.pop, args=(opening.WITHOUT_ITS_LESSON, None))
 
 
-def show_uploader() -> None:
+def show_uploader(then: Callable[[], object] = lambda: None) -> None:
+    """`then` is called when a lesson has been added."""
     file = st.file_uploader(
         "For lecturers: try a lesson of your own",
         key=f"upload#{st.session_state.setdefault('uploads', 0)}",
-        help="Download any lesson's file under More, and edit it. To serve yours to a class, start"
-        " mlsa app --lessons FOLDER.",
+        help="Download any lesson's file under More, and edit it. Yours replaces any earlier"
+        " upload. Its link carries it, and a presenter can send it to a class.",
     )
     if file is not None:
         try:
@@ -91,12 +94,11 @@ def show_uploader() -> None:
             panels.show_refusal("This lesson cannot be opened", str(error), of_a_file=True)
             return
         st.session_state["uploads"] += 1
+        then()
         st.rerun()  # its page exists only from the script's next run on
     if topic := library.offered().get(UPLOADED):
         with st.container(key="uploaded", gap="xxsmall"):
-            st.text(
-                f"✓ {topic.file_name} is now lesson {library.number_of(topic)}, in this tab only."
-            )
+            st.text(f"✓ {topic.file_name} is now lesson {library.number_of(topic)}.")
             st.page_link(topic.script, label=f"**Open it:** {markdown(topic.lesson.question)}")
             if slips := topic.slips:
                 st.markdown(":orange[**:material/warning: Some formulas will not show as meant**]")

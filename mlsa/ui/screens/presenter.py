@@ -16,7 +16,7 @@ from mlsa.ui.display import appearance, downloads, panels
 from mlsa.ui.lessons import library
 from mlsa.ui.lessons.attempt import Stage
 from mlsa.ui.lessons.text import markdown, unmarked
-from mlsa.ui.lessons.topic import FOR_THE_CLASS, LessonTopic
+from mlsa.ui.lessons.topic import FOR_THE_CLASS, UPLOADED, LessonTopic
 from mlsa.ui.runs import current_tab, forecasting
 from mlsa.ui.runs.preparation import prepared
 from mlsa.ui.screens.lesson.predict import choice_text
@@ -98,7 +98,7 @@ def _show_more() -> None:
     downloads.offer(
         "All answers as CSV", "answers.csv", lambda: results.answers_csv(CLASSROOM.rounds)
     )
-    show_uploader()
+    show_uploader(then=lambda: current_tab.memory().update({_LESSON: UPLOADED}))
 
 
 def _show_invitation() -> None:
@@ -157,7 +157,10 @@ def _show_measurements(current: Round) -> None:
             st.markdown("Nobody has finished a run yet. Each student's result appears here.")
             return
         subject = results.subject_of(current.topic.lesson)
-        known = {"theory": runs[0].theory, "forecast": _forecast_of(current.topic, subject.name)}
+        # The forecast helps only where there is no theory, or where the runs have not reached it.
+        wanted = runs[0].theory is None or not results.misses_by_chance(runs)
+        forecast = _forecast_of(current.topic, subject.name) if wanted else None
+        known = {"theory": runs[0].theory, "forecast": forecast}
         lines = {name: value for name, value in known.items() if value is not None}
         missing = [run.misses(run.theory) for run in runs]
         st.markdown(f"**{counted(len(runs), 'run')}.** {results.summary(runs)}")

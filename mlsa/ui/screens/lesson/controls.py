@@ -45,7 +45,7 @@ def show_controls(
             "disabled": disabled,
         }
         if len(options) > _MOST_BUTTONS:
-            st.select_slider(markdown(control.label), options, width=235, **common)
+            st.select_slider(markdown(control.label), options, width=215, **common)
         else:
             st.segmented_control(markdown(control.label), options, required=True, **common)
 

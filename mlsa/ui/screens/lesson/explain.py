@@ -5,6 +5,7 @@ import streamlit as st
 from mlsa.ui.controls import run_bar
 from mlsa.ui.controls.draft import Draft
 from mlsa.ui.controls.run_bar import PageState
+from mlsa.ui.display.figures import FIGURES
 from mlsa.ui.lessons import progress
 from mlsa.ui.lessons.attempt import attempt_at
 from mlsa.ui.lessons.outcome import Outcome, caveat
@@ -18,17 +19,18 @@ def show_explanation(state: PageState, outcome: Outcome | None, links: TermLinks
     with st.container(key="explanation"):
         if state.changes or not state.results:
             st.markdown(
-                ":blue-badge[New settings] The wide line is their forecast, and a thin, faint line"
-                " shows the settings before. Press **Run** to measure them."
-                + " The text below is about your earlier run."
-                * bool(outcome)
+                ":blue-badge[New settings] The chart shows their forecast. Press **Run** to measure"
+                " them." + " The text below is about your earlier run." * bool(outcome)
             )
         elif not state.ended:
             st.markdown("The explanation appears when the run has finished.")
         elif outcome is None:
             st.markdown("This run was stopped early, so it decides nothing. Press **Run** again.")
         if outcome:
-            st.markdown(links.markdown("\n\n".join(outcome.paragraphs)))
+            text = "\n\n".join(outcome.paragraphs) or "This lesson has no text for such a run."
+            st.markdown(links.markdown(text))
+            if reason := outcome.verdict_reason(FIGURES[outcome.lesson.figures[0]].judged):
+                st.container(key="verdict-reason").markdown(f":material/info: {reason}")
             if doubt := caveat(outcome, state.results):
                 st.markdown(f":orange[:material/warning:] {doubt}")
 
@@ -56,8 +58,10 @@ def show_exercise(topic: LessonTopic, outcome: Outcome | None, links: TermLinks)
 def _show_check(topic: LessonTopic, outcome: Outcome | None, links: TermLinks) -> None:
     commitment = attempt_at(topic).commitment
     untouched = commitment and commitment.settings == Draft.of(topic).values
-    if outcome is None or untouched:
+    if outcome is None:
         st.markdown("Set the controls, and press **Run**. Your run is then checked.")
+    elif untouched:  # a hint would come before the student has tried anything
+        st.markdown("The first settings do not reach the goal. Change them, and press **Run**.")
     else:
         hint = links.markdown(outcome.hint) or "This run does not reach the goal."
         st.markdown(f":orange-badge[Not yet] {hint}")

@@ -64,7 +64,9 @@ def show_question(topic: LessonTopic, links: TermLinks) -> None:
             st.button(
                 "Run without predicting", type="tertiary", on_click=_commit, args=(topic, False)
             )
-    if current:
+    if current and not student.can_vote(current):
+        st.markdown("Your vote in the class is already in, and this choice does not change it.")
+    elif current:
         st.markdown(
             "Your choice is your vote in the class, without your name. You can change it until you"
             " press Run."
@@ -112,13 +114,13 @@ def show_judgement(topic: LessonTopic, commitment: Commitment) -> None:
     with st.container(key="judgement"):
         if outcome is None:
             if not current_tab.running(topic.job_key):
-                st.button(
-                    "Run the settings that you predicted for", on_click=_run_again, args=(topic,)
-                )
+                same = commitment.is_for(draft.values)
+                label = "Run it to its end" if same else "Run the settings that you predicted for"
+                st.button(label, on_click=_run_again, args=(topic,))
             return
         run = "Your run" if commitment.is_for(draft.values) else "At the first settings, your run"
         if outcome.borne_out is None:
-            st.markdown(f"{run} fits none of the answers.")
+            st.markdown(f"{run} fits none of the answers. The stage Explain may say why.")
             return
         text = f"{run} gave the answer **{letter_of(outcome.borne_out)}**."
         if commitment.choice == outcome.borne_out:

@@ -20,7 +20,7 @@ from mlsa.ui.controls import forecasts, run_bar
 from mlsa.ui.controls.draft import Draft, ParsedDraft
 from mlsa.ui.controls.run_bar import PageState
 from mlsa.ui.display import appearance, overlays, panels
-from mlsa.ui.display.figures import FIGURES
+from mlsa.ui.display.figures import FIGURES, Drawing
 from mlsa.ui.display.results import Result, has_ended
 from mlsa.ui.lessons.facts import quoted
 from mlsa.ui.lessons.outcome import Outcome
@@ -30,6 +30,7 @@ from mlsa.ui.runs import current_tab
 from mlsa.ui.screens.lesson.controls import show_run_controls
 
 _WITH_A_FORECAST = ("error", "cost", "complexity", "parts", "mean", "variance")
+_TITLES = {"parts": "The parts of the error"}  # a lesson's problem may lack one of the three
 _VERDICTS = {
     "agrees": ":green-badge[:material/check: agrees]",
     "steeper": ":red-badge[:material/close: steeper]",
@@ -67,7 +68,7 @@ def _show_live(topic: LessonTopic, state: PageState) -> None:
                 "Chart",
                 names,
                 required=True,
-                format_func=lambda name: FIGURES[name].title,
+                format_func=lambda name: _TITLES.get(name, FIGURES[name].title),
                 label_visibility="collapsed",
                 **current_tab.remembered(key, names[0]),
             )
@@ -102,26 +103,33 @@ def _show_measured(topic: LessonTopic, state: PageState, name: str) -> None:
 
 
 def _slope_line(result: Result, judged: str) -> str:
-    fit: wording.Fitted
-    if isinstance(result, Levels):
-        fit, subject = result.rates[judged], f"Measured {SYMBOLS[judged]} ="
-    else:
-        fit, subject = analysis_of(result).verdicts[judged], "Slope"
+    fit = _fit_of(result, judged)
     if fit.fitted is None:
         return "This run has no slope to measure." if has_ended(result) else "Measuring…"
-    theory = wording.theory_text(fit) if isinstance(fit, Slope) else f"{fit.declared:g}"
-    numbers = (wording.fitted_text(fit), wording.interval_text(fit), theory)
-    fitted, interval, theory = (text.replace("-", "−") for text in numbers)
-    if interval.endswith(", doubtful"):
-        interval = f"about {interval.removesuffix(', doubtful')}"
-    if fit.low is not None and fit.low != fit.high:
-        fitted += f"** ({term_link('95% interval', '95-interval')} {interval})"
-    else:
-        fitted += "**"
+    subject = f"Measured {SYMBOLS[judged]} =" if isinstance(result, Levels) else "Slope"
+    digits = 3 if fit.low is not None and fit.high is not None and fit.high - fit.low < 0.02 else 2
+    text = f"{subject} **{_signed(fit.fitted, digits)}**"
+    if fit.low is not None and fit.high is not None and fit.high - fit.low > 1e-9:
+        ends = f"{_signed(fit.low, digits)} to {_signed(fit.high, digits)}"
+        rough = "about " * bool(getattr(fit, "doubt", ""))
+        text += f" ({term_link('95% interval', '95-interval')} {rough}{ends})"
     if fit.verdict == "no-theory":
-        return f"{subject} **{fitted}. No theory gives a slope here."
+        return f"{text}. No theory gives a slope here."
+    theory = wording.theory_text(fit) if isinstance(fit, Slope) else f"{fit.declared:g}"
     verdict = f"{term_link('Verdict', 'verdict')}:&nbsp;{_VERDICTS[fit.verdict]}"
-    return f"{subject} **{fitted}. Theory **{theory}**. {verdict * has_ended(result)}"
+    return (
+        f"{text}. Theory **{theory.replace('-', '−')}**. {verdict * (result.state == 'finished')}"
+    )
+
+
+def _fit_of(result: Result, judged: str) -> wording.Fitted:
+    return (
+        result.rates[judged] if isinstance(result, Levels) else analysis_of(result).verdicts[judged]
+    )
+
+
+def _signed(value: float, digits: int = 2) -> str:
+    return f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "−")
 
 
 def _show_forecast(topic: LessonTopic, state: PageState, name: str) -> None:
@@ -129,7 +137,9 @@ def _show_forecast(topic: LessonTopic, state: PageState, name: str) -> None:
     request = state.runnable
     assert request
     if isinstance(request.main, LevelDesign):
-        line = "**Forecast** for these settings. Press Run to measure them."
+        judged = FIGURES[name].judged
+        theory = f"{SYMBOLS[judged]} = **{getattr(request.main.task.sampler.rates, judged):g}**"
+        line = f"Theory gives {theory}. The line is the **forecast**."
         st.container(key="verdict").markdown(line if request.main.forecast else "Press Run.")
         _show_chart(topic, state, name, {})
         return
@@ -145,12 +155,14 @@ def _forecast_line(topic: LessonTopic, judged: str) -> str:
     if attempt.forecast is None:
         return "These settings have no forecast. Press Run to measure them."
     columns, slope = curves_of(attempt.forecast).columns, attempt.forecast.slopes[judged]
-    text = f"a last error of **{number(columns['error'][-1], 2)}**"
+    text = f"a final error of **{number(columns['error'][-1], 2)}**"
     if topic.lesson.headline or slope is None:
         text += f", at a cost of **{number(columns['cost'][-1], 2)}**"
     else:
-        text = f"the slope **{wording.signed(slope).replace('-', '−')}**, and {text}"
-    return f"**{'Forecast' if attempt.forecast.trusted else 'Rough forecast'}:** {text}."
+        text = f"the slope **{_signed(slope)}**, and {text}"
+    if all(each.current.trusted for each in overlays.overlays().values() if each.current):
+        return f"**Forecast:** {text}."
+    return f"**Rough forecast**, which may be well off: {text}."
 
 
 def _show_chart(
@@ -158,27 +170,33 @@ def _show_chart(
 ) -> None:
     request = state.runnable
     if request and isinstance(request.main, LevelDesign):
-        data = FIGURES[name].draw(results)[0] if results else _earlier_levels(state, name)
-        data = level_charts.with_forecast(data, request.main.forecast, name)
-        layout, arguments = level_charts.level_layout, (name,)
+        data, layout, arguments = _levels_drawing(topic, state, request.main, name, results)
     else:
-        data, layout, arguments = FIGURES[name].draw(results)  # type: ignore[assignment]
-    height = 285 if appearance.projecting() else 325
+        data, layout, arguments = FIGURES[name].draw(results)
+    title, height = FIGURES[name].title, 285 if appearance.projecting() else 325
     with st.container(key="figure"):
         panels.show_chart(
-            data,
-            FIGURES[name].title,
-            layout,
-            *arguments,
-            height=height,
-            wide=True,
-            words=topic.rewording,
+            data, title, layout, *arguments, height=height, wide=True, words=topic.rewording
         )
 
 
-def _earlier_levels(state: PageState, name: str) -> pd.DataFrame:
-    """The last run's differences as a faint line, against which a new forecast's tilt shows."""
-    if not state.results:
-        return series_data([])
-    data = FIGURES[name].draw(state.results)[0]
-    return data[(data.part == "measured") & (data.series == "difference")].assign(part="previous")
+def _levels_drawing(
+    topic: LessonTopic,
+    state: PageState,
+    design: LevelDesign,
+    name: str,
+    results: Mapping[str, Result],
+) -> Drawing:
+    """With the forecast; and if that is all, with the last run as a faint line to compare it to."""
+    by_steps = topic.lesson.level_axis == "steps"
+
+    def placed(data: pd.DataFrame, own: LevelDesign) -> pd.DataFrame:
+        return level_charts.by_steps(data, own.task.sampler) if by_steps else data
+
+    data = FIGURES[name].draw(results)[0] if results else series_data([])
+    data = placed(level_charts.with_forecast(data, design.forecast, name), design)
+    if not results and state.run and state.results:
+        earlier = FIGURES[name].draw(state.results)[0].query("part == 'measured'")
+        earlier = earlier[earlier.series == "difference"].assign(part="previous")
+        data = pd.concat([data, placed(earlier, state.run.request.main)])
+    return data, level_charts.by_steps_layout if by_steps else level_charts.level_layout, (name,)

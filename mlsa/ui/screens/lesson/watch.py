@@ -27,7 +27,7 @@ def show_picture(topic: LessonTopic, picture: Picture) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom", key="controls"):
         tables = topic.lesson.picture_tables(chosen())
         show_controls(own, picture.controls, chosen, lambda new: memory.update({own: new}), tables)
-        if st.button("New luck", help="The same picture, with other random numbers."):
+        if st.button("New seed", help="The same picture, with other random numbers."):
             memory[f"{own}/seed"] = secrets.randbelow(1_000_000)
     if picture.text:
         st.markdown(markdown(picture.text))
