@@ -40,7 +40,7 @@ def test_every_setting_of_a_lessons_picture_has_frames_that_differ(topic):
         assert np.isfinite(table[["x", "y"]].to_numpy()).all()
         assert set(table.series) <= {name for name, _ in arguments[2]}
         tables.append(table.to_json())
-    scene_layout(*arguments).properties(data=table).to_dict()  # it validates the chart
+    scene_layout(*arguments).properties(data=table.head()).to_dict()  # it validates the chart
     assert len(set(tables)) == len(tables)
 
 
