@@ -9,6 +9,7 @@ from mlsa.algorithms.rules.step_rule import StepRule
 from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.files import load
+from mlsa.experiments.judging import judge
 from mlsa.experiments.saved import load_study, save_study
 from mlsa.methods import (
     CoupledLevels,
@@ -22,6 +23,7 @@ from mlsa.methods import (
 )
 from mlsa.studies.api import Interrupted, forecast, levels, snapshots, study
 from mlsa.studies.forecast import Forecast
+from mlsa.studies.judgement import Judgement
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
 from mlsa.studies.solution import Solution, solve
@@ -34,6 +36,7 @@ __all__ = [
     "Forecast",
     "InputError",
     "Interrupted",
+    "Judgement",
     "KieferWolfowitz",
     "Levels",
     "MonteCarlo",
@@ -46,6 +49,7 @@ __all__ = [
     "StepRule",
     "Study",
     "forecast",
+    "judge",
     "levels",
     "load",
     "load_study",

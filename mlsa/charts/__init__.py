@@ -5,7 +5,8 @@ once, and after that only the table.
 """
 
 from mlsa.charts.forecasts import forecast_chart
+from mlsa.charts.judgements import judgement_chart
 from mlsa.charts.levels import levels_chart
 from mlsa.charts.slopes import study_chart
 
-__all__ = ["forecast_chart", "levels_chart", "study_chart"]
+__all__ = ["forecast_chart", "judgement_chart", "levels_chart", "study_chart"]

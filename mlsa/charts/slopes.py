@@ -1,5 +1,6 @@
 """Log-log charts: the measured curve with its band, the forecast and the theory's line."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import altair as alt
@@ -14,9 +15,10 @@ from mlsa.methods.base import Plan
 from mlsa.studies.forecast import Forecast, curves_of
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.slopes import log_factor, log_shape
+from mlsa.studies.verdicts import Slope
 from mlsa.studies.wording import fitted_text, slope_titles, theory_text
 
-_COLUMNS = {"part": str, "line": str, "x": float, "y": float, "low": float, "high": float}
+COLUMNS = {"part": str, "line": str, "x": float, "y": float, "low": float, "high": float}
 _LINES = {
     "measured": (MEASURED, [1, 0]),
     "forecast": (FORECAST, [1, 0]),
@@ -103,18 +105,9 @@ def slope_data(study: Study, name: str, overlay: Overlay = NO_OVERLAY) -> pd.Dat
     """The table for `slope_layout`. It holds only values that a log axis can show."""
     analysis = analysis_of(study)
     table, plan = analysis.columns, analysis.design.plan
-    points = table[plan.axis]
-    x, y = (table[column] for column in axes_of(name, plan.axis))
-    shown = (x > 0) & (y > 0)
-    inside = analysis.design.in_window[: len(points)] & shown
-    low, high = (y, y) if name == "cost" else (table["error_low"], table["error_high"])
-    low, high = (np.where(table["error_low"] > 0, end, np.nan)[shown] for end in (low, high))
-    parts = [
-        {"part": "line", "line": "measured", "x": x[shown], "y": y[shown], "low": low, "high": high}
-    ]
-    if inside.any():
-        parts.append({"part": "window", "x": [x[inside].min()], "high": [x[inside].max()]})
-    elif overlay.own and name != "complexity":
+    parts, shown = measured_parts(table, name, plan.axis, analysis.design.in_window)
+    inside = analysis.design.in_window[: len(shown)] & shown
+    if not inside.any() and overlay.own and name != "complexity":
         parts.append(
             {"part": "window", "x": overlay.own.window[:1], "high": overlay.own.window[1:]}
         )
@@ -129,7 +122,23 @@ def slope_data(study: Study, name: str, overlay: Overlay = NO_OVERLAY) -> pd.Dat
         parts += _theory_lines(
             study, name, (overlay.own and curves_of(overlay.own).limit_rows) or anchor
         )
-    return stacked(parts, _COLUMNS)
+    return stacked(parts, COLUMNS)
+
+
+def measured_parts(
+    table: Mapping[str, np.ndarray], name: str, axis: str, in_window: np.ndarray
+) -> tuple[list[dict[str, Any]], np.ndarray]:
+    """The measured line with its band and its window, and which of the table's rows are drawn."""
+    x, y = (table[column] for column in axes_of(name, axis))
+    shown = (x > 0) & (y > 0)
+    low, high = (y, y) if name == "cost" else (table["error_low"], table["error_high"])
+    low, high = (np.where(table["error_low"] > 0, end, np.nan)[shown] for end in (low, high))
+    parts = [
+        {"part": "line", "line": "measured", "x": x[shown], "y": y[shown], "low": low, "high": high}
+    ]
+    if (inside := in_window[: len(x)] & shown).any():
+        parts.append({"part": "window", "x": [x[inside].min()], "high": [x[inside].max()]})
+    return parts, shown
 
 
 def _theory_lines(study: Study, name: str, anchor: dict[str, np.ndarray]) -> list[dict[str, Any]]:
@@ -185,13 +194,13 @@ def study_chart(study: Study) -> alt.HConcatChart:
         Overlay.of(study) if study.state != "running" else NO_OVERLAY,
     )
     for name, title in slope_titles(axis).items():
-        slope = study.slopes[name]
-        verdict = f"theory {theory_text(slope)}, measured {fitted_text(slope)}: {slope.verdict}"
-        heading = alt.Title(title, subtitle=verdict, fontSize=FONT + 2, subtitleFontSize=FONT - 1)
         layout = slope_layout(name, axis, bool(overlay.own))
-        panels.append(
-            layout.properties(
-                data=slope_data(study, name, overlay), title=heading, width=270, height=260
-            )
-        )
+        panels.append(titled(layout, slope_data(study, name, overlay), title, study.slopes[name]))
     return side_by_side(panels)
+
+
+def titled(layout: Layout, data: pd.DataFrame, title: str, slope: Slope) -> Layout:
+    """One panel of a row, with its data and its verdict."""
+    verdict = f"theory {theory_text(slope)}, measured {fitted_text(slope)}: {slope.verdict}"
+    heading = alt.Title(title, subtitle=verdict, fontSize=FONT + 2, subtitleFontSize=FONT - 1)
+    return layout.properties(data=data, title=heading, width=270, height=260)

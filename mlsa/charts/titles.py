@@ -3,6 +3,7 @@
 _TITLES = {
     "n": "steps n",
     "tolerance": "tolerance ε",
+    "h": "step h",
     "error": "error of the estimate",
     "cost": "cost of a run",
     "level": "level ℓ",

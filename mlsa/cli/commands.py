@@ -156,6 +156,40 @@ def _forecast(source: Source, changes: Changes = None, as_json: Json = False) ->
         terminal.print_forecast(experiment, forecast)
 
 
+@commands.command("judge")
+def _judge(
+    file: Annotated[Path, typer.Argument(help="A CSV file of errors, from any program.")],
+    theory: Annotated[
+        float | None, typer.Option(metavar="SLOPE", help="The slope that the error should have.")
+    ] = None,
+    cost_theory: Annotated[
+        float | None, typer.Option(metavar="SLOPE", help="The slope that the cost should have.")
+    ] = None,
+    independent: Annotated[
+        bool, typer.Option("--independent", help="Each error comes from a run of its own.")
+    ] = False,
+    window: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="The range over which slopes are fitted."),
+    ] = None,
+    moment: Annotated[float, typer.Option(metavar="P", help="The error is the p-th mean.")] = 2.0,
+    as_json: Json = False,
+) -> None:
+    """Fit the slope of anyone's errors, with its interval, and compare it with a theory's."""
+    judgement = mlsa.judge(
+        file,
+        theory=theory,
+        cost_theory=cost_theory,
+        independent=independent,
+        window=window,
+        moment=moment,
+    )
+    if as_json:
+        print(report.to_json(report.judgement_report(judgement)))
+    else:
+        terminal.print_judgement(judgement)
+
+
 @commands.command("solve")
 def _solve(
     source: Source,

@@ -16,6 +16,7 @@ from mlsa.experiments.experiment import Experiment
 from mlsa.problems.base import Problem
 from mlsa.studies import wording
 from mlsa.studies.forecast import Forecast, curves_of
+from mlsa.studies.judgement import Judgement, columns_of
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels, level_analysis_of
 from mlsa.studies.pool import Job
@@ -100,6 +101,31 @@ def print_study(experiment: Experiment, study: Study) -> None:
         console.print(f"Note: {printable(note)}")
 
 
+def print_judgement(judgement: Judgement) -> None:
+    console, table = _console(), columns_of(judgement)
+    axis = next(iter(table))
+    formats = {axis: ",.6g", "error": ".3e", "error_low": ".2e", "error_high": ".2e"}
+    formats |= {"local_slope": ".2f"} | ({"cost": ".3g"} if "cost" in table else {})
+    lines = [
+        [wording.cell_text(table[key][row], form) for key, form in formats.items()]
+        for row in _spread_rows(len(table[axis]))
+    ]
+    console.print(_table([key.replace("_", " ") for key in formats], lines, "right"))
+    rows = [
+        (wording.slope_titles(axis)[name], wording.theory_text(slope), *_measured(slope))
+        for name, slope in judgement.slopes.items()
+    ]
+    heading = _window_heading(axis, judgement.slopes["error"].window)
+    console.print(_table([heading, "theory", *_MEASURED], rows))
+    for note in judgement.notes:
+        console.print(f"Note: {printable(note)}")
+
+
+def _spread_rows(count: int) -> np.ndarray:
+    """A readable number of rows, evenly spread. `--json` has every row."""
+    return np.unique(np.linspace(0, count - 1, min(count, _TABLE_ROWS)).round().astype(int))
+
+
 def print_forecast(experiment: Experiment, forecast: Forecast) -> None:
     console, design = _console(), curves_of(forecast).design
     table, axis = curves_of(forecast).columns, design.plan.axis
@@ -110,8 +136,7 @@ def print_forecast(experiment: Experiment, forecast: Forecast) -> None:
     formats["cost"] = ".2e"
     if "levels" in table:
         del formats["start"]
-    count = len(table[axis])
-    rows = np.unique(np.linspace(0, count - 1, min(count, _TABLE_ROWS)).round().astype(int))
+    rows = _spread_rows(len(table[axis]))
     lines = [
         [wording.cell_text(table[key][row], form) for key, form in formats.items()] for row in rows
     ]

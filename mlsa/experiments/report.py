@@ -11,6 +11,7 @@ from mlsa.experiments.document import FORMAT_VERSION, named
 from mlsa.experiments.experiment import Experiment
 from mlsa.problems.base import Problem
 from mlsa.studies.forecast import Forecast, curves_of
+from mlsa.studies.judgement import Judgement, columns_of
 from mlsa.studies.levels.results import Levels, level_analysis_of
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.solution import Solution, SolveOptions
@@ -48,6 +49,16 @@ def _forecast(forecast: Forecast) -> dict[str, Any]:
     return {
         "table": _rows(curves_of(forecast).columns),
         **{key: getattr(forecast, key) for key in keys},
+    }
+
+
+def judgement_report(judgement: Judgement) -> dict[str, Any]:
+    return {
+        "version": FORMAT_VERSION,
+        "replications": judgement.replications,
+        "table": _rows(columns_of(judgement)),
+        "slopes": dict(judgement.slopes),
+        "notes": judgement.notes,
     }
 
 

@@ -102,13 +102,8 @@ class Analysis:
     def columns(self) -> dict[str, np.ndarray]:
         """`Study.table` as arrays, which need no pandas."""
         plan, curves = self.design.plan, self.curves
-        low, high = curves.interval(curves.resampled_error)
         return {
-            plan.axis: plan.points[: len(curves.error)],
-            "error": curves.error,
-            "error_low": low,
-            "error_high": high,
-            "cost": curves.cost,
+            **curves.columns(plan.axis, plan.points),
             "local_slope": local_slopes(plan.points[: len(curves.error)], curves.error),
             **(plan.columns(self.usable) if curves.replications else {}),
         }

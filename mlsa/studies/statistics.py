@@ -40,6 +40,17 @@ class Curves:
         """Whether there is neither a reference nor a second replication to measure from."""
         return bool(np.isnan(self.error).any())
 
+    def columns(self, axis: str, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The columns that every table of errors has. `axis` names the first, of the `points`."""
+        low, high = self.interval(self.resampled_error)
+        return {
+            axis: points[: len(self.error)],
+            "error": self.error,
+            "error_low": low,
+            "error_high": high,
+            "cost": self.cost,
+        }
+
     def interval(self, resampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """95% limits along the first axis.
 
@@ -65,18 +76,26 @@ def summarise(
     single replication.
     """
     estimates, costs = record.estimates, record.costs
-    count, moment = len(estimates), options.moment
-    if count == 0:
+    if len(estimates) == 0:
         nothing, table = np.empty(0), np.empty((0, 0))
         return Curves(0, nothing, nothing, table, table, table, *[nothing] * 4)
     mean = estimates.mean(axis=0)
     distances = record.distances(reference, options.error == "supremum")
     if options.local_radius:
         distances *= record.inside_ball(options.local_radius, first_row)[:, None]
+    bias = np.zeros(len(mean)) if reference is None else np.linalg.norm(mean - reference, axis=1)
+    return curves_from(distances, costs, bias, options.moment, options.seed)
+
+
+def curves_from(
+    distances: np.ndarray, costs: np.ndarray, bias: np.ndarray, moment: float, seed: int
+) -> Curves:
+    """`distances` and `costs` are by replication and row, and `bias` is by row."""
+    count = len(distances)
     # Scaled, so that high powers neither overflow nor vanish.
     scale = distances.max(axis=0)
     powers = (distances / np.where(scale > 0, scale, 1.0)) ** moment
-    resampled_powers, resampled_cost = _resampled_means(options.seed, powers, costs)
+    resampled_powers, resampled_cost = _resampled_means(seed, powers, costs)
     spread = np.square(powers - powers.mean(axis=0))
     return Curves(
         replications=count,
@@ -88,7 +107,7 @@ def summarise(
         largest_share=powers.max(axis=0) / np.maximum(powers.sum(axis=0), 1.0),
         kurtosis=count * np.square(powers).sum(axis=0) / np.maximum(powers.sum(axis=0), 1.0) ** 2,
         effective_count=spread.sum(axis=0) ** 2 / np.maximum(np.square(spread).sum(axis=0), 1e-300),
-        bias=np.zeros(len(mean)) if reference is None else np.linalg.norm(mean - reference, axis=1),
+        bias=bias,
     )
 
 

@@ -1,15 +1,20 @@
 """Compare each fitted slope with the theory's, and name the likely cause where they differ."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+import numpy as np
 
 from mlsa.algorithms.records import Status
 from mlsa.errors import told_apart
+from mlsa.methods.base import Advice
 from mlsa.studies.comparison import Band, Verdict, compare, distance_from, margin_of
 from mlsa.studies.design import Design
 from mlsa.studies.options import MOST_REPLICATIONS, TRUSTED_REPLICATIONS, rounded_count
 from mlsa.studies.records import Records
 from mlsa.studies.slopes import Fit, fit_slopes, theory_bands
 from mlsa.studies.statistics import Curves
+from mlsa.theory.prediction import Prediction
 
 FEWEST_REPLICATIONS = 20
 # Past these limits, benchmarks/calibration.py finds that the 95% intervals cover too rarely.
@@ -58,15 +63,49 @@ class Slope:
     doubt: str = ""
 
 
+@dataclass(frozen=True)
+class Circumstances:
+    """All that verdicts need to know besides the curves, of a study or of anyone's numbers."""
+
+    points: np.ndarray
+    window: tuple[float, float]
+    bands: Mapping[str, tuple[float, Band]]  # by slope: the theory's, and the band that it allows
+    prediction: Prediction
+    advice: Advice
+    finished: int  # replications
+    lost: str = ""  # a sentence on those that ended early or missed their target
+    local_error: bool = False
+    # For a theory that is only the caller's word: the cause to give where no other is found.
+    unexplained: str = ""
+
+    @property
+    def in_window(self) -> np.ndarray:
+        return (self.window[0] <= self.points) & (self.points <= self.window[1])
+
+
 def judge(design: Design, records: Records, curves: Curves) -> dict[str, Slope]:
+    """A study's slopes."""
+    plan = design.plan
+    known = Circumstances(
+        plan.points,
+        design.window,
+        theory_bands(plan.prediction, plan.points, design.in_window),
+        plan.prediction,
+        plan.advice,
+        records.count(Status.FINISHED),
+        _lost(records),
+        bool(design.options.local_radius),
+    )
+    return slopes_of(known, curves)
+
+
+def slopes_of(known: Circumstances, curves: Curves) -> dict[str, Slope]:
     """The fit and the verdict for each of the slopes `error`, `cost` and `complexity`."""
-    plan, prediction = design.plan, design.plan.prediction
-    bands = theory_bands(prediction, plan.points, design.in_window)
-    fits = fit_slopes(plan.points, design.in_window, curves)
+    fits = fit_slopes(known.points, known.in_window, curves)
     slopes = {}
     for name in ("error", "cost", "complexity"):
-        fit, (theory, band) = fits.get(name), bands.get(name, (None, None))
-        case = _SlopeEvidence(name, design, records, curves)
+        fit, (theory, band) = fits.get(name), known.bands.get(name, (None, None))
+        case = _SlopeEvidence(name, known, curves)
         verdict, explanation = case.decide(theory, band, fit)
         low, high = fit.interval if fit and fit.interval else (None, None)
         fitted = fit.slope if fit else None
@@ -75,9 +114,19 @@ def judge(design: Design, records: Records, curves: Curves) -> dict[str, Slope]:
         if doubt and disagrees and theory is not None and band and fit and fit.interval:
             verdict = _with_doubt(theory, band, fit.slope, fit.interval)
         slopes[name] = Slope(
-            theory, fitted, low, high, design.window, verdict, explanation, band, doubt
+            theory, fitted, low, high, known.window, verdict, explanation, band, doubt
         )
     return slopes
+
+
+def _lost(records: Records) -> str:
+    for status, fate in _FATES.items():
+        if causes := records.causes_with(status):
+            return (
+                f"{len(causes)} of {len(records.status)} replications {fate}, so no fit can be"
+                f" trusted. {records.usual_cause(status)}"
+            )
+    return ""
 
 
 def replications_for(count: int, half_width: float, wanted: float) -> int:
@@ -93,11 +142,10 @@ def _with_doubt(theory: float, band: Band, fitted: float, interval: Band) -> Ver
 
 @dataclass(frozen=True)
 class _SlopeEvidence:
-    """What a study shows about one slope, from which its verdict and explanation follow."""
+    """What the curves show about one slope, from which its verdict and explanation follow."""
 
     name: str
-    design: Design
-    records: Records
+    known: Circumstances
     curves: Curves
 
     def decide(
@@ -105,11 +153,11 @@ class _SlopeEvidence:
     ) -> tuple[Verdict, str]:
         if theory is None or band is None:
             flat = "The error is predicted not to fall, so no cost buys accuracy; see the notes."
-            return "no-theory", self.design.plan.prediction.reason or flat
-        lost = self._lost()
+            return "no-theory", self.known.prediction.reason or flat
+        lost = self.known.lost
         if fit is None:
             return "inconclusive", f"There is no slope. {lost or self._why_no_slope()}"
-        finished = self.records.count(Status.FINISHED)
+        finished = self.known.finished
         if fit.interval is None or (self.name != "cost" and finished < FEWEST_REPLICATIONS):
             return "inconclusive", lost or self._too_few(finished)
         verdict = compare(theory, band, fit.slope, fit.interval)
@@ -122,15 +170,15 @@ class _SlopeEvidence:
         if (
             verdict == "steeper"
             and self.name == "error"
-            and not self.design.plan.prediction.declared
-            and cause != self.design.plan.prediction.transient
+            and not (self.known.prediction.declared or self.known.unexplained)
+            and cause != self.known.prediction.transient
         ):
             cause += " The theorems are upper bounds, so a faster fall contradicts none of them."
         return verdict, cause
 
     def doubt(self) -> str:
         """Why the slope's interval may be too narrow; empty if there is no sign of that."""
-        curves, inside = self.curves, self.design.in_window.nonzero()[0]
+        curves, inside = self.curves, self.known.in_window.nonzero()[0]
         if self.name == "cost":
             return ""
         if curves.replications < TRUSTED_REPLICATIONS:
@@ -147,16 +195,6 @@ class _SlopeEvidence:
             )
         return ""
 
-    def _lost(self) -> str:
-        """A sentence on replications that ended early or missed their target; empty if none did."""
-        for status, fate in _FATES.items():
-            if causes := self.records.causes_with(status):
-                return (
-                    f"{len(causes)} of {len(self.records.status)} replications {fate}, so no fit"
-                    f" can be trusted. {self.records.usual_cause(status)}"
-                )
-        return ""
-
     def _too_few(self, finished: int) -> str:
         if finished >= FEWEST_REPLICATIONS:
             return "Most errors are exactly zero, so resampling fails. Use more replications."
@@ -166,27 +204,25 @@ class _SlopeEvidence:
         )
 
     def _why_no_slope(self) -> str:
-        inside = self.design.in_window
+        inside = self.known.in_window
         if self.name != "cost" and self.curves.error_is_missing:
             return "One replication without a reference has no error to fit."
         if inside.sum() < 2:
-            return f"A slope needs two points in the window. {self.design.plan.advice.longer}."
+            return f"A slope needs two points in the window. {self.known.advice.longer}."
         if len(self.curves.error) <= inside.nonzero()[0][-1]:
             return "No replication has reached the end of the window. Let the run go on."
         if not self.curves.error[inside[: len(self.curves.error)]].all():
-            if self.design.options.local_radius:
-                return self.design.plan.prediction.suspect
+            if self.known.local_error:
+                return self.known.prediction.suspect
             return (
                 "The error is zero, which a log axis cannot show. Either nothing is random, or no"
                 " sample reached an event that matters: change the problem."
             )
-        return (
-            f"The error does not clearly fall over the window. {self.design.plan.advice.further}."
-        )
+        return f"The error does not clearly fall over the window. {self.known.advice.further}."
 
     def _cause(self, verdict: Verdict, band: Band, margin: float, fit: Fit, interval: Band) -> str:
         """The likeliest reason why the slope does not agree, trying the most specific first."""
-        prediction, advice = self.design.plan.prediction, self.design.plan.advice
+        prediction, advice = self.known.prediction, self.known.advice
         half_width = (interval[1] - interval[0]) / 2
         slow = {"error": "flatter", "complexity": "steeper"}.get(self.name)
         if verdict == slow and prediction.suspect and not prediction.transient:
@@ -218,7 +254,7 @@ class _SlopeEvidence:
                 " inside. More replications will decide."
             )
         early_terms = advice.early_cost if self.name == "cost" else advice.early_error
-        return (
+        return self.known.unexplained or (
             f"{early_terms} probably still weigh at this size; the theory describes the limit."
             f" {advice.further}."
         )
@@ -238,7 +274,7 @@ class _SlopeEvidence:
         )
 
     def _outlier(self) -> str:
-        share = self.curves.largest_share[self.design.in_window].max()
+        share = self.curves.largest_share[self.known.in_window].max()
         if share < _DOMINANT_SHARE:
             return ""
         return (
@@ -248,14 +284,14 @@ class _SlopeEvidence:
 
     def _bias(self, verdict: Verdict) -> str:
         """A sentence if bias dominates where noise was predicted to, or the reverse; else empty."""
-        prediction = self.design.plan.prediction
-        last = self.design.in_window.nonzero()[0][-1]
+        prediction = self.known.prediction
+        last = self.known.in_window.nonzero()[0][-1]
         share = self.curves.bias[last] / self.curves.error[last]
         slow, fast = ("flatter", "steeper") if self.name == "error" else ("steeper", "flatter")
         if verdict == slow and prediction.noise_limited and share > _BIAS_SHARE:
             return (
                 "A bias floor: the replications agree with each other but not with the reference."
-                f" More replications will not help. {self.design.plan.advice.against_bias}"
+                f" More replications will not help. {self.known.advice.against_bias}"
             )
         if (
             verdict == fast
@@ -266,6 +302,6 @@ class _SlopeEvidence:
             return (
                 f"The limit set by {prediction.error.limited_by} does not show yet: the systematic"
                 f" error is only {share:.0%} of the whole, and the noise hides it."
-                f" {self.design.plan.advice.further}, or less noise."
+                f" {self.known.advice.further}, or less noise."
             )
         return ""

@@ -23,6 +23,7 @@ pages = [
     st.Page(lesson_topic.SCRIPT, title="Lessons", url_path="lessons"),
     *(st.Page(topic.script_file, title=topic.title, url_path=topic.path) for topic in TOPICS),
     st.Page(model_draft.SCRIPT, title="Your model", url_path=model_draft.PATH),
+    st.Page(APP_FOLDER / "pages" / "judge.py", title="Judge", url_path="judge"),
     st.Page(APP_FOLDER / "pages" / "glossary.py", title="Glossary", url_path="glossary"),
     st.Page(
         APP_FOLDER / "pages" / "presenter.py",

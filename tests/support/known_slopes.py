@@ -99,6 +99,24 @@ PROCESSES = {
 }
 
 
+def judged(process, independent=False):
+    """The same process, with its bare errors given to `mlsa.judge`."""
+
+    def bare(count, seed):
+        study, exact = process(count, seed)
+        errors, options = study.trajectories[..., 0] - study.reference[0], study._design.options
+        return mlsa.judge(
+            study._design.plan.points,
+            errors,
+            theory=study.prediction.error.slope,
+            independent=independent,
+            moment=options.moment,
+            seed=seed,
+        ), exact
+
+    return bare
+
+
 class Rates(NamedTuple):
     covered: float
     alarms: float

@@ -40,7 +40,7 @@ def test_a_view_has_help_and_a_link_that_reopens_it_without_running(topic):
     assert not tab.runs
 
 
-@pytest.mark.parametrize("name", ["your_model", "glossary"])
+@pytest.mark.parametrize("name", ["your_model", "glossary", "judge"])
 def test_other_pages_have_help_too(name):
     test = AppTest.from_file(str(APP_FOLDER / "pages" / f"{name}.py"), default_timeout=60).run()
     assert not test.exception

@@ -38,14 +38,19 @@ def badge(fit: wording.Fitted, result: Result, started: bool = True) -> str:
 
     A verdict is withheld until the end, since stopping as soon as it agrees would bias the test.
     """
+    return badge_of(
+        "waiting" if not started else fit.verdict if has_ended(result) else "forming", fit
+    )
+
+
+def badge_of(state: str, fit: wording.Fitted) -> str:
     theory = fit.theory if isinstance(fit, Slope) else fit.declared
-    state = "waiting" if not started else fit.verdict if has_ended(result) else "forming"
     return _BADGES[state].format(f"{margin_of(theory or 0):.2f}")
 
 
 def numbers(
     fit: wording.Fitted,
-    result: Result,
+    result: Result | None,
     separator: str = " ",
     symbol: str | None = None,
     theory: str = "Theory's slope",
@@ -56,7 +61,7 @@ def numbers(
     else:
         text = f"Declared {symbol} = **{fit.declared:g}**"
     detail = "&nbsp;"
-    if has_ended(result) or fit.fitted is not None:
+    if result is None or has_ended(result) or fit.fitted is not None:
         text += f", measured **{wording.fitted_text(fit)}**"
     if fit.fitted is not None:
         detail = f":gray[({wording.interval_text(fit)})]".replace(" ", "\N{NO-BREAK SPACE}")

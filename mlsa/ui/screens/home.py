@@ -13,6 +13,7 @@ from mlsa.ui.display import figures
 from mlsa.ui.lessons import library
 from mlsa.ui.lessons import topic as lesson_topic
 from mlsa.ui.lessons.text import TermLinks
+from mlsa.ui.locations import APP_FOLDER
 from mlsa.ui.runs import current_tab
 from mlsa.ui.screens import glossary
 from mlsa.ui.screens.experiment import open_and_run
@@ -83,6 +84,8 @@ def _show_ways_in() -> None:
             open_and_run(APPROXIMATION, HOME_PRESET)
         if _way("Type your own model", "Get an answer with an error bar."):
             st.switch_page(model_draft.SCRIPT)
+        if _way("Judge your numbers", "Test the slope of any program's errors."):
+            st.switch_page(APP_FOLDER / "pages" / "judge.py")
     sharing.show_tools(lambda: "/")
     if SERVER.classroom:
         st.caption(f"A classroom: anyone on this network can connect, at {SERVER.address}.")

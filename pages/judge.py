@@ -1,0 +1,3 @@
+from mlsa.ui.screens.judge import judge_page
+
+judge_page()
