@@ -7,7 +7,7 @@ import sys
 import textwrap
 import types
 import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
@@ -174,7 +174,23 @@ def parameter(
     return Field(default, description=help, json_schema_extra=details, **bounds)
 
 
-class Settings(BaseModel):
+def _without_pydantic(names: Iterable[str]) -> list[str]:
+    """For `dir`, and so for tab completion and `help`. The names that it hides still work."""
+    return [name for name in names if name.startswith("__") or name not in vars(BaseModel)]
+
+
+if TYPE_CHECKING:  # under any other metaclass, mypy no longer checks a constructor's keywords
+    from pydantic._internal._model_construction import ModelMetaclass as _SettingsClass
+else:
+
+    class _SettingsClass(type(BaseModel)):
+        """IPython completes an object's names from those of its class too."""
+
+        def __dir__(cls) -> list[str]:
+            return _without_pydantic(super().__dir__())
+
+
+class Settings(BaseModel, metaclass=_SettingsClass):
     """A frozen, validated set of declared parameters.
 
     Each subclass gets a keyword-only signature, and a `Parameters` section in its docstring, from
@@ -192,6 +208,9 @@ class Settings(BaseModel):
         except ValidationError as error:
             lines = dict.fromkeys(self._explain(item, values) for item in error.errors())
             raise InputError("\n".join(lines)) from None
+
+    def __dir__(self) -> list[str]:
+        return _without_pydantic(super().__dir__())
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:

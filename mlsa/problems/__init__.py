@@ -59,3 +59,8 @@ _BY_NAME: dict[str, type[Problem]] = register(
 )
 # Those that a file can name. A file cannot hold the Python function of a CustomSampler.
 PROBLEMS = {name: kind for name, kind in _BY_NAME.items() if kind is not CustomSampler}
+
+
+def __dir__() -> list[str]:
+    """Tab completion offers the problems, and not the internal modules."""
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]
