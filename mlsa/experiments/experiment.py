@@ -40,8 +40,10 @@ class Experiment:
     title: str = ""
     description: str = ""
 
-    def run(self, *, threads: int | None = None, client: Any = None) -> Study:
-        return complete(design_of(self), threads, client)
+    def run(
+        self, *, threads: int | None = None, client: Any = None, progress: bool | None = None
+    ) -> Study:
+        return complete(design_of(self), threads, client, progress)
 
     def forecast(self) -> Forecast:
         """As `mlsa.forecast`."""

@@ -1,6 +1,6 @@
 """Run a study from Python, watch it or forecast it; or examine a problem's levels."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any
 
 from mlsa.algorithms.rules.python import RuleError
@@ -15,7 +15,9 @@ from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.options import Options
+from mlsa.studies.progress_line import ProgressLine
 from mlsa.studies.results import Study
+from mlsa.studies.wording import progress_text
 
 _SNAPSHOT_SECONDS = 0.2
 
@@ -37,6 +39,7 @@ def study(
     *,
     threads: int | None = None,
     client: Any = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Study:
     """Run independent replications of a method on a problem, and judge their slopes.
@@ -49,6 +52,9 @@ def study(
         The most threads to use; by default one a core. The numbers do not depend on it.
     client
         A `distributed.Client`, to run on its cluster. The numbers do not depend on that either.
+    progress
+        Whether to show the share that is done on standard error; by default, in a terminal or a
+        notebook, once the call has lasted 1.5 seconds.
     **options
         `replications` (200), `seed` (1), `moment` (the p of the p-th mean error, 2), `window`
         (the range of the fits) and `budget` (the most that the study may cost, 1e12).
@@ -62,7 +68,7 @@ def study(
     Interrupted
         On Ctrl-C, with the finished replications.
     """
-    return complete(Design.of(problem, method, Options(**options)), threads, client)
+    return complete(Design.of(problem, method, Options(**options)), threads, client, progress)
 
 
 def snapshots(
@@ -71,11 +77,13 @@ def snapshots(
     *,
     threads: int | None = None,
     client: Any = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Generator[Study, None, None]:
     """Run a study as `study` does, and yield it as it stands five times a second.
 
-    The last snapshot is the finished study. Leaving the loop stops the work.
+    The last snapshot is the finished study. Leaving the loop stops the work. It shows no
+    progress of its own, whatever `progress` says, since the loop can.
 
     Examples
     --------
@@ -98,13 +106,14 @@ def forecast(
     *,
     threads: int | None = None,
     client: Any = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Forecast:
     """Forecast the error and the cost at each row of a study's table, without running the study.
 
-    It takes what `study` takes. `seed`, `threads` and `client` change nothing, since the forecast
-    has a seed of its own and runs here. The first forecast for a problem surveys its levels, within
-    the `budget`. Later ones reuse that survey.
+    It takes what `study` takes. `seed`, `threads`, `client` and `progress` change nothing, since
+    the forecast has a seed of its own and runs here. The first forecast for a problem surveys its
+    levels, within the `budget`. Later ones reuse that survey.
 
     Raises
     ------
@@ -132,14 +141,22 @@ def requested_forecast(design: Design) -> Forecast:
 
 
 def watch(
-    design: Design, threads: int | None = None, client: Any = None
+    design: Design,
+    threads: int | None = None,
+    client: Any = None,
+    report: Callable[[Study], None] = lambda study: None,
 ) -> Generator[Study, None, None]:
-    """Run a design, and yield its snapshots. Closing the generator stops the run."""
+    """Run a design, and yield its snapshots. Closing the generator stops the run.
+
+    `report` gets each snapshot first. Ctrl-C during that call still raises `Interrupted`.
+    """
     run = start_run(design, threads, None if client is None else Cluster(client))
     try:
-        while not run.wait(_SNAPSHOT_SECONDS):
-            yield run.snapshot()
-        yield run.snapshot()
+        ended = False
+        while not ended:
+            ended = run.wait(_SNAPSHOT_SECONDS)
+            report(snapshot := run.snapshot())
+            yield snapshot
     except KeyboardInterrupt:
         run.stop()
         raise Interrupted(run.snapshot()) from None
@@ -150,14 +167,27 @@ def watch(
         run.stop()
 
 
-def complete(design: Design, threads: int | None = None, client: Any = None) -> Study:
+def complete(
+    design: Design, threads: int | None = None, client: Any = None, progress: bool | None = None
+) -> Study:
     """Run a design to its end."""
-    for snapshot in watch(design, threads, client):
-        last = snapshot
+    with ProgressLine(progress) as line:
+
+        def report(study: Study) -> None:
+            line.show(study.progress, stage_text(study))
+
+        for snapshot in watch(design, threads, client, report):
+            last = snapshot
     return last
 
 
-def levels(problem: Problem, *, threads: int | None = None, **options: Any) -> Levels:
+def stage_text(result: Study | Levels) -> str:
+    return "preparing" if result.state == "compiling" else progress_text(result)
+
+
+def levels(
+    problem: Problem, *, threads: int | None = None, progress: bool | None = None, **options: Any
+) -> Levels:
     """Sample each level of a problem, to check its rates before a method relies on them.
 
     Parameters
@@ -166,6 +196,8 @@ def levels(problem: Problem, *, threads: int | None = None, **options: Any) -> L
         Any problem. One that asks for a root is sampled at the root.
     threads
         The most threads to use; by default one a core. The numbers do not depend on it.
+    progress
+        As for a study.
     **options
         `levels` (the finest), `samples` (on each level, 100,000), `seed` (1), `budget` (1e12),
         and `objective` (False), to examine what a sample average minimises.
@@ -179,8 +211,10 @@ def levels(problem: Problem, *, threads: int | None = None, **options: Any) -> L
     """
     run = LevelRun(LevelDesign.of(problem, LevelOptions(**options)), threads)
     try:
-        while not run.wait(_SNAPSHOT_SECONDS):  # one long wait ignores Ctrl-C on Windows
-            pass
+        with ProgressLine(progress) as line:
+            while not run.wait(_SNAPSHOT_SECONDS):  # one long wait ignores Ctrl-C on Windows
+                now = run.snapshot()
+                line.show(now.progress, stage_text(now))
         return run.snapshot()
     finally:
         run.stop()

@@ -3,6 +3,7 @@
 import math
 
 from mlsa.errors import InputError, rounded_up
+from mlsa.methods.base import Method
 from mlsa.problems.base import Problem
 from mlsa.studies.options import LARGEST_BUDGET
 
@@ -17,4 +18,11 @@ def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise InputError(
             f"problem = {problem!r} is not a problem. Pass one such as mlsa.problems.Option()."
+        )
+
+
+def require_method(method: object) -> None:
+    if not isinstance(method, Method):
+        raise InputError(
+            f"method = {method!r} is not a method. Pass one such as mlsa.RobbinsMonro()."
         )

@@ -12,7 +12,7 @@ from mlsa.errors import InputError, told_apart
 from mlsa.kernels.streams import batch_keys
 from mlsa.methods.base import Method, Plan
 from mlsa.problems.base import Problem
-from mlsa.studies.checks import larger_budget, require_problem
+from mlsa.studies.checks import larger_budget, require_method, require_problem
 from mlsa.studies.levels.rates import slow_rates
 from mlsa.studies.options import Options
 from mlsa.survey.warnings import warnings_of
@@ -35,10 +35,7 @@ class Design:
     def of(cls, problem: Problem, method: Method, options: Options) -> Self:
         """Build the design, whatever it would cost. `check` says whether it may run."""
         require_problem(problem)
-        if not isinstance(method, Method):
-            raise InputError(
-                f"method = {method!r} is not a method. Pass one such as mlsa.RobbinsMonro()."
-            )
+        require_method(method)
         problem = problem.filled()
         method = method.filled(problem)
         return cls(problem, method, options, method.plan(problem, options.measure))
@@ -67,7 +64,12 @@ class Design:
     def prepare(self) -> None:
         """Compile, and survey the levels now, so that reading a study's notes need not."""
         self.plan.prepare()
-        self.method.level_survey(self.problem)
+        self.level_warnings  # noqa: B018 (a cached property)
+
+    @property
+    def surveyed(self) -> bool:
+        """Whether `level_warnings` is known. For a saved study it takes a survey first."""
+        return "level_warnings" in vars(self)
 
     @property
     def measure(self) -> Measure:

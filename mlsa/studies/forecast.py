@@ -21,10 +21,13 @@ from mlsa.forecasts import (
     power_mean,
 )
 from mlsa.methods.recursion.plan import default_window
+from mlsa.notes import Caution
 from mlsa.studies.comparison import distance_from, margin_of
 from mlsa.studies.design import Design
+from mlsa.studies.number_text import signed, slope_titles
 from mlsa.studies.options import MOST_REPLICATIONS, TRUSTED_REPLICATIONS, rounded_count
 from mlsa.studies.slopes import log_slope, theory_bands
+from mlsa.studies.summary import ResultSummary, Summarised
 from mlsa.survey.level import kurtosis_of
 
 if TYPE_CHECKING:
@@ -171,7 +174,7 @@ class ForecastCurves:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Summarised):
     """What a study is expected to measure, from the problem, the settings and a small survey.
 
     It is neither a theorem nor a measurement. It never reads the run that it is compared with.
@@ -212,10 +215,7 @@ class Forecast:
     @property
     def notes(self) -> list[str]:
         curves = self._curves
-        spread = (
-            "There is no reference value, so the forecast error is the spread between replications."
-            " That is the noise alone."
-        ) * (curves.design.plan.reference is None)
+        spread = _spread_note(curves.design)
         notes = doubt_note(self), spread, curves.ruling_parts(), curves.verdict_needs[1]
         return [note for note in (*notes, _refusal(curves.design)) if note]
 
@@ -225,13 +225,21 @@ class Forecast:
 
         return charts.forecast_chart(self)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> ResultSummary:
         design, columns = self._curves.design, self._curves.columns
-        return (
-            f"<Forecast of {design.method.name} on {design.problem.name}: error"
-            f" {columns['error'][-1]:.3g} at cost {columns['cost'][-1]:.3g}"
-            f"{'' if self.trusted else ', not to be trusted'}>"
+        axis = design.plan.axis
+        error = (
+            f"{columns['error'][-1]:.3g} for one replication, at {axis} = {columns[axis][-1]:,.12g}"
         )
+        facts = [("Error", error), ("Cost", f"{columns['cost'][-1]:.3g} for one replication")]
+        rows = [["Slope", "forecast"]]
+        for name, slope in self.slopes.items():
+            rows.append([slope_titles(axis)[name], "no slope" if slope is None else signed(slope)])
+        notes = [Caution(doubt_note(self)), _spread_note(design)]
+        if design.plan.cost > design.share:
+            notes.append("The study itself would pass its budget. The .notes say what would fit.")
+        title = f"Forecast of {design.method.name} on {design.problem.name}. Nothing was run."
+        return ResultSummary(title, facts, [rows], notes)
 
 
 class Attempt(NamedTuple):
@@ -308,6 +316,13 @@ def _allowance(design: Design) -> float:
     if math.isnan(design.cost):
         return budget / 2
     return budget - design.cost if design.cost <= budget else budget
+
+
+def _spread_note(design: Design) -> str:
+    return (
+        "There is no reference value, so the forecast error is the spread between replications."
+        " That is the noise alone."
+    ) * (design.plan.reference is None)
 
 
 def _refusal(design: Design) -> str:

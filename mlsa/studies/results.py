@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mlsa.algorithms.records import Record, Status
+from mlsa.errors import InputError
 from mlsa.methods.base import Method
 from mlsa.notes import Caution, ranked
 from mlsa.problems.base import Problem
 from mlsa.problems.custom.queries import queries_about
+from mlsa.studies import number_text
 from mlsa.studies.design import Design
 from mlsa.studies.diagnosis import Agreement, Match, agreement, agrees_by_chance, explained
 from mlsa.studies.forecast import Attempt, Forecast, attempt_forecast, curves_of, doubt_note
@@ -20,6 +22,7 @@ from mlsa.studies.pool import State
 from mlsa.studies.records import Records
 from mlsa.studies.slopes import local_slopes
 from mlsa.studies.statistics import Curves, summarise
+from mlsa.studies.summary import ResultSummary, Summarised, single_number
 from mlsa.studies.verdicts import FEWEST_REPLICATIONS, Slope, judge
 from mlsa.theory.prediction import Prediction
 
@@ -115,7 +118,7 @@ class Analysis:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Summarised):
     """The outcome of `mlsa.study`, or one of its snapshots.
 
     Attributes
@@ -213,7 +216,7 @@ class Study:
 
         Notes that put the estimate itself in doubt come first.
         """
-        notes = self._remarks()
+        notes = self._remarks(with_levels=self.state != "compiling")
         names_by_text: dict[str, list[str]] = {}
         for name, slope in self._analysis.slopes.items():
             if slope.verdict != "agrees" and slope.explanation not in notes:
@@ -232,12 +235,54 @@ class Study:
 
         return charts.study_chart(self)
 
-    def __repr__(self) -> str:
-        verdicts = ", ".join(
-            f"{name} {slope.verdict}" for name, slope in self._analysis.verdicts.items()
+    def __float__(self) -> float:
+        """The estimate, if it is a single number and a replication has finished."""
+        if not self.replications.finished or self.estimate is None:
+            raise InputError(
+                f"None of the {self.replications.requested} replications has finished, so this"
+                " study has no answer. Its .notes say why, and .table shows how far they came."
+            )
+        return single_number(self.estimate)
+
+    def _summary(self) -> ResultSummary:
+        counts, verdicts = self.replications, self._analysis.verdicts
+        title = (
+            f"Study of {self.method.name} on {self.problem.name}: {counts.finished} of"
+            f" {counts.requested} replications{f', {self.state}' * (self.state != 'finished')}"
         )
-        done = f"{self.replications.finished} of {self.replications.requested} replications"
-        return f"<Study of {self.method.name} on {self.problem.name}: {done}; {verdicts}>"
+        notes = known_cautions(self)
+        if any(slope.verdict != "agrees" or slope.doubt for slope in verdicts.values()):
+            notes.append("The study's .notes explain these verdicts.")
+        table = number_text.slope_rows(verdicts, self._design.plan.axis)
+        return ResultSummary(title, self._facts(), [table], notes)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        if not self.replications.finished:
+            return [("Estimate", "none, since no replication has finished")]
+        plan, curves = self._design.plan, self._analysis.curves
+        estimates = self._analysis.usable.estimates[:, -1]
+        facts = [("Estimate", f"{number_text.mean_text(estimates)}, the mean over replications")]
+        if self.minimiser is not None:
+            facts.append(("Attained at", number_text.point_text(self.minimiser, None)))
+        reference = "unknown, so the error is only the spread, and cannot see bias"
+        if self.reference is not None:
+            reference = number_text.point_text(self.reference, None)
+        error = "unknown" if np.isnan(curves.error[-1]) else f"{curves.error[-1]:.3g}"
+        return [
+            *facts,
+            ("Reference", reference),
+            ("Error", f"{error} for one replication, at {plan.axis} = {plan.points[-1]:,.12g}"),
+            ("Cost", f"{curves.cost[-1]:.3g} for one replication"),
+        ]
+
+    @property
+    def _known_cautions(self) -> list[str]:
+        surveyed = self._design.surveyed
+        notes = [note for note in self._remarks(surveyed) if isinstance(note, Caution)]
+        unchecked = Caution(
+            "The levels have not been checked yet. Reading the study's .notes does that."
+        )
+        return ranked([*notes, *[unchecked] * (not surveyed)])
 
     @cached_property
     def _analysis(self) -> Analysis:
@@ -298,7 +343,7 @@ class Study:
             )
         ]
 
-    def _remarks(self) -> list[str]:
+    def _remarks(self, with_levels: bool) -> list[str]:
         """The notes on the study as a whole, as opposed to those on one slope."""
         counts = self.replications
         notes = self.problem.troubles if counts.diverged else []
@@ -334,13 +379,18 @@ class Study:
         plan = self._design.plan
         notes += [*self.prediction.notes, *self.prediction.caveats()]
         notes += [*queries_about(self.problem), *plan.notes]
-        notes += self._design.level_warnings if self.state != "compiling" else []
+        notes += self._design.level_warnings if with_levels else []
         return notes + plan.remarks(self._analysis.columns, self._records.largest_excursions())
 
 
 def analysis_of(study: Study) -> Analysis:
     """The internals of a study. It is a function so that `Study` gains no public attribute."""
     return attrgetter("_analysis")(study)
+
+
+def known_cautions(study: Study) -> list[str]:
+    """The cautions among its notes, as far as they are known without drawing a sample."""
+    return attrgetter("_known_cautions")(study)
 
 
 def unstarted_study(design: Design) -> Study:

@@ -1,23 +1,26 @@
 """One answer, and the job that finds it."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from mlsa.algorithms.solving.solver import Solver
+from mlsa.errors import InputError
 from mlsa.notes import Caution, ranked
 from mlsa.problems.base import Problem
 from mlsa.problems.custom.queries import queries_about
 from mlsa.settings import Settings, parameter
 from mlsa.studies.checks import require_problem
 from mlsa.studies.levels.rates import slow_rates
+from mlsa.studies.number_text import interval_numbers
 from mlsa.studies.options import budget_parameter, seed_parameter
 from mlsa.studies.pool import Job, State
+from mlsa.studies.progress_line import ProgressLine
+from mlsa.studies.summary import ResultSummary, Summarised, single_number
 from mlsa.survey import FEWEST_SAMPLES
 
-_PATIENCE_SECONDS = 1.0
+_MOST_PRINTED = 10  # components of an answer
 
 
 class SolveOptions(Settings):
@@ -35,8 +38,8 @@ class SolveOptions(Settings):
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Summarised):
     """The outcome of `mlsa.solve`.
 
     Attributes
@@ -62,6 +65,29 @@ class Solution:
     notes: list[str]
     state: State
     progress: float
+
+    def __float__(self) -> float:
+        """The estimate, if it is a single number and the problem was solved."""
+        if not self.solved or self.estimate is None:
+            rough = "" if self.estimate is None else " For the rough value, read .estimate."
+            raise InputError(" ".join(["The problem was not solved.", *self.notes[:1]]) + rough)
+        return single_number(self.estimate)
+
+    def _summary(self) -> ResultSummary:
+        facts = [("Estimate", "none")]
+        if self.estimate is not None and self.low is not None and self.high is not None:
+            numbers = interval_numbers(self.estimate, self.low, self.high)
+            facts = [
+                ("Estimate" + f" {j}" * (len(numbers) > 1), f"{value} (95%: {low} to {high})")
+                for j, (value, low, high) in enumerate(numbers[:_MOST_PRINTED], 1)
+            ]
+            if len(numbers) > _MOST_PRINTED:
+                facts.append(("...", f"{len(numbers) - _MOST_PRINTED} more are in .estimate"))
+        if self.minimiser is not None:
+            facts.append(("Value at risk", f"roughly {self.minimiser[0]:.5g}"))
+        facts.append(("Cost", f"{self.cost:.3g}, in {self.seconds:.1f} s"))
+        title = "Solved to the tolerance" if self.solved else "Not solved to the tolerance"
+        return ResultSummary(title, facts, notes=self.notes)
 
 
 class SolveRun(Job[Solution]):
@@ -135,7 +161,7 @@ def solve(
         note then says what so few samples could not show.
     progress
         Whether to show the share that is done on standard error; by default, in a terminal or a
-        notebook, once a second has passed.
+        notebook, once the call has lasted 1.5 seconds.
 
     Raises
     ------
@@ -146,23 +172,16 @@ def solve(
     --------
     >>> import mlsa
     >>> solution = mlsa.solve(mlsa.problems.ImpliedVolatility(), tolerance=1e-3)
-    >>> solution.solved, round(float(solution.estimate[0]), 2)
+    >>> solution.solved, round(float(solution), 2)
     (True, 0.2)
     """
     options = SolveOptions(tolerance=tolerance, seed=seed, budget=budget, pilot=pilot)
     run = SolveRun(problem, options, threads)
-    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    shown, waited = False, 0.0 if progress is None else _PATIENCE_SECONDS
     try:
-        while not run.wait(0.2):
-            waited += 0.2
-            if (watched if progress is None else progress) and waited > _PATIENCE_SECONDS:
-                print(
-                    f"\rSolving: {run.snapshot().progress:.0%}", end="", file=sys.stderr, flush=True
-                )
-                shown = True
+        with ProgressLine(progress) as line:
+            while not run.wait(0.2):
+                now = run.snapshot()
+                line.show(now.progress, "preparing" if now.state == "compiling" else "solving")
         return run.snapshot()
     finally:
         run.stop()
-        if shown:
-            print("\r" + " " * 14, end="\r", file=sys.stderr, flush=True)

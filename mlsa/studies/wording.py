@@ -1,13 +1,20 @@
-"""Slopes and sizes in words, the same in the terminal, the charts and the app."""
+"""Results in words, the same in the terminal, the charts and the app.
 
-import math
-
-import numpy as np
+It also offers the names of `number_text`, so that the layers above need only this module.
+"""
 
 from mlsa.methods.sample_average.plan import ValuePlan
 from mlsa.problems.base import Problem
 from mlsa.studies.levels.rates import FittedRate
 from mlsa.studies.levels.results import Levels, level_analysis_of
+from mlsa.studies.number_text import cell_text as cell_text
+from mlsa.studies.number_text import fitted_text as fitted_text
+from mlsa.studies.number_text import interval_numbers
+from mlsa.studies.number_text import interval_text as interval_text
+from mlsa.studies.number_text import signed as signed
+from mlsa.studies.number_text import slope_titles as slope_titles
+from mlsa.studies.number_text import theory_text as theory_text
+from mlsa.studies.number_text import vector_text as vector_text
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.solution import Solution
 from mlsa.studies.verdicts import Slope
@@ -43,42 +50,6 @@ def progress_text(result: Study | Levels | Solution) -> str:
     return f"{counts.finished} of {counts.requested} replications{lost}"
 
 
-def slope_titles(axis: str) -> dict[str, str]:
-    return {
-        "error": f"Error against {axis}",
-        "cost": f"Cost against {axis}",
-        "complexity": "Cost against error",
-    }
-
-
-def signed(value: float) -> str:
-    """Two decimals, and no sign on a zero."""
-    return f"{round(value, 2) + 0.0:.2f}"
-
-
-def theory_text(slope: Slope) -> str:
-    if slope.theory is None or slope.theory_band is None:
-        return "none"
-    pure, logged = sorted(slope.theory_band, key=lambda end: abs(end - (slope.theory or 0)))
-    return signed(pure) if pure == logged else f"{signed(pure)} to {signed(logged)}"
-
-
-def fitted_text(slope: Fitted) -> str:
-    return "no slope" if slope.fitted is None else signed(slope.fitted)
-
-
-def interval_text(slope: Fitted) -> str:
-    if slope.low is None or slope.high is None:
-        return "no interval"
-    if slope.high - slope.low < 1e-9:
-        return "no scatter"
-    rough = ", doubtful" if getattr(slope, "doubt", "") else ""
-    low, high = signed(slope.low), signed(slope.high)
-    if low == high:
-        low, high = f"{slope.low:.3f}", f"{slope.high:.3f}"
-    return f"{low} to {high}{rough}"
-
-
 def duration_text(seconds: float) -> str:
     if seconds < 1:
         return "under a second"
@@ -86,18 +57,6 @@ def duration_text(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"about {seconds / size:,.0f} {unit}"
     return f"about {seconds:.0f} s"
-
-
-def vector_text(values: np.ndarray | None) -> str:
-    if values is None:
-        return "unknown"
-    text = ", ".join(f"{value:.7g}" for value in values)
-    return f"({text})" if len(values) > 1 else text
-
-
-def cell_text(value: float, form: str) -> str:
-    """A number in a table, where a missing one is blank."""
-    return "" if math.isnan(value) else format(value, form)
 
 
 def own_table(study: Study) -> tuple[list[str], list[list[str]]]:
@@ -139,12 +98,7 @@ def solution_numbers(solution: Solution) -> list[tuple[str, ...]]:
     """Each component's estimate and limits, with as many digits as its interval supports."""
     if solution.estimate is None or solution.low is None or solution.high is None:
         return []
-    numbers = []
-    for values in zip(solution.estimate, solution.low, solution.high, strict=True):
-        size, width = max(map(abs, values)), values[2] - values[1]
-        digits = min(2 + math.ceil(math.log10(max(size / width, 1))), 16) if width > 0 else 12
-        numbers.append(tuple(f"{x:#.{digits}g}".rstrip(".") for x in values))
-    return numbers
+    return interval_numbers(solution.estimate, solution.low, solution.high)
 
 
 def solution_lines(problem: Problem, solution: Solution) -> list[str]:

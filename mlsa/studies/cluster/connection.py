@@ -24,6 +24,7 @@ class ClusterError(InputError):
     """The cluster failed. In a call from Python, `study` holds the finished replications."""
 
     study: Study | None = None
+    sweep: Any = None  # in a sweep, the studies that had finished
 
 
 def _entry() -> Callable[..., tuple[str, bytes]]:

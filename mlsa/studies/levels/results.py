@@ -13,14 +13,18 @@ from mlsa.notes import ranked
 from mlsa.problems.base import Problem
 from mlsa.problems.custom.queries import queries_about
 from mlsa.studies.levels.design import LevelDesign
-from mlsa.studies.levels.rates import FittedRate, fit_rates, table_of
+from mlsa.studies.levels.rates import SYMBOLS, FittedRate, fit_rates, table_of
+from mlsa.studies.number_text import cell_text, fitted_text, interval_text
 from mlsa.studies.pool import State
+from mlsa.studies.summary import ResultSummary, Summarised
 from mlsa.survey import Level, LevelSurvey
 from mlsa.survey.warnings import warnings_of
 
 if TYPE_CHECKING:
     import altair
     import pandas
+
+_PRINTED = {"level": "d", "mean": ".4g", "variance": ".4g", "kurtosis": ",.1f", "cost": ",.0f"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +56,7 @@ class LevelAnalysis:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Levels:
+class Levels(Summarised):
     """The outcome of `mlsa.levels`. `state` and `seconds` are as in a `Study`."""
 
     _design: LevelDesign
@@ -104,8 +108,20 @@ class Levels:
 
         return charts.levels_chart(self)
 
-    def __repr__(self) -> str:
-        return f"<Levels 0..{self._design.levels[-1]} of {self.problem.name}: {self.state}>"
+    def _summary(self) -> ResultSummary:
+        title = (
+            f"Levels 0..{self._design.levels[-1]} of {self.problem.name}:"
+            f" {self._design.options.samples:,} samples on each"
+            f"{f', {self.state}' * (self.state != 'finished')}"
+        )
+        rates = [["Rate", "declared", "measured", "95% interval", "verdict"]]
+        for name, rate in self.rates.items():
+            texts = f"{rate.declared:g}", fitted_text(rate), interval_text(rate), rate.verdict
+            rates.append([f"{name} {SYMBOLS[name]}", *texts])
+        table = self._analysis.columns
+        cells = ([cell_text(x, form) for x in table[key]] for key, form in _PRINTED.items())
+        levels = [list(_PRINTED), *map(list, zip(*cells, strict=True))]
+        return ResultSummary(title, tables=[rates, levels], notes=self.notes)
 
     @cached_property
     def _analysis(self) -> LevelAnalysis:

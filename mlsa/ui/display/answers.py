@@ -12,6 +12,7 @@ from mlsa.problems import CustomSde
 from mlsa.problems.base import MeanProblem, MinimumProblem, Problem, RootProblem
 from mlsa.studies import wording
 from mlsa.studies.design import Design
+from mlsa.studies.number_text import decimals_for, point_text
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.solution import Solution
 from mlsa.ui.display.plain_words import escaped
@@ -40,7 +41,6 @@ _NAMES: dict[type, tuple[str, dict[str, str]]] = {
         },
     ),
 }
-_MOST_COMPONENTS = 3
 _ENOUGH_FOR_A_RANGE = 40  # runs, of which the middle 95% leave one out at each end
 _RANGE_HELP = (
     "Each replication gives one estimate. The large number is their mean, and the range shows how"
@@ -64,7 +64,7 @@ def show_estimate(studies: Mapping[str, Study], started: bool) -> None:
     exact = "No exact value is known."
     if study.reference is not None:
         whose = "Your reference" if getattr(design.problem, "reference", None) else "Exact value"
-        exact = f"{whose}: **{_point(study.reference, _decimals(estimates))}**."
+        exact = f"{whose}: **{_point(study.reference, decimals_for(estimates))}**."
     if not len(estimates):
         waiting = "There is no estimate yet." if started else "Press Run to estimate it."
         show_large(name_of(design), "?", [f"{waiting} {exact}"], _RANGE_HELP)
@@ -113,7 +113,7 @@ def estimate_text(result: Study | Solution) -> str:
         text = ", ".join(f"{value} ({low} to {high})" for value, low, high in numbers)
         return text.replace("-", "−") or "none"
     estimates = _last_estimates(result)
-    return _point(estimates.mean(axis=0), _decimals(estimates)) if len(estimates) else ""
+    return _point(estimates.mean(axis=0), decimals_for(estimates)) if len(estimates) else ""
 
 
 def _name(problem: Problem, solved_as: type) -> str:
@@ -128,7 +128,7 @@ def _last_estimates(study: Study) -> np.ndarray:
 
 
 def _range_text(study: Study, estimates: np.ndarray) -> str:
-    count, decimals = len(estimates), _decimals(estimates)
+    count, decimals = len(estimates), decimals_for(estimates)
     runs = "replications" if study.replications.finished else "unfinished replications"
     if count == 1:
         return f"From one {runs[:-1]}, so there is no interval."
@@ -155,23 +155,5 @@ def _minimiser_text(study: Study) -> str:
     return f"{what} {_point(found, decimals)}{known}."
 
 
-def _decimals(estimates: np.ndarray) -> int | None:
-    """The decimal places that show two digits of the estimates' scatter; None without any."""
-    scatter = estimates.std(axis=0).max() if len(estimates) > 1 else 0.0
-    return 1 - math.floor(math.log10(scatter)) if 0 < scatter < math.inf else None
-
-
 def _point(values: np.ndarray, decimals: int | None) -> str:
-    def text(value: float) -> str:
-        if decimals is None:
-            return f"{value:.7g}"
-        if 0 <= decimals <= 8 and abs(value) < 1e9:
-            return f"{round(value, decimals) + 0.0:.{decimals}f}"
-        digits = decimals + 1 + math.floor(math.log10(abs(value) or 1))
-        return f"{value:.{min(max(digits, 2), 15)}g}"
-
-    parts = [
-        *map(text, values[:_MOST_COMPONENTS].tolist()),
-        *["…"] * (len(values) > _MOST_COMPONENTS),
-    ]
-    return (f"({', '.join(parts)})" if len(parts) > 1 else parts[0]).replace("-", "−")
+    return point_text(values, decimals).replace("-", "−")
