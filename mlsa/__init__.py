@@ -10,6 +10,7 @@ from mlsa.errors import InputError
 from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.files import load
 from mlsa.experiments.saved import load_study, save_study
+from mlsa.experiments.sweeping import sweep
 from mlsa.methods import (
     CoupledLevels,
     KieferWolfowitz,
@@ -21,6 +22,7 @@ from mlsa.methods import (
     SampleAverage,
 )
 from mlsa.studies.api import Interrupted, forecast, levels, snapshots, study
+from mlsa.studies.compared import ComparedStudies, compare
 from mlsa.studies.forecast import Forecast
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
@@ -29,6 +31,7 @@ from mlsa.studies.solution import Solution, solve
 __version__ = "0.1.0"
 
 __all__ = [
+    "ComparedStudies",
     "CoupledLevels",
     "Experiment",
     "Forecast",
@@ -45,6 +48,7 @@ __all__ = [
     "Solution",
     "StepRule",
     "Study",
+    "compare",
     "forecast",
     "levels",
     "load",
@@ -54,4 +58,10 @@ __all__ = [
     "snapshots",
     "solve",
     "study",
+    "sweep",
 ]
+
+
+def __dir__() -> list[str]:
+    """Tab completion offers the public names, and not the internal modules."""
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

@@ -1,4 +1,4 @@
-"""One study for each value of a method's setting, all with the same seed."""
+"""The sweeps of files and of the app: a method's setting, with values around its critical one."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 from mlsa.errors import InputError
 from mlsa.experiments.names import spoken
 from mlsa.experiments.rivals import VARIANTS, with_choice
+from mlsa.experiments.variations import DottedKey, StudySettings
 from mlsa.methods import KieferWolfowitz, PolyakRuppert, RobbinsMonro
 from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.base import Method
@@ -107,9 +108,11 @@ def _points(values: Sequence[float], most: int) -> list[float]:
 def _designs(
     design: Design, method: Method, key: str, points: list[float], prefix: str = ""
 ) -> dict[str, Design]:
+    base, swept_key = (
+        StudySettings(design.problem, method, design.options),
+        DottedKey("method", key),
+    )
     return {
-        f"{prefix}{key.replace('_', ' ')} {point:.12g}": Design.of(
-            design.problem, method.replace(**{key: point}), design.options
-        )
+        f"{prefix}{key.replace('_', ' ')} {point:.12g}": base.varied({swept_key: point}).design()
         for point in points
     }

@@ -29,6 +29,7 @@ class RuleError(InputError):
     """A mistake in a user's rule. `study` holds what the run had done by then."""
 
     study: Any = None
+    sweep: Any = None  # in a sweep, the studies that had finished
 
 
 def _call_back(serial: float, n: float) -> bool:

@@ -7,12 +7,12 @@ from typing import Any
 import streamlit as st
 
 from mlsa.charts import levels as level_charts
-from mlsa.charts.comparison import comparison_data
+from mlsa.charts.comparison import comparison_panels
 from mlsa.charts.series import SERIES, legend_columns, series_layout
 from mlsa.experiments.document import Document
-from mlsa.studies import wording
+from mlsa.studies.comparable import seed_note
 from mlsa.studies.levels.results import Levels, level_analysis_of
-from mlsa.studies.results import Study, analysis_of
+from mlsa.studies.results import Study
 from mlsa.studies.solution import Solution
 from mlsa.ui.display import answers, panels, verdicts
 from mlsa.ui.display.plain_words import escaped
@@ -73,8 +73,8 @@ def show_comparison(page: str, run: RunGroup | None, restore: Callable[[Document
             results[name], turns[name] = result, turn
     # Where the charts cannot take all studies, each run still gets its first ones.
     _show_results(results, sorted(turns, key=turns.__getitem__)[: len(SERIES)])
-    if len({document.options.seed for document in documents}) > 1:
-        st.caption("These runs have different seeds, so part of the gap between them is chance.")
+    if note := seed_note(document.options for document in documents):
+        st.caption(note)
     for pin, words in zip(pins, described, strict=False):
         _show_controls(page, pin, words, restore)
 
@@ -139,16 +139,13 @@ def _show_levels(results: Mapping[str, Levels]) -> None:
 
 
 def _show_studies(studies: Mapping[str, Study]) -> None:
-    axes = {label: analysis_of(study).design.plan.axis for label, study in studies.items()}
-    axis = next(iter(axes.values()))
-    alike = {label: study for label, study in studies.items() if axes[label] == axis}
-    charts = {"error": (alike, axis, "error"), "complexity": (studies, "error", "cost")}
-    for column, (name, (shown, *titles)) in zip(st.columns(2), charts.items(), strict=True):
+    charts, labels = comparison_panels(studies), tuple(studies)
+    for column, (name, chart) in zip(st.columns(len(charts)), charts.items(), strict=True):
         with column.container(key=f"pinned-{name}", gap="xxsmall"):
-            title, data = wording.slope_titles(axis)[name], comparison_data(shown, name)
-            st.markdown(f"**{title}**")
-            labels = tuple(studies)
-            panels.show_chart(data, title, series_layout, *titles, labels, height=_height(labels))
+            st.markdown(f"**{chart.title}**")
+            panels.show_chart(
+                chart.data, chart.title, series_layout, *chart.axes, labels, height=_height(labels)
+            )
 
 
 def _height(labels: Iterable[str]) -> int:
