@@ -25,6 +25,7 @@ from mlsa.methods import (
 from mlsa.studies.api import Interrupted, forecast, levels, snapshots, study
 from mlsa.studies.compared import ComparedStudies, compare
 from mlsa.studies.forecast import Forecast
+from mlsa.studies.functions import find_root, minimize
 from mlsa.studies.judgement import Judgement
 from mlsa.studies.levels.results import Levels
 from mlsa.studies.results import Study
@@ -52,11 +53,13 @@ __all__ = [
     "StepRule",
     "Study",
     "compare",
+    "find_root",
     "forecast",
     "judge",
     "levels",
     "load",
     "load_study",
+    "minimize",
     "problems",
     "save_study",
     "snapshots",

@@ -150,6 +150,8 @@ def _points_down(sheet: Sheet, roles: Sequence[str], axis: int) -> GivenErrors:
     header, cost = sheet.header.cells, _column(sheet, roles, "cost")
     index = 0 if axis and not header[0] else None  # pandas and R write such a column
     columns = [k for k in range(len(header)) if k not in (axis, cost, index)]
+    remarks = [k for k in columns if not any(_is_point(str(row.cells[k])) for row in sheet.rows)]
+    columns = [k for k in columns if k not in remarks]
     if not columns:
         raise InputError(f"{sheet.name} has no column of errors. {_FORMS}")
     require_size(len(columns), len(sheet.rows))
@@ -164,7 +166,14 @@ def _points_down(sheet: Sheet, roles: Sequence[str], axis: int) -> GivenErrors:
         len(columns) > 4
     )
     note = f"Each of these columns was taken as one replication of the same method: {names}."
-    return GivenErrors(points, errors.data, np.ma.getmaskarray(errors), costs, roles[axis], (note,))
+    return GivenErrors(
+        points,
+        errors.data,
+        np.ma.getmaskarray(errors),
+        costs,
+        roles[axis],
+        (note, *_unread(sheet, remarks)),
+    )
 
 
 def _long(sheet: Sheet, roles: Sequence[str], axis: int) -> GivenErrors:
@@ -200,12 +209,20 @@ def _long(sheet: Sheet, roles: Sequence[str], axis: int) -> GivenErrors:
     grid = np.ma.masked_all((len(replications), len(places), len(columns)))
     grid[tuple(np.transpose(list(filled)))] = sheet.numbers(sheet.rows, columns, mark)
     errors, costs = grid[..., 0], None if cost is None else grid[..., 1].filled(np.nan)
-    unread = ", ".join(f"{sheet.header.cells[k]:.20}" or f"column {k + 1}" for k in others)
-    notes = (f"These columns were not read: {unread:.200}.",) * bool(others)
     points = np.array(list(places))
     return GivenErrors(
-        points, errors.filled(np.nan), np.ma.getmaskarray(errors), costs, roles[axis], notes
+        points,
+        errors.filled(np.nan),
+        np.ma.getmaskarray(errors),
+        costs,
+        roles[axis],
+        _unread(sheet, others),
     )
+
+
+def _unread(sheet: Sheet, columns: Sequence[int]) -> tuple[str, ...]:
+    names = ", ".join(f"{sheet.header.cells[k]:.20}" or f"column {k + 1}" for k in columns)
+    return (f"These columns were not read: {names:.200}.",) if columns else ()
 
 
 def _column(sheet: Sheet, roles: Sequence[str], role: str) -> int | None:

@@ -14,9 +14,11 @@ from mlsa.methods.means import plan as tolerance_plan
 from mlsa.methods.recursion import plan as recursion_plan
 from mlsa.notes import Caution, ranked
 from mlsa.studies.given_errors import GivenErrors
+from mlsa.studies.number_text import slope_rows
 from mlsa.studies.options import Options
 from mlsa.studies.slopes import local_slopes, theory_bands
 from mlsa.studies.statistics import Curves, curves_from
+from mlsa.studies.summary import ResultSummary, Summarised
 from mlsa.studies.verdicts import Circumstances, Slope, slopes_of
 from mlsa.theory.prediction import Prediction, Rate
 
@@ -34,7 +36,7 @@ _INDEPENDENT = "say that the errors are independent (independent=True, or --inde
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Judgement:
+class Judgement(Summarised):
     """The outcome of `mlsa.judge`.
 
     Attributes
@@ -64,6 +66,10 @@ class Judgement:
         from mlsa import charts
 
         return charts.judgement_chart(self)
+
+    def _summary(self) -> ResultSummary:
+        rows = slope_rows(self.slopes, next(iter(self._columns)))
+        return ResultSummary("The slopes of the given errors", tables=[rows], notes=self.notes)
 
 
 def columns_of(judgement: Judgement) -> dict[str, np.ndarray]:

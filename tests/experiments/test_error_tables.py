@@ -96,6 +96,10 @@ def test_nothing_is_dropped_silently():
     assert result.notes[0].startswith("3 of 25 replications lack")
     assert "These columns were not read: seconds." in result.notes
     assert result.slopes["cost"].fitted == pytest.approx(2)
+    result = mlsa.judge(DOWN.assign(remark="checked").to_csv(), theory=-0.5)
+    assert_as_expected(result)
+    assert "These columns were not read: remark." in result.notes
+    assert "Error against n" in repr(result)
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ class Measurement(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answer:
+class Ballot:
     choice: int | None = None
     choice_at_reveal: int | None = None
     final: bool = False  # the student has run, and so has seen the answer
@@ -43,11 +43,11 @@ class Round:
     number: int
     topic: LessonTopic
     revealed: bool = False
-    _answers: dict[str, Answer] = field(default_factory=dict)
+    _answers: dict[str, Ballot] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
-    def answers(self) -> list[Answer]:
+    def answers(self) -> list[Ballot]:
         """In an order that does not tell who answered when."""
         with self._lock:
             return sorted(self._answers.values(), key=repr)
@@ -58,7 +58,7 @@ class Round:
         return [chosen.count(k) for k in range(len(self.topic.lesson.prediction.choices))]
 
     def is_final(self, browser: str) -> bool:
-        return self._answers.get(browser, Answer()).final
+        return self._answers.get(browser, Ballot()).final
 
     def vote(self, browser: str, choice: int | None, final: bool = False) -> None:
         """A browser may change its vote until that is final."""
@@ -68,7 +68,7 @@ class Round:
                 return
             if choice is None and not final:  # a second tab must not take back the first's vote
                 return
-            self._answers[browser] = replace(answer or Answer(), choice=choice, final=final)
+            self._answers[browser] = replace(answer or Ballot(), choice=choice, final=final)
 
     def report(self, browser: str, measurement: Measurement) -> None:
         """Only a browser's first run counts, so that nobody can run until they like the result."""

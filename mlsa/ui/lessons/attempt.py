@@ -26,7 +26,7 @@ class Commitment:
 
 
 @dataclass
-class Attempt:
+class LessonAttempt:
     stage: Stage
     guess: int | None = None  # the choice that is selected
     commitment: Commitment | None = None
@@ -36,8 +36,8 @@ class Attempt:
     handed_in: tuple[int | None, bool] = None, False  # its last vote there, and whether it is final
 
 
-def attempt_at(topic: LessonTopic) -> Attempt:
-    return current_tab.memory().setdefault(f"{topic.path}/attempt", Attempt("Watch"))
+def attempt_at(topic: LessonTopic) -> LessonAttempt:
+    return current_tab.memory().setdefault(f"{topic.path}/attempt", LessonAttempt("Watch"))
 
 
 def begin_again(topic: LessonTopic, tables: dict[str, Any], change: str) -> None:

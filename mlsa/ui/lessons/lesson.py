@@ -93,7 +93,7 @@ class Exercise(_Table):
     hints: tuple[Paragraph, ...] = ()  # a run that misses the goal gets the first that applies
 
 
-class Picture(_Table):
+class LessonPicture(_Table):
     """The method at work, frame by frame, on the lesson's experiment with `settings` changed."""
 
     kind: str
@@ -123,7 +123,7 @@ class Lesson(_Table):
     part: str = "Your lessons"  # the heading under which it is listed
     about: str = ""  # its line in that list
     symbols: dict[str, str] = {}  # what each means, by its LaTeX
-    picture: Picture | None = None
+    picture: LessonPicture | None = None
     headline: str = ""  # for a lesson that is not about a slope: what stands above the chart
     chart_words: dict[str, str] = {}  # the lesson's own words for the charts' titles and names
     level_axis: Literal["level", "steps"] = "level"  # what a chart of levels is drawn against
@@ -272,7 +272,7 @@ def _explained(item: Any) -> str:
     if item["type"] == "missing":
         return f"{key} is missing. Add it; a built-in lesson's file shows how."
     if item["type"] == "extra_forbidden":
-        tables = Lesson, PredictionQuestion, Choice, Explanation, Control, Exercise, Picture
+        tables = Lesson, PredictionQuestion, Choice, Explanation, Control, Exercise, LessonPicture
         known = {name for table in tables for name in table.model_fields} - {item["loc"][-1]}
         nearest = difflib.get_close_matches(str(item["loc"][-1]), known, n=1)
         question = "".join(f" Did you mean {name!r}?" for name in nearest)

@@ -19,7 +19,7 @@ from mlsa.ui.controls.topic import Shown, Topic
 from mlsa.ui.display.figures import FIGURES
 from mlsa.ui.display.results import Result
 from mlsa.ui.lessons.facts import Facts, check_words, facts_of, holds, quoted
-from mlsa.ui.lessons.lesson import Choices, Lesson, Picture, dotted, neighbours
+from mlsa.ui.lessons.lesson import Choices, Lesson, LessonPicture, dotted, neighbours
 from mlsa.ui.lessons.slips import slips_in
 from mlsa.ui.lessons.text import unmarked
 from mlsa.ui.locations import APP_FOLDER
@@ -133,7 +133,7 @@ class LessonTopic(Topic[Design | LevelDesign, Result]):
             quoted(text, facts)
         return facts
 
-    def _check_picture(self, picture: Picture) -> None:
+    def _check_picture(self, picture: LessonPicture) -> None:
         if picture.kind not in SCENES:
             raise InputError(
                 f"picture.kind = {picture.kind!r:.40}. {suggest(picture.kind, SCENES)}"

@@ -18,7 +18,7 @@ from mlsa.studies.options import Options
 from mlsa.ui.display import browser_parts
 from mlsa.ui.display.plain_words import plain
 from mlsa.ui.lessons import library
-from mlsa.ui.lessons.terms import Term, terms
+from mlsa.ui.lessons.terms import GlossaryTerm, terms
 from mlsa.ui.lessons.text import markdown
 from mlsa.ui.lessons.topic import LessonTopic
 
@@ -81,7 +81,7 @@ def _close_term() -> None:
     st.session_state.pop(_OPEN_TERM, None)
 
 
-def _show_term(term: Term) -> None:
+def _show_term(term: GlossaryTerm) -> None:
     here = next(
         (t for t in library.offered().values() if t.address == st.session_state.get("address")),
         None,
@@ -114,7 +114,7 @@ def _sections(every_problem: bool) -> Iterator[tuple[str, list[_Entry]]]:
         yield f"In the problem {titled(name)}", _problem_entries(name)
 
 
-def _entry_of(term: Term, topics: Iterable[LessonTopic]) -> _Entry:
+def _entry_of(term: GlossaryTerm, topics: Iterable[LessonTopic]) -> _Entry:
     """It names the controls that set the term in these lessons."""
     numbers: dict[str, list[str]] = {}
     for topic in topics:

@@ -9,7 +9,7 @@ from mlsa.charts.scenes import scene_layout
 from mlsa.errors import InputError
 from mlsa.ui.display import appearance, browser_parts, panels
 from mlsa.ui.lessons import pictures
-from mlsa.ui.lessons.lesson import Choices, Picture
+from mlsa.ui.lessons.lesson import Choices, LessonPicture
 from mlsa.ui.lessons.text import markdown
 from mlsa.ui.lessons.topic import LessonTopic
 from mlsa.ui.runs import current_tab, polling
@@ -18,7 +18,7 @@ from mlsa.ui.screens.lesson.controls import show_controls
 _PATIENCE_SECONDS = 1.5  # a compiled picture is ready by then, and its place need not flicker
 
 
-def show_picture(topic: LessonTopic, picture: Picture) -> None:
+def show_picture(topic: LessonTopic, picture: LessonPicture) -> None:
     memory, own = current_tab.memory(), f"{topic.path}/picture"
 
     def chosen() -> Choices:

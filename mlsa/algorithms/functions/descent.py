@@ -1,0 +1,175 @@
+"""The search for a minimum: Newton's steps with a line search, in stages that adapt the probes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mlsa.algorithms.functions.calls import Calls
+from mlsa.algorithms.functions.design import (
+    Probed,
+    cross_size,
+    cross_terms,
+    fitted_in_box,
+    remaining_bias,
+    sweep_size,
+)
+from mlsa.algorithms.functions.estimates import (
+    FURTHEST,
+    Noisy,
+    first_spans,
+    rounding_of,
+    sweeps_for_a_stage,
+)
+
+_PATIENCE = 24  # sweeps, before a span that shows nothing is widened
+_LINE = np.array([1, 0, 0.1, 0.4, 2])  # multiples of a step; the first wins unless it clearly loses
+_AMPLE_RISE = 150  # a curvature this many times the gradient's noise needs no wider span
+
+
+class NewtonSearch:
+    """`final_sweeps` is about how many the averaging phase will have. The spans are tuned to"
+    " that."""
+
+    def __init__(self, calls: Calls, start: np.ndarray, final_sweeps: int) -> None:
+        self.x, self.frame = start, np.diag(first_spans(calls, start))
+        self.pinned = np.zeros(len(start), bool)  # on a bound, and clearly pushed against it
+        self.ran_away, self._patience = False, _PATIENCE
+        self._calls, self._final_sweeps = calls, max(final_sweeps, 1)
+        self._first_spans, self._reach = (
+            first_spans(calls, start),
+            10.0,
+        )  # the longest step, in spans
+
+    def stages(self, budget: int) -> Iterator[np.ndarray]:
+        calls, size = self._calls, len(self.x)
+        end, each = calls.count + budget, sweep_size(size) + len(_LINE)
+        couples = (
+            4 * cross_size(size) <= budget / 2
+        )  # otherwise only the Hessian's diagonal is used
+        fewest, most = sweeps_for_a_stage(budget, each + couples * cross_size(size) // 2)
+        count, self._patience = fewest, min(most, _PATIENCE)
+        while (left := end - calls.count) >= 2 * each and not self.ran_away:
+            count = min(count, left // each)
+            # Cross terms may cost as much as the rest, or a fifth of the search for their one sweep.
+            crosses = min(count, max(count * each // max(cross_size(size), 1), 1)) * couples
+            crosses = min(crosses, (left - count * each) // max(cross_size(size), 1))
+            clear = self._stage(count, crosses)
+            count = max(count * 2 // 3, fewest) if clear else min(2 * count, most)
+            self.ran_away = (
+                max(
+                    abs(self.x / self._first_spans).max(),
+                    abs(self.frame.T / self._first_spans).max(),
+                )
+                > FURTHEST
+            )
+            yield self.x
+
+    def _stage(self, count: int, crosses: int) -> bool:
+        """Take one step, and adapt the frame. Returns whether more sweeps would have been waste."""
+        calls = self._calls
+        centre, frame = fitted_in_box(calls, self.x, self.frame)
+        found = Probed.around(calls, centre, frame, count)
+        gradient, curvature = found.noisy(found.central), found.noisy(found.curvature)
+        failed = ~np.isfinite(found.gradient + found.curvature).any(axis=0)
+        if failed.any():
+            self.frame = frame * np.where(failed, 0.25, 1.0)
+            return True
+        gradient = gradient._replace(mean=found.best_gradient)
+        hessian, noise = np.diag(curvature.mean), float(np.median(curvature.deviation))
+        if crosses:
+            terms = np.nan_to_num(Noisy.of(cross_terms(calls, centre, frame, crosses)).mean)
+            hessian += terms * (abs(terms) > 2 * noise / crosses**0.5)
+        moved = self._step(centre, frame, gradient, hessian, curvature.error, count)
+        factors = self._span_factors(found)
+        self.frame = frame * factors
+        if not self.pinned.any():
+            self.frame = self.frame @ _turn(hessian * np.outer(factors, factors))
+        elif np.count_nonzero(self.frame) > len(centre):  # a bound needs directions along the axes
+            self.frame = np.diag(1 / np.linalg.norm(np.linalg.inv(self.frame), axis=0))
+        strong = moved and np.mean((gradient.mean / gradient.error) ** 2) > 25
+        return bool(strong or (factors > 2).all())
+
+    def _step(
+        self,
+        centre: np.ndarray,
+        frame: np.ndarray,
+        gradient: Noisy,
+        hessian: np.ndarray,
+        noise: np.ndarray,
+        count: int,
+    ) -> bool:
+        """Move to the best of a few points along Newton's step. Returns whether x has moved."""
+        calls, diagonal = self._calls, np.count_nonzero(frame) == len(frame)
+        inverse = np.diag(1 / frame.diagonal()) if diagonal else np.linalg.inv(frame)
+        slope = gradient.mean + hessian @ inverse @ (self.x - centre)
+        # By unknown: the slope at x, and a bound on its noise.
+        along, error = inverse.T @ slope, abs(inverse.T) @ gradient.error
+        outward = np.where(
+            self.x <= calls.lower, along, np.where(self.x >= calls.upper, -along, -np.inf)
+        )
+        self.pinned, held = outward > 2 * error, outward > 0
+        basis = np.eye(len(frame))[:, ~held]
+        if held.any() and not diagonal:  # the directions that leave the held unknowns alone
+            basis = np.linalg.qr(inverse[:, ~held])[0]
+        if held.all():
+            return False
+        if np.count_nonzero(hessian) > len(hessian) or not diagonal:
+            sizes, axes = np.linalg.eigh(basis.T @ hessian @ basis)
+            basis = basis @ axes
+        else:
+            sizes = hessian.diagonal()[~held]
+        pull, least = basis.T @ slope, 2 * np.sqrt((basis * basis).T @ noise**2)
+        sizes = np.maximum(abs(sizes), least)
+        cut = abs(pull) > self._reach * sizes
+        step = -frame @ (basis @ (pull / np.where(cut, abs(pull) / self._reach, sizes))) * ~held
+        points = np.clip(self.x + _LINE[:, None] * step, calls.lower, calls.upper)
+        best = _best_of(calls.sweeps(points, count)[..., 0])
+        if _LINE[best] < 1:
+            self._reach = max(self._reach * max(_LINE[best], 0.2), 0.5)
+        elif cut.any():
+            self._reach *= 3
+        self.x = points[best]
+        return bool(_LINE[best])
+
+    def _span_factors(self, found: Probed) -> np.ndarray:
+        """Widen a span whose curvature is lost in noise, and narrow one whose bias would show."""
+        curvature, gradient = found.noisy(found.curvature), found.noisy(found.gradient)
+        rise, root = abs(curvature.mean) + 1e-300, self._final_sweeps**0.5
+        needed = 6 * found.noisy(found.near_curvature).deviation / root
+        noise = gradient.deviation / root / rise  # of the final answer, in spans
+        sure, likely = (remaining_bias(found.irregularity(errors)) for errors in (2, 0.5))
+        central, count = found.noisy(found.central), len(found.values)
+        # Where the noise grows with the span, a wider one would gain nothing.
+        louder = central.deviation / found.noisy(found.values[:, None]).deviation * (count >= 6)
+        lost, steep = curvature.surely(2) == 0, central.surely(8) > 0
+        rules = [
+            ((sure > noise / 2) & (rise > 100 * needed) & (sure > 0.01), 0.25),
+            (((sure > noise / 2) & (rise > 2 * needed)) | (sure > 0.1), 0.7),
+            ((louder > 3) & ~steep & (rise < 10 * needed), 0.7),
+            ((louder > 1.5) & ~steep, 1.0),
+            (lost & steep, 2.0),
+            (lost & (count < self._patience), 1.0),
+            (lost, np.where(central.surely(2.5) > 0, 1.7, 2.5)),
+            (rise < needed, 1.4),
+            ((likely < noise / 4) & (rise < _AMPLE_RISE * central.deviation), 1.4),
+        ]
+        return np.select([applies for applies, _ in rules], [factor for _, factor in rules], 1.0)
+
+
+def _best_of(values: np.ndarray) -> int:
+    """The first column, unless it has failed or another is clearly lower. Rows are sweeps."""
+    means = np.nan_to_num(Noisy.of(values).mean, nan=np.inf)
+    lowest = int(means.argmin())
+    if not np.isfinite(means[0]):
+        return lowest if np.isfinite(means[lowest]) else 1
+    gain = Noisy.of(values[:, 1:] - values[:, :1], rounding_of(values))
+    return lowest if lowest and gain.surely(2)[lowest - 1] > 0 else 0
+
+
+def _turn(hessian: np.ndarray) -> np.ndarray:
+    """A rotation of the frame to the Hessian's axes, if its directions are strongly coupled."""
+    if np.count_nonzero(hessian) > len(hessian):
+        scales = np.sqrt(abs(hessian.diagonal())) + 1e-150
+        if abs(np.linalg.eigvalsh(hessian / np.outer(scales, scales))).min() < 0.4:
+            return np.linalg.eigh(hessian)[1]
+    return np.eye(len(hessian))
