@@ -114,7 +114,8 @@ def peers(seeds):
 
 def coverage(seeds):
     print(
-        f"{'':24}{'without rng: succeeded':>24}{'covered':>9}{'with rng: succeeded':>22}{'covered':>9}"
+        f"{'':24}{'without rng: succeeded':>24}{'covered':>9}"
+        f"{'with rng: succeeded':>22}{'covered':>9}"
     )
     for solver, cases in ((mlsa.minimize, MINIMA), (mlsa.find_root, ROOTS)):
         for name, case in cases.items():

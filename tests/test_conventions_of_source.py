@@ -11,10 +11,11 @@ import pytest
 import mlsa
 
 PACKAGE = Path(mlsa.__file__).parent
-# chart() imports the charts when it is called. pyproject.toml allows the same two imports.
+# chart() imports the charts when it is called. pyproject.toml allows the same imports.
 ALLOWED_IMPORTS = {
     ("mlsa.studies.results", "mlsa.charts"),
     ("mlsa.studies.forecast", "mlsa.charts"),
+    ("mlsa.studies.judgement", "mlsa.charts"),
     ("mlsa.studies.levels.results", "mlsa.charts"),
 }
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mlsa.algorithms.functions import minimum, root
-from mlsa.algorithms.functions.calls import Located, Calls
+from mlsa.algorithms.functions.calls import Calls, Located
 from mlsa.algorithms.functions.estimates import without_interval
 from mlsa.errors import InputError
 from mlsa.samplers.plain_function import takes_rng
@@ -74,10 +74,10 @@ def minimize(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        `x` is the answer, and `low` and `high` are the ends of each unknown's interval. `fun` is the
-        mean of the function's values near `x`, and `nfev` counts the evaluations. If `success` is
-        false, `message` gives the cause, `x` is the best point so far, and the interval is the
-        whole of the bounds.
+        `x` is the answer, and `low` and `high` are the ends of each unknown's interval. `fun` is
+        the mean of the function's values near `x`, and `nfev` counts the evaluations. If
+        `success` is false, `message` gives the cause, `x` is the best point so far, and the
+        interval is the whole of the bounds.
 
     Examples
     --------

@@ -35,33 +35,23 @@ class NewtonSearch:
         self.pinned = np.zeros(len(start), bool)  # on a bound, and clearly pushed against it
         self.ran_away, self._patience = False, _PATIENCE
         self._calls, self._final_sweeps = calls, max(final_sweeps, 1)
-        self._first_spans, self._reach = (
-            first_spans(calls, start),
-            10.0,
-        )  # the longest step, in spans
+        self._first_spans = first_spans(calls, start)
+        self._reach = 10.0  # the longest step, in spans
 
     def stages(self, budget: int) -> Iterator[np.ndarray]:
         calls, size = self._calls, len(self.x)
-        end, each = calls.count + budget, sweep_size(size) + len(_LINE)
-        couples = (
-            4 * cross_size(size) <= budget / 2
-        )  # otherwise only the Hessian's diagonal is used
-        fewest, most = sweeps_for_a_stage(budget, each + couples * cross_size(size) // 2)
+        end, each, cross = calls.count + budget, sweep_size(size) + len(_LINE), cross_size(size)
+        couples = 8 * cross <= budget  # otherwise only the Hessian's diagonal is used
+        fewest, most = sweeps_for_a_stage(budget, each + couples * cross // 2)
         count, self._patience = fewest, min(most, _PATIENCE)
         while (left := end - calls.count) >= 2 * each and not self.ran_away:
             count = min(count, left // each)
-            # Cross terms may cost as much as the rest, or a fifth of the search for their one sweep.
-            crosses = min(count, max(count * each // max(cross_size(size), 1), 1)) * couples
-            crosses = min(crosses, (left - count * each) // max(cross_size(size), 1))
-            clear = self._stage(count, crosses)
+            # The cross terms get one sweep, or as many as cost no more than the rest of the stage.
+            crosses = min(count, max(count * each // max(cross, 1), 1)) * couples
+            clear = self._stage(count, min(crosses, (left - count * each) // max(cross, 1)))
             count = max(count * 2 // 3, fewest) if clear else min(2 * count, most)
-            self.ran_away = (
-                max(
-                    abs(self.x / self._first_spans).max(),
-                    abs(self.frame.T / self._first_spans).max(),
-                )
-                > FURTHEST
-            )
+            extent = np.maximum(abs(self.x), abs(self.frame).max(axis=1))
+            self.ran_away = bool((extent > FURTHEST * self._first_spans).any())
             yield self.x
 
     def _stage(self, count: int, crosses: int) -> bool:
@@ -123,7 +113,7 @@ class NewtonSearch:
         cut = abs(pull) > self._reach * sizes
         step = -frame @ (basis @ (pull / np.where(cut, abs(pull) / self._reach, sizes))) * ~held
         points = np.clip(self.x + _LINE[:, None] * step, calls.lower, calls.upper)
-        best = _best_of(calls.sweeps(points, count)[..., 0])
+        best = best_of(calls.sweeps(points, count)[..., 0])
         if _LINE[best] < 1:
             self._reach = max(self._reach * max(_LINE[best], 0.2), 0.5)
         elif cut.any():
@@ -156,7 +146,7 @@ class NewtonSearch:
         return np.select([applies for applies, _ in rules], [factor for _, factor in rules], 1.0)
 
 
-def _best_of(values: np.ndarray) -> int:
+def best_of(values: np.ndarray) -> int:
     """The first column, unless it has failed or another is clearly lower. Rows are sweeps."""
     means = np.nan_to_num(Noisy.of(values).mean, nan=np.inf)
     lowest = int(means.argmin())

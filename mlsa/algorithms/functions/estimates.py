@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mlsa.algorithms.functions.calls import Located, Calls
+from mlsa.algorithms.functions.calls import Calls, Located
 
 MOST_FAILURES = 0.05  # of the calls in the averaging phase; more would likely bias its answer
 FURTHEST = 1e30  # times the first span: a search that goes further has run away

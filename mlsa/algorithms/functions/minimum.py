@@ -1,22 +1,21 @@
 """A minimum with its interval: the search, and then an average of Newton's estimates.
 
-The averaging phase takes its sweeps in batches. Each batch gives an estimate, its centre less the
-inverse Hessian times its gradient, and the next batch is centred at the mean of those so far. The
-scatter of the batches gives the interval, and the design's remaining bias is added to it.
+Unknowns that the search has pinned to a bound stay there while the others are averaged. At the end
+it is checked that the function rises as each of them moves inward.
 """
 
 from collections.abc import Generator
 
 import numpy as np
 
-from mlsa.algorithms.functions.calls import Located, Calls
-from mlsa.algorithms.functions.descent import NewtonSearch
+from mlsa.algorithms.functions.batches import DRIFTING, FEWEST_BATCHES, Batches, NoInterval
+from mlsa.algorithms.functions.calls import Calls, Located
+from mlsa.algorithms.functions.descent import NewtonSearch, best_of
 from mlsa.algorithms.functions.design import (
     Probed,
     cross_size,
     cross_terms,
     fitted_in_box,
-    remaining_bias,
     sweep_size,
 )
 from mlsa.algorithms.functions.estimates import (
@@ -26,11 +25,10 @@ from mlsa.algorithms.functions.estimates import (
     without_interval,
 )
 
-_SEARCH_SHARE, _CROSS_SHARE = 0.4, 0.35  # of all evaluations, and of the averaging phase's
-_FEWEST_BATCHES, _MOST_BATCHES = 10, 30
-_WORST_HESSIAN = 0.5  # its relative error, in the direction where that is largest
-_ROUGHEST = 0.7  # irregularity, beyond which no bias can be estimated
-_MORE = "Give more evaluations"
+_SEARCH_SHARE = 0.4  # of all evaluations
+# Shares of the rest: for the Hessian's cross terms, to check the bounds, and to compare candidates.
+_CROSS_SHARE, _BOUNDS_SHARE, _LAST_SHARE = 0.35, 0.12, 0.03
+_MOST_BATCHES = 30
 
 Steps = Generator[np.ndarray, None, Located]
 
@@ -42,26 +40,33 @@ def least_evaluations(unknowns: int) -> int:
 def evaluations_for_an_interval(unknowns: int) -> int:
     averaging = max(
         2 * cross_size(unknowns) / _CROSS_SHARE,
-        _FEWEST_BATCHES * sweep_size(unknowns) / (1 - _CROSS_SHARE),
+        FEWEST_BATCHES * sweep_size(unknowns) / (1 - _CROSS_SHARE),
     )
-    return int(averaging / (1 - _SEARCH_SHARE)) + 20
+    return int(averaging / (1 - _BOUNDS_SHARE - _LAST_SHARE) / (1 - _SEARCH_SHARE)) + 20
 
 
 def run(calls: Calls, start: np.ndarray) -> Steps:
-    size, averaging = len(start), int((1 - _SEARCH_SHARE) * calls.left)
-    sweeps = averaging // sweep_size(size)
+    averaging = int((1 - _SEARCH_SHARE) * calls.left)
+    sweeps = averaging // sweep_size(len(start))
     search = NewtonSearch(calls, start, sweeps)
-    yield from search.stages(calls.left - averaging * (sweeps >= _FEWEST_BATCHES))
+    yield from search.stages(calls.left - averaging * (sweeps >= FEWEST_BATCHES))
     if search.ran_away:
-        return without_interval(
-            calls,
-            search.x,
+        doubt = (
             "The search ran away: the function keeps falling, or is flat, in some direction. Check"
-            " its sign, or give bounds.",
+            " its sign, or give bounds."
         )
-    if sweeps < _FEWEST_BATCHES:
-        return without_interval(calls, search.x, _too_few(size))
-    return (yield from _Averaging(calls, search).run())
+        return without_interval(calls, search.x, doubt)
+    if sweeps < FEWEST_BATCHES:
+        return without_interval(calls, search.x, _too_few(len(start)))
+    phase = _Averaging(calls, search)
+    try:
+        return (yield from phase.run())
+    except NoInterval as doubt:
+        # Its steps had no line search, and far from a minimum they can have made matters worse.
+        candidates = np.array([phase.x, phase.mean_centre, search.x, start])
+        values = calls.sweeps(candidates, calls.left // len(candidates))[..., 0]
+        best = best_of(values) if len(values) > 1 else 2
+        return without_interval(calls, candidates[best], str(doubt), _mean(values[:, best]))
 
 
 def _mean(values: np.ndarray) -> float:
@@ -76,157 +81,67 @@ def _too_few(size: int) -> str:
 
 
 class _Averaging:
-    """Unknowns that the search has pinned to a bound stay there, and are only checked."""
-
     def __init__(self, calls: Calls, search: NewtonSearch) -> None:
-        self._calls, self._x = calls, search.x
+        self.x = self.mean_centre = search.x
+        self._calls = calls
         self._pinned = search.pinned & ((search.x <= calls.lower) | (search.x >= calls.upper))
         frame = fitted_in_box(calls, search.x, search.frame)[1]
         self._frame = frame[:, ~self._pinned]  # beside a pinned unknown it is diagonal
         self._inward = (frame * np.where(search.x >= calls.upper, -1, 1)).T[self._pinned]
-        self._centres: list[np.ndarray] = []
-        self._batches: list[Probed] = []
-        self._crosses = np.zeros((0, *[self._frame.shape[1]] * 2))
 
     def run(self) -> Steps:
-        calls, free = self._calls, self._frame.shape[1]
-        before, checks = (calls.count, calls.failures), calls.left // 8 * bool(len(self._inward))
-        if free:
-            yield from self._average(calls.left - checks)
-        answer = self._answer() if free else Located(self._x, self._x, self._x, np.nan)
-        if len(self._inward) and not answer.doubt:
-            answer = self._checked_on_bounds(answer)
+        """Raises NoInterval, with some evaluations left."""
+        calls, before = self._calls, (self._calls.count, self._calls.failures)
+        checks, last = (
+            int(_BOUNDS_SHARE * calls.left) * self._pinned.any(),
+            int(_LAST_SHARE * calls.left),
+        )
+        answer = Located(self.x, self.x, self.x, np.nan)
+        if not self._pinned.all():
+            answer = yield from self._averaged(calls.left - checks - last)
+        if self._pinned.any():
+            answer = answer._replace(value=self._value_on_the_bounds(answer.x, calls.left - last))
         if doubt := too_many_failures(calls, *before):
-            return without_interval(calls, answer.x, doubt, answer.value)
+            raise NoInterval(doubt)
         return answer
 
-    def _average(self, budget: int) -> Generator[np.ndarray, None, None]:
+    def _averaged(self, budget: int) -> Steps:
         calls, frame, free = self._calls, self._frame, self._frame.shape[1]
-        end, self._inverse = (
-            calls.count + budget,
-            np.linalg.pinv(frame / abs(frame).max(axis=1, keepdims=True).clip(1e-300)),
-        )
-        self._inverse = self._inverse / abs(frame).max(axis=1).clip(1e-300) * ~self._pinned
-        crosses = int(_CROSS_SHARE * budget) // max(cross_size(free), 1)
+        end, crosses = calls.count + budget, int(_CROSS_SHARE * budget) // max(cross_size(free), 1)
         crosses = min(crosses, budget // sweep_size(free) // 4 + 2) if crosses >= 2 else 0
-        self._crosses = cross_terms(calls, self._centre(), frame, crosses)
+        batches = Batches(frame, cross_terms(calls, self._centre(), frame, crosses))
         sweeps = (end - calls.count) // sweep_size(free)
-        batches = min(sweeps, _MOST_BATCHES)
-        for _ in range(batches):
-            self._centres.append(self._centre())
-            self._batches.append(Probed.around(calls, self._centres[-1], frame, sweeps // batches))
-            found = Probed.joined(self._batches)
-            curvature = found.noisy(found.curvature)
-            hessian = self._hessian(curvature.mean, self._crosses)
-            if np.isfinite(hessian).all() and np.isfinite(gradient := found.best_gradient).all():
-                sizes, axes = (
-                    np.linalg.eigh(hessian) if crosses else (hessian.diagonal(), np.eye(free))
-                )
-                sizes = np.maximum(sizes, 2 * curvature.error.max())
-                step = -axes @ np.clip(axes.T @ gradient / sizes, -1, 1)
-                self._x = np.clip(
-                    np.mean(self._centres, axis=0) + frame @ step, calls.lower, calls.upper
-                )
-            yield self._x
+        count = min(sweeps, _MOST_BATCHES)
+        for _ in range(count):
+            centre = self._centre()
+            batches.add(centre, Probed.around(calls, centre, frame, sweeps // count))
+            if np.isfinite(x := batches.next_centre()).all():
+                self.x = self._inside(x)
+            self.mean_centre = self._inside(np.mean(batches.centres, axis=0))
+            yield self.x
+        if not crosses or count < FEWEST_BATCHES:
+            raise NoInterval(_too_few(len(self.x)))
+        centre, margin, best = batches.interval()
+        margin = margin + 4 * np.spacing(abs(centre))
+        if (np.maximum(calls.lower - centre, centre - calls.upper) > margin)[~self._pinned].any():
+            raise NoInterval(DRIFTING)
+        low, high = self._inside(centre - margin), self._inside(centre + margin)
+        return Located(np.clip(best, low, high), low, high, _mean(batches.probed.values))
+
+    def _inside(self, x: np.ndarray) -> np.ndarray:
+        return np.where(self._pinned, self.x, np.clip(x, self._calls.lower, self._calls.upper))
 
     def _centre(self) -> np.ndarray:
-        return np.where(self._pinned, self._x, fitted_in_box(self._calls, self._x, self._frame)[0])
+        return self._inside(fitted_in_box(self._calls, self.x, self._frame)[0])
 
-    @staticmethod
-    def _hessian(diagonal: np.ndarray, crosses: np.ndarray) -> np.ndarray:
-        return np.diag(diagonal) + (Noisy.of(crosses).mean if len(crosses) else 0)
-
-    def _answer(self) -> Located:
-        from scipy import special  # slow to import
-
-        calls, frame, found = self._calls, self._frame, Probed.joined(self._batches)
-        value, count = _mean(found.values), len(self._batches)
-        gradients = np.array([Noisy.of(batch.gradient).mean for batch in self._batches])
-        hessian, error = self._final_hessian(found)
-        if not len(self._crosses) or count < _FEWEST_BATCHES:
-            return without_interval(calls, self._x, _too_few(len(self._x)), value)
-        if not error < _WORST_HESSIAN:
-            doubt = (
-                "Near x, the function does not clearly curve upward in every direction. Either the"
-                f" search had not arrived, or the minimum is too flat for this noise. {_MORE}, and"
-                " start from this x."
-            )
-            return without_interval(calls, self._x, doubt, value)
-        usable = np.isfinite(gradients).all(axis=1)
-        if (count := int(usable.sum())) < _FEWEST_BATCHES:
-            return without_interval(calls, self._x, f"Too many evaluations failed. {_MORE}.", value)
-        centres, newton = np.array(self._centres)[usable], frame @ np.linalg.inv(hessian)
-        estimates = centres - gradients[usable] @ newton.T
-        x, shift = estimates.mean(axis=0), estimates.mean(axis=0) - centres.mean(axis=0)
-        noise = estimates.std(axis=0, ddof=1) / count**0.5
-        # The gradient's errors that do not scatter: rounding, the design's bias, and those of
-        # carrying it from the centres to x, by a noisy Hessian and along a curve.
-        distance, curvature = abs(self._inverse @ shift), hessian.diagonal()
-        bend = 3 * abs(found.noisy(found.central - found.gradient).mean) * distance**2
-        bias = (
-            np.maximum(remaining_bias(found.irregularity(1)), found.kink_bias()) * curvature
-            + bend
-            + rounding_of(found.values)
-        )
-        carried = (
-            np.sqrt(np.square(frame).sum(axis=1))
-            * error
-            * np.linalg.norm(distance)
-            / len(distance) ** 0.5
-        )
-        margin = special.stdtrit(count - 1, 0.975) * np.hypot(noise, carried) * (1 + error / 2)
-        margin += np.sqrt(np.square(newton) @ bias**2) + 4 * np.spacing(abs(x)) * ~self._pinned
-        x = np.where(self._pinned, self._x, x)
-        if found.irregularity(2).max() > _ROUGHEST:
-            doubt = (
-                "Between its probes the function is far from a parabola, as at a kink, so x may be"
-                f" biased by an unknown amount. {_MORE}, or smooth the function."
-            )
-            return without_interval(calls, self._x, doubt, value)
-        beyond = np.maximum(calls.lower - x, x - calls.upper) > margin
-        if distance.max() > 1.5 or beyond.any() or self._drifts(estimates):
-            doubt = f"The iterates were still drifting at the end. {_MORE}, and start from this x."
-            return without_interval(calls, self._x, doubt, value)
-        low, high = (np.clip(end, calls.lower, calls.upper) for end in (x - margin, x + margin))
-        # The interval is Fabian's. Within it, the point with the less noisy gradient is the better.
-        best = centres.mean(axis=0) - newton @ found.best_gradient
-        return Located(np.clip(best, low, high), low, high, value)
-
-    def _final_hessian(self, found: Probed) -> tuple[np.ndarray, float]:
-        """And its relative error, from the gap between two halves of the sweeps."""
-        parts = slice(None), slice(0, None, 2), slice(1, None, 2)
-        hessian, even, odd = (
-            self._hessian(found.best_curvature(k), self._crosses[k]) for k in parts
-        )
-        if not (np.isfinite(even - odd).all() and np.linalg.eigvalsh(hessian)[0] > 0):
-            return hessian, np.inf
-        whitening = np.linalg.inv(np.linalg.cholesky(hessian))
-        gap = np.linalg.norm(whitening @ (even - odd) @ whitening.T, 2) / 2
-        # A fourth derivative that is hidden in the noise would make the curvature seem too large.
-        own = found.noisy(found.near_curvature).error * np.square(whitening).sum(axis=0)
-        return hessian, max(float(gap), float(own.max()))
-
-    def _drifts(self, estimates: np.ndarray) -> bool:
-        """Whether the later batches' estimates clearly differ from the earlier ones'."""
-        early, late = np.array_split(estimates[:, ~self._pinned], 2)
-        scatter = np.sqrt(
-            (early.var(axis=0, ddof=1) / len(early) + late.var(axis=0, ddof=1) / len(late))
-        )
-        slight = 1e-4 * abs(self._frame).max(axis=1)[~self._pinned]
-        return bool((abs(early.mean(axis=0) - late.mean(axis=0)) > 5 * scatter + slight).any())
-
-    def _checked_on_bounds(self, answer: Located) -> Located:
-        """The function must rise as each pinned unknown moves inward."""
-        calls, inward = self._calls, self._inward
-        points = answer.x + np.vstack([0 * answer.x, inward, inward / 2])
-        values = calls.sweeps(points, calls.left // len(points))[..., 0]
+    def _value_on_the_bounds(self, x: np.ndarray, budget: int) -> float:
+        points = x + np.vstack([0 * x, self._inward, self._inward / 2])
+        values = self._calls.sweeps(points, budget // len(points))[..., 0]
         whole, half = np.split(values[:, 1:] - values[:, :1], 2, axis=1)
         slope = Noisy.of(4 * half - whole, rounding_of(values))
-        value = _mean(values[:, 0])
-        if not (slope.mean > 2 * slope.error).all():
-            doubt = (
+        if len(values) < 4 or not (slope.mean > 2 * slope.error).all():
+            raise NoInterval(
                 "x lies on a bound, but the function does not clearly rise from there, so the"
-                f" minimum may be just inside. {_MORE}, or widen the bounds."
+                " minimum may be just inside. Give more evaluations, or widen the bounds."
             )
-            return without_interval(calls, answer.x, doubt, value)
-        return answer._replace(value=value)
+        return _mean(values[:, 0])

@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from mlsa.algorithms.functions.calls import Located, Calls
+from mlsa.algorithms.functions.calls import Calls, Located
 from mlsa.algorithms.functions.estimates import (
     FURTHEST,
     Noisy,
@@ -163,10 +163,8 @@ def _averaged(
     burnt = int(_BURN_IN * steps)
     for n in range(steps):
         sample = calls.sweeps(x[None], batch)[:, 0]
-        iterates[n], values[n] = (
-            x,
-            np.nan_to_num(Noisy.of(sample).mean) if np.isnan(sample).any() else sample.mean(axis=0),
-        )
+        iterates[n] = x
+        values[n] = np.nansum(sample, axis=0) / max(np.isfinite(sample[:, 0]).sum(), 1)
         x = np.clip(x - 0.7 / (n + 3) ** 0.55 * newton @ values[n], calls.lower, calls.upper)
         if not (abs(x - iterates[0]) < FURTHEST * spans).all():
             return without_interval(calls, iterates[0], f"The iterates ran away. {_MORE}")
@@ -189,7 +187,8 @@ def _averaged(
             f"The iterates were still drifting at the end, so there may be no root nearby. {_MORE}"
         )
         if on_bound:
-            doubt = "The iterates press against a bound, so the root seems to lie beyond it. Widen the bounds."
+            doubt = "The iterates press against a bound, so the root seems to lie beyond it."
+            doubt += " Widen the bounds."
         return without_interval(calls, iterates[count // 2 :].mean(axis=0), doubt, value)
     doubt = too_many_failures(calls, *before)
     if error > _WORST_JACOBIAN:
