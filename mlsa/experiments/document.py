@@ -16,7 +16,7 @@ from mlsa.experiments.rivals import RIVALS, Contest, with_rivals
 from mlsa.experiments.sweeps import SweptLine, swept
 from mlsa.methods import METHODS
 from mlsa.methods.base import Method
-from mlsa.problems import PROBLEMS, CustomSampler
+from mlsa.problems import PROBLEMS, CustomSampler, NoisyFunction
 from mlsa.problems.base import Problem
 from mlsa.settings import Numbers, Settings, Texts, canonical_name, parameter, registered
 from mlsa.studies.design import Design
@@ -309,7 +309,7 @@ def _part(section: str, table: Any, registry: Mapping[str, type[_Part]]) -> _Par
     values = _without_none(table)
     name = values.pop("name")
     kind = registry.get(canonical_name(str(name)))
-    if name == CustomSampler.name:
+    if name in (CustomSampler.name, NoisyFunction.name):
         raise InputError(
             f"problem.name = {name!r} stands for a Python function, which no file can hold. Pass"
             " the problem itself, as in mlsa.load_study(path, problem=...)."

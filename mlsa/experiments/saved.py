@@ -33,7 +33,7 @@ def save_study(study: Study, path: str | os.PathLike[str], *, title: str = "") -
 def load_study(path: str | os.PathLike[str], *, problem: Problem | None = None) -> Study:
     """Reopen a saved study, without running it again.
 
-    A file holds no code, so a study of a `CustomSampler` needs that `problem` again.
+    A file holds no code, so a `CustomSampler` or a `NoisyFunction` must be given as `problem`.
     """
     return read(Path(path), problem)[1]
 

@@ -17,6 +17,8 @@ def outlook_for(problem: Problem, method: Method, plan: Plan, request: ForecastR
         case ApproximationPlan():
             model = RootModel(problem, plan.setup, request)
             return forecast_steps(model, plan.points, plan.reference, request)
+        case DescentPlan() if plan.setup.task.function:
+            raise NoForecast("It needs the objective's formula, and a Python function has none.")
         case DescentPlan():
             return forecast_steps(DescentModel(plan.setup), plan.points, plan.reference, request)
         case CoupledPlan() if isinstance(problem, RootProblem):

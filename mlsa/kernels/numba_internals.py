@@ -64,3 +64,25 @@ def function_at(signature: Any) -> Any:
 def python_class(named_tuple_type: Any) -> type:
     """The NamedTuple class that one of numba's types stands for."""
     return named_tuple_type.instance_class
+
+
+@intrinsic
+def generator_at(_: Any, state: Any, sources: Any) -> Any:
+    """For kernels: a NumPy Generator with no Python object behind it.
+
+    `state` is the address of its state, which the caller keeps alive. `sources` are the addresses
+    of the C functions that draw 64 bits, 32 bits and a double from that state.
+    """
+    kind = numba.types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
+    bits_kind = numba.types.NumPyRandomBitGeneratorType("bit_generator")
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        bits = cgutils.create_struct_proxy(bits_kind)(context, builder)
+        bits.state = bits.state_address = arguments[0]
+        addresses = cgutils.unpack_tuple(builder, arguments[1])
+        bits.fnptr_next_uint64, bits.fnptr_next_uint32, bits.fnptr_next_double = addresses
+        generator = cgutils.create_struct_proxy(kind)(context, builder)
+        generator.bit_generator = bits._getvalue()
+        return generator._getvalue()
+
+    return kind(numba.uintp, numba.types.UniTuple(numba.int64, 3)), build

@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Hashable, Iterator
 from types import SimpleNamespace
+from typing import Self
 
 SLICE_SECONDS = 0.04
 CALL_OVERHEAD = 1e5  # of entering a kernel from Python, in units of work
@@ -35,6 +36,12 @@ class Throughput:
     def quota(self) -> float:
         """The work for one call of a kernel. Kernels ignore Ctrl-C, so calls must be short."""
         return min(self.speed, 4e9) * SLICE_SECONDS  # a coarse clock can read zero at first
+
+    def expecting(self, seconds_per_work: float) -> Self:
+        """Itself, with a lower first guess if a user's code is known to be this slow."""
+        if not self.measured and 0 < seconds_per_work < math.inf:
+            self._work = min(self._work, self._seconds / seconds_per_work)
+        return self
 
     @contextlib.contextmanager
     def timing(self) -> Iterator[SimpleNamespace]:

@@ -94,6 +94,10 @@ class Plan(ABC):
         """Where the estimate is an optimal value: the mean of the last row's minimisers."""
         return None
 
+    def doubts(self, record: Record) -> list[str]:
+        """Cautions from the replications' own estimates."""
+        return []
+
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         """Notes on a study's table, and on each replication's largest excursion."""
         return []

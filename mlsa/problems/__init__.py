@@ -2,6 +2,8 @@
 
 from mlsa.problems.base import Problem
 from mlsa.problems.bowls import SkewedQuartic, SmoothBowl
+from mlsa.problems.custom.function_problem import FunctionProblem
+from mlsa.problems.custom.noisy_function import NoisyFunction
 from mlsa.problems.custom.objective import CustomObjective
 from mlsa.problems.custom.sampler import CustomSampler
 from mlsa.problems.custom.sde import CustomSde
@@ -27,6 +29,7 @@ __all__ = [
     "LinearSde",
     "NestedCvar",
     "Newsvendor",
+    "NoisyFunction",
     "NoncommutativeSde",
     "NonlinearSde",
     "Option",
@@ -56,6 +59,7 @@ _BY_NAME: dict[str, type[Problem]] = register(
     CustomSde,
     CustomObjective,
     CustomSampler,
+    NoisyFunction,
 )
-# Those that a file can name. A file cannot hold the Python function of a CustomSampler.
-PROBLEMS = {name: kind for name, kind in _BY_NAME.items() if kind is not CustomSampler}
+# Those that a file can name. A file cannot hold a Python function.
+PROBLEMS = {name: kind for name, kind in _BY_NAME.items() if not issubclass(kind, FunctionProblem)}

@@ -10,13 +10,17 @@ from mlsa.errors import InputError
 from mlsa.problems.base import Problem
 from mlsa.problems.binding import optimum_outside
 from mlsa.problems.domain import Domain
+from mlsa.samplers.function_surface import FunctionSurface
 from mlsa.samplers.surfaces import Surface
 from mlsa.settings import Numbers, parameter
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class ObservedTask:
-    """Minimise a surface from values with additive normal noise."""
+    """Minimise a surface from values with additive normal noise.
+
+    A `FunctionSurface` brings its own noise. None is added to it, and `noise` is its rough size.
+    """
 
     surface: Surface
     box: Domain
@@ -27,6 +31,11 @@ class ObservedTask:
     notes: tuple[str, ...] = ()
     binding: str = ""  # a caution, if the box is known to cut off the minimum
     finite_everywhere: bool = True  # False for a formula, which may have a logarithm or a root
+
+    @property
+    def function(self) -> FunctionSurface | None:
+        """The surface, if it is a user's noisy function."""
+        return self.surface if isinstance(self.surface, FunctionSurface) else None
 
 
 def noise_parameter(default: float) -> Any:
@@ -39,7 +48,14 @@ def corner_parameter(side: str) -> Any:
     return parameter(None, f"A box's {side} corner; by default none.", hint=hint)
 
 
-class ObservedProblem(Problem):
+class DescentProblem(Problem):
+    """A problem that can be posed as a minimum that is sought from noisy values alone."""
+
+    @abstractmethod
+    def observed_task(self) -> ObservedTask: ...
+
+
+class ObservedProblem(DescentProblem):
     noise: float = noise_parameter(0.5)
     noise_correlation: float = parameter(
         0.0,
@@ -50,9 +66,6 @@ class ObservedProblem(Problem):
     )
     lower: Numbers = corner_parameter("lower")
     upper: Numbers = corner_parameter("upper")
-
-    @abstractmethod
-    def observed_task(self) -> ObservedTask: ...
 
     def question(self) -> NoReturn:
         self.probe()

@@ -28,4 +28,6 @@ class Question:
     shortfall: LevelSampler | None = None  # of a CVaR: θ + (loss - θ)₊ / tail, at the unknown θ
     unknown_rates: tuple[str, ...] = ()  # to be fitted; the sampler's values are upper limits
     usual_bias_rate: float | None = None  # assumed if the bias is too small for a pilot to fit
+    pilot_samples: int | None = None  # at each point of a study's pilot, if fewer than usual
+    repeatable: bool = True  # the same key gives the same noise, so a sample can be held fixed
     warning: str = ""

@@ -26,6 +26,9 @@ class LevelRates:
     cost_rate: float = 1.0
 
 
+EXACT_RATES = LevelRates(1, 2)  # without a bias or a level difference, any rates are bounds
+
+
 @dataclass(frozen=True)
 class Picture:
     """One coupled sample as curves: each is a row of abscissae over a row of values."""
@@ -127,6 +130,11 @@ class LevelSampler(ABC):
 
     def width(self, level: int) -> float:
         return self.coarsest_width / self.refinement**level
+
+    @property
+    def one_level(self) -> bool:
+        """Whether level 0 is exact, and no other can be drawn."""
+        return self.exact and self.finest_level == 0
 
     @property
     def finest_level(self) -> int:

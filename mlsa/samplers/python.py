@@ -152,6 +152,12 @@ class PythonSampler(LevelSampler):
             )
         sides = np.zeros((2, self.returned, count))
         for side, name in enumerate(("fine", "coarse")[: 1 + coupled]):
+            if np.ma.is_masked(result[side]):
+                raise InputError(
+                    f"problem.function returned masked {name} values on level"
+                    f" {level + self.skipped}. Leaving them out would bias the mean, so give every"
+                    " sample a number, as with values.filled(0)."
+                )
             values, shape = np.asarray(result[side]), (count, self.returned)
             if (
                 values.shape not in (shape, shape[: 1 + (self.returned > 1)])

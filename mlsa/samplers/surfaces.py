@@ -35,6 +35,13 @@ class Surface(ABC):
     @abstractmethod
     def parameters(self) -> np.ndarray: ...
 
+    def batch_parameters(self, key: np.uint64, common: bool) -> np.ndarray:
+        """For one batch of a run. Only a surface with noise of its own reads the arguments.
+
+        `key` names the batch's streams, and `common` gives both probes of a difference the same.
+        """
+        return self.parameters()
+
     @abstractmethod
     def values(self, points: np.ndarray) -> np.ndarray:
         """As the kernel, in NumPy, with nothing to compile."""

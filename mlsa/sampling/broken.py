@@ -13,6 +13,8 @@ class BrokenSample(Exception):
 
 
 def broken_sample(sampler: LevelSampler, level: int) -> str:
+    if sampler.one_level:
+        return "A call of problem.function failed, or its value was too large to square."
     cure = "make level 0 finer"
     if isinstance(sampler, SdeSampler):
         implicit = sampler.scheme == "implicit-euler"

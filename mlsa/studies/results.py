@@ -302,6 +302,7 @@ class Study:
                 f"Stopped with {counts.finished} of {counts.requested} replications finished."
             )
         notes += [*self._losses(), *self._doubt_of_the_reference()]
+        notes += self._design.plan.doubts(self._analysis.usable)
         if not counts.finished and self._analysis.curves.replications:
             notes.append(
                 "No replication has finished. The table shows how far"

@@ -35,7 +35,8 @@ def predict(recipe: Recipe, warning: str = "", measure: Measure = POINTWISE) -> 
     conditions = _conditions(recipe, warning, measure)
     proven = all(condition.holds for condition in conditions)
     standing: Standing = "theorem" if proven else "heuristic"
-    source = _SOURCES[recipe.estimator.name] if proven else "the declared rates"
+    name = "single-level" if recipe.sampler.one_level else recipe.estimator.name
+    source = _SOURCES[name] if proven else "the declared rates"
     power, log_power, root_log, limit = _cost(recipe)
     # The theorems take the bias and the variances as known, which no run does.
     given = ", given the bias and variances that the run estimates" * proven
@@ -51,6 +52,8 @@ def _cost(recipe: Recipe) -> tuple[float, float, float, str]:
     """The a, b and c of a cost like ε^-a |log ε|^b exp(c √|log ε|), and what sets them."""
     rates, order = recipe.sampler.rates, recipe.finest.rates.bias_rate
     beta, gamma = rates.variance_rate, rates.cost_rate
+    if recipe.sampler.one_level:
+        return 2, 0, 0, "the variance, since there is no bias"
     if not recipe.estimator.coupled:
         return 2 + gamma / order, 0, 0, "the samples, which are all on the finest level"
     if recipe.estimator.cancels_bias:
@@ -70,9 +73,13 @@ def _conditions(recipe: Recipe, warning: str, measure: Measure) -> tuple[Conditi
     estimator, rates, order = recipe.estimator, recipe.sampler.rates, recipe.finest.rates.bias_rate
     declared = f"α = {rates.bias_rate:g}, β = {rates.variance_rate:g}, γ = {rates.cost_rate:g}"
     conditions = [Condition(f"a model that has its declared rates, {declared}", not warning)]
+    if recipe.sampler.one_level:
+        conditions = [Condition("samples with a finite variance and no bias", not warning)]
     if measure.moment > 2:
         text = f"moment ≤ 2, since it bounds the mean square (here {measure.moment:g})"
         conditions.append(Condition(text, False))
+    if recipe.sampler.one_level:
+        return tuple(conditions)
     if isinstance(estimator, ExtrapolatedEstimator):
         text = "a bias that expands in powers of h^α, to every order"
         conditions.append(Condition(text, estimator.cancels_bias))

@@ -8,7 +8,6 @@ from mlsa.kernels import cache
 from mlsa.methods import METHODS
 from mlsa.methods.base import fitting_methods
 from mlsa.problems import CustomObjective, CustomSampler, CustomSde, Option, SmoothBowl
-from mlsa.problems.custom.sampler import record_troubles
 from tests.support.models import CALL, GBM, decay
 from tests.support.sampling import draw
 
@@ -145,7 +144,7 @@ def test_a_samplers_own_errors_are_told():
 def test_troubles_from_a_worker_reach_the_problem_and_its_samplers():
     problem = CustomSampler(function=print)
     sampler = problem.question().sampler
-    record_troubles(problem, ["It raised."])
+    problem.record_troubles(["It raised."])
     assert (problem.troubles, sampler.failed) == (["It raised."], True)
     assert CustomSampler(function=print).troubles == []
 

@@ -13,7 +13,7 @@ import mlsa
 from mlsa.experiments.catalogue import summary
 from mlsa.methods import METHODS
 from mlsa.methods.base import fitting_methods
-from mlsa.problems import PROBLEMS, CustomSampler, Linear
+from mlsa.problems import PROBLEMS, CustomSampler, Linear, NoisyFunction
 from mlsa.settings import Settings, parameter, registered
 from tests.support.processes import ROOT, run
 
@@ -122,7 +122,7 @@ def test_a_type_checker_takes_valid_calls_and_finds_wrong_ones(tmp_path):
 
 
 def test_the_registry_holds_the_public_classes_in_the_order_of_the_lists():
-    assert registered() == (*PROBLEMS.values(), CustomSampler, *METHODS.values())
+    assert registered() == (*PROBLEMS.values(), CustomSampler, NoisyFunction, *METHODS.values())
     assert set(registered()) == set(PUBLIC)
 
 
@@ -135,5 +135,5 @@ def test_a_users_subclass_is_not_registered():
     assert "mine" not in [*METHODS, *fitting_methods(Linear())]
     with pytest.raises(mlsa.InputError, match=r"patience is not a known key\. "):
         mlsa.RobbinsMonro(patience=2)
-    with pytest.raises(mlsa.InputError, match=r"It belongs to 'custom-sampler'\.$"):
+    with pytest.raises(mlsa.InputError, match=r"It belongs to 'custom-sampler', 'noisy-function'\.$"):
         Linear(function=print)

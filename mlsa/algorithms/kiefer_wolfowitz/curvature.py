@@ -1,5 +1,6 @@
 """Hessians from noisy second differences, for Newton's variant and for calibrating a gain."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -7,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlsa.errors import InputError
 from mlsa.problems.observed import ObservedTask
 
 _MOST_CALIBRATING = 20_000  # observations, unless one sweep takes more
+_MOST_COORDINATES = 2**20  # of the points that a function is given at a time
 _GROWTH = 1.25  # of the step number, between two of Newton's estimates
 
 
@@ -25,10 +28,11 @@ class Curvature:
     how much of it is noise.
     """
 
-    def __init__(self, task: ObservedTask, noise: float, count: int, seed: int) -> None:
+    def __init__(self, task: ObservedTask, common: bool, count: int, seed: int) -> None:
         size = len(task.start)
-        self._task, self._noise, self._random = task, noise, np.random.default_rng(seed)
+        self._task, self._common, self._random = task, common, np.random.default_rng(seed)
         self._halves, self._weight = np.zeros((2, count, size, size)), 0.0
+        self.blind = False  # whether a user's function had no value in all sweeps of some entry
 
     def observe(self, x: np.ndarray, span: float, sweeps: int) -> Iterator[None]:
         """Take in more sweeps, each of which probes every entry once. It yields after each row.
@@ -47,14 +51,31 @@ class Curvature:
                 points[i] += reach[i] * signs[0, :, None]
                 points[j] += reach[j] * signs[1, :, None]
                 with np.errstate(all="ignore"):
-                    values = self._task.surface.values(points.reshape(size, -1)).reshape(4, count)
-                    # The sweeps probe the same points, so their mean noise is drawn at once.
-                    noise = self._random.normal(0, 2 * self._noise / math.sqrt(sweeps), (2, count))
-                    second = values[0] - values[1] - values[2] + values[3] + noise
+                    second = self._second_differences(points, sweeps)
                     second = np.nan_to_num(second / (4 * reach[i] * reach[j]), posinf=0, neginf=0)
                 mean = self._halves[:, :, i, j]
                 mean += weight / self._weight * (second - mean)
             yield
+
+    def _second_differences(self, points: np.ndarray, sweeps: int) -> np.ndarray:
+        """Their means over the sweeps, by half and lane. `points` are by unknown, probe and lane."""
+        task, (size, _, count) = self._task, points.shape
+        if not task.function:
+            values = task.surface.values(points.reshape(size, -1)).reshape(4, count)
+            # The sweeps probe the same points, so their mean noise is drawn at once.
+            noise = 0.0 if self._common else 2 * task.noise / math.sqrt(sweeps)
+            return _second_difference(values) + self._random.normal(0, noise, (2, count))
+        total, sound = np.zeros((2, 2, count))
+        at_once = max(_MOST_COORDINATES // (2 * points.size), 1)
+        for first in range(0, sweeps, at_once):
+            repeated = np.tile(points, 2 * min(at_once, sweeps - first))
+            key = self._random.integers(2**64, dtype=np.uint64)
+            values = task.function.observe(repeated, key, self._common)
+            seconds = _second_difference(values).reshape(-1, 2, count)
+            total += np.nansum(seconds, axis=0)
+            sound += np.isfinite(seconds).sum(axis=0)
+        self.blind |= not sound.any()
+        return total / sound
 
     def spectrum(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The eigenvalues' sizes, their axes, and how large noise alone would make them."""
@@ -76,6 +97,10 @@ class Curvature:
         return np.linalg.inv(hessians * coupled).transpose(1, 2, 0)
 
 
+def _second_difference(values: np.ndarray) -> np.ndarray:
+    return values[0] - values[1] - values[2] + values[3]
+
+
 def newton_schedule(steps: int, observations: int, dimension: int) -> dict[int, int]:
     """Sweeps by the step after which they come. They cost about half of what the gradients do."""
     schedule, each = {0: 1}, sweep_cost(dimension)
@@ -91,15 +116,24 @@ class Calibration(NamedTuple):
     observations: int
 
 
-def calibrate(task: ObservedTask, start: np.ndarray, span: float, noise: float) -> Calibration:
+@functools.lru_cache(maxsize=64)  # a study plans more than once, and calls may be costly
+def calibrate(
+    task: ObservedTask, start: tuple[float, ...], span: float, common: bool
+) -> Calibration:
     """Probe the start until the flattest direction stands out from the noise, or for long enough.
 
     It has a seed of its own, so that all replications share the constants that it leads to.
     """
-    curvature, each, sweeps = Curvature(task, noise, 1, 0), sweep_cost(len(start)), 0
+    curvature, each, sweeps = Curvature(task, common, 1, 0), sweep_cost(len(start)), 0
     while True:
         more = max(sweeps, 2)
-        list(curvature.observe(start[:, None], span, more))
+        list(curvature.observe(np.array(start)[:, None], span, more))
+        if curvature.blind and task.function:
+            raise InputError(
+                f"{' '.join(task.function.calls.failures)} That is a probe for the default gain,"
+                f" with method.span = {span:g}. Keep the probes where the function has a value,"
+                " with problem.lower and problem.upper or with a smaller span."
+            )
         sweeps += more
         [values], _, [noise_size] = curvature.spectrum()
         if values.min() > 4 * noise_size or 2 * sweeps * each > _MOST_CALIBRATING:

@@ -53,16 +53,16 @@ class Probes(NamedTuple):
 
     @classmethod
     def of(
-        cls, task: ObservedTask, noise: float, differences: int, count: int, key: np.uint64
+        cls, task: ObservedTask, common: bool, differences: int, count: int, key: np.uint64
     ) -> Self:
         prepare_normals()
         box, stream = task.box, compiled(_open, (uint64,))(key)
         fixed = (
             address_of(task.surface.kernel()),
-            task.surface.parameters(),
+            task.surface.batch_parameters(key, common),
             box.lower,
             box.upper,
-            math.sqrt(2) * noise,
+            0.0 if common or task.function else math.sqrt(2) * task.noise,
         )
         random = task.correlation, stream, *normal_buffers.py_func(count)
         scratch = np.empty((len(task.start), 2 * count)), *np.empty((2, 2 * count))

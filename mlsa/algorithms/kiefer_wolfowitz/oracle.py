@@ -62,7 +62,7 @@ def _charge(ledger: np.ndarray, observations: float) -> None:
 class GradientOracle(Oracle):
     def __init__(self, setup: DescentSetup, count: int, key: np.uint64) -> None:
         task, gradient, values = setup.task, setup.gradient, setup.values
-        probes = Probes.of(task, setup.noise, gradient.observations // 2, count, key)
+        probes = Probes.of(task, setup.common, gradient.observations // 2, count, key)
         size = len(task.start) if setup.sweeps else 0
         step = values["span"], values["span_exponent"], float(gradient.observations)
         newton = np.zeros((size, size, count)), np.zeros((size, count)), np.zeros(1, np.int64)
@@ -71,7 +71,7 @@ class GradientOracle(Oracle):
         part = Differences(gradient, probes, *step, setup.step_work, *newton, *last)
         super().__init__(part, type(part.stencil))
         self._setup = setup
-        self._curvature = Curvature(task, setup.noise, count, int(key)) if size else None
+        self._curvature = Curvature(task, setup.common, count, int(key)) if size else None
 
     def between_slices(self, lanes: Lanes, throughput: Throughput) -> Iterator[None]:
         setup, step = self._setup, int(lanes.cursors[0]["step"])

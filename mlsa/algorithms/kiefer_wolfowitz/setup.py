@@ -41,6 +41,12 @@ class DescentSetup:
             values[key] = value if values[key] is None else values[key]
             return values[key]
 
+        common = values["common_random_numbers"]
+        if common and task.function and not task.function.repeatable:
+            raise InputError(
+                "method.common_random_numbers = true needs a problem.function that takes all of its"
+                " noise from a parameter rng. Give it one, or leave common_random_numbers out."
+            )
         name, rule = values["gradient"], rule_of(values)
         averaged, newton = values["variant"] == "averaged", values["variant"] == "newton"
         p = default("smoothness", 5 if name == "fabian" else 3)
@@ -69,8 +75,7 @@ class DescentSetup:
         # A calibration serves the default gain, which these take from elsewhere or do not use.
         unneeded = newton or rule.gain_is_a_distance or isinstance(rule, PythonRule)
         if default("calibrate", curvatures is None and not unneeded):
-            noise = task.noise * (not values["common_random_numbers"])
-            calibration = calibrate(task, start, values["span"], noise)
+            calibration = calibrate(task, tuple(start.tolist()), values["span"], common)
             curvatures = calibration.curvatures, 2 * calibration.curvatures
         if curvatures is None or newton:
             curvatures = np.ones(len(start)), np.ones(len(start))
@@ -93,9 +98,14 @@ class DescentSetup:
         return np.array(self.values["start"])
 
     @property
+    def common(self) -> bool:
+        """Whether all probes of a difference get the same random numbers."""
+        return bool(self.values["common_random_numbers"])
+
+    @property
     def noise(self) -> float:
         """The standard deviation of one observation, or 0 if differences cancel the noise."""
-        return 0.0 if self.values["common_random_numbers"] else self.task.noise
+        return 0.0 if self.common else self.task.noise
 
     @cached_property
     def sweeps(self) -> dict[int, int]:

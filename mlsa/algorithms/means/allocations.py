@@ -45,7 +45,8 @@ class PowerLaw(NamedTuple):
     def constant(self) -> float:
         """The least c for which c h^rate is a bound."""
         levels = range(self.first, len(self.measured))
-        return max(self.measured[k] / self.sampler.width(k) ** self.rate for k in levels)
+        ratios = (self.measured[k] / self.sampler.width(k) ** self.rate for k in levels)
+        return max(ratios, default=0.0)
 
     def bound(self, level: int) -> float:
         return self.constant * self.sampler.width(level) ** self.rate
@@ -62,7 +63,7 @@ class LevelProfile(NamedTuple):
     def measure(cls, recipe: Recipe, sampler: LevelSampler, coupled: bool = True) -> Self:
         tally = recipe.tally(sampler, root_key(0, 0, 0), coupled)
         cheap = sum(sampler.size(level) <= _LARGEST_SIZE for level in range(sampler.finest_level))
-        levels = range(max(cheap if coupled else 0, FIRST_FINEST + 1))
+        levels = range(1 if sampler.one_level else max(cheap if coupled else 0, FIRST_FINEST + 1))
         counts = {level: min(max(_WORK // sampler.size(level), 2), _SAMPLES) for level in levels}
         list(tally.extend(counts))
         variances = [guarded_variance(tally, level, recipe.scale) for level in levels]
@@ -70,7 +71,8 @@ class LevelProfile(NamedTuple):
             Correction(tally.mean(level), math.sqrt(variances[level] / tally.count(level))).shrunk()
             for level in levels[1:]
         ]
-        last = remaining_bias(corrections, sampler.refinement**-sampler.rates.bias_rate)
+        decay = sampler.refinement**-sampler.rates.bias_rate
+        last = remaining_bias(corrections, decay) if corrections else 0.0
         biases = [last + sum(abs(c.mean) for c in corrections[level:]) for level in levels]
         return cls(
             PowerLaw(sampler, sampler.rates.bias_rate, biases),
@@ -151,7 +153,7 @@ class Allocation(Generic[Driven]):
             _surveyed_level(recipe, survey, tolerance),
             recipe.variance_limit(tolerance),
         )
-        if not recipe.estimator.coupled:
+        if recipe.sampler.one_level or not recipe.estimator.coupled:
             return {finest: max(survey.last.variance.measured[-1] / target, recipe.pilot)}
         finest = max(finest, FIRST_FINEST)
         if recipe.estimator.cancels_bias:  # the bias then falls like decay^(L²/2)
@@ -177,7 +179,8 @@ class AdaptiveAllocation(Allocation[Estimation]):
         """With the probe that finds the finest level, for the estimators that need one."""
         finest, decay = max(_surveyed_level(recipe, survey, tolerance), FIRST_FINEST), recipe.decay
         precision, probe = bias_precision(recipe.bias_limit(tolerance), decay), 0.0
-        for level in range(1, finest + 1) if recipe.estimator.probes else ():
+        probes = recipe.estimator.probes and not recipe.sampler.one_level
+        for level in range(1, finest + 1) if probes else ():
             needed = survey.finest.variance.at(level) * (decay ** (finest - level) / precision) ** 2
             each = recipe.finest.cost(level, True, recipe.unit)
             probe += max(needed, _pilot(recipe, level)) * each

@@ -64,6 +64,11 @@ class Estimation:
 
     def adaptive(self) -> Steps:
         """Find the finest level and the counts while sampling."""
+        if self.recipe.sampler.one_level:
+            terms = self._new_terms(0)
+            while not (yield from self._refine(terms)):
+                pass
+            return self._estimate(terms, 0.0)
         if self.recipe.estimator.probes:
             finest, bias = yield from self._probe()
             terms = self._new_terms(finest)

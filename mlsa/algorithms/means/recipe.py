@@ -120,8 +120,13 @@ class Recipe:
         """The largest bias whose square is within its share of the squared tolerance."""
         return self.bias_share**0.5 * tolerance / self.leverage
 
+    @property
+    def variance_share(self) -> float:
+        """Of the squared tolerance: all of it, where there is no bias."""
+        return 1.0 if self.sampler.one_level else 1 - self.bias_share
+
     def variance_limit(self, tolerance: float) -> float:
-        return (1 - self.bias_share) * (tolerance / self.leverage) ** 2
+        return self.variance_share * (tolerance / self.leverage) ** 2
 
     def sample_costs(self, levels: Sequence[int]) -> list[float]:
         """The cost of one sample on each level of an estimate."""

@@ -65,7 +65,7 @@ class Minimisation(Estimation):
     def _scout(self) -> Generator[None, None, bool]:
         """A small multilevel sample, which is kept. True if leaving out its level 0 would pay."""
         recipe, sample = self.recipe, self.new_sample()
-        terms = [Term(sample, level) for level in range(FIRST_FINEST + 1)]
+        terms = [Term(sample, level) for level in range(min(FIRST_FINEST, recipe.max_level) + 1)]
         while not (yield from self._refine(terms, _SCOUTING)):
             pass
         if not recipe.estimator.coupled or recipe.max_level <= FIRST_FINEST:
@@ -112,7 +112,9 @@ class GapEstimation(Minimisation):
         from scipy import special  # slow to import
 
         pilot = yield from self._allocate()
-        if not self.recipe.estimator.probes:  # a probe sets the allowance itself
+        if self.recipe.sampler.one_level:
+            self._bias_allowance = 0.0
+        elif not self.recipe.estimator.probes:  # a probe sets the allowance itself
             self._allow_for_bias(pilot.finest)
         levels, candidate = self.sample.levels, np.array(self.recipe.candidate)
         variances = [  # a distant candidate's gap is noisier than the optimal value

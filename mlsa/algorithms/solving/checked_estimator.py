@@ -31,12 +31,12 @@ class CheckedEstimator:
         self.sampler, self.survey = pilot.accept(survey), survey
         self._pilot, self._draws, self._least_size = pilot, pilot.draws, 0.0
         self._variance_floors = survey.guarded_variances()
-        self._coupling_in_doubt = self.sampler.users_code
+        self._coupling_in_doubt = self.sampler.users_code and not self.sampler.one_level
         self.latest: MeanEstimation | CvarEstimation | None = None  # under way, or ended
         # Of an estimate on levels 0 to 2: enough to reach the tail, and no more than were surveyed.
         tail = 1.0 if getattr(self.sampler, "tilt", None) else pilot.question.tail
         usual = max(_FIRST_SAMPLES, math.ceil(_FIRST_IN_THE_TAIL / tail))
-        self._first_samples = min(usual, survey.useful[2].samples)
+        self._first_samples = min(usual, survey.useful[:3][-1].samples)
 
     def least_cost(self, tolerance: float) -> float:
         """The cost of bringing the variance within its limit, on the surveyed levels alone."""

@@ -47,7 +47,7 @@ class Pilot:
     def __init__(
         self, question: Question, tolerance: float, samples: int | None, draws: Draws
     ) -> None:
-        if question.sampler.finest_level < FEWEST_LEVELS - 1:
+        if question.sampler.finest_level < FEWEST_LEVELS - 1 and not question.sampler.one_level:
             keys = "coarsest_cost, cost_rate" if question.sampler.users_code else "coarsest_steps"
             raise InputError(
                 f"problem.{keys} and refinement leave fewer than three levels. Lower them."

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlsa.algorithms.recursion import LARGEST_HISTORY
+from mlsa.algorithms.recursion import LARGEST_HISTORY, Oracle
+from mlsa.algorithms.recursion.lanes import BROKEN_PATH, FATE, LAST_STEP, RUNAWAY, Lanes
 from mlsa.algorithms.roots import LANE_OVERHEAD, RootSetup, affordable_steps
 from mlsa.errors import InputError
 from mlsa.kernels.blocks import LARGEST_SAMPLE_COST, PIECE_OVERHEAD
 from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.approximation import advice
 from mlsa.methods.base import Advice
-from mlsa.methods.recursion.plan import RecursionPlan
+from mlsa.methods.recursion.plan import FAILED_CALL, RecursionPlan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +58,18 @@ class ApproximationPlan(RecursionPlan):
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         return super().remarks(table, excursions) + advice.far_excursions(self.setup, excursions)
+
+    def _known_causes(self, oracle: Oracle, lanes: Lanes) -> dict[int, str]:
+        if not (self.setup.task.sampler.one_level and self.setup.task.sampler.failed):
+            return {}
+        fates, steps = lanes.ledger[FATE], lanes.ledger[LAST_STEP]
+        cause = FAILED_CALL
+        if self.recursion.constraint.extended:  # only an iterate that is not projected can run away
+            cause += " If no call failed in this study, lower the gain."
+        return {
+            lane: f"At step {steps[lane]:.0f} a value was not finite. {cause}"
+            for lane in np.flatnonzero((fates == BROKEN_PATH) | (fates == RUNAWAY)).tolist()
+        }
 
     def _shorter_steps(self) -> str:
         if self.setup.task.attraction < 0:

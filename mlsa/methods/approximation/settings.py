@@ -146,7 +146,7 @@ class StochasticApproximation(rules.MethodWithRule):
             notes=task.notes + rules.rule_notes(recursion.rule),
             throughput=throughput_of(
                 (task.sampler.identity, setup.one_sample, recursion.rule.label)
-            ),
+            ).expecting(task.sampler.seconds_for(1.0, 0)),
             latex=root_formulas(setup),
             recursion=recursion,
             headroom=RANDOM_COST_HEADROOM if setup.schedule.random_cost else 1.0,

@@ -86,6 +86,11 @@ class CoupledLevels(ToTolerance):
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> CoupledPlan:
         self._require_pointwise(measure)
         task, values = self._fitting(problem).root_task(), dict(self.filled(problem))
+        if task.sampler.one_level:
+            raise InputError(
+                f"method.name = {self.name!r} needs levels, and problem.name = {problem.name!r} has"
+                " only one here. Use 'robbins-monro' or 'polyak-ruppert'."
+            )
         recursion, tolerances = recursion_of(task, values), np.array(values["tolerances"])
         recipe = _recipe(task, problem.probe()[1])
         return CoupledPlan(

@@ -17,6 +17,9 @@ _HARMLESS, _HARMFUL = math.log(2), math.log(100)  # of the first steps' growth o
 _OFFSETS = [digit * 10**power for power in range(6) for digit in (1, 2, 5)]
 _OBSTACLES = {
     None: "",
+    "unknown function": "No rate is predicted, since the smoothness, the curvature and the noise of"
+    " a Python function are not known. With three derivatives, a positive definite Hessian at the"
+    " minimum and independent noise, the default method's error would fall like n^-1/3.",
     "unknown minimiser": "The minimiser is not known, so neither is its curvature, and no"
     " rate is predicted.",
     "on edge": "The minimiser lies on the box's edge, where the theory does not apply. Widen"

@@ -11,7 +11,7 @@ from mlsa.algorithms.recursion import Oracle
 from mlsa.algorithms.recursion.lanes import LAST_STEP, Lanes
 from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.base import Advice
-from mlsa.methods.kiefer_wolfowitz import undefined
+from mlsa.methods.kiefer_wolfowitz import drift, undefined
 from mlsa.methods.kiefer_wolfowitz.advice import shorter_steps
 from mlsa.methods.recursion.plan import RecursionPlan
 
@@ -47,6 +47,12 @@ class DescentPlan(RecursionPlan):
         scale = self.points[: record.costs.shape[1]].astype(float) ** rate.slope
         squares = np.square(record.estimates - self.reference).sum(axis=2).mean(axis=0)
         return {"predicted": limit.second_moment**0.5 * scale, "second_moment": squares / scale**2}
+
+    def doubts(self, record: Record) -> list[str]:
+        """Only for a user's function, where no known curvature shows that a run is too short."""
+        if not self.setup.task.function:
+            return []
+        return [*filter(None, [drift.still_moving(self.setup, self.points, record.estimates)])]
 
     def _known_causes(self, oracle: Oracle, lanes: Lanes) -> dict[int, str]:
         steps = lanes.ledger[LAST_STEP]

@@ -14,7 +14,7 @@ from mlsa.methods.recursion import rules
 from mlsa.methods.recursion.latex import descent_formulas
 from mlsa.methods.recursion.plan import checkpoints, default_window
 from mlsa.problems.base import Problem
-from mlsa.problems.observed import ObservedProblem
+from mlsa.problems.observed import DescentProblem
 from mlsa.settings import Numbers, RequiredNumbers, parameter
 from mlsa.theory.kiefer_wolfowitz.limits import Variant
 from mlsa.theory.prediction import POINTWISE, Measure
@@ -40,7 +40,7 @@ class KieferWolfowitz(rules.MethodWithRule):
     """
 
     name: ClassVar[str] = "kiefer-wolfowitz"
-    solves: ClassVar[type] = ObservedProblem
+    solves: ClassVar[type] = DescentProblem
 
     gradient: Literal["central", "fabian", "unbiased", "spsa", "random-direction"] = parameter(
         "central",
@@ -191,6 +191,8 @@ class KieferWolfowitz(rules.MethodWithRule):
         prediction = advice.predict(setup, window)
         if prediction.error and measure.moment != 2:  # the constant is the second moment's
             prediction = replace(prediction, error=replace(prediction.error, height=None))
+        throughput = throughput_of((setup.task.surface.identity, self.gradient, rule.label))
+        seconds_per_call = setup.task.function.calls.seconds_per_call if setup.task.function else 0
         return DescentPlan(
             points=checkpoints(setup.values["steps"], window),
             window=window,
@@ -198,7 +200,9 @@ class KieferWolfowitz(rules.MethodWithRule):
             reference=setup.task.reference,
             prediction=prediction,
             notes=setup.task.notes + advice.setup_notes(setup) + rules.rule_notes(rule),
-            throughput=throughput_of((setup.task.surface.identity, self.gradient, rule.label)),
+            throughput=throughput.expecting(
+                seconds_per_call * setup.gradient.observations / setup.step_work
+            ),
             latex=descent_formulas(setup),
             recursion=setup.recursion,
             headroom=1.0,

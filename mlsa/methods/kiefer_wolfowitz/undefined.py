@@ -9,6 +9,7 @@ from mlsa.algorithms.kiefer_wolfowitz import AxisGradient, DescentSetup, SphereG
 from mlsa.algorithms.recursion import Oracle
 from mlsa.algorithms.recursion.lanes import FATE, LAST_STEP, RUNAWAY, Lanes
 from mlsa.errors import rounded_down
+from mlsa.methods.recursion.plan import FAILED_CALL
 from mlsa.notes import Caution
 from mlsa.problems.observed import ObservedTask
 from mlsa.theory.kiefer_wolfowitz.transients import log_growth
@@ -22,7 +23,7 @@ _NO_VALUE = "where the objective has no finite value"
 
 def first_probes_note(setup: DescentSetup) -> str:
     """A caution if the probes around the start can fail; else an empty text."""
-    if setup.task.finite_everywhere:
+    if setup.task.finite_everywhere or setup.task.function:  # a call may also fail by chance
         return ""
     span = setup.values["span"]
     probes = _probes(setup, setup.start, span)
@@ -37,6 +38,8 @@ def first_probes_note(setup: DescentSetup) -> str:
 
 
 def span_cause(setup: DescentSetup) -> str:
+    if setup.task.function:
+        return FAILED_CALL
     return (
         f"The cause is span = {setup.values['span']:g}: a probe beside the iterate landed"
         f" {_NO_VALUE}. {_remedy(setup)}"
@@ -48,6 +51,8 @@ def ended_by_the_span(setup: DescentSetup, oracle: Oracle, lanes: Lanes) -> list
     task, ended = setup.task, np.flatnonzero(lanes.ledger[FATE] == RUNAWAY)
     if task.finite_everywhere or not len(ended):
         return []
+    if task.function:
+        return ended[np.isnan(oracle.part.last_direction[:, ended]).any(axis=0)].tolist()
     with np.errstate(all="ignore"):
         sound = abs(task.surface.values(oracle.part.last_point[:, ended])) < _HUGE
     by_probe = sound & ~np.isfinite(oracle.part.last_direction[:, ended]).all(axis=0)

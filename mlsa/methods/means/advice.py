@@ -50,6 +50,8 @@ _SAVINGS: dict[SavingCase, str] = {
 
 def latex(recipe: Recipe) -> tuple[str, str]:
     """The estimator, and how it splits the squared tolerance."""
+    if recipe.sampler.one_level:
+        return r"\hat Y = \overline{P_0}", r"\text{variance} \le \varepsilon^2"
     return _FORMULAS[recipe.estimator.name], (
         rf"\text{{bias}}^2 \le {recipe.bias_share:.2g}\,\varepsilon^2,\;"
         rf" \text{{variance}} \le {1 - recipe.bias_share:.2g}\,\varepsilon^2"
@@ -86,6 +88,11 @@ def missed_tolerance(table: Mapping[str, np.ndarray], cause: str) -> list[str]:
 
 
 def why_missed(recipe: Recipe, survey: EstimatorSurvey | None) -> str:
+    if recipe.sampler.one_level:
+        return (
+            "Either problem.reference is not the function's mean, or rare values make the first"
+            " samples understate the variance. For those, raise the pilot."
+        )
     if survey is None or survey.base.kurtosis <= recipe.pilot:
         return "The levels do not yet decay as declared: look at them, or lower bias_share."
     return (

@@ -52,10 +52,13 @@ MAX_LEVEL_PARAMETER = parameter(
 
 def level_limit(sampler: LevelSampler, asked: int | None) -> int:
     """The `max_level` that was asked for, or else the sampler's finest."""
+    if sampler.one_level and not asked:
+        return 0
     if sampler.finest_level < (asked or FIRST_FINEST):
         raise InputError(
             f"method.max_level = {asked or FIRST_FINEST} is past this problem's finest"
-            f" level, {sampler.finest_level}. Lower it, or use a coarser grid."
+            f" level, {sampler.finest_level}. "
+            + ("Leave it out." if sampler.one_level else "Lower it, or use a coarser grid.")
         )
     return asked or sampler.finest_level
 
@@ -73,7 +76,7 @@ class RecipeMethod(ToTolerance):
             tolerances=self._tolerances(task.tolerance),
             bias_share=recipe.bias_share,
             pilot=recipe.pilot,
-            max_level=recipe.max_level,
+            max_level=recipe.max_level or None,
         )
 
     def _plan_fields(self, task: MeanTask, recipe: Recipe, measure: Measure) -> dict[str, Any]:
@@ -118,7 +121,9 @@ class MeanMethod(RecipeMethod):
             reference=task.reference,
             prediction=theory.predict(recipe, task.warning, measure),
             notes=task.notes + ((advice.saving_note(recipe),) if accelerated else ()),
-            throughput=throughput_of(task.sampler.identity),
+            throughput=throughput_of(task.sampler.identity).expecting(
+                task.sampler.seconds_for(1.0, 0)
+            ),
             latex=advice.latex(recipe),
             allocation=self._allocation(),
             survey=shared_survey(

@@ -31,6 +31,10 @@ from mlsa.methods.recursion.rules import (
 
 _PYTHON_STEP_WORK = 3e4  # of calling a user's rule once
 _CHECKPOINTS_PER_DECADE = 20
+FAILED_CALL = (
+    "A call of problem.function failed. If it has no value at some points, keep the run from them"
+    " with problem.lower and problem.upper."
+)
 
 
 def default_window(steps: int) -> tuple[int, int]:

@@ -90,6 +90,14 @@ class _SampleMethod(RecipeMethod):
 
     def _posed(self, problem: Problem) -> tuple[MinimumTask, SampleRecipe]:
         task: MinimumTask = self._fitting(problem).minimum_task()
+        if (
+            task.sampler.one_level
+            and (allocation := dict(self).get("allocation", "adaptive")) != "adaptive"
+        ):
+            raise InputError(
+                f"method.allocation = {allocation!r} shares the tolerance with a bias, and with"
+                " problem.exact = true there is none. Use 'adaptive'."
+            )
         estimator = (
             MultilevelEstimator() if self.estimator == "multilevel" else SingleLevelEstimator()
         )

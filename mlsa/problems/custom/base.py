@@ -68,13 +68,13 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         Its rates are upper limits, which the pilot's estimates replace.
         """
 
-    @abstractmethod
     def _scenarios(self) -> tuple[LevelSampler, Objective]:
         """For a sample average: the sampler of scenarios, and the objective of a scenario."""
+        return self._sampler_of("objective"), SampledObjective()
 
-    @abstractmethod
     def _usual_bias_rate(self) -> float | None:
         """The α to assume if the bias is too small for the pilot to fit."""
+        return None
 
     @property
     def _caveats(self) -> tuple[str, tuple[str, ...]]:
@@ -108,6 +108,7 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         tail = 1.0 if self.level is None else 1 - self.level
         if self.level and kind == "root":
             tail = min(tail, self.level)
+        unknown_rates = () if sampler.exact else {"bias_rate", "variance_rate"} - known.keys()
         return Question(
             kind=kind,
             sampler=replace(sampler, rates=replace(sampler.rates, **known)),
@@ -116,7 +117,7 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             tail=tail,
             objective=self._sampler_of("objective") if kind == "minimum" else None,
             shortfall=self._sampler_of("shortfall") if kind == "cvar" else None,
-            unknown_rates=tuple({"bias_rate", "variance_rate"} - known.keys()),
+            unknown_rates=tuple(unknown_rates),
             usual_bias_rate=self._usual_bias_rate(),
             warning=self._caveats[0],
         )
@@ -152,6 +153,9 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             local += f" It also chose the domain {box}, which problem.lower and upper replace."
         sampler = self._sampler_of(_ROOT_VIEWS.get(self.task, "descent"), preconditioner)
         reference = None if self.task == "cvar" else self.reference
+        suggested: dict[str, float] = {"steps": 100} if self.slowness > 1 else {}
+        if sampler.exact:  # the classical recursion, with one sample a step
+            suggested = {"steps": 1000, "noise_exponent": 0.0}
         return RootTask(
             **self._task_fields(
                 found, sampler, reference, local, *preconditioner_notes, found.failure
@@ -163,9 +167,7 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             steepness=float(np.linalg.norm(slopes, 2)),
             tolerance=3 * found.tolerance * self.slowness,
             jumps=self._root_outputs_jump,
-            defaults=dict.fromkeys(
-                ("robbins-monro", "polyak-ruppert"), {"steps": 100} if self.slowness > 1 else {}
-            ),
+            defaults=dict.fromkeys(("robbins-monro", "polyak-ruppert"), suggested),
             guess=found.point,
             jacobian=-slopes,
         )

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import field_serializer, model_validator
+from pydantic import model_validator
 
-from mlsa.notes import Caution
-from mlsa.problems.base import Problem
+from mlsa.errors import InputError
 from mlsa.problems.custom import names
 from mlsa.problems.custom.base import CustomProblem, View
-from mlsa.problems.objectives import Objective, SampledObjective
+from mlsa.problems.custom.function_problem import FunctionProblem
 from mlsa.samplers.levels import LevelRates, LevelSampler
 from mlsa.samplers.python import DrawAt, PythonSampler
 from mlsa.settings import parameter
@@ -20,7 +19,7 @@ _HIGHEST_RATES = LevelRates(4, 8)
 _STEP = 1e-5  # of a difference quotient, relative to the unknown
 
 
-class CustomSampler(CustomProblem):
+class CustomSampler(FunctionProblem, CustomProblem):
     """Ask a mean, root, optimum, quantile or CVaR of levels that your own NumPy function draws.
 
         E[Y] = E[Y_0] + Σ_l E[Y_l - Y_(l-1)].
@@ -51,7 +50,6 @@ class CustomSampler(CustomProblem):
 
     name: ClassVar[str] = "custom-sampler"
     statement: ClassVar[str] = "The levels that your function draws."
-    needs_input: ClassVar[bool] = True
     slowness: ClassVar[float] = 5
 
     function: Callable[..., Any] | None = parameter(
@@ -73,44 +71,20 @@ class CustomSampler(CustomProblem):
     broadcasts: bool = parameter(
         False, "The function also takes each unknown as an array, with one value a sample."
     )
+    exact: bool = parameter(False, "Level 0 has no bias, so no other level is drawn.")
 
     @model_validator(mode="after")
     def _has_a_function(self) -> Self:
         names.require(self, "function")
         shared = [key for key in self.parameters if key in (self.unknowns or ())]
         names.positions(unknowns=self.unknowns or (), parameters=shared)
+        for key in ("finest_level", "bias_rate", "variance_rate") if self.exact else ():
+            if value := getattr(self, key):
+                raise InputError(
+                    f"problem.{key} = {value:g} does not go with problem.exact = true, which leaves"
+                    " only level 0. Leave one of them out."
+                )
         return self
-
-    @field_serializer("function", "parameters", when_used="json")
-    def _described(self, value: Any) -> Any:
-        if isinstance(value, dict):
-            return {
-                key: x if type(x) in (int, float, str, bool) else repr(x)
-                for key, x in value.items()
-            }
-        return getattr(value, "__qualname__", type(value).__name__)
-
-    # Neither a function nor arbitrary parameters can be compared.
-    def __eq__(self, other: object) -> bool:
-        return self is other
-
-    def __hash__(self) -> int:
-        return id(self)
-
-    @property
-    def troubles(self) -> list[str]:
-        return [Caution(failure) for failure in self._failures]
-
-    @functools.cached_property
-    def _failures(self) -> list[str]:
-        """One list, which all of this problem's samplers share and write to."""
-        return []
-
-    def _usual_bias_rate(self) -> float | None:
-        return None
-
-    def _scenarios(self) -> tuple[LevelSampler, Objective]:
-        return self._sampler_of("objective"), SampledObjective()
 
     def _sampler_of(self, view: View, preconditioner: np.ndarray | None = None) -> LevelSampler:
         assert self.function
@@ -124,7 +98,8 @@ class CustomSampler(CustomProblem):
             outputs={"descent": size, "objective": 1 + size}.get(view, returned),
             view=functools.partial(self._outputs_for, view, preconditioner),
             broadcasts=self.broadcasts or not self.unknowns,
-            last_level=self.finest_level,
+            exact=self.exact,
+            last_level=0 if self.exact else self.finest_level,
             failures=self._failures,
             rates=LevelRates(
                 _HIGHEST_RATES.bias_rate, _HIGHEST_RATES.variance_rate, self.cost_rate
@@ -151,13 +126,6 @@ class CustomSampler(CustomProblem):
         if view == "indicator":
             return np.where(np.isfinite(values), self.level - (values <= at[0]), np.nan)
         return at[0] + np.maximum(values - at[0], 0) / (1 - self.level)
-
-
-def record_troubles(problem: Problem, troubles: list[str]) -> None:
-    """Give a problem the `troubles` that its copy met in another process, such as a worker."""
-    sampler = problem.question().sampler
-    if isinstance(sampler, PythonSampler):
-        sampler.failures[:] = troubles
 
 
 def _slope(draws: DrawAt, at: np.ndarray, j: int) -> np.ndarray:

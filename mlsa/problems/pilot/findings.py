@@ -66,7 +66,7 @@ def survey_work(question: Question) -> float:
 
 def fixed_sample_size(question: Question, size: float) -> int:
     """How many samples a rough root takes, on a level with `size` steps in each."""
-    count = min(max(SAMPLES, _IN_THE_TAIL / question.tail), _MOST)
+    count = question.pilot_samples or min(max(SAMPLES, _IN_THE_TAIL / question.tail), _MOST)
     return int(min(count, max(_MOST_WORK / size, _FEWEST)))
 
 
@@ -86,7 +86,8 @@ def rough_root(
         point = roots.minimiser(fixed_sample(draws, objective, level, count), point, domain)
         if domain.depth(point) <= 0:
             return point
-    return roots.root(fixed_sample(draws, sampler, level, count), point, domain)
+    find = roots.root if question.repeatable else roots.root_in_fresh_noise
+    return find(fixed_sample(draws, sampler, level, count), point, domain)
 
 
 def rough_value_at_risk(losses: np.ndarray, tail: float) -> tuple[float, Domain]:
@@ -123,6 +124,11 @@ def flat_text(point: np.ndarray) -> str:
 
 def not_finite(survey: LevelSurvey, at: np.ndarray) -> InputError:
     where = f" at the unknowns {at.tolist()}" if len(at) else ""
+    if survey.sampler.one_level:
+        return InputError(
+            f"problem.function returned a value that is not finite{where}. Look for an overflow, or"
+            " for a root or a logarithm of a negative number."
+        )
     is_sde = isinstance(survey.sampler, SdeSampler)
     return InputError(
         f"The problem's samples are not finite{where}, even on fine levels. Look for an overflow,"
@@ -134,7 +140,8 @@ def not_finite(survey: LevelSurvey, at: np.ndarray) -> InputError:
 
 def examine(question: Question, draws: Draws) -> Findings:
     """Run the pilot: locate the answer roughly on a fixed sample, and survey the levels there."""
-    start, thorough = np.array(question.start, float), Extent(survey_work(question))
+    start, most = np.array(question.start, float), question.pilot_samples or Extent.most_samples
+    thorough = Extent(survey_work(question), most_samples=most)
 
     def found_at(point: np.ndarray, quantity: Quantity, extent: Extent) -> Findings:
         survey = survey_levels(draws, quantity, extent)
@@ -147,7 +154,7 @@ def examine(question: Question, draws: Draws) -> Findings:
     at_start = Quantity(question.sampler, start)
     if question.kind == "mean":
         return found_at(start, at_start, thorough)
-    found = found_at(start, at_start, Extent(thorough=False))
+    found = found_at(start, at_start, Extent(most_samples=most, thorough=False))
     sampler, level = found.sampler, found.survey.fine_level
     count = fixed_sample_size(question, sampler.size(level))
     sampled = fixed_sample(draws, sampler, level, count)
@@ -168,7 +175,8 @@ def examine(question: Question, draws: Draws) -> Findings:
             " question, widen it with problem.lower and problem.upper."
         )
     finer = fixed_sample(draws, sampler, min(level + 1, sampler.finest_level), count)
-    jacobian = roots.jacobian([sampled, finer], point, domain, roots.scales_of(point, start))
+    levels = [sampled] if sampler.one_level else [sampled, finer]
+    jacobian = roots.jacobian(levels, point, domain, roots.scales_of(point, start))
     if not roots.is_regular(jacobian):
         return replace(found, point=point, failure=failure or flat_text(point))
 

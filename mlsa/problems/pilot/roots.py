@@ -17,7 +17,7 @@ from mlsa.survey import Mean
 Sampled = Callable[[np.ndarray], np.ndarray]  # from the unknowns to values, by output and sample
 
 _GOOD_RELATIVE_ERROR = 0.05  # a difference quotient this accurate is not widened further
-_WIDENINGS = 45
+_WIDENINGS, _NEWTON_STEPS = 45, 25
 _LARGEST_CONDITION = 1e10
 _STRIDES = 3.0 ** np.arange(34)
 _CLOSE_STRIDES = np.union1d(np.arange(1, 20) / 2, 10 * 1.1 ** np.arange(60))
@@ -132,6 +132,33 @@ def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
             x,
         )
     return x
+
+
+def root_in_fresh_noise(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
+    """A point where the mean is 0 within its noise, for a sample that cannot be held fixed.
+
+    In several unknowns it takes damped Newton steps, since noise stalls a trust region.
+    """
+    if len(start) == 1:
+        return root(sampled, start, domain)
+    x, here = start, Mean.of(sampled(start))
+    for _ in range(_NEWTON_STEPS):
+        slopes = jacobian([sampled], x, domain, scales_of(x, start))
+        if not is_regular(slopes):
+            break
+        step, near = np.linalg.solve(slopes, -here.value), not here.surely(4).any()
+        if near or (abs(step) <= 1e-9 * scales_of(x, start)).all():
+            return np.clip(x + step, domain.lower, domain.upper)
+        units = np.hypot(here.error, 1e-3 * abs(here.value).max())
+        for share in 0.5 ** np.arange(12):
+            trial = np.clip(x + share * step, domain.lower, domain.upper)
+            there = Mean.of(sampled(trial))
+            if np.linalg.norm(there.value / units) < np.linalg.norm(here.value / units):
+                x, here = trial, there
+                break
+    raise NoRoot(
+        f"The outputs come nearest to zero at {text(x)}, where they are {text(here.value)}.", x
+    )
 
 
 def _scalar_root(sampled: Sampled, start: float, domain: Domain, strides: np.ndarray) -> np.ndarray:

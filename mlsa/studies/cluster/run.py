@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from mlsa.errors import InputError
-from mlsa.problems.custom.sampler import record_troubles
+from mlsa.problems.custom.function_problem import FunctionProblem
 from mlsa.sampling.sharing import Executor, Subtask, current_executor
 from mlsa.studies.cluster import tasks
 from mlsa.studies.cluster.connection import Cluster, pack
@@ -138,8 +138,8 @@ class ClusterRun(Run):
 
     def _take(self, done: tasks.Batches) -> None:
         """Store the batches that a worker has run."""
-        if done.troubles:
-            record_troubles(self.design.problem, done.troubles)
+        if done.troubles and isinstance(self.design.problem, FunctionProblem):
+            self.design.problem.record_troubles(done.troubles)
         for first, (record, reports) in done.ended.items():
             self._records.arrays.part(slice(first, first + len(reports))).fill(record)
             self._report(first, reports)

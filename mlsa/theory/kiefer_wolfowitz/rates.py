@@ -13,6 +13,7 @@ from mlsa.theory.prediction import GAIN, WEIGHTS, Condition, Limit, Prediction, 
 
 NOISE, BIAS = "the noise of the differences", "the bias of the differences"
 _CURVED = "the iterates' scatter on a curved gradient"
+Obstacle = Literal["unknown function", "unknown minimiser", "on edge", "not curved"]
 _TIE = 1e-3  # so that 0.1667 counts as 1/6
 
 
@@ -63,8 +64,10 @@ def asymptotics(setup: DescentSetup) -> Asymptotics | None:
     )
 
 
-def obstacle(task: ObservedTask) -> Literal["unknown minimiser", "on edge", "not curved"] | None:
+def obstacle(task: ObservedTask) -> Obstacle | None:
     """Why the theory does not apply to a problem."""
+    if task.function:
+        return "unknown function"
     if task.reference is None:
         return "unknown minimiser"
     if task.box.depth(task.reference) <= 0:
