@@ -63,6 +63,7 @@ class RootTask(Task):
     jumps: bool = False  # outputs jump with the path, so level differences are rare but not small
     defaults: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by method name
     guess: np.ndarray | None = None  # a pilot's estimate of the root, for use without a reference
+    guess_error: float = 0.0  # its standard error
     jacobian: np.ndarray | None = None  # Df at the root; one unknown needs none, since it is -λ
 
     @property

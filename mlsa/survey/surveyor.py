@@ -37,6 +37,7 @@ class Extent:
 
     work: float = QUICK_WORK
     most_samples: int = 20_000  # on a level, unless the work is large
+    tail_samples: int = _TAIL_SAMPLES  # the most that the examination of the tail may draw
     pilot: int | None = None  # the samples on each level, where the user has set them
     allowance: float = math.inf  # about the most that the whole survey may cost
     deepest_unstable: float = 2**14  # the steps at which it gives up on an unstable scheme
@@ -236,7 +237,8 @@ class _Surveyor:
             level = min(level, survey.fine_level) * any(x.fine_variance for x in survey.useful)
         level = max(level + survey.first, survey.last_rise)
         values, search = self._fine[level], self._search(survey, self._fine[level])
-        most = min(_TAIL_SAMPLES, min(_TAIL_WORK, 4 * self._extent.part) / sampler.size(level))
+        affordable = min(_TAIL_WORK, 4 * self._extent.part) / sampler.size(level)
+        most = min(self._extent.tail_samples, affordable)
         noiseless = not np.ptp(values, axis=1).any() and (search or sampler.noiseless)
         if self._extent.pilot or noiseless or (search and search.found and self._extent.will_tilt):
             most = 0

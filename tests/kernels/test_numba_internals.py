@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import mlsa
-from mlsa.kernels import numba_internals
+from mlsa.kernels import generators, numba_internals
 
 CHANGED = f"numba {numba.__version__} has changed what numba_internals.{{}} relies on."
 
@@ -76,3 +76,18 @@ def test_no_other_module_uses_numbas_insides():
     files = Path(mlsa.__file__).parent.rglob("*.py")
     users = [path.name for path in files if private.search(path.read_text(encoding="utf-8"))]
     assert users == ["numba_internals.py"]
+
+
+def test_generator_at():
+    sources = tuple(source.address for source in generators.bit_sources())
+
+    @numba.njit
+    def draw(key):
+        state = np.empty(generators.STATE_WORDS, np.uint64)
+        generators.seed_state(state, key)
+        rng = numba_internals.generator_at(state.ctypes.data, sources)
+        return rng.random(), rng.integers(0, 99), rng.integers(0, 99), rng.normal(), state
+
+    rng = next(generators.generators(np.array([7], np.uint64)))
+    expected = rng.random(), rng.integers(0, 99), rng.integers(0, 99), rng.normal()
+    assert draw(np.uint64(7))[:4] == expected, CHANGED.format("generator_at")

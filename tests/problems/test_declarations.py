@@ -135,5 +135,7 @@ def test_a_users_subclass_is_not_registered():
     assert "mine" not in [*METHODS, *fitting_methods(Linear())]
     with pytest.raises(mlsa.InputError, match=r"patience is not a known key\. "):
         mlsa.RobbinsMonro(patience=2)
-    with pytest.raises(mlsa.InputError, match=r"It belongs to 'custom-sampler', 'noisy-function'\.$"):
+    with pytest.raises(
+        mlsa.InputError, match=r"It belongs to 'custom-sampler', 'noisy-function'\.$"
+    ):
         Linear(function=print)

@@ -39,7 +39,7 @@ class Curvature:
 
         `x` has a column for each lane. Near a box's edge the probes move inward together.
         """
-        box, (size, count) = self._task.box, x.shape
+        box, size = self._task.box, len(x)
         reach = np.minimum(span, (box.upper - box.lower) / 4)
         centre = np.clip(x.T, box.lower + 2 * reach, box.upper - 2 * reach).T
         weight = sweeps * float(reach.min()) ** 4  # inverse to the variance
@@ -58,7 +58,7 @@ class Curvature:
             yield
 
     def _second_differences(self, points: np.ndarray, sweeps: int) -> np.ndarray:
-        """Their means over the sweeps, by half and lane. `points` are by unknown, probe and lane."""
+        """Their means over the sweeps, by half and lane. Points are by unknown, probe and lane."""
         task, (size, _, count) = self._task, points.shape
         if not task.function:
             values = task.surface.values(points.reshape(size, -1)).reshape(4, count)
@@ -114,6 +114,7 @@ def newton_schedule(steps: int, observations: int, dimension: int) -> dict[int, 
 class Calibration(NamedTuple):
     curvatures: np.ndarray
     observations: int
+    clear: bool  # the flattest curvature was measured, and not replaced by a floor
 
 
 @functools.lru_cache(maxsize=64)  # a study plans more than once, and calls may be costly
@@ -136,6 +137,10 @@ def calibrate(
             )
         sweeps += more
         [values], _, [noise_size] = curvature.spectrum()
+        if task.function and not common:  # in few unknowns, the two halves can agree by chance
+            reach = min(span, *(task.box.upper - task.box.lower) / 4)
+            noise_size = max(noise_size, task.noise * math.sqrt(2 / sweeps) / (4 * reach**2))
         if values.min() > 4 * noise_size or 2 * sweeps * each > _MOST_CALIBRATING:
             floor = max(noise_size, values.max() / 1e4, 1e-9)
-            return Calibration(np.maximum(values, floor), sweeps * each)
+            clear = bool(values.min() > max(3 * noise_size, floor))
+            return Calibration(np.maximum(values, floor), sweeps * each, clear)

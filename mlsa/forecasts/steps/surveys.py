@@ -22,7 +22,7 @@ from mlsa.survey.response import (
     survey_response,
 )
 
-_FULL_COST, _PYTHON_COST = 1.6e8, 2e7
+_FULL_COST, _PYTHON_COST, _ONE_LEVEL_COST = 1.6e8, 2e7, 1e6
 _LONGEST_COST = 5e9  # a model with long paths gets up to this, if it needs it for three levels
 _MOST_UNKNOWNS = 12
 
@@ -65,6 +65,8 @@ def _allowance(sampler: LevelSampler, axes: Axes, available: float) -> float:
     """What the survey may cost. A small budget gets a quarter of the usual, a sixteenth, etc."""
     needed = 1 if sampler.exact else min(3, sampler.finest_level + 1)
     allowance = _PYTHON_COST if sampler.users_code else _FULL_COST
+    if sampler.one_level:
+        allowance = _ONE_LEVEL_COST
     while len(sample_counts(sampler, axes, allowance)) < needed and allowance < _LONGEST_COST:
         allowance *= 2
     if len(sample_counts(sampler, axes, allowance)) < min(needed, 2):

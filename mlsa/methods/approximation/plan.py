@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlsa.algorithms.records import Record
 from mlsa.algorithms.recursion import LARGEST_HISTORY, Oracle
 from mlsa.algorithms.recursion.lanes import BROKEN_PATH, FATE, LAST_STEP, RUNAWAY, Lanes
 from mlsa.algorithms.roots import LANE_OVERHEAD, RootSetup, affordable_steps
@@ -13,6 +14,7 @@ from mlsa.kernels.blocks import LARGEST_SAMPLE_COST, PIECE_OVERHEAD
 from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.approximation import advice
 from mlsa.methods.base import Advice
+from mlsa.methods.recursion.drift import away_from_the_pilot, still_moving
 from mlsa.methods.recursion.plan import FAILED_CALL, RecursionPlan
 
 
@@ -59,13 +61,21 @@ class ApproximationPlan(RecursionPlan):
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         return super().remarks(table, excursions) + advice.far_excursions(self.setup, excursions)
 
+    def doubts(self, record: Record) -> list[str]:
+        """For an exact model of a user's, where no reference would show them."""
+        task, estimates = self.setup.task, record.estimates
+        if not task.sampler.one_level or self.reference is not None:
+            return []
+        away = away_from_the_pilot(task.centre, task.guess_error, estimates)
+        return [*filter(None, [away or still_moving(self.recursion.start, self.points, estimates)])]
+
     def _known_causes(self, oracle: Oracle, lanes: Lanes) -> dict[int, str]:
         if not (self.setup.task.sampler.one_level and self.setup.task.sampler.failed):
             return {}
         fates, steps = lanes.ledger[FATE], lanes.ledger[LAST_STEP]
         cause = FAILED_CALL
-        if self.recursion.constraint.extended:  # only an iterate that is not projected can run away
-            cause += " If no call failed in this study, lower the gain."
+        if self.recursion.constraint.extended or not self.setup.task.domain.enclosed:
+            cause += " If the iterate ran away instead, lower the gain."
         return {
             lane: f"At step {steps[lane]:.0f} a value was not finite. {cause}"
             for lane in np.flatnonzero((fates == BROKEN_PATH) | (fates == RUNAWAY)).tolist()

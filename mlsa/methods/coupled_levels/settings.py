@@ -7,6 +7,7 @@ import numpy as np
 
 from mlsa.algorithms.means import APrioriAllocation, MultilevelEstimator, Recipe, shared_survey
 from mlsa.algorithms.roots import recursion_of
+from mlsa.errors import InputError
 from mlsa.kernels.throughput import throughput_of
 from mlsa.methods.approximation.advice import task_obstacle
 from mlsa.methods.approximation.defaults import stable_offset

@@ -3,11 +3,13 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from mlsa.algorithms.kiefer_wolfowitz import AxisGradient, DescentSetup
 from mlsa.errors import rounded_down, rounded_up
 from mlsa.methods.kiefer_wolfowitz.undefined import first_probes_note
 from mlsa.methods.recursion.rules import under_rule
-from mlsa.notes import Caution
+from mlsa.notes import BoxCaution, Caution
 from mlsa.theory.kiefer_wolfowitz import rates, transients
 from mlsa.theory.kiefer_wolfowitz.rates import BIAS, NOISE
 from mlsa.theory.kiefer_wolfowitz.transients import log_growth
@@ -48,18 +50,41 @@ def predict(setup: DescentSetup, window: tuple[float, float]) -> Prediction:
 def setup_notes(setup: DescentSetup) -> tuple[str, ...]:
     values, gradient, found = setup.values, setup.gradient, []
     if setup.calibration:
-        curvatures, observations = setup.calibration
+        curvatures, observations, clear = setup.calibration
         found.append(
             f"Calibration: {observations:,} observations at the start, counted in every"
             f" replication, gave curvatures from {curvatures.min():.3g} to {curvatures.max():.3g}."
             f" The run has gain = {values['gain']:g} and step_offset = {values['step_offset']:g}."
         )
+        if setup.task.function and not clear and values["gain"] == setup.usual_gain:
+            found.append(
+                Caution(
+                    f"With span = {values['span']:g}, the calibration could not tell the flattest"
+                    " curvature from noise, or found it over 10,000 times below the steepest. The"
+                    " gain may be far too small, and the estimate far from the minimum. Use a"
+                    " larger span, and unknowns of similar scale."
+                )
+            )
     if isinstance(gradient, AxisGradient) and len(gradient.nodes) > 1:
         nodes, weights = (
             ", ".join(f"{x:.4g}" for x in each) for each in (gradient.nodes, gradient.weights)
         )
         found.append(f"The design has the nodes u = ({nodes}) and the weights v = ({weights}).")
     return tuple(found)
+
+
+def held_by_the_box(setup: DescentSetup, estimates: np.ndarray) -> str:
+    """A caution if the last probes around the mean estimate were clipped; else an empty text."""
+    if not estimates.size:
+        return ""
+    box, reach = setup.task.box, setup.reach(setup.values["steps"])
+    if (depth := max(box.depth(estimates[:, -1].mean(axis=0)), 0.0)) >= reach:
+        return ""
+    return BoxCaution(
+        f"The estimate is {depth:.2g} from the edge of the box {box}, and the last probes reach"
+        f" {reach:.2g}. So the box may decide the answer, or bias it by clipping the probes. Unless"
+        " the minimum belongs on the edge, widen the box or lower the span."
+    )
 
 
 def shorter_steps(setup: DescentSetup) -> str:

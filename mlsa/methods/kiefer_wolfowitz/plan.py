@@ -11,8 +11,9 @@ from mlsa.algorithms.recursion import Oracle
 from mlsa.algorithms.recursion.lanes import LAST_STEP, Lanes
 from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.base import Advice
-from mlsa.methods.kiefer_wolfowitz import drift, undefined
-from mlsa.methods.kiefer_wolfowitz.advice import shorter_steps
+from mlsa.methods.kiefer_wolfowitz import undefined
+from mlsa.methods.kiefer_wolfowitz.advice import held_by_the_box, shorter_steps
+from mlsa.methods.recursion.drift import still_moving
 from mlsa.methods.recursion.plan import RecursionPlan
 
 
@@ -49,10 +50,11 @@ class DescentPlan(RecursionPlan):
         return {"predicted": limit.second_moment**0.5 * scale, "second_moment": squares / scale**2}
 
     def doubts(self, record: Record) -> list[str]:
-        """Only for a user's function, where no known curvature shows that a run is too short."""
-        if not self.setup.task.function:
+        """For a user's function, where no reference or known curvature would show them."""
+        if not self.setup.task.function or self.reference is not None:
             return []
-        return [*filter(None, [drift.still_moving(self.setup, self.points, record.estimates)])]
+        moving = still_moving(self.setup.start, self.points, record.estimates)
+        return [*filter(None, [moving, held_by_the_box(self.setup, record.estimates)])]
 
     def _known_causes(self, oracle: Oracle, lanes: Lanes) -> dict[int, str]:
         steps = lanes.ledger[LAST_STEP]

@@ -90,8 +90,8 @@ def missed_tolerance(table: Mapping[str, np.ndarray], cause: str) -> list[str]:
 def why_missed(recipe: Recipe, survey: EstimatorSurvey | None) -> str:
     if recipe.sampler.one_level:
         return (
-            "Either problem.reference is not the function's mean, or rare values make the first"
-            " samples understate the variance. For those, raise the pilot."
+            "Rare values may make the first samples understate the variance, so raise the pilot."
+            " If you gave problem.reference, check it too."
         )
     if survey is None or survey.base.kurtosis <= recipe.pilot:
         return "The levels do not yet decay as declared: look at them, or lower bias_share."

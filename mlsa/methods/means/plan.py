@@ -105,7 +105,8 @@ class MeanPlan(TolerancePlan, Generic[E]):
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         notes = missed_tolerance(table, self.explain_miss(self.recipe, self.survey.result))
-        if isinstance(self.allocation, APrioriAllocation) and self.survey.result:
+        a_priori = isinstance(self.allocation, APrioriAllocation)
+        if a_priori and self.survey.result and not self.recipe.sampler.one_level:
             notes.append(a_priori_note(self.survey.result))
         return notes
 

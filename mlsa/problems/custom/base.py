@@ -144,13 +144,7 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             f"A separate pilot found λ = {attraction:.3g} near the root, where the theory's other"
             " constants are estimated too. They are assumed to hold on the whole domain."
         )
-        box = self._box(found.box.lower, found.box.upper)
-        if self.start and box.depth(np.array(self.start)) < 0:
-            box = Domain.of(
-                self._size, np.minimum(box.lower, self.start), np.maximum(box.upper, self.start)
-            )
-        if not (self.lower and self.upper):
-            local += f" It also chose the domain {box}, which problem.lower and upper replace."
+        box, choice = self._root_domain(found.box)
         sampler = self._sampler_of(_ROOT_VIEWS.get(self.task, "descent"), preconditioner)
         reference = None if self.task == "cvar" else self.reference
         suggested: dict[str, float] = {"steps": 100} if self.slowness > 1 else {}
@@ -158,7 +152,7 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             suggested = {"steps": 1000, "noise_exponent": 0.0}
         return RootTask(
             **self._task_fields(
-                found, sampler, reference, local, *preconditioner_notes, found.failure
+                found, sampler, reference, local + choice, *preconditioner_notes, found.failure
             ),
             domain=box,
             start=self.start or tuple(found.point.tolist()),
@@ -169,6 +163,7 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             jumps=self._root_outputs_jump,
             defaults=dict.fromkeys(("robbins-monro", "polyak-ruppert"), suggested),
             guess=found.point,
+            guess_error=(found.survey.variances[0] / found.samples) ** 0.5,
             jacobian=-slopes,
         )
 
@@ -222,6 +217,16 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             start=tuple(findings(self).point.tolist()),
         )
         return examine(at_optimum, Draws(root_key(0, 0, 1)))
+
+    def _root_domain(self, suggested: Domain) -> tuple[Domain, str]:
+        """Where the recursions run, and a sentence on it if the pilot had a say."""
+        box = self._box(suggested.lower, suggested.upper)
+        if self.start and box.depth(np.array(self.start)) < 0:
+            box = Domain.of(
+                self._size, np.minimum(box.lower, self.start), np.maximum(box.upper, self.start)
+            )
+        choice = f" It also chose the domain {box}, which problem.lower and upper replace."
+        return box, "" if self.lower and self.upper else choice
 
     def _box(self, lower: np.ndarray, upper: np.ndarray) -> Domain:
         """The user's box, with each missing corner taken from `lower` or `upper`."""

@@ -123,7 +123,7 @@ class NoisyFunction(FunctionProblem, MeanProblem, RootProblem, DescentProblem):
         return self._piloted.question()
 
     def probe(self) -> tuple[Task, np.ndarray]:
-        return self._piloted.probe()
+        return (RootProblem if self.task == "root" else MeanProblem).probe(self)
 
     def level_survey(self, kind: type | None = None) -> LevelSurvey | None:
         return None if self.task == "minimum" else self._piloted.level_survey()
@@ -133,6 +133,10 @@ class NoisyFunction(FunctionProblem, MeanProblem, RootProblem, DescentProblem):
         return replace(task, notes=task.notes + self._notes)
 
     def root_task(self) -> RootTask:
+        return self._root_task
+
+    @cached_property
+    def _root_task(self) -> RootTask:
         task = self._piloted.root_task()
         return replace(task, notes=task.notes + self._notes)
 

@@ -26,6 +26,7 @@ from mlsa.survey import (
 
 SAMPLES = 16_384  # of the one fixed sample in which a root is sought
 _IN_THE_TAIL = 2500  # samples wanted beyond a quantile
+_SAMPLES_PER_KURTOSIS, _LARGEST_SMALL_PILOT = 400, 2**16  # where `pilot_samples` is set
 _FEWEST, _MOST, _MOST_WORK = 100, 2e6, 4e7  # limits on that sample's size, and on its cost
 
 
@@ -40,6 +41,7 @@ class Findings:
     jacobian: np.ndarray | None = None
     box: Domain | None = None  # around `point`, wide enough to hold the true one
     failure: str = ""  # why there is no answer
+    samples: int = 0  # of the fixed sample that gave the Jacobian
 
     @property
     def scale(self) -> float:
@@ -138,10 +140,19 @@ def not_finite(survey: LevelSurvey, at: np.ndarray) -> InputError:
     )
 
 
+def _samples_for_tails(values: np.ndarray) -> int:
+    """A small pilot grows to this where rare values, such as a quantile's, carry the variance."""
+    with np.errstate(all="ignore"):
+        squares = np.square(values - values.mean(axis=1, keepdims=True))
+        kurtosis = np.nan_to_num(np.square(squares).mean(axis=1) / squares.mean(axis=1) ** 2).max()
+    return int(min(_SAMPLES_PER_KURTOSIS * float(kurtosis), _LARGEST_SMALL_PILOT))
+
+
 def examine(question: Question, draws: Draws) -> Findings:
     """Run the pilot: locate the answer roughly on a fixed sample, and survey the levels there."""
-    start, most = np.array(question.start, float), question.pilot_samples or Extent.most_samples
-    thorough = Extent(survey_work(question), most_samples=most)
+    start, thorough = np.array(question.start, float), Extent(survey_work(question))
+    if most := question.pilot_samples:
+        thorough = replace(thorough, most_samples=most, tail_samples=_LARGEST_SMALL_PILOT)
 
     def found_at(point: np.ndarray, quantity: Quantity, extent: Extent) -> Findings:
         survey = survey_levels(draws, quantity, extent)
@@ -154,7 +165,7 @@ def examine(question: Question, draws: Draws) -> Findings:
     at_start = Quantity(question.sampler, start)
     if question.kind == "mean":
         return found_at(start, at_start, thorough)
-    found = found_at(start, at_start, Extent(most_samples=most, thorough=False))
+    found = found_at(start, at_start, Extent(most_samples=thorough.most_samples, thorough=False))
     sampler, level = found.sampler, found.survey.fine_level
     count = fixed_sample_size(question, sampler.size(level))
     sampled = fixed_sample(draws, sampler, level, count)
@@ -167,6 +178,8 @@ def examine(question: Question, draws: Draws) -> Findings:
         point = rough_root(question, draws, sampler, level, count)
     except roots.NoRoot as seen:
         return replace(found, failure=no_root_text(question, seen))
+    if question.pilot_samples and (needed := _samples_for_tails(sampled(point))) > 2 * count:
+        return examine(replace(question, pilot_samples=needed), draws)
     domain, failure = question.domain or Domain.of(len(point)), ""
     if question.objective and domain.depth(point) <= 0:
         failure = BoxCaution(
@@ -188,4 +201,4 @@ def examine(question: Question, draws: Draws) -> Findings:
     margin = np.max([np.ptp(ends, axis=0) / 2, errors * count**0.5 / 4, 10 * abs(shift)], axis=0)
     margin = np.maximum(np.nan_to_num(margin), 1e-5 * roots.scales_of(point, start))
     box = Domain.of(len(point), ends.min(axis=0) - margin, ends.max(axis=0) + margin)
-    return replace(found, jacobian=jacobian, box=box, failure=failure)
+    return replace(found, jacobian=jacobian, box=box, failure=failure, samples=count)
