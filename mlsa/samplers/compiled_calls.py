@@ -12,7 +12,6 @@ from typing import Any
 import numba
 import numpy as np
 from numba import int64, types, uint64
-from numba.core.errors import NumbaError
 from numba.extending import overload
 
 from mlsa.kernels.blocks import MATRIX
@@ -57,7 +56,7 @@ def compiled_calls(function: Any, arguments: str) -> Any:
 
     try:
         calls.compile(CALLS)
-    except NumbaError:
+    except numba.NumbaError:
         return None
     calls.disable_compile()
     return calls

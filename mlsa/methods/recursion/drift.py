@@ -9,7 +9,7 @@ _SURE = 0.001  # the chance of a false alarm, for estimates that have settled
 
 
 def still_moving(start: np.ndarray, steps: np.ndarray, estimates: np.ndarray) -> str:
-    """A caution if the estimates moved together since step n/4, by over half their spread.
+    """A caution if the estimates moved together since step n/4, by more than their spread.
 
     `estimates` are by replication, checkpoint and unknown.
     """
@@ -23,7 +23,7 @@ def still_moving(start: np.ndarray, steps: np.ndarray, estimates: np.ndarray) ->
     shift, spread = abs(moves.mean(axis=0)), last.std(axis=0, ddof=1)
     chance = special.stdtrit(count - 1, 1 - _SURE / (2 * size)) * moves.std(axis=0, ddof=1)
     rounding = 1e-9 * abs(last - start).max(axis=0)
-    moving = shift > np.max([chance / count**0.5, spread / 2, rounding], axis=0)
+    moving = shift > np.max([chance / count**0.5, spread, rounding], axis=0)
     if not moving.any():
         return ""
     j = int(moving.argmax())
