@@ -184,7 +184,7 @@ def test_a_root_is_found_without_a_generator():
         (minimum(lambda x, rng: (x[0] + 1) ** 2 + rng.normal(), 1, lower=0), "edge of the box"),
         (root(lambda x, rng: math.tanh(x[0] - 30) + rng.normal()), "a separate pilot found"),
         (root(lambda x, rng: x[0] ** 3 + rng.normal(), 1), "may be flat"),
-        (minimum(bowl), ""),
+        (minimum(bowl, (0.9, -0.9)), ""),
         (root(line), ""),
     ],
 )
