@@ -15,7 +15,7 @@ from mlsa.algorithms.functions import minimum, root
 from mlsa.algorithms.functions.calls import Calls, Located
 from mlsa.algorithms.functions.estimates import without_interval
 from mlsa.errors import InputError
-from mlsa.samplers.plain_function import takes_rng
+from mlsa.samplers.plain_function import rng_passing
 from mlsa.studies.function_inputs import box_of, start_of
 from mlsa.studies.options import Options
 from mlsa.studies.progress_line import ProgressLine
@@ -162,7 +162,8 @@ class _Run:
         lower, upper = box_of(bounds, start)
         budget = _budget(evaluations, method.least_evaluations(len(start)), len(start))
         args = self.args if isinstance(self.args, tuple) else (self.args,)
-        function = _WithArguments(self.function, args, "rng" in _parameters(self.function))
+        passing = rng_passing(self.function, 1 + len(args))
+        function = _WithArguments(self.function, args, passing == "keyword")
         with ProgressLine(self.progress) as line:
             calls = Calls(
                 function,
@@ -171,7 +172,7 @@ class _Run:
                 upper,
                 budget,
                 Options(seed=seed).seed,
-                takes_rng(self.function, 1 + len(args)),
+                bool(passing),
                 self.vectorized,
                 self.executor,
                 lambda count: line.show(count / budget, f"{count:,} of {budget:,} evaluations"),

@@ -12,7 +12,8 @@ from mlsa.algorithms.recursion.lanes import LAST_STEP, Lanes
 from mlsa.kernels.throughput import CALL_OVERHEAD
 from mlsa.methods.base import Advice
 from mlsa.methods.kiefer_wolfowitz import undefined
-from mlsa.methods.kiefer_wolfowitz.advice import shorter_steps
+from mlsa.methods.kiefer_wolfowitz.advice import held_by_the_box, shorter_steps
+from mlsa.methods.recursion.drift import still_moving
 from mlsa.methods.recursion.plan import RecursionPlan
 
 
@@ -47,6 +48,13 @@ class DescentPlan(RecursionPlan):
         scale = self.points[: record.costs.shape[1]].astype(float) ** rate.slope
         squares = np.square(record.estimates - self.reference).sum(axis=2).mean(axis=0)
         return {"predicted": limit.second_moment**0.5 * scale, "second_moment": squares / scale**2}
+
+    def doubts(self, record: Record) -> list[str]:
+        """For a user's function, where no reference or known curvature would show them."""
+        if not self.setup.task.function or self.reference is not None:
+            return []
+        moving = still_moving(self.setup.start, self.points, record.estimates)
+        return [*filter(None, [moving, held_by_the_box(self.setup, record.estimates)])]
 
     def _known_causes(self, oracle: Oracle, lanes: Lanes) -> dict[int, str]:
         steps = lanes.ledger[LAST_STEP]
