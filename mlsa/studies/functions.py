@@ -240,7 +240,9 @@ def _try_the_start(calls: Calls, start: np.ndarray) -> None:
 
 def _budget(evaluations: Any, least: int, unknowns: int) -> int:
     least += _FIRST_TRIES
-    fits = isinstance(evaluations, numbers.Real) and least <= evaluations <= _MOST_EVALUATIONS
+    fits = (
+        isinstance(evaluations, numbers.Real) and least <= float(evaluations) <= _MOST_EVALUATIONS
+    )
     if not (fits and evaluations == int(evaluations)):
         raise InputError(
             f"evaluations = {evaluations!r:.40} is not allowed. For {unknowns} unknowns, give a"

@@ -31,7 +31,7 @@ class Interval(NamedTuple):
     best: np.ndarray
 
 
-class Batches:
+class AveragingBatches:
     """`crosses` are the sweeps of the Hessian's cross terms, and may be none."""
 
     def __init__(self, frame: np.ndarray, crosses: np.ndarray) -> None:

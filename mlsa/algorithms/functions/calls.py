@@ -106,7 +106,9 @@ class Calls:
         if isinstance(result, _Failure):
             self.first_error = self.first_error or result.error
             return np.full(shape, math.nan)
-        values = np.asarray(result.astype(float).filled(math.nan) if np.ma.isMA(result) else result)
+        values = np.asarray(
+            np.ma.filled(result.astype(float), math.nan) if np.ma.isMA(result) else result
+        )
         fits = values.size == rows * self._outputs and (rows == 1 or len(values) == rows)
         if values.dtype.kind not in "fiub" or not fits:
             each = "one real number" if self._outputs == 1 else f"{self._outputs} real numbers"

@@ -132,7 +132,7 @@ class NewtonSearch:
         # Where the noise grows with the span, a wider one would gain nothing.
         louder = central.deviation / found.noisy(found.values[:, None]).deviation * (count >= 6)
         lost, steep = curvature.surely(2) == 0, central.surely(8) > 0
-        rules = [
+        rules: list[tuple[np.ndarray, np.ndarray | float]] = [
             ((sure > noise / 2) & (rise > 100 * needed) & (sure > 0.01), 0.25),
             (((sure > noise / 2) & (rise > 2 * needed)) | (sure > 0.1), 0.7),
             ((louder > 3) & ~steep & (rise < 10 * needed), 0.7),

@@ -16,7 +16,7 @@ class Noisy(NamedTuple):
 
     mean: np.ndarray
     deviation: np.ndarray
-    count: np.ndarray
+    sweeps: np.ndarray  # that did not fail
 
     @classmethod
     def of(cls, sweeps: np.ndarray, rounding: np.ndarray | float = 0.0) -> Self:
@@ -30,7 +30,7 @@ class Noisy(NamedTuple):
 
     @property
     def error(self) -> np.ndarray:
-        return self.deviation / np.sqrt(self.count)
+        return self.deviation / np.sqrt(self.sweeps)
 
     def surely(self, errors: float) -> np.ndarray:
         """The size of each mean, less this many standard errors."""

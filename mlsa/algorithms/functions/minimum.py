@@ -8,7 +8,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from mlsa.algorithms.functions.batches import DRIFTING, FEWEST_BATCHES, Batches, NoInterval
+from mlsa.algorithms.functions.batches import DRIFTING, FEWEST_BATCHES, AveragingBatches, NoInterval
 from mlsa.algorithms.functions.calls import Calls, Located
 from mlsa.algorithms.functions.descent import NewtonSearch, best_of
 from mlsa.algorithms.functions.design import (
@@ -92,10 +92,8 @@ class _Averaging:
     def run(self) -> Steps:
         """Raises NoInterval, with some evaluations left."""
         calls, before = self._calls, (self._calls.count, self._calls.failures)
-        checks, last = (
-            int(_BOUNDS_SHARE * calls.left) * self._pinned.any(),
-            int(_LAST_SHARE * calls.left),
-        )
+        checks = int(_BOUNDS_SHARE * calls.left) if self._pinned.any() else 0
+        last = int(_LAST_SHARE * calls.left)
         answer = Located(self.x, self.x, self.x, np.nan)
         if not self._pinned.all():
             answer = yield from self._averaged(calls.left - checks - last)
@@ -109,7 +107,7 @@ class _Averaging:
         calls, frame, free = self._calls, self._frame, self._frame.shape[1]
         end, crosses = calls.count + budget, int(_CROSS_SHARE * budget) // max(cross_size(free), 1)
         crosses = min(crosses, budget // sweep_size(free) // 4 + 2) if crosses >= 2 else 0
-        batches = Batches(frame, cross_terms(calls, self._centre(), frame, crosses))
+        batches = AveragingBatches(frame, cross_terms(calls, self._centre(), frame, crosses))
         sweeps = (end - calls.count) // sweep_size(free)
         count = min(sweeps, _MOST_BATCHES)
         for _ in range(count):
