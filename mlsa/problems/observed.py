@@ -100,17 +100,39 @@ def observed_task_of(
 
 
 def least_in_box(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray:
-    """A local minimiser of the noiseless surface in the box, by L-BFGS-B."""
+    """A local minimiser of the noiseless surface in the box, by L-BFGS-B.
+
+    That method stops at a small gradient, which depends on the units. So it runs a second time, in
+    units that come from the size of each unknown and from the change in the surface around it.
+    """
+    with np.errstate(all="ignore"):
+        x = _descended(surface, box, np.clip(start, box.lower, box.upper), np.ones(len(start)), 1.0)
+        sizes = np.maximum(abs(x), abs(start))
+        sizes = 2.0 ** np.round(np.log2(np.where(sizes > 0, sizes, 1.0)))
+        around = np.clip(x + np.vstack([np.diag(sizes), -np.diag(sizes)]) / 8, box.lower, box.upper)
+        changes = abs(surface.values(around.T) - surface.values(x[:, None]))
+        if not (height := changes[np.isfinite(changes)].max(initial=0)):
+            return x
+        better = _descended(surface, box, x, sizes, height)
+    return better if (abs(better - x) > 1e-6 * sizes).any() else x
+
+
+def _descended(
+    surface: Surface, box: Domain, start: np.ndarray, sizes: np.ndarray, height: float
+) -> np.ndarray:
     from scipy import optimize  # slow to import
 
-    with np.errstate(all="ignore"):
-        first = surface.values(np.clip(start, box.lower, box.upper)[:, None])[0]
-        worse = first + 1 + abs(first)  # replaces NaN and infinity, so that the search turns back
-        return optimize.minimize(
-            lambda x: np.nan_to_num(surface.values(x[:, None])[0], nan=worse, posinf=worse),
-            np.clip(start, box.lower, box.upper),
-            method="L-BFGS-B",
-            jac="3-point",
-            bounds=optimize.Bounds(box.lower, box.upper),
-            options={"ftol": 0.0, "gtol": 1e-10, "maxfun": 50_000},
-        ).x
+    def value(z: np.ndarray) -> float:
+        return float(surface.values((z * sizes)[:, None])[0] / height)
+
+    first = value(start / sizes)
+    worse = first + 1 + abs(first)  # replaces NaN and infinity, so that the search turns back
+    found = optimize.minimize(
+        lambda z: np.nan_to_num(value(z), nan=worse, posinf=worse),
+        start / sizes,
+        method="L-BFGS-B",
+        jac="3-point",
+        bounds=optimize.Bounds(box.lower / sizes, box.upper / sizes),
+        options={"ftol": 0.0, "gtol": 1e-10, "maxfun": 50_000},
+    )
+    return found.x * sizes

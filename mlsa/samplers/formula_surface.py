@@ -114,11 +114,6 @@ class FormulaSurface(Surface):
 
         return np.array([along(j) for j in range(len(x))])
 
-    def laplacian_gradient(self, x: np.ndarray) -> np.ndarray:
-        widths = 1e-5 * np.maximum(abs(x), 1e-2)
-        changes = (self.hessian(x + step) - self.hessian(x - step) for step in np.diag(widths))
-        return np.array(list(map(np.trace, changes))) / (2 * widths)
-
     def _source(self) -> str:
         model = self._symbolic
         once = copy(model.parameters, (f"parameters[{j}]" for j in range(len(model.parameters))))

@@ -1,5 +1,6 @@
 """A plain function as a surface. Its values bring their own noise, and nothing else is known."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numba
@@ -24,7 +25,7 @@ class FunctionSurface(Surface):
         self.calls, self.repeatable = calls, repeatable
 
     @property
-    def identity(self) -> tuple[str, int]:
+    def identity(self) -> Hashable:
         return "plain function", self.calls.serial
 
     def kernel(self) -> Any:
@@ -57,9 +58,6 @@ class FunctionSurface(Surface):
         return np.full((len(x), len(x)), np.nan)
 
     def along_axes(self, x: np.ndarray, order: int) -> np.ndarray:
-        return np.full(len(x), np.nan)
-
-    def laplacian_gradient(self, x: np.ndarray) -> np.ndarray:
         return np.full(len(x), np.nan)
 
 

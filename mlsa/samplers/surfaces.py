@@ -53,6 +53,8 @@ class Surface(ABC):
     def along_axes(self, x: np.ndarray, order: int) -> np.ndarray:
         """The derivative of this order, at least the third, along each axis."""
 
-    @abstractmethod
     def laplacian_gradient(self, x: np.ndarray) -> np.ndarray:
         """For each i, the sum over j of the third derivatives by i, j and j."""
+        widths = 1e-5 * np.maximum(abs(x), 1e-2)
+        changes = (self.hessian(x + step) - self.hessian(x - step) for step in np.diag(widths))
+        return np.array(list(map(np.trace, changes))) / (2 * widths)

@@ -27,8 +27,7 @@ _AMPLE_RISE = 150  # a curvature this many times the gradient's noise needs no w
 
 
 class NewtonSearch:
-    """`final_sweeps` is about how many the averaging phase will have. The spans are tuned to"
-    " that."""
+    """The spans are tuned for an averaging phase of about `final_sweeps` sweeps."""
 
     def __init__(self, calls: Calls, start: np.ndarray, final_sweeps: int) -> None:
         self.x, self.frame = start, np.diag(first_spans(calls, start))
@@ -37,6 +36,13 @@ class NewtonSearch:
         self._calls, self._final_sweeps = calls, max(final_sweeps, 1)
         self._first_spans = first_spans(calls, start)
         self._reach = 10.0  # the longest step, in spans
+
+    @property
+    def axis_frame(self) -> np.ndarray:
+        """A frame along the axes, in which the function rises about as much as in `frame`."""
+        if np.count_nonzero(self.frame) == len(self.frame):
+            return self.frame
+        return np.diag(1 / np.linalg.norm(np.linalg.inv(self.frame), axis=0))
 
     def stages(self, budget: int) -> Iterator[np.ndarray]:
         calls, size = self._calls, len(self.x)
@@ -74,8 +80,8 @@ class NewtonSearch:
         self.frame = frame * factors
         if not self.pinned.any():
             self.frame = self.frame @ _turn(hessian * np.outer(factors, factors))
-        elif np.count_nonzero(self.frame) > len(centre):  # a bound needs directions along the axes
-            self.frame = np.diag(1 / np.linalg.norm(np.linalg.inv(self.frame), axis=0))
+        else:  # a bound needs directions along the axes
+            self.frame = self.axis_frame
         strong = moved and np.mean((gradient.mean / gradient.error) ** 2) > 25
         return bool(strong or (factors > 2).all())
 

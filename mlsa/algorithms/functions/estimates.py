@@ -43,8 +43,7 @@ class Noisy(NamedTuple):
 
 
 def sweeps_for_a_stage(budget: int, each: int) -> tuple[int, int]:
-    """The fewest and the most. Too few would take luck for a signal, and too many leave few"
-    " steps."""
+    """The fewest and the most. Too few take luck for a signal, and too many leave few steps."""
     fewest = int(np.clip(budget // (50 * each), 2, 32))
     return fewest, max(fewest, budget // (8 * each))
 

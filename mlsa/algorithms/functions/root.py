@@ -130,8 +130,7 @@ class _Search:
         )
 
     def _move(self, step: np.ndarray, spans: np.ndarray, inverse: np.ndarray, count: int) -> bool:
-        """Go to the best of a few points along the step. Returns whether that was a clear"
-        " advance."""
+        """Go to the best of a few points along the step. Returns whether x clearly advanced."""
         calls, length = self._calls, float(abs(step).max())
         step = step * min(self._reach / max(length, 1e-300), 1.0)
         points = np.clip(self.x + _LINE[:, None] * step * spans, calls.lower, calls.upper)

@@ -31,6 +31,8 @@ class Differences(NamedTuple):
     # rows where the surface is finite everywhere.
     last_point: np.ndarray
     last_direction: np.ndarray
+    lengths: np.ndarray  # the units in which the probes see each unknown; empty if all are 1
+    scaled_point: np.ndarray  # scratch space for the lanes' points in those units
 
     def estimate(self, lanes: Lanes, pause_at: float) -> bool:
         cursor, y, scaling = lanes.cursors[0], lanes.direction, self.scaling
@@ -38,7 +40,11 @@ class Differences(NamedTuple):
             return False
         span = self.span / (cursor["step"] + 1.0) ** self.span_exponent
         plain = self.unscaled if len(scaling) else y
-        descend(self.stencil, self.probes, lanes.inside, span, cursor["step"] == 0, plain)
+        for j in range(len(self.lengths)):
+            for i in range(y.shape[1]):
+                self.scaled_point[j, i] = lanes.inside[j, i] / self.lengths[j]
+        x = self.scaled_point if len(self.lengths) else lanes.inside
+        descend(self.stencil, self.probes, x, span, cursor["step"] == 0, plain)
         for j in range(len(self.last_point)):
             for i in range(y.shape[1]):
                 if lanes.ledger[FATE, i] == RUNNING:
@@ -48,6 +54,9 @@ class Differences(NamedTuple):
             for k in range(len(scaling)):
                 for i in range(y.shape[1]):
                     y[j, i] = scaling[j, k, i] * plain[k, i] + (y[j, i] if k else 0.0)
+        for j in range(len(self.lengths)):
+            for i in range(y.shape[1]):
+                y[j, i] *= self.lengths[j]
         _charge(lanes.ledger, self.observations)
         cursor["work"] += self.step_work * y.shape[1]
         return True
@@ -61,14 +70,16 @@ def _charge(ledger: np.ndarray, observations: float) -> None:
 
 class GradientOracle(Oracle):
     def __init__(self, setup: DescentSetup, count: int, key: np.uint64) -> None:
-        task, gradient, values = setup.task, setup.gradient, setup.values
+        task, gradient, values = setup.scaled, setup.gradient, setup.values
         probes = Probes.of(task, setup.common, gradient.observations // 2, count, key)
         size = len(task.start) if setup.sweeps else 0
         step = values["span"], values["span_exponent"], float(gradient.observations)
         newton = np.zeros((size, size, count)), np.zeros((size, count)), np.zeros(1, np.int64)
         watched = 0 if task.finite_everywhere else len(task.start)
         last = np.zeros((watched, count)), np.zeros((watched, count))
-        part = Differences(gradient, probes, *step, setup.step_work, *newton, *last)
+        lengths = setup.lengths if setup.units else np.zeros(0)
+        units = lengths, np.zeros((len(lengths), count))
+        part = Differences(gradient, probes, *step, setup.step_work, *newton, *last, *units)
         super().__init__(part, type(part.stencil))
         self._setup = setup
         self._curvature = Curvature(task, setup.common, count, int(key)) if size else None
@@ -81,7 +92,8 @@ class GradientOracle(Oracle):
         if step == 0:
             lanes.ledger[COST] += setup.cost(0)
         if self._curvature:
-            x, box, sweeps = lanes.inside, setup.task.box, setup.sweeps[step]
+            x, box = lanes.inside / setup.lengths[:, None], setup.scaled.box
+            sweeps = setup.sweeps[step]
             # It shrinks more slowly than the gradient's, since a second difference is much noisier.
             span = self.part.span / (step + 1) ** (self.part.span_exponent / 2)
             for row, _ in enumerate(self._curvature.observe(x, span, sweeps)):

@@ -14,6 +14,7 @@ from mlsa.algorithms.kiefer_wolfowitz.curvature import (
     sweep_cost,
 )
 from mlsa.algorithms.kiefer_wolfowitz.gradients import GRADIENTS, Gradient, node_count, weights_for
+from mlsa.algorithms.kiefer_wolfowitz.units import Units, learn_units
 from mlsa.algorithms.recursion import Average, Constraint, Recursion, StepSizes, default_distance
 from mlsa.algorithms.rules import PythonRule, rule_of
 from mlsa.errors import InputError
@@ -26,7 +27,11 @@ _RUNAWAY = 1e9  # times the scale of the start
 
 @dataclass(frozen=True)
 class DescentSetup:
+    """Iterates are in the units of `task`. Spans, gains and curvatures are in those of `scaled`."""
+
     task: ObservedTask
+    scaled: ObservedTask  # the task in the learned units; without any, the task itself
+    units: Units | None
     values: Mapping[str, Any]  # the method's keys
     gradient: Gradient
     calibration: Calibration | None
@@ -71,11 +76,18 @@ class DescentSetup:
             "gain_exponent", round(slow, 10) if averaged and not values["log_gain"] else 1.0
         )
 
-        curvatures, calibration = _known_curvatures(task, start), None
+        if values["rescale"] and rule.gain_is_a_distance:
+            raise InputError(
+                f"method.rescale = true does not go with method.rule = {rule.label!r}, which moves"
+                " every unknown by the same distance, whatever its scale. Leave one of them out."
+            )
+        units = learn_units(task, tuple(start.tolist()), common) if values["rescale"] else None
+        scaled, first = (units.task, start / units.lengths) if units else (task, start)
+        curvatures, calibration = _known_curvatures(scaled, first), None
         # A calibration serves the default gain, which these take from elsewhere or do not use.
         unneeded = newton or rule.gain_is_a_distance or isinstance(rule, PythonRule)
         if default("calibrate", curvatures is None and not unneeded):
-            calibration = calibrate(task, tuple(start.tolist()), values["span"], common)
+            calibration = calibrate(scaled, tuple(first.tolist()), values["span"], common)
             curvatures = calibration.curvatures, 2 * calibration.curvatures
         if curvatures is None or newton:
             curvatures = np.ones(len(start)), np.ones(len(start))
@@ -91,11 +103,16 @@ class DescentSetup:
         offset = min(excess ** (1 / max(exponent, 0.5)), 1e11) if excess > _HARMLESS else 0
         default("step_offset", float(f"{offset:.3g}"))
         values["start"] = tuple(start.tolist())
-        return cls(task, values, gradient, calibration, usual, newton)
+        return cls(task, scaled, units, values, gradient, calibration, usual, newton)
 
     @property
     def start(self) -> np.ndarray:
         return np.array(self.values["start"])
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """For each unknown, the distance that a span of 1 stands for."""
+        return self.units.lengths if self.units else np.ones(len(self.task.start))
 
     @property
     def common(self) -> bool:
@@ -105,7 +122,7 @@ class DescentSetup:
     @property
     def noise(self) -> float:
         """The standard deviation of one observation, or 0 if differences cancel the noise."""
-        return 0.0 if self.common else self.task.noise
+        return 0.0 if self.common else self.scaled.noise
 
     @cached_property
     def sweeps(self) -> dict[int, int]:
@@ -120,7 +137,7 @@ class DescentSetup:
         return (
             np.ones(len(self.start))
             if self.newton
-            else curvatures_at(self.task, self.task.reference)
+            else curvatures_at(self.scaled, self.scaled.reference)
         )
 
     @property
@@ -132,7 +149,7 @@ class DescentSetup:
     def cost(self, steps: int) -> float:
         """The observations up to a step."""
         sweeps = sum(count for step, count in self.sweeps.items() if step < steps)
-        first = self.calibration.observations if self.calibration else 0
+        first = sum(each.observations for each in (self.calibration, self.units) if each)
         return float(
             first + steps * self.gradient.observations + sweeps * sweep_cost(len(self.start))
         )
@@ -141,9 +158,8 @@ class DescentSetup:
     def recursion(self) -> Recursion:
         task, values = self.task, self.values
         edges = np.abs([*task.box.lower, *task.box.upper])
-        scale = max(
-            1, *abs(self.start), self.values["span"], task.noise, *edges[np.isfinite(edges)]
-        )
+        span = values["span"] * self.lengths.max()
+        scale = max(1, *abs(self.start), span, task.noise, *edges[np.isfinite(edges)])
         averaged = values["variant"] == "averaged"
         return Recursion(
             start=self.start,
@@ -155,7 +171,7 @@ class DescentSetup:
         )
 
     def reach(self, step: float) -> float:
-        """How far a probe can be from the iterate, along one axis."""
+        """How far a probe can be from the iterate, along one axis, in that unknown's `lengths`."""
         return self.gradient.reach * self.values["span"] / step ** self.values["span_exponent"]
 
 

@@ -122,7 +122,7 @@ def probes(design: Design, view: View) -> Scene:
     trace, task = trace_of(plan, seed, 1, _HOPS), plan.setup.task
     x, gradients = trace.iterates[0, :, 0], -readings_of(plan, seed, trace)[0, :, 0]
     steps = np.arange(1, trace.steps + 1)
-    reach = np.array([plan.setup.reach(n) for n in steps.tolist()])
+    reach = np.array([plan.setup.reach(n) for n in steps.tolist()]) * plan.setup.lengths
     left, right = np.clip([x[:-1] - reach, x[:-1] + reach], task.box.lower, task.box.upper)
 
     def height(points: np.ndarray) -> np.ndarray:

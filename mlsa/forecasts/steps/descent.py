@@ -29,7 +29,8 @@ class DescentModel(Model):
         task, gradient = setup.task, setup.gradient
         self._setup = self._longest = setup
         self.recursion, self.root = setup.recursion, task.reference
-        known = (setup.curvatures, None if setup.newton else curvatures_at(task, setup.start))
+        at_start = curvatures_at(setup.scaled, setup.start / setup.lengths)
+        known = (setup.curvatures, None if setup.newton else at_start)
         stiffnesses = [gradient.stiffness(abs(each)) for each in known if each is not None]
         self.terrain = Terrain(
             attraction=0.0 if setup.curvatures is None else float(setup.curvatures[0]),

@@ -17,6 +17,8 @@ from mlsa.theory.prediction import GAIN, WEIGHTS, Prediction, Rate
 
 _HARMLESS, _HARMFUL = math.log(2), math.log(100)  # of the first steps' growth of the error
 _OFFSETS = [digit * 10**power for power in range(6) for digit in (1, 2, 5)]
+_UNEQUAL, _BLURRED = 1e4, 30  # ratios of curvatures, and of distances, that call for rescaling
+_MOST_LISTED = 10
 _OBSTACLES = {
     None: "",
     "unknown function": "No rate is predicted, since the smoothness, the curvature and the noise of"
@@ -33,7 +35,7 @@ _OBSTACLES = {
 
 def predict(setup: DescentSetup, window: tuple[float, float]) -> Prediction:
     """The predicted rates, with notes on why they are what they are."""
-    plain, first, obstacle = rates.rates(setup), window[0], _OBSTACLES[rates.obstacle(setup.task)]
+    plain, first, obstacle = rates.rates(setup), window[0], _OBSTACLES[rates.obstacle(setup.scaled)]
     warnings = tuple(filter(None, [_overshoot(setup), _clipping(setup, first)]))
     if plain.error is None:
         reason = obstacle or _no_rate(setup)
@@ -44,11 +46,19 @@ def predict(setup: DescentSetup, window: tuple[float, float]) -> Prediction:
             plain, notes=tuple(filter(None, [_remedy(setup), *warnings])), transient=early
         )
     prediction = under_rule(plain, setup.recursion.rule, obstacle, first)
-    return prediction.with_notes(setup.task.binding, first_probes_note(setup))
+    return prediction.with_notes(setup.task.binding, _scales(setup), first_probes_note(setup))
 
 
 def setup_notes(setup: DescentSetup) -> tuple[str, ...]:
     values, gradient, found = setup.values, setup.gradient, []
+    if setup.units:
+        lengths = ", ".join(f"{length:.3g}" for length in setup.lengths[:_MOST_LISTED])
+        more = ", …" * (len(setup.lengths) > _MOST_LISTED)
+        found.append(
+            f"Rescaling: {setup.units.observations:,} observations, counted in every replication,"
+            f" gave the unknowns the units ({lengths}{more}) and the objective the unit"
+            f" {setup.units.height:.3g}. The span and the gain are in those units."
+        )
     if setup.calibration:
         curvatures, observations, clear = setup.calibration
         found.append(
@@ -62,7 +72,7 @@ def setup_notes(setup: DescentSetup) -> tuple[str, ...]:
                     f"With span = {values['span']:g}, the calibration could not tell the flattest"
                     " curvature from noise, or found it over 10,000 times below the steepest. The"
                     " gain may be far too small, and the estimate far from the minimum. Use a"
-                    " larger span, and unknowns of similar scale."
+                    f" larger span.{_rescaling_hint(setup)}"
                 )
             )
     if isinstance(gradient, AxisGradient) and len(gradient.nodes) > 1:
@@ -77,13 +87,14 @@ def held_by_the_box(setup: DescentSetup, estimates: np.ndarray) -> str:
     """A caution if the last probes around the mean estimate were clipped; else an empty text."""
     if not estimates.size:
         return ""
-    box, reach = setup.task.box, setup.reach(setup.values["steps"])
-    if (depth := max(box.depth(estimates[:, -1].mean(axis=0)), 0.0)) >= reach:
+    estimate, reach = estimates[:, -1].mean(axis=0), setup.reach(setup.values["steps"])
+    if (depth := max(setup.scaled.box.depth(estimate / setup.lengths), 0.0)) >= reach:
         return ""
     return BoxCaution(
-        f"The estimate is {depth:.2g} from the edge of the box {box}, and the last probes reach"
-        f" {reach:.2g}. So the box may decide the answer, or bias it by clipping the probes. Unless"
-        " the minimum belongs on the edge, widen the box or lower the span."
+        f"The estimate is {depth:.2g}{_in_units(setup)} from the edge of the box {setup.task.box},"
+        f" and the last probes reach {reach:.2g}. So the box may decide the answer, or bias it by"
+        " clipping the probes. Unless the minimum belongs on the edge, widen the box or lower the"
+        " span."
     )
 
 
@@ -92,9 +103,10 @@ def shorter_steps(setup: DescentSetup) -> str:
     too_large = setup.values["gain"] > 1.5 * setup.usual_gain
     gain = setup.usual_gain if too_large else setup.values["gain"]
     if log_growth(setup, gain=gain) < _HARMFUL:
+        hint = _rescaling_hint(setup)
         if too_large:
             return f"Try gain = {gain:g}, or a larger step_offset."
-        return f"Try gain = {gain / 10:.2g}, a larger step_offset or span, or a box."
+        return f"Try gain = {gain / 10:.2g}, a larger step_offset or span, or a box.{hint}"
     # A still smaller gain could lose the rate, and an offset does not.
     for offset in _OFFSETS:
         if log_growth(setup, gain=gain, step_offset=offset) < _HARMLESS:
@@ -102,6 +114,45 @@ def shorter_steps(setup: DescentSetup) -> str:
     while log_growth(setup, gain=gain) >= _HARMFUL:
         gain = rounded_down(gain / 2)
     return f"Try gain = {gain:g}."
+
+
+def _can_rescale(setup: DescentSetup) -> bool:
+    """The built-in problems are well scaled, or badly scaled on purpose."""
+    own = not setup.task.finite_everywhere
+    return own and not setup.units and not setup.recursion.rule.gain_is_a_distance
+
+
+def _rescaling_hint(setup: DescentSetup) -> str:
+    return " If the unknowns are far from 1 in scale, set rescale = true." * _can_rescale(setup)
+
+
+def _scales(setup: DescentSetup) -> str:
+    """A caution, if a formula's curvatures show that no one span and gain can suit it."""
+    task = setup.task
+    if not _can_rescale(setup) or task.reference is None:
+        return ""
+    curvatures = task.surface.hessian(task.reference).diagonal()
+    low, high = curvatures.min(), curvatures.max()
+    if not 0 < low <= high < math.inf:
+        return ""
+    # The distance over which the objective rises by as much as the noise, where that is longest.
+    blurred = math.sqrt(setup.noise / low)
+    if high > _UNEQUAL * low:
+        trouble = f"The unknowns differ in scale: the curvatures go from {low:.2g} to {high:.2g}"
+    elif blurred > _BLURRED * setup.values["span"]:
+        trouble = f"Over a span, the curvature {low:.2g} is lost in the noise"
+    elif not 1e-12 < low < 1e12:
+        trouble = f"The curvature {low:.2g} would need a gain beyond the allowed range"
+    else:
+        return ""
+    return Caution(
+        f"{trouble}, so the run may stall or diverge. Set rescale = true, which learns a unit for"
+        " each unknown and for the objective."
+    )
+
+
+def _in_units(setup: DescentSetup) -> str:
+    return " learned units" * bool(setup.units)
 
 
 def _no_rate(setup: DescentSetup) -> str:
@@ -149,14 +200,14 @@ def _overshoot(setup: DescentSetup) -> str:
 
 def _clipping(setup: DescentSetup, step: float) -> str:
     """A warning, if at this step the box still cuts off probes around the minimiser."""
-    task = setup.task
+    task = setup.scaled
     depth = math.inf if task.reference is None else task.box.depth(task.reference)
     if not 0 < depth < setup.reach(step):
         return ""
     return (
-        f"The minimiser is {depth:.3g} from the box's edge, and probes still reach"
-        f" {setup.reach(step):.3g} where the window begins. Clipped differences are off centre, and"
-        " so have a larger bias than the theory's. Widen the box, or lower the span."
+        f"The minimiser is {depth:.3g}{_in_units(setup)} from the box's edge, and probes still"
+        f" reach {setup.reach(step):.3g} where the window begins. Clipped differences are off"
+        " centre, and so have a larger bias than the theory's. Widen the box, or lower the span."
     )
 
 

@@ -140,6 +140,11 @@ class KieferWolfowitz(rules.MethodWithRule):
         " between them.",
     )
     momentum: float = rules.momentum_parameter()
+    rescale: bool = parameter(
+        False,
+        "First learn a unit for each unknown and for the objective from noisy values, as"
+        " mlsa.minimize does. The span and the gain are then in those units.",
+    )
 
     @field_validator("nodes")
     @classmethod
@@ -191,7 +196,7 @@ class KieferWolfowitz(rules.MethodWithRule):
         prediction = advice.predict(setup, window)
         if prediction.error and measure.moment != 2:  # the constant is the second moment's
             prediction = replace(prediction, error=replace(prediction.error, height=None))
-        throughput = throughput_of((setup.task.surface.identity, self.gradient, rule.label))
+        throughput = throughput_of((setup.scaled.surface.identity, self.gradient, rule.label))
         seconds_per_call = setup.task.function.calls.seconds_per_call if setup.task.function else 0
         return DescentPlan(
             points=checkpoints(setup.values["steps"], window),

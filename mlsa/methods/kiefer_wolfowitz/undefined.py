@@ -156,7 +156,7 @@ def _probes(setup: DescentSetup, x: np.ndarray, span: float) -> np.ndarray:
         shifts = gradient.reach * directions / np.linalg.norm(directions, axis=1, keepdims=True)
     else:
         shifts = np.vstack([size * _signs(len(x)) for size in gradient.sizes[[0, -1]]])
-    probes = np.clip(x + span * np.vstack([-shifts, shifts]), box.lower, box.upper)
+    probes = np.clip(x + span * setup.lengths * np.vstack([-shifts, shifts]), box.lower, box.upper)
     return np.vstack([probes, _curvature_probes(setup, x, span)])
 
 
@@ -165,7 +165,7 @@ def _curvature_probes(setup: DescentSetup, x: np.ndarray, span: float) -> np.nda
     if not (setup.newton or setup.calibration):
         return np.empty((0, len(x)))
     box = setup.task.box
-    reach = 2 * np.minimum(span, (box.upper - box.lower) / 4)
+    reach = 2 * np.minimum(span * setup.lengths, (box.upper - box.lower) / 4)
     centre = np.clip(x, box.lower + reach, box.upper - reach)
     return centre + np.vstack([-np.diag(reach), np.diag(reach)])
 

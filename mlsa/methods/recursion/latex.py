@@ -21,6 +21,7 @@ def descent_formulas(setup: DescentSetup) -> tuple[str, ...]:
         else f"{late}^{{-{values['gain_exponent']:.3g}}}"
     )
     rule, gradient = setup.recursion.rule, r"\hat H_n^{-1} Y_n" if setup.newton else "Y_n"
+    gradient = "U " * bool(setup.units) + gradient
     sign, direction = ("-", gradient) if isinstance(rule, Plain) else ("+", f"(-{gradient})")
     step, *definitions = _rule_formulas(rule, _times(values["gain"]) + steps, direction)
     parts = [
@@ -29,6 +30,8 @@ def descent_formulas(setup: DescentSetup) -> tuple[str, ...]:
         rf"c_n = {_times(values['span'])}n^{{-{values['span_exponent']:.3g}}}",
         rf"Y_n \text{{ from {setup.gradient.observations} values}}",
     ]
+    if setup.units:
+        parts.append(r"\text{spans and } Y_n \text{ in the learned units } U")
     if setup.recursion.average.enabled:
         parts.append(rf"\text{{weights }} i^{{{values['weight_exponent']:.3g}}}")
     return tuple(parts)

@@ -38,6 +38,8 @@ class Asymptotics:
     noise: float  # the covariance S of the gradient's noise is this times the identity
     order: float  # q: the bias is b span^q
     rate: float
+    # The constants above measure each unknown in these units. The results are in the problem's own.
+    lengths: np.ndarray | float = 1.0
 
     def law(self, tuning: Tuning) -> tuple[np.ndarray, np.ndarray] | None:
         """The mean and covariance of n^rate (estimate - minimiser); None if the start dominates."""
@@ -45,7 +47,8 @@ class Asymptotics:
         if (factors := self._factors(tuning, curvatures)) is None:
             return None
         shift, spread = factors
-        return axes @ (shift * (self.bias @ axes)), (axes * spread) @ axes.T
+        moves = (axes.T * self.lengths).T
+        return moves @ (shift * (self.bias @ axes)), (moves * spread) @ moves.T
 
     def second_moment(self, tuning: Tuning) -> float:
         """The limit of n^(2 rate) times the mean squared error: the paper's E, Ê or Ẽ."""
@@ -92,8 +95,11 @@ class Asymptotics:
         if (factors := self._factors(tuning, curvatures)) is None:
             return math.inf, math.inf
         shift, spread = factors
-        with np.errstate(over="ignore"):
-            return float(np.square(shift * (self.bias @ axes)).sum()), float(spread.sum())
+        moves = (axes.T * self.lengths).T
+        with np.errstate(over="ignore", invalid="ignore"):
+            bias = np.square(moves @ (shift * (self.bias @ axes))).sum()
+            variance = spread @ np.square(moves).sum(axis=0)
+        return float(math.inf if np.isnan(bias) else bias), float(variance)
 
     def _at_best_span(self, tuning: Tuning, curvatures: np.ndarray, axes: np.ndarray) -> Tuning:
         bias, variance = self._parts(tuning._replace(span=1.0), curvatures, axes)

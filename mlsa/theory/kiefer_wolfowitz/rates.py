@@ -20,7 +20,7 @@ _TIE = 1e-3  # so that 0.1667 counts as 1/6
 def rates(setup: DescentSetup) -> Prediction:
     """The predicted rates for the plain step rule, and the limit law where there is one."""
     cost = Rate(1.0, 0.0, "the observations of a step", "theorem", "counting")
-    if obstacle(setup.task) or setup.values["gain_exponent"] > 1:
+    if obstacle(setup.scaled) or setup.values["gain_exponent"] > 1:
         return Prediction(None, cost)
     terms, conditions, tuning = error_terms(setup), _conditions(setup), Tuning.of(setup.values)
     if not -_TIE < (rate := min(terms.values())) < math.inf:
@@ -46,7 +46,7 @@ def rates(setup: DescentSetup) -> Prediction:
 
 def asymptotics(setup: DescentSetup) -> Asymptotics | None:
     """The constants of the bias and the noise, whichever falls more slowly, or of both."""
-    task = setup.task
+    task = setup.scaled
     if task.reference is None or obstacle(task) or setup.values["gain_exponent"] > 1:
         return None
     terms, (order, bias) = error_terms(setup), _bias(setup)
@@ -61,6 +61,7 @@ def asymptotics(setup: DescentSetup) -> Asymptotics | None:
         noise=noisy * setup.gradient.noise(2 * setup.noise**2, task.correlation),
         order=order,
         rate=rate,
+        lengths=setup.lengths,
     )
 
 
@@ -92,7 +93,7 @@ def best_rate(terms: dict[str, float]) -> float:
 
 def _bias(setup: DescentSetup) -> tuple[float, np.ndarray | None]:
     """The order and the constant of the gradient's bias at the minimiser."""
-    task = setup.task
+    task = setup.scaled
     if task.surface.quadratic or task.reference is None:
         return math.inf, np.zeros(len(task.start))
     return setup.gradient.bias(task.surface, task.reference)
@@ -105,7 +106,7 @@ def _pull(setup: DescentSetup) -> float:
 
 def error_terms(setup: DescentSetup) -> dict[str, float]:
     """Each source of error, with the rate at which it fades: like n^-rate."""
-    task, values = setup.task, setup.values
+    task, values = setup.scaled, setup.values
     r1, g, averaged = (
         values["gain_exponent"],
         values["span_exponent"],
@@ -145,7 +146,7 @@ def _conditions(setup: DescentSetup) -> tuple[Condition, ...]:
                 "perturbations that stay away from 0 (condition E)",
                 not isinstance(gradient, SphereGradient),
             ),
-            Condition("noise without memory (condition F)", not setup.task.correlation),
+            Condition("noise without memory (condition F)", not setup.scaled.correlation),
         ]
     if not setup.recursion.average.enabled:
         pull = "gain" if setup.newton else "gain · λ"

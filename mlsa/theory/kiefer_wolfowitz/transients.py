@@ -45,13 +45,11 @@ def close_rival(terms: dict[str, float], leading: list[str], step: float) -> str
 
 def start_is_steep(setup: DescentSetup, step: float) -> bool:
     """Whether much of the start's error is still in directions that fade faster than the rate."""
-    reference = setup.task.reference
+    reference, start = setup.scaled.reference, setup.start / setup.lengths
     if reference is None or setup.newton:
         return False
-    curvatures, axes = np.linalg.eigh(setup.task.surface.hessian(reference))
-    left = np.square(
-        (setup.start - reference) @ axes * step ** (-setup.values["gain"] * curvatures)
-    )
+    curvatures, axes = np.linalg.eigh(setup.scaled.surface.hessian(reference))
+    left = np.square((start - reference) @ axes * step ** (-setup.values["gain"] * curvatures))
     return bool(left[curvatures > 1.2 * curvatures[0]].sum() > 0.2 * left.sum())
 
 
