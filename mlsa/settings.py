@@ -72,7 +72,9 @@ class Parameter:
         choices = typing.get_args(kind) if typing.get_origin(kind) is Literal else ()
         holds_text = kind is str or any(part not in (float, ...) for part in typing.get_args(kind))
         extra = field.json_schema_extra
-        details: dict[str, Any] = extra if isinstance(extra, dict) and "bounds" in extra else {}
+        details: dict[str, Any] = (
+            dict(extra) if isinstance(extra, dict) and "bounds" in extra else {}
+        )
         default = inspect.Parameter.empty if field.is_required() else field.default
         return cls(
             name=name,
@@ -81,7 +83,7 @@ class Parameter:
             default=... if field.default_factory else default,
             help=field.description or "",
             choices=choices,
-            textual=holds_text and not choices,
+            textual=details.pop("typed", False) or (holds_text and not choices),
             **details,
         )
 
@@ -157,12 +159,14 @@ def parameter(
     slider: tuple[float, float, float] | None = None,
     basic: bool = False,
     hint: str = "",
+    typed: bool = False,
     **bounds: Any,
 ) -> Any:
     """Declare a parameter. A default of None means that the problem supplies one.
 
     `slider` is (low, high, step) for the app, which shows `basic` parameters first. `hint` says
-    what is valid where the type and the bounds (`gt`, `ge`, `lt`, `le`) cannot.
+    what is valid where the type and the bounds (`gt`, `ge`, `lt`, `le`) cannot. A parameter that
+    is `typed` is edited with a model's formulas, like one that holds text.
     """
     details: dict[str, Any] = {
         "symbol": symbol,
@@ -170,6 +174,7 @@ def parameter(
         "basic": basic,
         "hint": hint,
         "bounds": bounds,
+        "typed": typed,
     }
     return Field(default, description=help, json_schema_extra=details, **bounds)
 

@@ -17,7 +17,7 @@ from mlsa.experiments import report, saved
 from mlsa.experiments.catalogue import catalogue
 from mlsa.experiments.document import Document
 from mlsa.experiments.experiment import Experiment, design_of
-from mlsa.experiments.files import changed, parse_change, read_tables
+from mlsa.experiments.files import own_tables, parse_change
 from mlsa.experiments.links import link_in
 from mlsa.experiments.progress import ProgressFile, ended
 from mlsa.problems.base import MinimumProblem
@@ -250,7 +250,7 @@ def _levels(
 
 
 def _tables(source: str, changes: list[str] | None) -> dict[str, Any]:
-    return changed(read_tables(source), dict(map(parse_change, changes or [])))
+    return own_tables(source, dict(map(parse_change, changes or [])))
 
 
 def _document(source: str, changes: list[str] | None, section: str, **flags: Any) -> Document:

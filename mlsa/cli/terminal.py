@@ -187,7 +187,7 @@ def print_levels(levels: Levels) -> None:
 def print_solution(problem: Problem, solution: Solution) -> None:
     console = _console()
     for line in wording.solution_lines(problem, solution):
-        console.print(line)
+        console.print(printable(line))
     console.print(f"Cost {solution.cost:.3g}, in {solution.seconds:.1f} s")
     for note in solution.notes:
         console.print(f"Note: {printable(note)}")

@@ -23,6 +23,7 @@ from mlsa.studies.design import Design
 from mlsa.studies.levels.design import LevelDesign, LevelOptions
 from mlsa.studies.options import LARGEST_BUDGET, Options
 from mlsa.studies.solution import SolveOptions
+from mlsa.tables.returns import names_a_file
 
 FORMAT_VERSION = 1
 TEXTS = ("title", "description")
@@ -317,4 +318,10 @@ def _part(section: str, table: Any, registry: Mapping[str, type[_Part]]) -> _Par
     if kind is None:
         raise InputError(f"{section}.name = {name!r} is not known. {suggest(name, registry)}")
     _refuse_top_level_keys(section, values)
+    if names_a_file(returns := values.get("returns")) and "returns" in kind.declared():
+        raise InputError(
+            f"problem.returns = {str(returns)!r:.80} names a file. A link or an uploaded file cannot"
+            " do that, since it could then read any file on the server. Upload the table on the"
+            " page Sample average, or put its lines into problem.returns."
+        )
     return kind(**values)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mlsa.errors import InputError
-from mlsa.experiments.cells import Row, Sheet, is_number, sheet_in, sheet_of
-from mlsa.experiments.files import decoded
 from mlsa.studies.given_errors import MOST_ERRORS, GivenErrors, require_size
+from mlsa.tables.cells import Row, Sheet, is_number, sheet_in, sheet_of
+from mlsa.tables.text import decoded
 
 LARGEST_TABLE = 20_000_000  # bytes
 _NAMES = {

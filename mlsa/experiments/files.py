@@ -1,6 +1,5 @@
 """Read experiment files and presets, as people save and type them."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -15,9 +14,11 @@ from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.links import link_in
 from mlsa.samplers.formulas.tree import spelled
 from mlsa.settings import canonical_name
+from mlsa.tables.returns import names_a_file, text_of_file
+from mlsa.tables.text import decoded
 
 _PRESETS = Path(__file__).parent / "presets"
-_LARGEST_FILE = 1_000_000
+_LARGEST_FILE = 6_000_000  # bytes, enough for the largest table of returns
 _REMEDIES = {
     r"\\[a-zA-Z]{2}": "A backslash has a meaning in double quotes. Put this text in 'single' ones.",
     r"=\s*-?\d+,\d": "Write numbers with a decimal point, and without commas.",
@@ -28,12 +29,6 @@ _REMEDIES = {
     r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
     "": 'Write key = value, with text in straight "quotes", and close every bracket.',
 }
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Experiment:
@@ -41,7 +36,29 @@ def load(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = Non
 
     `changes` replaces values by their dotted keys, such as `{"method.gain": 0.1}`.
     """
-    return Experiment.from_dict(changed(read_tables(source), changes or {}))
+    return Experiment.from_dict(own_tables(source, changes or {}))
+
+
+def own_tables(source: str | os.PathLike[str], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables for a user on their own computer, who may name a file of returns.
+
+    An experiment file names it from its own folder, and a change from the working one. A link
+    cannot name one, and neither can anything that the app opens.
+    """
+    tables = read_tables(source)
+    folder = None if link_in(os.fspath(source)) else Path(source).parent
+    before = _returns_of(tables)
+    returns = _returns_of(changed(tables, changes))
+    if returns is not before:
+        folder = Path()
+    if folder and names_a_file(returns):
+        tables["problem"]["returns"] = text_of_file(folder / returns)
+    return tables
+
+
+def _returns_of(tables: Mapping[str, Any]) -> Any:
+    problem = tables.get("problem")
+    return problem.get("returns") if isinstance(problem, Mapping) else None
 
 
 def changed(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -98,7 +115,7 @@ def tables_in(data: bytes, name: str, verbatim: Collection[str] = ()) -> dict[st
             f"{name!r} is JSON. Open a saved study with mlsa show, or mlsa.load_study."
         )
     if len(data) > _LARGEST_FILE:
-        raise InputError(f"{name!r} is over 1 MB, so it is no experiment file. Give a TOML file.")
+        raise InputError(f"{name!r} is over 6 MB, so it is no experiment file. Give a TOML file.")
     text = decoded(data, name)
     tables = _canonical_keys(_parse(text, name), verbatim)
     _refuse_split_numbers(text, tables.get("problem"), name)
@@ -133,7 +150,11 @@ def file_text(tables: Mapping[str, Any]) -> str:
             if value not in (None, "")
         }
 
-    return tomli_w.dumps(given(tables))
+    # A table of returns keeps its lines. That form of text could not hold a carriage return.
+    returns = _returns_of(tables)
+    return tomli_w.dumps(
+        given(tables), multiline_strings=bool(returns) and r"\r" not in repr(tables)
+    )
 
 
 def parse_change(text: str) -> tuple[str, Any]:
@@ -145,30 +166,6 @@ def parse_change(text: str) -> tuple[str, Any]:
         return key, tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):
         return key, value.strip()
-
-
-def decoded(data: bytes, name: str) -> str:
-    """A file's text, from UTF-8, UTF-16, UTF-32 or Windows-1252, with Unix line ends."""
-    encoding = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            # Fall back to Windows-1252, unless the file has some valid UTF-8, or a run of high
-            # bytes that suggests a non-Latin code page.
-            foreign = re.search(rb"[\xc0-\xff]{4}", data)
-            if encoding != "utf-8-sig" or foreign or not data.decode("utf-8", "ignore").isascii():
-                raise
-            text = data.decode("cp1252")
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"{name}, line {line}: byte {data[error.start]:#04x} is neither Unicode nor"
-            f" Windows-1252. Save the file as UTF-8."
-        ) from None
-    return re.sub(r"\r\n?", "\n", text)
 
 
 def _parse(text: str, name: str) -> dict[str, Any]:

@@ -50,6 +50,8 @@ class Link:
     @property
     def text(self) -> str:
         data = json.dumps(asdict(self), separators=(",", ":"), ensure_ascii=False).encode()
+        if len(data) > _LARGEST:
+            raise InputError("This experiment is too large for a link. Download its file instead.")
         return f"{_VERSION}.{base64.urlsafe_b64encode(zlib.compress(data, 9)).decode().strip('=')}"
 
     @classmethod

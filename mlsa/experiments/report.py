@@ -25,6 +25,7 @@ def report(experiment: Experiment, study: Study) -> dict[str, Any]:
         "state": study.state,
         "reference": study.reference,
         "estimate": study.estimate,
+        "labels": study.labels,
         "minimiser": study.minimiser,
         "replications": study.replications,
         "table": _rows(analysis_of(study).columns),

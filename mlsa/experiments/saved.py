@@ -12,13 +12,13 @@ from mlsa.algorithms.records import Status
 from mlsa.errors import InputError
 from mlsa.experiments.document import FORMAT_VERSION
 from mlsa.experiments.experiment import Experiment, design_of, with_problem
-from mlsa.experiments.files import decoded
 from mlsa.experiments.report import report, to_json
 from mlsa.kernels.cache import release
 from mlsa.problems.base import Problem
 from mlsa.studies.pool import State
 from mlsa.studies.records import Records
 from mlsa.studies.results import Study, analysis_of
+from mlsa.tables.text import decoded
 
 
 def save_study(study: Study, path: str | os.PathLike[str], *, title: str = "") -> None:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import boolean, float64, int64, types, uint64
 
-from mlsa.kernels.cache import inlined, inner, reduction
+from mlsa.kernels.cache import inlined, inner, kernel, reduction
 from mlsa.kernels.numba_internals import function_at
 
 
@@ -69,3 +69,27 @@ def total_difference(fine: np.ndarray, coarse: np.ndarray, count: int) -> float:
     for i in range(count):
         result += fine[i] - coarse[i]
     return result
+
+
+@kernel
+def store_outputs(
+    staged: np.ndarray, values: np.ndarray, first: int, width: int, average: bool
+) -> int:
+    """Copy a block's outputs into `values`, or average them with those there. Counts broken paths.
+
+    `staged` has a row of BLOCK numbers for each output. Its last row is 0, or NaN for a path that
+    is known to be broken. All outputs of a broken path become NaN.
+    """
+    outputs, broken = len(staged) // BLOCK - 1, 0
+    marks = staged[outputs * BLOCK :]
+    for j in range(outputs):
+        row = staged[j * BLOCK :]
+        for i in range(width):
+            marks[i] += 0.0 * row[i]
+    for j in range(outputs):
+        row, stored = staged[j * BLOCK :], values[j, first:]
+        for i in range(width):
+            stored[i] = marks[i] + (0.5 * (stored[i] + row[i]) if average else row[i])
+    for i in range(width):
+        broken += marks[i] != 0
+    return broken

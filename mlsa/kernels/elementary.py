@@ -11,7 +11,7 @@ import numpy as np
 
 from mlsa.kernels.cache import leaf
 
-__all__ = ["cos", "exp", "log", "pow", "sin"]
+__all__ = ["cos", "exp", "floor", "log", "pow", "sin"]
 __all__ += ["acos", "asin", "atan", "copysign", "cosh", "e", "erf", "erfc", "inf", "nan", "pi"]
 __all__ += ["sinh", "sqrt", "tan", "tanh"]
 
@@ -35,6 +35,12 @@ def _series(coefficients: tuple[float, ...], x: float) -> float:
     for k in range(2, len(coefficients), 2):
         odd, even = odd * square + coefficients[k], even * square + coefficients[k + 1]
     return odd * x + even
+
+
+@leaf
+def floor(x: float) -> float:
+    """A float, where Python's own gives an integer that could overflow."""
+    return np.floor(x)
 
 
 @leaf

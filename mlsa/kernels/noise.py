@@ -13,9 +13,9 @@ import numpy as np
 from numba import float64, uint64
 
 from mlsa.kernels.blocks import Piece
-from mlsa.kernels.cache import inlined, lean_kernel
+from mlsa.kernels.cache import inlined, kernel, lean_kernel
 from mlsa.kernels.normals import fill_normals, normal_buffers
-from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
+from mlsa.kernels.streams import STREAM_LANES, branch, fill_bits, open_stream, word_at
 
 
 class Noise(NamedTuple):
@@ -41,6 +41,22 @@ def next_normals(noise: Noise, sample: int, samples: int, coordinate: int, count
     Column i belongs to the piece's sample `sample + i`, and row r to its `coordinate + r`.
     """
     fill_normals(noise.stream, noise.bits, noise.normals, count)
+
+
+@kernel
+def next_keys(noise: Noise, sample: int, keys: np.ndarray) -> None:
+    """Give the samples from `sample` on a random key each, for noise that has no fixed length."""
+    fill_bits(noise.stream, noise.bits, (len(keys) + STREAM_LANES - 1) // STREAM_LANES)
+    for i in range(len(keys)):
+        keys[i] = noise.bits[i]
+
+
+@kernel
+def restart_noise(noise: Noise, piece: Piece, sample: int) -> None:
+    """From this sample on, the numbers do not depend on how many the earlier samples have used."""
+    key = branch(piece.key, sample)
+    for i in range(len(noise.stream)):
+        noise.stream[i] = word_at(key, i)
 
 
 @inlined

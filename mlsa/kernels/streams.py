@@ -57,12 +57,18 @@ def branch(key: Any, position: int) -> Any:
     return _mix(uint64(key) ^ _mix((uint64(position) + uint64(1)) * uint64(_GOLDEN)))
 
 
+@inlined
+def word_at(key: Any, position: int) -> Any:
+    """A word of the key's SplitMix64 sequence, which can be read in any order."""
+    return _mix(uint64(key) + uint64(position + 1) * uint64(_GOLDEN))
+
+
 @kernel
 def open_stream(key: Any) -> np.ndarray:
     """The generator's state: word w of lane i is at w * STREAM_LANES + i."""
     state = np.empty(4 * STREAM_LANES, np.uint64)
     for i in range(4 * STREAM_LANES):
-        state[i] = _mix(uint64(key) + uint64(i + 1) * uint64(_GOLDEN))
+        state[i] = word_at(key, i)
     return state
 
 

@@ -14,6 +14,7 @@ from mlsa.problems.implied_volatility import ImpliedVolatility
 from mlsa.problems.linear import Linear
 from mlsa.problems.nested_cvar import NestedCvar
 from mlsa.problems.option import Option
+from mlsa.problems.portfolio import PortfolioCvar
 from mlsa.problems.random_pde import RandomPde
 from mlsa.problems.regression import Regression
 from mlsa.settings import register
@@ -33,6 +34,7 @@ __all__ = [
     "NoncommutativeSde",
     "NonlinearSde",
     "Option",
+    "PortfolioCvar",
     "PutCvar",
     "RandomPde",
     "Regression",
@@ -47,6 +49,7 @@ _BY_NAME: dict[str, type[Problem]] = register(
     Newsvendor,
     PutCvar,
     NestedCvar,
+    PortfolioCvar,
     Regression,
     Option,
     Heston,

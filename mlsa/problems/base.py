@@ -14,6 +14,7 @@ import numpy as np
 from mlsa.errors import InputError
 from mlsa.kernels.streams import root_key
 from mlsa.problems.domain import Domain
+from mlsa.problems.limits import Limits
 from mlsa.problems.objectives import Objective, Shortfall
 from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
@@ -40,7 +41,7 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True)
 class MeanTask(Task):
-    """Find the mean of the sampler's one output."""
+    """Find the mean of the sampler's outputs. The error of several is their Euclidean one."""
 
     scale: float  # a typical output's size, assumed for levels whose samples have not yet varied
     tolerance: float  # the default tolerance, chosen so that an estimate takes milliseconds
@@ -96,6 +97,20 @@ class MinimumTask(MeanTask):
     # The mean of a level difference's largest square over the box falls like h to this power. It
     # is given only where it may be below the sampler's β, which is that of the variance at one x.
     supremum_variance_rate: float | None = None
+    guess: np.ndarray | None = None  # a pilot's estimate of the minimiser
+    searches: int | None = None  # the most local searches that are worth making in a sample
+    summed: int = 0  # the first so many unknowns are weights that sum to 1
+    # Where some of the box's edges are part of the question: the box with only the others.
+    chosen_edges: Domain | None = None
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.box, self.summed)
+
+    def on_edge(self, points: np.ndarray) -> np.ndarray:
+        """Whether each minimiser lies on an edge that a wider box would move."""
+        box = self.chosen_edges or self.box
+        return np.asarray(((points <= box.lower) | (points >= box.upper)).any(axis=-1))
 
     def question(self) -> Question:
         """The question of a CVaR. It leaves out the box, since a CVaR is a minimum over all θ."""
@@ -105,7 +120,8 @@ class MinimumTask(MeanTask):
 
     def probe(self) -> tuple[Task, np.ndarray]:
         """The objective as a task, and the point at which its levels are to be examined."""
-        at = np.array(self.start) if self.minimiser is None else self.minimiser
+        known = self.guess if self.minimiser is None else self.minimiser
+        at = np.array(self.start) if known is None else known
         return Task(sampler=self.direct, reference=None, notes=self.notes, warning=self.warning), at
 
 
@@ -125,6 +141,14 @@ class Problem(Settings):
     def troubles(self) -> list[str]:
         """Messages on the exceptions that a user's own code raised while it ran."""
         return []
+
+    def component_names(self) -> tuple[str, ...]:
+        """Of the answer's components, where they have names."""
+        return ()
+
+    def weight_names(self) -> tuple[str, ...]:
+        """For a CVaR that is minimised over some weights: their names."""
+        return ()
 
     def poses(self, kind: type) -> bool:
         """Whether this problem can be solved as a `kind`, such as `RootProblem`."""
@@ -207,6 +231,14 @@ def _survey_of(problem: Any, kind: Any) -> LevelSurvey:
     else:
         task, unknowns = (kind or type(problem)).probe(problem)
     return survey_levels(Draws(root_key(0, 0, 1)), Quantity(task.sampler, unknowns), _BRIEF_SURVEY)
+
+
+def labels_of(problem: Problem, count: int) -> list[str]:
+    """A label for each component of an estimate."""
+    names = problem.component_names()
+    if len(names) == count:
+        return list(names)
+    return [f"Estimate {j + 1}" for j in range(count)] if count > 1 else ["Estimate"]
 
 
 def require_order(**values: float) -> None:

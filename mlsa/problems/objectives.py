@@ -5,10 +5,13 @@ through einsum, because BLAS would start threads that compete with the run.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+
+Block = tuple[np.ndarray, np.ndarray]  # scenarios, and their weights in a sum
 
 
 class Objective(ABC):
@@ -27,6 +30,10 @@ class DifferentiableObjective(Objective):
         self, x: np.ndarray, scenarios: np.ndarray, weights: np.ndarray
     ) -> tuple[float, np.ndarray]:
         """The weighted sum of the values, and its gradient in x."""
+
+    def exact_minimiser(self, blocks: Iterable[Block]) -> np.ndarray | None:
+        """Of the weighted sum over these scenarios; None if only a search can find it."""
+        return None
 
 
 @dataclass(frozen=True)

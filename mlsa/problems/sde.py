@@ -70,7 +70,7 @@ class SdeProblem(Problem):
     @model_validator(mode="after")
     def _implicit_steps_have_a_solution(self) -> Self:
         least = math.ceil(2 * self.outward_rate * self.horizon)
-        if self.scheme == "implicit-euler" and self._grid()[1] < least:
+        if least and self.scheme == "implicit-euler" and self._grid()[1] < least:
             raise InputError(
                 f"problem.scheme = 'implicit-euler' needs shorter steps here, since this drift"
                 f" pushes outward and a long step has no solution. Use problem.coarsest_steps ="

@@ -6,8 +6,8 @@ import numpy as np
 
 from mlsa.samplers.formulas.code import function_of
 from mlsa.samplers.formulas.symbolic import guarded, parse
+from mlsa.samplers.path_writer import PathWriter
 from mlsa.samplers.sde import SdeSampler
-from mlsa.samplers.sde_source import PathWriter
 
 _DIRECTIONS = 16
 _FAR, _FARTHER = 1e3, 1e4  # times the size of the start

@@ -22,6 +22,7 @@ from mlsa.samplers.levels import LevelSampler
 DrawAt = Callable[[np.ndarray], np.ndarray]  # from the unknowns to fine and coarse values
 OutputMap = Callable[[DrawAt, np.ndarray], np.ndarray]  # from those to a task's outputs
 
+_PROBE_SAMPLES = 2
 _serials = itertools.count()
 _samplers_by_serial: weakref.WeakValueDictionary[int, "PythonSampler"] = (
     weakref.WeakValueDictionary()
@@ -170,6 +171,14 @@ class PythonSampler(LevelSampler):
                 )
             sides[side] = values.reshape(shape).T
         return sides
+
+
+def columns_of(function: Callable[..., Any], parameters: Mapping[str, Any]) -> int:
+    """The outputs in a small call on level 0. A result of the wrong form is left to later calls."""
+    with np.errstate(all="ignore"):
+        result = function(0, _PROBE_SAMPLES, dict(parameters), np.random.default_rng(0))
+    shape = np.shape(result[0]) if isinstance(result, tuple | list) and len(result) == 2 else ()
+    return shape[1] if len(shape) == 2 and shape[0] == _PROBE_SAMPLES and shape[1] else 1
 
 
 def _random_state(generator: np.random.Generator) -> tuple[Any, ...]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,7 +17,10 @@ from mlsa.samplers.tilt import Tilt
 
 @dataclass(frozen=True, kw_only=True)
 class SdeSampler(LevelSampler):
-    """Level l takes coarsest_cost · refinement^l equal steps, and costs its fine paths' steps."""
+    """Level l takes coarsest_cost · refinement^l steps, and costs its fine paths' steps.
+
+    The steps are equal, or for a `dated` model equal between any two of its `fixed_times`.
+    """
 
     model: SdeModel
     scheme: str
@@ -26,6 +29,9 @@ class SdeSampler(LevelSampler):
     coarse_scheme: str = ""  # the coarse path's scheme, if it differs from the fine path's
     label: str = ""  # the user's name for the first state, which the model calls s0
     tilt: Tilt | None = None  # for importance sampling
+    fixed_times: tuple[float, ...] = ()  # rising, from 0 to the horizon
+    is_date: tuple[bool, ...] = ()  # for each of those
+    rarest_jump: float = math.inf  # about the least mean count on a path of any jump term
 
     @property
     def identity(self) -> tuple[SdeModel, str, str]:
@@ -49,17 +55,32 @@ class SdeSampler(LevelSampler):
 
     def parameters(self) -> np.ndarray:
         grid = [self.refinement, self.coarsest_cost, self.horizon]
-        own = np.array(grid + [self.values[name] for name in self.model.parameters], float)
+        dates = [len(self.fixed_times), *self.fixed_times, *self.is_date] * self.model.dated
+        own = np.array(grid + [self.values[name] for name in self.model.parameters] + dates, float)
         return np.concatenate([own, self.tilt.table()]) if self.tilt else own
+
+    def starting_at(self, width: float) -> Self:
+        """Level 0 keeps a step for each interval between two fixed times."""
+        intervals = max(len(self.fixed_times) - 1, 1)
+        return super().starting_at(min(width, self.horizon / intervals))
+
+    @property
+    def diffuses(self) -> bool:
+        return any(entry not in ("0", number(0)) for row in self.model.diffusion for entry in row)
 
     @property
     def noiseless(self) -> bool:
-        return all(entry in ("0", number(0)) for row in self.model.diffusion for entry in row)
+        return not (self.diffuses or self.model.jumps)
 
     @property
     def depends_on_time(self) -> bool:
         """Whether the coefficients of a user's SDE read t. Those of built-in models never do."""
-        formulas = (*self.model.drift, *(entry for row in self.model.diffusion for entry in row))
+        model = self.model
+        formulas = [*model.drift, *(entry for row in model.diffusion for entry in row), model.stop]
+        formulas += [
+            *(jump.rate for jump in model.jumps),
+            *(x.update for x in model.trackers if not x.on_dates),
+        ]
         return any(isinstance(formula, Node) and "t" in formula.names for formula in formulas)
 
     @property
@@ -69,22 +90,47 @@ class SdeSampler(LevelSampler):
 
     @property
     def normals_per_step(self) -> int:
-        """The Brownian increments, and then the normals that the scheme and the trackers need."""
+        """The Brownian increments, and then the normals that the scheme and the trackers need.
+
+        Jumps add a last one. That of the first step is the key of all the path's jumps.
+        """
         signs = any(SCHEMES[scheme].signs for scheme in self.identity[1:])
-        return self.motions + signs * (self.motions - 1) + len(self.model.extra_normals)
+        extra = len(self.model.extra_normals) + bool(self.model.jumps)
+        return self.motions + signs * (self.motions - 1) + extra
+
+    def share_jumps(self, noise: np.ndarray, other: np.ndarray) -> None:
+        """Give the paths of `other`, which may have another grid, the jumps of `noise`."""
+        if self.model.jumps:
+            other[0, -1] = noise[0, -1]
 
     def driven_by(self, noise: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
         """The outputs, by output and path, of paths on this noise (see `mlsa.kernels.brownian`).
 
         The noise sets the number of steps. No tilt is applied, and a broken path gives NaN.
         """
+        return self._run_on(noise, unknowns, 0, self.outputs)
+
+    def reach_the_horizon(self, noise: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        """For a model with a stop: whether each path on this noise ends without having stopped."""
+        return self._run_on(noise, unknowns, 0, self.outputs + 1)[-1] == 1
+
+    def _run_on(self, noise: np.ndarray, unknowns: np.ndarray, level: int, rows: int) -> np.ndarray:
+        """Rows beyond the outputs' are the kernel's record (see `mlsa.samplers.event_source`)."""
         plain = replace(self, tilt=None) if self.tilt else self
         paths, parameters = noise.shape[2], np.array([*plain.parameters().tolist(), 1.0])
-        parameters[1] = len(noise)  # the steps on level 0
-        values, column = np.empty((self.outputs, paths)), unknowns.reshape(-1, 1)
-        rows = noise.reshape(-1, paths)
-        plain.kernel()(0, False, paths, column, parameters, Piece(np.uint64(0), 0), values, rows)
+        parameters[1] = len(noise) // self.refinement**level  # the steps on level 0
+        assert parameters[1] >= len(self.fixed_times) - 1
+        values, column = np.full((rows, paths), np.nan), unknowns.reshape(-1, 1)
+        normals, piece = noise.reshape(-1, paths), Piece(np.uint64(0), 0)
+        plain.kernel()(level, False, paths, column, parameters, piece, values, normals)
         return values
+
+    def _recorded_path(self, noise: np.ndarray, unknowns: np.ndarray, level: int) -> np.ndarray:
+        """The times and the first state of a path with events, as the kernel itself takes it."""
+        rows = self.outputs + 1 + 2 * (len(noise) + 1)
+        record = self._run_on(np.ascontiguousarray(noise[..., None]), unknowns, level, rows)
+        curve = record[self.outputs + 1 :].reshape(-1, 2).T
+        return curve[:, np.isfinite(curve[1])]
 
     @property
     def state_title(self) -> str:
@@ -93,6 +139,19 @@ class SdeSampler(LevelSampler):
 
     def picture(self, level: int, unknowns: np.ndarray, seed: int) -> Picture:
         steps, generator = int(self.size(level)), np.random.default_rng(seed)
+        if self.model.has_events:
+            noise = generator.standard_normal((steps, self.normals_per_step))
+            noise[:, self.motions :] *= not self.model.stop  # no unseen exits inside a step
+            groups = noise.reshape(-1, self.refinement, self.normals_per_step)
+            merged = groups.sum(axis=1) / math.sqrt(self.refinement)
+            if self.model.jumps:
+                merged[0, -1] = noise[0, -1] = generator.standard_normal()
+            return Picture(
+                self._recorded_path(noise, unknowns, level),
+                self._recorded_path(merged, unknowns, level - 1),
+                "t",
+                self.state_title,
+            )
         increments = generator.normal(0, math.sqrt(self.horizon / steps), (steps, self.motions))
         signs = generator.choice([-1.0, 1.0], (steps, self.motions - 1))
         summed = increments.reshape(-1, self.refinement, self.motions).sum(axis=1)
@@ -102,6 +161,8 @@ class SdeSampler(LevelSampler):
 
     def path_on(self, noise: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
         """The times and the first state of one path, whose noise is as for `driven_by`."""
+        if self.model.has_events:
+            return self._recorded_path(noise, unknowns, 0)
         increments = noise[:, : self.motions] * math.sqrt(self.horizon / len(noise))
         signs = np.ones((len(noise), self.motions - 1))
         if SCHEMES[self.scheme].signs:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from mlsa.samplers.path_writer import PathWriter
 from mlsa.samplers.sde_model import SdeModel
-from mlsa.samplers.sde_source import PathWriter
 from mlsa.samplers.source import copy
 
 

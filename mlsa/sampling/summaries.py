@@ -70,15 +70,19 @@ class CentralMoments(Summary):
     ) -> int:
         values, own, outputs = np.empty(count), np.empty(5), len(fine)
         for series in range(len(weights)):
+            begun = False
             for j in range(outputs):
                 a, b = weights[series, j], weights[series, outputs + j]
+                if not (a or b) and (begun or j < outputs - 1):
+                    continue  # with many outputs, most weights are 0
                 # Uncoupled coarse values are not defined, and neither is `values` at first.
                 own_coarse, b = (coarse[j], b) if coupled else (fine[j], 0.0)
                 own_fine = fine[j]
-                for i in range(count if j == 0 else 0):
+                for i in range(0 if begun else count):
                     values[i] = a * own_fine[i] + b * own_coarse[i]
-                for i in range(count if j > 0 else 0):
+                for i in range(count if begun else 0):
                     values[i] += a * own_fine[i] + b * own_coarse[i]
+                begun = True
             describe(own, values, count)
             for k in range(5):
                 table[5 * series + k, column] = own[k]

@@ -44,6 +44,10 @@ class LevelMoments(ABC):
     def mean(self, level: int) -> float:
         return self._rows[level][moments.MEAN]
 
+    def means(self, level: int) -> np.ndarray:
+        """By component."""
+        return np.array([self.mean(level)])
+
     def variance(self, level: int) -> float:
         return moments.variance(self._rows[level])
 
@@ -107,6 +111,13 @@ class VectorTally(Tally):
         if level < 2 or not self.count(level - 1):
             return length
         return math.copysign(length, self.mean(level - 1) * (means[level] @ means[level - 1]))
+
+    def means(self, level: int) -> np.ndarray:
+        return self.moments[level, :, moments.MEAN]
+
+    def errors(self, level: int) -> np.ndarray:
+        """The standard errors of the components' means."""
+        return np.sqrt(self.moments[level, :, moments.SQUARES]) / self.count(level)
 
     def total(self) -> tuple[np.ndarray, np.ndarray]:
         """The sum of the levels' means, and each component's share of its variance."""

@@ -1,7 +1,7 @@
 """Slopes and estimates as text. It knows no result, so that results can use it to print."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -128,3 +128,12 @@ def interval_numbers(
         digits = min(2 + math.ceil(math.log10(max(size / width, 1))), 16) if width > 0 else 12
         numbers.append(tuple(f"{x:#.{digits}g}".rstrip(".") for x in values))
     return numbers
+
+
+def listed(labels: Sequence[str], most: int = 8) -> str:
+    """The first few labels.
+
+    >>> listed(["a", "b", "c"], most=2)
+    'a; b; and 1 more'
+    """
+    return "; ".join([*labels[:most], *[f"and {len(labels) - most} more"] * (len(labels) > most)])

@@ -12,7 +12,7 @@ from mlsa.algorithms.records import Record, Status
 from mlsa.errors import InputError
 from mlsa.methods.base import Method
 from mlsa.notes import Caution, ranked
-from mlsa.problems.base import Problem
+from mlsa.problems.base import MinimumProblem, Problem, labels_of
 from mlsa.problems.custom.queries import queries_about
 from mlsa.studies import number_text
 from mlsa.studies.design import Design
@@ -171,6 +171,12 @@ class Study(Summarised):
         return trajectories[:, -1].mean(axis=0) if trajectories.size else None
 
     @property
+    def labels(self) -> list[str]:
+        """What the components of the estimate are."""
+        value = self._design.method.solves is MinimumProblem  # and not the point that attains it
+        return ["Estimate"] if value else labels_of(self.problem, self._design.plan.dimension)
+
+    @property
     def minimiser(self) -> np.ndarray | None:
         """Where `estimate` is an optimal value, the mean of the points that attain it."""
         return (
@@ -257,6 +263,8 @@ class Study(Summarised):
         plan, curves = self._design.plan, self._analysis.curves
         estimates = self._analysis.usable.estimates[:, -1]
         facts = [("Estimate", f"{number_text.mean_text(estimates)}, the mean over replications")]
+        if len(self.labels) > 1 and self.problem.component_names():
+            facts.append(("Components", number_text.listed(self.labels)))
         if self.minimiser is not None:
             facts.append(("Attained at", number_text.point_text(self.minimiser, None)))
         reference = "unknown, so the error is only the spread, and cannot see bias"

@@ -1,14 +1,14 @@
 """One answer, and the job that finds it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mlsa.algorithms.solving.solver import Solver
 from mlsa.errors import InputError
 from mlsa.notes import Caution, ranked
-from mlsa.problems.base import Problem
+from mlsa.problems.base import Problem, labels_of
 from mlsa.problems.custom.queries import queries_about
 from mlsa.settings import Settings, parameter
 from mlsa.studies.checks import require_problem
@@ -50,7 +50,11 @@ class Solution(Summarised):
         The answer, and limits that hold for all its components together with 95% confidence.
         They are None where no interval could be trusted.
     minimiser : array or None
-        For a CVaR, the value at risk.
+        For a CVaR: any weights, and then the value at risk. They have no interval.
+    labels, minimiser_labels : list of str
+        What the components of those are.
+    residuals : array or None
+        For a fit, the outputs' means at the estimate.
     cost, seconds : float
         The counted cost, pilot included, and the wall time after the pilot.
     """
@@ -65,6 +69,9 @@ class Solution(Summarised):
     notes: list[str]
     state: State
     progress: float
+    labels: list[str] = field(default_factory=list)
+    minimiser_labels: list[str] = field(default_factory=list)
+    residuals: np.ndarray | None = None
 
     def __float__(self) -> float:
         """The estimate, if it is a single number and the problem was solved."""
@@ -77,14 +84,18 @@ class Solution(Summarised):
         facts = [("Estimate", "none")]
         if self.estimate is not None and self.low is not None and self.high is not None:
             numbers = interval_numbers(self.estimate, self.low, self.high)
+            labels = self.labels or ["Estimate"] * len(numbers)
             facts = [
-                ("Estimate" + f" {j}" * (len(numbers) > 1), f"{value} (95%: {low} to {high})")
-                for j, (value, low, high) in enumerate(numbers[:_MOST_PRINTED], 1)
+                (label, f"{value} (95%: {low} to {high})")
+                for label, (value, low, high) in zip(labels, numbers[:_MOST_PRINTED], strict=False)
             ]
             if len(numbers) > _MOST_PRINTED:
                 facts.append(("...", f"{len(numbers) - _MOST_PRINTED} more are in .estimate"))
         if self.minimiser is not None:
-            facts.append(("Value at risk", f"roughly {self.minimiser[0]:.5g}"))
+            *weights, risk = self.minimiser
+            named = zip(self.minimiser_labels, weights, strict=False)
+            facts += [(f"Weight of {label}", f"{weight:.4g}") for label, weight in named]
+            facts.append(("Value at risk", f"roughly {risk:.5g}"))
         facts.append(("Cost", f"{self.cost:.3g}, in {self.seconds:.1f} s"))
         title = "Solved to the tolerance" if self.solved else "Not solved to the tolerance"
         return ResultSummary(title, facts, notes=self.notes)
@@ -120,6 +131,7 @@ class SolveRun(Job[Solution]):
             else []
         )
         troubles = self._problem.troubles * (not solver.solved)
+        has_minimiser = answer is not None and answer.minimiser is not None
         return Solution(
             solved=solver.solved,
             estimate=answer.value if answer else None,
@@ -132,7 +144,12 @@ class SolveRun(Job[Solution]):
                 [*stopped, *troubles, *solver.notes, *queries_about(self._problem), *slow]
             ),
             state=state,
-            progress=1.0 if state == "finished" else min(solver.cost / solver.forecast, 0.99),
+            progress=1.0
+            if state == "finished"
+            else min(solver.cost / (solver.forecast or 1), 0.99),
+            labels=labels_of(self._problem, len(answer.value)) if answer else [],
+            minimiser_labels=[*self._problem.weight_names(), "Value at risk"] * has_minimiser,
+            residuals=answer.residuals if answer else None,
         )
 
 

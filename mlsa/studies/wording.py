@@ -103,12 +103,16 @@ def solution_numbers(solution: Solution) -> list[tuple[str, ...]]:
 
 def solution_lines(problem: Problem, solution: Solution) -> list[str]:
     """A line for each component of the answer."""
-    unknowns, numbers, lines = getattr(problem, "unknowns", None), solution_numbers(solution), []
-    if not numbers:
+    if not (numbers := solution_numbers(solution)):
         return ["No answer."]
-    for j, (value, low, high) in enumerate(numbers):
-        label = unknowns[j] if unknowns else "Estimate" + f" {j + 1}" * (len(numbers) > 1)
-        lines.append(f"{label} = {value}   (95%: {low} to {high})")
+    lines = [
+        f"{label} = {value}   (95%: {low} to {high})"
+        for label, (value, low, high) in zip(solution.labels, numbers, strict=True)
+    ]
     if solution.minimiser is not None:
-        lines.append(f"Value at risk, roughly: {solution.minimiser[0]:.5g}")
+        weights = zip(problem.weight_names(), solution.minimiser, strict=False)
+        lines += [f"Weight of {label}: {weight:.4g}" for label, weight in weights]
+        lines.append(f"Value at risk, roughly: {solution.minimiser[-1]:.5g}")
+    if solution.residuals is not None:
+        lines.append(f"Residuals: {', '.join(f'{value:.3g}' for value in solution.residuals)}")
     return lines if solution.solved else ["Not to the tolerance:", *lines]

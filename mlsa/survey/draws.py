@@ -78,6 +78,10 @@ class Draws:
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(split_key(self.key, self.fresh_stream()))
 
+    def branched(self, stream: int) -> "Draws":
+        """A source of noise that begins anew each time, and has no budget of its own."""
+        return Draws(split_key(self.key, stream))
+
     def pay(self, cost: float) -> None:
         if not self.cost + cost <= self.budget:
             raise OverBudget("the budget")

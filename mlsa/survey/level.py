@@ -77,12 +77,15 @@ class Level:
 
     @classmethod
     def of_moments(cls, rows: list[list[float]], coupled: bool) -> Self:
-        """From rows of `mlsa.kernels.moments`: the differences, the fine and the coarse values."""
-        sides = [
-            Moments(int(row[moments.COUNT]), *np.array([[row[moments.MEAN]], [variance(row)]]))
-            for row in rows
-        ]
-        return cls(sides[0], kurtosis(rows[0]), sides[1], sides[2] if coupled else None)
+        """From rows of `mlsa.kernels.moments`: the differences, the fine and the coarse values.
+
+        Each of those has a row for each output. The kurtosis is that of the noisiest.
+        """
+        outputs, count = len(rows) // 3, int(rows[0][moments.COUNT])
+        table = np.array([[row[moments.MEAN], variance(row)] for row in rows])
+        sides = [Moments(count, *side.T) for side in np.split(table, 3)]
+        noisiest = max(rows[:outputs], key=lambda row: row[moments.SQUARES])
+        return cls(sides[0], kurtosis(noisiest), sides[1], sides[2] if coupled else None)
 
     @classmethod
     def broken(cls) -> Self:

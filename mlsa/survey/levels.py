@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mlsa.samplers.levels import LevelSampler
+from mlsa.samplers.sde import SdeSampler
 from mlsa.survey.draws import Mean
 from mlsa.survey.level import Level, check_of
 from mlsa.survey.off_grid import OffGrid
@@ -40,6 +41,14 @@ class LevelSurvey:
     tail: Tail | None = None
     search: Search | None = None
     shrunk: bool = False  # a small `pilot` or budget left it under half of its usual samples
+    # For a model with a stop: how many of some paths reached the horizon instead, and of how many.
+    unstopped: tuple[int, int] | None = None
+
+    @property
+    def fully_searched(self) -> bool:
+        """Whether the search for rare events has covered all of the noise. It leaves out jumps."""
+        jumps = isinstance(self.sampler, SdeSampler) and self.sampler.model.jumps
+        return bool(self.search) and not jumps
 
     def gap(self, level: int) -> Mean | None:
         """This level's coarse mean less the fine mean of the level before, which should be 0."""

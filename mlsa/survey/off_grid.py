@@ -47,6 +47,7 @@ def compare_off_grid(
         noise = draws.noise(sampler, other_steps, count)
         weights = sampler.tilt.shift(noise, generator) if sampler.tilt else 1.0
         own = on_another_grid(noise, draws.noise(sampler, steps, count), sampler.motions)
+        sampler.share_jumps(noise, own)
         other, level = (quantity.of(draws.driven(quantity, each)) for each in (noise, own))
         with np.errstate(all="ignore"):
             parts.append(weights * (other - level))

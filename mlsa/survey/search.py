@@ -142,6 +142,7 @@ def on_a_finer_grid(
     finer = draws.noise(sampler, _REFINEMENT * len(noise), noise.shape[2])
     parts = finer.reshape(len(noise), _REFINEMENT, *noise.shape[1:])[:, :, : sampler.motions]
     parts += (noise[:, : sampler.motions] / _REFINEMENT**0.5 - parts.mean(axis=1))[:, None]
+    sampler.share_jumps(noise, finer)
     again = quantity.of(draws.driven(quantity, finer)) - baselines[:, None]
     with np.errstate(all="ignore"):
         ratios = np.einsum("jn,jn->n", again, deviations) / np.square(deviations).sum(axis=0)

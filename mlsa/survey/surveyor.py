@@ -28,6 +28,9 @@ _OFF_GRID_PATHS, _OFF_GRID_STEPS = 16, 4096
 _OFF_GRID_STEPS_IN_TIME = 2**17  # where the coefficients name the time, and so may hold a pulse
 _SEARCH_PATHS = 160
 _TAIL_SAMPLES, _TAIL_WORK = 2**20, 4e7
+_TAIL_NUMBERS = 2**24  # of all outputs together, which bounds the memory
+_JUMPS_TO_SEE = 100  # of the rarest term, in the samples of the tail
+_STOP_PATHS = 2000
 _SHARED_STREAM = 0
 
 
@@ -74,11 +77,12 @@ def examine_tail(
     values: np.ndarray,
     most: float,
     variance_elsewhere: float = 0.0,
+    least: float = 0.0,
 ) -> Tail | None:
     """The tail of these values. More are drawn, up to `most` in all, until it is clearly light.
 
     A far larger variance on another level also calls for more, since rare values may have caused
-    it. The result is None if a value is not finite.
+    it, and so do fewer than `least`. The result is None if a value is not finite.
     """
     tilt = getattr(quantity.sampler, "tilt", None)
     while np.isfinite(values).all():
@@ -86,6 +90,7 @@ def examine_tail(
             tail = Tail.of(values, bounded=bool(tilt and tilt.bounded))
         more = int(min(3 * tail.samples, most - tail.samples))
         settled = tail.clearly_light and tail.variance >= variance_elsewhere / 4
+        settled &= tail.samples >= least
         if settled or more < tail.samples / 2:
             return tail
         values = np.hstack([values, draws.plain(quantity, level, more, draws.fresh_stream())])
@@ -238,21 +243,37 @@ class _Surveyor:
         level = max(level + survey.first, survey.last_rise)
         values, search = self._fine[level], self._search(survey, self._fine[level])
         affordable = min(_TAIL_WORK, 4 * self._extent.part) / sampler.size(level)
-        most = min(self._extent.tail_samples, affordable)
-        noiseless = not np.ptp(values, axis=1).any() and (search or sampler.noiseless)
-        if self._extent.pilot or noiseless or (search and search.found and self._extent.will_tilt):
+        most = min(self._extent.tail_samples, affordable, _TAIL_NUMBERS / sampler.outputs)
+        least = _JUMPS_TO_SEE / sampler.rarest_jump if isinstance(sampler, SdeSampler) else 0.0
+        searched = replace(survey, search=search).fully_searched
+        noiseless = not np.ptp(values, axis=1).any() and (searched or sampler.noiseless)
+        if self._extent.pilot or noiseless:
             most = 0
+        elif search and search.found and self._extent.will_tilt:
+            most = min(most, 2 * least)
         stable = (x for k, x in enumerate(self._levels) if k not in survey.unstable)
         elsewhere = max(each.fine_variance for each in stable)
-        if tail := examine_tail(self._draws, self._quantity, level, values, most, elsewhere):
-            return replace(survey, tail=tail, search=search)
+        if tail := examine_tail(self._draws, self._quantity, level, values, most, elsewhere, least):
+            return replace(survey, tail=tail, search=search, unstopped=self._unstopped())
         self._levels[level] = Level.broken()
         self._latest = None
         return None
 
+    def _unstopped(self) -> tuple[int, int] | None:
+        sampler = self._sampler
+        if not (isinstance(sampler, SdeSampler) and sampler.model.stop):
+            return None
+        steps = int(sampler.size(len(self._levels) - 1))
+        affordable = min(self._extent.part, 2**22 / sampler.normals_per_step) / steps
+        if (paths := int(min(_STOP_PATHS, affordable))) < FEWEST_SAMPLES:
+            return None
+        self._draws.pay(steps * paths)
+        noise = self._draws.noise(sampler, steps, paths)
+        return int(sampler.reach_the_horizon(noise, self._quantity.at).sum()), paths
+
     def _search(self, survey: LevelSurvey, values: np.ndarray) -> Search | None:
         sampler = self._sampler
-        if not isinstance(sampler, SdeSampler) or sampler.tilt or sampler.noiseless:
+        if not isinstance(sampler, SdeSampler) or sampler.tilt or not sampler.diffuses:
             return None
         steps = search_steps(sampler, survey.first + survey.fine_level)
         # Where nothing has varied, the answer rests on the search alone.

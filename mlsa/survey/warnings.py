@@ -16,6 +16,7 @@ from mlsa.survey.tails import Tail
 
 _HIGH_KURTOSIS = 100
 _MOST_COARSEST_STEPS = 2**16
+_FEWEST_JUMPS = 20
 
 
 def warnings_of(survey: LevelSurvey, table: LevelSurvey | None = None) -> list[str]:
@@ -31,7 +32,9 @@ def warnings_of(survey: LevelSurvey, table: LevelSurvey | None = None) -> list[s
         miscoupling(table) or miscoupling(survey),
     ]
     found += [no_decay(survey), coarse_start(survey), rare_events(survey), heavy_tails(survey)]
-    return [*(Caution(text) for text in found if text), *level_remarks(table, 0)]
+    found += [rare_jumps(survey)]
+    remarks = filter(None, [*level_remarks(table, 0), horizon_reached(survey)])
+    return [*(Caution(text) for text in found if text), *remarks]
 
 
 def level_remarks(survey: LevelSurvey, first: int) -> list[str]:
@@ -128,7 +131,7 @@ def rare_events(survey: LevelSurvey) -> str:
         )
     if not tail or not tail.constant or survey.sampler.noiseless:
         return ""
-    if search:
+    if survey.fully_searched:
         return (
             f"All {tail.samples:,} samples were equal. A deliberate search of the noise, out to"
             f" {REACH} standard deviations, found no path with another value either."
@@ -137,6 +140,33 @@ def rare_events(survey: LevelSurvey) -> str:
         f"All {tail.samples:,} samples were equal, which proves nothing: an event may be too rare"
         f" for them. They show only that another value has a chance below"
         f" {1 - 0.05 ** (1 / tail.samples):.2g}, with 95% confidence. {_rare_event_remedy(survey)}"
+    )
+
+
+def rare_jumps(survey: LevelSurvey) -> str:
+    sampler, tail = survey.sampler, survey.tail
+    if not (isinstance(sampler, SdeSampler) and tail):
+        return ""
+    if (seen := tail.samples * sampler.rarest_jump) >= _FEWEST_JUMPS or sampler.rarest_jump > 0.5:
+        return ""
+    larger = " A larger pilot or budget may help." * survey.shrunk
+    return (
+        f"A term of problem.jumps is too rare: {tail.samples:,} paths hold only about {seen:.2g} of"
+        f" its jumps, so their effect is unknown.{larger} For a mean, raise its rate and weight the"
+        " paths back, or solve the cases without a jump and with one apart."
+    )
+
+
+def horizon_reached(survey: LevelSurvey) -> str:
+    if not survey.unstopped:
+        return ""
+    count, paths = survey.unstopped
+    if not count:
+        return f"All {paths:,} paths of a separate sample stopped before the horizon."
+    return (
+        f"In a separate sample, {count:,} of {paths:,} paths ({100 * count / paths:.3g}%) reached"
+        " the horizon without stopping. For those, the outputs read the horizon as t. If every path"
+        " should stop, raise problem.horizon."
     )
 
 
@@ -177,7 +207,7 @@ def shrunk_look(survey: LevelSurvey) -> str:
 
 def no_search(survey: LevelSurvey) -> str:
     sampler = survey.sampler
-    if survey.search or not isinstance(sampler, SdeSampler) or sampler.tilt or sampler.noiseless:
+    if survey.search or not isinstance(sampler, SdeSampler) or sampler.tilt or not sampler.diffuses:
         return ""
     return (
         "The search for rare events was left out, since the budget is too small for it or the"

@@ -36,7 +36,7 @@ def test_a_deep_link_on_a_first_start_runs_draws_live_and_stops(page, tmp_path):
         expect(page.get_by_text("The gain is too small")).to_be_visible()
         before = finished(page)
         page.get_by_role("link", name="mlsa").click()
-        expect(page.get_by_text("How to read a run")).to_be_visible()
+        expect(page.get_by_text("What the chart shows")).to_be_visible()
         page.get_by_role("link", name="Stochastic approximation").click()
         expect(status).to_contain_text("Running")
         expect(page.get_by_role("spinbutton", name="Gain", exact=True)).to_have_value("0.1")

@@ -58,6 +58,13 @@ class Estimation:
     def cost(self) -> float:
         return sum(tally.cost for tally in self._tallies)
 
+    @property
+    def components(self) -> np.ndarray:
+        """The estimate as a vector. For several outputs, its `value` has no meaning."""
+        if len(self.recipe.matrix) == 1:
+            return np.array([self.estimate.value])
+        return np.add.reduce([weight * tally.means(level) for tally, level, weight in self.terms])
+
     def run(self, steps: Steps) -> Iterator[None]:
         """The slices of one of the algorithms below, for a `for` loop, which drops the result."""
         self.estimate = yield from steps

@@ -96,9 +96,9 @@ class Recipe:
     max_level: int
     unit: CostUnit = "steps"
     leverage: float = 1.0  # the error of the answer, per unit of error in the mean
-    # Only `solve` sets the next two. A study shows the algorithm as it is published.
     # The matrix multiplies a vector of outputs. That for one output enters as the `leverage`.
     matrix: np.ndarray = field(default_factory=lambda: np.eye(1))
+    # Only `solve` sets these. A study shows the algorithm as it is published.
     lower_bounds: LowerBounds | None = None
 
     @property
@@ -138,7 +138,9 @@ class Recipe:
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> LevelMoments:
         if len(self.matrix) > 1:
-            return VectorTally(sampler, self.unknowns, key, matrix=self.matrix)
+            return VectorTally(
+                sampler, self.unknowns, key, coupled=coupled, unit=self.unit, matrix=self.matrix
+            )
         return Tally(sampler, self.unknowns, key, coupled=coupled, unit=self.unit)
 
     def prepare(self) -> None:

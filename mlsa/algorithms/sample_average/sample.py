@@ -39,6 +39,7 @@ class SampleRecipe(Recipe):
 
     objective: Objective
     box: Domain
+    summed: int = 0  # the first so many unknowns are weights that sum to 1
     sample_class: Callable[..., "Sample"]  # the one that suits the objective
     starts: int  # of local searches
     memory_limit: float  # megabytes

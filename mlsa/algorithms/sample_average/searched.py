@@ -3,18 +3,16 @@
 import functools
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 
 import numpy as np
 
 from mlsa.algorithms.sample_average.sample import Sample
-from mlsa.problems.objectives import DifferentiableObjective
+from mlsa.problems.limits import Limits, WithGradient
+from mlsa.problems.objectives import Block, DifferentiableObjective
 from mlsa.sampling.broken import BrokenSample
 from mlsa.sampling.scenarios import CHUNK
 from mlsa.survey import OverBudget
-
-Block = tuple[np.ndarray, np.ndarray]  # scenarios, and their weights in the objective
-WithGradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 # A search ends when a step gains this share of the tolerance, per unknown squared.
 _THOROUGH, _ROUGH = 1e-4, 1e-2
@@ -34,6 +32,12 @@ class SearchedSample(Sample):
 
         recipe, box = self._recipe, self._recipe.box
         width, objective = box.upper - box.lower, self._sum_of(self.levels)
+        if recipe.summed:  # a portfolio's CVaR is convex, so one search will do
+            limits, precision = Limits(box, recipe.summed), (_THOROUGH if thorough else _ROUGH)
+            with self._timing():
+                x = limits.search(objective, self.anchor, width, precision * recipe.precision)
+            yield
+            return x
         origin = objective(self.anchor)[0]
         found = [(origin, self.anchor)]
 
@@ -74,7 +78,17 @@ class StoredSample(SearchedSample):
     def _store(self, level: int, chunk: np.ndarray) -> None:
         self._chunks[level].append(chunk)
 
+    def _minimise(self, thorough: bool) -> Generator[None, None, np.ndarray]:
+        objective = self._recipe.objective
+        assert isinstance(objective, DifferentiableObjective)
+        with self._timing():
+            exact = objective.exact_minimiser(self._blocks(self.levels))
+        return (yield from super()._minimise(thorough)) if exact is None else exact
+
     def _sum_of(self, levels: list[int]) -> WithGradient:
+        return functools.partial(self._totals, list(self._blocks(levels)))
+
+    def _blocks(self, levels: list[int]) -> Iterator[Block]:
         """Small blocks are joined, since each costs a call at every point of a search."""
         blocks = [
             (scenarios, np.broadcast_to(weight / self.count(level), scenarios.shape[1]))
@@ -86,7 +100,7 @@ class StoredSample(SearchedSample):
         if small := [block for block in blocks if len(block[1]) <= CHUNK // 8]:
             parts, shares = zip(*small, strict=True)
             large.append((np.hstack(parts), np.hstack(shares)))
-        return functools.partial(self._totals, large)
+        yield from large
 
     def _totals(self, blocks: list[Block], x: np.ndarray) -> tuple[float, np.ndarray]:
         objective = self._recipe.objective

@@ -103,7 +103,7 @@ class CheckedEstimator:
                 self._draws, quantity, measured, tolerance
             )
             if bias <= BIAS_LIMIT * tolerance:
-                return measured._replace(bias=max(measured.bias, bias))
+                return measured.with_bias(bias) if bias > measured.bias else measured
             self._least_size = steps
         raise NotSolved(
             f"Grids with other points than the levels' give other answers, up to"

@@ -35,7 +35,34 @@ class MeanEstimation(Estimation):
         )
         errors = leverage * np.sqrt(shares * estimate.variance)
         size = tally.sampler.size(estimate.finest)
-        return Measured(value, errors, leverage * estimate.bias, size, tally.count(0), self.cost)
+        measured = Measured(
+            value, errors, leverage * estimate.bias, size, tally.count(0), self.cost
+        )
+        if not (self.by_component and isinstance(tally, VectorTally)):
+            return measured
+        # An output that has hardly varied may still have had one unseen value of the usual size.
+        sizes = np.linalg.norm(matrix, axis=1)
+        errors = np.hypot(errors, self.recipe.scale / tally.count(0) * sizes / sizes.max())
+        return measured._replace(errors=errors, biases=self._biases(tally, estimate))
+
+    @property
+    def by_component(self) -> bool:
+        """Whether the components are separate answers, and not those of one point."""
+        matrix = self.recipe.matrix
+        return len(matrix) > matrix.shape[1] or not len(self.recipe.unknowns)
+
+    def _biases(self, tally: VectorTally, estimate: Estimate) -> np.ndarray:
+        """Each from its own last corrections, at half the declared rate, and within the whole bias.
+
+        So a small output beside large ones gets an interval of its own size.
+        """
+        decay, finest = self.recipe.decay, estimate.finest
+        sizes = [
+            (abs(tally.means(k)) + 2 * tally.errors(k)) * decay ** (finest - k)
+            for k in range(max(finest - 2, 1), finest + 1)
+        ]
+        largest = np.max(sizes, axis=0) if sizes else np.zeros(len(self.recipe.matrix))
+        return np.minimum(largest * decay**0.5 / (1 - decay**0.5), estimate.bias)
 
 
 class CvarEstimation(Minimisation):

@@ -23,6 +23,7 @@ class Answer(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     minimiser: np.ndarray | None = None
+    residuals: np.ndarray | None = None  # of a fit
 
 
 class NotSolved(Exception):
@@ -43,10 +44,18 @@ class Measured(NamedTuple):
     samples: float  # on level 0
     cost: float
     minimiser: np.ndarray | None = None  # where the value is an optimal one
+    biases: np.ndarray | None = None  # of a vector: bounds for its components, where they are known
 
     def too_biased(self, tolerance: float) -> bool:
         """Whether the bias is past its limit by more than rounding."""
         return self.bias > 1.001 * BIAS_LIMIT * tolerance
+
+    def with_bias(self, bias: float) -> "Measured":
+        """With a larger bias, which the components share as they do the standard error."""
+        if self.biases is None:
+            return self._replace(bias=bias)
+        shares = np.minimum(3 * self.errors / (np.linalg.norm(self.errors) or 1), 1)
+        return self._replace(bias=bias, biases=np.maximum(self.biases, shares * bias))
 
     def answer(self, other_error: float = 0.0) -> Answer:
         margin = self.margin + other_error
@@ -57,7 +66,8 @@ class Measured(NamedTuple):
         """The half widths of a 95% interval for all components together, plus the bias."""
         z = NormalDist().inv_cdf(1 - 0.025 / len(self.value))
         student = z + (z**3 + z) / (4 * max(self.samples - 2, 1))
-        return _INTERVAL_WIDENING * student * self.errors + self.bias
+        bias = self.bias if self.biases is None else self.biases
+        return _INTERVAL_WIDENING * student * self.errors + bias
 
     def require_small_bias(self, tolerance: float) -> None:
         """An estimate ends with too large a bias only where the levels have run out."""

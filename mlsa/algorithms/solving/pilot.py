@@ -113,7 +113,9 @@ class Pilot:
                 " no drift in the noise could be learned that reaches all of them. Ask about fewer"
                 " events at a time, or raise the budget."
             )
-        if tail and tail.constant and not search:
+        if rare := warnings.rare_jumps(survey):
+            return rare
+        if tail and tail.constant and not survey.fully_searched:
             return warnings.rare_events(survey)
         return warnings.heavy_tails(survey)
 
@@ -134,7 +136,7 @@ class Pilot:
             else warnings.level_remarks(survey, survey.first)
         )
         unseen = map(Caution, (warnings.shrunk_look(survey), warnings.no_search(survey)))
-        self.notes["survey"] = [*found, *unseen, note]
+        self.notes["survey"] = [*found, *unseen, warnings.horizon_reached(survey), note]
         if survey.surprise and "stability" not in self.notes:
             self.notes["start"] = [
                 f"The corrections rise steeply up to level {survey.surprise}, so coarser grids miss"
@@ -232,7 +234,7 @@ class Pilot:
             sampler=with_scheme(question.sampler, scheme),
             objective=question.objective and with_scheme(question.objective, scheme),
             shortfall=question.shortfall and with_scheme(question.shortfall, scheme),
-            usual_bias_rate=1,
+            usual_bias_rate=min(question.usual_bias_rate or 1, 1),
         )
         self._schemes_tried.add(scheme)
         self.notes["stability"] = [f"{reason}. So solve went on with the scheme {scheme}."]

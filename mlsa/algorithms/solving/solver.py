@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 
 from mlsa.algorithms.sample_average import OverMemory
+from mlsa.algorithms.solving.fit import FitStrategy
 from mlsa.algorithms.solving.newton import NewtonStrategy
 from mlsa.algorithms.solving.outcome import Answer, NotSolved, OutOfReach
 from mlsa.algorithms.solving.pilot import Pilot
-from mlsa.algorithms.solving.strategies import CvarStrategy, MeanStrategy, Strategy
+from mlsa.algorithms.solving.portfolio import PortfolioStrategy
+from mlsa.algorithms.solving.strategies import CvarStrategy, FiniteStrategy, MeanStrategy, Strategy
 from mlsa.errors import InputError, rounded_up
 from mlsa.kernels.streams import root_key
 from mlsa.notes import Caution
@@ -19,6 +21,9 @@ from mlsa.survey import Draws, LevelSurvey, OverBudget
 _STRATEGIES: dict[str, Callable[[Pilot, float], Strategy]] = {
     "mean": MeanStrategy,
     "cvar": CvarStrategy,
+    "fit": FitStrategy,
+    "portfolio": PortfolioStrategy,
+    "finite": FiniteStrategy,
 }
 _LARGEST_BUDGET = 1e18
 
@@ -53,7 +58,8 @@ class Solver:
     @property
     def notes(self) -> list[str]:
         found = [note for topic in list(self._pilot.notes.values()) for note in topic]
-        return list(filter(None, [Caution(self._failure or ""), self._question.warning, *found]))
+        own = self._question.warning, *self._question.notes
+        return list(filter(None, [Caution(self._failure or ""), *own, *found]))
 
     def prepare(self) -> None:
         """Compile, run the pilot, and refuse what it shows to be past the budget."""

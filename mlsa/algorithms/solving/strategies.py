@@ -51,7 +51,8 @@ class MeanStrategy(Strategy):
         if gains_from_tilt(self._pilot, survey):
             survey = survey_with_tilt(self._pilot, survey, self.point)
         self.estimator = CheckedEstimator(self._pilot, survey)
-        self._recipe = self.estimator.mean_recipe(self.point, _ONE, self._tolerance)
+        each_output = np.eye(survey.sampler.outputs)
+        self._recipe = self.estimator.mean_recipe(self.point, each_output, self._tolerance)
         self._recipe.prepare()
 
     def steps(self) -> Iterator[None]:
@@ -64,6 +65,22 @@ class MeanStrategy(Strategy):
             raise
         self.answer = measured.answer()
         measured.require_small_bias(self._tolerance)
+
+
+class FiniteStrategy(Strategy):
+    """A problem with finitely many outcomes is computed exactly, and draws no sample."""
+
+    def prepare(self) -> None:
+        assert self._pilot.question.computed
+        least, point = self._pilot.question.computed()
+        value, rounding = np.array([least]), 1e-9 * max(abs(least), abs(point[-1]))
+        self.answer = Answer(value, value - rounding, value + rounding, point)
+
+    def steps(self) -> Iterator[None]:
+        return iter(())
+
+    def least_cost(self, tolerance: float) -> float:
+        return 0.0
 
 
 class CvarStrategy(Strategy):
@@ -97,10 +114,15 @@ class CvarStrategy(Strategy):
 
     def steps(self) -> Iterator[None]:
         measured = yield from self.estimator.checked(self._recipe, self._tolerance)
-        if measured.minimiser is None:  # under a tilt, θ was fixed beforehand
-            measured = measured._replace(minimiser=self._recipe.unknowns)
-        self.answer = measured.answer(self._excess or 0)
+        # Under a tilt, θ was fixed beforehand.
+        risk = self._recipe.unknowns if measured.minimiser is None else measured.minimiser
+        margin, minimiser = self._answer_with(self._excess or 0, risk)
+        self.answer = measured._replace(minimiser=minimiser).answer(margin)
         measured.require_small_bias(self._tolerance)
+
+    def _answer_with(self, margin: float, minimiser: np.ndarray) -> tuple[float, np.ndarray]:
+        """The answer's further margin, and its minimiser. A search over weights adds to both."""
+        return margin, minimiser
 
     def _tilted(self, plain: LevelSurvey) -> LevelSurvey:
         """Learn a tilt for the shortfall, locate θ under it, and survey the levels at that θ."""

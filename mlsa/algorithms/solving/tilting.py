@@ -87,7 +87,7 @@ def apply_tilt(
 def tilt_if_rare(pilot: Pilot, values: np.ndarray, survey: LevelSurvey, at: np.ndarray) -> bool:
     """For a root: learn a new tilt, if a few of the values at a point make up their mean."""
     sampler = survey.hierarchy
-    if not isinstance(sampler, SdeSampler) or sampler.noiseless:
+    if not isinstance(sampler, SdeSampler) or not sampler.diffuses:
         return False
     tails = [Tail.of(row[None]) for row in values if np.isfinite(row).all()]
     if not any(tail.constant or tail.kurtosis > RARE_KURTOSIS for tail in tails):

@@ -116,6 +116,7 @@ def _minimum_recipe(
 
     inward = np.where(best < (box.lower + box.upper) / 2, 1, -1) * (box.upper - box.lower)
     aside = best + _ASIDE * inward
+    aside = plan.task.limits.nearest(aside) if plan.task.summed else aside
     laws = laws_of(subject, objective_at(best), request)
     rise, gap = (
         TermLaws.of(laws_of(subject, objective_at(x), request, less_at=tuple(best)))

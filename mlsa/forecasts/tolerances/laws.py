@@ -17,6 +17,7 @@ from mlsa.survey import Draws, Level, Mean, Quantity
 
 _LEVEL_COST, _PYTHON_LEVEL_COST = 1.6e7, 1e6
 _FEWEST_SAMPLES, _MOST_SAMPLES = 100, 400_000
+_MOST_NUMBERS = 10 * _MOST_SAMPLES  # of all outputs together
 _FEWEST_LEVELS, _MOST_LEVELS, _LARGEST_SIZE = 3, 7, 256
 _MOST_SURVEYS = 3  # that one forecast needs, and so shares its allowance among
 _IMPRECISE = 0.25  # a variance with this relative error is replaced by what earlier levels suggest
@@ -107,7 +108,8 @@ def laws_of(
     )
     while each * len(costs) * _MOST_SURVEYS > request.allowance:
         each /= 4
-    counts = tuple(min(int(each / cost), _MOST_SAMPLES) for cost in costs)
+    most = min(_MOST_SAMPLES, _MOST_NUMBERS // sampler.outputs)
+    counts = tuple(min(int(each / cost), most) for cost in costs)
     if len(counts := tuple(n for n in counts if n >= _FEWEST_SAMPLES)) < min(
         len(costs), _FEWEST_LEVELS
     ):

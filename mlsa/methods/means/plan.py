@@ -132,4 +132,4 @@ class MeanPlan(TolerancePlan, Generic[E]):
         yield [Progress(len(self.points), spent, Status.FINISHED, shortfall)]
 
     def _write(self, record: Record, row: int, estimation: E) -> None:
-        record.estimates[0, row], record.costs[0, row] = estimation.estimate.value, estimation.cost
+        record.estimates[0, row], record.costs[0, row] = estimation.components, estimation.cost

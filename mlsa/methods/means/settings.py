@@ -86,7 +86,7 @@ class RecipeMethod(ToTolerance):
         return {
             "points": points,
             "window": default_window(points),
-            "dimension": 1,
+            "dimension": len(recipe.matrix),
             "recipe": recipe,
         }
 
@@ -152,6 +152,7 @@ class MeanMethod(RecipeMethod):
             pilot=self.pilot,
             max_level=level_limit(estimator.samplers(task.sampler)[0], self.max_level),
             unit=self.cost_unit,
+            matrix=np.eye(task.sampler.outputs),
         )
 
 

@@ -59,9 +59,16 @@ class ValuePlan(_SamplePlan[Minimisation]):
     """A row's sketch is the sampled objective along a line through its minimiser."""
 
     def section(self, through: np.ndarray) -> np.ndarray:
-        """The points of a sketch: the first unknown crosses the box, and the others stay."""
+        """The points of a sketch: the first unknown crosses the box, and the others stay.
+
+        Weights keep their sum instead: the others share what the first leaves, in proportion.
+        """
         box, points = self.task.box, np.tile(through, (SKETCH_POINTS, 1))
         points[:, 0] = np.linspace(box.lower[0], box.upper[0], SKETCH_POINTS)
+        if (others := self.task.summed - 1) > 0:
+            rest = through[1 : 1 + others]
+            shares = rest / rest.sum() if rest.sum() > 1e-9 else np.full(others, 1 / others)
+            points[:, 1 : 1 + others] = np.outer(1 - points[:, 0], shares)
         return points
 
     def check(self) -> None:
@@ -71,9 +78,10 @@ class ValuePlan(_SamplePlan[Minimisation]):
         super().check()
 
     def columns(self, record: Record) -> dict[str, np.ndarray]:
-        values, box = record.estimates[..., 0], self.task.box
-        points = record.details[..., MINIMISER]
-        on_edge = ((points == box.lower) | (points == box.upper)).any(axis=2)
+        values, on_edge = (
+            record.estimates[..., 0],
+            self.task.on_edge(record.details[..., MINIMISER]),
+        )
         columns = {
             "h": np.median(record.details[..., FINEST], axis=0),
             "value": values.mean(axis=0),
@@ -118,4 +126,4 @@ class GapPlan(_SamplePlan[GapEstimation]):
 
     def _write(self, record: Record, row: int, estimation: GapEstimation) -> None:
         super()._write(record, row, estimation)
-        record.details[0, row] = estimation.upper_bound, estimation.sample.on_edge
+        record.details[0, row] = estimation.upper_bound, self.task.on_edge(estimation.sample.anchor)

@@ -95,8 +95,8 @@ class _SampleMethod(RecipeMethod):
             and (allocation := dict(self).get("allocation", "adaptive")) != "adaptive"
         ):
             raise InputError(
-                f"method.allocation = {allocation!r} shares the tolerance with a bias, and with"
-                " problem.exact = true there is none. Use 'adaptive'."
+                f"method.allocation = {allocation!r} shares the tolerance with a bias, and this"
+                " problem's samples are exact, so there is none. Use 'adaptive'."
             )
         estimator = (
             MultilevelEstimator() if self.estimator == "multilevel" else SingleLevelEstimator()
@@ -107,12 +107,13 @@ class _SampleMethod(RecipeMethod):
             scale=task.scale,
             objective=task.objective,
             box=task.box,
+            summed=task.summed,
             estimator=estimator,
             sample_class=_SAMPLES.get(type(task.objective), StoredSample),
             bias_share=self.bias_share or default_bias_share(estimator, task.sampler),
             pilot=self.pilot or min(self._default_pilot(task), 10**9),
             max_level=level_limit(task.sampler, self.max_level),
-            starts=self.starts,
+            starts=min(self.starts, task.searches or self.starts),
             memory_limit=self.memory_limit,
             precision=task.tolerance,
         )
@@ -133,7 +134,7 @@ class _SampleMethod(RecipeMethod):
             "throughput": throughput_for(recipe.finest),
             "survey": shared_survey(problem, "sample-average", recipe.estimator.name),
             "repeats": samples,
-            "replays": _POINTS_PER_SEARCH * (self.starts + 1) if replayed else 1,
+            "replays": _POINTS_PER_SEARCH * (recipe.starts + 1) if replayed else 1,
         }
 
 
@@ -282,7 +283,11 @@ class OptimalityGap(_SampleMethod):
             raise InputError(
                 f"method.candidate = {list(point)} is no point of the box {box}. Choose one inside,"
                 " with a number for each unknown, or widen the box."
+                + " For a portfolio, those are the weights and then the value at risk."
+                * bool(problem.weight_names())
             )
+        if task.summed:
+            task.limits.require_inside("method.candidate", point)
         return task, replace(
             recipe, candidate=point, batches=self.batches, confidence=self.confidence
         )

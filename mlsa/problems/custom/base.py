@@ -27,21 +27,24 @@ from mlsa.problems.custom.keys import TaskKeys
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import Objective, SampledObjective, Shortfall
 from mlsa.problems.pilot.findings import Findings, examine
-from mlsa.problems.question import Question, QuestionKind
+from mlsa.problems.pilot.fits import RoughFit, rough_fit
+from mlsa.problems.pilot.portfolios import examine_portfolio
+from mlsa.problems.question import Portfolio, Question, QuestionKind
 from mlsa.samplers.levels import LevelSampler
 from mlsa.survey import Draws, LevelSurvey
 
 # What a sampler draws, from the user's output Y and the unknowns θ.
 View = Literal[
-    "value",  # Y, times a preconditioner if the task is a root
+    "value",  # Y, times a preconditioner if one is given
     "descent",  # -∇Y
-    "objective",  # Y and then ∇Y
+    "objective",  # Y and then ∇Y; for a portfolio, the joint value and then its gradient
     "indicator",  # level - 1{Y ≤ θ}
     "shortfall",  # θ + (Y - θ)₊ / (1 - level)
+    "joint",  # the same for a portfolio, whose weights and θ are the unknowns
 ]
 _TASKS_BY_KIND: dict[type, tuple[str, ...]] = {
     MeanProblem: ("mean",),
-    RootProblem: ("root", "minimum", "maximum", "quantile", "cvar"),
+    RootProblem: ("root", "minimum", "maximum", "quantile", "cvar", "fit"),
     MinimumProblem: ("minimum", "maximum", "cvar"),
 }
 _QUESTION_KINDS: dict[str, QuestionKind] = {
@@ -51,8 +54,14 @@ _QUESTION_KINDS: dict[str, QuestionKind] = {
     "minimum": "minimum",
     "maximum": "minimum",
     "cvar": "cvar",
+    "fit": "fit",
 }
-_ROOT_VIEWS: dict[str, View] = {"root": "value", "quantile": "indicator", "cvar": "indicator"}
+_ROOT_VIEWS: dict[str, View] = {
+    "root": "value",
+    "fit": "value",
+    "quantile": "indicator",
+    "cvar": "indicator",
+}
 _BOX_SCALES = 3  # half the width of a sample average's default box, in scales of the optimum
 
 
@@ -65,12 +74,17 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
     def _sampler_of(self, view: View, preconditioner: np.ndarray | None = None) -> LevelSampler:
         """The sampler of one `View` of the output Y. For a maximum, Y is the negated output.
 
-        Its rates are upper limits, which the pilot's estimates replace.
+        Its rates are upper limits, which the pilot's estimates replace. For a portfolio, the views
+        `value` and `shortfall` hold the first weights as parameters, under the `_weight_keys`.
         """
 
     def _scenarios(self) -> tuple[LevelSampler, Objective]:
         """For a sample average: the sampler of scenarios, and the objective of a scenario."""
         return self._sampler_of("objective"), SampledObjective()
+
+    @property
+    def _weight_keys(self) -> tuple[str, ...]:
+        return self.unknowns or ()
 
     def _usual_bias_rate(self) -> float | None:
         """The α to assume if the bias is too small for the pilot to fit."""
@@ -87,14 +101,18 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
         return self.task == "cvar"
 
     def poses(self, kind: type) -> bool:
+        if self._chooses_weights:
+            return kind is MinimumProblem
         return self.task in _TASKS_BY_KIND.get(kind, ())
 
     def probe(self) -> tuple[Task, np.ndarray]:
+        if self._chooses_weights:
+            return self.minimum_task().probe()
         return (MeanProblem if self.task == "mean" else RootProblem).probe(self)
 
     def level_survey(self, kind: type | None = None) -> LevelSurvey:
         """The survey that the pilot has already drawn."""
-        if kind is MinimumProblem:
+        if kind is MinimumProblem or self._chooses_weights:
             return (findings(self) if self.task == "cvar" else self._value_findings()).survey
         return (findings(self, as_root=True) if self.task == "cvar" else findings(self)).survey
 
@@ -110,9 +128,10 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             tail = min(tail, self.level)
         unknown_rates = () if sampler.exact else {"bias_rate", "variance_rate"} - known.keys()
         return Question(
-            kind=kind,
+            kind="portfolio" if self._chooses_weights else kind,
             sampler=replace(sampler, rates=replace(sampler.rates, **known)),
             start=() if kind in ("mean", "cvar") else start,
+            names=self.unknowns or (),
             domain=domain,
             tail=tail,
             objective=self._sampler_of("objective") if kind == "minimum" else None,
@@ -120,7 +139,27 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             unknown_rates=tuple(unknown_rates),
             usual_bias_rate=self._usual_bias_rate(),
             warning=self._caveats[0],
+            portfolio=self._portfolio() if self._chooses_weights else None,
         )
+
+    def _portfolio(self) -> Portfolio:
+        scenarios, objective = self._scenarios()
+        return Portfolio(
+            keys=self._weight_keys,
+            start=self.first_point(),
+            limits=self._limits.extended(-np.inf, np.inf),
+            scenarios=scenarios,
+            objective=objective,
+        )
+
+    def study_question(self, as_root: bool) -> Question:
+        """What a study's pilot examines. A fit becomes the root of its projected outputs."""
+        question = self.question(as_root)
+        if self.task != "fit":
+            return question
+        fit = _rough_fit(self)
+        projected = replace(self._sampler_of("value", fit.projection), rates=question.sampler.rates)
+        return replace(question, kind="root", sampler=projected, start=tuple(fit.point.tolist()))
 
     def mean_task(self) -> MeanTask:
         found = findings(self)
@@ -138,6 +177,9 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             _preconditioner(found.jacobian) if self.task == "root" else (np.eye(self._size), ())
         )
         slopes = -preconditioner @ found.jacobian
+        if self.task == "fit":
+            fit = _rough_fit(self)
+            preconditioner, preconditioner_notes = fit.projection, (fit.note(found.tolerance),)
         attraction = float(np.linalg.eigvals(slopes).real.min())
         contraction = float(np.linalg.eigvalsh(slopes + slopes.T)[0] / 2)
         local = (
@@ -169,6 +211,8 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
 
     def minimum_task(self) -> MinimumTask:
         found = findings(self)
+        if self._chooses_weights:
+            return self._portfolio_task(found)
         if self.task == "cvar" and self.level and found.box:
             box = self._box(found.box.lower, found.box.upper)
             # Antithetic paths end √h apart, and do not cancel at an x between their losses.
@@ -204,6 +248,32 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             tolerance=values.tolerance
             * self.slowness
             * (15 if isinstance(objective, SampledObjective) else 3),
+        )
+
+    def _portfolio_task(self, found: Findings) -> MinimumTask:
+        """The pilot bounds θ, and any weight that the user has left unbounded."""
+        assert found.box
+        (sampler, objective), given = self._scenarios(), self._limits.extended(-np.inf, np.inf)
+        start = np.append(self.first_point(), found.point[-1])
+        reach = _BOX_SCALES * np.maximum(np.maximum(abs(found.point), abs(found.point - start)), 1)
+        lower, upper = found.point - reach, found.point + reach
+        lower[-1], upper[-1] = found.box.lower[0], found.box.upper[0]
+        sides = (given.box.lower, lower, -np.inf), (given.box.upper, upper, np.inf)
+        box = [np.where(np.isfinite(own), own, chosen) for own, chosen, _ in sides]
+        edges = [np.where(np.isfinite(own), far, chosen) for own, chosen, far in sides]
+        replayed = isinstance(objective, SampledObjective)
+        return MinimumTask(
+            **self._task_fields(found, sampler, self.reference),
+            direct=self._with_fitted_rates(found, self._sampler_of("joint")),
+            objective=objective,
+            box=Domain.of(len(start), box[0], box[1]),
+            chosen_edges=Domain.of(len(start), edges[0], edges[1]),
+            summed=given.summed,
+            start=tuple(start.tolist()),
+            guess=found.point,
+            searches=1,
+            scale=found.scale,
+            tolerance=found.tolerance * self.slowness * (15 if replayed else 3),
         )
 
     @functools.lru_cache(maxsize=64)  # noqa: B019 (equal problems are meant to share a pilot)
@@ -255,7 +325,13 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
 @functools.lru_cache(maxsize=64)
 def findings(problem: CustomProblem, as_root: bool = False) -> Findings:
     """The problem's pilot. It runs once, from a seed that no study uses."""
-    return examine(problem.question(as_root), Draws(root_key(0, 0, 1)))
+    question, draws = problem.study_question(as_root), Draws(root_key(0, 0, 1))
+    return examine_portfolio(question, draws) if question.portfolio else examine(question, draws)
+
+
+@functools.lru_cache(maxsize=64)
+def _rough_fit(problem: CustomProblem) -> RoughFit:
+    return rough_fit(problem.question(), Draws(root_key(0, 0, 11)))
 
 
 def _preconditioner(jacobian: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -9,7 +9,9 @@ from mlsa.settings import parameter
 
 MOST_STATES, MOST_UNKNOWNS, MOST_PARAMETERS = 30, 30, 200
 _LONGEST = 60
+MOST_OUTPUTS = MOST_DEFINITIONS = 200
 _MOST = {"states": MOST_STATES, "unknowns": MOST_UNKNOWNS, "parameters": MOST_PARAMETERS}
+_MOST |= {"definitions": MOST_DEFINITIONS}
 
 
 def texts_parameter(help: str, example: str) -> Any:

@@ -1,216 +1,190 @@
-"""A user's SDE, from the text of its formulas to the model that is compiled."""
+"""A user's SDE, from its formulas to the model that is compiled and the numbers that it reads."""
 
 import functools
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from mlsa.errors import InputError
-from mlsa.problems.custom import names
-from mlsa.problems.custom.running import RunningValue
-from mlsa.samplers.formulas.syntax import read
-from mlsa.samplers.formulas.tree import RUNNING, Node, name, number
-from mlsa.samplers.sde_model import Formula, SdeModel
+from mlsa.errors import InputError, suggest
+from mlsa.problems.custom.correlation import mixed_diffusion
+from mlsa.problems.custom.definitions import MOST_OPERATIONS
+from mlsa.problems.custom.derivatives import Dependence, as_trees, with_derivatives
+from mlsa.problems.custom.events import rarest_jump
+from mlsa.problems.custom.path_values import PathValues
+from mlsa.problems.custom.sde_formulas import SdeReader
+from mlsa.samplers.formulas.numeric import Values, value_of
+from mlsa.samplers.formulas.tree import Node, name, number, spelled
+from mlsa.samplers.sde_model import STOP_NORMALS, SdeModel
 
-_MOST_OPERATIONS = 12_000  # operations in a compiled step
+_CHECKED_TIMES = 33  # at which a correlation that reads the time is examined
 
 
-@dataclass(frozen=True)
 class ParsedSde:
-    """The formulas as trees, in the user's names."""
+    """The `model` of a `CustomSde`, in positional names, and the `values` of its parameters."""
 
-    initial: tuple[Node, ...]
-    drift: tuple[Node, ...]
-    diffusion: tuple[tuple[Node, ...], ...]
-    output: tuple[Node, ...]
-    places: dict[Node, Node]  # each of the user's names, to its positional name: s0, u0, p0, ...
-
-    @classmethod
-    def of(cls, problem: Any) -> Self:
-        """Parse the formulas of a `CustomSde`, and check that their shapes agree."""
-        given = {"states": problem.states, "unknowns": problem.unknowns or ()}
-        places = names.positions(["t"], **given, parameters=list(problem.parameters))
-        places = {name("T"): name("horizon"), name("t"): name("t")} | places
-        known = [node.value for node in places]
-        states = [node.value for node, place in places.items() if place.value[0] == "s"]
-        size, noises = len(states), len(problem.diffusion[0])
-        for key in ("initial", "drift", "diffusion"):
-            names.require_length(key, getattr(problem, key), size, "one for each state")
-        for row, texts in enumerate(problem.diffusion):
-            width = min(max(noises, 1), names.MOST_STATES)
-            names.require_length(
-                f"diffusion[{row}]",
-                texts,
-                width,
-                f"one for each Brownian motion, of which there may be {names.MOST_STATES}",
-            )
-        if (
-            sum(map(len, (text for row in problem.diffusion for text in row)))
-            > 10 * _MOST_OPERATIONS
-        ):
-            raise InputError("problem.diffusion is too large to compile. Simplify it.")
-
-        def trees(
-            key: str, texts: Iterable[str], allowed: list[str], running: Any = ()
-        ) -> tuple[Node, ...]:
-            return tuple(
-                read(text, allowed, running, f"problem.{key}[{j}]") for j, text in enumerate(texts)
-            )
-
-        return cls(
-            initial=trees(
-                "initial", problem.initial, [word for word in known if word not in states]
-            ),
-            drift=trees("drift", problem.drift, known),
-            diffusion=tuple(
-                trees(f"diffusion[{j}]", row, known) for j, row in enumerate(problem.diffusion)
-            ),
-            output=trees("output", problem.output, known, states),
-            places=places,
+    def __init__(self, problem: Any) -> None:
+        reader = SdeReader(problem)
+        formulas, self._places = reader.positional(), reader.places
+        states, unknowns, parameters = (
+            tuple(x.value for x in reader.places.values() if x.value[0] == stem) for stem in "sup"
         )
+        self.values: dict[str, float] = {"horizon": problem.horizon}
+        self.values |= zip(parameters, problem.parameters.values(), strict=True)
+        constants = {word: np.float64(value) for word, value in self.values.items()}
+        self.sensitive = self._sensitive(problem.sensitivities or (), list(problem.parameters))
+        at_start: Values = constants | dict(
+            zip(unknowns, np.array(problem.first_point()), strict=False)
+        )
+        for state, formula in zip(states, formulas.initial, strict=True):
+            at_start[state] = value_of(formula, at_start | {"t": np.float64(0)})
+
+        diffusion = formulas.diffusion
+        if correlation := formulas.correlation:
+            used = set().union(*(entry.names for row in correlation for entry in row))
+            count = _CHECKED_TIMES if "t" in used and not used.intersection(states) else 1
+            diffusion, factor = mixed_diffusion(
+                diffusion,
+                correlation,
+                at_start | {"t": np.linspace(0, problem.horizon, count)},
+                ["t", *states, *unknowns, *self.sensitive],
+            )
+            self.values |= factor
+        path = self._path = PathValues(
+            formulas.output, formulas.initial, diffusion, bool(formulas.stop)
+        )
+        self.fixed_times, of_dates = path.fixed_times(problem.dates, constants)
+        self.values |= of_dates
+        self.rarest_jump = (
+            rarest_jump(formulas.jumps, at_start, states) if formulas.jumps else math.inf
+        )
+
+        output = tuple(node.replaced(path.replacements) for node in formulas.output)
+        normals = [word for each in path.extremes.values() for word in each.normals]
+        self.model = SdeModel(
+            states=states,
+            initial=formulas.initial,
+            drift=formulas.drift,
+            diffusion=diffusion,
+            output=output,
+            unknowns=unknowns,
+            parameters=tuple(self.values),
+            trackers=tuple(path.trackers.values()),
+            extra_normals=(*normals, *(STOP_NORMALS if formulas.stop else ())),
+            checked=tuple(dict.fromkeys(_compared([*output, *filter(None, [formulas.stop])]))),
+            jumps=formulas.jumps,
+            stop=formulas.stop,
+            dated=problem.dates is not None or bool(path.times),
+        )
+        for word, text in zip(self.sensitive, problem.sensitivities or (), strict=True):
+            self._require_derivative(word, text)
 
     @property
-    def dynamics(self) -> list[Node]:
-        return [*self.initial, *self.drift, *(entry for row in self.diffusion for entry in row)]
+    def has_extremes(self) -> bool:
+        return bool(self._path.extremes)
 
     @functools.cached_property
-    def model(self) -> SdeModel:
-        """The model in positional names.
+    def is_rough(self) -> bool:
+        """Whether a rare difference of the two paths makes a large one in an output, which halves β.
 
-        So renaming a state compiles nothing, and no user's name reaches the generated code.
+        Among several outputs, or on the long paths that events need, a pilot would miss those. With
+        one output and no events, the pilot's fit alone decides.
         """
-        places = dict(self.places)
-        initial = tuple(node.replaced(places) for node in self.initial)
-        for node, running in self._running_values.items():
-            value, per_time = name(running.name), Node("inverse", None, (name("t"),))
-            is_average = running.kind == "average"
-            places[node] = Node("product", None, (value, per_time)) if is_average else value
-        tracked = self._running_values.values()
-        tests = (
-            part for output in self.output for part in output.walk() if part.kind in ("<", "<=")
-        )
-        compared = [side for test in tests for side in test.arguments]
-        stems = {
-            stem: tuple(p.value for p in self.places.values() if p.value[0] == stem)
-            for stem in "sup"
-        }
-        return SdeModel(
-            states=stems["s"],
-            initial=initial,
-            drift=tuple(node.replaced(places) for node in self.drift),
-            diffusion=tuple(tuple(node.replaced(places) for node in row) for row in self.diffusion),
-            output=tuple(node.replaced(places) for node in self.output),
-            unknowns=stems["u"],
-            parameters=("horizon", *stems["p"]),
-            trackers=tuple(each.tracker(initial[each.index]) for each in tracked),
-            extra_normals=tuple(word for each in tracked for word in each.normals),
-            checked=tuple(side.replaced(places) for side in compared if side.arguments),
-        )
+        model = self.model
+        random = {*model.states, *(tracker.name for tracker in model.trackers)}
+        parts = [part for x in as_trees(model.output) for part in x.walk() if part.names & random]
+        if self.sensitive:  # a derivative jumps at a kink
+            return any(part.calls("max", "min", "abs") for part in parts)
+        coefficients = as_trees([*model.drift, *(entry for row in model.diffusion for entry in row)])
+        if model.stop and any(formula.names & random for formula in coefficients):
+            return True
+        several = len(model.output) > len(model.unknowns) and len(model.output) > 1
+        return (model.has_events or several) and any(part.is_step for part in parts)
 
     @functools.cached_property
     def unknowns_in_dynamics(self) -> list[str]:
         """The unknowns that the paths depend on."""
-        used = {self.places[name(word)].value for node in self.dynamics for word in node.names}
-        return [unknown for unknown in self.model.unknowns if unknown in used]
+        return [word for word in self.model.unknowns if self._dependence(word).moves_paths]
 
-    def with_gradient(self) -> SdeModel:
-        """The model whose outputs are the value and then its pathwise derivative in each unknown.
+    def with_derivatives(self, model: SdeModel, variables: Sequence[str]) -> SdeModel:
+        """`model` is this one, perhaps with other outputs. Their derivatives follow them."""
+        return with_derivatives(model, self._path.extremes, variables)
 
-        Where the paths depend on an unknown, their derivatives in it become further states.
-        """
-        model = self.model
-        whole, [output], initial = model, as_trees(model.output), as_trees(model.initial)
-        for unknown in model.unknowns:
-            moving = (
-                (*model.states, *(t.name for t in model.trackers))
-                if unknown in self.unknowns_in_dynamics
-                else ()
-            )
-            changes = ((unknown, number(1)), *((x, name(f"{x}_{unknown}")) for x in moving))
+    @property
+    def obstacle_to_gradients(self) -> str:
+        """Why pathwise derivatives in an unknown would be wrong; empty if they are right."""
+        obstacles = (self._dependence(word).obstacle for word in self.model.unknowns)
+        return next(filter(None, obstacles), "")
 
-            def along(node: Node, changes: Any = changes) -> Node:
-                return Node(
-                    "tangent", tuple(pair for pair in changes if pair[0] in node.names), (node,)
-                )
-
-            whole = replace(whole, output=(*whole.output, along(output)))
-            if moving:
-                whole = replace(
-                    whole,
-                    states=(*whole.states, *(f"{x}_{unknown}" for x in model.states)),
-                    initial=(*whole.initial, *map(along, initial)),
-                    drift=(*whole.drift, *map(along, as_trees(model.drift))),
-                    diffusion=(
-                        *whole.diffusion,
-                        *(tuple(map(along, as_trees(row))) for row in model.diffusion),
-                    ),
-                    trackers=(
-                        *whole.trackers,
-                        *(
-                            each.derivative(unknown, along(initial[each.index]))
-                            for each in self._running_values.values()
-                        ),
-                    ),
-                )
-        return whole
-
-    @functools.cached_property
-    def _running_values(self) -> dict[Node, RunningValue]:
-        """Each average(x), min(x) and max(x) in the outputs."""
-        values: dict[Node, RunningValue] = {}
-        for node in dict.fromkeys(part for output in self.output for part in output.walk()):
-            if node.kind == "call" and node.value in RUNNING:
-                index = int(self.places[node.arguments[0]].value[1:])
-                noises = [k for k, entry in enumerate(self.diffusion[index]) if entry != number(0)]
-                is_first = not any(each.normals for each in values.values())
-                follows = is_first and node.value != "average" and bool(noises)
-                values[node] = RunningValue(node.value, index, tuple(noises), follows)
-        return values
-
-    def jumps_in_unknowns(self) -> bool:
-        """Whether a comparison depends on the unknowns. Pathwise derivatives miss its jump."""
-        moving = {
-            node.value
-            for node, place in self.places.items()
-            if place.value[0] == "u" or (self.unknowns_in_dynamics and place.value[0] == "s")
-        }
-        parts = (part for node in (*self.dynamics, *self.output) for part in node.walk())
-        return any(part.kind in ("<", "<=") and part.names & moving for part in parts)
-
-    def check_size(self, scheme: str, derivatives: bool) -> None:
+    def check_size(self, scheme: str, gradients: bool) -> None:
         """Refuse formulas whose step under this scheme has too many operations to compile."""
 
-        def size(nodes: Iterable[Node]) -> int:
-            return sum(1 for node in nodes if node != number(0) for _ in node.walk())
+        def size(formulas: Iterable[object]) -> int:
+            trees = (each for each in formulas if isinstance(each, Node) and each != number(0))
+            return sum(1 for tree in trees for _ in tree.walk())
 
-        noise, noises = (
-            size(entry for row in self.diffusion for entry in row),
-            len(self.diffusion[0]),
-        )
+        model, noises = self.model, len(self.model.diffusion[0])
+        noise = size(entry for row in model.diffusion for entry in row)
         extra = {
             "euler": 0,
             "tamed-euler": 0,
-            "implicit-euler": 3 * size(self.drift) + len(self.drift) ** 3 // 3,
-            "ri6": 2 * size(self.drift) + 5 * noise * min(noises, 8),
+            "implicit-euler": 3 * size(model.drift) + len(model.drift) ** 3 // 3,
+            "ri6": 2 * size(model.drift) + 5 * noise * min(noises, 8),
         }.get(scheme, 3 * noise * noises)
-        total = (size(self.dynamics) + extra + size(self.output)) * (
-            1 + 3 * len(self.unknowns_in_dynamics) * derivatives
+        events = size(x for jump in model.jumps for x in (jump.rate, jump.rate, *jump.size))
+        events += (10 * size([model.stop]) + 2 * noise) if model.stop else 0
+        plain = size(
+            [*model.initial, *model.drift, *model.output, *(x.update for x in model.trackers)]
         )
-        if total > _MOST_OPERATIONS:
+        derivatives = len(self.unknowns_in_dynamics) * gradients + len(self.sensitive)
+        if (total := (plain + noise + extra + events) * (1 + 3 * derivatives)) > MOST_OPERATIONS:
             raise InputError(
                 f"The formulas have about {total:,} operations under problem.scheme = {scheme!r},"
-                f" and at most {_MOST_OPERATIONS:,} can be compiled. Simplify"
-                f" them{', or use euler' * (scheme != 'euler')}."
+                f" and at most {MOST_OPERATIONS:,} can be compiled. Simplify"
+                f" them{', or use euler' * (scheme != 'euler')}"
+                f"{', or ask for fewer sensitivities' * bool(self.sensitive)}."
+            )
+
+    def _dependence(self, variable: str) -> Dependence:
+        return Dependence(self.model, self._path.extremes, variable)
+
+    def _sensitive(self, texts: Sequence[str], parameters: Sequence[str]) -> list[str]:
+        """The positional names of the parameters whose sensitivities are asked for."""
+        words: list[str] = []
+        for text in texts:
+            word = self._places.get(name(spelled(text.strip())), name("none")).value
+            if not word.startswith("p"):
+                raise InputError(
+                    f"problem.sensitivities has {text!r:.60}, which is not one of"
+                    f" problem.parameters. {suggest(text, parameters)} For a derivative in an"
+                    " initial value, make that value a parameter."
+                )
+            if word in words:
+                raise InputError(f"problem.sensitivities has {text!r} twice. Remove one.")
+            words.append(word)
+        return words
+
+    def _require_derivative(self, word: str, text: str) -> None:
+        obstacle = self._dependence(word).obstacle
+        if any(word in time.names for time in self._path.times.values()):
+            obstacle = "it moves a time that at(f, time) reads"
+        if obstacle:
+            raise InputError(
+                f"problem.sensitivities has {text!r}, but {obstacle}. The derivative along each"
+                " path does not see that, so its mean would be wrong. Where the output is in fact"
+                " continuous, write it with max and min. Otherwise smooth it with normal_cdf, or"
+                " solve at two values of the parameter and take the difference."
             )
 
 
-def as_trees(formulas: Sequence[Formula]) -> tuple[Node, ...]:
-    """The formulas of a user's model, which are all trees. Only built-in models hold text."""
-    trees = tuple(formula for formula in formulas if isinstance(formula, Node))
-    assert len(trees) == len(formulas)
-    return trees
+def _compared(formulas: Iterable[Node]) -> Iterator[Node]:
+    """What a comparison or the like reads. It would turn a NaN there into an ordinary number."""
+    for node in formulas:
+        if node.is_step:
+            yield from (side for side in node.arguments if side.arguments)
+        # The branch that `where` does not choose may rightly have no value.
+        yield from _compared(node.arguments[:1] if node.calls("where") else node.arguments)
 
 
 def is_additive(model: SdeModel) -> bool:

@@ -13,58 +13,42 @@ from typing import Any
 import numpy as np
 
 from mlsa.errors import InputError
-from mlsa.problems.custom.parsed_sde import ParsedSde, as_trees
+from mlsa.problems.custom.derivatives import as_trees
+from mlsa.problems.custom.parsed_sde import ParsedSde
 from mlsa.problems.custom.sde import CustomSde
-from mlsa.samplers.formulas.tree import FUNCTIONS, Node, number
+from mlsa.samplers.formulas.numeric import Values, numpy_function
+from mlsa.samplers.formulas.tree import number
+from mlsa.samplers.sde_model import JUMP_NORMAL, JUMP_UNIFORM
 
 _USUAL_STEPS, _MOST_STEPS, _FEWEST_STEPS = 500, 4000, 32
 _MOST_WORK = 250_000  # steps times operations in one attempt, so that a large model stays quick
 # The largest share by which the drift, and the diffusion, may change in a typical step.
 _SMOOTH_DRIFT, _SMOOTH_DIFFUSION = 0.2, 0.25
+_MOST_JUMPS_IN_A_STEP = 8  # on average, so that a rate that explodes cannot stall the picture
 _STIFF_DRIFT = 0.5  # beyond this share the steps are damped
-
-_Values = dict[str, Any]  # a number or an array for each positional name
-_Function = Callable[[_Values], Any]
-
-_CALLS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in FUNCTIONS if hasattr(np, name)},
-    **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan")},
-    **{name: np.vectorize(FUNCTIONS[name], otypes=[float]) for name in ("erf", "erfc")},
-    # As in the kernels, an undefined first argument is kept, and an undefined second one ignored.
-    "max": lambda a, b: np.where(b > a, b, a),
-    "min": lambda a, b: np.where(b < a, b, a),
-}
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "sum": np.add,
-    "product": np.multiply,
-    "negative": np.negative,
-    "inverse": np.reciprocal,
-    "power": np.power,
-    "<": lambda a, b: np.where(a < b, 1.0, 0.0),
-    "<=": lambda a, b: np.where(b < a, 0.0, 1.0),
-}
 
 
 @dataclass(frozen=True, eq=False)
 class SamplePaths:
-    """Some paths of every state. A path is NaN from the first time at which it is not finite."""
+    """Some paths of every state. A path is NaN after its stop, and from where it is not finite."""
 
     states: tuple[str, ...]  # the names, as the user typed them
     times: np.ndarray
     values: np.ndarray  # by state, path and time
     resolved: bool  # False if the model changes too fast for even the finest grid that was tried
+    stopped: np.ndarray  # for each path, whether it has met the model's stop
 
     @property
     def ended(self) -> np.ndarray:
-        """For each path, whether it ends before the horizon."""
-        return np.isnan(self.values[0, :, -1])
+        """For each path, whether it breaks off before the horizon, without having stopped."""
+        return np.isnan(self.values[0, :, -1]) & ~self.stopped
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know of the picture. There is no user's text in it."""
         notes = []
         if self.ended.any():
-            first = self.times[np.isnan(self.values[0]).any(axis=0).argmax()]
+            first = self.times[np.isnan(self.values[0, self.ended]).any(axis=0).argmax()]
             notes.append(
                 f"Paths that end early: {self.ended.sum()} of {len(self.ended)}, the first at"
                 f" t = {first:.3g}. There a state grew without bound, or a formula had no value."
@@ -93,52 +77,25 @@ def sample_paths(problem: CustomSde, seed: int, count: int = 5) -> SamplePaths:
             times = np.linspace(0, problem.horizon, steps + 1)
             normals = np.random.default_rng(seed).standard_normal((count, steps, equation.noises))
             increments = normals.transpose(1, 2, 0) * math.sqrt(times[1])
-            values = _simulated(equation, _heun_step, times, increments)
+            values, stopped = _simulated(equation, _heun_step, times, increments, seed)
             drift_change, diffusion_change = _changes_in_a_step(equation, times, values)
             if resolved := drift_change <= _SMOOTH_DRIFT and diffusion_change <= _SMOOTH_DIFFUSION:
                 break
         if drift_change > _STIFF_DRIFT:
-            values = _simulated(equation, _damped_step, times, increments)
-    return SamplePaths(tuple(problem.states or ()), times, values, resolved)
-
-
-def _function_of(node: Node, constants: _Values) -> _Function:
-    """The formula as a function of the time and the states. Constant parts are worked out once."""
-    if node.kind == "name" and node.value not in constants:
-        word = node.value
-        return lambda values: values[word]
-    if node.kind in ("name", "number"):
-        constant = np.float64(constants[node.value] if node.kind == "name" else node.value)
-        return lambda values: constant
-    operation = _CALLS[node.value] if node.kind == "call" else _OPERATIONS[node.kind]
-    function = _applied(operation, [_function_of(each, constants) for each in node.arguments])
-    if node.names <= constants.keys():
-        constant = function({})
-        return lambda values: constant
-    return function
-
-
-def _applied(operation: Callable[..., Any], arguments: list[_Function]) -> _Function:
-    match arguments:
-        case [only]:
-            return lambda values: operation(only(values))
-        case [left, right]:
-            return lambda values: operation(left(values), right(values))
-    return lambda values: functools.reduce(operation, [each(values) for each in arguments])
+            values, stopped = _simulated(equation, _damped_step, times, increments, seed)
+    return SamplePaths(tuple(problem.states or ()), times, values, resolved, stopped)
 
 
 class _Equation:
     """The SDE's coefficients. In `x` and in what they return, the first index is the state's."""
 
     def __init__(self, problem: CustomSde) -> None:
-        parsed = ParsedSde.of(problem)
+        parsed = ParsedSde(problem)
         model = parsed.model
-        names = (*model.parameters, *model.unknowns)
-        start = problem.start if model.unknowns else None
-        numbers = (problem.horizon, *problem.parameters.values(), *(start or ()))
-        function_of = functools.partial(
-            _function_of, constants=dict(zip(names, numbers, strict=True))
-        )
+        at_start = dict(zip(model.unknowns, problem.first_point(), strict=False))
+        function_of = functools.partial(numpy_function, constants=parsed.values | at_start)
+        self._jumps = [(function_of(x.rate), list(map(function_of, x.size))) for x in model.jumps]
+        self._stop = function_of(model.stop or number(0))
         self._states = model.states
         self._drift = [function_of(node) for node in as_trees(model.drift)]
         entries = {
@@ -151,7 +108,7 @@ class _Equation:
         self.initial = [function_of(node)({"t": np.float64(0)}) for node in as_trees(model.initial)]
         self.noises = len(model.diffusion[0])
         self.operations = sum(
-            1 for node in (*parsed.drift, *entries.values()) for _ in node.walk()
+            1 for node in (*as_trees(model.drift), *entries.values()) for _ in node.walk()
         ) + 2 * len(entries)
 
     def drift(self, t: Any, x: np.ndarray) -> np.ndarray:
@@ -182,7 +139,27 @@ class _Equation:
             nudged[state] = function(values | {word: x[state] + nudges[state]})
         return np.fmax((drift - nudged) / nudges, 0)
 
-    def _values(self, t: Any, x: Sequence[Any] | np.ndarray) -> _Values:
+    def stops(self, t: float, x: np.ndarray) -> np.ndarray:
+        """For each path, whether the model's stop holds."""
+        return np.broadcast_to(self._stop(self._values(t, x)) != 0, x.shape[1])
+
+    def jumped(self, t: float, h: float, x: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """The states after the jumps of one step."""
+        for rate, sizes in self._jumps:
+            mean = np.nan_to_num(np.broadcast_to(rate(self._values(t, x)) * h, x.shape[1]))
+            counts = random.poisson(np.clip(mean, 0, _MOST_JUMPS_IN_A_STEP))
+            for done in range(counts.max()):
+                own = {
+                    JUMP_NORMAL: random.normal(size=len(counts)),
+                    JUMP_UNIFORM: random.random(len(counts)),
+                }
+                gains = [
+                    np.broadcast_to(size(self._values(t, x) | own), len(counts)) for size in sizes
+                ]
+                x = np.where(done < counts, x + gains, x)
+        return x
+
+    def _values(self, t: Any, x: Sequence[Any] | np.ndarray) -> Values:
         return {word: x[state] for state, word in enumerate(self._states)} | {"t": t}
 
 
@@ -216,17 +193,25 @@ def _damped_step(
 
 
 def _simulated(
-    equation: _Equation, step: _Step, times: np.ndarray, increments: np.ndarray
-) -> np.ndarray:
-    """The values by state, path and time. `increments` are by step, Brownian motion and path."""
+    equation: _Equation, step: _Step, times: np.ndarray, increments: np.ndarray, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values by state, path and time, and whether each path has met the model's stop.
+
+    `increments` are by step, Brownian motion and path.
+    """
+    stopped, random = np.zeros(increments.shape[2], bool), np.random.default_rng([seed, 1])
     values = np.full((len(times), len(equation.initial), increments.shape[2]), np.nan)
     values[0] = np.array(equation.initial)[:, None]
     for k, dw in enumerate(increments):
-        values[k + 1] = step(equation, times[k], times[1], values[k], dw)
+        stopped |= equation.stops(times[k], values[k]) & np.isfinite(values[k]).all(axis=0)
+        moved = step(equation, times[k], times[1], values[k], dw)
+        values[k + 1] = np.where(
+            stopped, np.nan, equation.jumped(times[k], times[1], moved, random)
+        )
         if k % 64 == 0 and not np.isfinite(values[k + 1]).all(axis=0).any():
             break  # every path has ended
     alive = np.logical_and.accumulate(np.isfinite(values).all(axis=1, keepdims=True))
-    return np.where(alive, values, np.nan).transpose(1, 2, 0)
+    return np.where(alive, values, np.nan).transpose(1, 2, 0), stopped
 
 
 def _changes_in_a_step(

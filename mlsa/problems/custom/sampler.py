@@ -12,15 +12,15 @@ from mlsa.problems.custom import names
 from mlsa.problems.custom.base import CustomProblem, View
 from mlsa.problems.custom.function_problem import FunctionProblem
 from mlsa.samplers.levels import LevelRates, LevelSampler
-from mlsa.samplers.python import DrawAt, PythonSampler
-from mlsa.settings import parameter
+from mlsa.samplers.python import DrawAt, PythonSampler, columns_of
+from mlsa.settings import Texts, parameter
 
 _HIGHEST_RATES = LevelRates(4, 8)
 _STEP = 1e-5  # of a difference quotient, relative to the unknown
 
 
 class CustomSampler(FunctionProblem, CustomProblem):
-    """Ask a mean, root, optimum, quantile or CVaR of levels that your own NumPy function draws.
+    """Ask a mean, root, optimum, fit, quantile or CVaR of levels that your own NumPy function draws.
 
         E[Y] = E[Y_0] + Σ_l E[Y_l - Y_(l-1)].
 
@@ -31,11 +31,12 @@ class CustomSampler(FunctionProblem, CustomProblem):
         mean                E[Y]
         root                the θ with E[Y(θ)] = 0
         minimum, maximum    the optimum of E[Y(θ)] over θ
+        fit                 the θ that minimises |E[Y(θ)]|²
         quantile            the θ with P(Y ≤ θ) = level
-        cvar                min over θ of θ + E[(Y - θ)₊] / (1 - level)
+        cvar                min over θ of θ + E[(Y - θ)₊] / (1 - level), and over any unknowns
 
-    `function` is required. A root or an optimum also needs `unknowns` and `start`, and a quantile
-    or a CVaR needs `level`.
+    `function` is required. A root, an optimum or a fit also needs `unknowns` and `start`, and a
+    quantile or a CVaR needs `level`. For a mean or a fit, Y may have a column for each output.
 
     Examples
     --------
@@ -73,6 +74,12 @@ class CustomSampler(FunctionProblem, CustomProblem):
     )
     exact: bool = parameter(False, "Level 0 has no bias, so no other level is drawn.")
 
+    outputs: Texts = names.texts_parameter(
+        "For a mean or a fit: the names of the function's columns. Without them, a first call with"
+        " two samples counts the columns.",
+        '["call", "put"]',
+    )
+
     @model_validator(mode="after")
     def _has_a_function(self) -> Self:
         names.require(self, "function")
@@ -84,20 +91,45 @@ class CustomSampler(FunctionProblem, CustomProblem):
                     f"problem.{key} = {value:g} does not go with problem.exact = true, which leaves"
                     " only level 0. Leave one of them out."
                 )
+        if self.outputs and self.task not in ("mean", "fit"):
+            raise InputError(
+                f"problem.outputs does not go with problem.task = {self.task!r}. Leave it out."
+            )
+        if self.outputs:
+            self._require_outputs(len(self.outputs), "problem.outputs")
         return self
+
+    def component_names(self) -> tuple[str, ...]:
+        return self.outputs or () if self.task == "mean" else super().component_names()
+
+    @functools.cached_property
+    def _columns(self) -> int:
+        """How many outputs the function returns."""
+        if self.task not in ("mean", "fit"):
+            return self._size if self.task == "root" else 1
+        if self.outputs:
+            return len(self.outputs)
+        assert self.function
+        at_start = dict(zip(self.unknowns or (), self.first_point(), strict=False))
+        count = columns_of(self.function, self.parameters | at_start)
+        self._require_outputs(count, "problem.function")
+        return count
 
     def _sampler_of(self, view: View, preconditioner: np.ndarray | None = None) -> LevelSampler:
         assert self.function
-        size = self._size
-        returned = size if self.task == "root" else 1
+        values, unknowns = self.parameters, self.unknowns or ()
+        if self._chooses_weights and view in ("value", "shortfall"):
+            values, unknowns = values | dict(zip(unknowns, self.first_point(), strict=True)), ()
+        size = self._size + self._chooses_weights
+        mixed = self._columns if preconditioner is None else len(preconditioner)
         return PythonSampler(
             function=self.function,
-            values=self.parameters,
-            unknowns=self.unknowns or (),
-            returned=returned,
-            outputs={"descent": size, "objective": 1 + size}.get(view, returned),
+            values=values,
+            unknowns=unknowns,
+            returned=self._columns,
+            outputs={"descent": size, "objective": 1 + size}.get(view, mixed),
             view=functools.partial(self._outputs_for, view, preconditioner),
-            broadcasts=self.broadcasts or not self.unknowns,
+            broadcasts=self.broadcasts or not unknowns,
             exact=self.exact,
             last_level=0 if self.exact else self.finest_level,
             failures=self._failures,
@@ -113,6 +145,8 @@ class CustomSampler(FunctionProblem, CustomProblem):
     ) -> np.ndarray:
         """The outputs of a `View`, computed from the user's function at the unknowns `at`."""
         sign = -1 if self.task == "maximum" else 1
+        if self._chooses_weights and view == "objective":
+            draws = functools.partial(self._outputs_for, "joint", None, draws)
         if view in ("descent", "objective"):
             slopes = sign * np.hstack([_slope(draws, at, j) for j in range(len(at))])
             return -slopes if view == "descent" else np.hstack([sign * draws(at), slopes])
@@ -125,7 +159,7 @@ class CustomSampler(FunctionProblem, CustomProblem):
             )
         if view == "indicator":
             return np.where(np.isfinite(values), self.level - (values <= at[0]), np.nan)
-        return at[0] + np.maximum(values - at[0], 0) / (1 - self.level)
+        return at[-1] + np.maximum(values - at[-1], 0) / (1 - self.level)
 
 
 def _slope(draws: DrawAt, at: np.ndarray, j: int) -> np.ndarray:

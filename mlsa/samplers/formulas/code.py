@@ -32,6 +32,12 @@ class _KernelPrinter(PythonCodePrinter):
     def _print_RealAbs(self, call: sympy.Function) -> str:
         return f"abs({self._print(call.args[0])})"
 
+    def _print_Floor(self, call: sympy.Function) -> str:
+        return f"math.floor({self._print(call.args[0])})"
+
+    def _print_NormalCdf(self, call: sympy.Function) -> str:
+        return f"(math.erfc(({self._print(call.args[0])}) / -math.sqrt(2.0)) / 2.0)"
+
     def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
         base, exponent = self._print(power.base), power.exp
         if exponent.is_Rational and exponent.q <= 2 and abs(exponent.p) <= 16:

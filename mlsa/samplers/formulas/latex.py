@@ -9,7 +9,14 @@ _SUM, _PRODUCT, _POWER = range(3)  # precedences, from the loosest to the tighte
 _FORMS = {
     "sqrt": r"\sqrt{{{}}}",
     "abs": r"\left|{}\right|",
+    "floor": r"\left\lfloor {}\right\rfloor",
+    "ceil": r"\left\lceil {}\right\rceil",
+    "normal_cdf": r"\Phi\left({}\right)",
     "average": r"\overline{{{}}}",
+    "integral": r"\left(\textstyle\int {}\,dt\right)",
+    "date_average": r"\operatorname*{{average}}_\text{{dates}}\left({}\right)",
+    "date_min": r"\min_\text{{dates}}\left({}\right)",
+    "date_max": r"\max_\text{{dates}}\left({}\right)",
     "minimum": r"\bigl(\min_t {}\bigr)",
     "maximum": r"\bigl(\max_t {}\bigr)",
 }
@@ -35,6 +42,17 @@ def factor(node: Node) -> str:
     return typeset(node, _PRODUCT)
 
 
+def condition(node: Node) -> str:
+    """A formula as the statement that holds where it is not 0."""
+    if node.is_comparison:
+        return (" < " if node.kind == "<" else r" \le ").join(map(typeset, node.arguments))
+    chained = node.kind == "product" and all(part.is_comparison for part in node.arguments)
+    if not (chained or node.kind in ("and", "or")):
+        return rf"{typeset(node)} \ne 0"
+    parts = (f"({condition(x)})" if x.kind == "or" else condition(x) for x in node.arguments)
+    return rf" \text{{ {'and' if chained else node.kind} }} ".join(parts)
+
+
 def _unbracketed(node: Node) -> tuple[str, int]:
     """A node's LaTeX without outer brackets, and the precedence of its outermost operator."""
     parts = node.arguments
@@ -52,9 +70,16 @@ def _unbracketed(node: Node) -> tuple[str, int]:
             return _product(parts)
         case "power":
             return f"{{{typeset(parts[0], _POWER)}}}^{{{typeset(parts[1])}}}", _PRODUCT
-        case "<" | "<=":
-            sign = " < " if node.kind == "<" else r" \le "
-            return rf"\mathbf{{1}}\{{{sign.join(map(typeset, parts))}\}}", _POWER
+        case "<" | "<=" | "and" | "or":
+            return rf"\mathbf{{1}}\{{{condition(node)}\}}", _POWER
+        case _ if node.calls("where"):
+            yes = rf"{typeset(parts[1])} & \text{{if }} {condition(parts[0])}"
+            no = rf"{typeset(parts[2])} & \text{{otherwise}}"
+            return rf"\left(\begin{{array}}{{ll}}{yes} \\ {no}\end{{array}}\right)", _POWER
+        case _ if node.calls("at"):
+            return rf"\left[{typeset(parts[0])}\right]_{{t = {typeset(parts[1])}}}", _POWER
+        case _ if node.calls("integral"):
+            return _FORMS["integral"].format(factor(parts[0])), _POWER
     form = _FORMS.get(node.value, rf"\operatorname{{{{{node.value}}}}}\left({{}}\right)")
     return form.format(", ".join(map(typeset, parts))), _POWER
 

@@ -6,7 +6,7 @@ and Piecewise reason about complex values, which is slow. The replacements here 
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -52,6 +52,20 @@ class RealAbs(sympy.Function):
         return Where(a, 0, -1, 1) * a.diff(symbol)
 
 
+class Floor(sympy.Function):
+    """The largest whole number that is at most a. Its jumps have no derivative."""
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        return sympy.S.Zero
+
+
+class NormalCdf(sympy.Function):
+    """SymPy would rewrite erfc(-x) as 2 - erfc(x), which loses the lower tail to rounding."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.exp(-(self.args[0] ** 2) / 2) / math.sqrt(2 * math.pi)
+
+
 # SymPy's own hyperbolic functions decide whether they are real by expanding their argument, which
 # takes minutes for nested roots. These have the same names, so they print in the same way.
 class sinh(sympy.Function):
@@ -69,7 +83,16 @@ class tanh(sympy.Function):
         return 1 - self**2
 
 
-_PLAIN_FUNCTIONS = {"abs": RealAbs, "sinh": sinh, "cosh": cosh, "tanh": tanh}
+_PLAIN_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "abs": RealAbs,
+    "sinh": sinh,
+    "cosh": cosh,
+    "tanh": tanh,
+    "floor": Floor,
+    "ceil": lambda x: -Floor(-x),
+    "sign": lambda x: Where(0, x, 1, Where(x, 0, -1, 0)),
+    "normal_cdf": NormalCdf,
+}
 
 
 def parse(formula: str | Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
@@ -121,9 +144,22 @@ def _applied(node: Node, parts: list[sympy.Expr]) -> sympy.Expr:
             return Where(*parts, 1, 0)
         case "<=", _:
             return Where(*parts[::-1], 0, 1)
+        case "and", _:
+            return sympy.Mul(*(_chosen(part, 1, 0) for part in parts))
+        case "or", _:
+            return 1 - sympy.Mul(*(_chosen(part, 0, 1) for part in parts))
+        case _, "where":
+            return _chosen(*parts)
         case _, "max" | "min":
             return _paired(Larger if node.value == "max" else Smaller, parts)
     return (_PLAIN_FUNCTIONS.get(node.value) or getattr(sympy, node.value))(*parts)
+
+
+def _chosen(condition: sympy.Expr, yes: Any, no: Any) -> sympy.Expr:
+    """`yes` where the condition is not 0, and else `no`. The other one may have no value there."""
+    if isinstance(condition, Where) and condition.args[2:] in ((1, 0), (0, 1)):
+        return Where(*condition.args[:2], *((yes, no) if condition.args[2] else (no, yes)))
+    return Where(0, RealAbs(condition), yes, no)
 
 
 def _paired(function: Any, parts: list[sympy.Expr]) -> sympy.Expr:

@@ -1,5 +1,6 @@
 """Parse a formula as people type it, and point at the place of any mistake."""
 
+import difflib
 import math
 import re
 import unicodedata
@@ -7,7 +8,7 @@ from collections.abc import Collection
 from typing import NamedTuple, NoReturn
 
 from mlsa.errors import InputError, suggest
-from mlsa.samplers.formulas.tree import FUNCTIONS, NAME, RUNNING, Node, name, number, spelled
+from mlsa.samplers.formulas.tree import FUNCTIONS, NAME, PATH_FUNCTIONS, Node, name, number, spelled
 
 LONGEST, DEEPEST, LARGEST_EXPONENT = 4000, 40, 1000
 
@@ -19,6 +20,11 @@ _SIGNS = {"**": "^", "÷": "/", "≤": "<=", "≥": ">="} | dict.fromkeys("−�
 _SIGNS |= dict.fromkeys("×·⋅∗•", "*")
 _ALIASES = {"ln": "log", "√": "sqrt", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 _ALIASES |= {"mean": "average", "avg": "average"}
+_ALIASES |= {"ceiling": "ceil", "sgn": "sign"}
+_ARGUMENTS = {  # of the functions that take neither one argument, nor any number of them
+    "where": (3, "three arguments: a condition, the value where it holds, and the value elsewhere"),
+    "at": (2, "two arguments: a formula, and the time at which it is read"),
+}
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _COMPARISONS = ("<", "<=", ">", ">=")
 
@@ -30,17 +36,17 @@ class _Token(NamedTuple):
     end: int
 
 
-def read(text: str, names: Collection[str], running: Collection[str] = (), key: str = "") -> Node:
+def read(text: str, names: Collection[str], states: Collection[str] = (), key: str = "") -> Node:
     """Parse a formula that may use `names`, which are in the spelling of `spelled`.
 
-    The names in `running` may also stand in average(x), min(x) and max(x). Messages name the
-    formula by its `key`.
+    With `states`, it may also call the functions of a path, such as average(f), and min(x) of one
+    of those states. Messages name the formula by its `key`.
     """
     if len(text) > LONGEST:
         raise InputError(
             f"{key or 'A formula'} has {len(text):,} characters. Shorten it to {LONGEST:,}."
         )
-    return _Reader(text, names, running, key).whole()
+    return _Reader(text, names, states, key).whole()
 
 
 def number_in(text: str) -> float:
@@ -58,9 +64,9 @@ class _Reader:
     """A recursive descent parser, with one method for each level of precedence."""
 
     def __init__(
-        self, text: str, names: Collection[str], running: Collection[str], key: str
+        self, text: str, names: Collection[str], states: Collection[str], key: str
     ) -> None:
-        self._text, self._names, self._running, self._key = text, names, running, key
+        self._text, self._names, self._states, self._key = text, names, states, key
         self._tokens = [
             _Token(str(found.lastgroup), _SIGNS.get(found[0], found[0]), *found.span())
             for found in _TOKEN.finditer(text)
@@ -68,7 +74,7 @@ class _Reader:
         self._place = self._depth = 0
 
     def whole(self) -> Node:
-        node = self._comparison()
+        node = self._either()
         if self._next.kind != "end":
             self._unexpected()
         return node
@@ -82,6 +88,18 @@ class _Reader:
             return None
         self._place += 1
         return self._tokens[self._place - 1]
+
+    def _either(self) -> Node:
+        parts = [self._both()]
+        while self._take("or"):
+            parts.append(self._both())
+        return _joined("or", parts)
+
+    def _both(self) -> Node:
+        parts = [self._comparison()]
+        while self._take("and"):
+            parts.append(self._comparison())
+        return _joined("and", parts)
 
     def _comparison(self) -> Node:
         left, tests = self._sum(), []
@@ -135,7 +153,7 @@ class _Reader:
     def _atom(self) -> Node:
         token = self._next
         if self._take("("):
-            node = self._comparison()
+            node = self._either()
             self._close(token)
             return node
         if token.kind not in ("number", "name"):
@@ -144,7 +162,7 @@ class _Reader:
         if token.kind == "number":
             return self._number(token, token.text)
         word, function = spelled(token.text), _ALIASES.get(token.text.lower(), token.text.lower())
-        if function in (*FUNCTIONS, *RUNNING) and (bracket := self._take("(")):
+        if function in (*FUNCTIONS, *PATH_FUNCTIONS) and (bracket := self._take("(")):
             return self._call(token, function, bracket)
         if word in self._names:
             return name(word)
@@ -156,36 +174,49 @@ class _Reader:
         if function in FUNCTIONS:
             return f"A function needs brackets. Write {text}(...)."
         if self._next.text == "(":
-            return f"{text!r:.40} is not a function. {suggest(word, FUNCTIONS)}"
+            return f"{text!r:.40} is not a function. {self._functions_like(function)}"
         remedy = suggest(word, self._names) if self._names else "Only numbers may stand here."
         if re.search("[\xa1-\xff]", text):
             remedy += " If you wrote a Greek letter in a file, save that as UTF-8."
         return f"{text!r:.40} is not known here. {remedy}"
 
+    def _functions_like(self, word: str) -> str:
+        """All functions, after a guess only where one is spelled nearly the same."""
+        of_paths = (each for each in PATH_FUNCTIONS if each not in ("minimum", "maximum"))
+        known = [*FUNCTIONS, *(of_paths if self._states else ())]
+        nearest = difflib.get_close_matches(word, known, n=1, cutoff=0.7)
+        guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+        return f"{guess}The functions are: {', '.join(known)}."
+
     def _call(self, token: _Token, function: str, bracket: _Token) -> Node:
-        arguments, commas = [self._comparison()], []
+        arguments, commas = [self._either()], []
         while comma := self._take(","):
             commas.append(comma)
-            arguments.append(self._comparison())
+            arguments.append(self._either())
         self._close(bracket)
         if function in ("min", "max", "minimum", "maximum"):
             function = function[:3] + ("" if commas else "imum")
         many = function in ("min", "max")
-        if len(commas) > many and (doubtful := [c for c in commas if self._is_decimal(c)]):
+        count, in_words = _ARGUMENTS.get(function, (2 if many else 1, "one argument"))
+        if len(arguments) > count and (doubtful := [c for c in commas if self._is_decimal(c)]):
             self._fail(
                 doubtful[0], "This may be a decimal comma. Write a point, or a space after it."
             )
-        if commas and not many:
-            self._fail(commas[0], f"{token.text} takes one argument.")
-        if function not in RUNNING:
+        if len(arguments) != count and not many:
+            place = commas[count - 1] if len(arguments) > count else token
+            self._fail(place, f"{token.text} takes {in_words}.")
+        if function not in PATH_FUNCTIONS:
             return self._checked(token, "call", function, *arguments)
-        if arguments[0].kind != "name" or arguments[0].value not in self._running:
+        of_a_state = arguments[0].kind == "name" and arguments[0].value in self._states
+        if function in ("minimum", "maximum") and not of_a_state:
             self._fail(
                 token,
                 f"The running {function} is of one state, and only outputs may use it."
-                + " For two values, put a comma between them." * (function != "average"),
+                " For two values, put a comma between them.",
             )
-        return Node("call", function, (arguments[0],))
+        if not self._states:
+            self._fail(token, f"{token.text} reads a whole path, so only outputs may use it.")
+        return Node("call", function, tuple(arguments))
 
     def _close(self, bracket: _Token) -> None:
         if self._next.kind == "end":
@@ -215,7 +246,10 @@ class _Reader:
                 token, "Write numbers with a decimal point." if decimal else "Remove this comma."
             )
         if token.kind == "sign" and token.text not in ("(", ")", *"+-*/^", *_COMPARISONS):
-            self._fail(token, f"{token.text!r} is not allowed. Use + - * / ^ < <= > >= and ( ).")
+            words = " Join conditions by the words and, or." * (token.text in "&|")
+            self._fail(
+                token, f"{token.text!r} is not allowed. Use + - * / ^ < <= > >= and ( ).{words}"
+            )
         if operand:
             self._fail(token, "A number or a name is missing here. Add one.")
         if token.text == ")":
@@ -240,6 +274,8 @@ def _constant(node: Node) -> float | None:
     """The value of a constant formula: NaN if it is undefined, and None if it holds a name."""
     if node.kind in ("number", "name"):
         return node.value if node.kind == "number" else None
+    if node.calls(*PATH_FUNCTIONS):
+        return None
     values = []
     for argument in node.arguments:
         if (value := _constant(argument)) is None:
@@ -260,6 +296,8 @@ def calculated(node: Node, values: list[float]) -> float:
                 return math.pow(x, y)
             case "<" | "<=", [x, y]:
                 return float(x < y or (x == y and node.kind == "<="))
+            case "and" | "or", _:
+                return float((all if node.kind == "and" else any)(values))
             case "call", _:
                 return FUNCTIONS[node.value](*values)
         return sum(values) if node.kind == "sum" else math.prod(values)

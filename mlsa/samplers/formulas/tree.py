@@ -13,8 +13,16 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "abs": abs,
     "max": max,
     "min": min,
+    "floor": lambda x: float(math.floor(x)),
+    "ceil": lambda x: float(math.ceil(x)),
+    "sign": lambda x: float((x > 0) - (x < 0)),
+    "normal_cdf": lambda x: math.erfc(-x / math.sqrt(2)) / 2,
+    "where": lambda condition, yes, no: yes if condition else no,
 }
-RUNNING = ("average", "minimum", "maximum")  # of a state, over its path
+# Functions of a whole path. `minimum` and `maximum` are typed as min(x) and max(x).
+OVER_TIME = ("integral", "average", "minimum", "maximum")
+ON_DATES = ("date_average", "date_min", "date_max", "at")
+PATH_FUNCTIONS = (*OVER_TIME, *ON_DATES)
 GREEK = {
     letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
     for letter in "αβγδεζηθικλμνξπρστυφχψω"
@@ -26,8 +34,8 @@ NAME = re.compile(r"[^\W\d²³¹⁰-⁻](?:(?![²³¹⁰-⁻])\w)*")
 class Node(NamedTuple):
     """One operation of a formula, with its arguments.
 
-    `kind` is number, name, sum, product, negative, inverse, power, call, <, <= or tangent. `value`
-    holds the number, the name, or the name of the function that is called.
+    `kind` is number, name, sum, product, negative, inverse, power, call, <, <=, and, or, or
+    tangent. `value` holds the number, the name, or the name of the function that is called.
 
     A tangent is a directional derivative of its argument. Its `value` is the direction, as pairs of
     a name and the formula of that name's own derivative.
@@ -45,6 +53,18 @@ class Node(NamedTuple):
     @property
     def names(self) -> set[str]:
         return {node.value for node in self.walk() if node.kind == "name"}
+
+    @property
+    def is_comparison(self) -> bool:
+        return self.kind in ("<", "<=")
+
+    @property
+    def is_step(self) -> bool:
+        """Whether its value jumps as its arguments change."""
+        return self.is_comparison or self.calls("floor", "ceil", "sign")
+
+    def calls(self, *functions: str) -> bool:
+        return self.kind == "call" and self.value in functions
 
     def replaced(self, others: Mapping["Node", "Node"]) -> "Node":
         if self.kind in ("name", "call") and self in others:

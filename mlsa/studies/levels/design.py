@@ -12,7 +12,7 @@ from mlsa.forecasts import NoForecast
 from mlsa.forecasts.levels import level_outlook
 from mlsa.kernels.streams import root_key
 from mlsa.kernels.throughput import throughput_of
-from mlsa.problems.base import MinimumProblem, Problem, Task
+from mlsa.problems.base import MeanTask, MinimumProblem, Problem, Task
 from mlsa.sampling.broken import BrokenSample
 from mlsa.sampling.tally import Tally
 from mlsa.settings import Settings, parameter
@@ -76,6 +76,11 @@ class LevelDesign:
     def levels(self) -> range:
         return range((self.options.levels or 0) + 1)
 
+    @property
+    def outputs(self) -> int:
+        """Those that are examined: all of a mean's together, and otherwise the first."""
+        return self.task.sampler.outputs if isinstance(self.task, MeanTask) else 1
+
     @cached_property
     def survey(self) -> LevelSurvey:
         """The problem's level survey, which also examines tails, other grids and rare events."""
@@ -102,7 +107,8 @@ class LevelDesign:
     def tally(self, *position: int) -> Tally:
         """An empty accumulator of level moments, on the random stream keyed by `position`."""
         key = root_key(self.options.seed, *position)
-        return Tally(self.task.sampler, self.unknowns, key, sides=True)
+        matrix = np.eye(self.outputs, self.task.sampler.outputs)
+        return Tally(self.task.sampler, self.unknowns, key, sides=True, matrix=matrix)
 
     def rehearse(self) -> None:
         """Compile, and time a little work, so that `seconds` is known."""

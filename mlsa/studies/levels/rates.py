@@ -73,15 +73,19 @@ def slow_rates(problem: Problem, survey: LevelSurvey) -> list[str]:
 
 
 def table_of(survey: LevelSurvey) -> dict[str, np.ndarray]:
-    """A row for each level with at least two samples, all finite, for the first output."""
+    """A row for each level with at least two samples, all finite.
+
+    Several outputs have the length of their means, and the sum of their variances.
+    """
     sampler, rows = survey.sampler, []
     for k, level in enumerate(survey.levels):
         if level.samples > 1 and level.finite:
-            (_, mean, variance), fine = level.difference, level.fine
-            own = k, sampler.width(k), level.samples, mean[0], variance[0], level.kurtosis
-            rows.append(
-                (*own, sampler.cost(k, k > 0), fine.mean[0], fine.variance[0], survey.check(k))
+            own, fine = (
+                (mean[0] if len(mean) == 1 else math.hypot(*mean), variance.sum())
+                for _, mean, variance in (level.difference, level.fine)
             )
+            grid, cost = (k, sampler.width(k), level.samples), sampler.cost(k, k > 0)
+            rows.append((*grid, *own, level.kurtosis, cost, *fine, survey.check(k)))
     return {name: np.array([row[j] for row in rows]) for j, name in enumerate(_COLUMNS)}
 
 

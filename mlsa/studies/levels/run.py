@@ -22,7 +22,7 @@ class LevelRun(Job[Levels]):
     ) -> None:
         design.check()
         self.design = design
-        self._moments = np.zeros((len(design.levels), 3, 5))
+        self._moments = np.zeros((len(design.levels), 3 * design.outputs, 5))
         self._broken: set[int] = set()
         self._kept = self._adopt(earlier) if earlier else set()
         self._seconds_before = earlier.seconds if earlier else 0.0

@@ -11,10 +11,11 @@ from mlsa.charts.rewording import Rewording
 from mlsa.charts.scenes import SCENES
 from mlsa.errors import InputError, suggest
 from mlsa.experiments.document import Document, with_level_table
-from mlsa.experiments.files import decoded, tables_in
+from mlsa.experiments.files import tables_in
 from mlsa.studies.design import Design
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.pool import Job
+from mlsa.tables.text import decoded
 from mlsa.ui.controls.topic import Shown, Topic
 from mlsa.ui.display.figures import FIGURES
 from mlsa.ui.display.results import Result

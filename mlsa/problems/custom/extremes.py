@@ -1,24 +1,24 @@
-"""average(x), min(x) and max(x) of a state's path, as the trackers that a kernel keeps."""
+"""min(x) and max(x) of a state's path, as the trackers that a kernel keeps."""
 
 from dataclasses import dataclass
 
-from mlsa.samplers.formulas.tree import Node, number
+from mlsa.samplers.formulas.tree import Node
 from mlsa.samplers.sde_model import Tracker
 
 
 @dataclass(frozen=True)
-class RunningValue:
-    """An average is the trapezoid sum. An extreme is that of the continuous path.
+class Extreme:
+    """The extreme of the continuous path.
 
     Between two grid points the path is taken to be a Brownian bridge, whose extreme has a known
     law and is drawn from it. The extreme of the grid points alone would have a bias of order √h.
 
     Several extremes are drawn independently within a step. So on the coarse path only one of them
     may follow the fine path's noise inside the step: two would depend on each other through it,
-    and the levels would no longer add up.
+    and the levels would no longer add up. If the model has a stop, that is the one.
     """
 
-    kind: str  # average, minimum or maximum
+    kind: str  # minimum or maximum
     index: int  # of the state
     noises: tuple[int, ...]  # the Brownian motions that move the state
     follows_fine_noise: bool
@@ -33,11 +33,8 @@ class RunningValue:
         return (f"{self.name}_u", f"{self.name}_v") if self._bridged else ()
 
     def tracker(self, initial_state: Node) -> Tracker:
-        x = self._state
-        if self.kind == "average":
-            return Tracker(self.name, number(0), f"{self.name} + h * ({x} + {x}_before) / 2")
-        update = f"{self.kind[:3]}({self.name}, {self._extreme})"
-        return Tracker(self.name, initial_state, update, self.follows_fine_noise)
+        update, at_jump = (f"{self.kind[:3]}({self.name}, {x})" for x in self._candidates)
+        return Tracker(self.name, initial_state, update, self.follows_fine_noise, at_jump=at_jump)
 
     def derivative(self, unknown: str, initial_change: Node) -> Tracker:
         """The tracker of this value's derivative in an unknown.
@@ -45,16 +42,22 @@ class RunningValue:
         It reads the state's own derivative, which the model must hold as a further state.
         """
         own, dx = f"{self.name}_{unknown}", f"{self._state}_{unknown}"
-        if self.kind == "average":
-            return Tracker(own, number(0), f"{own} + h * ({dx} + {dx}_before) / 2")
         change = dx
         if self._bridged:
             widening = f"{self._spread(dx)} / (sqrt({self._spread(self._state)}) + 1e-150)"
             change = f"({dx}_before + {dx} {self._sign} {widening}) / 2"
         # An extreme's derivative is that of the interval in which it was reached.
-        is_new = f"{self._extreme} {'<' if self.kind == 'minimum' else '>'} {self.name}"
-        update = f"{own} + ({is_new}) * ({change} - {own})"
-        return Tracker(own, initial_change, update, self.follows_fine_noise)
+        beyond = "<" if self.kind == "minimum" else ">"
+        update, at_jump = (
+            f"{own} + ({candidate} {beyond} {self.name}) * ({slope} - {own})"
+            for candidate, slope in zip(self._candidates, (change, dx), strict=True)
+        )
+        return Tracker(own, initial_change, update, self.follows_fine_noise, at_jump=at_jump)
+
+    @property
+    def _candidates(self) -> tuple[str, str]:
+        """For a new extreme: after a step, and after a jump."""
+        return self._extreme, self._state
 
     @property
     def _state(self) -> str:
@@ -62,7 +65,7 @@ class RunningValue:
 
     @property
     def _bridged(self) -> bool:
-        return self.kind != "average" and bool(self.noises)
+        return bool(self.noises)
 
     @property
     def _sign(self) -> str:
