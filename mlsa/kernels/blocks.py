@@ -83,13 +83,11 @@ def store_outputs(
     outputs, broken = len(staged) // BLOCK - 1, 0
     marks = staged[outputs * BLOCK :]
     for j in range(outputs):
-        row = staged[j * BLOCK :]
-        for i in range(width):
-            marks[i] += 0.0 * row[i]
-    for j in range(outputs):
         row, stored = staged[j * BLOCK :], values[j, first:]
         for i in range(width):
-            stored[i] = marks[i] + (0.5 * (stored[i] + row[i]) if average else row[i])
+            stored[i] = 0.5 * (stored[i] + row[i]) if average else row[i]
+            marks[i] += 0.0 * row[i]
     for i in range(width):
-        broken += marks[i] != 0
+        if marks[i] != 0:
+            values[:outputs, first + i], broken = np.nan, broken + 1
     return broken

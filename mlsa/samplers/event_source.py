@@ -43,7 +43,10 @@ def event_parts(
             f"    fine[{len(model.output)}, first + i] = {writer.slot(paths[0], writer.running)}",
         ]
     if model.jumps:
-        parts["open_events"] += [f"keys = np.zeros({BLOCK}, np.uint64)"]
+        parts["open_events"] += [
+            f"keys, due_keys = np.zeros({BLOCK}, np.uint64), np.zeros({BLOCK}, np.uint64)",
+            f"places = np.zeros({BLOCK}, np.uint32)",
+        ]
         parts["begin_events"] += [
             "next_keys(noise, first, keys[:width])",
             "for i in range(width if given else 0):",

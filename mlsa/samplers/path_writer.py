@@ -63,7 +63,7 @@ class PathWriter:
         texts = [*model.initial, *(tracker.initial for tracker in model.trackers)]
         values = [parse(text, self.fixed) for text in texts]
         first_waits = symbols("first_wait", len(model.jumps))
-        lines = [f"{wait} = jump_wait(keys[i], {k}, 0.0)" for k, wait in enumerate(first_waits)]
+        lines = [f"{wait} = jump_wait(keys[i], {k}.0, 0.0)" for k, wait in enumerate(first_waits)]
         values += [*first_waits, *[sympy.S.Zero] * len(model.jumps)]
         if model.stop:
             at_start = self.fixed | dict(zip(model.states, values, strict=False))
@@ -160,7 +160,7 @@ class PathWriter:
         lines, names = self._loaded(path)
         outputs = {f"y{j}": parse(text, names) for j, text in enumerate(self.model.output)}
         checked = {f"c{j}": parse(text, names) for j, text in enumerate(self.model.checked)}
-        return lines + assignments(outputs | checked), list(outputs), [*map(str, self.x), *checked]
+        return lines + assignments(outputs | checked), list(outputs), [*map(str, self.x + self.waits[:1]), *checked]
 
     def step(self, scheme: str) -> list[str]:
         """The lines that set `new` from `x` and the step's noise."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from mlsa.kernels.blocks import BLOCK
 from mlsa.samplers import source
 from mlsa.samplers.event_source import event_parts
-from mlsa.samplers.jump_source import jump_lines
+from mlsa.samplers.jump_source import JumpWriter
 from mlsa.samplers.path_writer import GRID_PARAMETERS, PathWriter
 from mlsa.samplers.schemes import SCHEMES
 from mlsa.samplers.sde_model import SdeModel
@@ -111,6 +111,7 @@ def kernel_source(
     first_slot = slots.size
     paths = fine, coarse, *antithetic = [slots.take(len(writer.path)) for _ in range(sides)]
     summed, stopping = slots.take(len(writer.dw)), StopWriter(writer) if model.stop else None
+    jumping = JumpWriter(writer) if model.jumps else None
 
     def step(path: list[str], scheme: str, noise: list[str], start: str) -> list[str]:
         """One step of a path, whose normals begin at the offset `start`."""
@@ -120,7 +121,7 @@ def kernel_source(
             lines = writer.bridged(path, scheme, noise, slots)
         else:
             lines = over_paths(noise + writer.advance(path, scheme))
-        return lines + jump_lines(writer, path)
+        return lines + (jumping.lines(path) if jumping else [])
 
     add = [f"{slot} += {dw}" for slot, dw in zip(summed, writer.dw, strict=True)]
     clear = [f"{slot} = 0.0" for slot in summed]

@@ -73,10 +73,11 @@ class KernelInputs:
         self.slots = Slots()
         self.once = copy(values, (f"parameters[{offset + j}]" for j in range(len(values))))
         self.each_block: list[str] = []
+        self.unknown_slots = self.slots.take(len(unknowns) * per_path)
         self._each_path: list[str] = []
         if per_path:
             self.each_block = ["spread_unknowns(unknowns, work, first, width)"]
-            self._each_path = copy(self.unknowns, self.slots.take(len(unknowns)))
+            self._each_path = copy(self.unknowns, self.unknown_slots)
         else:
             self.once += copy(self.unknowns, (f"unknowns[{j}, 0]" for j in range(len(unknowns))))
 

@@ -62,7 +62,8 @@ class StopWriter:
         """Loops that take a step, decide on an exit, move to the boundary, and keep the result."""
         writer = self._writer
         lines = [*noise, *copy(writer.path, path), *writer.step(scheme), *self._nearest_bridge()]
-        lines += copy(self._kept_new + self._kept_bridge, [*writer.new, *self._bridge])
+        states = (f"{new} if running else {x}" for new, x in zip(writer.new, writer.x, strict=True))
+        lines += copy(self._kept_new + self._kept_bridge, [*states, *self._bridge])
         chance = "0.0" if in_parts else self._exponential
         lines += [f"{self._exits} = 0.0 if distance > {chance} else running"]
         if in_parts:
@@ -141,7 +142,7 @@ class StopWriter:
             f"product = ({margin('early', self._partial)}) * ({margin('late', 'so_far')})",
             f"reached = 2.0 * product < fine_h * ({self._variance_rate}) * {self._exponential}",
             f"reached &= distance < {_FAR}",
-            f"{self._exits} = {writer.slot(path, writer.running)} if reached else {self._exits}",
+            f"{self._exits} = max({self._exits}, {writer.slot(path, writer.running)} * reached)",
             f"{self._partial} = so_far",
         ]
         position = "at, early, late = used + k * row, k / group, (k + 1) / group"
@@ -196,20 +197,14 @@ class StopWriter:
     def _keep(self, path: Sequence[str], start: str) -> list[str]:
         """A path that runs takes its new states, and its trackers the part of the step it ran."""
         writer, span = self._writer, sympy.Symbol("span", positive=True)
-        kept = writer.x + writer.trackers
-        updated = [*writer.new, *symbols("updated", len(writer.trackers))]
+        updated, trackers = symbols("updated", len(writer.trackers)), writer.stepwise_trackers
         lines = [*writer.noise(start), *copy(writer.path, path), *copy(writer.new, self._kept_new)]
-        lines += [f"span = h * {self._share}", *copy(updated[len(writer.x) :], writer.trackers)]
-        lines += writer.track(
-            list(map(str, updated)),
-            writer.stepwise_trackers,
-            writer.x,
-            writer.new,
-            writer.new,
-            span,
-        )
-        for symbol, new in zip(kept, updated, strict=True):
-            lines.append(f"{writer.slot(path, symbol)} = {new} if running else {symbol}")
+        lines += [f"span = h * {self._share}", *copy(path[: len(writer.x)], writer.new)]
+        targets = list(map(str, writer.x + updated))
+        lines += writer.track(targets, trackers, writer.x, writer.new, writer.new, span)
+        for tracker, old, new in zip(writer.model.trackers, writer.trackers, updated, strict=True):
+            if not tracker.on_dates:
+                lines.append(f"{writer.slot(path, old)} = {new} if running else {old}")
         lines += [
             f"{writer.slot(path, writer.stopped_at)} = t + span if running else stopped_at",
             f"{writer.slot(path, writer.running)} = running - {self._exits}",
