@@ -49,7 +49,11 @@ def levels(cases, _):
             f" {rate.verdict}"
             for symbol, rate in zip("αβ", found.rates.values(), strict=False)
         )
-        print(f"{name:32}check {found.table['check'].max():4.2f}  " + "".join(f"{x:28}" for x in rates), flush=True)
+        print(
+            f"{name:32}check {found.table['check'].max():4.2f}  "
+            + "".join(f"{x:28}" for x in rates),
+            flush=True,
+        )
 
 
 def numpy_level(kind, steps, count, random):
@@ -100,7 +104,9 @@ def speed(*_):
         sampler, line = CustomSde(**keys).question().sampler, f"{kind:8}"
         for level in (2, 4, 6):
             steps = int(sampler.size(level))
-            ratio = best_time(numpy_level, kind, steps, count, random) / best_time(own_level, sampler, level)
+            ratio = best_time(numpy_level, kind, steps, count, random) / best_time(
+                own_level, sampler, level
+            )
             line += f"{steps:6} steps: {ratio:4.1f} times"
         print(line, flush=True)
 

@@ -7,6 +7,7 @@ _SPOKEN = {
     "gbm-quantile": "GBM quantile",
     "put-cvar": "CVaR of a put",
     "nested-cvar": "nested CVaR",
+    "portfolio-cvar": "portfolio of least CVaR",
     "heston": "Heston call",
     "linear-sde": "linear SDE",
     "nonlinear-sde": "nonlinear SDE",
@@ -37,6 +38,8 @@ _SPOKEN = {
 _LABELS = {
     "lower": "Lower bound",
     "upper": "Upper bound",
+    "holds": "The table holds",
+    "returns": "Table of returns",
     "rule": "Step rule",
     "task": "Kind of problem",
     "max_level": "Finest level allowed",

@@ -98,7 +98,7 @@ class MinimumTask(MeanTask):
     # is given only where it may be below the sampler's β, which is that of the variance at one x.
     supremum_variance_rate: float | None = None
     guess: np.ndarray | None = None  # a pilot's estimate of the minimiser
-    searches: int | None = None  # the most local searches that are worth making in a sample
+    portfolio_tail: float = 0.0  # where the unknowns are weights and a value at risk: 1 - level
     summed: int = 0  # the first so many unknowns are weights that sum to 1
     # Where some of the box's edges are part of the question: the box with only the others.
     chosen_edges: Domain | None = None

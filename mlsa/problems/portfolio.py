@@ -19,7 +19,7 @@ from mlsa.settings import Numbers, parameter
 from mlsa.tables.returns import Holds, Returns, as_text, returns_in
 
 _FEWEST_IN_THE_TAIL = 10  # rows
-_QUICK_SAMPLES = 100_000  # at the default tolerance
+_QUICK_SAMPLES = 400_000  # at the default tolerance
 _EACH = "one number, or a list with one for each asset"
 
 
@@ -117,6 +117,7 @@ class PortfolioCvar(MinimumProblem):
             box=limits.extended(*_around([best[-1], start[-1]], 3 * spread)).box,
             chosen_edges=Domain.of(len(best)),
             summed=limits.summed,
+            portfolio_tail=objective.tail,
             start=tuple(start.tolist()),
             scale=spread,
             tolerance=rounded_down(spread / _QUICK_SAMPLES**0.5),

@@ -77,7 +77,9 @@ class JumpWriter:
     def _renewed_rates(self) -> list[str]:
         writer, times = self._writer, (self._writer.t + x * self._writer.h for x in _GAUSS_POINTS)
         at_points = [writer.names | {"t": time} for time in times]
-        averages = (sum(parse(x.rate, names) for names in at_points) / 2 for x in writer.model.jumps)
+        averages = (
+            sum(parse(x.rate, names) for names in at_points) / 2 for x in writer.model.jumps
+        )
         return assignments(dict(zip(map(str, self._rates), averages, strict=True)))
 
     def _wait(self) -> list[str]:
@@ -128,7 +130,9 @@ class JumpWriter:
                 gain = Where(term, k, gain, parse(jump.size[j], before))
             moved[str(new)] = x + gain
         after = before | dict(zip(model.states, writer.new, strict=True))
-        renewed = {writer.names[x.name]: parse(x.at_jump, after) for x in model.trackers if x.at_jump}
+        renewed = {
+            writer.names[x.name]: parse(x.at_jump, after) for x in model.trackers if x.at_jump
+        }
         if model.stop:
             renewed |= {writer.running: 1 - parse(model.stop, after), writer.stopped_at: now}
         results = symbols("renewed", len(renewed))

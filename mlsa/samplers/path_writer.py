@@ -160,7 +160,11 @@ class PathWriter:
         lines, names = self._loaded(path)
         outputs = {f"y{j}": parse(text, names) for j, text in enumerate(self.model.output)}
         checked = {f"c{j}": parse(text, names) for j, text in enumerate(self.model.checked)}
-        return lines + assignments(outputs | checked), list(outputs), [*map(str, self.x + self.waits[:1]), *checked]
+        return (
+            lines + assignments(outputs | checked),
+            list(outputs),
+            [*map(str, self.x + self.waits[:1]), *checked],
+        )
 
     def step(self, scheme: str) -> list[str]:
         """The lines that set `new` from `x` and the step's noise."""

@@ -119,6 +119,12 @@ class VectorTally(Tally):
         """The standard errors of the components' means."""
         return np.sqrt(self.moments[level, :, moments.SQUARES]) / self.count(level)
 
+    def carried_by(self, level: int) -> tuple[np.ndarray, np.ndarray]:
+        """By component: how many samples in effect carry its variance, and how large those are."""
+        squares, fourths = (self.moments[level, :, k] for k in (moments.SQUARES, moments.FOURTHS))
+        sizes = fourths / np.where(squares > 0, squares, 1)
+        return squares / np.where(sizes > 0, sizes, 1), np.sqrt(sizes)
+
     def total(self) -> tuple[np.ndarray, np.ndarray]:
         """The sum of the levels' means, and each component's share of its variance."""
         counts = np.maximum(self.moments[:, :, moments.COUNT], 1)

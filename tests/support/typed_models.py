@@ -23,7 +23,9 @@ class Case:
         return CustomSde(**self.keys)
 
     def covered_by(self, solution):
-        return bool(solution.solved and ((solution.low <= self.right) & (self.right <= solution.high)).all())
+        return bool(
+            solution.solved and ((solution.low <= self.right) & (self.right <= solution.high)).all()
+        )
 
 
 def call(strike, sigma=0.2, spot=100.0, rate=0.05, time=1.0):
@@ -187,7 +189,8 @@ CASES = {
         [6.15603, 7.834, 100 * math.exp(0.025)],
     ),
     "uneven dates": Case(
-        GBM | {"dates": UNEVEN, "output": ["max(exp(date_average(log(S))) - 100, 0)", "at(S, 1/3)"]},
+        GBM
+        | {"dates": UNEVEN, "output": ["max(exp(date_average(log(S))) - 100, 0)", "at(S, 1/3)"]},
         0.03,
         [_geometric_call(UNEVEN), 100 * math.exp(0.05 / 3)],
     ),
@@ -331,7 +334,8 @@ CASES = {
         ],
     ),
     "vega with jumps": Case(
-        MERTON | {"diffusion": [["sigma * S"]], "parameters": {"sigma": 0.2}, "sensitivities": ["sigma"]},
+        MERTON
+        | {"diffusion": [["sigma * S"]], "parameters": {"sigma": 0.2}, "sensitivities": ["sigma"]},
         0.3,
         [merton(100), slope(lambda s: merton(100, sigma=s), 0.2)],
     ),
@@ -353,7 +357,11 @@ CASES = {
         ],
     ),
     "forty strikes": Case(
-        GBM | {"scheme": "milstein", "output": [f"exp(-0.05) * max(S - {k}, 0)" for k in range(60, 220, 4)]},
+        GBM
+        | {
+            "scheme": "milstein",
+            "output": [f"exp(-0.05) * max(S - {k}, 0)" for k in range(60, 220, 4)],
+        },
         0.2,
         call(np.arange(60, 220, 4)),
     ),
@@ -395,7 +403,9 @@ CASES = {
         best_fit(lambda rate: merton(STRIKES, rate), SMILE + 1, [0.5]),
     ),
     "least cvar": Case(
-        WEIGHTS | {"upper": [0.5] * 3}, 5e-4, least_normal_cvar(MEANS, np.diag(DEVIATIONS**2), 0.95, 0.5)[0]
+        WEIGHTS | {"upper": [0.5] * 3},
+        5e-4,
+        least_normal_cvar(MEANS, np.diag(DEVIATIONS**2), 0.95, 0.5)[0],
     ),
     "far tail and a zero weight": Case(
         WEIGHTS | {"level": 0.9999, "correlation": LINKED},

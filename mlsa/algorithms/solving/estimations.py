@@ -9,6 +9,8 @@ from mlsa.algorithms.sample_average import Minimisation
 from mlsa.algorithms.solving.outcome import Measured, NotSolved
 from mlsa.sampling.tally import VectorTally
 
+_RARE_KURTOSIS = 30
+
 
 class MeanEstimation(Estimation):
     """Of the sampler's outputs, times the recipe's matrix."""
@@ -40,9 +42,7 @@ class MeanEstimation(Estimation):
         )
         if not (self.by_component and isinstance(tally, VectorTally)):
             return measured
-        # An output that has hardly varied may still have had one unseen value of the usual size.
-        sizes = np.linalg.norm(matrix, axis=1)
-        errors = np.hypot(errors, self.recipe.scale / tally.count(0) * sizes / sizes.max())
+        errors = np.hypot(errors, self._unseen(tally, estimate.finest))
         return measured._replace(errors=errors, biases=self._biases(tally, estimate))
 
     @property
@@ -50,6 +50,17 @@ class MeanEstimation(Estimation):
         """Whether the components are separate answers, and not those of one point."""
         matrix = self.recipe.matrix
         return len(matrix) > matrix.shape[1] or not len(self.recipe.unknowns)
+
+    def _unseen(self, tally: VectorTally, finest: int) -> np.ndarray:
+        """A further standard error for each output that only rare paths move.
+
+        The counts suit all outputs together, so a level may have drawn none of those paths. Each
+        level is allowed one such sample, as large as those of any output there.
+        """
+        rare = tally.carried_by(0)[0] < tally.count(0) / _RARE_KURTOSIS
+        sizes = np.linalg.norm(self.recipe.matrix, axis=1)
+        each = (tally.carried_by(k)[1].max() / tally.count(k) for k in range(finest + 1))
+        return rare * math.hypot(*each) * sizes / sizes.max()
 
     def _biases(self, tally: VectorTally, estimate: Estimate) -> np.ndarray:
         """Each from its own last corrections, at half the declared rate, and within the whole bias.

@@ -51,6 +51,7 @@ _SAMPLES: dict[type, type[Sample]] = {
 }  # by objective
 _POINTS_PER_SEARCH = 10  # about how often a local search evaluates the objective
 _PILOT, _PILOT_IN_THE_TAIL = 100, 10  # the least samples in all, and in a CVaR's tail
+_PILOT_FOR_A_WEIGHT = 50  # samples in the tail
 _OVERHEAD = 1.2e7  # the Python around one optimal value, in units of work
 
 
@@ -65,15 +66,15 @@ class _SampleMethod(RecipeMethod):
     bias_share: float | None = BIAS_SHARE_PARAMETER
     pilot: int | None = parameter(
         None,
-        "The first samples of a level; by default 100, or enough for 10 in a CVaR's tail, and ten"
-        " times that for a-priori counts.",
+        "The first samples of a level; by default 100, or enough for 10 in a CVaR's tail (50 for"
+        " each weight of a portfolio), and ten times that for a-priori counts.",
         ge=2,
         le=10**9,
     )
     max_level: int | None = MAX_LEVEL_PARAMETER
     starts: int = parameter(
         4,
-        "Local searches in each sample. A CVaR needs none: it is minimised exactly.",
+        "Local searches in each sample. A CVaR is minimised exactly, or over weights by one search.",
         ge=1,
         le=1000,
     )
@@ -85,8 +86,12 @@ class _SampleMethod(RecipeMethod):
     )
 
     def _default_pilot(self, task: MinimumTask) -> int:
-        tail = 1 - task.objective.level if isinstance(task.objective, Shortfall) else 1.0
-        return max(_PILOT, math.ceil(_PILOT_IN_THE_TAIL / tail - 1e-6))
+        if isinstance(task.objective, Shortfall):
+            return max(_PILOT, math.ceil(_PILOT_IN_THE_TAIL / (1 - task.objective.level) - 1e-6))
+        if task.portfolio_tail:  # weights that are fitted to few losses understate the variance
+            in_the_tail = _PILOT_FOR_A_WEIGHT * (len(task.start) - 1)
+            return math.ceil(in_the_tail / task.portfolio_tail - 1e-6)
+        return _PILOT
 
     def _posed(self, problem: Problem) -> tuple[MinimumTask, SampleRecipe]:
         task: MinimumTask = self._fitting(problem).minimum_task()
@@ -113,7 +118,7 @@ class _SampleMethod(RecipeMethod):
             bias_share=self.bias_share or default_bias_share(estimator, task.sampler),
             pilot=self.pilot or min(self._default_pilot(task), 10**9),
             max_level=level_limit(task.sampler, self.max_level),
-            starts=min(self.starts, task.searches or self.starts),
+            starts=1 if task.portfolio_tail else self.starts,
             memory_limit=self.memory_limit,
             precision=task.tolerance,
         )

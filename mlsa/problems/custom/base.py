@@ -271,7 +271,7 @@ class CustomProblem(TaskKeys, MeanProblem, RootProblem, MinimumProblem):
             summed=given.summed,
             start=tuple(start.tolist()),
             guess=found.point,
-            searches=1,
+            portfolio_tail=1 - (self.level or 0),
             scale=found.scale,
             tolerance=found.tolerance * self.slowness * (15 if replayed else 3),
         )

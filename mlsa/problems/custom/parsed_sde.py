@@ -96,7 +96,9 @@ class ParsedSde:
         parts = [part for x in as_trees(model.output) for part in x.walk() if part.names & random]
         if self.sensitive:  # a derivative jumps at a kink
             return any(part.calls("max", "min", "abs") for part in parts)
-        coefficients = as_trees([*model.drift, *(entry for row in model.diffusion for entry in row)])
+        coefficients = as_trees(
+            [*model.drift, *(entry for row in model.diffusion for entry in row)]
+        )
         if model.stop and any(formula.names & random for formula in coefficients):
             return True
         several = len(model.output) > len(model.unknowns) and len(model.output) > 1

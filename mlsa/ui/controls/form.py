@@ -20,12 +20,14 @@ from mlsa.samplers.formulas.syntax import number_in
 from mlsa.settings import Parameter
 from mlsa.studies.levels.design import LevelOptions
 from mlsa.studies.options import Options
+from mlsa.tables.returns import LARGEST_TEXT, text_of_bytes
 from mlsa.ui.controls import model_draft
 from mlsa.ui.controls.draft import Draft
 from mlsa.ui.controls.topic import preset_tables
 from mlsa.ui.display.plain_words import help_of, value_text
 
 _serials = itertools.count()
+_TYPED_IN = ("task", "constraint")
 
 
 def sidebar(draft: Draft) -> None:
@@ -33,7 +35,7 @@ def sidebar(draft: Draft) -> None:
     method = draft.get("method", "name")
     problem = PROBLEMS[draft.get("problem", "name")]
     # The parameters, by their table. A typed model's kind is chosen with its formulas.
-    tables = {"problem": [p for p in problem.declared().values() if p.name != "task"]}
+    tables = {"problem": [p for p in problem.declared().values() if p.name not in _TYPED_IN]}
     if method:
         tables["method"] = list(METHODS[method].declared().values())
         tables[""] = list(Options.declared().values())
@@ -51,6 +53,8 @@ def sidebar(draft: Draft) -> None:
         if typed and st.button("Edit the model", help="Back to its formulas.", size="small"):
             model_draft.load_from_page(draft.values["problem"], topic.path)
             st.switch_page(model_draft.SCRIPT)
+        if "returns" in problem.declared():
+            _offer_table(draft)
         for section, parameters in tables.items():
             if section == "method" and len(topic.methods) > 1:
                 form.name(section, topic.methods, summary(METHODS[method]))
@@ -64,6 +68,31 @@ def sidebar(draft: Draft) -> None:
             form.fold(section, [p for p in parameters if not (_is_first(p) or p.textual)])
     # Forget the old widgets only now: an edit that interrupts the script must still find its own.
     draft.widget_keys = form.keys
+
+
+def _offer_table(draft: Draft) -> None:
+    """The draft keeps the table's text, so files and links carry it."""
+    key = f"{draft.topic.path}/table"
+
+    def uploaded() -> None:
+        if file := st.session_state[key]:
+            try:
+                draft.set("problem", "returns", text_of_bytes(file.getvalue(), file.name))
+            except InputError as error:
+                st.session_state[f"{key}/refusal"] = str(error)
+
+    hint = "A CSV file with a row for each date and a column for each asset. It may have a column"
+    hint += " of dates, and a row of names.\n\nIn a file: `problem.returns`"
+    with st.popover("Use your own returns", icon=":material/upload:", help="From a CSV file."):
+        st.file_uploader(
+            "Table of returns",
+            key=key,
+            on_change=uploaded,
+            help=hint,
+            max_upload_size=LARGEST_TEXT // 10**6,
+        )
+    if refusal := st.session_state.pop(f"{key}/refusal", ""):
+        st.text(refusal)
 
 
 def show_new_seed(draft: Draft) -> None:

@@ -2,7 +2,8 @@
 
 The draft is the text of each box, by the box's name. A box with one setting is named by its key.
 The boxes of a state are named like `drift/S` and `diffusion/S/0`, so that formulas follow their
-state when the states are put in another order. Texts are kept while their box is hidden.
+state when the states are put in another order. Those of a jump term are `jumps/0` for its rate, and
+`jumps/0/S` for its size in a state. Texts are kept while their box is hidden.
 """
 
 import re
@@ -12,8 +13,10 @@ from typing import Any
 from mlsa.errors import InputError
 from mlsa.experiments.document import SHARED_KEYS, TEXTS, Document, Tables
 from mlsa.experiments.files import preset_names
+from mlsa.kernels.events import MOST_JUMP_TERMS
 from mlsa.problems import CustomObjective, CustomSde
 from mlsa.problems.base import Problem
+from mlsa.problems.custom.keys import idle_keys
 from mlsa.problems.custom.names import MOST_STATES, MOST_UNKNOWNS
 from mlsa.samplers.formulas.syntax import number_in
 from mlsa.settings import Parameter
@@ -37,16 +40,16 @@ KINDS = {
     "maximum": "The greatest mean",
     "quantile": "A quantile",
     "cvar": "A CVaR",
+    "fit": "A fit to several outputs",
     FORMULA: "The minimum of a noisy formula",
 }
 CAME_FROM = "came from"  # in a draft: the page whose model is being edited
 MOST_NOISES = 30
-_IDLE_KEYS = {  # by task
-    "mean": ("level", "unknowns", "start", "lower", "upper"),
-    "quantile": ("unknowns",),
-    "cvar": ("unknowns",),
-}
+MORE_OUTPUTS = "output/more"  # of a mean or a fit, a line each
+_ONLY_FOR = {"sensitivities": "mean", "constraint": "cvar"}  # keys that one task alone has
 _OF_STATES = ("initial", "drift", "diffusion")
+
+BLAMED_KEY = r"(?:problem\.|solve\.)?([a-z_]+)((?:\[\d+\]|\.rate|\.size)*)"
 
 Texts = dict[str, str]
 
@@ -103,7 +106,8 @@ def parameters_of(texts: Texts) -> dict[str, Parameter]:
     """The problem's settings that apply to this kind of problem."""
     if texts["task"] == FORMULA:
         return CustomObjective.declared()
-    idle = _IDLE_KEYS.get(texts["task"], ("level",))
+    task = texts["task"]
+    idle = *idle_keys(task), *(key for key, own in _ONLY_FOR.items() if own != task)
     return {key: each for key, each in CustomSde.declared().items() if key not in idle}
 
 
@@ -120,6 +124,15 @@ def states_in(texts: Texts) -> list[str]:
 def output_boxes(texts: Texts) -> list[str]:
     count = len(split(texts.get("unknowns", ""))) if texts["task"] == "root" else 1
     return [f"output/{index}" for index in range(min(max(count, 1), MOST_UNKNOWNS))]
+
+
+def has_more_outputs(texts: Texts) -> bool:
+    return texts["task"] in ("mean", "fit")
+
+
+def jump_boxes(texts: Texts) -> list[str]:
+    """The box of each term's rate. Those of its sizes add a state's name to it."""
+    return [f"jumps/{term}" for term in range(int(texts.get("terms", 0)))]
 
 
 def diffusion_boxes(texts: Texts, state: str) -> list[str]:
@@ -141,19 +154,34 @@ def tables_of(texts: Texts) -> Tables:
         for state in states
     ]
     problem["output"] = [texts.get(box, "") for box in output_boxes(texts)]
+    if has_more_outputs(texts):
+        problem["output"] += _lines(texts.get(MORE_OUTPUTS, ""))
+    if rates := jump_boxes(texts):
+        problem["jumps"] = [
+            {
+                "rate": texts.get(box, ""),
+                "size": [texts.get(f"{box}/{state}", "").strip() or "0" for state in states],
+            }
+            for box in rates
+        ]
     return tables | {"problem": {"name": CustomSde.name, **problem}, "solve": solve}
 
 
 def box_blamed(message: str, texts: Texts) -> str | None:
     """The box of the setting that an error message begins with."""
-    if not (found := re.match(r"(?:problem\.|solve\.)?([a-z_]+)((?:\[\d+\])*)", message)):
+    if not (found := re.match(BLAMED_KEY, message)):
         return None
     key, places = found[1], re.findall(r"\d+", found[2])
     states = split(texts.get("states", ""))
     if key in _OF_STATES and places and int(places[0]) < len(states):
         places[0] = states[int(places[0])]
     elif key == "output":
-        places = places or ["0"]
+        later = has_more_outputs(texts) and places and places[0] != "0"
+        places = ["more"] if later else places or ["0"]
+    elif key == "jumps" and len(places) > 1 and int(places[1]) < len(states):
+        places[1] = states[int(places[1])]
+    elif key == "correlation":
+        places = []
     return "/".join([key, *places])
 
 
@@ -174,23 +202,52 @@ def split(text: str) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
+def _lines(text: str) -> list[str]:
+    return [line.strip() for line in text.splitlines() if line.strip()]
+
+
+def _one_line(formula: str) -> str:
+    return re.sub(r"\s*[\r\n]\s*", " ", formula)
+
+
 def _template(name: str) -> Tables:
     return {"problem": preset_tables(name)["problem"]}
 
 
 def _problem_texts(table: Mapping[str, Any]) -> Texts:
-    listed = (*_OF_STATES, "output", "name")
+    listed = (*_OF_STATES, "output", "jumps", "name")
     texts = {key: _text(value) for key, value in table.items() if key not in listed}
     if table["name"] == CustomObjective.name:
         return texts | {"task": FORMULA}
     texts.setdefault("task", CustomSde.declared()["task"].default)
     texts["noises"] = str(max(map(len, table["diffusion"])))
-    texts |= {f"output/{index}": formula for index, formula in enumerate(table["output"])}
+    first, *later = table["output"]
+    if has_more_outputs(texts):
+        texts |= {"output/0": first, MORE_OUTPUTS: "\n".join(map(_one_line, later))}
+    else:
+        texts |= {f"output/{index}": formula for index, formula in enumerate(table["output"])}
+    texts |= _event_texts(table)
     rows = zip(table["states"], *(table[key] for key in _OF_STATES), strict=True)
     for name, initial, drift, diffusion in rows:
         state = name.strip()
         texts |= {f"initial/{state}": initial, f"drift/{state}": drift}
         texts |= {f"diffusion/{state}/{noise}": entry for noise, entry in enumerate(diffusion)}
+    return texts
+
+
+def _event_texts(table: Mapping[str, Any]) -> Texts:
+    """The boxes whose text is more than a list with commas."""
+    definitions, dates = (table.get("definitions") or {}).items(), table.get("dates")
+    texts = {
+        "definitions": "\n".join(f"{word} = {_one_line(text)}" for word, text in definitions),
+        "correlation": "\n".join(_one_line(_text(row)) for row in table.get("correlation") or ()),
+        "dates": f"[{_text(dates)}]" if isinstance(dates, list | tuple) else _text(dates),
+        "terms": str(len(table.get("jumps") or ())),
+    }
+    for term, jump in enumerate(table.get("jumps") or ()):
+        sizes = zip(table["states"], jump["size"], strict=True)
+        texts[f"jumps/{term}"] = jump["rate"]
+        texts |= {f"jumps/{term}/{state.strip()}": size for state, size in sizes}
     return texts
 
 
@@ -221,7 +278,8 @@ def _with_renamed_states(texts: Texts, before: list[str]) -> Texts:
 def _boxes_of(state: str) -> list[str]:
     """Also those of the noises that are hidden now."""
     diffusions = (f"diffusion/{state}/{noise}" for noise in range(MOST_NOISES))
-    return [f"initial/{state}", f"drift/{state}", *diffusions]
+    sizes = (f"jumps/{term}/{state}" for term in range(MOST_JUMP_TERMS))
+    return [f"initial/{state}", f"drift/{state}", *diffusions, *sizes]
 
 
 def _values(
@@ -231,8 +289,16 @@ def _values(
     for key, parameter in parameters.items():
         if not (text := texts.get(key, "").strip()):
             continue
-        if parameter.kind is dict:
-            yield key, _named_numbers(prefix + key, text)
+        if key == "definitions":
+            yield key, _named(prefix + key, text, "vol = sqrt(v)")
+        elif key == "correlation":
+            rows = _lines(re.sub(r"\]\s*,?|;", "\n", text).replace("[", ""))
+            yield key, [split(row) for row in rows]
+        elif key == "dates" and not re.fullmatch(r"[0-9]{1,30}", text):
+            yield key, [_number(prefix + key, word) for word in split(_unbracketed(text))]
+        elif parameter.kind is dict:
+            named = _named(prefix + key, text, "σ = 1.5").items()
+            yield key, {word: _number(prefix + key, value) for word, value in named}
         elif parameter.kind is tuple and parameter.textual:
             yield key, split(text)
         elif parameter.kind is tuple:
@@ -261,11 +327,11 @@ def _number(key: str, text: str) -> float:
         raise InputError(f"{key} has {text!r:.60}, which is no number. {remedy}") from None
 
 
-def _named_numbers(key: str, text: str) -> dict[str, float]:
-    values: dict[str, float] = {}
-    for part in split(text):
+def _named(key: str, text: str, example: str) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for part in (part for line in _lines(text) for part in split(line)):
         name, equals, value = (word.strip() for word in part.partition("="))
         if not equals or name in values:
-            raise InputError(f"{key} has {part!r:.60}. Write each name once, like “σ = 1.5”.")
-        values[name] = _number(key, value)
+            raise InputError(f"{key} has {part!r:.60}. Write each name once, like “{example}”.")
+        values[name] = value
     return values

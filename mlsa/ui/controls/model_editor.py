@@ -9,6 +9,7 @@ import streamlit as st
 
 from mlsa.experiments.document import SHARED_KEYS
 from mlsa.experiments.names import key_label, label_of, titled
+from mlsa.kernels.events import MOST_JUMP_TERMS
 from mlsa.problems import CustomSde
 from mlsa.studies.solution import SolveOptions
 from mlsa.ui.controls import model_draft
@@ -22,8 +23,16 @@ _HINTS = {
     "task": "What is asked. Your formulas stay when you choose another kind.",
     "states": "Names, with commas between them. Press Enter to take them over.",
     "diffusion": "The factor of this Brownian motion in the state's equation. Empty means 0.",
-    "output": "A formula in the states at the horizon. `average(x)`, `min(x)` and `max(x)` are"
-    " those of the path of x, and a comparison is 1 or 0. A root needs one for each unknown.",
+    "output": "A formula in the states at the horizon. A comparison is 1 or 0. It may read the path"
+    " too: `integral(f)`, `average(f)`, `min(x)`, `max(x)`, `at(f, time)`, and over the dates"
+    " `date_average(f)`, `date_min(f)` and `date_max(f)`. A root needs one for each unknown.",
+    "definitions": "Names for parts of formulas, one on each line and in any order.",
+    "correlation": "Of the Brownian motions: one row on each line, with commas between its entries.",
+    "dates": "A count, such as 12, for equally spaced dates that end at the horizon. Or a list of"
+    " times. `date_average`, `date_min` and `date_max` read the path on them.",
+    "jumps": "The rate is the mean number of jumps per unit of time. A size is what that state"
+    " gains, and may read the jump's own normal `Z` and uniform `U`.",
+    "sensitivities": "The parameters in which the mean's derivatives are estimated too.",
     "parameters": "Such as: speed = 1.5, σ = 1/3",
 }
 _PLACEHOLDERS = {  # what an empty box means, where that is not simply a default value
@@ -32,6 +41,21 @@ _PLACEHOLDERS = {  # what an empty box means, where that is not simply a default
     **dict.fromkeys(("lower", "upper"), "no bound"),
     **dict.fromkeys(("coarsest_steps", "bias_rate", "variance_rate"), "from a pilot"),
     "pilot": "up to 20,000",
+    "definitions": "vol = sqrt(max(v, 0))",
+    "correlation": "independent",
+    **dict.fromkeys(("dates", "sensitivities"), "none"),
+    "stop": "at the horizon",
+    model_draft.MORE_OUTPUTS: "one on each line",
+}
+_IN_LINES = ("definitions", "correlation", model_draft.MORE_OUTPUTS)
+_COUNTS = {  # the boxes that say how many others there are: a label, the limits, and the help
+    "noises": (
+        "Brownian motions",
+        1,
+        model_draft.MOST_NOISES,
+        "How many Brownian motions drive the states. Without a correlation they are independent.",
+    ),
+    "terms": ("Kinds of jump", 0, MOST_JUMP_TERMS, "Each is a compound Poisson term of its own."),
 }
 _STATE_LABELS = {
     "initial": "Initial value of {}",
@@ -55,17 +79,16 @@ class Boxes:
     @property
     def message(self) -> str:
         """The error, in which the faulty box is named by its label."""
-        if self._faulty and self._faulty.partition("/")[0] in self._parameters:
-            return re.sub(
-                r"^[\w.]+(\[\d+\])*", lambda _: self._label(self._faulty or ""), self._error
-            )
+        faulty = self._faulty or ""
+        if faulty.partition("/")[0] in self._parameters and faulty not in _IN_LINES:
+            return re.sub(f"^{model_draft.BLAMED_KEY}", lambda _: self._label(faulty), self._error)
         return self._error
 
     def show_model(self) -> None:
         long = any(
             len(text) > _LONG
             for box, text in self._texts.items()
-            if box not in ("title", "description")
+            if box not in ("title", "description", *_IN_LINES)
         )
         wrap_key = f"{model_draft.PATH}/wrap"
         if st.session_state.get(f"{wrap_key}/decided") != self._edition:
@@ -86,7 +109,7 @@ class Boxes:
 
     def row(self, *boxes: str, widths: Sequence[int] = ()) -> None:
         """Boxes side by side, without those that this kind of problem does not have."""
-        shown = [box for box in boxes if box == "noises" or box.split("/")[0] in self._parameters]
+        shown = [box for box in boxes if box in _COUNTS or box.split("/")[0] in self._parameters]
         if not shown:
             return
         with st.container(gap="xxsmall"):
@@ -112,9 +135,9 @@ class Boxes:
             model_draft.edit(box, str(st.session_state[widget]), label)
 
         common: dict[str, Any] = {"key": widget, "on_change": changed, "width": width}
-        if box == "noises":
-            hint = "How many independent Brownian motions drive the states."
-            st.number_input(label, 1, model_draft.MOST_NOISES, int(text or 1), help=hint, **common)
+        if box in _COUNTS:
+            _, least, most, hint = _COUNTS[box]
+            st.number_input(label, least, most, int(text or least), help=hint, **common)
             return
         parameter = self._parameters[key]
         section = (
@@ -133,8 +156,11 @@ class Boxes:
             st.selectbox(options=options, index=index, format_func=names.__getitem__, **common)
             return
         default = "" if parameter.default in (None, {}) else value_text(parameter.default)
-        common |= {"value": text, "placeholder": _PLACEHOLDERS.get(key, default)}
-        if self._wrapped and parameter.textual and key not in ("states", "unknowns"):
+        placeholder = _PLACEHOLDERS.get(box, _PLACEHOLDERS.get(key, default))
+        is_size = key == "jumps" and box.count("/") > 1
+        common |= {"value": text, "placeholder": "0" if is_size else placeholder}
+        wrapped = self._wrapped and parameter.textual and key not in ("states", "unknowns", "dates")
+        if wrapped or box in _IN_LINES:
             st.text_area(height="content", **common)
         else:
             # The states are taken over whole, since formulas move with their names.
@@ -153,7 +179,33 @@ class Boxes:
                     self.row(*diffusions[first : first + 2])
         for box in model_draft.output_boxes(self._texts):
             self.row(box)
+        if self._texts["task"] == "fit":
+            self.row(model_draft.MORE_OUTPUTS)
         self.row("unknowns", "level", "start")
+        self.row("constraint")
+        self._show_additions()
+
+    def _show_additions(self) -> None:
+        """What only some models have. The fold is open at first if this one has any of it."""
+        more = [model_draft.MORE_OUTPUTS] * (self._texts["task"] == "mean")
+        boxes = [*more, "definitions", "correlation", "dates", "stop", "sensitivities"]
+        rates = model_draft.jump_boxes(self._texts)
+        used = bool(rates) or any(self._texts.get(box, "").strip() for box in boxes)
+        key = f"editor/additions#{self._edition}"
+        title = (
+            f"{'More outputs, d' if more else 'D'}efinitions, correlation, dates, stop and jumps"
+        )
+        with st.expander(title, st.session_state.setdefault(f"{key}/first", used), key=key):
+            self.row(*more)
+            self.row("definitions", "correlation")
+            self.row("dates", "stop")
+            self.row("terms", "sensitivities")
+            for rate in rates:
+                own = [rate, *(f"{rate}/{x}" for x in model_draft.states_in(self._texts))]
+                with st.container(border=True, gap="xxsmall"):
+                    for first in range(0, len(own), 2):
+                        self.row(*own[first : first + 2])
+        self._drawn.add("jumps")
 
     def _show_rest(self) -> None:
         """The settings that few models need. Those that are set are named below the fold."""
@@ -176,8 +228,16 @@ class Boxes:
     def _label(self, box: str, quoted: Callable[[str], str] = str) -> str:
         """`quoted` is applied to a state's name, which is the user's text."""
         key, _, place = box.partition("/")
-        if key == "noises":
-            return "Brownian motions"
+        if key in _COUNTS:
+            return _COUNTS[key][0]
+        if box == model_draft.MORE_OUTPUTS:
+            return "More outputs"
+        if key == "stop":
+            return "Stop when"
+        if key == "jumps" and place:
+            term, _, state = place.partition("/")
+            which = f" {int(term) + 1}" * (len(model_draft.jump_boxes(self._texts)) > 1)
+            return f"Jump{which} in {quoted(state[:20])}" if state else f"Rate of jump{which}"
         if key == "task":
             return key_label(key)
         if key == "output":

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import streamlit as st
 
 from mlsa.experiments.names import capitalised
@@ -12,7 +13,7 @@ from mlsa.problems import CustomSde
 from mlsa.problems.base import MeanProblem, MinimumProblem, Problem, RootProblem
 from mlsa.studies import wording
 from mlsa.studies.design import Design
-from mlsa.studies.number_text import decimals_for, point_text
+from mlsa.studies.number_text import decimals_for, listed, point_text
 from mlsa.studies.results import Study, analysis_of
 from mlsa.studies.solution import Solution
 from mlsa.ui.display.plain_words import escaped
@@ -28,6 +29,7 @@ _NAMES: dict[type, tuple[str, dict[str, str]]] = {
             "regression": "Coefficients",
             "minimum": "Minimiser",
             "maximum": "Maximiser",
+            "fit": "Best fit",
             **dict.fromkeys(("gbm-quantile", "quantile"), "Quantile"),
             **dict.fromkeys(("put-cvar", "nested-cvar", "cvar"), "Value at risk"),
         },
@@ -37,10 +39,11 @@ _NAMES: dict[type, tuple[str, dict[str, str]]] = {
         {
             "newsvendor": "Best mean profit",
             "maximum": "Greatest mean",
-            **dict.fromkeys(("put-cvar", "nested-cvar", "cvar"), "CVaR"),
+            **dict.fromkeys(("put-cvar", "nested-cvar", "portfolio-cvar", "cvar"), "CVaR"),
         },
     ),
 }
+_MOST_IN_LARGE_TYPE, _MOST_NAMED = 3, 6  # components of an answer
 _ENOUGH_FOR_A_RANGE = 40  # runs, of which the middle 95% leave one out at each end
 _RANGE_HELP = (
     "Each replication gives one estimate. The large number is their mean, and the range shows how"
@@ -70,6 +73,8 @@ def show_estimate(studies: Mapping[str, Study], started: bool) -> None:
         show_large(name_of(design), "?", [f"{waiting} {exact}"], _RANGE_HELP)
         return
     lines = [_range_text(study, estimates), f"{exact} {_minimiser_text(study)}"]
+    if len(study.labels) > 1 and design.problem.component_names():
+        lines.append(f"In this order: {escaped(listed(study.labels, _MOST_NAMED))}.")
     which = [label] * (len(studies) > 1)
     if design.plan.axis == "tolerance":
         which.append(f"at ε = {analysis_of(study).columns['tolerance'][-1]:.3g}")
@@ -88,14 +93,24 @@ def show_solution(problem: CustomSde, solution: Solution | None) -> None:
         waiting = "This run gave no estimate." if solution else "Press Solve to find it."
         show_large(name, "?", [f"{waiting} {exact}"])
         return
-    for unknown, (value, low, high) in zip(
-        problem.unknowns or [""], wording.solution_numbers(solution), strict=True
-    ):
-        short = "" if solution.solved else " :orange-badge[not to the tolerance]"
-        interval = f"95% interval: {low} to {high}.{short}".replace(" -", " −")
-        show_large(f"{name} {escaped(unknown)}".strip(), value, [interval])
+    numbers, labels = wording.solution_numbers(solution), problem.component_names() or [""]
+    short = "" if solution.solved else " :orange-badge[not to the tolerance]"
+    if problem.task == "mean" and len(numbers) > _MOST_IN_LARGE_TYPE:
+        st.markdown(f"**Means**, with 95% intervals that hold together.{short}")
+        rows = [(label, *own) for label, own in zip(labels, numbers, strict=True)]
+        st.dataframe(pd.DataFrame(rows, columns=["Of", "Estimate", "From", "To"]), hide_index=True)
+    else:
+        for label, (value, low, high) in zip(labels, numbers, strict=True):
+            interval = f"95% interval: {low} to {high}.{short}".replace(" -", " −")
+            title = f"{name} {'of ' * (problem.task == 'mean')}{escaped(label)}" if label else name
+            is_whole = label == "Mean" or label.startswith("Derivative ")
+            show_large(escaped(label) if is_whole else title, value, [interval])
     if solution.minimiser is not None:
-        exact += f" The value at risk is roughly {solution.minimiser[0]:.5g}."
+        exact += f" {_weights_text(problem, solution.minimiser)}"
+        exact += f" The value at risk is roughly {solution.minimiser[-1]:.5g}."
+    if solution.residuals is not None:
+        residuals = [f"{value:.2g}".replace("-", "−") for value in solution.residuals]
+        exact += f" Residuals: {listed(residuals, 2 * _MOST_NAMED)}."
     if exact:
         st.container(key="reference").markdown(exact)
 
@@ -144,10 +159,21 @@ def _range_text(study: Study, estimates: np.ndarray) -> str:
     return f"Mean of {count:,} {runs}. {most} gave {low} to {high}."
 
 
+def _weights_text(problem: Problem, minimiser: np.ndarray) -> str:
+    """The largest weights of a portfolio, in their own order; empty if there are none."""
+    names = problem.weight_names()
+    largest = np.sort(np.argsort(-abs(minimiser[: len(names)]), kind="stable")[:_MOST_NAMED])
+    parts = [f"{escaped(names[j])} **{minimiser[j] + 0.0:.3g}**" for j in largest]
+    rest = f", and {len(names) - len(parts)} smaller ones" * (len(names) > len(parts))
+    return f"Weights: {', '.join(parts)}{rest}." * bool(names)
+
+
 def _minimiser_text(study: Study) -> str:
     """Where an optimal value is attained; empty for any other answer."""
     if study.minimiser is None:
         return ""
+    if study.problem.weight_names():
+        return _weights_text(study.problem, study.minimiser)
     found, exact = study.minimiser, analysis_of(study).design.plan_as(ValuePlan).task.minimiser
     decimals = 3 - math.floor(math.log10(abs(found).max() or 1))
     known = "" if exact is None else f" (exactly: {_point(exact, decimals)})"

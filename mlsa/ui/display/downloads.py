@@ -115,9 +115,16 @@ def _function_of(document: Document) -> str:
 def _table(result: Any, document: Document) -> pd.DataFrame:
     if not isinstance(result, Solution):
         return result.table
-    keys = dict(document.problem)
     columns = {key: getattr(result, key) for key in ("estimate", "low", "high")}
-    return pd.DataFrame({"of": keys["unknowns"] or [keys["task"]], **columns})
+    named = document.problem.component_names()
+    table = pd.DataFrame({"of": list(named) or [dict(document.problem)["task"]], **columns})
+    further = []
+    if result.minimiser is not None and len(result.minimiser) > 1:
+        further = list(zip(result.minimiser_labels, result.minimiser, strict=True))
+    if result.residuals is not None:
+        further = [(f"residual {k}", value) for k, value in enumerate(result.residuals, 1)]
+    rows = pd.DataFrame(further, columns=["of", "estimate"])
+    return pd.concat([table, rows], ignore_index=True) if further else table
 
 
 def _csv(run: RunGroup) -> str:

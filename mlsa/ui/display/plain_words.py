@@ -102,6 +102,8 @@ def value_text(value: Any) -> str:
         return ", ".join(f"{key} = {value_text(entry)}" for key, entry in value.items()) or "none"
     if isinstance(value, bool):
         return "on" if value else "off"
+    if isinstance(value, str) and value.count("\n") > 1:
+        return f"a table of {len(value.splitlines()):,} lines"
     if isinstance(value, str):
         return spoken(value) if value in NAMES else value
     if value is None:

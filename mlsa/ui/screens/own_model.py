@@ -159,7 +159,8 @@ def _show_refused(error: InputError) -> None:
 
 
 def _warnings(problem: CustomSde) -> list[str]:
-    idle = problem.task == "cvar" and bool(problem.lower or problem.upper or problem.start)
+    bounded = bool(problem.lower or problem.upper or problem.start)
+    idle = problem.task == "cvar" and bounded and not problem.unknowns
     return queries_about(problem) + [_BOUNDS_OF_A_CVAR] * idle
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from mlsa.charts import objectives
+from mlsa.charts import objectives, weights
 from mlsa.charts.comparison import comparison_data
 from mlsa.charts.series import series_layout
 from mlsa.experiments.document import Tables
@@ -29,7 +29,7 @@ class SampleAverages(StudyTopic):
     path = "sample-average"
     title = "Sample average"
     methods = (_VALUES, _GAPS)
-    first_presets = ("cvar-put", "cvar-nested", "cvar-gap")
+    first_presets = ("cvar-put", "cvar-nested", "cvar-gap", "portfolio")
     figures = ("gaps", "complexity", "error", "cost", "objectives", "parts")
 
     def tables(self, preset: str) -> Tables:
@@ -102,6 +102,14 @@ def _show_objectives(study: Study) -> None:
             or 0
         )
     plan = analysis_of(study).design.plan_as(ValuePlan)
+    if study.problem.weight_names():
+        exact = ", beside the exact ones" * (plan.task.minimiser is not None)
+        with chart:
+            st.markdown(f"**Weights** that the first runs found at ε = {labels[row]}{exact}")
+            panels.show_chart(
+                weights.weight_data(study, row), "Weights", weights.weight_layout, height=_HEIGHT
+            )
+        return
     name = "x" if len(plan.task.start) == 1 else "x₁, with the others at the optimum"
     with chart:
         st.markdown(f"**{title}** of the first runs at ε = {labels[row]}, with their optima")
