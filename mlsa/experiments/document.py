@@ -320,8 +320,8 @@ def _part(section: str, table: Any, registry: Mapping[str, type[_Part]]) -> _Par
     _refuse_top_level_keys(section, values)
     if names_a_file(returns := values.get("returns")) and "returns" in kind.declared():
         raise InputError(
-            f"problem.returns = {str(returns)!r:.80} names a file. A link or an uploaded file cannot"
-            " do that, since it could then read any file on the server. Upload the table on the"
-            " page Sample average, or put its lines into problem.returns."
+            f"problem.returns = {str(returns)!r:.80} names a file. A link or an uploaded file"
+            " cannot do that, since it could then read any file on the server. Upload the table"
+            " on the page Sample average, or put its lines into problem.returns."
         )
     return kind(**values)

@@ -26,6 +26,7 @@ _NAMES = {
 }
 _ROLES = {name.casefold(): role for role, names in _NAMES.items() for name in names.split()}
 _AXES = ("n", "h", "tolerance", "step")
+_TRANSFORMED = re.compile(r"(?i)[(\[].*(\blog|\bln\b|squar|\bmse\b)|(²|\^ ?2|\*\* ?2)\s*$")
 _NAMED_POINT = re.compile(r"(.*?)\s*=\s*(\S+)")  # a header such as n = 100
 _FORMS = (
     "Name the columns replication, n and error, with h in place of n for a step that shrinks. Or"
@@ -43,7 +44,7 @@ def errors_in(data: bytes, name: str) -> GivenErrors:
         raise InputError(
             f"{name} is a spreadsheet's own file, or an archive. Save the sheet as CSV."
         )
-    text = decoded(data, name)
+    text = re.sub(r"(?m)^# +", "", decoded(data, name))  # numpy.savetxt begins its header so
     if text.count("\n") > 2 * MOST_ERRORS:
         raise InputError(f"{name} has over {2 * MOST_ERRORS:,} lines. Keep fewer replications.")
     if not (sheet := sheet_in(text, name, _is_header)):
@@ -92,6 +93,12 @@ def _read(sheet: Sheet) -> GivenErrors:
     if not sheet.rows:
         raise InputError(f"{sheet.name} has a header, but no rows of errors. Add them below it.")
     roles = [_role(cell) for cell in sheet.header.cells]
+    for cell, role in zip(sheet.header.cells, roles, strict=True):
+        if role and _TRANSFORMED.search(str(cell)):
+            raise InputError(
+                f"{sheet.name} has the column {cell!r:.40}, which seems to hold logarithms or"
+                " squares. Give the plain values, or remove the brackets if they are that already."
+            )
     axes = [column for column, role in enumerate(roles) if role in _AXES]
     if len(axes) > 1:
         names = " and ".join(repr(sheet.header.cells[column]) for column in axes)
@@ -166,6 +173,7 @@ def _points_down(sheet: Sheet, roles: Sequence[str], axis: int) -> GivenErrors:
         len(columns) > 4
     )
     note = f"Each of these columns was taken as one replication of the same method: {names}."
+    note += " If they are different methods, judge one at a time." * (len(columns) > 1)
     return GivenErrors(
         points,
         errors.data,

@@ -44,7 +44,8 @@ class PortfolioCvar(MinimumProblem):
     name: ClassVar[str] = "portfolio-cvar"
     statement: ClassVar[str] = (
         r"The weights $w$ sum to 1, and the loss is $-w \cdot R$ for a random row $R$ of the table."
-        r" The CVaR is the least value of $\theta + E(\text{loss} - \theta)_+ / (1 - \text{level})$."
+        r" The CVaR is the least value of $\theta + E(\text{loss} - \theta)_+ / (1 -"
+        r" \text{level})$."
     )
 
     returns: Any = parameter(

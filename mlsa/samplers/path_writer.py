@@ -28,7 +28,8 @@ class PathWriter:
         noises, size = len(model.diffusion[0]), len(model.states)
         self.x, self.new = symbols("x", size), symbols("new", size)
         self.trackers = symbols("a", len(model.trackers))
-        # Of each jump term: the integral of its rate that is left until the next jump, and its count.
+        # Of each jump term: the integral of its rate that is left until the next jump, and its
+        # count.
         self.waits, self.counts = (symbols(stem, len(model.jumps)) for stem in ("wait", "jumps"))
         # 1 until the path stops and then 0, and the time at which it did.
         self.running, self.stopped_at = sympy.symbols("running stopped_at", real=True)

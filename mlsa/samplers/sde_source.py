@@ -47,7 +47,7 @@ _TEMPLATE = """\
                 filled = min(steps - step, capacity // (row * group) * group) * row
                 {fill}
                 used = 0
-            if not coupled:
+            if {separate} and not coupled:
                 h, t = fine_h, since + (step - begun) * fine_h
                 {uncoupled_step}
             else:
@@ -55,8 +55,9 @@ _TEMPLATE = """\
                     h, t = fine_h, since + (step - begun + k) * fine_h
                     at, mirrored = used + k * row, used + (group - 1 - k) * row
                     {fine_step}
-                h, t = group * fine_h, since + (step - begun) * fine_h
-                {coarse_step}
+                if coupled:
+                    h, t = group * fine_h, since + (step - begun) * fine_h
+                    {coarse_step}
             used += group * row
         h, t = fine_h, horizon
         {outputs}
@@ -125,10 +126,13 @@ def kernel_source(
 
     add = [f"{slot} += {dw}" for slot, dw in zip(summed, writer.dw, strict=True)]
     clear = [f"{slot} = 0.0" for slot in summed]
-    uncoupled_step = step(fine, fine_scheme, writer.noise("used"), "used")
+    # An uncoupled path's own code is a little faster, but with these events it is slow to compile.
+    separate = not (stopping or jumping)
+    uncoupled_step = step(fine, fine_scheme, writer.noise("used"), "used") if separate else []
     fine_step = step(fine, fine_scheme, writer.noise("at") + add, "at")
     for path in antithetic:
-        fine_step += step(path, fine_scheme, writer.noise("mirrored"), "mirrored")
+        mirrored = step(path, fine_scheme, writer.noise("mirrored"), "mirrored")
+        fine_step += ["if coupled:", *indented(mirrored)]
     # A coarse step's signs need only be independent of its increments, so it takes those of its
     # first fine step.
     coarse_noise = writer.noise("used") + copy(writer.dw, summed) + clear
@@ -149,6 +153,7 @@ def kernel_source(
         **event_parts(writer, paths, normals, tilted),
         own=GRID_PARAMETERS + len(model.parameters),
         normals=normals,
+        separate=separate,
         work_size=slots.size,
         constants=writer.inputs.once,
         spread=writer.inputs.each_block,

@@ -3,7 +3,7 @@
 Looking only at the grid's points would miss the exits between them, with a bias of order √h. So a
 comparison's *margin*, the difference of its two sides, is taken to be a Brownian bridge within the
 step. A bridge from a < 0 to b < 0, with the variance v over the step, reaches 0 with the chance
-exp(-2ab/v) (Gobet, 2000). That gives weak order 1. The exponent 2ab/v is called the *distance* here.
+exp(-2ab/v) (Gobet, 2000). That gives weak order 1. The exponent 2ab/v is called the *distance*.
 
 Of several comparisons, a step follows one: the nearest of those joined by `or`, and the farthest of
 those joined by `and`. The coarse path cuts that bridge at the fine grid's points, and shares the

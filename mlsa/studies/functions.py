@@ -3,8 +3,9 @@
 import contextlib
 import inspect
 import numbers
+import pickle
 from collections.abc import Callable, Generator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -199,6 +200,14 @@ class _Run:
                 f"executor = {self.executor!r:.60} is no executor. Pass one such as"
                 " concurrent.futures.ProcessPoolExecutor()."
             )
+        if isinstance(self.executor, ProcessPoolExecutor):
+            try:
+                pickle.dumps((self.function, self.args))
+            except (pickle.PicklingError, AttributeError, TypeError):
+                raise InputError(
+                    f"function = {self.function!r:.60} cannot be sent to other processes with its"
+                    " args. Define it with def at the top of a module, or use a ThreadPoolExecutor."
+                ) from None
         if self.executor is not None and self.vectorized:
             raise InputError(
                 "An executor does not go with vectorized = True. Leave one of them out."
@@ -263,6 +272,7 @@ def _message(answer: Located, calls: Calls) -> str:
     )
     if calls.failures:
         text += f" {calls.failures:,} of {calls.count:,} evaluations failed, and were left out."
+        text += " If the failures depend on the noise, that biases x."
     if calls.first_error:
         text += f" The first exception was {calls.first_error!r:.200}."
     return text

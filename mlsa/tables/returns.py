@@ -23,7 +23,7 @@ Holds = Literal["automatic", "returns", "percent", "prices"]
 MOST_ASSETS, MOST_NUMBERS, LARGEST_TEXT = 100, 200_000, 5_000_000
 _NAME = "problem.returns"
 _DATE_HEADER = re.compile(
-    r"(?i)|unnamed: 0|index|dat[ea]s?|datum|(date ?)?time(stamp)?|day|week|month|year|period"
+    r"(?i)unnamed: 0|index|dat[ea]s?|datum|(date ?)?time(stamp)?|day|week|month|year|period"
 )
 _DATE_FORMS = (
     *(
@@ -99,8 +99,8 @@ def returns_in(text: str, holds: Holds) -> Returns:
     if len(text) > LARGEST_TEXT or text.count("\n") > MOST_NUMBERS:
         raise InputError(f"{_NAME} is too long. Keep at most {MOST_NUMBERS:,} numbers.")
     sheet = _with_header(_sheet(text))
-    has_dates = _has_dates(sheet)
-    columns = range(has_dates, len(sheet.header.cells))
+    labels = _label_columns(sheet)
+    columns = [k for k in range(len(sheet.header.cells)) if k not in labels]
     _require_size(len(sheet.rows), len(columns))
     assets = _asset_names(sheet, columns)
     numbers = sheet.numbers(sheet.rows, columns, sheet.decimal_mark(sheet.rows, columns))
@@ -109,7 +109,7 @@ def returns_in(text: str, holds: Holds) -> Returns:
     if not complete.all():
         notes.append(_gaps_note(sheet, assets, values))
     if holds == "prices":
-        values, order_note = _from_prices(sheet, assets, values, has_dates)
+        values, order_note = _from_prices(sheet, assets, values, labels)
         complete = np.isfinite(values).all(axis=1)
         notes.append(order_note)
     values = values[complete]
@@ -130,8 +130,8 @@ def returns_in(text: str, holds: Holds) -> Returns:
 def _require_size(rows: int, assets: int) -> None:
     if assets > MOST_ASSETS or rows * assets > MOST_NUMBERS:
         raise InputError(
-            f"{_NAME} has {rows:,} rows and {assets:,} assets. Keep at most {MOST_ASSETS} assets and"
-            f" {MOST_NUMBERS:,} numbers, with a row for each date and a column for each asset."
+            f"{_NAME} has {rows:,} rows and {assets:,} assets. Keep at most {MOST_ASSETS} assets"
+            f" and {MOST_NUMBERS:,} numbers, with a row for each date and a column for each asset."
         )
 
 
@@ -155,8 +155,8 @@ def _sheet(text: str) -> Sheet:
         errors[0]
         if errors
         else InputError(
-            f"{_NAME} holds no table. Give a row for each date, and a column for each of at least two"
-            " assets, with commas, semicolons or tabs between them."
+            f"{_NAME} holds no table. Give a row for each date, and a column for each of at"
+            " least two assets, with commas, semicolons or tabs between them."
         )
     )
 
@@ -177,15 +177,17 @@ def _with_header(sheet: Sheet) -> Sheet:
     return replace(sheet, header=Row(sheet.header.line, names), rows=[sheet.header, *sheet.rows])
 
 
-def _has_dates(sheet: Sheet) -> bool:
-    """Whether the first column names the rows: by its header, or since it holds no numbers."""
+def _label_columns(sheet: Sheet) -> list[int]:
+    """Those that name the rows: by their header, or as a first column that counts or holds text."""
     cells = [row.cells[0] for row in sheet.rows]
     texts = sum(not (is_number(cell, ".") or is_number(cell, ",")) for cell in cells)
     serial = all(cell.isdigit() for cell in cells) and set(np.diff(list(map(float, cells)))) == {1}
-    return bool(_DATE_HEADER.fullmatch(sheet.header.cells[0])) or texts > len(cells) / 2 or serial
+    first = not sheet.header.cells[0] or texts > len(cells) / 2 or serial
+    headers = enumerate(sheet.header.cells)
+    return [k for k, header in headers if _DATE_HEADER.fullmatch(header) or (first and not k)]
 
 
-def _asset_names(sheet: Sheet, columns: range) -> tuple[str, ...]:
+def _asset_names(sheet: Sheet, columns: Sequence[int]) -> tuple[str, ...]:
     names = tuple(
         " ".join(sheet.header.cells[k].split())[:60] or f"column {k + 1}" for k in columns
     )
@@ -204,8 +206,8 @@ def _gaps_note(sheet: Sheet, assets: Sequence[str], values: np.ndarray) -> str:
     if (missing.all(axis=1) == missing.any(axis=1)).all():
         return note
     return Caution(
-        f"{note} The column {assets[missing.sum(axis=0).argmax()]!r} has the most gaps. If they fall"
-        " on bad days, the risk is understated."
+        f"{note} The column {assets[missing.sum(axis=0).argmax()]!r} has the most gaps. If they"
+        " fall on bad days, the risk is understated."
     )
 
 
@@ -229,7 +231,7 @@ def _doubt_of_the_units(assets: Sequence[str], values: np.ndarray) -> str:
 
 
 def _from_prices(
-    sheet: Sheet, assets: Sequence[str], prices: np.ndarray, has_dates: bool
+    sheet: Sheet, assets: Sequence[str], prices: np.ndarray, labels: Sequence[int]
 ) -> tuple[np.ndarray, str]:
     """Simple returns from one row to the next. None is computed across a gap."""
     for row, column in np.argwhere(prices <= 0)[:1]:
@@ -239,7 +241,7 @@ def _from_prices(
             " problem.holds = 'returns'."
         )
     note = "The returns are the prices' relative changes from one date to the next."
-    order = _date_order([row.cells[0] for row in sheet.rows]) if has_dates else None
+    order = _date_order([row.cells[labels[-1]] for row in sheet.rows]) if labels else None
     if order is None:
         note = Caution(
             f"{note} No dates could be read, so the first row is taken to be the oldest."
@@ -268,7 +270,7 @@ def _date_order(cells: list[str]) -> np.ndarray | None:
             return np.arange(len(dates))[:: steps.pop()]
     if readings:
         raise InputError(
-            f"{_NAME} has dates that repeat or are out of order, so prices give no returns. Sort the"
-            " rows by date, with each date once."
+            f"{_NAME} has dates that repeat or are out of order, so prices give no returns. Sort"
+            " the rows by date, with each date once."
         )
     return None

@@ -9,6 +9,7 @@ from mlsa import problems
 from mlsa.kernels.streams import root_key
 from mlsa.sampling.service import sample_values
 from mlsa.studies.helpers import Helpers
+from tests.support.typed_models import MERTON
 
 pytestmark = pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="make bounds runs these.")
 VOLATILITY, BOWL = problems.ImpliedVolatility(), problems.SmoothBowl(dimension=3, upper=2.5)
@@ -33,6 +34,28 @@ def test_samplers(problem):
                 sample_values(task.sampler, level, level > 0, count, unknowns, root_key(1))
             )
             assert np.isfinite(np.concatenate(pieces, axis=2)).all()
+
+
+def test_dates_jumps_a_stop_and_many_outputs():
+    keys = {
+        "dates": [0.3, 0.5],
+        "stop": "S > 130",
+        "output": ["t", "S", "date_max(S)", "at(S, 0.9)"],
+    }
+    sampler = problems.CustomSde(**MERTON | keys).question().sampler
+    for count in (1, 3, 9, 257):
+        pieces = sample_values(sampler, 2, True, count, np.empty(0), root_key(1))
+        assert np.isfinite(np.concatenate(list(pieces), axis=2)).all()
+    assert np.isfinite(sampler.picture(2, np.empty(0), 1).coarse).all()
+
+
+def test_rows_of_a_table():
+    assert (
+        mlsa.study(
+            problems.PortfolioCvar(), mlsa.SampleAverage(tolerances=[1e-3]), replications=1
+        ).estimate
+        > 0
+    )
 
 
 def test_tilted_and_chosen_noise():

@@ -47,4 +47,5 @@ def test_powers():
 
 
 def test_every_function_of_a_formula_is_there():
-    assert FUNCTIONS.keys() - {"abs", "max", "min"} <= set(elementary.__all__)
+    written_in_others = {"ceil", "sign", "normal_cdf", "where"}
+    assert FUNCTIONS.keys() - {"abs", "max", "min"} - written_in_others <= set(elementary.__all__)

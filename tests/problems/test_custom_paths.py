@@ -57,7 +57,7 @@ def test_noises_are_correlated_as_the_diffusion_says():
 
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_every_function_has_its_value(function):
-    others = [0.5, 0.1] * (function in ("max", "min"))
+    others = [0.5, 0.1] * (function in ("max", "min", "where"))
     call = f"{function}({', '.join(['x', *map(str, others)])})"
     problem = CustomSde(
         states=["x", "y"], initial=[0.3, 0], drift=[0, call], diffusion=[[0], [0]], output=["y"]

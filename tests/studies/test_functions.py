@@ -240,3 +240,31 @@ def test_a_tiny_budget_is_kept(solver, evaluations):
         result = solver(own(solver), [0, 3], bounds, evaluations)
         assert result.nfev <= evaluations
         assert np.isfinite(result.x).all()
+
+
+@pytest.mark.parametrize(
+    ("solver", "mean", "noise", "bounds"),
+    [
+        (mlsa.find_root, lambda x: np.exp(-x), 0.1, None),
+        (mlsa.find_root, lambda x: (x - 1) ** 3, 0.1, None),
+        (mlsa.find_root, lambda x: (x - 1) * np.where(x > 1, 10, 1), 1, None),
+        (mlsa.find_root, lambda x: x - 1, 1, [(1.03, 5)]),
+        (mlsa.minimize, lambda x: (x[0] - 1) ** 2 * (10 if x[0] > 1 else 1), 1, None),
+    ],
+    ids=["no root", "flat root", "kinked root", "root beyond a bound", "jump in the curvature"],
+)
+def test_a_run_that_cannot_hold_the_answer_is_rarely_a_success(solver, mean, noise, bounds):
+    """The answer is 1, or there is none. A rate of 5% gives over 5 of 20 once in 3,000 tries."""
+    generator = np.random.default_rng(1)
+    runs = [
+        solver(lambda x: mean(x) + noise * generator.normal(), [3.0], bounds) for _ in range(20)
+    ]
+    assert sum(run.success and not run.low[0] <= 1 <= run.high[0] for run in runs) <= 5
+
+
+def test_a_start_near_zero_does_not_hide_the_scale():
+    generator = np.random.default_rng(1)
+    runs = [
+        mlsa.minimize(lambda x: (x[0] - 1) ** 2 + generator.normal(), [0.001]) for _ in range(10)
+    ]
+    assert np.median([abs(run.x[0] - 1) for run in runs]) < 0.05

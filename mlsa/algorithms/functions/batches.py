@@ -117,6 +117,7 @@ class AveragingBatches:
 
 def _bias(found: Probed, hessian: np.ndarray, distance: np.ndarray) -> np.ndarray:
     """Of the gradient: from the design, its bend on the way to the answer, and rounding."""
-    design = np.maximum(remaining_bias(found.irregularity(1)), found.kink_bias())
+    rough = np.maximum(found.kink_bias(), found.curvature_jump_bias())
+    design = np.maximum(remaining_bias(found.irregularity(1)), rough)
     bend = 3 * abs(found.noisy(found.central - found.gradient).mean) * distance**2
     return design * hessian.diagonal() + bend + rounding_of(found.values)

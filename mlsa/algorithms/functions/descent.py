@@ -23,6 +23,7 @@ from mlsa.algorithms.functions.estimates import (
 
 _PATIENCE = 24  # sweeps, before a span that shows nothing is widened
 _LINE = np.array([1, 0, 0.1, 0.4, 2])  # multiples of a step; the first wins unless it clearly loses
+_TINY_SPAN = 0.03
 _AMPLE_RISE = 150  # a curvature this many times the gradient's noise needs no wider span
 
 
@@ -35,6 +36,7 @@ class NewtonSearch:
         self.ran_away, self._patience = False, _PATIENCE
         self._calls, self._final_sweeps = calls, max(final_sweeps, 1)
         self._first_spans = first_spans(calls, start)
+        self._in_vain = np.zeros(len(start), int)  # widenings in a row that have shown nothing
         self._reach = 10.0  # the longest step, in spans
 
     @property
@@ -138,13 +140,18 @@ class NewtonSearch:
         # Where the noise grows with the span, a wider one would gain nothing.
         louder = central.deviation / found.noisy(found.values[:, None]).deviation * (count >= 6)
         lost, steep = curvature.surely(2) == 0, central.surely(8) > 0
+        # A start near 0 gives a first span that can be far too small, so such a span widens faster.
+        patient = count >= self._patience
+        self._in_vain = (self._in_vain + patient) * lost
+        tiny = (self._in_vain > 1) & (abs(self.frame).max(axis=0) < _TINY_SPAN)
         rules: list[tuple[np.ndarray, np.ndarray | float]] = [
             ((sure > noise / 2) & (rise > 100 * needed) & (sure > 0.01), 0.25),
             (((sure > noise / 2) & (rise > 2 * needed)) | (sure > 0.1), 0.7),
             ((louder > 3) & ~steep & (rise < 10 * needed), 0.7),
             ((louder > 1.5) & ~steep, 1.0),
             (lost & steep, 2.0),
-            (lost & (count < self._patience), 1.0),
+            (tiny, 5.0),
+            (lost & (not patient), 1.0),
             (lost, np.where(central.surely(2.5) > 0, 1.7, 2.5)),
             (rise < needed, 1.4),
             ((likely < noise / 4) & (rise < _AMPLE_RISE * central.deviation), 1.4),

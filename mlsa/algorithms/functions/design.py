@@ -12,6 +12,8 @@ import numpy as np
 from mlsa.algorithms.functions.calls import Calls
 from mlsa.algorithms.functions.estimates import Noisy, rounding_of
 
+_LARGE_CUBIC = 0.2  # over the curvature, in units of the span
+
 
 def sweep_size(directions: int) -> int:
     return 4 * directions + 1
@@ -65,6 +67,16 @@ class Probed(NamedTuple):
         excess = self.noisy(self.near_curvature - self.curvature).mean
         cubic = 4 * abs(self.noisy(self.central - self.gradient).mean)
         return 0.6 * np.minimum(np.maximum(excess, 0), cubic) / size
+
+    def curvature_jump_bias(self) -> np.ndarray:
+        """In spans. A curvature that differs between the two sides looks like a cubic term.
+
+        Fabian's gradient then keeps a bias, of half its distance from the central difference. The
+        spans make a true cubic term small, so only a large one is given that much weight.
+        """
+        size = abs(self.noisy(self.curvature).mean) + 1e-300
+        cubic = self.noisy(self.central - self.gradient).surely(2) / size
+        return 0.5 * cubic * np.minimum(cubic / _LARGE_CUBIC, 1) ** 2
 
     def irregularity(self, errors: float) -> np.ndarray:
         """How far each direction is from a parabola over its span: 0 for one, and 1 for a kink.

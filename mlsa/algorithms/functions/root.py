@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from mlsa.algorithms.functions.calls import Calls, Located
+from mlsa.algorithms.functions.crossing import CHECK_SHARE, doubt_of_the_crossing
 from mlsa.algorithms.functions.estimates import (
     FURTHEST,
     Noisy,
@@ -27,6 +28,8 @@ _FEWEST_STEPS, _MOST_STEPS, _BURN_IN = 50, 400, 0.1
 _RANDOM_SCALING = 6.747  # the 97.5% quantile of its limit law
 _GOOD_JACOBIAN, _WORST_JACOBIAN = 0.25, 0.5  # its relative error
 _MORE = "Give more evaluations, and start from this x."
+
+_NO_ROOT = "The steps grew without end, so there seems to be no root nearby. Start elsewhere."
 
 Steps = Generator[np.ndarray, None, Located]
 
@@ -156,8 +159,9 @@ class _Search:
 def _averaged(
     calls: Calls, x: np.ndarray, newton: np.ndarray, spans: np.ndarray, error: float
 ) -> Steps:
-    before, steps = (calls.count, calls.failures), min(calls.left, _MOST_STEPS)
-    batch = calls.left // steps
+    before, averaged = (calls.count, calls.failures), int((1 - CHECK_SHARE) * calls.left)
+    steps = min(averaged, _MOST_STEPS)
+    batch = averaged // steps
     iterates, values = np.empty((steps, len(x))), np.empty((steps, len(x)))
     burnt = int(_BURN_IN * steps)
     for n in range(steps):
@@ -166,7 +170,7 @@ def _averaged(
         values[n] = np.nansum(sample, axis=0) / max(np.isfinite(sample[:, 0]).sum(), 1)
         x = np.clip(x - 0.7 / (n + 3) ** 0.55 * newton @ values[n], calls.lower, calls.upper)
         if not (abs(x - iterates[0]) < FURTHEST * spans).all():
-            return without_interval(calls, iterates[0], f"The iterates ran away. {_MORE}")
+            return without_interval(calls, iterates[0], _NO_ROOT)
         if n % 20 == 19:
             yield iterates[min(burnt, n // 2) : n + 1].mean(axis=0)
     iterates, values = iterates[burnt:], values[burnt:]
@@ -181,15 +185,17 @@ def _averaged(
     asked = values @ newton.T
     noise = np.diff(asked, axis=0).std(axis=0) / (2 * count) ** 0.5
     if (abs(asked.mean(axis=0)) > 3 * noise + 1e3 * floor).any():
-        on_bound = ((iterates <= calls.lower) | (iterates >= calls.upper)).mean(axis=0).max() > 0.5
         doubt = (
             f"The iterates were still drifting at the end, so there may be no root nearby. {_MORE}"
         )
-        if on_bound:
+        if (x != inside).any():
             doubt = "The iterates press against a bound, so the root seems to lie beyond it."
             doubt += " Widen the bounds."
         return without_interval(calls, iterates[count // 2 :].mean(axis=0), doubt, value)
     doubt = too_many_failures(calls, *before)
+    if ((x - margin < calls.lower) | (x + margin > calls.upper)).any():
+        doubt = "The interval reaches a bound, so the root may lie beyond it. Widen the bounds."
+    doubt = doubt or doubt_of_the_crossing(calls, inside, newton, spans, asked * batch**0.5)
     if error > _WORST_JACOBIAN:
         doubt = (
             f"In some direction, the function's slope is too small to tell from its noise. {_MORE}"

@@ -258,7 +258,8 @@ class FitStrategy(Strategy):
         if domain.depth(value) <= 0:
             notes.append(
                 BoxCaution(
-                    f"The best fit lies on the edge of the box {domain}. A wider box may hold a better one."
+                    f"The best fit lies on the edge of the box {domain}. A wider box may hold a"
+                    " better one."
                 )
             )
         self._pilot.notes["fit"] = notes
@@ -286,6 +287,7 @@ def _residuals_note(residuals: np.ndarray, margins: np.ndarray) -> str:
         else "All lie within their sampling error, so the model may fit exactly."
     )
     return (
-        f"The residuals have a root mean square of {size:.2g}. The largest is {residuals[worst]:.2g}"
+        f"The residuals have a root mean square of {size:.2g}. The largest is"
+        f" {residuals[worst]:.2g}"
         f" ± {margins[worst]:.2g}, that of output {worst + 1}. {verdict}"
     )

@@ -74,7 +74,8 @@ class _SampleMethod(RecipeMethod):
     max_level: int | None = MAX_LEVEL_PARAMETER
     starts: int = parameter(
         4,
-        "Local searches in each sample. A CVaR is minimised exactly, or over weights by one search.",
+        "Local searches in each sample. A CVaR is minimised exactly, or over weights by one"
+        " search.",
         ge=1,
         le=1000,
     )

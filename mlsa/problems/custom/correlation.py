@@ -46,8 +46,8 @@ def _require_correlations(matrix: np.ndarray, when: str) -> None:
         said = f"problem.correlation[{i}][{j}] is {entry:.6g}{when}"
         if i == j and not abs(entry - 1) <= _ROUNDING:
             raise InputError(
-                f"{said}, but each Brownian motion has the correlation 1 with itself. Write 1 on the"
-                " diagonal. Volatilities belong in problem.diffusion."
+                f"{said}, but each Brownian motion has the correlation 1 with itself. Write 1 on"
+                " the diagonal. Volatilities belong in problem.diffusion."
             )
         if not abs(entry) <= 1 + _ROUNDING:
             raise InputError(f"{said}. A correlation is a number from -1 to 1.")

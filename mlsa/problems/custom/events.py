@@ -57,8 +57,8 @@ def rarest_jump(jumps: Sequence[Jump], at_start: Values, states: Sequence[str]) 
         if (count := horizon * float(known.mean())) > MOST_MEAN_JUMPS:
             raise InputError(
                 f"problem.jumps[{index}] has about {count:,.6g} jumps on a path, and at most"
-                f" {MOST_MEAN_JUMPS:,} are simulated. Lower its rate, or replace so many small jumps"
-                " by a drift and a diffusion."
+                f" {MOST_MEAN_JUMPS:,} are simulated. Lower its rate, or replace so many small"
+                " jumps by a drift and a diffusion."
             )
         least = min(least, horizon * float(np.fmax(rates, 0).mean()) or math.inf)
     return least

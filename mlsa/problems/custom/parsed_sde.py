@@ -86,7 +86,7 @@ class ParsedSde:
 
     @functools.cached_property
     def is_rough(self) -> bool:
-        """Whether a rare difference of the two paths makes a large one in an output, which halves β.
+        """Whether an output can jump between two paths that hardly differ, which halves β.
 
         Among several outputs, or on the long paths that events need, a pilot would miss those. With
         one output and no events, the pilot's fit alone decides.

@@ -40,8 +40,8 @@ def _hidden_jump_names(problem: CustomSde) -> str:
     if not (word := min({"Z", "U"} & read & {text.strip() for text in declared}, default="")):
         return ""
     return (
-        f"In the size of a jump, {word} is your own {word}, and not the jump's random number. To use"
-        " that, give yours another name."
+        f"In the size of a jump, {word} is your own {word}, and not the jump's random number. To"
+        " use that, give yours another name."
     )
 
 

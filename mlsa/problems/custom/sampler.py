@@ -20,7 +20,7 @@ _STEP = 1e-5  # of a difference quotient, relative to the unknown
 
 
 class CustomSampler(FunctionProblem, CustomProblem):
-    """Ask a mean, root, optimum, fit, quantile or CVaR of levels that your own NumPy function draws.
+    """Ask a mean, root, optimum, fit, quantile or CVaR of levels that your NumPy function draws.
 
         E[Y] = E[Y_0] + Σ_l E[Y_l - Y_(l-1)].
 

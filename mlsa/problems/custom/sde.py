@@ -33,8 +33,9 @@ class CustomSde(sde.SdeProblem, CustomProblem):
 
     X holds the `states`, θ the `unknowns`, and W Brownian motions, which are independent unless
     they have a `correlation`. The path may also have `jumps`. Y is the `output` at the horizon T,
-    or at the `stop`. It may read the path too: integral(f), average(f), min(x), max(x), at(f, time),
-    and over the `dates`, date_average(f), date_min(f) and date_max(f). `task` chooses the answer:
+    or at the `stop`. It may read the path too: integral(f), average(f), min(x), max(x), at(f,
+    time), and over the `dates`, date_average(f), date_min(f) and date_max(f). `task` chooses the
+    answer:
 
         mean                E[Y], and then its `sensitivities`
         root                the θ with E[Y(θ)] = 0
@@ -87,7 +88,8 @@ class CustomSde(sde.SdeProblem, CustomProblem):
     )
     correlation: TextRows = parameter(
         None,
-        "Of the Brownian motions, with a row and a column for each. By default they are independent.",
+        "Of the Brownian motions, with a row and a column for each. By default they are"
+        " independent.",
         hint='a list of lists of numbers or formulas, such as [[1, "rho"], ["rho", 1]]',
     )
     dates: int | tuple[float, ...] | None = parameter(

@@ -63,8 +63,8 @@ class PortfolioSample:
         units[: limits.summed] = widths[: limits.summed]
         if not np.isfinite(before := function(start)[0]):
             raise InputError(
-                f"A loss was not finite at the unknowns {start[:-1].tolist()}. Check that the output"
-                " is defined for extreme states."
+                f"A loss was not finite at the unknowns {start[:-1].tolist()}. Check that the"
+                " output is defined for extreme states."
             )
         best = limits.search(function, start, units, precision / 100)
         best = limits.polished(function, best, units, precision)

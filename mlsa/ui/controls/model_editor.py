@@ -27,7 +27,7 @@ _HINTS = {
     " too: `integral(f)`, `average(f)`, `min(x)`, `max(x)`, `at(f, time)`, and over the dates"
     " `date_average(f)`, `date_min(f)` and `date_max(f)`. A root needs one for each unknown.",
     "definitions": "Names for parts of formulas, one on each line and in any order.",
-    "correlation": "Of the Brownian motions: one row on each line, with commas between its entries.",
+    "correlation": "Of the Brownian motions: a row on each line, with commas between its entries.",
     "dates": "A count, such as 12, for equally spaced dates that end at the horizon. Or a list of"
     " times. `date_average`, `date_min` and `date_max` read the path on them.",
     "jumps": "The rate is the mean number of jumps per unit of time. A size is what that state"
