@@ -13,7 +13,7 @@ _MOST_ASSETS, _MOST_RUNS = 8, 40
 
 
 def weight_layout() -> Layout:
-    x = alt.X("weight:Q", axis=axis("weight", tickCount=6), scale=alt.Scale(nice=False, padding=12))
+    x = alt.X("x:Q", axis=axis("weight", tickCount=6), scale=alt.Scale(nice=False, padding=12))
     y = alt.Y("asset:N", sort=None, axis=alt.Axis(title=None, labelFontSize=FONT, labelLimit=130))
     kinds = ["sampled", "exact"]
     legend = alt.Legend(title=None, orient="top", labelFontSize=FONT, offset=4)
@@ -23,7 +23,7 @@ def weight_layout() -> Layout:
     shape = alt.Shape(
         "part:N", scale=alt.Scale(domain=kinds, range=["circle", "diamond"]), legend=legend
     )
-    tips = ["asset:N", alt.Tooltip("weight:Q", format=".4~f")]
+    tips = ["asset:N", alt.Tooltip("x:Q", title="weight", format=".4~f")]
     return layered(
         part("range").mark_point(opacity=0).encode(x, y),
         part("sampled").mark_point(filled=True, size=70, opacity=0.35).encode(x, y, colour, shape),
@@ -50,4 +50,4 @@ def weight_data(study: Study, row: int) -> pd.DataFrame:
     rows = [
         (kind, names[j], x[j]) for kind, points in groups.items() for x in points for j in shown
     ]
-    return pd.DataFrame(rows, columns=["part", "asset", "weight"])
+    return pd.DataFrame(rows, columns=["part", "asset", "x"])

@@ -7,6 +7,7 @@ from mlsa.problems import CustomObjective, CustomSde
 from mlsa.studies.solution import SolveOptions
 from mlsa.ui.controls import model_draft
 from tests.support.pages import ModelPage
+from tests.support.typed_models import CASES
 
 
 @pytest.fixture
@@ -141,3 +142,31 @@ def test_a_bound_that_solve_ignores_is_named(page):
     page.set("Level", "0.9")
     page.set("Lower bound", "110")
     assert "Solve does not use the bounds" in page.text
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_kind_of_model_goes_into_the_boxes_and_comes_back_whole(name):
+    problem = CASES[name].problem
+    texts = model_draft.texts_of(Document(problem))
+    assert Document.from_tables(model_draft.tables_of(texts)).problem == problem
+
+
+def test_dates_jumps_definitions_and_a_correlation_are_typed_in_their_boxes(page):
+    page.set("Kinds of jump", 1)
+    for label, text in (
+        ("Rate of jump", "1/2"),
+        ("Jump in v", "size * U"),
+        ("Definitions", "size = max(0.1, v)\nlater = 2 * size"),
+        ("Correlation", "[[1, -0.5], [-0.5, 1]]"),
+        ("Dates", "1/4, 1"),
+        ("More outputs", "date_max(v)\n\nlater"),
+    ):
+        page.set(label, text)
+    problem = Document.from_tables(page.tables).problem
+    assert problem.jumps == ({"rate": "1/2", "size": ("0", "size * U")},)
+    assert problem.correlation == (("1", "-0.5"), ("-0.5", "1"))
+    assert (problem.dates, problem.output[1:]) == ((0.25, 1), ("date_max(v)", "later"))
+    page.set("Jump in v", "size * (U")
+    assert "Jump in v, at character 8: This bracket is never closed" in page.text
+    page.set("States", "S, w")
+    assert page.value("Jump in w") == "size * (U"

@@ -86,8 +86,11 @@ def _question(problem: CustomSde, typed: SdeFormulas, unknowns: str) -> list[str
     if problem.task == "root":
         return [rf"E{output} = 0 \quad\text{{in }} {unknowns}" for output in outputs]
     if problem.task == "fit":
-        means = [f"r_{{{k + 1}}} = E{output}" for k, output in enumerate(outputs)]
-        return [rf"\min_{{{unknowns}}} \textstyle\sum_k r_k^2", *_shortened(means, "outputs")]
+        means = [rf"\text{{residual}}_{{{k + 1}}} = E{output}" for k, output in enumerate(outputs)]
+        return [
+            rf"\min_{{{unknowns}}} \textstyle\sum_k \text{{residual}}_k^2",
+            *_shortened(means, "outputs"),
+        ]
     if problem.task == "mean":
         slopes = [rf"\partial / \partial {_name(word)}" for word in problem.sensitivities or ()]
         also = [rf"\text{{and its derivatives }} {', '.join(slopes)}"] * bool(slopes)

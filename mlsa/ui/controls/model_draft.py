@@ -211,7 +211,7 @@ def _one_line(formula: str) -> str:
 
 
 def _template(name: str) -> Tables:
-    return {"problem": preset_tables(name)["problem"]}
+    return {key: table for key, table in preset_tables(name).items() if key in ("problem", "solve")}
 
 
 def _problem_texts(table: Mapping[str, Any]) -> Texts:

@@ -192,12 +192,9 @@ class Boxes:
         rates = model_draft.jump_boxes(self._texts)
         used = bool(rates) or any(self._texts.get(box, "").strip() for box in boxes)
         key = f"editor/additions#{self._edition}"
-        title = (
-            f"{'More outputs, d' if more else 'D'}efinitions, correlation, dates, stop and jumps"
-        )
+        last = ", correlation and more outputs" if more else " and correlation"
+        title = f"Dates, stop, jumps, definitions{last}"
         with st.expander(title, st.session_state.setdefault(f"{key}/first", used), key=key):
-            self.row(*more)
-            self.row("definitions", "correlation")
             self.row("dates", "stop")
             self.row("terms", "sensitivities")
             for rate in rates:
@@ -205,6 +202,8 @@ class Boxes:
                 with st.container(border=True, gap="xxsmall"):
                     for first in range(0, len(own), 2):
                         self.row(*own[first : first + 2])
+            self.row("definitions")
+            self.row("correlation", *more)
         self._drawn.add("jumps")
 
     def _show_rest(self) -> None:

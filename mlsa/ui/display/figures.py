@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 import streamlit as st
 
-from mlsa.charts import descent, forecasts, levels, limits, objectives
+from mlsa.charts import descent, forecasts, levels, limits, objectives, weights
 from mlsa.charts.comparison import comparison_data
 from mlsa.charts.series import series_layout
 from mlsa.charts.slopes import axes_of, slope_data, slope_layout
@@ -94,6 +94,15 @@ def _objectives(results: Results) -> Drawing:
     return objectives.objective_data(_first(results), 0), objectives.objective_layout, ("x",)
 
 
+def _weights(results: Results) -> Drawing:
+    last = len(analysis_of(_first(results)).design.plan.points) - 1
+    return weights.weight_data(_first(results), last), weights.weight_layout, ()
+
+
+def _has_weights(design: Design | LevelDesign) -> bool:
+    return _of_method("sample-average")(design) and bool(design.problem.weight_names())
+
+
 def _gaps(results: Results) -> Drawing:
     return objectives.gap_data(_first(results)), objectives.gap_layout, ()
 
@@ -130,6 +139,7 @@ FIGURES = {
     "local-slope": Figure("Local slope", "error", _local_slope, _has_steps),
     "single-runs": Figure("Single runs", "error", _single_runs, _has_steps),
     "objectives": Figure("Sampled objectives", "error", _objectives, _of_method("sample-average")),
+    "weights": Figure("Weights at the last tolerance", "error", _weights, _has_weights),
     "gaps": Figure("The candidate's gap", "error", _gaps, _of_method("optimality-gap")),
     "contours": Figure("The first run", "error", _contours, _in_a_plane),
     "limit-law": Figure("Limit law", "error", _cloud, _in_a_plane),

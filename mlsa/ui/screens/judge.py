@@ -72,7 +72,9 @@ def _ask_for_errors() -> tuple[bytes, str]:
     )
     st.button("Fill in an example", on_click=_fill_in_an_example, help="The errors of an average.")
     file = st.file_uploader(
-        "Or a CSV file", help="While a file is open, the box above is not read."
+        "Or a CSV file",
+        help="While a file is open, the box above is not read.",
+        max_upload_size=LARGEST_TABLE // 10**6,
     )
     if file is not None:
         return file.getvalue(), file.name

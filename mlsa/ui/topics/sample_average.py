@@ -30,7 +30,7 @@ class SampleAverages(StudyTopic):
     title = "Sample average"
     methods = (_VALUES, _GAPS)
     first_presets = ("cvar-put", "cvar-nested", "cvar-gap", "portfolio")
-    figures = ("gaps", "complexity", "error", "cost", "objectives", "parts")
+    figures = ("gaps", "weights", "complexity", "error", "cost", "objectives", "parts")
 
     def tables(self, preset: str) -> Tables:
         tables = super().tables(preset)
