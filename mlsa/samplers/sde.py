@@ -11,7 +11,7 @@ from mlsa.kernels.blocks import Piece
 from mlsa.samplers.formulas.tree import Node, number
 from mlsa.samplers.levels import CostUnit, LevelSampler, Picture, generated_kernel
 from mlsa.samplers.schemes import SCHEMES
-from mlsa.samplers.sde_model import SdeModel
+from mlsa.samplers.sde_model import JUMP_NORMAL, JUMP_UNIFORM, SdeModel
 from mlsa.samplers.tilt import Tilt
 
 
@@ -67,6 +67,12 @@ class SdeSampler(LevelSampler):
     @property
     def diffuses(self) -> bool:
         return any(entry not in ("0", number(0)) for row in self.model.diffusion for entry in row)
+
+    @property
+    def mixes_jump_sizes(self) -> bool:
+        """Whether a size switches between cases by its own random numbers. One case may be rare."""
+        parts = (part for jump in self.model.jumps for size in jump.size for part in size.walk())
+        return any(part.is_step and part.names & {JUMP_NORMAL, JUMP_UNIFORM} for part in parts)
 
     @property
     def noiseless(self) -> bool:

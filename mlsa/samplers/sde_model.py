@@ -6,7 +6,7 @@ from mlsa.samplers.formulas.tree import Node
 
 Formula = str | Node
 JUMP_NORMAL, JUMP_UNIFORM = "jump_normal", "jump_uniform"
-STOP_NORMALS = "stop_u", "stop_v"  # a model with a stop has these among its extra normals
+STOP_NORMALS = "stop_u", "stop_v", "stop_w"  # the extra normals of a model with a stop
 
 
 @dataclass(frozen=True)

@@ -53,8 +53,10 @@ class StopWriter:
         # Whether the path exits; then the share of the step at which it does; and the margin's
         # noise over the step and over its parts so far.
         self._exits, self._share, self._whole, self._partial = slots.take(4)
-        u, v = (writer.extra[writer.model.extra_normals.index(word)] for word in STOP_NORMALS)
+        u, v, w = (writer.extra[writer.model.extra_normals.index(word)] for word in STOP_NORMALS)
         self._exponential = f"0.5 * ({u} * {u} + {v} * {v})"
+        # The angle of (u, v) is independent of their length, which has decided on the exit.
+        self._uniform, self._square = f"math.atan(abs({u} / {v})) * (2 / math.pi)", f"{w} * {w}"
 
     def step(
         self, path: Sequence[str], scheme: str, noise: list[str], start: str, in_parts: bool
@@ -71,7 +73,7 @@ class StopWriter:
         loops = writer.over_paths([*lines, f"{self._share} = running"])
         if in_parts:
             loops += self._exits_in_parts(path)
-        return loops + self._onto_the_boundary(path) + self._keep(path, start)
+        return loops + self._onto_the_boundary(path, start) + self._keep(path, start)
 
     @property
     def _margin_noise(self) -> str:
@@ -148,14 +150,23 @@ class StopWriter:
         position = "at, early, late = used + k * row, k / group, (k + 1) / group"
         return ["for k in range(group):", *indented([position, *writer.over_paths(body)])]
 
-    def _onto_the_boundary(self, path: Sequence[str]) -> list[str]:
-        """An exit lies as far into the step as the margins at its two ends suggest."""
+    def _onto_the_boundary(self, path: Sequence[str], start: str) -> list[str]:
+        """Draw the share of the step at which the bridge reaches 0, and move the states there.
+
+        The odds of that share are inverse Gaussian, with the mean |before / after|. They are drawn
+        as by Michael, Schucany and Haas (1976). Without noise, the share is the linear one.
+        """
         writer = self._writer
         states = list(zip(writer.x, writer.new, strict=True))
         body = [
             *copy(writer.path, path),
             *copy([*writer.new, *self._bridge], self._kept_new + self._kept_bridge),
-            "share = abs(before) / (abs(before) + abs(after) + 1e-300)",
+            *writer.noise(start),
+            f"spread = h * ({self._variance_rate}) * {self._square} / (2 * abs(before * after) +"
+            " 1e-150)",
+            "factor = 1 / (1 + spread + math.sqrt(spread) * math.sqrt(spread + 2))",
+            f"factor = factor if {self._uniform} * (1 + factor) <= 1 else 1 / factor",
+            "share = factor * abs(before) / (factor * abs(before) + abs(after) + 1e-300)",
             "share = min(share, 1 - 1e-9) if share > 1e-9 else 1e-9",
             "now = t + share * h",
         ]

@@ -244,7 +244,9 @@ class _Surveyor:
         values, search = self._fine[level], self._search(survey, self._fine[level])
         affordable = min(_TAIL_WORK, 4 * self._extent.part) / sampler.size(level)
         most = min(self._extent.tail_samples, affordable, _TAIL_NUMBERS / sampler.outputs)
-        least = _JUMPS_TO_SEE / sampler.rarest_jump if isinstance(sampler, SdeSampler) else 0.0
+        least = 0.0
+        if isinstance(sampler, SdeSampler):
+            least = most if sampler.mixes_jump_sizes else _JUMPS_TO_SEE / sampler.rarest_jump
         searched = replace(survey, search=search).fully_searched
         noiseless = not np.ptp(values, axis=1).any() and (searched or sampler.noiseless)
         if self._extent.pilot or noiseless:

@@ -157,6 +157,16 @@ def rare_jumps(survey: LevelSurvey) -> str:
     )
 
 
+def unsearched_jumps(survey: LevelSurvey) -> str:
+    sampler, tail = survey.sampler, survey.tail
+    if not (isinstance(sampler, SdeSampler) and sampler.model.jumps and tail):
+        return ""
+    return (
+        "The search for rare events does not act on jumps. The interval assumes that no outcome of"
+        f" the jumps matters whose chance is below about {min(3 / tail.samples, 0.5):.1g}."
+    )
+
+
 def horizon_reached(survey: LevelSurvey) -> str:
     if not survey.unstopped:
         return ""

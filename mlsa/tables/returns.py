@@ -31,8 +31,25 @@ _DATE_FORMS = (
         for mark in "-/. "
         for order in ("Ymd", "dmY", "mdY", "dmy", "mdy", "dbY", "dby")
     ),
-    *("Ymd", "Y-m", "Y/m", "m/Y", "Ym", "Y", "b Y", "b-y", "b d, Y", "B d, Y", "d B Y"),
+    *(
+        "Ymd",
+        "Y-m",
+        "Y/m",
+        "m/Y",
+        "Ym",
+        "Y",
+        "b Y",
+        "b-y",
+        "b d, Y",
+        "B d, Y",
+        "d B Y",
+        "A, B d, Y",
+        "a, b d, Y",
+    ),
 )
+_SUMMARY = re.compile(r"(?i)(total|sum|average|avg|mean|median|std|stdev|min|max|weights?)\b")
+_MISSING_CODES = -99.99, -999, -9999
+_FIRST_YEAR = 1800
 _MOST_TITLES = 5  # rows above the header that hold a separator
 
 
@@ -103,8 +120,15 @@ def returns_in(text: str, holds: Holds) -> Returns:
     columns = [k for k in range(len(sheet.header.cells)) if k not in labels]
     _require_size(len(sheet.rows), len(columns))
     assets = _asset_names(sheet, columns)
+    _refuse_other_rows(sheet, labels)
     numbers = sheet.numbers(sheet.rows, columns, sheet.decimal_mark(sheet.rows, columns))
     values, notes = np.ma.filled(numbers, np.nan), list[str]()
+    _refuse_other_columns(assets, values)
+    for header in (sheet.header.cells[k] for k in labels):
+        if header and not _DATE_HEADER.fullmatch(header):
+            notes.append(
+                f"The column {header!r:.40} is taken to name the rows, and not as an asset."
+            )
     complete = np.isfinite(values).all(axis=1)
     if not complete.all():
         notes.append(_gaps_note(sheet, assets, values))
@@ -114,12 +138,19 @@ def returns_in(text: str, holds: Holds) -> Returns:
         notes.append(order_note)
     values = values[complete]
     if len(values) < 2:
-        cause = f" {notes[0]}" if not complete.all() else ""
+        cause = "".join(f" {note}" for note in notes)
         raise InputError(f"{_NAME} gives fewer than two whole rows of returns. Give more.{cause}")
     signs = np.array([["%" in row.cells[k] for k in columns] for row in sheet.rows]).any(axis=0)
     if holds == "percent":
         values = values / np.where(signs, 1, 100)  # a percent sign has been read already
     elif holds == "automatic":
+        if (named := np.array(["%" in asset for asset in assets]) & ~signs).all():
+            values = values / 100
+            notes.append("Every column's name has a percent sign, so 1 is read as 1%.")
+        elif named.any():
+            notes.append(
+                Caution("Only some names have a percent sign. In all columns, 0.01 is read as 1%.")
+            )
         notes.append(_doubt_of_the_units(assets, values))
     if abs(values).max() > 1e12:
         raise InputError(f"{_NAME} has the return {abs(values).max():.3g}. Keep them below 1e12.")
@@ -178,13 +209,56 @@ def _with_header(sheet: Sheet) -> Sheet:
 
 
 def _label_columns(sheet: Sheet) -> list[int]:
-    """Those that name the rows: by their header, or as a first column that counts or holds text."""
-    cells = [row.cells[0] for row in sheet.rows]
-    texts = sum(not (is_number(cell, ".") or is_number(cell, ",")) for cell in cells)
-    serial = all(cell.isdigit() for cell in cells) and set(np.diff(list(map(float, cells)))) == {1}
-    first = not sheet.header.cells[0] or texts > len(cells) / 2 or serial
-    headers = enumerate(sheet.header.cells)
-    return [k for k, header in headers if _DATE_HEADER.fullmatch(header) or (first and not k)]
+    """Those that name the rows. A column of fractions is an asset, whatever it is called."""
+
+    def names_rows(column: int, header: str) -> bool:
+        cells = [row.cells[column] for row in sheet.rows]
+        texts = sum(not (is_number(cell, ".") or is_number(cell, ",")) for cell in cells)
+        whole = all(cell.isdigit() for cell in cells)
+        if _DATE_HEADER.fullmatch(header) or not (header or column):
+            return whole or texts > 0 or header.lower() in ("", "date")
+        if column or not whole:
+            return not column and texts > len(cells) / 2
+        # Row numbers, years, or dates as numbers such as 20240131.
+        numbers, steps = np.array(cells, float), set(np.sign(np.diff(np.array(cells, float))))
+        counts = numbers[0] <= 1 and set(np.diff(numbers)) == {1}
+        return bool(counts or (numbers.min() > _FIRST_YEAR and steps in ({1}, {-1})))
+
+    return [k for k, header in enumerate(sheet.header.cells) if names_rows(k, header)]
+
+
+def _refuse_other_rows(sheet: Sheet, labels: Sequence[int]) -> None:
+    """Among rows that are named by dates, one with a word for its name holds something else."""
+    for column in labels:
+        words = [
+            row
+            for row in sheet.rows
+            if re.fullmatch(r"\D+|(?i:total|avg|mean)\b.*", row.cells[column])
+        ]
+        dated = len(words) < len(sheet.rows) / 2
+        for row in words:
+            if dated or _SUMMARY.match(row.cells[column]):
+                raise InputError(
+                    f"{sheet.place(row)}: the row {row.cells[column]!r:.40} does not seem to be a"
+                    " date. Remove any row of totals, averages or weights."
+                )
+
+
+def _refuse_other_columns(assets: Sequence[str], values: np.ndarray) -> None:
+    if len(assets) > 2 and all(
+        re.fullmatch(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b.*", x) for x in assets
+    ):
+        raise InputError(
+            f"{_NAME} has dates across its header. Turn the table, so that each date is a row."
+        )
+    for asset, column in zip(assets, values.T, strict=True):
+        if re.search(r"(?i)\bvolume\b", asset):
+            raise InputError(f"{_NAME} has the column {asset!r}, which is no asset. Remove it.")
+        if (codes := column[np.isin(column, _MISSING_CODES)]).size:
+            raise InputError(
+                f"{_NAME} has {codes[0]:g} in the column {asset!r}, which is a usual code for a"
+                " missing value. Empty those cells, and their rows are left out."
+            )
 
 
 def _asset_names(sheet: Sheet, columns: Sequence[int]) -> tuple[str, ...]:
@@ -255,7 +329,7 @@ def _date(cell: str, form: str) -> Any:
         return int(cell)
     if form == "iso":
         return datetime.datetime.fromisoformat(cell).replace(tzinfo=None)
-    return datetime.datetime.strptime(cell, re.sub("[YymdbB]", r"%\g<0>", form))
+    return datetime.datetime.strptime(cell, re.sub("[YymdbBaA]", r"%\g<0>", form))
 
 
 def _date_order(cells: list[str]) -> np.ndarray | None:

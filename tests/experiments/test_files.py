@@ -6,6 +6,8 @@ import mlsa
 from mlsa.experiments.files import preset_names, preset_path
 
 OPTIONAL = ("unknowns", "start", "reference", "level", "bias_rate", "variance_rate")
+OPTIONAL += ("definitions", "correlation", "dates", "stop", "jumps", "sensitivities")
+OF_A_TABLE = ("returns", "max_level")  # the example table, which has one level
 CLEAN = """\
 title = "Größe"
 seed = 3
@@ -120,5 +122,5 @@ def test_a_filled_in_experiment_reads_back_as_itself(name):
         "truncation",
         "local_radius",
         "bias_constant",
-    } | set(OPTIONAL * name.startswith("custom"))
+    } | set(OPTIONAL * name.startswith("custom")) | set(OF_A_TABLE * (name == "portfolio"))
     assert mlsa.Experiment.from_dict(json.loads(json.dumps(filled))).to_dict() == filled

@@ -71,7 +71,7 @@ def test_the_sampled_optimum_converges_to_the_exact_one():
         b"Datum;Steel;Oil\n31.01.2024;1,0 %;-2 %\n29.02.2024;-3,5 %;4 %\n31.03.2024;5 %;0 %\n",
         "Month\tSteel\tOil\n202401\t1%\t−2%\n202402\t−3.5%\t4%\n202403\t5%\t0%\n".encode(),
         b",Steel,Oil\n0,0.01,-0.02\n1,-0.035,0.04\n2,0.05,0.0\n",
-        b'When,Steel,Oil\n"Jan 31, 2024",0.01,-0.02\n'
+        b'Datum,Steel,Oil\n"Jan 31, 2024",0.01,-0.02\n'
         b'"Feb 29, 2024",-0.035,0.04\n"Mar 31, 2024",0.05,0\n',
         b"Steel,Oil\n0.01,-0.02\n-0.035,0.04\n0.05,0\n",
     ],
@@ -109,6 +109,17 @@ def test_prices_are_named_and_then_read_in_the_order_of_their_dates(form, newest
     assert returns_in(as_text(frame), "prices").values == pytest.approx(RETURNS)
 
 
+def test_a_column_is_a_date_or_an_asset_by_what_it_holds():
+    assert returns_in(PLAIN.replace("Oil", "DAY"), "automatic").assets == ("Steel", "DAY")
+    table = returns_in("caldt,a,b\n20240104,4,2\n20240103,2,2\n20240102,1,2\n", "prices")
+    assert table.values.tolist() == [[1, 0], [1, 0]]
+    assert "'caldt' is taken to name the rows" in table.notes[0]
+    assert returns_in("a (%),b (%)\n0.5,-0.2\n0.1,0\n", "automatic").values[0].tolist() == [
+        0.005,
+        -0.002,
+    ]
+
+
 def test_percentages_without_a_sign_get_a_caution_and_then_their_unit():
     assert "'percent'" in mlsa.solve(PortfolioCvar(returns=100 * RETURNS), 1).notes[0]
     assert returns_in(as_text(100 * RETURNS), "percent").values == pytest.approx(RETURNS)
@@ -133,6 +144,10 @@ def test_rows_with_gaps_are_left_out_and_named():
         ("Date,Steel\n2024-01-31,0.01\n2024-02-29,0.02\n", "only one asset"),
         ("a,b\n0.1,0.2\n", "fewer than two whole rows"),
         ([0.1, 0.2], "is no table"),
+        (PLAIN + "Average,0.008,0.007\n", "line 5: the row 'Average'"),
+        (PLAIN.replace("0.04", "-99.99"), "code for a missing value"),
+        (PLAIN.replace("Oil", "Volume"), "which is no asset"),
+        ("Asset,2024-01-31,2024-02-29,2024-03-31\na,0.1,0.2,0\nb,0.1,0.2,0\n", "Turn the table"),
         (np.zeros((3, 101)), "at most 100 assets"),
         (np.zeros((100_001, 2)), "200,000 numbers"),
     ],

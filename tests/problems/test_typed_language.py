@@ -170,6 +170,7 @@ REFUSALS = [
     (SIGMA | {"output": "S > 100"}, "moves a comparison"),
     (SIGMA | {"output": f"{CALL} * (min(S) > 80)"}, "moves a comparison"),
     (SIGMA | {"output": "integral(floor(S))"}, "moves a comparison"),
+    (SIGMA | {"output": "(S - 100) / abs(S - 100)"}, "moves a divisor"),
     (SIGMA | {"stop": "S < 80"}, "the time at which a path stops"),
     (SIGMA | {"jumps": {"rate": "sigma", "size": 1}}, "changes a jump rate"),
     (SIGMA | {"jumps": {"rate": "S / 100", "size": 1}}, "changes a jump rate"),

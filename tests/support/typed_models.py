@@ -226,6 +226,38 @@ CASES = {
     "barrier as a stop": Case(
         GBM | {"scheme": "milstein", "stop": "S <= 90", "output": [CALL]}, 0.03, _down_and_out()
     ),
+    "quantile of an exit time": Case(
+        BROWNIAN | {"task": "quantile", "level": 0.3, "stop": "x >= 0.5", "output": ["t"]},
+        0.005,
+        (0.5 / special.ndtri(0.15)) ** 2,
+    ),
+    "one loud day": Case(
+        BROWNIAN
+        | {
+            "horizon": 5,
+            "diffusion": [["sqrt(0.04 + 0.04 * 365 * (t > 1.3 and t < 1.3 + 1/365))"]],
+            "output": ["max(x, 0)"],
+        },
+        0.002,
+        math.sqrt(0.24 / 2 / math.pi),
+    ),
+    "fit of counts": Case(
+        {
+            "task": "fit",
+            "horizon": 3,
+            "states": ["n"],
+            "initial": [0],
+            "drift": [0],
+            "diffusion": [[0]],
+            "jumps": [{"rate": "rate", "size": [1]}],
+            "output": ["(at(n, 1) < 0.5) - 0.2", "at(n, 1) - 0.1", "(n < 0.5) - 0.9"],
+            "unknowns": ["rate"],
+            "start": [0.5],
+            "lower": [0],
+        },
+        0.005,
+        best_fit(lambda x: np.array([np.exp(-x), x, np.exp(-3 * x)]), [0.2, 0.1, 0.9], [0.2]),
+    ),
     "merton": Case(MERTON, 0.1, merton(100)),
     "rate in time": Case(
         {

@@ -70,6 +70,7 @@ def test_another_kind_of_problem_keeps_the_formulas_and_leaves_no_setting_behind
 
 def test_every_setting_has_a_box():
     page, helps = ModelPage(), ""
+    page.set("Kinds of jump", 1)
     for kind in model_draft.KINDS:
         page.set("Kind of problem", kind)
         helps += " ".join(getattr(e, "help", "") or "" for e in page.test.main)

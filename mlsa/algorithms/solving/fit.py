@@ -27,7 +27,7 @@ from mlsa.survey import FEWEST_SAMPLES
 _RESIDUALS, _SLOPES, _SLIGHT = 0.8, 0.4, 0.15
 _LADDER_COST = 1.4  # the cost of all estimates, over that of the last one
 _EVALUATIONS = 200  # about what the search in the fixed sample takes, for each unknown
-_LEAST_STEP_ERROR = 0.1  # relative
+_LEAST_STEP_ERROR, _NOISY_CURVATURE = 0.1, 0.5  # relative errors
 _NEARLY_LINEAR = 0.3  # of an interval's half width: how far its ends may be from the linear model's
 _LARGEST_DRIFT = 0.35  # a larger relative change of the Jacobian calls for a new survey
 _REPEATS, _HALVINGS = 14, 10
@@ -93,6 +93,8 @@ class FitStrategy(Strategy):
                 ladder.pop()
             elif settled:  # the interval is too wide, for the tolerance or for a linear model
                 ladder[0] *= min(self._tolerance / (newton.error or 1), 0.9) if linear else 0.5
+            if newton.curvature_error > _NOISY_CURVATURE:
+                self._sample.grow(self._pilot.allowance)
             self._move(newton, descent.value, residuals.value)
             yield
         raise NotSolved(

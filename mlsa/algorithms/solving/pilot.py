@@ -136,7 +136,8 @@ class Pilot:
             else warnings.level_remarks(survey, survey.first)
         )
         unseen = map(Caution, (warnings.shrunk_look(survey), warnings.no_search(survey)))
-        self.notes["survey"] = [*found, *unseen, warnings.horizon_reached(survey), note]
+        events = warnings.horizon_reached(survey), warnings.unsearched_jumps(survey)
+        self.notes["survey"] = [*found, *unseen, *events, note]
         if survey.surprise and "stability" not in self.notes:
             self.notes["start"] = [
                 f"The corrections rise steeply up to level {survey.surprise}, so coarser grids miss"

@@ -40,6 +40,8 @@ def survey_with_tilt(pilot: Pilot, plain: LevelSurvey, at: np.ndarray) -> LevelS
     """The survey under importance sampling, or the plain one where that is no better."""
     before = pilot.question
     assert plain.search
+    if not (plain.fully_searched or plain.search.found):
+        return plain  # jumps may cause the rare values, and a tilted sample could just miss them
     needed = pilot.needs_tilt(plain)
     # A drift that was learned on too coarse a grid can miss the event on other levels. The
     # second try learns on a finer grid, and starts the levels there.

@@ -6,9 +6,14 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from mlsa.errors import InputError
+from mlsa.samplers.formulas.numeric import Values, value_of
+from mlsa.samplers.formulas.tree import Node
 
 MOST_DATES = 4000
+_SHORT_WINDOW = 1 / 256  # of the horizon: the step of the finest level that every survey draws
 _SAME = 1e-9  # of the horizon: times that are closer differ by rounding alone
 
 
@@ -59,6 +64,30 @@ def listed_dates(dates: int | Sequence[float] | None, horizon: float) -> list[fl
                 " the first to the last."
             )
     return list(dates)
+
+
+def edges_of_short_windows(formulas: Iterable[Node], constants: Values) -> list[float]:
+    """The times at which comparisons of t switch, if two of them are close together.
+
+    All coarse grids would step over such a window, and agree on an answer without it. Comparisons
+    that are linear in t are found, also inside abs.
+    """
+    horizon, edges = float(constants["horizon"]), set[float]()
+    for part in {x for formula in formulas for x in formula.walk() if x.is_comparison}:
+        if part.names - constants.keys() != {"t"}:
+            continue
+        left, right = sorted(part.arguments, key=lambda side: not side.calls("abs"))
+        signs = (1, -1) if left.calls("abs") else (1,)
+        at = constants | {"t": horizon * np.array([0, 0.37, 1])}
+        inner, other = (value_of(x, at) for x in (left.arguments[0] if signs[1:] else left, right))
+        for first, middle, last in (inner - sign * other for sign in signs):
+            if first * last < 0 and math.isclose(
+                middle - first, 0.37 * (last - first), rel_tol=1e-6
+            ):
+                edges.add(float(horizon * first / (first - last)))
+    gaps = np.diff([0, *sorted(edges), horizon]) / horizon
+    short = ((gaps > _SAME) & (gaps < _SHORT_WINDOW)).any()
+    return sorted(edges) if short and len(edges) <= MOST_DATES else []
 
 
 def require_within(subject: str, time: float, horizon: float) -> None:

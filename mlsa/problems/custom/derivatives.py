@@ -45,12 +45,22 @@ class Dependence:
             return "it moves the time at which a path stops"
         if self._reaches(jump.rate for jump in model.jumps):
             return "it changes a jump rate, and so the number of jumps"
-        formulas = [x for j in range(len(model.states)) for x in self._formulas_of(j)]
-        formulas += [x.update for x in model.trackers if isinstance(x.update, Node)]
-        parts = (part for x in (*formulas, *as_trees(model.output)) for part in x.walk())
-        if self._reaches(step for part in parts for step in _steps_of(part)):
+        if self._reaches(step for part in self._parts for step in _steps_of(part)):
             return "it moves a comparison, or a floor, ceil or sign, whose value then jumps"
         return ""
+
+    @property
+    def divides_by_a_size(self) -> bool:
+        """Whether it moves something like x / abs(x), which is a sign in disguise."""
+        divisors = (part.arguments[0] for part in self._parts if part.kind == "inverse")
+        return self._reaches(divisor for divisor in divisors if divisor.calls("abs"))
+
+    @property
+    def _parts(self) -> Iterable[Node]:
+        model = self._model
+        formulas = [x for j in range(len(model.states)) for x in self._formulas_of(j)]
+        formulas += [x.update for x in model.trackers if isinstance(x.update, Node)]
+        return (part for x in (*formulas, *as_trees(model.output)) for part in x.walk())
 
     def added_to(self, whole: SdeModel) -> SdeModel:
         """`whole` with each output's derivative as a further output.

@@ -9,6 +9,7 @@ import numpy as np
 
 from mlsa.errors import InputError, suggest
 from mlsa.problems.custom.correlation import mixed_diffusion
+from mlsa.problems.custom.dates import edges_of_short_windows
 from mlsa.problems.custom.definitions import MOST_OPERATIONS
 from mlsa.problems.custom.derivatives import Dependence, as_trees, with_derivatives
 from mlsa.problems.custom.events import rarest_jump
@@ -54,7 +55,9 @@ class ParsedSde:
         path = self._path = PathValues(
             formulas.output, formulas.initial, diffusion, bool(formulas.stop)
         )
-        self.fixed_times, of_dates = path.fixed_times(problem.dates, constants)
+        integrands = (call for call in path.trackers if call.calls("integral"))
+        edges = edges_of_short_windows([*formulas.dynamics, *integrands], constants)
+        self.fixed_times, of_dates = path.fixed_times(problem.dates, edges, constants)
         self.values |= of_dates
         self.rarest_jump = (
             rarest_jump(formulas.jumps, at_start, states) if formulas.jumps else math.inf
@@ -75,7 +78,7 @@ class ParsedSde:
             checked=tuple(dict.fromkeys(_compared([*output, *filter(None, [formulas.stop])]))),
             jumps=formulas.jumps,
             stop=formulas.stop,
-            dated=problem.dates is not None or bool(path.times),
+            dated=problem.dates is not None or bool(path.times or edges),
         )
         for word, text in zip(self.sensitive, problem.sensitivities or (), strict=True):
             self._require_derivative(word, text)
@@ -168,7 +171,10 @@ class ParsedSde:
         return words
 
     def _require_derivative(self, word: str, text: str) -> None:
-        obstacle = self._dependence(word).obstacle
+        dependence = self._dependence(word)
+        obstacle = dependence.obstacle
+        if dependence.divides_by_a_size:
+            obstacle = "it moves a divisor abs(...), and a quotient such as x / abs(x) jumps"
         if any(word in time.names for time in self._path.times.values()):
             obstacle = "it moves a time that at(f, time) reads"
         if obstacle:

@@ -71,7 +71,7 @@ class PathValues:
         return [call.value for call in self.trackers if call.value.startswith("date_")]
 
     def fixed_times(
-        self, dates: int | Sequence[float] | None, constants: Values
+        self, dates: int | Sequence[float] | None, edges: Sequence[float], constants: Values
     ) -> tuple[FixedTimes, dict[str, float]]:
         """The times that the grids must hold, and the parameters that the trackers on them read."""
         if self.read_dates and dates is None:
@@ -89,7 +89,7 @@ class PathValues:
             times[word] = float(value_of(formula, constants))
             subject = f"problem.output calls at(f, time) with the time {times[word]:.12g}"
             require_within(subject, times[word], constants["horizon"])
-        grid = FixedTimes.of(dates, times.values(), float(constants["horizon"]))
+        grid = FixedTimes.of(dates, [*times.values(), *edges], float(constants["horizon"]))
         values = {word: grid.nearest(time) for word, time in times.items()}
         return grid, values | ({"date_count": float(sum(grid.is_date))} if self.read_dates else {})
 

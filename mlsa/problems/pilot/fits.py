@@ -4,6 +4,7 @@ The sample is drawn in independent batches. Whatever is computed from their mean
 error from their scatter.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ _BENT, _NOISY, _RESIZINGS = 0.02, 0.05, 14  # relative errors of a column, and t
 _MOST_SAMPLES, _FINER_LEVELS = 2**22, 3
 
 
-class Stencil(NamedTuple):
+class FivePoints(NamedTuple):
     """Five equally spaced values of one unknown, and the weights that give derivatives from them.
 
     Wide differences of high order see an output's jumps, which narrow ones would miss.
@@ -40,7 +41,7 @@ class Stencil(NamedTuple):
     curvature: np.ndarray
 
     @classmethod
-    def at(cls, x: float, width: float, lower: float, upper: float) -> "Stencil":
+    def at(cls, x: float, width: float, lower: float, upper: float) -> "FivePoints":
         width = min(width, (upper - lower) / 4)
         centre = min(max(x, lower + 2 * width), upper - 2 * width)
         nodes = np.clip(centre + width * np.arange(-2, 3), lower, upper)
@@ -60,7 +61,7 @@ class Linearised(NamedTuple):
     """The arrays are by batch and by output, and then by unknowns."""
 
     point: np.ndarray
-    stencils: list[Stencil]
+    stencils: list[FivePoints]
     means: np.ndarray
     slopes: np.ndarray
     level_change: np.ndarray  # of the slopes, from the level before
@@ -132,7 +133,29 @@ class FitSample:
         return np.array(batches)[:, [0, int(coupled)]]
 
     def best_point(self) -> np.ndarray:
-        """A local minimiser of the sum of the squared means, from the question's start."""
+        """A local minimiser of the sum of the squared means, from the question's start.
+
+        The search cannot leave a start where the means are flat, so it then tries one beside it.
+        """
+        start, widths = self._start, _FIRST_WIDTH * scales_of(self._start, self._start)
+        points = [self._searched_from(start)]
+        if (abs(points[0] - start) < widths / 10).all():
+            inward = np.where(start + 4 * widths < self.domain.upper, 4, -4) * widths
+            with contextlib.suppress(InputError):
+                points.append(self._searched_from(self.domain.nearest(start + inward)))
+        return min(points, key=lambda x: np.linalg.norm(self.means(x)[:, 0].mean(axis=0)))
+
+    def grow(self, allowance: float) -> None:
+        """Draw four times the samples from now on, if the next linearisation can afford that."""
+        if 4 * self._count <= self._affordable(allowance):
+            self._count *= 4
+
+    def _affordable(self, allowance: float) -> float:
+        size = len(self._start)
+        each = (5 + 2 * size) * size * self._sampler.cost(self._level, True)
+        return min(_MOST_SAMPLES, allowance / each / 2)
+
+    def _searched_from(self, x: np.ndarray) -> np.ndarray:
         from scipy import optimize  # slow to import
 
         def jacobian(x: np.ndarray) -> np.ndarray:
@@ -141,7 +164,7 @@ class FitSample:
                 [stencil.slope @ values[:, :, 0].mean(axis=1) for stencil, values in columns]
             ).T
 
-        x, domain = self._start, self.domain
+        domain = self.domain
         if not np.isfinite(first := self.means(x)[:, 0].mean(axis=0)).all():
             raise InputError(
                 f"An output is not finite at problem.start = {x.tolist()}. Start elsewhere."
@@ -173,8 +196,7 @@ class FitSample:
         while True:
             found = self._at(x, may_widen=narrowing == 1)
             noise, bias = found.slope_errors()
-            each = (5 + 2 * len(x)) * len(x) * self._sampler.cost(self._level, True)
-            most = min(_MOST_SAMPLES, allowance / each / 2)
+            most = self._affordable(allowance)
             count = int(min(self._count * min((1.3 * noise / _AIMED_SLOPE_ERROR) ** 2, 16), most))
             if _AIMED_SLOPE_ERROR < noise < math.inf and count > 1.5 * self._count:
                 self._count = count
@@ -237,7 +259,7 @@ class FitSample:
         )
 
     def _mixed(
-        self, x: np.ndarray, pair: tuple[int, int], stencils: Sequence[Stencil]
+        self, x: np.ndarray, pair: tuple[int, int], stencils: Sequence[FivePoints]
     ) -> np.ndarray:
         """The second derivative in two unknowns, by batch and output."""
         sides, corners = [stencils[j].nodes[[1, 3]] for j in pair], []
@@ -247,14 +269,16 @@ class FitSample:
             corners.append(self.means(corner)[:, 0])
         return (corners[0] - corners[1] - corners[2] + corners[3]) / np.ptp(sides, axis=1).prod()
 
-    def _column(self, x: np.ndarray, j: int, may_widen: bool = True) -> tuple[Stencil, np.ndarray]:
+    def _column(
+        self, x: np.ndarray, j: int, may_widen: bool = True
+    ) -> tuple[FivePoints, np.ndarray]:
         """Unknown j's stencil, and the means at its nodes.
 
         It narrows while the means bend across it, and widens while noise hides their slope.
         """
         lower, upper, least_noise = self.domain.lower[j], self.domain.upper[j], math.inf
         for _ in range(_RESIZINGS):
-            stencil = Stencil.at(x[j], self._widths[j], lower, upper)
+            stencil = FivePoints.at(x[j], self._widths[j], lower, upper)
             values = np.array(
                 [self.means(np.where(np.arange(len(x)) == j, y, x)) for y in stencil.nodes]
             )

@@ -9,7 +9,7 @@ import streamlit as st
 from mlsa.charts.judgements import axis_of, judgement_data
 from mlsa.charts.slopes import slope_layout
 from mlsa.errors import InputError
-from mlsa.experiments.error_tables import errors_in
+from mlsa.experiments.error_tables import LARGEST_TABLE, errors_in
 from mlsa.experiments.exports import csv_text
 from mlsa.experiments.judging import judge_given
 from mlsa.notes import Caution
