@@ -25,7 +25,8 @@ from tests.support.typed_models import CASES, GBM, MERTON
 STRIKES = np.arange(60, 160, 2)
 
 
-def coverage(cases, seeds):
+def coverage(cases, asked):
+    seeds = range(asked.first_seed, asked.first_seed + asked.seeds)
     print(f"{'':32}{'solved':>7}{'covered':>8}{'error/ε':>8}{'cost':>9}{'seconds':>8}")
     for name, case in cases.items():
         problem, began = case.problem, time.perf_counter()
@@ -41,9 +42,14 @@ def coverage(cases, seeds):
         )
 
 
-def levels(cases, _):
+def levels(cases, asked):
+    samples = asked.samples
     for name, case in cases.items():
-        found = mlsa.levels(case.problem)
+        try:
+            found = mlsa.levels(case.problem, samples=samples)
+        except mlsa.InputError as refusal:
+            print(f"{name:32}{refusal}")
+            continue
         rates = (
             f"{symbol} {rate.declared:g} {'-' if rate.fitted is None else round(rate.fitted, 2)}"
             f" {rate.verdict}"
@@ -117,11 +123,12 @@ def main():
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=1001)
+    parser.add_argument("--samples", type=int, default=100_000, help="on each level")
     parser.add_argument("--only", nargs="+", default=list(CASES), choices=list(CASES))
     asked = parser.parse_args()
     cases = {name: CASES[name] for name in asked.only}
     for part in asked.parts:
-        parts[part](cases, range(asked.first_seed, asked.first_seed + asked.seeds))
+        parts[part](cases, asked)
 
 
 if __name__ == "__main__":

@@ -148,7 +148,9 @@ class _Surveyor:
             return level <= min(FEWEST_LEVELS - 1, sampler.finest_level)
         if self._extent.pilot and self._shrunk and sampler.users_code:
             return level < _LEVELS
-        return level < _LEVELS or sampler.size(level) <= max(_USUAL_SIZE, 16 * sampler.size(0))
+        # Paths that stop are often far shorter than the horizon, and need finer steps.
+        usual = _USUAL_SIZE * (4 if isinstance(sampler, SdeSampler) and sampler.model.stop else 1)
+        return level < _LEVELS or sampler.size(level) <= max(usual, 16 * sampler.size(0))
 
     def _can_draw(self, level: int) -> bool:
         cost = self._extent.samples(self._sampler, level) * self._sampler.cost(level, True)

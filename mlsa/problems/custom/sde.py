@@ -307,7 +307,8 @@ class CustomSde(sde.SdeProblem, CustomProblem):
     def _sampler_for_model(self, model: SdeModel, values: dict[str, Any]) -> LevelSampler:
         parsed, scheme = self._parsed, SCHEMES[self.scheme]
         smooth = is_additive(model) or (scheme.corrects_noise and self._commutative)
-        variance_rate = (2 if smooth or scheme.antithetic else 1) / (2 if parsed.is_rough else 1)
+        rough = parsed.is_rough or (model.has_events and self.task == "quantile")
+        variance_rate = (2 if smooth or scheme.antithetic else 1) / (2 if rough else 1)
         rates = LevelRates(self._highest_bias_rate, variance_rate)
         model = replace(model, parameters=(*model.parameters, *values))
         return replace(

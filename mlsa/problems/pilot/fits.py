@@ -332,5 +332,13 @@ def rough_fit(question: Question, draws: Draws) -> RoughFit:
     count = findings.fixed_sample_size(question, sampler.size(level))
     sample = FitSample(question, draws, sampler, level, count)
     found = sample.linearised(sample.best_point(), 1e8)
+    sides = zip(question.names, found.point, sample.domain.lower, sample.domain.upper, strict=True)
+    for name, value, lower, upper in sides:
+        if not lower < value < upper:
+            raise InputError(
+                f"The best fit has {name} = {value:.6g}, on the edge of its box, and a study or the"
+                " level diagnostics need a fit inside it. Make that unknown a parameter, or widen"
+                " problem.lower and problem.upper. solve needs neither."
+            )
     error, bias = found.shift(found.means.mean(axis=0))
     return RoughFit(found.point, found.projection, math.hypot(*(2 * error + bias)))
