@@ -1,4 +1,4 @@
-"""The weights that runs found for a portfolio, beside the exact ones."""
+"""The weights that runs found for a portfolio, closing in on the exact ones."""
 
 import altair as alt
 import numpy as np
@@ -9,45 +9,41 @@ from mlsa.charts.style import FONT, MEASURED, THEORY, Layout, axis, part
 from mlsa.methods.sample_average.plan import MINIMISER, ValuePlan
 from mlsa.studies.results import Study, analysis_of
 
-_MOST_ASSETS, _MOST_RUNS = 8, 40
+_MOST_ASSETS, _MOST_RUNS = 6, 40
 
 
 def weight_layout() -> Layout:
+    """Each asset has a line of dots for each tolerance, from the largest down."""
     x = alt.X("x:Q", axis=axis("weight", tickCount=6), scale=alt.Scale(nice=False, padding=12))
-    y = alt.Y("asset:N", sort=None, axis=alt.Axis(title=None, labelFontSize=FONT, labelLimit=130))
-    kinds = ["sampled", "exact"]
-    legend = alt.Legend(title=None, orient="top", labelFontSize=FONT, offset=4)
-    colour = alt.Color(
-        "part:N", scale=alt.Scale(domain=kinds, range=[MEASURED, THEORY]), legend=legend
+    y = alt.Y(
+        "asset:N",
+        sort=None,
+        scale=alt.Scale(paddingInner=0.3),
+        axis=alt.Axis(title=None, labelFontSize=FONT, labelLimit=130),
     )
-    shape = alt.Shape(
-        "part:N", scale=alt.Scale(domain=kinds, range=["circle", "diamond"]), legend=legend
-    )
-    tips = ["asset:N", alt.Tooltip("x:Q", title="weight", format=".4~f")]
+    line = alt.YOffset("tolerance:O", sort="descending")
+    tips = [alt.Tooltip("x:Q", title="weight", format=".4~f"), alt.Tooltip("tolerance:Q")]
+    sampled = part("sampled").mark_point(filled=True, size=55, opacity=0.4, color=MEASURED)
     return layered(
-        part("range").mark_point(opacity=0).encode(x, y),
-        part("sampled").mark_point(filled=True, size=70, opacity=0.35).encode(x, y, colour, shape),
+        part("guess").mark_point(opacity=0).encode(x, y, yOffset=line),
+        sampled.encode(x, y, yOffset=line, tooltip=tips),
         part("exact")
-        .mark_point(filled=True, size=150, opacity=1)
-        .encode(x, y, colour, shape, tooltip=tips),
+        .mark_line(color=THEORY, strokeWidth=3)
+        .encode(x, y, yOffset=line, detail="asset:N"),
     )
 
 
-def weight_data(study: Study, row: int) -> pd.DataFrame:
-    """Of the first runs at the tolerance in this row, for the assets with the largest weights.
+def weight_data(study: Study) -> pd.DataFrame:
+    """Of the first runs, for the assets with the largest weights.
 
-    The unseen part `range` keeps the axis the same for all rows.
+    Without exact weights, a pilot's unseen ones give the chart its axes before the run.
     """
-    task, record = analysis_of(study).design.plan_as(ValuePlan).task, analysis_of(study).usable
-    names, best = study.problem.weight_names(), task.probe()[1]
-    found = record.details[:_MOST_RUNS, :, MINIMISER]
-    groups = {
-        "range": [best, *([found.min(axis=(0, 1)), found.max(axis=(0, 1))] if found.size else [])],
-        "sampled": list(found[:, row]) if row < found.shape[1] else [],
-        "exact": [] if task.minimiser is None else [task.minimiser],
-    }
+    plan, record = analysis_of(study).design.plan_as(ValuePlan), analysis_of(study).usable
+    names, best = study.problem.weight_names(), plan.task.probe()[1]
+    known = "guess" if plan.task.minimiser is None else "exact"
+    points = [(known, tolerance, best) for tolerance in plan.points]
+    for run in record.details[:_MOST_RUNS, :, MINIMISER]:
+        points += [("sampled", *pair) for pair in zip(plan.points, run, strict=False)]
     shown = np.sort(np.argsort(-abs(best[: len(names)]), kind="stable")[:_MOST_ASSETS])
-    rows = [
-        (kind, names[j], x[j]) for kind, points in groups.items() for x in points for j in shown
-    ]
-    return pd.DataFrame(rows, columns=["part", "asset", "x"])
+    rows = [(kind, names[j], tolerance, x[j]) for kind, tolerance, x in points for j in shown]
+    return pd.DataFrame(rows, columns=["part", "asset", "tolerance", "x"])

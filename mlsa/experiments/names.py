@@ -38,7 +38,7 @@ _SPOKEN = {
 _LABELS = {
     "lower": "Lower bound",
     "upper": "Upper bound",
-    "holds": "The table holds",
+    "holds": "Kind of numbers",
     "returns": "Table of returns",
     "rule": "Step rule",
     "task": "Kind of problem",

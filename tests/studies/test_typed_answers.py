@@ -63,6 +63,12 @@ def test_the_levels_of_several_outputs_are_those_of_the_vector():
     assert table.check.max() < 1
 
 
+def test_levels_that_differ_by_rounding_alone_get_no_rate():
+    rate = mlsa.levels(CASES["least cvar"].problem, levels=4, samples=2000).rates["variance_rate"]
+    assert (rate.fitted, rate.verdict) == (None, "inconclusive")
+    assert "exact" in rate.explanation
+
+
 def powers(level, samples, parameters, generator):
     """The first three moments of a uniform number, times a scale, by ever finer midpoints."""
     u = generator.random(samples)

@@ -16,6 +16,7 @@ _MEMORY_HEADROOM = 2.0  # times the forecast, for counts that come out larger
 _OFTEN = 0.25  # this share of minimisers on the edge suggests that the true one is there too
 THEORETICAL_NOTE = "The theorems' constants come from a separate survey, whose cost is not counted."
 _OBJECTIVES = {
+    "exact": r"\hat F(x) = \overline{f(x, \zeta)}",
     "single-level": r"\hat F(x) = \overline{f(x, \zeta_h)}",
     "multilevel": r"\hat F(x) = \overline{f(x, \zeta_0)} + \textstyle\sum_{l=1}^{L}"
     r" \overline{f(x, \zeta_l) - f(x, \zeta_{l-1})}",
@@ -30,7 +31,8 @@ _ESTIMATES = {  # by whether it is a gap, and whether a maximum is asked for
 
 def latex(recipe: SampleRecipe, maximum: bool) -> tuple[str, str]:
     """The sampled objective, and the estimate that is taken from it."""
-    return _OBJECTIVES[recipe.estimator.name], _ESTIMATES[bool(recipe.candidate), maximum]
+    objective = _OBJECTIVES["exact" if recipe.sampler.one_level else recipe.estimator.name]
+    return objective, _ESTIMATES[bool(recipe.candidate), maximum]
 
 
 def too_much_memory(limit: float, smallest: float, megabytes: Callable[[float], float]) -> str:

@@ -23,6 +23,7 @@ _COLUMNS = (
     "fine_variance",
     "check",
 )
+_ROUNDING = 1e-12  # relative
 _NOISIEST = 0.5  # past this relative standard error, a value's logarithm is too noisy to fit
 
 
@@ -57,10 +58,22 @@ def fit_rates(
         "variance_rate": (rows["variance"], variance_error),
         "cost_rate": (1 / rows["cost"], np.zeros(len(rows["cost"]))),
     }
-    return {
+    fitted = {
         name: _fit(SYMBOLS[name], getattr(declared, name), window, rows["h"], *series[name])
         for name in SYMBOLS
     }
+    differences = rows["mean"] ** 2 + rows["variance"]
+    rounding = _ROUNDING**2 * (rows["fine_mean"] ** 2 + rows["fine_variance"])
+    if differences.any() and (differences < rounding).all():
+        for name in ("bias_rate", "variance_rate"):
+            exact = (
+                f"No slope for {SYMBOLS[name]}. The levels differ by rounding alone, so the"
+                " scheme is exact here."
+            )
+            fitted[name] = FittedRate(
+                getattr(declared, name), None, None, None, window, "inconclusive", exact
+            )
+    return fitted
 
 
 def slow_rates(problem: Problem, survey: LevelSurvey) -> list[str]:

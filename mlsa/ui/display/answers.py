@@ -165,7 +165,7 @@ def _weights_text(problem: Problem, minimiser: np.ndarray) -> str:
     largest = np.sort(np.argsort(-abs(minimiser[: len(names)]), kind="stable")[:_MOST_NAMED])
     parts = [f"{escaped(names[j])} **{minimiser[j] + 0.0:.3g}**" for j in largest]
     rest = f", and {len(names) - len(parts)} smaller ones" * (len(names) > len(parts))
-    return f"Weights: {', '.join(parts)}{rest}." * bool(names)
+    return f"Weights found: {', '.join(parts)}{rest}." * bool(names)
 
 
 def _minimiser_text(study: Study) -> str:

@@ -95,8 +95,7 @@ def _objectives(results: Results) -> Drawing:
 
 
 def _weights(results: Results) -> Drawing:
-    last = len(analysis_of(_first(results)).design.plan.points) - 1
-    return weights.weight_data(_first(results), last), weights.weight_layout, ()
+    return weights.weight_data(_first(results)), weights.weight_layout, ()
 
 
 def _has_weights(design: Design | LevelDesign) -> bool:
@@ -139,7 +138,7 @@ FIGURES = {
     "local-slope": Figure("Local slope", "error", _local_slope, _has_steps),
     "single-runs": Figure("Single runs", "error", _single_runs, _has_steps),
     "objectives": Figure("Sampled objectives", "error", _objectives, _of_method("sample-average")),
-    "weights": Figure("Weights at the last tolerance", "error", _weights, _has_weights),
+    "weights": Figure("Weights, by tolerance", "error", _weights, _has_weights),
     "gaps": Figure("The candidate's gap", "error", _gaps, _of_method("optimality-gap")),
     "contours": Figure("The first run", "error", _contours, _in_a_plane),
     "limit-law": Figure("Limit law", "error", _cloud, _in_a_plane),

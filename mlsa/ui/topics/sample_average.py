@@ -11,6 +11,7 @@ from mlsa.experiments.document import Tables
 from mlsa.experiments.names import capitalised
 from mlsa.experiments.rivals import RIVALS, own_names
 from mlsa.methods.sample_average.plan import ValuePlan
+from mlsa.problems import PortfolioCvar
 from mlsa.studies import wording
 from mlsa.studies.design import Design
 from mlsa.studies.results import Study, analysis_of
@@ -36,7 +37,8 @@ class SampleAverages(StudyTopic):
         tables = super().tables(preset)
         method = tables["method"]
         # A paper's table is one estimator's, and the other can take far longer.
-        if method["name"] == _VALUES and method.get("allocation", "adaptive") == "adaptive":
+        adaptive = method["name"] == _VALUES and method.get("allocation", "adaptive") == "adaptive"
+        if adaptive and tables["problem"]["name"] != PortfolioCvar.name:  # a table has no levels
             tables["compare_with"] = [n for n in RIVALS[_VALUES] if n not in own_names(method)]
         return tables
 
@@ -65,7 +67,8 @@ class SampleAverages(StudyTopic):
         studies, of_gaps = shown.results, shown.first.method.name == _GAPS
         left, right = st.columns(2)
         with left.container(key="gaps" if of_gaps else "objectives", gap="xxsmall"):
-            (_show_gaps if of_gaps else _show_objectives)(shown.first)
+            show = _show_weights if shown.first.problem.weight_names() else _show_objectives
+            (_show_gaps if of_gaps else show)(shown.first)
         with right.container(key="compare-complexity", gap="xxsmall"):
             title = "Cost against error"
             st.markdown(f"**{title}**, with the forecast (wide) and theory (dashed)")
@@ -81,6 +84,13 @@ class SampleAverages(StudyTopic):
         if shown.started:
             folds["The paper's table, for this run"] = partial(_show_own_tables, shown)
         return folds | super().folds(shown)
+
+
+def _show_weights(study: Study) -> None:
+    exact = analysis_of(study).design.plan_as(ValuePlan).task.minimiser is not None
+    st.markdown(f"**Weights** that the runs found{', and the exact ones (lines)' * exact}")
+    panels.show_chart(weights.weight_data(study), "Weights", weights.weight_layout, height=_HEIGHT)
+    st.caption("Each asset has a row of dots for each tolerance, with the smallest at the bottom.")
 
 
 def _show_objectives(study: Study) -> None:
@@ -102,14 +112,6 @@ def _show_objectives(study: Study) -> None:
             or 0
         )
     plan = analysis_of(study).design.plan_as(ValuePlan)
-    if study.problem.weight_names():
-        exact = ", beside the exact ones" * (plan.task.minimiser is not None)
-        with chart:
-            st.markdown(f"**Weights** that the first runs found at ε = {labels[row]}{exact}")
-            panels.show_chart(
-                weights.weight_data(study, row), "Weights", weights.weight_layout, height=_HEIGHT
-            )
-        return
     name = "x" if len(plan.task.start) == 1 else "x₁, with the others at the optimum"
     with chart:
         st.markdown(f"**{title}** of the first runs at ε = {labels[row]}, with their optima")
