@@ -1,14 +1,16 @@
 """Does `solve` ever call a wrong answer solved? Each hard case, with many seeds.
 
-Usage: python benchmarks/hard_cases.py [SEEDS [CASE_OR_KIND ...]]
+Usage: python benchmarks/hard_cases.py [SEEDS [CASE_OR_KIND ...]] [--sobol]
 
-SEEDS is a count, or a range such as 100:140. The exit code is 1 if a limit is missed.
+SEEDS is a count, or a range such as 100:140. The exit code is 1 if a limit is missed. With --sobol,
+the cases are solved on Sobol points, except for Python samplers.
 """
 
 import collections
 import statistics
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -43,12 +45,17 @@ def report(case, seeds):
     return len(solved), misses, sound
 
 
-def main(seeds="40", *names):
+def on_sobol_points(cases):
+    own = (case for case in cases if not case.problem.question().sampler.without_sobol)
+    return [replace(case, options=case.options | {"points": "sobol"}) for case in own]
+
+
+def main(seeds="40", *names, kinds=KINDS):
     seeds = range(*map(int, seeds.split(":")))
     print(f"{'':30}{'solved':>7}{'missed':>7}{'error/ε':>8}{'top cost':>10}{'seconds':>9}")
     results = [
         report(case, seeds)
-        for kind, cases in KINDS.items()
+        for kind, cases in kinds.items()
         for case in cases
         if not names or kind in names or case.name in names
     ]
@@ -60,4 +67,6 @@ def main(seeds="40", *names):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    arguments = [argument for argument in sys.argv[1:] if argument != "--sobol"]
+    sobol = {kind: on_sobol_points(KINDS[kind]) for kind in KINDS if "--sobol" in sys.argv}
+    sys.exit(main(*arguments, kinds=sobol or KINDS))

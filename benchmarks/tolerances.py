@@ -1,6 +1,6 @@
 """Does each estimator of a mean meet its tolerance? Root-mean-square error over the tolerance.
 
-Usage: python benchmarks/tolerances.py [SEED]
+Usage: python benchmarks/tolerances.py [SEED [METHOD ...]]
 """
 
 import sys
@@ -33,12 +33,18 @@ METHODS = {
     "extrapolated": mlsa.MultilevelMonteCarlo(extrapolate=True),
     "a-priori": mlsa.MultilevelMonteCarlo(allocation="a-priori"),
     "plain": mlsa.MonteCarlo(),
+    "Sobol": mlsa.MultilevelMonteCarlo(points="sobol"),
+    "plain, Sobol": mlsa.MonteCarlo(points="sobol"),
 }
 
 
 def ratios(problem, method, seed):
-    """From 256 times the smallest default tolerance, where levels are least regular, to twice."""
+    """From 256 times the smallest default tolerance, where levels are least regular, to twice.
+
+    The first samples of Sobol points meet more tolerances, so theirs are four times smaller.
+    """
     tolerances = method.filled(problem).tolerances[-1] * 2.0 ** np.arange(1, 9)
+    tolerances /= 4 if method.points == "sobol" else 1
     study = mlsa.study(
         problem, method.replace(tolerances=tolerances), replications=REPLICATIONS, seed=seed
     )
@@ -47,14 +53,15 @@ def ratios(problem, method, seed):
     return (study.table.error / study.table.tolerance).to_numpy()
 
 
-def main(seed=1):
-    print(f"{'mean / worst':24}" + "".join(f"{name:>14}" for name in METHODS))
-    found = {name: [] for name in METHODS}
+def main(seed=1, *names):
+    methods = {name: METHODS[name] for name in names or METHODS}
+    print(f"{'mean / worst':24}" + "".join(f"{name:>14}" for name in methods))
+    found = {name: [] for name in methods}
     for label, problem in PROBLEMS.items():
         cells = []
-        for name, method in METHODS.items():
+        for name, method in methods.items():
             try:
-                found[name].append(ratios(problem, method, seed))
+                found[name].append(ratios(problem, method, int(seed)))
                 cells.append(f"{found[name][-1].mean():.2f} / {found[name][-1].max():.2f}")
             except mlsa.InputError:  # RI6 does not couple to every problem
                 cells.append("-")
@@ -64,4 +71,4 @@ def main(seed=1):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -30,7 +30,9 @@ def coverage(cases, asked):
     print(f"{'':32}{'solved':>7}{'covered':>8}{'error/ε':>8}{'cost':>9}{'seconds':>8}")
     for name, case in cases.items():
         problem, began = case.problem, time.perf_counter()
-        runs = [mlsa.solve(problem, case.tolerance, seed=seed) for seed in seeds]
+        runs = [
+            mlsa.solve(problem, case.tolerance, seed=seed, points=asked.points) for seed in seeds
+        ]
         squares = [np.square(run.estimate - case.right).sum() for run in runs if run.solved]
         print(
             f"{name:32}{len(squares):7}{sum(map(case.covered_by, runs)):8}"
@@ -124,6 +126,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=1001)
     parser.add_argument("--samples", type=int, default=100_000, help="on each level")
+    parser.add_argument("--points", default="random", choices=["random", "sobol"])
     parser.add_argument("--only", nargs="+", default=list(CASES), choices=list(CASES))
     asked = parser.parse_args()
     cases = {name: CASES[name] for name in asked.only}

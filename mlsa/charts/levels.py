@@ -1,5 +1,6 @@
 """A problem's levels: one coupled sample, then variance, mean, cost and samples by level."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,6 +24,8 @@ _COMPARED_QUANTITIES = {
     "cost": "sample cost",
 }
 _COST_SERIES = "cost"
+_MOST_LEVELS = 5  # on the chart of the variance against the count
+COUNT_TITLE = "Sobol points (dashed: random points)"
 _PATHS = ("fine", "coarse")
 _SIDES = ("difference", "value")
 _BUDGETS = {"ε/4": 0.25, "ε": 1.0}
@@ -76,6 +79,27 @@ def level_data(levels: Levels, name: str) -> pd.DataFrame:
         "y": np.abs(table[f"fine_{name}"]),
     }
     return series_data([values, *_against_rate(levels, name, "difference"), *_window(levels, name)])
+
+
+def count_layout(levels: tuple[str, ...]) -> Layout:
+    return series_layout("samples on the level", "variance of its mean", levels)
+
+
+def count_data(levels: Levels) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The variance against the count of Sobol points, and the names of the levels that it shows.
+
+    Dashed lines are those of random points. Of many levels, every second or third is shown.
+    """
+    table, parts = level_analysis_of(levels).by_count, []
+    every = level_analysis_of(levels).design.levels
+    names = {level: f"level {level}" for level in every[:: math.ceil(len(every) / _MOST_LEVELS)]}
+    for level, name in names.items():
+        own = table["level"] == level
+        parts += [
+            {"part": part, "series": name, "x": table["samples"][own], "y": table[column][own]}
+            for part, column in (("measured", "variance"), ("theory", "random_variance"))
+        ]
+    return series_data(parts), tuple(names.values())
 
 
 def by_steps_layout(name: str) -> Layout:
@@ -187,4 +211,9 @@ def levels_chart(levels: Levels) -> alt.HConcatChart:
         )
         for name, title in titles.items()
     ]
+    if level_analysis_of(levels).design.sobol:
+        data, names = count_data(levels)
+        panels.append(
+            count_layout(names).properties(data=data, title=COUNT_TITLE, width=260, height=250)
+        )
     return side_by_side(panels).resolve_scale(color="independent", shape="independent")

@@ -150,6 +150,8 @@ def _theory_lines(study: Study, name: str, anchor: dict[str, np.ndarray]) -> lis
     plan = analysis_of(study).design.plan
     points = plan.points.astype(float)
     columns = axes_of(name, plan.axis)
+    if "cost" in columns and study.prediction.cost_caveat:
+        return []
     predicted = {"error": study.prediction.error, "cost": study.prediction.cost}
     rates = {key: rate for key, rate in predicted.items() if key in columns and rate}
     lines = []

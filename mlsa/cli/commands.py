@@ -40,6 +40,7 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in method.gain=0.1."),
 ]
+Points = Annotated[str | None, typer.Option(metavar="KIND", help="random, or sobol.")]
 Threads = Annotated[int | None, typer.Option(help="The most threads to use.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run studies on this Dask cluster.")
@@ -199,12 +200,13 @@ def _solve(
     pilot: Annotated[
         int | None, typer.Option(metavar="N", help="Samples on each level of the first look.")
     ] = None,
+    points: Points = None,
     changes: Changes = None,
     threads: Threads = None,
     as_json: Json = False,
 ) -> None:
     """Find one answer, with a 95% interval. Only the problem's table is needed."""
-    document = _document(source, changes, "solve", tolerance=tolerance, pilot=pilot)
+    document = _document(source, changes, "solve", tolerance=tolerance, pilot=pilot, points=points)
     problem, options = document.problem, document.solve
     if options is None or "tolerance" not in options.model_fields_set:
         raise InputError(
@@ -229,6 +231,7 @@ def _levels(
     objective: Annotated[
         bool, typer.Option("--objective", help="Examine the objective, as for a sample average.")
     ] = False,
+    points: Points = None,
     changes: Changes = None,
     threads: Threads = None,
     as_json: Json = False,
@@ -237,11 +240,13 @@ def _levels(
     # So that 1e6 is read as in a file.
     count = None if samples is None else parse_change(f"samples={samples}")[1]
     flags = {"levels": levels, "samples": count, "objective": objective or None}
-    document = _document(source, changes, "levels", **flags)
+    document = _document(source, changes, "levels", points=points, **flags)
     options, method = document.levels, document.method
     assert options
     if method and method.solves is MinimumProblem and "objective" not in options.model_fields_set:
         options = options.replace(objective=True)
+    if method and "points" in dict(method) and "points" not in options.model_fields_set:
+        options = options.replace(points=dict(method)["points"])
     with _outcome(LevelRun(LevelDesign.of(document.problem, options), threads)) as result:
         if as_json:
             print(report.to_json(report.levels_report(result)))

@@ -17,6 +17,7 @@ from mlsa.problems.base import Problem
 from mlsa.studies import wording
 from mlsa.studies.forecast import Forecast, curves_of
 from mlsa.studies.judgement import Judgement, columns_of
+from mlsa.studies.levels.counts import count_summary
 from mlsa.studies.levels.rates import SYMBOLS
 from mlsa.studies.levels.results import Levels, level_analysis_of
 from mlsa.studies.pool import Job
@@ -180,6 +181,10 @@ def print_levels(levels: Levels) -> None:
     ]
     low, high = levels.rates["bias_rate"].window
     console.print(_table([f"over levels {low}..{high}", "declared", *_MEASURED], rows))
+    if level_analysis_of(levels).design.sobol:
+        heading, *cells_by_level = count_summary(level_analysis_of(levels).by_count)
+        console.print(_table(heading, cells_by_level, "right"))
+        console.print("The slope is that of the variance against the count. Random points have -1.")
     for note in levels.notes:
         console.print(f"Note: {printable(note)}")
 

@@ -34,6 +34,7 @@ _SPOKEN = {
     "fabian": "Fabian",
     "spsa": "SPSA",
     "cvar": "CVaR",
+    "sobol": "Sobol",
 }
 _LABELS = {
     "lower": "Lower bound",

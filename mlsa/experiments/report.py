@@ -64,12 +64,14 @@ def judgement_report(judgement: Judgement) -> dict[str, Any]:
 
 
 def levels_report(levels: Levels) -> dict[str, Any]:
+    analysis = level_analysis_of(levels)
     return {
         "version": FORMAT_VERSION,
         "problem": named(levels.problem),
-        "seed": level_analysis_of(levels).design.options.seed,
+        "seed": analysis.design.options.seed,
         "state": levels.state,
-        "levels": _rows(level_analysis_of(levels).columns),
+        "levels": _rows(analysis.columns),
+        **({"variance_by_count": _rows(analysis.by_count)} if analysis.design.sobol else {}),
         "rates": levels.rates,
         "notes": levels.notes,
         "seconds": levels.seconds,

@@ -28,15 +28,17 @@ _OF_MEANS: dict[str, tuple[type[Method], dict[str, Any]]] = {
     "multilevel": (MultilevelMonteCarlo, {}),
     "accelerated": (MultilevelMonteCarlo, {"finest_scheme": "ri6"}),
     "extrapolated": (MultilevelMonteCarlo, {"extrapolate": True}),
+    "sobol": (MultilevelMonteCarlo, {"points": "sobol"}),
 }
 _OF_SAMPLES = ("multilevel", "single-level")
+_SAMPLE_METHODS = ("sample-average", "optimality-gap")
 RIVALS: dict[str, tuple[str, ...]] = {  # by the name of the method
     "monte-carlo": tuple(_OF_MEANS),
     "multilevel-monte-carlo": tuple(_OF_MEANS),
-    "sample-average": _OF_SAMPLES,
-    "optimality-gap": _OF_SAMPLES,
+    **dict.fromkeys(_SAMPLE_METHODS, _OF_SAMPLES),
     "kiefer-wolfowitz": (*VARIANTS, *GRADIENTS),
 }
+_SOBOL_LABEL = "multilevel, Sobol"
 _MOST_STUDIES = 6
 
 # The designs by their labels, and for each rival that was left out the reason.
@@ -68,6 +70,9 @@ def own_names(method: Mapping[str, Any]) -> tuple[str, ...]:
     if method["name"] == KieferWolfowitz.name:
         declared = KieferWolfowitz.declared()
         return tuple(method.get(key) or declared[key].default for key in ("variant", "gradient"))
+    if method.get("points") == "sobol" and method["name"] not in _SAMPLE_METHODS:
+        special = method.get("extrapolate") or method.get("finest_scheme") not in (None, "same")
+        return () if special or method["name"] == MonteCarlo.name else ("sobol",)
     if method["name"] == MonteCarlo.name:
         return ("single-level",)
     if method.get("finest_scheme") not in (None, "same"):
@@ -91,19 +96,25 @@ def _estimators(
     problem: Problem, method: Method, options: Options, names: Sequence[str]
 ) -> Contest:
     design = Design.of(problem, method, options)
-    own = spoken(design.plan_as(MeanPlan).recipe.estimator.name)
+    own = _label(design)
     if dict(method).get("allocation") == "a-priori":
         own += ", a priori"
     # Pass on the values as given, not as filled in, so each rival gets its own best bias share.
-    shared = {key: getattr(method, key) for key in MonteCarlo.declared()}
+    shared = {key: getattr(method, key) for key in MonteCarlo.declared()} | {"points": "random"}
     designs, left_out = {own: design}, {}
     for name, (kind, special) in _OF_MEANS.items():
-        if name in names and spoken(name) != own:
+        label = _SOBOL_LABEL if name == "sobol" else spoken(name)
+        if name in names and label != own:
             try:
-                rival = Design.of(problem, kind(**shared, **special), options)
-                if rival.plan_as(MeanPlan).recipe.estimator.name != name:
+                rival = Design.of(problem, kind(**shared | special), options)
+                if _label(rival) != label:
                     raise InputError("The problem's own scheme is RI6 already.")
-                designs[spoken(name)] = rival
+                designs[label] = rival
             except InputError as error:
-                left_out[spoken(name)] = str(error)
+                left_out[label] = str(error)
     return designs, left_out
+
+
+def _label(design: Design) -> str:
+    recipe = design.plan_as(MeanPlan).recipe
+    return spoken(recipe.estimator.name) + ", Sobol" * recipe.points.sobol

@@ -11,7 +11,7 @@ column that all samples share or, if the kernel was compiled `per_path`, a colum
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import boolean, float64, int64, types, uint64
+from numba import boolean, float32, float64, int64, types, uint64, void
 
 from mlsa.kernels.cache import inlined, inner, kernel, reduction
 from mlsa.kernels.numba_internals import function_at
@@ -22,13 +22,19 @@ class Piece(NamedTuple):
 
     key: Any  # an np.uint64 that names the piece's random stream
     first: int  # the index of its first sample, among all that its level has
+    scrambling: Any = np.uint64(0)  # the key of the level's Sobol points, the same for all pieces
+    sobol: int = 0  # the address of the kernel that makes them; 0 for pseudo-random numbers
 
 
 MATRIX = float64[:, ::1]
-_PIECE = types.NamedTuple((uint64, int64), Piece)
+_PIECE = types.NamedTuple((uint64, int64, uint64, int64), Piece)
 DRAW = int64(int64, boolean, int64, MATRIX, float64[::1], _PIECE, MATRIX, MATRIX)
 draw_at = function_at(DRAW)
+SOBOL_NOISE = void(uint64, *[int64] * 6, uint64[::1], uint64[::1], float32[::1])
+sobol_noise_at = function_at(SOBOL_NOISE)
 
+SOBOL_DIMENSIONS = 256  # a sample's further random numbers are pseudo-random
+RANDOMISATIONS = 16  # independent scramblings of the Sobol points, whose spread gives the error
 BLOCK = 256  # paths that advance together
 PIECE_SAMPLES = 32 * BLOCK
 PIECE_COST = 2**23

@@ -19,20 +19,19 @@ _SQRT_HALF = 0x3F3504F3  # its single-precision bit pattern
 
 
 @inlined
-def _reduced(word: Any) -> tuple[Any, Any]:
-    """s and e with u = (word + 1/2) / 2^32 = 2^e (1 + s) / (1 - s), and |s| < 0.172."""
-    scaled = np.float32(float32(word) + float32(0.5))
-    bits = int32(scaled.view(np.int32) - (_SQRT_HALF + (32 << 23)))
+def reduced(scaled: Any) -> tuple[Any, Any]:
+    """s and e with u = scaled / 2^32 = 2^e (1 + s) / (1 - s), and |s| < 0.172."""
+    bits = int32(np.float32(scaled).view(np.int32) - (_SQRT_HALF + (32 << 23)))
     mantissa = np.int32((bits & 0x7FFFFF) + _SQRT_HALF).view(np.float32)
     return (mantissa - float32(1)) / (mantissa + float32(1)), float32(int32(bits >> 23))
 
 
 @inlined
-def _radius(s: Any, exponent: Any) -> Any:
-    """sqrt(-2 log u). A call to `log` would stop vectorisation."""
+def minus_twice_log(s: Any, exponent: Any) -> Any:
+    """-2 log u, from what `reduced` gives. A call to `log` would stop vectorisation."""
     q = s * s
     tail = float32(1 / 3) + q * (float32(1 / 5) + q * (float32(1 / 7) + q * float32(1 / 9)))
-    return math.sqrt(float32(-4) * (s + s * q * tail) - exponent * float32(2 * math.log(2)))
+    return float32(-4) * (s + s * q * tail) - exponent * float32(2 * math.log(2))
 
 
 @inlined
@@ -57,9 +56,9 @@ def box_muller(words: np.ndarray, normals: np.ndarray, pairs: int) -> None:
     In three short loops: a long one would wait for its own division and root.
     """
     for i in range(pairs):
-        normals[i], normals[uint64(pairs + i)] = _reduced(words[i])
+        normals[i], normals[uint64(pairs + i)] = reduced(float32(words[i]) + float32(0.5))
     for i in range(pairs):
-        normals[i] = _radius(normals[i], normals[uint64(pairs + i)])
+        normals[i] = math.sqrt(minus_twice_log(normals[i], normals[uint64(pairs + i)]))
     for i in range(pairs):
         x, y = _direction(words[uint64(pairs + i)])
         radius = normals[i]

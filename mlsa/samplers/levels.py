@@ -94,6 +94,11 @@ class LevelSampler(ABC):
         return False
 
     @property
+    def without_sobol(self) -> str:
+        """Why it cannot take its noise from Sobol points; empty if it can."""
+        return "a Python function draws its own random numbers" * self.users_code
+
+    @property
     def failed(self) -> bool:
         """Whether a user's code has raised an exception."""
         return False

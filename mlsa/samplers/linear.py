@@ -54,7 +54,7 @@ def _draw(
         parameters[2] / 2.0**level,
         parameters[3],
     )
-    source, work = open_noise(piece, BLOCK), np.empty(BLOCK)
+    source, work = open_noise(piece, BLOCK, 1, 1), np.empty(BLOCK)
     z = source.normals
     for first in range(0, count, BLOCK):
         width = min(BLOCK, count - first)

@@ -81,7 +81,7 @@ def _draw(
     fine: np.ndarray,
     coarse: np.ndarray,
 ) -> int:
-    noise, work = open_noise(piece, 2 * BLOCK), np.empty(6 * BLOCK)
+    noise, work = open_noise(piece, 2 * BLOCK, 1, 1), np.empty(6 * BLOCK)
     for first in range(0, count, BLOCK):
         width = min(BLOCK, count - first)
         spread_unknowns(unknowns, work, first, width)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mlsa.kernels.blocks import Piece
+from mlsa.kernels.blocks import SOBOL_DIMENSIONS, Piece
 from mlsa.samplers.formulas.tree import Node, number
 from mlsa.samplers.levels import CostUnit, LevelSampler, Picture, generated_kernel
 from mlsa.samplers.schemes import SCHEMES
@@ -103,6 +103,12 @@ class SdeSampler(LevelSampler):
         signs = any(SCHEMES[scheme].signs for scheme in self.identity[1:])
         extra = len(self.model.extra_normals) + bool(self.model.jumps)
         return self.motions + signs * (self.motions - 1) + extra
+
+    @property
+    def without_sobol(self) -> str:
+        if (normals := self.normals_per_step - bool(self.model.jumps)) <= SOBOL_DIMENSIONS:
+            return ""
+        return f"one step needs {normals} normals, and a point has {SOBOL_DIMENSIONS} coordinates"
 
     def share_jumps(self, noise: np.ndarray, other: np.ndarray) -> None:
         """Give the paths of `other`, which may have another grid, the jumps of `noise`."""

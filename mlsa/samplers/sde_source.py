@@ -24,7 +24,7 @@ _TEMPLATE = """\
     begun, since = 0, 0.0  # the step and the time from which on the steps have been equal
     group = refinement if coupled else 1
     capacity = max(4, {normals} * group) * {block}
-    noise = open_noise(piece, capacity + 8)
+    noise = open_noise(piece, capacity + 8, steps, {normals})
     z = noise.normals
     work = np.zeros({work_size})
     {open_noise}

@@ -34,6 +34,10 @@ class TableSampler(LevelSampler):
     def finest_level(self) -> int:
         return 0
 
+    @property
+    def without_sobol(self) -> str:
+        return "the rows of a table have no order for even points to follow"
+
     def starting_at(self, width: float) -> Self:
         return self
 
@@ -58,7 +62,7 @@ def _draw(
 ) -> int:
     tail, rows, assets = parameters[0], parameters[1], int(parameters[2])
     values = fine[0, :count]
-    next_uniforms(open_noise(piece, 2 * count), 0, 0, values)
+    next_uniforms(open_noise(piece, 2 * count, 0, 0), 0, 0, values)
     for i in range(count):
         values[i] = int(values[i] * rows)
     for i in range(count if tail else 0):

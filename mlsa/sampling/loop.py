@@ -31,6 +31,7 @@ class Workspace(NamedTuple):
 
     draw: int  # the address of the sampler's kernel
     parameters: np.ndarray
+    sobol: int  # the address of the kernel that makes Sobol points; 0 for pseudo-random numbers
     sample_work: np.ndarray  # of one sample, by level; it sets the size of a piece
     summarise: int  # the address of the summary's kernel
     constants: np.ndarray
@@ -45,13 +46,19 @@ class Workspace(NamedTuple):
 
     @classmethod
     def of(
-        cls, sampler: LevelSampler, sample_work: np.ndarray, summary: Summary, columns: int = 0
+        cls,
+        sampler: LevelSampler,
+        sample_work: np.ndarray,
+        summary: Summary,
+        columns: int = 0,
+        sobol: bool = False,
     ) -> Self:
         """It compiles the sampler and the summary, or loads them from the cache."""
         members = sampler.members(True) if sampler.apart else (1, 1)
         return cls(
             draw=address_of(sampler.kernel(per_path=columns > 0)),
             parameters=sampler.parameters(),
+            sobol=_sobol_address() if sobol else 0,
             sample_work=sample_work,
             summarise=address_of(compiled(type(summary).summarise, SUMMARISE)),
             constants=summary.constants,
@@ -63,6 +70,12 @@ class Workspace(NamedTuple):
             columns=np.arange(columns),
             scratch=np.empty(sampler.outputs * columns),
         )
+
+
+def _sobol_address() -> int:
+    from mlsa.kernels.sobol_noise import sobol_address  # it reads the direction numbers
+
+    return sobol_address()
 
 
 @inner
@@ -96,7 +109,7 @@ def draw_pieces(
                 for j in range(len(unknowns)):
                     for i in range(count):
                         at[j, i] = unknowns[j, uint64(space.columns[uint64(first + i)])]
-            piece = Piece(branch(stream, first), first)
+            piece = Piece(branch(stream, first), first, stream, space.sobol)
             broken = draw(level, paired, count, at, space.parameters, piece, fine, coarse) > 0
             if not broken:
                 column += summarise(

@@ -25,9 +25,16 @@ class Scenarios:
     coarse members; a level has several members on a side where it is antithetic.
     """
 
-    def __init__(self, sampler: LevelSampler, key: np.uint64, coupled: bool, floor: float) -> None:
+    def __init__(
+        self,
+        sampler: LevelSampler,
+        key: np.uint64,
+        coupled: bool,
+        floor: float,
+        sobol: bool = False,
+    ) -> None:
         self._sampler, self._key = replace(sampler, apart=True), key
-        self._coupled, self._floor = coupled, floor
+        self._coupled, self._floor, self._sobol = coupled, floor, sobol
         self._sizes = sampler.size(np.arange(sampler.finest_level + 1))
         self._service(0, np.zeros(0))  # so that it compiles now
 
@@ -68,5 +75,7 @@ class Scenarios:
 
     def _service(self, level: int, at: np.ndarray) -> SamplingService:
         summary = SamplesAbove(self.rows(level), np.array([[self._floor]]), CHUNK)
-        request = Request(self._sampler, at, self._key, self._coupled, self._sizes, summary)
+        request = Request(
+            self._sampler, at, self._key, self._coupled, self._sizes, summary, self._sobol
+        )
         return SamplingService(request, throughput_for(self._sampler))

@@ -37,6 +37,7 @@ class Request(NamedTuple):
     coupled: bool  # samples above level 0 come with their coarse values
     sample_work: np.ndarray  # of one sample, by level
     summary: Summary
+    sobol: bool = False  # whether the noise comes from Sobol points
 
 
 class Summaries(NamedTuple):
@@ -57,8 +58,8 @@ class SamplingService:
 
     def __init__(self, request: Request, throughput: Throughput) -> None:
         self._request, self._throughput = request, throughput
-        sampler, unknowns, key, coupled, sample_work, summary = request
-        self._space = Workspace.of(sampler, sample_work, summary)
+        sampler, unknowns, key, coupled, sample_work, summary, sobol = request
+        self._space = Workspace.of(sampler, sample_work, summary, sobol=sobol)
         arguments = self._space, np.array(unknowns, float).reshape(-1, 1), key, coupled
         loop = compiled_for(kernel_for(draw_pieces), *arguments, _NO_RANGES, 0.0)
         self._loop = partial(loop, *arguments)

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numba import boolean, int64, uint64
 
-from mlsa.kernels.blocks import MATRIX, total, total_difference
+from mlsa.kernels.blocks import MATRIX, RANDOMISATIONS, total, total_difference
 from mlsa.kernels.cache import kernel
 from mlsa.kernels.moments import describe
 
@@ -48,14 +48,16 @@ class CentralMoments(Summary):
     """The five numbers of `mlsa.kernels.moments`, for each of some series.
 
     A series is a row of the constants: weights for the fine outputs, and then for the coarse ones.
+    For Sobol points each series also has a sum for each randomisation, beginning with that of the
+    piece's first sample.
     """
 
     @classmethod
-    def of(cls, matrix: np.ndarray, sides: bool) -> Self:
+    def of(cls, matrix: np.ndarray, sides: bool, sobol: bool = False) -> Self:
         """The series are matrix · (fine - coarse) and, with `sides`, each of its two terms."""
         signs = ((1.0, -1.0), (1.0, 0.0), (0.0, 1.0))[: 3 if sides else 1]
         weights = np.array([[*(a * row), *(b * row)] for a, b in signs for row in matrix])
-        return cls(5 * len(weights), weights)
+        return cls((5 + sobol * RANDOMISATIONS) * len(weights), weights)
 
     @staticmethod
     @kernel
@@ -68,7 +70,8 @@ class CentralMoments(Summary):
         table: Table,
         column: int,
     ) -> int:
-        values, own, outputs = np.empty(count), np.empty(5), len(fine)
+        each, outputs = len(table) // len(weights), len(fine)
+        values, own = np.empty(count + RANDOMISATIONS), np.empty(each)
         for series in range(len(weights)):
             begun = False
             for j in range(outputs):
@@ -84,8 +87,13 @@ class CentralMoments(Summary):
                     values[i] += a * own_fine[i] + b * own_coarse[i]
                 begun = True
             describe(own, values, count)
-            for k in range(5):
-                table[5 * series + k, column] = own[k]
+            for k in range(each - 5):
+                own[5 + k] = values[count + k] = 0.0
+            for start in range(0, count * (each > 5), RANDOMISATIONS):
+                for k in range(RANDOMISATIONS):
+                    own[5 + k] += values[uint64(start + k)]
+            for k in range(each):
+                table[each * series + k, column] = own[k]
         return 1
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numba import float64, int64
 
 from mlsa.kernels import moments
-from mlsa.kernels.blocks import MATRIX
+from mlsa.kernels.blocks import MATRIX, RANDOMISATIONS
 from mlsa.kernels.cache import compiled, kernel
 from mlsa.kernels.throughput import throughput_of
 from mlsa.samplers.levels import CostUnit, LevelSampler
@@ -33,6 +33,7 @@ class LevelMoments(ABC):
         self.costs[0] = sampler.cost(0, False, unit)
         self.cost = 0.0
         self._rows: list[list[float]] = np.zeros((len(self.sizes), 5)).tolist()
+        self._spreads = [math.nan] * len(self.sizes)
 
     @abstractmethod
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
@@ -54,13 +55,21 @@ class LevelMoments(ABC):
     def kurtosis(self, level: int) -> float:
         return moments.kurtosis(self._rows[level])
 
+    def spread(self, level: int) -> float:
+        """For Sobol points: the count times the mean's variance, as the randomisations show it.
+
+        It is the variance that independent samples would need to have, to do as well.
+        """
+        return self._spreads[level]
+
 
 class Tally(LevelMoments):
     """Running moments of each level's differences or, if not `coupled`, of its plain values.
 
     `moments` holds them by level and series. The rows of `matrix` weight the sampler's outputs,
     and each gives one series; by default the first output is the only one. With `sides`, the fine
-    and the coarse values of that output are two further series.
+    and the coarse values of that output are two further series. With `sobol`, each row of moments
+    goes on with the sums of the randomisations.
     """
 
     def __init__(
@@ -73,13 +82,17 @@ class Tally(LevelMoments):
         sides: bool = False,
         unit: CostUnit = "steps",
         matrix: np.ndarray | None = None,
+        sobol: bool = False,
     ) -> None:
         super().__init__(sampler, coupled, unit)
-        summary = CentralMoments.of(np.eye(1, sampler.outputs) if matrix is None else matrix, sides)
-        request = Request(sampler, unknowns, key, coupled, self.sizes, summary)
+        matrix = np.eye(1, sampler.outputs) if matrix is None else matrix
+        summary, self._sobol = CentralMoments.of(matrix, sides, sobol), sobol
+        request = Request(sampler, unknowns, key, coupled, self.sizes, summary, sobol)
         self._service = SamplingService(request, throughput_of(sampler.identity))
         compiled(_merge_pieces, _MERGE)
-        self.moments = np.zeros((len(self.sizes), len(summary.constants), 5))
+        self.moments = np.zeros(
+            (len(self.sizes), len(summary.constants), 5 + sobol * RANDOMISATIONS)
+        )
 
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
         missing = [(level, int(self.count(level)), int(counts[level])) for level in sorted(counts)]
@@ -90,11 +103,24 @@ class Tally(LevelMoments):
                 self.cost = float(self.moments[:, 0, moments.COUNT] @ self.costs)
                 if overflowed >= 0:
                     raise BrokenSample(self.sampler, overflowed)
+                if self._sobol:
+                    self._spreads = self._series_spreads().sum(axis=1).tolist()
             yield
+
+    def series_variance(self, level: int) -> float:
+        """That of one sample, summed over the series, as `spread` is."""
+        return float(self.moments[level, :, moments.SQUARES].sum()) / (self.count(level) - 1)
 
     def _level_rows(self) -> np.ndarray:
         """The one row of moments that estimators read of each level."""
-        return self.moments[:, moments.DIFFERENCE]
+        return self.moments[:, moments.DIFFERENCE, :5]
+
+    def _series_spreads(self) -> np.ndarray:
+        """By level and series: as `spread`, or for independent samples their variance."""
+        counts = np.maximum(self.moments[:, :, moments.COUNT], 1)
+        if self._sobol:
+            return spread_of(self.moments[:, :, 5:], counts)
+        return self.moments[:, :, moments.SQUARES] / counts
 
 
 class VectorTally(Tally):
@@ -117,7 +143,7 @@ class VectorTally(Tally):
 
     def errors(self, level: int) -> np.ndarray:
         """The standard errors of the components' means."""
-        return np.sqrt(self.moments[level, :, moments.SQUARES]) / self.count(level)
+        return np.sqrt(self._series_spreads()[level] / self.count(level))
 
     def carried_by(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         """By component: how many samples in effect carry its variance, and how large those are."""
@@ -128,26 +154,35 @@ class VectorTally(Tally):
     def total(self) -> tuple[np.ndarray, np.ndarray]:
         """The sum of the levels' means, and each component's share of its variance."""
         counts = np.maximum(self.moments[:, :, moments.COUNT], 1)
-        variances = (self.moments[:, :, moments.SQUARES] / counts**2).sum(axis=0)
+        variances = (self._series_spreads() / counts).sum(axis=0)
         return self.moments[:, :, moments.MEAN].sum(axis=0), variances / (variances.sum() or 1)
 
     def _level_rows(self) -> np.ndarray:
-        rows = self.moments[:, 0].copy()
+        rows = self.moments[:, 0, :5].copy()
         rows[:, moments.SQUARES] = self.moments[:, :, moments.SQUARES].sum(axis=1)
         # Minkowski's upper bound for the length's fourth powers. It errs toward more samples.
         rows[:, moments.FOURTHS] = np.sqrt(self.moments[:, :, moments.FOURTHS]).sum(axis=1) ** 2
         return rows
 
 
+def spread_of(sums: np.ndarray, counts: np.ndarray | float) -> np.ndarray:
+    """`LevelMoments.spread`, from the sums of the randomisations along the last axis."""
+    gaps = sums - sums.sum(axis=-1, keepdims=True) / RANDOMISATIONS
+    return np.square(gaps).sum(axis=-1) / counts * (RANDOMISATIONS / (RANDOMISATIONS - 1))
+
+
 @kernel
 def _merge_pieces(totals: np.ndarray, table: np.ndarray, pieces: np.ndarray) -> int:
     """Add the pieces' moments to their levels'. Returns a level that overflowed, or else -1."""
-    own = np.empty(5)
+    own, each = np.empty(5), totals.shape[2]
     for piece in range(len(pieces)):
         for series in range(totals.shape[1]):
             for k in range(5):
-                own[k] = table[5 * series + k, piece]
+                own[k] = table[each * series + k, piece]
             row = totals[pieces[piece, LEVEL], series]
+            for k in range(each - 5):
+                place = (int(row[moments.COUNT]) + k) % RANDOMISATIONS
+                row[5 + place] += table[each * series + 5 + k, piece]
             moments.merge(row, own)
             if not row[moments.FOURTHS] < np.inf:
                 return pieces[piece, LEVEL]

@@ -200,7 +200,8 @@ def levels(
         As for a study.
     **options
         `levels` (the finest), `samples` (on each level, 100,000), `seed` (1), `budget` (1e12),
-        and `objective` (False), to examine what a sample average minimises.
+        `objective` (False), to examine what a sample average minimises, and `points` ("random").
+        With "sobol", the result also has each level's `variance_by_count`.
 
     Examples
     --------

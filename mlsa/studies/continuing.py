@@ -62,7 +62,8 @@ def _cut_levels(levels: Levels) -> tuple[Levels | None, Changes | None]:
     moments = analysis.moments.copy()
     moments[count:] = 0.0
     broken = {level for level in analysis.broken if level < count}
-    cut = replace(levels, _moments=moments, _broken=broken, _finest=count - 1)
+    spreads = {level: each for level, each in analysis.spreads.items() if level < count}
+    cut = replace(levels, _moments=moments, _broken=broken, _finest=count - 1, _spreads=spreads)
     return cut, {"levels": count - 1}
 
 

@@ -70,6 +70,8 @@ def theory_bands(
             extra = float(log_slope(points[inside], log_factor(rate, points)[inside]))
         return slope, _span(slope, slope + extra)
 
+    if prediction.cost_caveat:
+        return {"error": band(prediction.error)} if prediction.error else {}
     bands = {"cost": band(prediction.cost)}
     if prediction.error:
         fall, (low, high) = bands["error"] = band(prediction.error)

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mlsa.algorithms.means import PointsName
 from mlsa.algorithms.solving.solver import Solver
 from mlsa.errors import InputError
+from mlsa.methods.means.settings import POINTS_PARAMETER
 from mlsa.notes import Caution, ranked
 from mlsa.problems.base import Problem, labels_of
 from mlsa.problems.custom.queries import queries_about
@@ -36,6 +38,7 @@ class SolveOptions(Settings):
         ge=FEWEST_SAMPLES,
         le=10**6,
     )
+    points: PointsName = POINTS_PARAMETER
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,6 +163,7 @@ def solve(
     seed: int = 1,
     budget: float = 1e12,
     pilot: int | None = None,
+    points: PointsName = "random",
     progress: bool | None = None,
     threads: int | None = None,
 ) -> Solution:
@@ -176,6 +180,9 @@ def solve(
     pilot
         The samples on each level of the first look, at least 10. Give it for a costly simulator. A
         note then says what so few samples could not show.
+    points
+        `"sobol"` samples on Sobol points, which often need far fewer samples where the output is
+        smooth. It needs a built-in problem or a typed SDE.
     progress
         Whether to show the share that is done on standard error; by default, in a terminal or a
         notebook, once the call has lasted 1.5 seconds.
@@ -192,7 +199,9 @@ def solve(
     >>> solution.solved, round(float(solution), 2)
     (True, 0.2)
     """
-    options = SolveOptions(tolerance=tolerance, seed=seed, budget=budget, pilot=pilot)
+    options = SolveOptions(
+        tolerance=tolerance, seed=seed, budget=budget, pilot=pilot, points=points
+    )
     run = SolveRun(problem, options, threads)
     try:
         with ProgressLine(progress) as line:

@@ -153,7 +153,8 @@ class _SlopeEvidence:
     ) -> tuple[Verdict, str]:
         if theory is None or band is None:
             flat = "The error is predicted not to fall, so no cost buys accuracy; see the notes."
-            return "no-theory", self.known.prediction.reason or flat
+            prediction = self.known.prediction
+            return "no-theory", prediction.cost_caveat or prediction.reason or flat
         lost = self.known.lost
         if fit is None:
             return "inconclusive", f"There is no slope. {lost or self._why_no_slope()}"

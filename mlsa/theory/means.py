@@ -14,6 +14,11 @@ _SOURCES = {
     "accelerated": f"{_PAPER}, Theorem 2.1 and Proposition 3.1",
     "extrapolated": "Lemaire and Pagès, multilevel Richardson-Romberg extrapolation",
 }
+_SOBOL_COST = (
+    "For Sobol points this slope is a measurement, and no theorem gives it. It depends on how"
+    " smooth the output is, and it can change at smaller tolerances. Owen's theorem shows only"
+    " that the cost grows no faster than with random points."
+)
 # The cases of Proposition 3.1, and the two ways in which it can fail to apply.
 SavingCase = Literal["no-higher-order", "noisy-last-term", "i", "ii", "iii", "iii-higher-beta"]
 
@@ -45,6 +50,7 @@ def predict(recipe: Recipe, warning: str = "", measure: Measure = POINTWISE) -> 
         cost=Rate(-power, log_power, limit, standing, source, root_log),
         conditions=conditions,
         notes=(warning,) if warning else (),
+        cost_caveat=_SOBOL_COST * recipe.points.sobol,
     )
 
 

@@ -90,6 +90,8 @@ class Prediction:
     conditions: tuple[Condition, ...] = ()
     notes: tuple[str, ...] = ()
     reason: str = ""
+    # Why the rate of cost is only a ceiling, if it is. No measured slope is then held against it.
+    cost_caveat: str = ""
     transient: str = ""  # why this run is too short for the rate to show, if it is
     suspect: str = ""  # a setting that is the likely cause, should the error fall too slowly
     noise_limited: bool | None = True  # whether the noise sets the rate; None if others do too
@@ -124,7 +126,7 @@ class Prediction:
     @property
     def complexity(self) -> float | None:
         """The slope of cost against error, in the limit and without log factors."""
-        if self.error is None:
+        if self.error is None or self.cost_caveat:
             return None
         (fall, power), (growth, cost_power) = self.error.stretch, self.cost.stretch
         if fall or growth:

@@ -16,6 +16,7 @@ from mlsa.algorithms.means.allocations import (
 from mlsa.algorithms.means.bias import Correction, least_bias, remaining_bias
 from mlsa.algorithms.means.counts import Counts, Term, level_for, optimal_counts
 from mlsa.algorithms.means.estimators import FIRST_FINEST, E, Estimate, Estimation, Steps
+from mlsa.algorithms.means.points import POINTS, PointsName, RandomPoints, points_for
 from mlsa.algorithms.means.recipe import (
     AcceleratedEstimator,
     ExtrapolatedEstimator,
@@ -27,6 +28,7 @@ from mlsa.algorithms.means.recipe import (
 
 __all__ = [
     "FIRST_FINEST",
+    "POINTS",
     "APrioriAllocation",
     "AcceleratedEstimator",
     "AdaptiveAllocation",
@@ -41,6 +43,8 @@ __all__ = [
     "GetSurvey",
     "LowerBounds",
     "MultilevelEstimator",
+    "PointsName",
+    "RandomPoints",
     "Recipe",
     "SingleLevelEstimator",
     "Steps",
@@ -49,6 +53,7 @@ __all__ = [
     "least_bias",
     "level_for",
     "optimal_counts",
+    "points_for",
     "remaining_bias",
     "shared_survey",
 ]

@@ -7,6 +7,7 @@ a-priori counts also take their constants from that survey. Adaptive estimates n
 import functools
 import math
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -20,10 +21,13 @@ from mlsa.algorithms.means.estimators import (
     Steps,
     bias_precision,
 )
+from mlsa.algorithms.means.points import RandomPoints, doubled_counts
 from mlsa.algorithms.means.recipe import Recipe
 from mlsa.kernels.streams import root_key
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.broken import BrokenSample
+from mlsa.survey import Quantity
+from mlsa.survey.sobol import SobolGains
 
 # The most samples and the most steps on one level, and the most steps of one surveyed sample.
 _SAMPLES, _WORK, _LARGEST_SIZE = 10_000, 2e6, 256
@@ -58,10 +62,11 @@ class LevelProfile(NamedTuple):
     bias: PowerLaw
     variance: PowerLaw
     kurtosis: float  # the largest of any level
+    gains: SobolGains | None = None  # if the recipe has Sobol points
 
     @classmethod
     def measure(cls, recipe: Recipe, sampler: LevelSampler, coupled: bool = True) -> Self:
-        tally = recipe.tally(sampler, root_key(0, 0, 0), coupled)
+        tally = replace(recipe, points=RandomPoints()).tally(sampler, root_key(0, 0, 0), coupled)
         cheap = sum(sampler.size(level) <= _LARGEST_SIZE for level in range(sampler.finest_level))
         levels = range(1 if sampler.one_level else max(cheap if coupled else 0, FIRST_FINEST + 1))
         counts = {level: min(max(_WORK // sampler.size(level), 2), _SAMPLES) for level in levels}
@@ -74,10 +79,15 @@ class LevelProfile(NamedTuple):
         decay = sampler.refinement**-sampler.rates.bias_rate
         last = remaining_bias(corrections, decay) if corrections else 0.0
         biases = [last + sum(abs(c.mean) for c in corrections[level:]) for level in levels]
+        gains = None
+        if recipe.points.sobol:  # for a sample average, the scenarios stand in for the objective
+            quantity = Quantity(sampler, recipe.unknowns)
+            gains = SobolGains.measure(quantity, recipe.matrix, coupled, levels, _WORK)
         return cls(
             PowerLaw(sampler, sampler.rates.bias_rate, biases),
             PowerLaw(sampler, sampler.rates.variance_rate, variances, first=1),
             max(np.nan_to_num([tally.kurtosis(level) for level in levels])),
+            gains,
         )
 
 
@@ -154,12 +164,17 @@ class Allocation(Generic[Driven]):
             recipe.variance_limit(tolerance),
         )
         if recipe.sampler.one_level or not recipe.estimator.coupled:
-            return {finest: max(survey.last.variance.measured[-1] / target, recipe.pilot)}
+            variance = survey.last.variance.measured[-1]
+            if recipe.points.sobol:
+                return _sobol_counts(recipe, survey, {finest: variance}, target)
+            return {finest: max(variance / target, recipe.pilot)}
         finest = max(finest, FIRST_FINEST)
         if recipe.estimator.cancels_bias:  # the bias then falls like decay^(L²/2)
             finest = min(finest, math.ceil(math.sqrt(2 * finest)) + 1)
         weights, levels = recipe.estimator.weights(finest, recipe.decay), range(finest + 1)
         variances = [weights[k] ** 2 * survey.on_level(k, finest).variance.at(k) for k in levels]
+        if recipe.points.sobol:
+            return _sobol_counts(recipe, survey, dict(enumerate(variances)), target)
         counts = optimal_counts(variances, recipe.sample_costs(levels), target)
         return {level: max(counts[level], _pilot(recipe, level)) for level in levels}
 
@@ -203,6 +218,23 @@ class APrioriAllocation(Allocation[Estimation]):
             recipe.variance_limit(tolerance),
         )
         return dict(enumerate(np.maximum(np.ceil(counts), 1).tolist()))
+
+
+def _sobol_counts(
+    recipe: Recipe, survey: EstimatorSurvey, variances: Counts, target: float
+) -> Counts:
+    """Where the doubling ends, for levels whose single samples have these variances."""
+    levels = list(variances)
+
+    def variance_of(term: int, count: float) -> float:
+        level = levels[term]
+        gains = survey.on_level(level, levels[-1]).gains
+        assert gains
+        return variances[level] * gains.share(level, count) / count
+
+    first = [recipe.points.whole(_pilot(recipe, level)) for level in levels]
+    counts = doubled_counts(variance_of, first, recipe.sample_costs(levels), target)
+    return dict(zip(levels, counts, strict=True))
 
 
 def _surveyed_level(recipe: Recipe, survey: EstimatorSurvey, tolerance: float) -> int:

@@ -20,6 +20,11 @@ class Term(NamedTuple):
     weight: float = 1.0
 
 
+def is_trusted(tally: LevelMoments, level: int) -> bool:
+    """Whether enough samples differ for the level's own variance to be believed."""
+    return tally.count(level) >= _SAMPLES_PER_KURTOSIS * max(tally.kurtosis(level), 3.0)
+
+
 def guarded_variance(tally: LevelMoments, level: int, scale: float) -> float:
     """The sample variance, raised where it rests on few samples that differ.
 
@@ -34,7 +39,7 @@ def _guarded_pair(
 ) -> tuple[float, float]:
     """The guarded variances of the level before (NaN if unknown or not needed), and of this one."""
     count, measured = tally.count(level), tally.variance(level)
-    trusted = count >= _SAMPLES_PER_KURTOSIS * max(tally.kurtosis(level), 3.0)
+    trusted = is_trusted(tally, level)
     if level < 2 or not tally.count(level - 1):
         return math.nan, measured if trusted else max(measured, scale * scale / count)
     if trusted and not with_previous:

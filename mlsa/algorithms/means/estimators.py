@@ -14,7 +14,7 @@ from mlsa.algorithms.means.bias import (
     least_bias,
     remaining_bias,
 )
-from mlsa.algorithms.means.counts import Counts, Term, guarded_variance, optimal_counts
+from mlsa.algorithms.means.counts import Counts, Term, guarded_variance
 from mlsa.algorithms.means.recipe import Recipe
 from mlsa.kernels.streams import split_key
 from mlsa.samplers.levels import LevelSampler
@@ -173,7 +173,12 @@ class Estimation:
             Term(tally, level, self.recipe.decay ** (finest - level))
             for level in _last_three(finest)
         ]
-        needed = [self._variance(term) * (term.weight / precision) ** 2 for term in terms]
+        needed = [
+            self.recipe.points.reaching(
+                tally.count(term.level), self._variance(term) * (term.weight / precision) ** 2
+            )
+            for term in terms
+        ]
         return (yield from self._grow(terms, needed))
 
     def _refine(self, terms: Sequence[Term], slack: float = 1.0) -> Generator[None, None, bool]:
@@ -185,7 +190,8 @@ class Estimation:
         if sum(v / n for v, n in zip(variances, counts, strict=True)) <= 1.01 * limit:
             return True
         costs = [term.tally.costs[term.level] for term in terms]
-        return not (yield from self._grow(terms, optimal_counts(variances, costs, limit)))
+        needed = self.recipe.points.next_counts(variances, counts, costs, limit)
+        return not (yield from self._grow(terms, needed))
 
     def _grow(self, terms: Sequence[Term], needed: Sequence[float]) -> Generator[None, None, bool]:
         """Draw toward the needed counts, by at most `_GROWTH`. False if no term needed more."""
@@ -199,7 +205,7 @@ class Estimation:
 
     def draw(self, terms: Sequence[Term], counts: Sequence[float]) -> Iterator[None]:
         """Bring each term up to its count, if the budget pays for all of them."""
-        pairs = zip(terms, np.ceil(counts).tolist(), strict=True)
+        pairs = zip(terms, map(self.recipe.points.whole, counts), strict=True)
         short = [(tally, k, count) for (tally, k, _), count in pairs if count > tally.count(k)]
         if short:
             self._afford(sum((n - tally.count(k)) * tally.costs[k] for tally, k, n in short))
@@ -250,9 +256,12 @@ class Estimation:
         return self.draw(terms, [first if term.level <= FIRST_FINEST else late for term in terms])
 
     def _variance(self, term: Term) -> float:
+        """The count times the variance of a term's mean, without its weight."""
         recipe, (tally, level, _) = self.recipe, term
-        least = recipe.lower_bounds.variance(tally, level) if recipe.lower_bounds else 0.0
-        return max(guarded_variance(tally, level, recipe.scale), least / recipe.leverage**2)
+        bounds, points = recipe.lower_bounds, recipe.points
+        least = bounds.variance(tally, level, points) if bounds else 0.0
+        own = points.variance(tally, level, guarded_variance(tally, level, recipe.scale))
+        return max(own, least / recipe.leverage**2)
 
     def _error(self, term: Term) -> float:
         return abs(term.weight) * math.sqrt(self._variance(term) / term.tally.count(term.level))

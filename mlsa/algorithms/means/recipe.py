@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from mlsa.algorithms.means.bias import extrapolation_weights
+from mlsa.algorithms.means.points import POINTS, RandomPoints
 from mlsa.kernels.streams import root_key
 from mlsa.samplers.levels import CostUnit, LevelSampler
 from mlsa.sampling.tally import LevelMoments, Tally, VectorTally
@@ -74,9 +75,13 @@ class LowerBounds:
     # By a level's size, and whether it is a difference: the surveyed variance in the answer's
     # units, and the count of samples from which the estimate trusts its own variance instead.
     variances: Mapping[tuple[float, bool], tuple[float, float]]
+    kurtoses: Mapping[tuple[float, bool], float] = field(default_factory=dict)  # by the same keys
 
-    def variance(self, tally: LevelMoments, level: int) -> float:
-        variance, samples = self.variances.get((tally.sampler.size(level), level > 0), (0.0, 0.0))
+    def variance(self, tally: LevelMoments, level: int, points: RandomPoints) -> float:
+        term = tally.sampler.size(level), level > 0
+        variance, samples = self.variances.get(term, (0.0, 0.0))
+        if points.sobol and term in self.kurtoses:  # such an estimate has few samples at any count
+            return variance * points.least_share(tally.count(level), self.kurtoses[term])
         return variance if tally.count(level) < samples else 0.0
 
 
@@ -91,6 +96,7 @@ class Recipe:
     unknowns: np.ndarray  # where the sampler is evaluated; empty if it has none
     scale: float  # a typical output's size, assumed for levels whose samples have not yet varied
     estimator: MultilevelEstimator = MultilevelEstimator()
+    points: RandomPoints = POINTS["random"]
     bias_share: float  # q: the squared bias may take q ε², and the variance the rest
     pilot: int
     max_level: int
@@ -137,11 +143,11 @@ class Recipe:
         ]
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> LevelMoments:
-        if len(self.matrix) > 1:
-            return VectorTally(
-                sampler, self.unknowns, key, coupled=coupled, unit=self.unit, matrix=self.matrix
-            )
-        return Tally(sampler, self.unknowns, key, coupled=coupled, unit=self.unit)
+        kind, matrix = (VectorTally, self.matrix) if len(self.matrix) > 1 else (Tally, None)
+        sobol = self.points.sobol
+        return kind(
+            sampler, self.unknowns, key, coupled=coupled, unit=self.unit, matrix=matrix, sobol=sobol
+        )
 
     def prepare(self) -> None:
         """Compile, as making a tally does."""

@@ -68,7 +68,8 @@ class Minimisation(Estimation):
         terms = [Term(sample, level) for level in range(min(FIRST_FINEST, recipe.max_level) + 1)]
         while not (yield from self._refine(terms, _SCOUTING)):
             pass
-        if not recipe.estimator.coupled or recipe.max_level <= FIRST_FINEST:
+        # Sobol points gain most on level 0, which therefore stays.
+        if not recipe.estimator.coupled or recipe.max_level <= FIRST_FINEST or recipe.points.sobol:
             return False
         efforts = [math.sqrt(sample.variance(t.level) * sample.costs[t.level]) for t in terms]
         # The variance of plain values on level 1. Its ratio to level 0's is moved halfway to 1,

@@ -13,12 +13,13 @@ import numpy as np
 
 from mlsa.algorithms.means import Correction, Recipe
 from mlsa.kernels import moments
+from mlsa.kernels.blocks import RANDOMISATIONS
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import Objective
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.broken import BrokenSample
 from mlsa.sampling.scenarios import CHUNK, Scenarios, throughput_for
-from mlsa.sampling.tally import LevelMoments
+from mlsa.sampling.tally import LevelMoments, spread_of
 from mlsa.survey import OverBudget
 
 _REGROWTH = 3  # the anchor is found again when the sample's cost has grown by this factor
@@ -83,7 +84,15 @@ class Sample(LevelMoments):
         super().__init__(sampler, coupled)
         self.anchor = recipe.unknowns
         self._recipe, self._key, self._coupled = recipe, key, coupled
-        self._scenarios = Scenarios(sampler, key, coupled, floor)
+        # A scenario's place among all of them tells its randomisation, so Sobol points keep all.
+        self._sobol, self._floor = recipe.points.sobol, floor
+        self._scenarios = Scenarios(
+            sampler, key, coupled, -math.inf if self._sobol else floor, self._sobol
+        )
+        # For Sobol points, by level: the randomisation of each of the first samples' scenarios; and
+        # for all later ones each randomisation's sum, at the anchor of their time.
+        self._first_owners: dict[int, np.ndarray] = {}
+        self._later_sums: dict[int, np.ndarray] = {}
         # By level: a count of its first samples, and their scenarios. They give its variance.
         self._first_samples: dict[int, tuple[int, np.ndarray]] = {}
         self._means: dict[int, float] = {}
@@ -170,13 +179,33 @@ class Sample(LevelMoments):
 
     def _take(self, level: int, count: int, chunk: np.ndarray) -> None:
         """Count and store a chunk, which brings its level to `count` samples."""
-        self.cost += (count - self.count(level)) * self.costs[level]
+        before = int(self.count(level))
+        self.cost += (count - before) * self.costs[level]
         self._rows[level][moments.COUNT] = float(count)
         self._means.pop(level, None)
         first = self._first_samples.get(level, (0, chunk[:, :0]))[1]
-        if first.shape[1] < CHUNK // 2:
+        among_first = first.shape[1] < CHUNK // 2
+        if self._sobol:
+            chunk = self._share_out(level, before, chunk, among_first)
+        if among_first:
             self._first_samples[level] = count, np.hstack([first, chunk])
         self._store(level, chunk)
+
+    def _share_out(self, level: int, before: int, chunk: np.ndarray, first: bool) -> np.ndarray:
+        """Note each scenario's randomisation, and return those with a value above the floor."""
+        kept = np.flatnonzero(chunk.max(axis=0) > self._floor)
+        owners, chunk = (before + kept) % RANDOMISATIONS, chunk[:, kept]
+        if first:
+            self._first_owners[level] = np.append(self._first_owners.get(level, owners[:0]), owners)
+        else:
+            sums = self._sums_of(level, owners, Sample._values(self, level, self.anchor, chunk))
+            self._later_sums[level] = self._later_sums.get(level, 0) + sums
+        return chunk
+
+    def _sums_of(self, level: int, owners: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """By randomisation, counted from the value of a sample that was left out."""
+        above = values - self._below_floor(level, self.anchor)
+        return np.bincount(owners, above, RANDOMISATIONS)
 
     def _below_floor(self, level: int, x: np.ndarray) -> float:
         """The value of a sample that was left out: there the objective is x, and a difference 0."""
@@ -202,11 +231,14 @@ class Sample(LevelMoments):
         count, first = self._first_samples[level]
         omitted = self._below_floor(level, self.anchor)
         with np.errstate(all="ignore"):
-            mean, squares, fourths = _power_sums(
-                self._values(level, self.anchor, first), count, omitted
-            )
+            values = self._values(level, self.anchor, first)
+            mean, squares, fourths = _power_sums(values, count, omitted)
         if not math.isfinite(fourths):
             raise BrokenSample(self.sampler, level)
+        if self._sobol:
+            sums = self._sums_of(level, self._first_owners[level], values)
+            sums += self._later_sums.get(level, 0)
+            self._spreads[level] = float(spread_of(sums, self.count(level)))
         if count == self.count(level):
             self._means[level] = mean
         row, share = self._rows[level], self.count(level) / count

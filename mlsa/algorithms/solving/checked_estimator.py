@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlsa.algorithms.means import LowerBounds, Recipe
+from mlsa.algorithms.means.points import doubled_counts
 from mlsa.algorithms.sample_average import SampleRecipe, TailSample
 from mlsa.algorithms.solving import checks
 from mlsa.algorithms.solving.estimations import CvarEstimation, MeanEstimation
@@ -21,6 +22,7 @@ from mlsa.survey import LevelSurvey, Quantity
 
 _FIRST_SAMPLES, _FIRST_IN_THE_TAIL = 400, 30  # on levels 0 to 2
 _FINER_TRIES = 4  # estimates, each on finer levels than the last, before grids are said to disagree
+_SOBOL_CHECKS = 12
 _HEADROOM = 3  # times a forecast, for a cost that is random
 
 
@@ -40,7 +42,26 @@ class CheckedEstimator:
 
     def least_cost(self, tolerance: float) -> float:
         """The cost of bringing the variance within its limit, on the surveyed levels alone."""
-        return self.survey.effort / (1 - BIAS_SHARE) / tolerance**2
+        points, limit = self._pilot.points, (1 - BIAS_SHARE) * tolerance**2
+        if not points.sobol:
+            return self.survey.effort / (1 - BIAS_SHARE) / tolerance**2
+        variances, kurtoses = self.survey.variances, self._kurtoses
+        costs = [self.sampler.cost(k, k > 0) for k in range(len(variances))]
+        counts = doubled_counts(
+            lambda k, count: variances[k] * points.least_share(count, kurtoses[k]) / count,
+            [points.whole(1)] * len(costs),
+            costs,
+            limit,
+        )
+        return float(np.dot(counts, costs)) / 2  # the last doublings may be just unnecessary
+
+    @property
+    def _kurtoses(self) -> list[float]:
+        """Of the surveyed terms. The tail's larger sample may have met rarer values."""
+        first, *later = self.survey.useful
+        tail = self.survey.tail.kurtosis if self.survey.tail else 0.0
+        found = [np.fmax(first.kurtosis, tail), *(level.kurtosis for level in later)]
+        return np.fmax(found, 1.0).tolist()
 
     def ample_cost(self, tolerance: float) -> float:
         """Enough for the finer levels that the bias may need, for the checks, and for bad luck.
@@ -100,7 +121,7 @@ class CheckedEstimator:
             if not isinstance(self.sampler, SdeSampler) or measured.too_biased(tolerance):
                 return measured
             bias, steps = yield from checks.bias_off_grid(
-                self._draws, quantity, measured, tolerance
+                self._draws, quantity, self._for_checks(measured, tolerance), tolerance
             )
             if bias <= BIAS_LIMIT * tolerance:
                 return measured.with_bias(bias) if bias > measured.bias else measured
@@ -109,6 +130,19 @@ class CheckedEstimator:
             f"Grids with other points than the levels' give other answers, up to"
             f" {self._least_size:,.0f} steps, so the bias is unknown. Something in the model"
             " happens on a finer time scale. Shorten the horizon, or raise the tolerance."
+        )
+
+    def _for_checks(self, measured: Measured, tolerance: float) -> Measured:
+        """With the cost of which the checks get a share.
+
+        Their samples are independent. So beside Sobol points they get what they would beside
+        random ones, up to about the estimate's own cost.
+        """
+        if not self._pilot.points.sobol:
+            return measured
+        random = self.survey.effort / (1 - BIAS_SHARE) / tolerance**2
+        return measured._replace(
+            cost=min(max(random, measured.cost), _SOBOL_CHECKS * measured.cost)
         )
 
     def _quantity(self, recipe: Recipe, at: np.ndarray) -> Quantity:
@@ -130,7 +164,14 @@ class CheckedEstimator:
             (sampler.size(k), True): pair for k, pair in enumerate(self._variance_floors, 1)
         }
         least_size = max(self._least_size, survey.least_size(BIAS_LIMIT * tolerance))
-        return LowerBounds(least_size, variances)
+        first, *later = self._kurtoses
+        kurtoses = {(sampler.size(k), False): first for k in range(len(survey.useful))}
+        kurtoses |= {
+            (sampler.size(k), True): kurtosis
+            for k, kurtosis in enumerate(later, 1)
+            if self._variance_floors[k - 1][0] <= survey.useful[k].variance  # it was believed
+        }
+        return LowerBounds(least_size, variances, kurtoses)
 
     def _scale(self, tolerance: float) -> float:
         """Where the pilot has shown that nothing varies, no unseen sample need be allowed for."""
@@ -147,6 +188,7 @@ class CheckedEstimator:
             bias_share=BIAS_SHARE,
             pilot=self._first_samples,
             max_level=self.sampler.finest_level,
+            points=self._pilot.points,
             matrix=matrix,
             leverage=leverage,
         )
@@ -162,6 +204,7 @@ class CheckedEstimator:
             bias_share=BIAS_SHARE,
             pilot=self._first_samples,
             max_level=self.sampler.finest_level,
+            points=self._pilot.points,
             sample_class=TailSample,
             starts=1,
             memory_limit=1000,

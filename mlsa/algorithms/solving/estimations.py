@@ -36,9 +36,17 @@ class MeanEstimation(Estimation):
             else (matrix[0] * estimate.value, np.ones(1))
         )
         errors = leverage * np.sqrt(shares * estimate.variance)
+        if (points := self.recipe.points).sobol and isinstance(tally, VectorTally):
+            errors = np.maximum(errors, self._least_errors(tally, estimate.finest))
         size = tally.sampler.size(estimate.finest)
         measured = Measured(
-            value, errors, leverage * estimate.bias, size, tally.count(0), self.cost
+            value,
+            errors,
+            leverage * estimate.bias,
+            size,
+            tally.count(0),
+            self.cost,
+            sobol=points.sobol,
         )
         if not (self.by_component and isinstance(tally, VectorTally)):
             return measured
@@ -50,6 +58,15 @@ class MeanEstimation(Estimation):
         """Whether the components are separate answers, and not those of one point."""
         matrix = self.recipe.matrix
         return len(matrix) > matrix.shape[1] or not len(self.recipe.unknowns)
+
+    def _least_errors(self, tally: VectorTally, finest: int) -> np.ndarray:
+        """For Sobol points, whose randomisations may all agree in one output by luck."""
+        variances = np.zeros(len(self.recipe.matrix))
+        for level in range(finest + 1):
+            count, (carriers, sizes) = tally.count(level), tally.carried_by(level)
+            shares = [self.recipe.points.least_share(count, count / max(n, 1)) for n in carriers]
+            variances += carriers * np.square(sizes / count) * shares
+        return np.sqrt(variances)
 
     def _unseen(self, tally: VectorTally, finest: int) -> np.ndarray:
         """A further standard error for each output that only rare paths move.
@@ -88,4 +105,7 @@ class CvarEstimation(Minimisation):
             )
         value, errors = np.array([[estimate.value], [estimate.variance**0.5]])
         size, samples = sample.sampler.size(sample.levels[-1]), sample.count(0)
-        return Measured(value, errors, estimate.bias, size, samples, self.cost, sample.anchor)
+        sobol = self.recipe.points.sobol
+        return Measured(
+            value, errors, estimate.bias, size, samples, self.cost, sample.anchor, sobol=sobol
+        )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsa.errors import rounded_up
+from mlsa.kernels.blocks import RANDOMISATIONS
 
 BIAS_SHARE = 0.2  # of the squared tolerance
 BIAS_LIMIT = BIAS_SHARE**0.5  # of the tolerance
@@ -45,6 +46,7 @@ class Measured(NamedTuple):
     cost: float
     minimiser: np.ndarray | None = None  # where the value is an optimal one
     biases: np.ndarray | None = None  # of a vector: bounds for its components, where they are known
+    sobol: bool = False  # the errors come from the spread of a few randomisations
 
     def too_biased(self, tolerance: float) -> bool:
         """Whether the bias is past its limit by more than rounding."""
@@ -66,6 +68,10 @@ class Measured(NamedTuple):
         """The half widths of a 95% interval for all components together, plus the bias."""
         z = NormalDist().inv_cdf(1 - 0.025 / len(self.value))
         student = z + (z**3 + z) / (4 * max(self.samples - 2, 1))
+        if self.sobol:
+            from scipy import special  # slow to import
+
+            student = special.stdtrit(RANDOMISATIONS - 1, 1 - 0.025 / len(self.value))
         bias = self.bias if self.biases is None else self.biases
         return _INTERVAL_WIDENING * student * self.errors + bias
 

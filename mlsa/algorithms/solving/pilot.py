@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlsa.algorithms.means import RandomPoints
 from mlsa.algorithms.solving.outcome import NEGLIGIBLE, NotSolved
 from mlsa.algorithms.solving.stability import Instability, with_scheme
 from mlsa.errors import InputError
@@ -45,7 +46,12 @@ class Pilot:
     """
 
     def __init__(
-        self, question: Question, tolerance: float, samples: int | None, draws: Draws
+        self,
+        question: Question,
+        tolerance: float,
+        samples: int | None,
+        draws: Draws,
+        points: RandomPoints,
     ) -> None:
         if question.sampler.finest_level < FEWEST_LEVELS - 1 and not question.sampler.one_level:
             keys = "coarsest_cost, cost_rate" if question.sampler.users_code else "coarsest_steps"
@@ -53,6 +59,7 @@ class Pilot:
                 f"problem.{keys} and refinement leave fewer than three levels. Lower them."
             )
         self.question, self.samples, self.draws = question, samples, draws
+        self.points = points  # of the estimates. The pilot's own samples are independent
         self.tolerance, self._finer_starts = tolerance, 0
         self.will_tilt = True  # until importance sampling has been tried and has failed
         self._schemes_tried = {getattr(question.sampler, "scheme", "")}

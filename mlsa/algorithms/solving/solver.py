@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent import futures
 
+from mlsa.algorithms.means import PointsName, points_for
 from mlsa.algorithms.sample_average import OverMemory
 from mlsa.algorithms.solving.fit import FitStrategy
 from mlsa.algorithms.solving.newton import NewtonStrategy
@@ -32,10 +33,17 @@ class Solver:
     """`answer` is the best so far. Only when `solved` does it meet the tolerance."""
 
     def __init__(
-        self, question: Question, tolerance: float, seed: int, budget: float, pilot: int | None
+        self,
+        question: Question,
+        tolerance: float,
+        seed: int,
+        budget: float,
+        pilot: int | None,
+        points: PointsName = "random",
     ) -> None:
         self._question, self._tolerance, self._budget = question, tolerance, budget
-        self._pilot = Pilot(question, tolerance, pilot, Draws(root_key(seed, 0, 2, 0), budget))
+        draws = Draws(root_key(seed, 0, 2, 0), budget)
+        self._pilot = Pilot(question, tolerance, pilot, draws, points_for(question.sampler, points))
         self._strategy = _STRATEGIES.get(question.kind, NewtonStrategy)(self._pilot, tolerance)
         self._failure: Exception | None = None
         self.solved, self.forecast = False, math.inf

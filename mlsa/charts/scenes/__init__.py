@@ -7,7 +7,7 @@ Each kind of picture runs the engine on a small experiment, and describes what h
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from mlsa.charts.scenes import estimates, paths, recursions, samples
+from mlsa.charts.scenes import estimates, paths, points, recursions, samples
 from mlsa.charts.scenes.scene import Scene, View, scene_layout
 from mlsa.methods.approximation.plan import ApproximationPlan
 from mlsa.methods.means.plan import MeanPlan
@@ -47,6 +47,9 @@ SCENES = {
         samples.samples_by_level,
         _planned(MeanPlan, but=(ValuePlan, GapPlan)),
         "the method monte-carlo or multilevel-monte-carlo",
+    ),
+    "points": SceneKind(
+        points.points_in_a_square, _planned(MeanPlan), "a method that is asked for tolerances"
     ),
     "hops": SceneKind(
         recursions.hops,

@@ -19,7 +19,7 @@ from mlsa.forecasts.tolerances.imagined import (
     imagined_mean,
     imagined_minimum,
 )
-from mlsa.forecasts.tolerances.laws import LevelLaws, laws_of
+from mlsa.forecasts.tolerances.laws import LevelLaws, laws_of, sobol_gains
 from mlsa.forecasts.tolerances.rows import ImaginedEstimate, outlook_of
 from mlsa.kernels.streams import root_key
 from mlsa.methods.means.plan import MeanPlan
@@ -95,9 +95,18 @@ def _mean_recipe(
         laws_of(subject, Quantity(sampler, recipe.unknowns), request)
         for sampler in (recipe.sampler, recipe.finest, recipe.last)
     )
-    by_sampler = {id(recipe.sampler): TermLaws.of(own), id(recipe.finest): TermLaws.of(finest)}
+    gains = [
+        sobol_gains(subject, Quantity(sampler, recipe.unknowns), request)
+        if recipe.points.sobol
+        else None
+        for sampler in (recipe.sampler, recipe.finest, recipe.last)
+    ]
+    by_sampler = {
+        id(recipe.sampler): TermLaws.of(own, gains[0]),
+        id(recipe.finest): TermLaws.of(finest, gains[1]),
+    }
     if isinstance(recipe.estimator, AcceleratedEstimator):
-        by_sampler[id(recipe.last)] = TermLaws(last, finest, own)
+        by_sampler[id(recipe.last)] = TermLaws(last, finest, own, gains[2])
     return imagined_mean(recipe, lambda sampler: by_sampler[id(sampler)]), finest
 
 
@@ -117,12 +126,14 @@ def _minimum_recipe(
     inward = np.where(best < (box.lower + box.upper) / 2, 1, -1) * (box.upper - box.lower)
     aside = best + _ASIDE * inward
     aside = plan.task.limits.nearest(aside) if plan.task.summed else aside
-    laws = laws_of(subject, objective_at(best), request)
+    laws, gains = laws_of(subject, objective_at(best), request), None
+    if plan.recipe.points.sobol:
+        gains = sobol_gains(subject, objective_at(best), request, outputs=1)
     rise, gap = (
-        TermLaws.of(laws_of(subject, objective_at(x), request, less_at=tuple(best)))
+        TermLaws.of(laws_of(subject, objective_at(x), request, less_at=tuple(best)), gains)
         for x in (aside, np.array(plan.recipe.candidate or aside))
     )
-    return imagined_minimum(plan.recipe, SampleLaws(TermLaws.of(laws), rise, gap)), laws
+    return imagined_minimum(plan.recipe, SampleLaws(TermLaws.of(laws, gains), rise, gap)), laws
 
 
 def _estimate(plan: MeanPlan, recipe: Recipe, tolerance: float, key: np.uint64) -> ImaginedEstimate:
@@ -160,7 +171,7 @@ def _error_of(terms: Sequence[Term], other: TermLaws | None = None) -> _Error:
     for tally, level, weight in terms:
         assert isinstance(tally, ImaginedLevels)
         laws, term = other or tally.laws, tally.term(level)
-        share = weight**2 * laws.own.variance(*term) / tally.count(level)
+        share = weight**2 * laws.variance(*term, tally.count(level)) / tally.count(level)
         bias, variance = bias + weight * laws.bias(*term), variance + share
         variance_error += share * laws.own.variance_error(*term)
     return _Error(bias, variance, laws.fine.bias_error(term[0]), variance_error)

@@ -17,6 +17,7 @@ from mlsa.forecasts.tolerances.laws import LevelLaws
 from mlsa.kernels import moments
 from mlsa.samplers.levels import CostUnit, LevelSampler
 from mlsa.sampling.tally import LevelMoments
+from mlsa.survey.sobol import SobolGains
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,17 @@ class TermLaws:
     own: LevelLaws  # for the variances
     fine: LevelLaws  # for the bias of the fine values
     coarse: LevelLaws
+    # For Sobol points: their gains on differences, and on plain values.
+    gains: tuple[SobolGains, SobolGains] | None = None
 
     @classmethod
-    def of(cls, laws: LevelLaws) -> "TermLaws":
-        return cls(laws, laws, laws)
+    def of(cls, laws: LevelLaws, gains: tuple[SobolGains, SobolGains] | None = None) -> "TermLaws":
+        return cls(laws, laws, laws, gains)
+
+    def variance(self, place: float, difference: bool, count: float) -> float:
+        """The count times the variance of the term's mean."""
+        share = self.gains[not difference].share(place, count) if self.gains else 1.0
+        return share * self.own.variance(place, difference)
 
     def bias(self, place: float, difference: bool) -> float:
         """What the term adds to the estimate's bias."""
@@ -54,9 +62,12 @@ class ImaginedLevels(LevelMoments):
             if (more := count - row[moments.COUNT]) <= 0:
                 continue
             variance = self.laws.own.variance(*term)
-            mean = self.laws.bias(*term) + self._random.gauss(0, math.sqrt(variance / more))
+            self._spreads[level] = spread = self.laws.variance(*term, count)
+            # A larger set of Sobol points makes up for the errors of the smaller one inside it.
+            fresh = count if self.laws.gains else more
+            mean = self.laws.bias(*term) + self._random.gauss(0, math.sqrt(spread / fresh))
             row[moments.COUNT] = count
-            row[moments.MEAN] += (mean - row[moments.MEAN]) * more / count
+            row[moments.MEAN] += (mean - row[moments.MEAN]) * fresh / count
             row[moments.SQUARES] = variance * (count - 1)
             self.cost += more * self.costs[level]
         return iter(())

@@ -13,7 +13,9 @@ from mlsa.forecasts.outlook import ForecastRequest, NoForecast
 from mlsa.kernels.blocks import piece_samples
 from mlsa.kernels.streams import root_key
 from mlsa.samplers.levels import LevelSampler
+from mlsa.sampling.broken import BrokenSample
 from mlsa.survey import Draws, Level, Mean, Quantity
+from mlsa.survey.sobol import SobolGains
 
 _LEVEL_COST, _PYTHON_LEVEL_COST = 1.6e7, 1e6
 _FEWEST_SAMPLES, _MOST_SAMPLES = 100, 400_000
@@ -119,6 +121,29 @@ def laws_of(
         (subject, sampler.identity, tuple(quantity.at), less_at, counts),
         lambda: _surveyed(quantity, less_at, counts),
         0.0 if request.explicit else sampler.seconds_for(each * len(counts), calls),
+    )
+
+
+def sobol_gains(
+    subject: Hashable, quantity: Quantity, request: ForecastRequest, outputs: int | None = None
+) -> tuple[SobolGains, SobolGains]:
+    """On the differences, and on the plain values, of the first `outputs`; by default of all."""
+    sampler, each = quantity.sampler, _LEVEL_COST / 4
+    levels = range(len(laws_of(subject, quantity, request).biases))
+    while 2 * each * len(levels) * _MOST_SURVEYS > request.allowance / 2:
+        each /= 4
+    matrix = np.eye(outputs or sampler.outputs)
+
+    def measure(coupled: bool) -> SobolGains:
+        try:
+            return SobolGains.measure(quantity, matrix, coupled, levels, each)
+        except BrokenSample:
+            raise NoForecast(NOT_FINITE) from None
+
+    return kept_survey(
+        (subject, sampler.identity, tuple(quantity.at), "sobol", each),
+        lambda: (measure(True), measure(False)),
+        0.0,
     )
 
 

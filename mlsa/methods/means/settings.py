@@ -16,8 +16,10 @@ from mlsa.algorithms.means import (
     Estimation,
     ExtrapolatedEstimator,
     MultilevelEstimator,
+    PointsName,
     Recipe,
     SingleLevelEstimator,
+    points_for,
     shared_survey,
 )
 from mlsa.algorithms.means.tilted import tilted
@@ -42,6 +44,12 @@ BIAS_SHARE_PARAMETER = parameter(
     ge=1e-6,
     le=0.999,
 )
+POINTS_PARAMETER = parameter(
+    "random",
+    "Independent random samples, or Sobol points, which are spread more evenly and often need far"
+    " fewer (quasi-Monte Carlo).",
+    basic=True,
+)
 MAX_LEVEL_PARAMETER = parameter(
     None,
     "The finest level that may be used; by default the finest there is.",
@@ -61,6 +69,15 @@ def level_limit(sampler: LevelSampler, asked: int | None) -> int:
             + ("Leave it out." if sampler.one_level else "Lower it, or use a coarser grid.")
         )
     return asked or sampler.finest_level
+
+
+def require_adaptive(points: PointsName, allocation: str) -> None:
+    """For a validator: counts that are fixed beforehand hold only for independent samples."""
+    if points == "sobol" and allocation != "adaptive":
+        raise ValueError(
+            f"method.points = 'sobol' does not go with method.allocation = {allocation!r}, whose"
+            " counts are those of independent samples. Leave one of them out."
+        )
 
 
 class RecipeMethod(ToTolerance):
@@ -109,6 +126,7 @@ class MeanMethod(RecipeMethod):
         "For a rare event of an SDE: give the noise a drift that a pilot learns, and weight each"
         " path by its likelihood ratio.",
     )
+    points: PointsName = POINTS_PARAMETER
 
     def level_survey(self, problem: Problem) -> LevelSurvey | None:
         return tilted(problem)[1] if self.importance_sampling else super().level_survey(problem)
@@ -127,7 +145,11 @@ class MeanMethod(RecipeMethod):
             latex=advice.latex(recipe),
             allocation=self._allocation(),
             survey=shared_survey(
-                problem, recipe.estimator.name, recipe.finest.identity, self.importance_sampling
+                problem,
+                recipe.estimator.name,
+                recipe.finest.identity,
+                self.importance_sampling,
+                self.points,
             ),
             estimation_class=Estimation,
             stages=_ROUNDS if task.sampler.splits else np.inf,
@@ -148,6 +170,7 @@ class MeanMethod(RecipeMethod):
             unknowns=np.array(task.unknowns, float),
             scale=task.scale,
             estimator=estimator,
+            points=points_for(task.sampler, self.points, "method.points"),
             bias_share=self.bias_share or theory.default_bias_share(estimator, task.sampler),
             pilot=self.pilot,
             max_level=level_limit(estimator.samplers(task.sampler)[0], self.max_level),
@@ -216,6 +239,7 @@ class MultilevelMonteCarlo(MeanMethod):
                     f"method.extrapolate = true does not go with method.{key} ="
                     f" {getattr(self, key)!r}. Leave one of them out."
                 )
+        require_adaptive(self.points, self.allocation)
         return self
 
     def _allocation(self) -> Allocation[Estimation]:

@@ -12,7 +12,9 @@ from mlsa.algorithms.means import (
     AdaptiveAllocation,
     Allocation,
     MultilevelEstimator,
+    PointsName,
     SingleLevelEstimator,
+    points_for,
     shared_survey,
 )
 from mlsa.algorithms.sample_average import (
@@ -32,8 +34,10 @@ from mlsa.methods.means.advice import Explanation, why_missed
 from mlsa.methods.means.settings import (
     BIAS_SHARE_PARAMETER,
     MAX_LEVEL_PARAMETER,
+    POINTS_PARAMETER,
     RecipeMethod,
     level_limit,
+    require_adaptive,
 )
 from mlsa.methods.sample_average import advice
 from mlsa.methods.sample_average.plan import SKETCH_POINTS, GapPlan, ValuePlan
@@ -115,6 +119,7 @@ class _SampleMethod(RecipeMethod):
             box=task.box,
             summed=task.summed,
             estimator=estimator,
+            points=points_for(task.sampler, dict(self).get("points", "random"), "method.points"),
             sample_class=_SAMPLES.get(type(task.objective), StoredSample),
             bias_share=self.bias_share or default_bias_share(estimator, task.sampler),
             pilot=self.pilot or min(self._default_pilot(task), 10**9),
@@ -138,7 +143,9 @@ class _SampleMethod(RecipeMethod):
             "task": task,
             "latex": advice.latex(recipe, maximum=task.sign < 0),
             "throughput": throughput_for(recipe.finest),
-            "survey": shared_survey(problem, "sample-average", recipe.estimator.name),
+            "survey": shared_survey(
+                problem, "sample-average", recipe.estimator.name, recipe.points
+            ),
             "repeats": samples,
             "replays": _POINTS_PER_SEARCH * (recipe.starts + 1) if replayed else 1,
         }
@@ -180,6 +187,7 @@ class SampleAverage(_SampleMethod):
         ge=1e-9,
         le=1e12,
     )
+    points: PointsName = POINTS_PARAMETER
 
     @model_validator(mode="after")
     def _adaptive_counts_measure_the_bias(self) -> Self:
@@ -188,6 +196,7 @@ class SampleAverage(_SampleMethod):
                 f"method.bias_constant = {self.bias_constant:g} does not go with method.allocation"
                 f" = 'adaptive', which measures the bias. Leave it out, or choose 'a-priori'."
             )
+        require_adaptive(self.points, self.allocation)
         return self
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> ValuePlan:

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from mlsa.algorithms.means import PointsName, points_for
 from mlsa.errors import InputError, told_apart
 from mlsa.forecasts import NoForecast
 from mlsa.forecasts.levels import level_outlook
@@ -40,6 +41,12 @@ class LevelOptions(Settings):
         "Examine the objective that a sample average minimises, and not the root's function.",
         basic=True,
     )
+    points: PointsName = parameter(
+        "random",
+        "With Sobol points, each level is also sampled on those, to show the variance of its mean"
+        " against the count.",
+        basic=True,
+    )
     seed: int = seed_parameter()
     budget: float = budget_parameter()
 
@@ -66,6 +73,7 @@ class LevelDesign:
                 f"objective = true needs a problem with an objective, which problem.name ="
                 f" {problem.name!r} is not. Leave it out."
             )
+        points_for(task.sampler, options.points)
         if options.levels is None:
             sizes = task.sampler.size(np.arange(1, task.sampler.finest_level + 1))
             finest = max(int((sizes <= _DEFAULT_SIZE).sum()), min(len(sizes), 2))
@@ -110,6 +118,17 @@ class LevelDesign:
         matrix = np.eye(self.outputs, self.task.sampler.outputs)
         return Tally(self.task.sampler, self.unknowns, key, sides=True, matrix=matrix)
 
+    @property
+    def sobol(self) -> bool:
+        return self.options.points == "sobol"
+
+    def sobol_tally(self, level: int) -> Tally:
+        key, matrix = (
+            root_key(self.options.seed, level, 0, 1),
+            np.eye(self.outputs, self.task.sampler.outputs),
+        )
+        return Tally(self.task.sampler, self.unknowns, key, matrix=matrix, sobol=True)
+
     def rehearse(self) -> None:
         """Compile, and time a little work, so that `seconds` is known."""
         tally, level = self.tally(), self.levels[-1]
@@ -129,8 +148,8 @@ class LevelDesign:
             raise InputError(self._over_budget())
 
     def _sample_cost(self, finest: int) -> float:
-        """The cost of one sample on each level up to this one."""
-        return sum(self.task.sampler.cost(k, k > 0) for k in range(finest + 1))
+        """The cost of one sample on each level up to this one. Sobol points double it."""
+        return (1 + self.sobol) * sum(self.task.sampler.cost(k, k > 0) for k in range(finest + 1))
 
     def _over_budget(self) -> str:
         samples, budget, remedies = self.options.samples, self.options.budget, []

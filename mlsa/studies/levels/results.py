@@ -1,7 +1,7 @@
 """The outcome of level diagnostics."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
 from typing import TYPE_CHECKING
@@ -12,6 +12,7 @@ from mlsa.kernels.moments import COUNT, DIFFERENCE
 from mlsa.notes import ranked
 from mlsa.problems.base import Problem
 from mlsa.problems.custom.queries import queries_about
+from mlsa.studies.levels.counts import count_columns, count_summary
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.rates import SYMBOLS, FittedRate, fit_rates, table_of
 from mlsa.studies.number_text import cell_text, fitted_text, interval_text
@@ -34,11 +35,13 @@ class LevelAnalysis:
     design: LevelDesign
     moments: np.ndarray  # by level
     broken: Collection[int]  # the levels on which a sample was not finite
+    spreads: Mapping[int, list[float]]  # of Sobol points, by level and then by count
 
     @property
     def ended(self) -> list[bool]:
         """By level, whether it has all of its samples, or has met one that is not finite."""
         full = self.moments[:, DIFFERENCE, COUNT] == self.design.options.samples
+        full &= [level in self.spreads or not self.design.sobol for level in range(len(full))]
         return [done or level in self.broken for level, done in enumerate(full.tolist())]
 
     @cached_property
@@ -54,6 +57,12 @@ class LevelAnalysis:
         """`Levels.table` as arrays, which need no pandas."""
         return table_of(self.survey)
 
+    @cached_property
+    def by_count(self) -> dict[str, np.ndarray]:
+        """`Levels.variance_by_count` as arrays."""
+        variances = np.array([level.variance for level in self.survey.levels])
+        return count_columns(self.spreads, variances, self.design.options.samples)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Levels(Summarised):
@@ -65,6 +74,7 @@ class Levels(Summarised):
     state: State
     seconds: float
     _finest: int | None = None  # where a stopped result has been cut to its finished levels
+    _spreads: Mapping[int, list[float]] = field(default_factory=dict)
 
     @property
     def problem(self) -> Problem:
@@ -83,6 +93,16 @@ class Levels(Summarised):
         import pandas  # slow to import
 
         return pandas.DataFrame(self._analysis.columns)
+
+    @property
+    def variance_by_count(self) -> "pandas.DataFrame":
+        """With `points="sobol"`, a row for each `level` and count of `samples`; otherwise empty.
+
+        `variance` is that of the level's mean, and `random_variance` that with random points.
+        """
+        import pandas  # slow to import
+
+        return pandas.DataFrame(self._analysis.by_count)
 
     @property
     def rates(self) -> Mapping[str, FittedRate]:
@@ -121,11 +141,12 @@ class Levels(Summarised):
         table = self._analysis.columns
         cells = ([cell_text(x, form) for x in table[key]] for key, form in _PRINTED.items())
         levels = [list(_PRINTED), *map(list, zip(*cells, strict=True))]
-        return ResultSummary(title, tables=[rates, levels], notes=self.notes)
+        tables = [rates, levels, *[count_summary(self._analysis.by_count)] * self._design.sobol]
+        return ResultSummary(title, tables=tables, notes=self.notes)
 
     @cached_property
     def _analysis(self) -> LevelAnalysis:
-        return LevelAnalysis(self._design, self._moments, self._broken)
+        return LevelAnalysis(self._design, self._moments, self._broken, self._spreads)
 
 
 def level_analysis_of(levels: Levels) -> LevelAnalysis:

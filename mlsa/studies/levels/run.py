@@ -10,6 +10,7 @@ from mlsa.sampling.broken import BrokenSample
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.results import Levels, level_analysis_of
 from mlsa.studies.pool import Job, State
+from mlsa.survey.sobol import sobol_counts, spreads_by_count
 
 _CHUNK_COST = 2**23
 
@@ -24,6 +25,7 @@ class LevelRun(Job[Levels]):
         self.design = design
         self._moments = np.zeros((len(design.levels), 3 * design.outputs, 5))
         self._broken: set[int] = set()
+        self._spreads: dict[int, list[float]] = {}
         self._kept = self._adopt(earlier) if earlier else set()
         self._seconds_before = earlier.seconds if earlier else 0.0
         self._waiting = enumerate(self._chunks())
@@ -40,25 +42,29 @@ class LevelRun(Job[Levels]):
             design.options,
         ):
             raise InputError(
-                "The earlier levels have another problem, objective, seed or number of samples, so"
-                " this run cannot continue them. Run it from its beginning."
+                "The earlier levels have another problem, objective, seed, kind of points or"
+                " number of samples, so this run cannot continue them. Run it from its beginning."
             )
         kept = {level for level, ended in enumerate(old.ended) if ended and level in design.levels}
         for level in kept:
             self._moments[level] = old.moments[level]
+        self._spreads = {k: spreads for k, spreads in old.spreads.items() if k in kept}
         self._broken.update(kept.intersection(old.broken))
         return kept
 
     def _prepare(self) -> None:
         self.design.tally()  # which compiles
+        if self.design.sobol:
+            self.design.sobol_tally(0)
         self.design.survey  # noqa: B018 (draw it now, so that reading notes is quick)
 
     def _result(self, state: State, seconds: float) -> Levels:
         seconds += self._seconds_before
-        return Levels(self.design, self._moments.copy(), set(self._broken), state, seconds)
+        moments, spreads = self._moments.copy(), dict(self._spreads)
+        return Levels(self.design, moments, set(self._broken), state, seconds, _spreads=spreads)
 
     def _chunks(self) -> Iterator[tuple[int, int, int]]:
-        """Each chunk's level, first sample and count."""
+        """Each chunk's level, first sample and count. The count 0 stands for Sobol points."""
         samples = self.design.options.samples
         for level in self.design.levels:
             size = max(1, int(_CHUNK_COST // self.design.task.sampler.size(level)))
@@ -66,6 +72,8 @@ class LevelRun(Job[Levels]):
                 if level in self._broken or level in self._kept:
                     break
                 yield level, first, min(size, samples - first)
+            if self.design.sobol and level not in self._kept:
+                yield level, 0, 0
 
     def _slices(self) -> Iterator[None]:
         while True:
@@ -76,7 +84,7 @@ class LevelRun(Job[Levels]):
             level, first, count = chunk
             tally, broken = self.design.tally(level, first), False
             try:
-                yield from tally.extend({level: count})
+                yield from tally.extend({level: count}) if count else self._draw_sobol(level)
             except BrokenSample:
                 broken = True
             with self._lock:
@@ -84,6 +92,12 @@ class LevelRun(Job[Levels]):
                     self._broken.add(level)
                 self._early[turn] = level, tally.moments[level]
                 self._merge_in_turn()
+
+    def _draw_sobol(self, level: int) -> Iterator[None]:
+        counts, spreads = sobol_counts(self.design.options.samples), list[float]()
+        yield from spreads_by_count(self.design.sobol_tally(level), level, counts, spreads)
+        with self._lock:
+            self._spreads[level] = spreads
 
     def _merge_in_turn(self) -> None:
         """Merge finished chunks in their own order, so that rounding does not depend on timing."""

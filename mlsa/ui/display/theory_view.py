@@ -53,6 +53,8 @@ def show_prediction(design: Design) -> None:
 def _rates(prediction: Prediction, axis: str) -> str:
     axis = r"\varepsilon" if axis == "tolerance" else axis
     cost = rf"cost $\sim {_growth(prediction.cost, axis)}$"
+    if prediction.cost_caveat:
+        cost = rf"cost at most $\sim {_growth(prediction.cost, axis)}$"
     if prediction.error is None:
         return f"no rate for the error, {cost}"
     if axis != "n":
@@ -83,6 +85,8 @@ def _exponent(value: float) -> str:
 def _standing(prediction: Prediction) -> tuple[str, str]:
     if prediction.error is None:
         return ":red[No theory applies]", ":material/block:"
+    if prediction.cost_caveat and prediction.error.standing == "theorem":
+        return ":orange[The cost's rate is only measured]", ":material/straighten:"
     if prediction.error.standing == "theorem":
         return ":green[By theorem]", ":material/verified:"
     return ":orange[Outside the theorem: a heuristic]", ":material/warning:"
@@ -92,6 +96,8 @@ def _details(prediction: Prediction) -> None:
     for name, rate in (("Error", prediction.error), ("Cost", prediction.cost)):
         if rate:
             st.text(plain(f"{name}: limited by {rate.limited_by}. From {rate.source}."))
+    if prediction.cost_caveat:
+        st.text(prediction.cost_caveat)
     for claim in prediction.others:
         cost = _growth(claim.cost, r"\varepsilon")
         caveat = " (a heuristic)" * (claim.cost.standing == "heuristic")

@@ -13,6 +13,7 @@ _BY_PICTURE = {
     "paths": "random-paths",
     "coupling": "coupling",
     "samples": "three-regimes",
+    "points": "even-points",
     "hops": "noisy-root",
     "iterates": "step-rules",
     "probes": "values-alone",

@@ -59,5 +59,6 @@ def explain_charts(design: Design) -> None:
         " or without one from the measurements. Where the error is drawn against the tolerance, the"
         f" dashed line is the tolerance itself. Slopes are fitted over the tolerances from"
         f" {low:.3g} to {high:.3g}. Bars and brackets are 95% intervals. Cost includes each"
-        f" estimate's own pilot samples.\n\n{verdicts.MEANING}"
+        " estimate's own pilot samples. Sobol points have no dashed line for their cost, since no"
+        f" theorem gives its rate.\n\n{verdicts.MEANING}"
     )

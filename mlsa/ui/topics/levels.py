@@ -76,6 +76,8 @@ class LevelDiagnostics(Topic[LevelDesign, Levels]):
                     fit = levels.rates[rate]
                     verdicts.show_heading(charts.TITLES[name], fit, levels, True, SYMBOLS[rate])
                     _show_level_chart(levels, name)
+            if shown.request.main.sobol:
+                _show_sobol_points(levels)
         else:
             st.markdown(
                 "Each level has a smaller step $h$ than the one before. Press **Run**"
@@ -97,6 +99,19 @@ class LevelDiagnostics(Topic[LevelDesign, Levels]):
 def _show_level_chart(levels: Levels, name: str) -> None:
     data = charts.level_data(levels, name)
     panels.show_chart(data, charts.TITLES[name], charts.level_layout, name, height=panels.HEIGHT)
+
+
+def _show_sobol_points(levels: Levels) -> None:
+    with st.container(key="level-sobol", gap="xxsmall"):
+        st.markdown(
+            "**What Sobol points gain.** Solid lines show how the variance of a level's mean falls"
+            " as its samples grow. Dashed lines are those of random points. The wider the gap, the"
+            " fewer samples Sobol points need."
+        )
+        data, names = charts.count_data(levels)
+        panels.show_chart(
+            data, charts.COUNT_TITLE, charts.count_layout, names, height=panels.HEIGHT
+        )
 
 
 def _show_counts(levels: Levels) -> None:
