@@ -87,8 +87,8 @@ def test_home_runs_with_no_click_and_leads_through_every_lesson_on_a_projector(n
     another_day = new_page(context=page.context)
     another_day.goto(f"{address}/lessons")
     expect(
-        another_day.get_by_text("Finished", exact=False).filter(has_text="of 16").first
-    ).to_contain_text("16 of 16")
+        another_day.get_by_text("Finished", exact=False).filter(has_text="of 17").first
+    ).to_contain_text("17 of 17")
 
 
 def test_a_term_opens_in_place_and_the_glossary_is_searched_on_a_phone(new_page, address):
@@ -100,7 +100,7 @@ def test_a_term_opens_in_place_and_the_glossary_is_searched_on_a_phone(new_page,
     drawn(phone)
     phone.get_by_role("link", name="gain", exact=True).click()
     entry = phone.get_by_role("dialog")
-    expect(entry).to_contain_text("Control: Gain a in lesson 10")
+    expect(entry).to_contain_text("Control: Gain a in lesson 11")
     expect(phone).to_have_url(f"{address}/lesson-small-gain")
     press(phone, "Explained in lesson 4")
     expect(phone).to_have_url(f"{address}/lesson-noisy-root")

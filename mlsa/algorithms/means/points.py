@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from mlsa.algorithms.means.counts import is_trusted, optimal_counts
-from mlsa.errors import InputError
+from mlsa.errors import InputError, rounded_up
 from mlsa.kernels.blocks import RANDOMISATIONS
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.tally import LevelMoments
@@ -19,6 +19,7 @@ PointsName = Literal["random", "sobol"]
 # the error is then that of one such point in each randomisation.
 _MOST_GAIN = 6.0
 _CAUTION = 1.25  # on a spread: doubling stops when the spread looks small, which favours low ones
+_RESOLUTION = 2e-6  # the least tolerance, in standard deviations of one sample
 _MOST_COUNT = 1e30  # far past any budget
 
 
@@ -39,6 +40,10 @@ class RandomPoints:
     def least_share(self, count: float, kurtosis: float) -> float:
         """The least share of one sample's variance that `variance` can be."""
         return 1.0
+
+    def too_precise(self, tolerance: float, variance: float) -> str:
+        """Why outputs with this variance cannot be trusted to the tolerance; empty if they can."""
+        return ""  # no budget pays for enough independent samples to meet that limit
 
     def reaching(self, count: float, independent: float) -> float:
         """The next count, where `independent` would do if the variance fell like 1 / count."""
@@ -77,6 +82,14 @@ class SobolPoints(RandomPoints):
 
     def least_share(self, count: float, kurtosis: float) -> float:
         return min(RANDOMISATIONS / count * kurtosis / _MOST_GAIN, 1.0)
+
+    def too_precise(self, tolerance: float, variance: float) -> str:
+        if tolerance >= (least := _RESOLUTION * math.sqrt(variance)):
+            return ""
+        return (
+            f"The tolerance {tolerance:g} is too small for normals in single precision, whose"
+            f" rounding would decide the error. Use tolerances from {rounded_up(1.5 * least):g}."
+        )
 
     def reaching(self, count: float, independent: float) -> float:
         return math.sqrt(count * independent)

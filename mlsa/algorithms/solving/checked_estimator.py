@@ -31,6 +31,8 @@ class CheckedEstimator:
 
     def __init__(self, pilot: Pilot, survey: LevelSurvey) -> None:
         self.sampler, self.survey = pilot.accept(survey), survey
+        if doubt := pilot.points.too_precise(pilot.tolerance, survey.variances[0]):
+            raise NotSolved(doubt)
         self._pilot, self._draws, self._least_size = pilot, pilot.draws, 0.0
         self._variance_floors = survey.guarded_variances()
         self._coupling_in_doubt = self.sampler.users_code and not self.sampler.one_level

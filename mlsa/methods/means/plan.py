@@ -27,6 +27,7 @@ from mlsa.methods.means.advice import (
     out_of_levels,
     why_missed,
 )
+from mlsa.notes import Caution
 from mlsa.sampling.broken import BrokenSample
 from mlsa.survey import OverBudget
 
@@ -105,10 +106,13 @@ class MeanPlan(TolerancePlan, Generic[E]):
 
     def remarks(self, table: Mapping[str, np.ndarray], excursions: np.ndarray) -> list[str]:
         notes = missed_tolerance(table, self.explain_miss(self.recipe, self.survey.result))
+        if self.survey.result:
+            variance = self.survey.result.base.variance.at(0)
+            notes.append(Caution(self.recipe.points.too_precise(self.points[-1], variance)))
         a_priori = isinstance(self.allocation, APrioriAllocation)
         if a_priori and self.survey.result and not self.recipe.sampler.one_level:
             notes.append(a_priori_note(self.survey.result))
-        return notes
+        return list(filter(None, notes))
 
     def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:
         key, spent, shortfall = keys(0), 0.0, ""

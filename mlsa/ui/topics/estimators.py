@@ -22,7 +22,12 @@ class Estimators(StudyTopic):
     path = "estimators"
     title = "Estimators"
     methods = ("multilevel-monte-carlo", "monte-carlo")
-    first_presets = ("regime-coarse-levels", "regime-fine-levels", "accelerated-nonlinear")
+    first_presets = (
+        "regime-coarse-levels",
+        "regime-fine-levels",
+        "accelerated-nonlinear",
+        "sobol-points",
+    )
     figures = ("complexity", "error", "cost", "parts")
 
     def tables(self, preset: str) -> Tables:
