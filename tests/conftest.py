@@ -10,6 +10,7 @@ from playwright import sync_api as playwright
 import mlsa
 from tests.support.processes import classroom
 
+os.environ["MLSA_WARM"] = "0"  # tests start many processes, which need no helpers of their own
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
 

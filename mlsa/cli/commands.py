@@ -20,6 +20,7 @@ from mlsa.experiments.experiment import Experiment, design_of
 from mlsa.experiments.files import own_tables, parse_change
 from mlsa.experiments.links import link_in
 from mlsa.experiments.progress import ProgressFile, ended
+from mlsa.experiments.warming import compile_ahead
 from mlsa.problems.base import MinimumProblem
 from mlsa.studies.cluster.connection import Cluster, ClusterError
 from mlsa.studies.cluster.run import start_run
@@ -99,6 +100,8 @@ def _run(
     file = ProgressFile(output, experiment, _note) if output else None
     earlier = _earlier(file, resume, experiment.options.replications) if file else None
     cluster = None if scheduler is None else Cluster.at(scheduler)
+    if cluster is None:
+        compile_ahead(experiment.method)
     run = start_run(design_of(experiment), threads, cluster, earlier)
     try:
         with _outcome(run, file.keep_up if file else None) as study:
@@ -282,6 +285,20 @@ def _outcome(job: Job[Any], each_tick: Callable[[Any], None] | None = None) -> I
     if result.state == "stopped":
         sys.stdout.flush()
         os._exit(_INTERRUPTED)  # a normal exit would wait for a compile that is under way
+
+
+@commands.command("warm")
+def _warm(
+    method: Annotated[str | None, typer.Option(hidden=True)] = None,
+    background: Annotated[bool, typer.Option("--background", hidden=True)] = False,
+) -> None:
+    """Compile every page and lesson now, so that nobody waits for that in class."""
+    from mlsa.cli import warm  # only this command needs it
+
+    if method:
+        warm.warm_method(method)
+    else:
+        warm.warm_everything(background)
 
 
 @commands.command("app")

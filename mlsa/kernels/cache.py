@@ -7,16 +7,18 @@ folder named after all of the package's compiled sources.
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import sys
 import tempfile
 import threading
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numba
 import platformdirs
 from numba.extending import overload, register_jitable
@@ -25,7 +27,8 @@ from mlsa.errors import InputError
 from mlsa.kernels import numba_internals
 
 # No flag that assumes finite values: a diverged path must stay visible.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS |= numba_internals.WITHOUT_ADDRESS  # until `compiled` is given a full signature
 _ALLOCATING = _OPTIONS | numba_internals.reference_counts(True)
 kernel: Any = numba.njit(**_ALLOCATING)
 # For a kernel that allocates nothing, and whose `inner` functions do not either. Otherwise numba
@@ -46,6 +49,8 @@ _COMPILED_LAYERS = (
     *("problems", "algorithms", "theory", "methods", "forecasts"),
 )
 _lock = threading.RLock()
+_unhurried = threading.Event()
+_LONGEST_WAIT = 30  # seconds, for a process that has been suspended while it compiled
 MOST_MODELS = 500
 _generated: list[str] = []
 
@@ -99,12 +104,17 @@ def cache_folder() -> Path | None:
 
 
 def compiled(function: Any, signature: Any) -> Any:
-    """The kernel, ready to call with exactly this signature."""
+    """The kernel, ready to call with exactly this signature.
+
+    If that has a type for the result too, other kernels can call it by its address.
+    """
     if numba_internals.is_final(function):
         return function  # without the lock, so one compile never holds up running work
-    with _lock:
+    with _lock, _claimed(function), _collection_paused():
         if not numba_internals.is_final(function):
             _enable_cache(function)
+            if not isinstance(signature, tuple):
+                numba_internals.give_address(function)
             try:
                 function.compile(signature)
             except Exception:
@@ -113,6 +123,35 @@ def compiled(function: Any, signature: Any) -> Any:
                 function.compile(signature)
             function.disable_compile()
     return function
+
+
+def keep_nobody_waiting() -> None:
+    """For a process of low priority: others compile what they need, and do not wait for it."""
+    _unhurried.set()
+
+
+@contextlib.contextmanager
+def _claimed(function: Any) -> Iterator[None]:
+    """If another process is compiling this kernel, wait for it, and so find it in the cache."""
+    with contextlib.ExitStack() as claim:
+        if (folder := cache_folder()) and not _unhurried.is_set():
+            name = hashlib.sha256(f"{function.__module__}.{function.__qualname__}".encode())
+            lock = filelock.FileLock(folder / f"{name.hexdigest()[:16]}.lock", _LONGEST_WAIT)
+            with contextlib.suppress(OSError, NotImplementedError):  # a time-out is an OSError
+                claim.enter_context(lock)
+        yield
+
+
+@contextlib.contextmanager
+def _collection_paused() -> Iterator[None]:
+    """The compiler makes many objects, and searching them for garbage is a tenth of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 @functools.cache

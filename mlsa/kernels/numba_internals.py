@@ -18,6 +18,14 @@ from numba.extending import intrinsic
 
 warnings.filterwarnings("ignore", "First-class function type", NumbaExperimentalFeatureWarning)
 
+# A compiler option. The entry that gives a kernel an address can take longer to compile than it.
+WITHOUT_ADDRESS = {"no_cfunc_wrapper": True}
+
+
+def give_address(kernel: Any) -> None:
+    """Undo WITHOUT_ADDRESS for a kernel that has not been compiled yet."""
+    kernel.targetoptions["no_cfunc_wrapper"] = False
+
 
 def reference_counts(enabled: bool) -> dict[str, bool]:
     """The compiler option for counting references to arrays, without which none can be allocated.

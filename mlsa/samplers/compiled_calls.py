@@ -17,7 +17,7 @@ from numba.extending import overload
 from mlsa.kernels.blocks import MATRIX
 from mlsa.kernels.cache import inner, kernel
 from mlsa.kernels.generators import STATE_WORDS, bit_sources, seed_state
-from mlsa.kernels.numba_internals import function_at, generator_at
+from mlsa.kernels.numba_internals import function_at, generator_at, give_address
 
 CALLS = int64(MATRIX, uint64[::1], MATRIX)
 calls_at = function_at(CALLS)
@@ -54,6 +54,7 @@ def compiled_calls(function: Any, arguments: str) -> Any:
                 failed = i if finite and failed < 0 else failed
         return failed
 
+    give_address(calls)
     try:
         calls.compile(CALLS)
     except numba.NumbaError:

@@ -62,9 +62,12 @@ class Design:
         return [*warnings_of(survey), *slow_rates(self.problem, survey)] if survey else []
 
     def prepare(self) -> None:
-        """Compile, and survey the levels now, so that reading a study's notes need not."""
-        self.plan.prepare()
+        """Compile, and survey the levels now, so that reading a study's notes need not.
+
+        The survey goes first, since a helper process may meanwhile compile the method's loops.
+        """
         self.level_warnings  # noqa: B018 (a cached property)
+        self.plan.prepare()
 
     @property
     def surveyed(self) -> bool:

@@ -8,9 +8,17 @@ import socket
 from pathlib import Path
 
 from mlsa.errors import InputError
+from mlsa.experiments.files import load, preset_path
+from mlsa.experiments.warming import compile_ahead, warm_in_background
 from mlsa.studies.cluster.connection import Cluster
 from mlsa.ui.locations import APP_FOLDER
-from mlsa.ui.server_config import CLASSROOM_COST_CAP, CLASSROOM_RECORD_BYTES, PRESENTER_PATH, SERVER
+from mlsa.ui.server_config import (
+    CLASSROOM_COST_CAP,
+    CLASSROOM_RECORD_BYTES,
+    HOME_PRESET,
+    PRESENTER_PATH,
+    SERVER,
+)
 
 _LOOPBACK, _EVERYWHERE = "127.0.0.1", "0.0.0.0"
 _USUAL_PORTS = range(8501, 8601)
@@ -26,13 +34,15 @@ def launch(
     lessons: Path | None = None,
     scheduler: str | None = None,
 ) -> None:
-    from streamlit.web import cli  # slow to import, and only this command needs it
-
     if scheduler is not None:
         SERVER.cluster = Cluster.at(scheduler)
         SERVER.cluster.check()
         print(f"Studies run on the {SERVER.cluster.threads} threads of {scheduler}.", flush=True)
     flags = configure(port, classroom, address, cost_cap, lessons)
+    compile_ahead(load(preset_path(HOME_PRESET)).method)
+    warm_in_background()
+    from streamlit.web import cli  # slow to import, and only this command needs it
+
     cli.main(["run", str(APP_FOLDER / "app.py"), *flags], prog_name="streamlit")
 
 
