@@ -29,6 +29,7 @@ bench: $(VENV)/.dev
 	-$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/against_release.py
 
 reproduce: $(VENV)/.app
 	$(BIN)/python benchmarks/reproduce.py $(ARGS)

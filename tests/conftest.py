@@ -2,6 +2,7 @@ import functools
 import os
 import re
 import shutil
+import sys
 
 import pytest
 from hypothesis import settings
@@ -18,6 +19,12 @@ settings.load_profile("quick")
 def pytest_collection_modifyitems(items):
     """The app's long files go first, so that no worker is left alone with one at the end."""
     items.sort(key=lambda item: item.path.parent.name != "ui")
+
+
+@pytest.fixture(autouse=True)
+def _own_main_module(main=sys.modules["__main__"]):
+    """Streamlit's test runner leaves a page as __main__, which a spawned process would run."""
+    sys.modules["__main__"] = main
 
 
 @pytest.fixture(scope="session")

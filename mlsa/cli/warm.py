@@ -16,21 +16,19 @@ from mlsa.kernels import cache
 from mlsa.methods import METHODS
 from mlsa.studies.design import Design
 from mlsa.studies.forecast import attempt_forecast
-from mlsa.studies.options import Options
 
-# Their kernels are quick to compile, and a method's own loops are the same for every problem.
-_STAND_INS = problems.Linear, problems.SmoothBowl, problems.RandomPde, problems.PutCvar
+# A method's own loops are the same for all problems of a kind.
+_STAND_INS = problems.RandomPde, problems.SmoothBowl
 _HEAD_START_SECONDS = 15  # for the page that is opened first
 
 
 def warm_method(table: str) -> None:
-    """Compile the loops of a method, which is given as its table in JSON, and of its forecast."""
+    """Compile the loops of a recursion, which is given as its table in JSON."""
+    cache.leave_out_addressed_kernels()
     values = json.loads(table)
     method = METHODS[values.pop("name")](**values)
     problem = next(problem for kind in _STAND_INS if (problem := kind()).poses(method.solves))
-    design = Design.of(problem, method, Options())
-    design.plan.prepare()
-    attempt_forecast(design)
+    method.plan(problem).prepare()
 
 
 def warm_everything(background: bool) -> None:

@@ -26,12 +26,17 @@ def marker(subject: str) -> Path | None:
     return folder and folder / f"warm-{subject}"
 
 
-def compile_ahead(method: Method) -> None:
-    """On a method's first use: have its own loops compiled, while the caller compiles the model."""
-    if done := _still_to_do(method.name):
-        with contextlib.suppress(OSError):
-            done.touch()
-        _start("--method", json.dumps(named(method)))
+def compile_ahead(method: Method) -> bool:
+    """On a recursion's first use: have its driver compiled, while the caller compiles the model.
+
+    It returns whether a helper was started. The other methods have no large kernel of their own.
+    """
+    if "rule" not in method.declared() or not (done := _still_to_do(method.name)):
+        return False
+    with contextlib.suppress(OSError):
+        done.touch()
+    _start("--method", json.dumps(named(method)))
+    return True
 
 
 def warm_in_background() -> None:

@@ -50,6 +50,7 @@ _COMPILED_LAYERS = (
 )
 _lock = threading.RLock()
 _unhurried = threading.Event()
+_loops_only = threading.Event()
 _LONGEST_WAIT = 30  # seconds, for a process that has been suspended while it compiled
 MOST_MODELS = 500
 _generated: list[str] = []
@@ -110,7 +111,9 @@ def compiled(function: Any, signature: Any) -> Any:
     """
     if numba_internals.is_final(function):
         return function  # without the lock, so one compile never holds up running work
-    with _lock, _claimed(function), _collection_paused():
+    if _loops_only.is_set() and not isinstance(signature, tuple):
+        return function
+    with _claimed(function), _lock, _collection_paused():
         if not numba_internals.is_final(function):
             _enable_cache(function)
             if not isinstance(signature, tuple):
@@ -123,6 +126,11 @@ def compiled(function: Any, signature: Any) -> Any:
                 function.compile(signature)
             function.disable_compile()
     return function
+
+
+def leave_out_addressed_kernels() -> None:
+    """For a process that only compiles loops, and never runs them: it needs none of their parts."""
+    _loops_only.set()
 
 
 def keep_nobody_waiting() -> None:

@@ -47,9 +47,15 @@ def drop_disk_cache(kernel: Any) -> None:
     kernel._cache = NullCache()
 
 
-@functools.cache
 def address_of(kernel: Any) -> int:
-    """Where the machine code of a compiled kernel is. Compiled code is never freed."""
+    """Where the machine code of a kernel is; 0 if it has none. Compiled code is never freed."""
+    if not kernel.overloads:
+        return 0
+    return _address_of(kernel)
+
+
+@functools.cache
+def _address_of(kernel: Any) -> int:
     return CompileResultWAP(kernel.overloads[kernel.signatures[0]]).address
 
 
