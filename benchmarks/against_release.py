@@ -14,9 +14,9 @@ import shutil
 import statistics
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
+import zipfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -83,12 +83,13 @@ PARTS = {
 
 def main(parts):
     archive = subprocess.run(
-        ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False
+        ["git", "archive", "--format=zip", RELEASE], cwd=ROOT, capture_output=True, check=False
     )
     if archive.returncode:
-        return print(f"The released commit {RELEASE} is not in this checkout, so it is left out.")
+        print(f"The released commit {RELEASE} is not in this checkout, so it is left out.")
+        return
     with tempfile.TemporaryDirectory() as released:
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(released)
+        zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(released)
         print(f"{'':36}{'released':>10}{'now':>10}{'now / released':>16}")
         for name, measure in (pair for part in parts for pair in PARTS[part].items()):
             rounds = [(measure(released), measure(ROOT)) for _ in range(ROUNDS)]

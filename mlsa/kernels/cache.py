@@ -31,6 +31,9 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 _OPTIONS |= numba_internals.WITHOUT_ADDRESS  # until `compiled` is given a full signature
 _ALLOCATING = _OPTIONS | numba_internals.reference_counts(True)
 kernel: Any = numba.njit(**_ALLOCATING)
+# For a kernel that takes microseconds. It keeps Python's lock, since getting that back from another
+# thread would take far longer.
+brief_kernel: Any = numba.njit(**_ALLOCATING | {"nogil": False})
 # For a kernel that allocates nothing, and whose `inner` functions do not either. Otherwise numba
 # counts a reference to every array that a call passes, which doubles the time of a small step.
 lean_kernel: Any = numba.njit(**_OPTIONS | numba_internals.reference_counts(False))

@@ -5,15 +5,14 @@ are written out, without a call or a branch. Infinities and NaN behave as in C.
 """
 
 import math
-from math import acos, asin, atan, copysign, cosh, e, erf, erfc, inf, nan, pi, sinh, sqrt, tan, tanh
+from math import acos, asin, atan, copysign, e, inf, nan, pi, sqrt
 
 import numpy as np
 
 from mlsa.kernels.cache import leaf
 
-__all__ = ["cos", "exp", "floor", "log", "pow", "sin"]
-__all__ += ["acos", "asin", "atan", "copysign", "cosh", "e", "erf", "erfc", "inf", "nan", "pi"]
-__all__ += ["sinh", "sqrt", "tan", "tanh"]
+__all__ = ["cos", "cosh", "erf", "erfc", "exp", "floor", "log", "pow", "sin", "sinh", "tan", "tanh"]
+__all__ += ["acos", "asin", "atan", "copysign", "e", "inf", "nan", "pi", "sqrt"]
 
 _PI_REST = 1.2246467991473532e-16  # π less its nearest double
 _LOG2_HEAD, _LOG2_REST = 0.6931471803691238, 1.9082149292705877e-10  # the head has 32 bits
@@ -23,6 +22,31 @@ _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, 0, -1))
 _EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
 _LOGARITHM = tuple(2 / (2 * k + 1) for k in range(10, 0, -1))
+_SINH = tuple(1 / math.factorial(2 * k + 1) for k in range(8, 0, -1))
+_ERF = tuple(2 / sqrt(pi) * (-1) ** k / math.factorial(k) / (2 * k + 1) for k in range(11, -1, -1))
+_NEAR_ZERO = 0.5  # below this, sinh and erf take their power series
+_BEND = 3.0  # x ≥ 0 is mapped to t = _BEND / (_BEND + x), in which erfc's factor is smooth
+
+
+def _erfc_series(terms: int = 24) -> tuple[float, ...]:
+    """exp(x²) erfc(x) / t as a polynomial in 2t - 1, which is exact at Chebyshev's nodes."""
+
+    def factor(node: float) -> float:
+        t = (node + 1) / 2
+        x = fraction = _BEND / t - _BEND
+        if x < 2:
+            return math.exp(x * x) * math.erfc(x) / t
+        for k in range(100, 0, -1):  # Laplace's continued fraction, since erfc underflows
+            fraction = x + k / 2 / fraction
+        return 1 / sqrt(pi) / fraction / t
+
+    chebyshev = np.polynomial.chebyshev
+    nodes = chebyshev.chebpts1(terms)
+    fitted = np.linalg.solve(chebyshev.chebvander(nodes, terms - 1), list(map(factor, nodes)))
+    return tuple(chebyshev.cheb2poly(fitted)[::-1].tolist())
+
+
+_ERFC = _erfc_series()
 
 
 @leaf
@@ -102,3 +126,40 @@ def pow(base: float, exponent: float) -> float:
     size = 1.0 if (exponent == 0) | (abs(base) == 1) else exp(exponent * log(abs(base)))
     signed = copysign(size, base) if exponent - 2 * np.floor(exponent / 2) == 1 else size
     return nan if (base < 0) & (base > -inf) & (np.floor(exponent) != exponent) else signed
+
+
+@leaf
+def tan(x: float) -> float:
+    r, _ = _half_turns(x)
+    return (r + r * (r * r) * _series(_SINE, r * r)) / sin((pi / 2 - abs(r)) + _PI_REST / 2)
+
+
+@leaf
+def cosh(x: float) -> float:
+    root = exp(abs(x) / 2)  # so that nothing overflows before the result does
+    return 0.5 * root * root + 0.5 / (root * root)
+
+
+@leaf
+def sinh(x: float) -> float:
+    root = exp(abs(x) / 2)
+    far = copysign(0.5 * root * root - 0.5 / (root * root), x)
+    return x + x * (x * x) * _series(_SINH, x * x) if abs(x) < _NEAR_ZERO else far
+
+
+@leaf
+def tanh(x: float) -> float:
+    return copysign(1.0, x) if abs(x) > 20 else sinh(x) / cosh(x)
+
+
+@leaf
+def erfc(x: float) -> float:
+    """Right to about 1e-15 · max(1, x²) of its own size, also far in the tail."""
+    t = _BEND / (_BEND + abs(x))
+    tail = exp(-x * x) * t * _series(_ERFC, 2 * t - 1)
+    return 2 - tail if x < 0 else tail
+
+
+@leaf
+def erf(x: float) -> float:
+    return x * _series(_ERF, x * x) if abs(x) < _NEAR_ZERO else copysign(1 - erfc(abs(x)), x)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mlsa.kernels.cache import kernel, leaf, reduction
+from mlsa.kernels.cache import brief_kernel, kernel, leaf, reduction
 
 # A row of moments: the count, the mean, and the sums of the 2nd to 4th powers about the mean.
 COUNT, MEAN, SQUARES, CUBES, FOURTHS = range(5)
@@ -81,3 +81,14 @@ def describe(row: np.ndarray, values: np.ndarray, count: int) -> None:
     mean = origin + _total_above(values, count, origin) / count
     row[COUNT], row[MEAN] = count, mean
     row[SQUARES], row[CUBES], row[FOURTHS] = _power_sums(values, count, mean)
+
+
+@brief_kernel
+def padded(values: np.ndarray, count: int, omitted: float) -> tuple[float, float, float]:
+    """The mean, squares and fourths of the values, padded to `count` numbers with `omitted`."""
+    missing = count - len(values)
+    origin = omitted if missing else values[0]
+    mean = origin + _total_above(values, len(values), origin) / count
+    squares, _, fourths = _power_sums(values, len(values), mean)
+    other = (omitted - mean) * (omitted - mean)
+    return mean, squares + missing * other, fourths + missing * other * other

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import uint32, uint64
 
-from mlsa.kernels.cache import inlined, kernel
+from mlsa.kernels.cache import brief_kernel, inlined
 
 _POOL = 4  # words of 32 bits
 
@@ -21,7 +21,7 @@ def _hashed(word: Any, constant: Any, factor: int) -> tuple[Any, Any]:
     return uint32(word ^ (word >> uint32(16))), following
 
 
-@kernel
+@brief_kernel
 def seed_sequence_key(seed: Any, position: Any) -> Any:
     """SeedSequence(seed, spawn_key=(position,)).generate_state(1, np.uint64)[0]."""
     words, constant = np.zeros(_POOL + 2, np.uint32), uint32(0x43B0D7E5)

@@ -44,7 +44,10 @@ class Shortfall(Objective):
     level: float
 
     def values(self, x: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
-        return x[0] + np.maximum(scenarios[0] - x[0], 0) / (1 - self.level)
+        values = np.maximum(scenarios[0] - x[0], 0.0)
+        values *= 1 / (1 - self.level)
+        values += x[0]
+        return values
 
 
 @dataclass(frozen=True)

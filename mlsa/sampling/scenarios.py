@@ -36,10 +36,12 @@ class Scenarios:
         self._sampler, self._key = replace(sampler, apart=True), key
         self._coupled, self._floor, self._sobol = coupled, floor, sobol
         self._sizes = sampler.size(np.arange(sampler.finest_level + 1))
+        self._services: dict[int, SamplingService] = {}  # by a chunk's rows
+        self._members = self._sampler.members(False), self._sampler.members(coupled)
         self._service(0, np.zeros(0))  # so that it compiles now
 
     def members(self, level: int) -> tuple[int, int]:
-        return self._sampler.members(self._coupled and level > 0)
+        return self._members[level > 0]
 
     def rows(self, level: int) -> int:
         return sum(self.members(level)) * self._sampler.outputs
@@ -67,15 +69,23 @@ class Scenarios:
                     drawn, work = drawn + samples, work + samples * each
                     stored, end = stored + column - end, column
                     if drawn == wanted or work >= PIECE_COST or stored + PIECE_SAMPLES > CHUNK:
-                        yield drawn, np.concatenate([*held, summaries.table[:, begin:end]], axis=1)
+                        last = summaries.table[:, begin:end]
+                        yield drawn, np.concatenate([*held, last], axis=1) if held else last
                         held, stored, work, begin = [], 0, 0.0, end
                 held.append(summaries.table[:, begin:end])
             if drawn < wanted:
                 yield None
 
     def _service(self, level: int, at: np.ndarray) -> SamplingService:
-        summary = SamplesAbove(self.rows(level), np.array([[self._floor]]), CHUNK)
+        """Making one takes as long as a small draw, so the last one of each kind is kept."""
+        rows = self.rows(level)
+        if rows in self._services:
+            service = self._services[rows]
+            service.move_to(at)
+            return service
+        summary = SamplesAbove(rows, np.array([[self._floor]]), CHUNK)
         request = Request(
             self._sampler, at, self._key, self._coupled, self._sizes, summary, self._sobol
         )
-        return SamplingService(request, throughput_for(self._sampler))
+        service = self._services[rows] = SamplingService(request, throughput_for(self._sampler))
+        return service

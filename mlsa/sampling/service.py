@@ -64,6 +64,14 @@ class SamplingService:
         loop = compiled_for(kernel_for(draw_pieces), *arguments, _NO_RANGES, 0.0)
         self._loop = partial(loop, *arguments)
 
+    def move_to(self, unknowns: np.ndarray) -> None:
+        """Draw at other unknowns from now on. No earlier draw may still be under way."""
+        if unknowns is not self._request.unknowns:
+            self._request = self._request._replace(unknowns=unknowns)
+            space, _, *rest = self._loop.args
+            column = np.array(unknowns, float).reshape(-1, 1)
+            self._loop = partial(self._loop.func, space, column, *rest)
+
     def summaries(self, ranges: Iterable[SampleRange]) -> Iterator[Summaries | None]:
         """One slice of work at a time, with None while it waits for others.
 

@@ -9,7 +9,7 @@ from numba import float64, int64
 
 from mlsa.kernels import moments
 from mlsa.kernels.blocks import MATRIX, RANDOMISATIONS
-from mlsa.kernels.cache import compiled, kernel
+from mlsa.kernels.cache import brief_kernel, compiled
 from mlsa.kernels.throughput import throughput_of
 from mlsa.samplers.levels import CostUnit, LevelSampler
 from mlsa.sampling.broken import BrokenSample
@@ -90,6 +90,7 @@ class Tally(LevelMoments):
         request = Request(sampler, unknowns, key, coupled, self.sizes, summary, sobol)
         self._service = SamplingService(request, throughput_of(sampler.identity))
         compiled(_merge_pieces, _MERGE)
+        self._cost_array = np.array(self.costs)
         self.moments = np.zeros(
             (len(self.sizes), len(summary.constants), 5 + sobol * RANDOMISATIONS)
         )
@@ -100,7 +101,7 @@ class Tally(LevelMoments):
             if summaries is not None:
                 overflowed = _merge_pieces(self.moments, *summaries)
                 self._rows = self._level_rows().tolist()
-                self.cost = float(self.moments[:, 0, moments.COUNT] @ self.costs)
+                self.cost = float(self.moments[:, 0, moments.COUNT] @ self._cost_array)
                 if overflowed >= 0:
                     raise BrokenSample(self.sampler, overflowed)
                 if self._sobol:
@@ -171,7 +172,7 @@ def spread_of(sums: np.ndarray, counts: np.ndarray | float) -> np.ndarray:
     return np.square(gaps).sum(axis=-1) / counts * (RANDOMISATIONS / (RANDOMISATIONS - 1))
 
 
-@kernel
+@brief_kernel
 def _merge_pieces(totals: np.ndarray, table: np.ndarray, pieces: np.ndarray) -> int:
     """Add the pieces' moments to their levels'. Returns a level that overflowed, or else -1."""
     own, each = np.empty(5), totals.shape[2]

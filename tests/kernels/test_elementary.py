@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import special
 
 from mlsa.kernels import elementary
 from mlsa.samplers.formulas.tree import FUNCTIONS
@@ -34,6 +35,25 @@ def test_exponential_and_logarithm(name, x):
     with np.errstate(all="ignore"):
         exact = getattr(np, name)(x + EDGES)
     np.testing.assert_allclose(applied(name, x + EDGES), exact, rtol=4e-16, atol=1e-323)
+
+
+@pytest.mark.parametrize("name", ["sinh", "cosh", "tanh", "erf", "erfc"])
+def test_hyperbolic_and_error_functions(name):
+    sizes = np.geomspace(1e-300, 26, 1000)
+    x = np.array([*generator.normal(0, 2, 5000), *sizes, *-sizes, 710.4, -711, *EDGES])
+    with np.errstate(all="ignore"):
+        exact = getattr(special if "erf" in name else np, name)(x)
+    found, finite = applied(name, x), np.isfinite(exact)
+    np.testing.assert_array_equal(found[~finite], exact[~finite])
+    allowed = 2e-15 * np.clip(abs(x), 1, 30) ** (2 * (name == "erfc")) * abs(exact)
+    assert (abs(found[finite] - exact[finite]) <= allowed[finite] + 1e-323).all()
+
+
+def test_tangent():
+    """Near a pole it is as right as x itself is known."""
+    x = np.concatenate([generator.normal(0, 3, 5000), np.geomspace(1e-300, 1, 500)])
+    allowed = 8e-16 * (abs(np.tan(x)) + abs(x) / np.cos(x) ** 2)
+    assert (abs(applied("tan", x) - np.tan(x)) <= allowed).all()
 
 
 def test_powers():

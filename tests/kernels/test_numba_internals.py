@@ -52,6 +52,17 @@ def test_address_of_and_function_at():
     assert call(address, 3.0) == 1.5, CHANGED.format("address_of or function_at")
 
 
+def test_give_address():
+    signature = numba.float64(numba.float64)
+    without, given = (numba.njit(**numba_internals.WITHOUT_ADDRESS)(halve) for _ in range(2))
+    numba_internals.give_address(given)
+    entries = []
+    for kernel in (without, given):
+        kernel.compile(signature)
+        entries.append("cfunc." in kernel.inspect_llvm(kernel.signatures[0]))
+    assert entries == [False, True], CHANGED.format("WITHOUT_ADDRESS or give_address")
+
+
 def test_reference_counts():
     def allocate():
         return np.zeros(3).sum()

@@ -80,7 +80,8 @@ def test_the_normals_are_the_quantiles_of_the_points():
 
 @pytest.mark.parametrize(("steps", "kinds"), [(8, 1), (12, 3), (7, 2), (23, 40), (300, 1)])
 def test_the_bridge_gives_independent_standard_normals(steps, kinds):
-    blocks = [noise(steps, kinds, BLOCK, first) for first in range(0, 2**14, BLOCK)]
+    """Each sample here has a scrambling of its own, so that the samples are independent too."""
+    blocks = [noise(steps, kinds, 16, 16 * (k % 50), k, at_a_time=11) for k in range(2**10)]
     normals = np.concatenate(blocks, axis=2)[:, :3].reshape(-1, 2**14)
     assert abs(normals.mean(axis=1)).max() < 4.5 / 2**7
     assert abs(np.cov(normals) - np.eye(len(normals))).max() < 6 / 2**7

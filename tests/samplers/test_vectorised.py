@@ -46,3 +46,14 @@ def test_elementary_functions():
         output=("x",),
     )
     assert sum("divpd" in loop for loop in vector_loops(model)) >= 3  # only the logarithm divides
+
+
+def test_error_and_hyperbolic_functions():
+    model = SdeModel(
+        states=("x",),
+        initial=("1",),
+        drift=("tanh(x) + erf(x)",),
+        diffusion=(("erfc(x) + tan(x / 9)",),),
+        output=("x",),
+    )
+    assert sum("divpd" in loop for loop in vector_loops(model)) >= 3

@@ -53,10 +53,11 @@ class Estimation:
         self._variance_limit = recipe.variance_limit(tolerance)
         self._keys = (split_key(key, part) for part in itertools.count())
         self._tallies: list[LevelMoments] = []
+        self._variances: dict[tuple[LevelMoments, int], float] = {}  # since the last draw
 
     @property
     def cost(self) -> float:
-        return sum(tally.cost for tally in self._tallies)
+        return sum([tally.cost for tally in self._tallies])
 
     @property
     def components(self) -> np.ndarray:
@@ -205,10 +206,12 @@ class Estimation:
 
     def draw(self, terms: Sequence[Term], counts: Sequence[float]) -> Iterator[None]:
         """Bring each term up to its count, if the budget pays for all of them."""
-        pairs = zip(terms, map(self.recipe.points.whole, counts), strict=True)
-        short = [(tally, k, count) for (tally, k, _), count in pairs if count > tally.count(k)]
-        if short:
-            self._afford(sum((n - tally.count(k)) * tally.costs[k] for tally, k, n in short))
+        pairs, whole = zip(terms, counts, strict=True), self.recipe.points.whole
+        short = [(tally, k, whole(n)) for (tally, k, _), n in pairs if n > tally.count(k)]
+        if not short:
+            return
+        self._afford(sum([(n - tally.count(k)) * tally.costs[k] for tally, k, n in short]))
+        self._variances.clear()
         for tally in self._tallies:
             if wanted := {k: count for owner, k, count in short if owner is tally}:
                 yield from tally.extend(wanted)
@@ -258,10 +261,13 @@ class Estimation:
     def _variance(self, term: Term) -> float:
         """The count times the variance of a term's mean, without its weight."""
         recipe, (tally, level, _) = self.recipe, term
+        if (tally, level) in self._variances:
+            return self._variances[tally, level]
         bounds, points = recipe.lower_bounds, recipe.points
         least = bounds.variance(tally, level, points) if bounds else 0.0
         own = points.variance(tally, level, guarded_variance(tally, level, recipe.scale))
-        return max(own, least / recipe.leverage**2)
+        variance = self._variances[tally, level] = max(own, least / recipe.leverage**2)
+        return variance
 
     def _error(self, term: Term) -> float:
         return abs(term.weight) * math.sqrt(self._variance(term) / term.tally.count(term.level))

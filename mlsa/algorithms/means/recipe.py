@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -107,17 +108,17 @@ class Recipe:
     # Only `solve` sets these. A study shows the algorithm as it is published.
     lower_bounds: LowerBounds | None = None
 
-    @property
+    @cached_property
     def finest(self) -> LevelSampler:
         """The sampler of the scheme whose bias remains."""
         return self.estimator.samplers(self.sampler)[0]
 
-    @property
+    @cached_property
     def last(self) -> LevelSampler:
         """The sampler of the last term."""
         return self.estimator.samplers(self.sampler)[1]
 
-    @property
+    @cached_property
     def decay(self) -> float:
         """The factor by which one more level multiplies the bias."""
         return self.finest.refinement**-self.finest.rates.bias_rate

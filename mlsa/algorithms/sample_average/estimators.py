@@ -97,6 +97,7 @@ class Minimisation(Estimation):
         sample.budget = self._budget - self.cost
         if self._tallies:
             sample.anchor = self.sample.anchor
+        self._variances.clear()
         self._discarded_cost, self._tallies, self.sample = self.cost, [sample], sample
         return sample
 

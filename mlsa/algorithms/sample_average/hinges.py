@@ -6,8 +6,14 @@ The sum is linear between the points z, so its least value is at one of them or 
 from typing import NamedTuple, Self
 
 import numpy as np
+from numba import float64, uint64
+
+from mlsa.kernels.blocks import MATRIX
+from mlsa.kernels.cache import brief_kernel, compiled
 
 _ROUNDING = 1e-13
+_SORT_IN = float64[:], float64[::1], float64, float64, float64[::1], MATRIX
+_WEIGHTED = float64[::1], float64[::1], MATRIX, float64
 
 
 class Polyline(NamedTuple):
@@ -72,43 +78,86 @@ class Hinges:
 
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
-        self._counts, self._offsets = np.zeros((2, len(cells.edges) + 1))
-        self.kept = [np.empty(0)]  # the points inside the window, in parts
+        self._sums = np.zeros((2, len(cells.edges) + 1))  # by cell: the count, and the offsets' sum
+        self._room = np.empty(0)  # it begins with the points inside the window
         self.size = 0  # their number
 
+    @property
+    def kept(self) -> np.ndarray:
+        return self._room[: self.size]
+
     def add(self, points: np.ndarray) -> None:
-        edges, (low, high) = self._cells
-        inside = (points > low) & (points < high)
-        self.kept.append(points[inside])
-        self.size += len(self.kept[-1])
-        others = points[(points > edges[0]) & ~inside]
-        cells = edges.searchsorted(others)
-        offsets = others - edges.take(cells, mode="clip")
-        self._counts += np.bincount(cells, minlength=len(self._counts))
-        self._offsets += np.bincount(cells, offsets, len(self._counts))
+        if (needed := self.size + len(points)) > len(self._room):
+            self._room, kept = np.empty(needed + self.size // 2), self.kept
+            self._room[: self.size] = kept
+        (edges, window), sort_in = self._cells, compiled(_sort_in, _SORT_IN)
+        self.size += sort_in(points, edges, *window, self._room[self.size :], self._sums)
 
     def within(self, cells: Cells) -> "Hinges":
         """The same points, in cells that split those of the old window."""
         other = Hinges(cells)
-        places = [*cells.edges.searchsorted(self._cells.edges), -1]
-        other._counts[places], other._offsets[places] = self._counts, self._offsets
-        other.add(np.concatenate(self.kept))
+        other._sums[:, [*cells.edges.searchsorted(self._cells.edges), -1]] = self._sums
+        other.add(self.kept)
+        other._room = other.kept.copy()
         return other
 
-    def weighted(self, weight: float) -> tuple[np.ndarray, np.ndarray]:
-        """Points and weights whose sum is exact at the edges and in the window, and never too high.
+    def weighted(self, weight: float) -> np.ndarray:
+        """A row of points over a row of weights.
 
-        By convexity a cell's hinges are least when they all stand at their mean, and greatest when
+        Their sum of hinges is exact at the edges and in the window, and never too high. By
+        convexity a cell's hinges are least when they all stand at their mean, and greatest when
         they are split between the cell's ends. The first serves a positive weight.
         """
-        edges, filled = self._cells.edges, np.flatnonzero(self._counts)
-        counts, ends = self._counts[filled], edges.take(filled, mode="clip")
-        offsets = self._offsets[filled] / counts
-        points = ends + offsets
-        if weight < 0:
-            inner, starts = filled < len(edges), edges[filled - 1]
-            share = np.where(inner, -offsets / np.where(inner, ends - starts, 1), 0)
-            points = np.concatenate([np.where(inner, ends, points), starts])
-            counts = np.concatenate([counts * (1 - share), counts * share])
-        counts = np.concatenate([counts, np.ones(self.size)])
-        return np.concatenate([points, *self.kept]), weight * counts
+        return compiled(_weighted, _WEIGHTED)(self.kept, self._cells.edges, self._sums, weight)
+
+
+def prepare_hinges() -> None:
+    compiled(_sort_in, _SORT_IN)
+    compiled(_weighted, _WEIGHTED)
+
+
+@brief_kernel
+def _sort_in(
+    points: np.ndarray,
+    edges: np.ndarray,
+    low: float,
+    high: float,
+    kept: np.ndarray,
+    sums: np.ndarray,
+) -> int:
+    """Copy the points inside the window, and return their number. Add the others to their cells."""
+    size = outside = 0
+    for point in points:  # without a branch, which would be mispredicted
+        inside = (point > low) & (point < high)
+        kept[uint64(size)] = point
+        size, outside = size + inside, outside + ((point > edges[0]) & ~inside)
+    for i in range(len(points) if outside else 0):
+        if (points[i] >= high) | ((points[i] <= low) & (points[i] > edges[0])):
+            cell, last = 0, len(edges)
+            while cell < last:  # the first edge that is not below the point
+                middle = (cell + last) // 2
+                cell, last = (middle + 1, last) if edges[middle] < points[i] else (cell, middle)
+            sums[0, cell] += 1
+            sums[1, cell] += points[i] - edges[min(cell, len(edges) - 1)]
+    return size
+
+
+@brief_kernel
+def _weighted(kept: np.ndarray, edges: np.ndarray, sums: np.ndarray, weight: float) -> np.ndarray:
+    size = 0
+    for cell in range(len(edges) + 1):
+        size += (sums[0, cell] > 0) * (1 + (weight < 0 and cell < len(edges)))
+    table, place = np.empty((2, size + len(kept))), 0
+    for cell in range(len(edges) + 1):
+        count = sums[0, cell]
+        if count > 0:
+            end, offset = edges[min(cell, len(edges) - 1)], sums[1, cell] / count
+            if weight < 0 and cell < len(edges):
+                share = -offset / (end - edges[cell - 1])
+                table[0, place], table[1, place] = edges[cell - 1], weight * count * share
+                count, offset, place = count * (1 - share), 0.0, place + 1
+            table[0, place], table[1, place] = end + offset, weight * count
+            place += 1
+    for i in range(len(kept)):
+        table[0, uint64(size + i)], table[1, uint64(size + i)] = kept[i], weight
+    return table

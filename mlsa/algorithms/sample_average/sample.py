@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numba import float64, int64
 
 from mlsa.algorithms.means import Correction, Recipe
 from mlsa.kernels import moments
 from mlsa.kernels.blocks import RANDOMISATIONS
+from mlsa.kernels.cache import compiled
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import Objective
 from mlsa.samplers.levels import LevelSampler
@@ -24,6 +26,7 @@ from mlsa.survey import OverBudget
 
 _REGROWTH = 3  # the anchor is found again when the sample's cost has grown by this factor
 _ROUNDING = 1e-12
+_PADDED = float64[::1], int64, float64
 _SETTLED = 50  # the anchor stays once the first level has this many times the pilot's samples
 # A batch may have this many times the variance of an optimal value, and no more: its minimum is too
 # low by up to a third of its error, and no number of batches averages that away.
@@ -100,6 +103,7 @@ class Sample(LevelMoments):
         self._history: list[tuple[int, int, int]] = []
         self._next_solve, self.budget = 0.0, math.inf
         self._timing = throughput_for(sampler).timing
+        compiled(moments.padded, _PADDED)
 
     @abstractmethod
     def level_mean(self, level: int, x: np.ndarray) -> float:
@@ -126,10 +130,9 @@ class Sample(LevelMoments):
 
     def draw(self, counts: Mapping[int, float]) -> Iterator[None]:
         """As `extend`, but without renewing the anchor and the moments."""
-        levels = {*counts, *self._first_samples}
-        self._require_memory(
-            self.megabytes({k: max(counts.get(k, 0), self.count(k)) for k in levels})
-        )
+        drawn = {level: self.count(level) for level in self._first_samples}
+        wanted = drawn | {k: max(count, drawn.get(k, 0)) for k, count in counts.items()}
+        self._require_memory(self.megabytes(wanted))
         for level in sorted(counts, reverse=True):
             self._history.append(span := (level, int(self.count(level)), int(counts[level])))
             for ready in self._scenarios.shared_chunks(*span, self.anchor):
@@ -160,7 +163,9 @@ class Sample(LevelMoments):
         """The variance of a level's fine values, over that of its coarse ones."""
         (count, first), rows = self._first_samples[level], self.sampler.outputs
         fine, coarse = (
-            _power_sums(self._recipe.objective.values(self.anchor, side), count, self.anchor[0])[1]
+            _power_sums(
+                np.array(self._recipe.objective.values(self.anchor, side)), count, self.anchor[0]
+            )[1]
             for side in (first[:rows], first[-rows:])
         )
         return fine / coarse if coarse else 1.0
@@ -188,7 +193,7 @@ class Sample(LevelMoments):
         if self._sobol:
             chunk = self._share_out(level, before, chunk, among_first)
         if among_first:
-            self._first_samples[level] = count, np.hstack([first, chunk])
+            self._first_samples[level] = count, np.concatenate([first, chunk], axis=1)
         self._store(level, chunk)
 
     def _share_out(self, level: int, before: int, chunk: np.ndarray, first: bool) -> np.ndarray:
@@ -215,16 +220,22 @@ class Sample(LevelMoments):
         if megabytes > self._recipe.memory_limit:
             raise OverMemory(f"method.memory_limit = {self._recipe.memory_limit:g} MB")
 
-    def _members(self, level: int, chunk: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+    def _members(self, level: int, chunk: np.ndarray) -> list[tuple[float, np.ndarray]]:
         """Each fine and coarse member's weight in a sample, and its scenarios."""
         fine, coarse = self._scenarios.members(level)
-        members = chunk.reshape(fine + coarse, self.sampler.outputs, chunk.shape[1])
-        return zip([1 / fine] * fine + [-1 / max(coarse, 1)] * coarse, members, strict=True)
+        rows = self.sampler.outputs
+        return [
+            (1 / fine if k < fine else -1 / coarse, chunk[k * rows : (k + 1) * rows])
+            for k in range(fine + coarse)
+        ]
 
     def _values(self, level: int, x: np.ndarray, chunk: np.ndarray) -> np.ndarray:
         """The level's term at x, for each sample of a chunk."""
         values, members = self._recipe.objective.values, self._members(level, chunk)
-        return np.add.reduce([weight * values(x, scenarios) for weight, scenarios in members])
+        if len(members) == 1:
+            return np.ascontiguousarray(values(x, chunk))
+        first, *others = (weight * values(x, scenarios) for weight, scenarios in members)
+        return sum(others, first)
 
     def _measure(self, level: int) -> None:
         """Renew a level's moments at the anchor, from its first samples."""
@@ -247,10 +258,7 @@ class Sample(LevelMoments):
 
 def _power_sums(values: np.ndarray, count: int, omitted: float) -> tuple[float, float, float]:
     """The mean, and the sums of 2nd and 4th powers about it, of values padded with `omitted`."""
-    missing = count - len(values)
-    mean = (values.sum() + missing * omitted) / count
-    squares, other = np.square(values - mean), np.square(omitted - mean)
-    if squares.sum() + missing * other <= count * np.square(_ROUNDING * mean):
-        return float(mean), 0.0, 0.0  # equal values, which must not pass for a known variance
-    fourths = np.square(squares).sum() + missing * other * other
-    return float(mean), float(squares.sum() + missing * other), float(fourths)
+    mean, squares, fourths = compiled(moments.padded, _PADDED)(values, count, omitted)
+    if squares <= count * (_ROUNDING * mean) * (_ROUNDING * mean):
+        return mean, 0.0, 0.0  # equal values, which must not pass for a known variance
+    return mean, squares, fourths

@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from mlsa.algorithms.sample_average.hinges import Cells, Hinges, Polyline
+from mlsa.algorithms.sample_average.hinges import Cells, Hinges, Polyline, prepare_hinges
 from mlsa.algorithms.sample_average.sample import Sample, SampleRecipe
 from mlsa.problems.objectives import Shortfall
 from mlsa.samplers.levels import LevelSampler
@@ -29,10 +29,11 @@ class TailSample(Sample):
         self._cells = Cells(np.union1d(self._box, recipe.candidate), self._box)
         self._hinges: dict[tuple[int, float], Hinges] = {}  # by level, and a member's weight
         self._polyline: Polyline | None = None
+        prepare_hinges()
 
     def level_mean(self, level: int, x: np.ndarray) -> float:
         points, weights = self._weighted([level])
-        excess = (weights * np.maximum(points - x[0], 0)).sum() / self._tail
+        excess = np.add.reduce(weights * np.maximum(points - x[0], 0)) / self._tail
         return float(excess + self._below_floor(level, x))
 
     def objective(self, x: np.ndarray) -> float:
@@ -46,7 +47,9 @@ class TailSample(Sample):
     def _add(self, level: int, chunk: np.ndarray) -> None:
         self._polyline = None
         for weight, losses in self._members(level, chunk):
-            self._hinges.setdefault((level, weight), Hinges(self._cells)).add(losses[0])
+            if (level, weight) not in self._hinges:
+                self._hinges[level, weight] = Hinges(self._cells)
+            self._hinges[level, weight].add(losses[0])
 
     def _minimise(self, thorough: bool) -> Generator[None, None, np.ndarray]:
         while True:
@@ -58,11 +61,11 @@ class TailSample(Sample):
 
     @property
     def _size(self) -> int:
-        return sum(hinges.size for hinges in self._hinges.values())
+        return sum([hinges.size for hinges in self._hinges.values()])
 
     def _narrow(self) -> None:
         """Halve the window around the minimiser."""
-        kept = np.concatenate([part for hinges in self._hinges.values() for part in hinges.kept])
+        kept = np.concatenate([hinges.kept for hinges in self._hinges.values()])
         # Levels are drawn finest first. Until level 0 has samples, the anchor must serve as centre.
         complete = self.levels[0] == 0 or not self._coupled
         centre = self._whole().least(self._tail)[0] if complete else self.anchor[0]
@@ -82,15 +85,15 @@ class TailSample(Sample):
 
     def _whole(self) -> Polyline:
         if self._polyline is None:
-            self._polyline = Polyline.of(*self._weighted(self.levels), self._tail, *self._box)
+            points, weights = self._weighted(self.levels)
+            self._polyline = Polyline.of(points, weights, self._tail, *self._box)
         return self._polyline
 
-    def _weighted(self, levels: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        """These levels' losses, and their weights in the objective."""
+    def _weighted(self, levels: list[int]) -> np.ndarray:
+        """A row of these levels' losses, over a row of their weights in the objective."""
         parts = [
             hinges.weighted(weight / self.count(level))
             for (level, weight), hinges in self._hinges.items()
             if level in levels
         ]
-        points, weights = zip(*parts, strict=True)
-        return np.concatenate(points), np.concatenate(weights)
+        return np.concatenate(parts, axis=1)

@@ -1,0 +1,64 @@
+import gc
+import json
+import sys
+
+import pytest
+
+import mlsa
+from mlsa.cli import warm
+from mlsa.experiments import warming
+from mlsa.experiments.document import named
+from tests.support.processes import run
+
+SMALL = {"method.steps": 8, "replications": 2}
+SCRIPT = f"""
+import mlsa
+from numba.core import event
+with event.install_recorder("numba:compile") as compiles:
+    study = mlsa.load("volatility-robbins-monro", {SMALL}).run()
+print(study.estimate[0], *(e.data["dispatcher"].py_func.__name__ for _, e in compiles.buffer))
+"""
+
+
+@pytest.fixture
+def started(tmp_path, monkeypatch):
+    """The arguments of each helper that would have been started, on an empty cache."""
+    helpers = []
+    monkeypatch.delenv("MLSA_WARM")
+    monkeypatch.setattr(warming, "CORES", 2)
+    monkeypatch.setattr(warming, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(warming, "_start", lambda *arguments: helpers.append(arguments))
+    return helpers
+
+
+def test_a_helper_compiles_the_driver_that_the_real_problem_needs(tmp_path):
+    experiment = mlsa.load("volatility-robbins-monro", SMALL)
+    table, cache = json.dumps(named(experiment.method)), {"MLSA_CACHE_DIR": str(tmp_path)}
+    run("warm", "--method", table, **cache).check_returncode()
+    estimate, *compiled = run("-c", SCRIPT, command=[sys.executable], **cache).stdout.split()
+    assert "draw" in compiled
+    assert "_advance" not in compiled
+    assert float(estimate) == experiment.run().estimate[0]
+    assert gc.isenabled()
+
+
+def test_only_the_first_use_of_a_recursion_gets_a_helper(started):
+    methods = mlsa.RobbinsMonro(), mlsa.RobbinsMonro(gain=2), mlsa.MonteCarlo()
+    assert list(map(warming.compile_ahead, methods)) == [True, False, False]
+    assert len(started) == 1
+
+
+def test_helpers_can_be_turned_off(started, monkeypatch):
+    monkeypatch.setenv("MLSA_WARM", "0")
+    warming.warm_in_background()
+    assert not warming.compile_ahead(mlsa.RobbinsMonro())
+    assert not started
+
+
+@pytest.mark.slow
+def test_after_warming_everything_the_app_starts_no_helper(started, capsys):
+    warming.warm_in_background()
+    warm.warm_everything(background=False)
+    warming.warm_in_background()
+    assert started == [("--background",)]
+    assert "Compiling the lesson even-points" in capsys.readouterr().out
