@@ -70,6 +70,9 @@ def cases():
         "random points": with_sobol_points(True, "random"),
     }
     yield Case(f"A study on Sobol points, to {FINE_TOLERANCE}", rest[0], contenders, *rest[1:])
-    contenders = {"mlsa": with_sobol_points(False)}
+    contenders = {
+        "mlsa": with_sobol_points(False),
+        "random points": with_sobol_points(False, "random"),
+    }
     contenders |= if_installed("qmcpy", "QMCPy's CubMLQMC", with_qmcpy_sobol)
     yield Case(f"solve on Sobol points, to {FINE_TOLERANCE}", rest[0], contenders, *rest[1:])

@@ -55,4 +55,5 @@ def _start(*arguments: str) -> None:
     command, quiet = [sys.executable, "-P", "-m", "mlsa", "warm", *arguments], subprocess.DEVNULL
     with contextlib.suppress(OSError):
         helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
-        atexit.register(lambda: (helper.kill(), helper.wait()))
+        atexit.register(helper.wait)
+        atexit.register(helper.kill)  # the later one runs first

@@ -152,5 +152,5 @@ class Recipe:
 
     def prepare(self) -> None:
         """Compile, as making a tally does."""
-        for sampler in (self.sampler, self.finest, self.last):
+        for sampler in {id(each): each for each in (self.sampler, self.finest, self.last)}.values():
             self.tally(sampler, root_key(0))
