@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,7 +18,6 @@ from mlsa.studies.forecast import attempt_forecast
 
 # A method's own loops are the same for all problems of a kind.
 _STAND_INS = problems.RandomPde, problems.SmoothBowl
-_HEAD_START_SECONDS = 15  # for the page that is opened first
 
 
 def warm_method(table: str) -> None:
@@ -42,7 +40,6 @@ def warm_everything(background: bool) -> None:
     if background:
         psutil.Process().nice(19 if os.name == "posix" else psutil.IDLE_PRIORITY_CLASS)
         cache.keep_nobody_waiting()
-        time.sleep(_HEAD_START_SECONDS)
     for title, designs in _subjects():
         print(f"Compiling {title}", flush=True)
         for design in designs:

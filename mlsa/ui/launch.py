@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mlsa.errors import InputError
 from mlsa.experiments.files import load, preset_path
-from mlsa.experiments.warming import compile_ahead, warm_in_background
+from mlsa.experiments.warming import compile_ahead
 from mlsa.studies.cluster.connection import Cluster
 from mlsa.ui.locations import APP_FOLDER
 from mlsa.ui.server_config import (
@@ -40,7 +40,6 @@ def launch(
         print(f"Studies run on the {SERVER.cluster.threads} threads of {scheduler}.", flush=True)
     flags = configure(port, classroom, address, cost_cap, lessons)
     compile_ahead(load(preset_path(HOME_PRESET)).method)
-    warm_in_background()
     from streamlit.web import cli  # slow to import, and only this command needs it
 
     cli.main(["run", str(APP_FOLDER / "app.py"), *flags], prog_name="streamlit")

@@ -7,12 +7,14 @@ from collections.abc import AsyncIterator
 
 from mlsa.experiments.experiment import design_of
 from mlsa.experiments.files import load, preset_path
+from mlsa.experiments.warming import warm_in_background
 from mlsa.ui.runs import forecasting, preparation
 from mlsa.ui.runs.draft_store import DraftStore, drafts_folder
 from mlsa.ui.runs.tab_sessions import TAB_SESSIONS
 from mlsa.ui.server_config import HOME_PRESET
 
 _TIDY_SECONDS = 1.0
+_HEAD_START_SECONDS = 30.0  # for the first page, before the others are compiled in the background
 
 
 async def _keep_tidy() -> None:
@@ -28,7 +30,9 @@ async def lifespan(app: object) -> AsyncIterator[None]:
         preparation.import_in_background(slow)
     TAB_SESSIONS.store = DraftStore(drafts_folder())
     tidying = asyncio.create_task(_keep_tidy())
+    warming = asyncio.get_running_loop().call_later(_HEAD_START_SECONDS, warm_in_background)
     yield
+    warming.cancel()
     tidying.cancel()
     TAB_SESSIONS.save_drafts()
     for tab in TAB_SESSIONS:

@@ -1,6 +1,7 @@
 """Make forecasts in the background, so that a first survey never blocks a page's controls."""
 
 import collections
+import contextlib
 import threading
 from collections.abc import Hashable, Mapping
 from concurrent import futures
@@ -54,6 +55,8 @@ def _job_for(design: Design) -> futures.Future[Attempt]:
 
 
 def _forecast(design: Design) -> Attempt:
+    with contextlib.suppress(Exception):  # the run reports any failure
+        design.prepare()  # first, so that Run does not wait for a forecast's compile
     attempt = attempt_forecast(design)
     if attempt.forecast:
         _ = curves_of(attempt.forecast).limit_rows  # charts read it, and it takes a moment
