@@ -31,15 +31,13 @@ STUDIES = {
     "Heston call": (problems.Heston(), MEAN, 0.01),
     "European call, one level": (problems.Option(scheme="milstein"), mlsa.MonteCarlo, 0.02),
     "Sample average: CVaR of a put": (problems.PutCvar(), LEAST, 0.02),
-    "Sample average: the same, Milstein": (problems.PutCvar(scheme="milstein"), LEAST, 0.02),
     "Sample average: newsvendor": (problems.Newsvendor(), LEAST, 0.02),
     "Sample average: nested CVaR": (problems.NestedCvar(), LEAST, 0.02),
 }
 SOLVED = {
     "solve: Asian call": (problems.Option(payoff="asian", scheme="milstein"), 0.002),
     "solve: implied volatility": (problems.ImpliedVolatility(), 1e-4),
-    "solve: the same, Milstein": (problems.ImpliedVolatility(scheme="milstein"), 1e-4),
-    "solve: quantile": (problems.GbmQuantile(), 0.05),
+    "solve: the same, more exactly": (problems.ImpliedVolatility(), 2e-5),
     "solve: CVaR of a put": (problems.PutCvar(), 0.02),
 }
 

@@ -94,6 +94,11 @@ class LevelSampler(ABC):
         return False
 
     @property
+    def discontinuous(self) -> bool:
+        """Whether an output is known to compare or to round, so that its value can leap."""
+        return False
+
+    @property
     def without_sobol(self) -> str:
         """Why it cannot take its noise from Sobol points; empty if it can."""
         return "a Python function draws its own random numbers" * self.users_code

@@ -105,6 +105,13 @@ class SdeSampler(LevelSampler):
         return self.motions + signs * (self.motions - 1) + extra
 
     @property
+    def discontinuous(self) -> bool:
+        return any(
+            any(part.is_step for part in x.walk()) if isinstance(x, Node) else "<" in x or ">" in x
+            for x in self.model.output
+        )
+
+    @property
     def without_sobol(self) -> str:
         if (normals := self.normals_per_step - bool(self.model.jumps)) <= SOBOL_DIMENSIONS:
             return ""

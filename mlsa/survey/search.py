@@ -21,6 +21,7 @@ REACH = 8  # standard deviations
 _PROBES = ((1, 2.0), (1, 4.0), (4, 4.0), (None, 2.0), (None, 4.0), (None, 0.3))
 _RARE = 1e-3  # the largest probability that the search assigns; plain samples see likelier events
 _NOTABLE_VARIANCE = 0.5  # an unseen variance counts from this share of the plain samples' own
+_FAR = 3.0
 _FEW_EXTREMES, _REFINEMENT = 5, 4
 _FARTHEST, _RECURRING = 30, 0.6  # of so many extreme paths, this share must recur on a finer grid
 
@@ -34,6 +35,10 @@ class Search:
     variances: np.ndarray  # of the plain sample, without its few most extreme values
     unseen_variances: np.ndarray  # roughly what values beyond the plain sample's range add to those
     unseen_mean: float  # and roughly what they add to the mean
+    # Of those values, the ones that are _FAR times as far out as the plain sample reaches: roughly
+    # what they add to the variance, and their chance.
+    far_variance: float = 0.0
+    far_chance: float = 0.0
 
     @property
     def found(self) -> bool:
@@ -81,8 +86,10 @@ def search_noise(
             for j, usual in enumerate(baselines)
             for sign, ends in ((1, ordered[:, ~few:]), (-1, ordered[:, few::-1]))
         ]
-        means, squares = np.array(unseen).reshape(-1, 2, 2).sum(axis=1).T
-        return Search(steps, baselines, variances, squares, math.hypot(*means))
+        means, squares, far_means, far_squares = np.array(unseen).reshape(-1, 2, 4).sum(axis=1).T
+        far = float(far_squares.sum())
+        chance = float(np.square(far_means).sum()) / far if far else 0.0
+        return Search(steps, baselines, variances, squares, math.hypot(*means), far, chance)
 
     if not (search := judged(deviations)).found:
         return search
@@ -151,8 +158,8 @@ def on_a_finer_grid(
 
 def _unseen(
     deviations: np.ndarray, largest: np.ndarray, seen: int, weights: np.ndarray
-) -> tuple[float, float]:
-    """Roughly what rare deviations add to the mean and to the variance.
+) -> tuple[float, float, float, float]:
+    """Roughly what rare deviations add to the mean and to the variance; and what the far ones do.
 
     Rare ones are among or above the `largest` of the `seen` plain samples. The probability of
     exceeding each is estimated in two ways, and the larger estimate counts: from the likelihood
@@ -161,14 +168,15 @@ def _unseen(
     with np.errstate(invalid="ignore"):
         beyond = np.where(deviations > largest[0], deviations, 0.0).reshape(weights.shape)
     if not beyond.any():
-        return 0.0, 0.0
+        return 0.0, 0.0, 0.0, 0.0
     order = np.argsort(-beyond, axis=1)
     by_ratios = np.take_along_axis(weights, order, axis=1).cumsum(axis=1) / weights.shape[1]
     chances = np.maximum(by_ratios, _half_space_chances(weights.shape[1]))
     sizes = np.minimum(np.take_along_axis(beyond, order, axis=1), 1e150)
     likeliest = (len(largest) - largest.searchsorted(sizes) + 3) / seen
     means = sizes * np.minimum(chances, np.minimum(likeliest, _RARE))
-    return float(means.max()), float((means * sizes).max())
+    far = means * (sizes > _FAR * largest[0])
+    return means.max(), (means * sizes).max(), far.max(), (far * sizes).max()
 
 
 @functools.lru_cache(maxsize=8)

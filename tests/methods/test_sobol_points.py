@@ -95,11 +95,19 @@ def test_a_sample_average_saves_more_than_a_factor_of_three():
 
 
 def test_randomisations_that_agree_by_luck_do_not_end_the_estimate(monkeypatch):
-    case = MISLEADING["jump-beside-a-stratum"]
-    problem = case.problem.replace(reference=case.truth)
-    assert row(problem, SOBOL, case.tolerance, 60).error < case.tolerance
+    assert row(sobol_cases.STRATUM_EDGE, SOBOL, 1e-4, 60).error < 1e-4
     monkeypatch.setattr(points, "_MOST_GAIN", np.inf)
-    assert row(problem, SOBOL, case.tolerance, 60).error > 1.5 * case.tolerance
+    assert row(sobol_cases.STRATUM_EDGE, SOBOL, 1e-4, 60).error > 1.5e-4
+
+
+def test_a_discontinuous_output_is_solved_on_random_points_and_studied_with_a_note():
+    digital = problems.Option(payoff="digital")
+    asked, random = (mlsa.solve(digital, 0.5, points=kind) for kind in ("sobol", "random"))
+    assert asked.estimate == random.estimate
+    assert any("used random points" in note for note in asked.notes)
+    study = mlsa.study(digital, SOBOL.replace(tolerances=[1]), replications=2)
+    assert any("The output is discontinuous" in note for note in study.notes)
+    assert "The estimate used Sobol points." in mlsa.solve(CALL, 0.1, points="sobol").notes
 
 
 def test_the_numbers_do_not_depend_on_the_threads():
@@ -194,7 +202,7 @@ def test_what_cannot_use_them_is_refused_with_the_reason():
 
 
 def test_a_tolerance_beyond_the_precision_of_the_normals_is_not_called_solved():
-    problem = MISLEADING["jump-beside-a-stratum"].problem
+    problem = MISLEADING["steep-beside-a-stratum"].problem
     solution = mlsa.solve(problem, 1e-8, points="sobol")
     assert not solution.solved
     remedy = float(re.search(r"single precision.* from ([\d.e-]+)\.$", solution.notes[0])[1])

@@ -1,6 +1,6 @@
 """Problems for `solve` with Sobol points: the built-in means, and some that should mislead them.
 
-The typed ones have one exact step, in which all 16 randomisations can agree and still be wrong.
+In those, all 16 randomisations can agree and still be wrong, or can miss a rare piece together.
 """
 
 import math
@@ -51,30 +51,52 @@ MEANS = [
 # Its chance is just over 1/2, so at every count one point in a randomisation lies next to the jump,
 # and nearly always on the same side.
 _EDGE = float(special.ndtri(0.5 + 2e-4))
+STRATUM_EDGE = of_normals([f"x0 < {_EDGE}"], reference=0.5 + 2e-4)
+
+
+def _beyond(level):
+    """E[(x - level)₊] for a standard normal x."""
+    return stats.norm.pdf(level) - level * special.ndtr(-level)
+
+
+def _asset(output):
+    """One Milstein step cannot take it below 53, so a crash shows only in the corrections."""
+    keys = {"states": "S", "initial": 100, "drift": "0.05 * S", "diffusion": "0.2 * S"}
+    return problems.CustomSde(**keys, scheme="milstein", output=output)
+
+
+_FORWARD, _CRASH = 100 * math.exp(0.05), (math.log(0.48) - 0.03) / 0.2
+_PUT = 48 * special.ndtr(_CRASH) - _FORWARD * special.ndtr(_CRASH - 0.2)
 MISLEADING = [
-    _case("jump-beside-a-stratum", of_normals([f"x0 < {_EDGE}"]), 1e-4, 0.5 + 2e-4),
+    _case("steep-rare-loss", _asset("S - 200 * max(48 - S, 0)"), 0.01, _FORWARD - 200 * _PUT),
+    _case("steep-rare-gain", of_normals(["x0 + 100 * max(x0 - 4, 0)"]), 2e-4, 100 * _beyond(4)),
+    _case("mild-rare-gain", of_normals(["x0 + 30 * max(x0 - 4, 0)"]), 7e-5, 30 * _beyond(4)),
+    _case(
+        "steep-beside-a-stratum",
+        of_normals([f"normal_cdf(1e7 * ({_EDGE} - x0))"]),
+        1e-4,
+        0.5 + 2e-4,
+    ),
+    _case("rare-crash", _asset("S - 500 * (S < 48)"), 0.01, _FORWARD - 500 * special.ndtr(_CRASH)),
     _case(
         "narrow-window",
-        of_normals(["x0 + 100 * (abs(x0 - 0.3) < 0.001)"]),
-        0.005,
-        100 * (special.ndtr(0.301) - special.ndtr(0.299)),
-    ),
-    _case(
-        "smooth-plus-rare", of_normals(["x0 + 100 * (x0 > 3.7)"]), 0.002, 100 * special.ndtr(-3.7)
+        of_normals(["x0 + 10 * (abs(x0 - 1) < 0.0005)"]),
+        0.001,
+        10 * (special.ndtr(1.0005) - special.ndtr(0.9995)),
     ),
     _case("heavy-lognormal", of_normals(["exp(1.5 * x0)"]), 0.003, math.exp(1.125)),
     _case("fast-wave", of_normals(["cos(200 * x0)"]), 0.001, 0.0),
     _case(
-        "ball-in-six-dimensions",
-        of_normals([" + ".join(f"x{k}^2" for k in range(6)) + " < 3"], 6),
-        0.0005,
-        stats.chi2.cdf(3, 6),
+        "length-in-six-dimensions",
+        of_normals([f"sqrt({' + '.join(f'x{k}^2' for k in range(6))})"], 6),
+        0.0002,
+        stats.chi.mean(6),
     ),
     _case(
-        "a-jump-among-outputs",
-        of_normals(["20 * x0^2", f"x0 < {_EDGE}", "x0 > 2.5"]),
+        "steep-among-outputs",
+        of_normals(["20 * x0^2", f"normal_cdf(1e7 * ({_EDGE} - x0))", "max(x0 - 2.5, 0)"]),
         0.02,
-        [20, 0.5 + 2e-4, special.ndtr(-2.5)],
+        [20, 0.5 + 2e-4, _beyond(2.5)],
     ),
 ]
 OTHER_TASKS = [

@@ -13,6 +13,8 @@ from mlsa.kernels.streams import root_key
 from mlsa.samplers.levels import CostUnit, LevelSampler
 from mlsa.sampling.tally import LevelMoments, Tally, VectorTally
 
+_FIRST_CORRECTIONS = 8  # the levels whose samples cost up to this many of level 0
+
 
 @dataclass(frozen=True)
 class MultilevelEstimator:
@@ -77,13 +79,24 @@ class LowerBounds:
     # units, and the count of samples from which the estimate trusts its own variance instead.
     variances: Mapping[tuple[float, bool], tuple[float, float]]
     kurtoses: Mapping[tuple[float, bool], float] = field(default_factory=dict)  # by the same keys
+    # The variance and the chance of far values that only a search for rare events has met.
+    far_values: tuple[float, float] = (0.0, 0.0)
 
     def variance(self, tally: LevelMoments, level: int, points: RandomPoints) -> float:
         term = tally.sampler.size(level), level > 0
         variance, samples = self.variances.get(term, (0.0, 0.0))
-        if points.sobol and term in self.kurtoses:  # such an estimate has few samples at any count
-            return variance * points.least_share(tally.count(level), self.kurtoses[term])
-        return variance if tally.count(level) < samples else 0.0
+        count = tally.count(level)
+        if not points.sobol:
+            return variance if count < samples else 0.0
+        # Sobol points take so few samples that they can miss at any count what the survey has met.
+        if term in self.kurtoses:
+            variance *= points.least_share(count, self.kurtoses[term])
+        elif count >= samples:
+            variance = 0.0
+        far, chance = self.far_values
+        # Coarse paths may not reach the far values, which then belong to the first corrections.
+        far *= min(_FIRST_CORRECTIONS * tally.costs[0] / tally.costs[level], 1)
+        return max(variance, far * points.least_share(count, 1 / chance) if chance else 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numba import float64, int64
+from numba import float64, int64, types
 
 from mlsa.algorithms.means import Correction, Recipe
 from mlsa.kernels import moments
@@ -26,7 +26,7 @@ from mlsa.survey import OverBudget
 
 _REGROWTH = 3  # the anchor is found again when the sample's cost has grown by this factor
 _ROUNDING = 1e-12
-_PADDED = float64[::1], int64, float64
+_PADDED = types.Array(float64, 1, "C", readonly=True), int64, float64
 _SETTLED = 50  # the anchor stays once the first level has this many times the pilot's samples
 # A batch may have this many times the variance of an optimal value, and no more: its minimum is too
 # low by up to a third of its error, and no number of batches averages that away.
@@ -163,9 +163,7 @@ class Sample(LevelMoments):
         """The variance of a level's fine values, over that of its coarse ones."""
         (count, first), rows = self._first_samples[level], self.sampler.outputs
         fine, coarse = (
-            _power_sums(
-                np.array(self._recipe.objective.values(self.anchor, side)), count, self.anchor[0]
-            )[1]
+            _power_sums(self._recipe.objective.values(self.anchor, side), count, self.anchor[0])[1]
             for side in (first[:rows], first[-rows:])
         )
         return fine / coarse if coarse else 1.0
@@ -233,7 +231,7 @@ class Sample(LevelMoments):
         """The level's term at x, for each sample of a chunk."""
         values, members = self._recipe.objective.values, self._members(level, chunk)
         if len(members) == 1:
-            return np.ascontiguousarray(values(x, chunk))
+            return values(x, chunk)
         first, *others = (weight * values(x, scenarios) for weight, scenarios in members)
         return sum(others, first)
 
@@ -258,7 +256,8 @@ class Sample(LevelMoments):
 
 def _power_sums(values: np.ndarray, count: int, omitted: float) -> tuple[float, float, float]:
     """The mean, and the sums of 2nd and 4th powers about it, of values padded with `omitted`."""
-    mean, squares, fourths = compiled(moments.padded, _PADDED)(values, count, omitted)
+    padded = compiled(moments.padded, _PADDED)
+    mean, squares, fourths = padded(np.ascontiguousarray(values, float), count, omitted)
     if squares <= count * (_ROUNDING * mean) * (_ROUNDING * mean):
         return mean, 0.0, 0.0  # equal values, which must not pass for a known variance
     return mean, squares, fourths

@@ -22,7 +22,8 @@ from mlsa.survey import LevelSurvey, Quantity
 
 _FIRST_SAMPLES, _FIRST_IN_THE_TAIL = 400, 30  # on levels 0 to 2
 _FINER_TRIES = 4  # estimates, each on finer levels than the last, before grids are said to disagree
-_SOBOL_CHECKS = 12
+_SOBOL_CHECKS = 12  # the checks' share is taken of at most this many times an estimate's cost
+_FAR_MEAN = 0.25  # of the tolerance: far values that add less than this to the mean may be missed
 _HEADROOM = 3  # times a forecast, for a cost that is random
 
 
@@ -173,7 +174,9 @@ class CheckedEstimator:
             for k, kurtosis in enumerate(later, 1)
             if self._variance_floors[k - 1][0] <= survey.useful[k].variance  # it was believed
         }
-        return LowerBounds(least_size, variances, kurtoses)
+        far = (search.far_variance, search.far_chance) if (search := survey.search) else (0.0, 0.0)
+        matters = math.sqrt(math.prod(far)) > _FAR_MEAN * tolerance  # that root is their mean
+        return LowerBounds(least_size, variances, kurtoses, far if matters else (0.0, 0.0))
 
     def _scale(self, tolerance: float) -> float:
         """Where the pilot has shown that nothing varies, no unseen sample need be allowed for."""

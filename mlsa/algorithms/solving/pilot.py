@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlsa.algorithms.means import RandomPoints
+from mlsa.algorithms.means import POINTS, RandomPoints
 from mlsa.algorithms.solving.outcome import NEGLIGIBLE, NotSolved
 from mlsa.algorithms.solving.stability import Instability, with_scheme
 from mlsa.errors import InputError
@@ -37,6 +37,11 @@ _MOST_STEPS_TO_KEEP_SCHEME, _MOST_COST_TO_KEEP_SCHEME = 2048, 2e9
 _FEW_STEPS = 128  # on level 0; with no more than these, a high cost is not the scheme's fault
 _FINER_STARTS = 3  # how often an estimate may begin again after a sample that was not finite
 _FEWEST_HITS_OF_AN_EVENT = 20  # plain samples in which a rare event occurs
+_NO_SOBOL_POINTS = (
+    "The estimate used random points. The output is discontinuous, so Sobol points would save"
+    " little, and their fewer samples could miss a rare piece of it. To use them, write it with"
+    " max or min where that is possible."
+)
 
 
 class Pilot:
@@ -64,6 +69,10 @@ class Pilot:
         self.will_tilt = True  # until importance sampling has been tried and has failed
         self._schemes_tried = {getattr(question.sampler, "scheme", "")}
         self.notes: dict[str, list[str]] = {}  # by topic, so a later finding replaces an earlier
+        if points.sobol and question.sampler.discontinuous:
+            self.points, self.notes["points"] = POINTS["random"], [_NO_SOBOL_POINTS]
+        elif points.sobol:
+            self.notes["points"] = ["The estimate used Sobol points."]
 
     @property
     def allowance(self) -> float:

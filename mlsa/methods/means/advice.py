@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from mlsa.algorithms.means import EstimatorSurvey, Recipe
+from mlsa.algorithms.means import AcceleratedEstimator, EstimatorSurvey, Recipe
 from mlsa.errors import rounded_up, told_apart
 from mlsa.methods.base import Advice
 from mlsa.notes import Caution
@@ -28,6 +28,10 @@ _FORMULAS = {
     "extrapolated": r"\hat Y = \overline{P_0} + \textstyle\sum_{l=1}^{L} W_l\,\overline{P_l -"
     " P_{l-1}}",
 }
+_DISCONTINUOUS = (
+    "The output is discontinuous. Sobol points usually save little on such an output. Where they do"
+    " save, their fewer samples can miss a rare piece of it, so compare with random points."
+)
 _GROWS = (
     "The predicted saving grows without bound, like ε^-{:.2g}, since β < γ (the ratio of the cost"
     " bounds in Theorem 2.1 and Proposition 3.1 iii)."
@@ -56,6 +60,12 @@ def latex(recipe: Recipe) -> tuple[str, str]:
         rf"\text{{bias}}^2 \le {recipe.bias_share:.2g}\,\varepsilon^2,\;"
         rf" \text{{variance}} \le {1 - recipe.bias_share:.2g}\,\varepsilon^2"
     )
+
+
+def notes(recipe: Recipe) -> tuple[str, ...]:
+    """On the estimator and its points."""
+    saving = (saving_note(recipe),) if isinstance(recipe.estimator, AcceleratedEstimator) else ()
+    return saving + (_DISCONTINUOUS,) * (recipe.points.sobol and recipe.sampler.discontinuous)
 
 
 def saving_note(recipe: Recipe) -> str:

@@ -133,12 +133,11 @@ class MeanMethod(RecipeMethod):
 
     def plan(self, problem: Problem, measure: Measure = POINTWISE) -> MeanPlan[Estimation]:
         task, recipe = self._posed(problem)
-        accelerated = isinstance(recipe.estimator, AcceleratedEstimator)
         return MeanPlan(
             **self._plan_fields(task, recipe, measure),
             reference=task.reference,
             prediction=theory.predict(recipe, task.warning, measure),
-            notes=task.notes + ((advice.saving_note(recipe),) if accelerated else ()),
+            notes=task.notes + advice.notes(recipe),
             throughput=throughput_of(task.sampler.identity).expecting(
                 task.sampler.seconds_for(1.0, 0)
             ),
