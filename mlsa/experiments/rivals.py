@@ -38,7 +38,7 @@ RIVALS: dict[str, tuple[str, ...]] = {  # by the name of the method
     **dict.fromkeys(_SAMPLE_METHODS, _OF_SAMPLES),
     "kiefer-wolfowitz": (*VARIANTS, *GRADIENTS),
 }
-_SOBOL_LABEL = "multilevel, Sobol"
+_SOBOL_LABEL = "multilevel Sobol"
 _MOST_STUDIES = 6
 
 # The designs by their labels, and for each rival that was left out the reason.
@@ -117,4 +117,4 @@ def _estimators(
 
 def _label(design: Design) -> str:
     recipe = design.plan_as(MeanPlan).recipe
-    return spoken(recipe.estimator.name) + ", Sobol" * recipe.points.sobol
+    return spoken(recipe.estimator.name) + " Sobol" * recipe.points.sobol

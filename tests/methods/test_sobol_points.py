@@ -189,7 +189,7 @@ def test_sobol_points_run_beside_their_rivals():
     for method, rival in ((SOBOL, "multilevel"), (MultilevelMonteCarlo(), "sobol")):
         designs, _ = with_rivals(ASIAN, method, Options(), [rival])
         kinds = {label: design.method.points for label, design in designs.items()}
-        assert kinds == {"multilevel": "random", "multilevel, Sobol": "sobol"}
+        assert kinds == {"multilevel": "random", "multilevel Sobol": "sobol"}
 
 
 def test_what_cannot_use_them_is_refused_with_the_reason():

@@ -22,9 +22,9 @@ def points_in_a_square(design: Design, view: View) -> Scene:
         Axis("its second random number", (0, 1)),
         {name: MEASURED, "the newest half": THEORY, "cells": SHADE},
     )
-    for edge in np.arange(_CELLS + 1) / _CELLS:
-        scene.add("thin", "cells", [edge, edge], [0, 1])
-        scene.add("thin", "cells", [0, 1], [edge, edge])
+    for edge in np.arange(1, _CELLS) / _CELLS:
+        scene.add("dashed", "cells", [edge, edge], [0, 1])
+        scene.add("dashed", "cells", [0, 1], [edge, edge])
     for frame, count in enumerate(_COUNTS):
         old = count // 2 if frame else count
         scene.add("dot", name, x[:old], y[:old], **only(frame))
