@@ -102,8 +102,10 @@ def _run(
     file = ProgressFile(output, experiment, _note) if output else None
     earlier = _earlier(file, resume, experiment.options.replications) if file else None
     cluster = None if scheduler is None else Cluster.at(scheduler)
+    design = design_of(experiment)
+    design.check()  # so that no helper starts for a study that is refused
     helped = cluster is None and compile_ahead(experiment.method)
-    run = start_run(design := design_of(experiment), threads, cluster, earlier)
+    run = start_run(design, threads, cluster, earlier)
     if helped:  # use the time in which the run waits for the helper
         threading.Thread(target=attempt_forecast, args=(design,)).start()
     try:

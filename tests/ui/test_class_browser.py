@@ -88,7 +88,7 @@ def test_a_class_votes_runs_and_sees_the_reveal(new_page, tmp_path):
         own = tmp_path / "own.toml"
         own.write_bytes(built_in()["averages"].data.replace(b"How good is", b"How dear is"))
         presenter.locator("input[type=file]").set_input_files(own)
-        expect(presenter.get_by_text("own.toml is now lesson 17")).to_be_visible()
+        expect(presenter.get_by_text("own.toml is now lesson 18")).to_be_visible()
         presenter.keyboard.press("Escape")
         drawn(presenter)
         expect(presenter.get_by_role("combobox", name="Lesson")).to_have_value(re.compile("^17"))

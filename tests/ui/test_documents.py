@@ -267,7 +267,7 @@ def test_a_pilots_steps_do_not_become_the_users_through_a_saved_study(new_tab, t
             None,
             {"levels": 3, "samples": 50, "objective": False},
             LEVELS,
-            {"levels": {"levels": 3, "samples": 50, "objective": False}},
+            {"levels": {"levels": 3, "samples": 50, "objective": False, "points": "random"}},
         ),
     ],
 )

@@ -152,7 +152,7 @@ def test_an_upload_is_confirmed_with_its_slips_and_its_link_carries_it(new_page,
         file.write_text(contents, encoding="utf-8")
         page.goto(f"{address}/lessons")
         page.locator("input[type=file]").set_input_files(file)
-        expect(page.locator(".st-key-uploaded")).to_contain_text("mine.toml is now lesson 17")
+        expect(page.locator(".st-key-uploaded")).to_contain_text("mine.toml is now lesson 18")
 
     upload(text)
     expect(page.locator(".st-key-uploaded")).to_contain_text("\\beta has lost its backslash")
