@@ -4,6 +4,9 @@ The public interface is the names in `mlsa.__all__` and `mlsa.problems.__all__`.
 is internal.
 """
 
+from mlsa import start_up  # noqa: F401
+
+# isort: split
 from mlsa import problems
 from mlsa.algorithms.rules.step_rule import StepRule
 from mlsa.errors import InputError

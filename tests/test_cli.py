@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import mlsa
-from tests.support.processes import MLSA, ROOT, run
+from tests.support.processes import MLSA, ROOT, heed_ctrl_c, posix_only, run
 
 QUICK = ("gain-too-small", "--set", "method.steps=20", "--set", "replications=30")
 
@@ -58,7 +58,7 @@ def test_json_has_the_documented_keys_and_pythons_numbers(tmp_path):
     }
     assert result["notes"] == study.notes
     assert result["seconds"] > 0
-    saved = strict((tmp_path / "out").read_text())
+    saved = strict((tmp_path / "out").read_text("utf-8"))
     assert [record["estimates"] for record in saved.pop("records")] == study.trajectories.tolist()
     assert mlsa.__version__ in saved.pop("written_by")
     assert saved == result
@@ -104,6 +104,7 @@ def test_the_output_never_replaces_the_experiment(tmp_path):
     assert path.read_text() == text
 
 
+@posix_only
 def test_ctrl_c_prints_what_has_finished():
     command = [*MLSA, "run", "gain-too-small", "--set", "replications=2000", "--json"]
     command += ["--set", "method.steps=60"]  # the signal waits for a tenth of the work
@@ -113,9 +114,7 @@ def test_ctrl_c_prints_what_has_finished():
         text=True,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(
-            signal.SIGINT, signal.SIG_DFL
-        ),  # a background job ignores it
+        preexec_fn=heed_ctrl_c,
     ) as process:
         try:
             next(line for line in process.stderr if re.match(r"[1-9]\d* of", line))

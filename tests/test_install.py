@@ -1,9 +1,11 @@
 """The package as users get it: installed, and run far from the checkout."""
 
 import json
+import os
 import shutil
 import site
 import sys
+import sysconfig
 import venv
 from pathlib import Path
 
@@ -33,17 +35,26 @@ def from_wheel(source):
     return next(source.glob("dist/*.whl"))
 
 
+def place(home, kind):
+    """Where an environment keeps its "scripts" or its "purelib". Windows has its own layout."""
+    return Path(sysconfig.get_path(kind, "venv", {"base": home, "platbase": home}))
+
+
+def program(home, name):
+    return shutil.which(name, path=place(home, "scripts"))
+
+
 def install(package, folder):
     """A new environment with mlsa alone, and its folder of packages."""
     source, home = folder / "source", folder / "environment"
     shutil.copytree(
         ROOT, source, ignore=shutil.ignore_patterns(".git", ".venv", ".*_cache", "dist")
     )
-    venv.create(home, symlinks=True)
-    pip = (sys.executable, "-m", "pip", "--python", home / "bin" / "python")
+    venv.create(home, symlinks=os.name == "posix")
+    pip = (sys.executable, "-m", "pip", "--python", program(home, "python"))
     succeed(*pip, "install", "--no-deps", "--compile", package(source), cwd=folder)
     shutil.rmtree(source)
-    return home, next(home.glob("lib/python*/site-packages"))
+    return home, place(home, "purelib")
 
 
 def contents(packages):
@@ -60,7 +71,7 @@ def wheel(tmp_path_factory):
 @pytest.mark.skipif(not shutil.which("git"), reason="An install from git needs git.")
 def test_an_install_from_git_is_the_same_as_one_from_the_wheel(wheel, tmp_path):
     home, packages = install(from_git, tmp_path)
-    assert (home / "bin" / "mlsa").exists()
+    assert program(home, "mlsa")
     assert contents(packages) == contents(wheel[1])
 
 
@@ -71,7 +82,7 @@ def test_the_wheel_tells_type_checkers_that_it_is_typed(wheel):
 @pytest.mark.browser
 def test_an_install_runs_the_command_and_the_app(wheel, tmp_path, page):
     home, packages = wheel
-    python, command = home / "bin" / "python", home / "bin" / "mlsa"
+    python, command = program(home, "python"), program(home, "mlsa")
     # The dependencies are borrowed from this environment, which spares a download.
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
 

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import mlsa
+from mlsa import start_up
 from mlsa.cli import terminal
 from mlsa.errors import InputError
 from mlsa.experiments import report, saved
@@ -32,7 +33,7 @@ from mlsa.studies.pool import Job
 from mlsa.studies.solution import SolveRun
 from mlsa.ui.launch import launch
 
-_UNSOLVED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_UNSOLVED, _BAD_INPUT = 1, 2
 
 commands = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON, and nothing else.")]
@@ -63,6 +64,7 @@ def _root(
     ] = False,
 ) -> None:
     """A laboratory for multilevel Monte Carlo and stochastic approximation."""
+    start_up.finished()
 
 
 @commands.command("list")
@@ -289,7 +291,7 @@ def _outcome(job: Job[Any], each_tick: Callable[[Any], None] | None = None) -> I
     yield result
     if result.state == "stopped":
         sys.stdout.flush()
-        os._exit(_INTERRUPTED)  # a normal exit would wait for a compile that is under way
+        os._exit(start_up.INTERRUPTED)  # a normal exit would wait for a compile that is under way
 
 
 @commands.command("warm")

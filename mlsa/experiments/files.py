@@ -81,7 +81,7 @@ def changed(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 
 def preset_names() -> list[str]:
-    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+    return sorted(path.stem for path in _PRESETS.glob("[!.]*.toml"))
 
 
 def preset_path(name: str) -> Path:

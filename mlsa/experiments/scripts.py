@@ -8,6 +8,15 @@ from mlsa.problems.base import Problem
 from mlsa.settings import Settings
 from mlsa.studies.design import Design
 
+_IMPORTS = """\
+import sys
+
+import mlsa
+
+if hasattr(sys.stdout, "reconfigure"):  # some Windows code pages have no Greek letters
+    sys.stdout.reconfigure(errors="backslashreplace")
+
+"""
 _PRINT_TABLE = "print(result.table.to_string(index=False))\n"
 _PRINT_NOTES = 'print(*result.notes, sep="\\n")\n'
 _PRINT_STUDY = f"""\
@@ -38,7 +47,7 @@ def script_of(document: Document, skipped: Collection[str] = ()) -> str:
     """
     typed = document.problem.needs_input
     problem = document.problem if typed else document.problem.filled()
-    head = f"import mlsa\n\nproblem = {_problem_call(problem)}\n"
+    head = f"{_IMPORTS}problem = {_problem_call(problem)}\n"
     head += f"print({document.title!r})\n" * bool(document.title)
     if document.method is None and document.solve:
         return f"{head}result = {_call('solve', document.solve, 'problem')}\n\n{_PRINT_SOLUTION}"

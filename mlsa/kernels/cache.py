@@ -9,9 +9,7 @@ import contextlib
 import functools
 import gc
 import hashlib
-import os
 import sys
-import tempfile
 import threading
 import types
 from collections.abc import Callable, Iterator
@@ -20,11 +18,11 @@ from typing import Any
 
 import filelock
 import numba
-import platformdirs
 from numba.extending import overload, register_jitable
 
+from mlsa import disk, scipy_parts
 from mlsa.errors import InputError
-from mlsa.kernels import numba_internals
+from mlsa.kernels import cache_files, numba_internals
 
 # No flag that assumes finite values: a diverged path must stay visible.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -79,9 +77,13 @@ def by_class(method: str) -> Callable[..., Any]:
 
 @functools.cache
 def _digest() -> str:
-    """Of the numerical code, whatever its line endings."""
+    """The checksum of the numerical code, whatever its line endings.
+
+    Hidden files are no code: macOS leaves a binary `._name.py` beside each file on a shared drive.
+    """
     package = Path(__file__).parents[1]
-    paths = (path for layer in _COMPILED_LAYERS for path in sorted((package / layer).rglob("*.py")))
+    layers = (package / layer for layer in _COMPILED_LAYERS)
+    paths = (path for layer in layers for path in sorted(layer.rglob("[!.]*.py")))
     texts = (path.read_text(encoding="utf-8") for path in paths)
     return hashlib.sha256("".join(texts).encode()).hexdigest()
 
@@ -96,15 +98,7 @@ def cache_folder() -> Path | None:
     """The writable folder for this exact code, or None if there is none."""
     package = Path(__file__).parents[1]
     settings = (numba.__version__, sys.version, str(package), numba.config.BOUNDSCHECK, _digest())
-    digest = hashlib.sha256(repr(settings).encode())
-    root = Path(os.environ.get("MLSA_CACHE_DIR") or platformdirs.user_cache_dir("mlsa"))
-    folder = root.absolute() / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+    return cache_files.open_folder(repr(settings))
 
 
 def compiled(function: Any, signature: Any) -> Any:
@@ -116,6 +110,7 @@ def compiled(function: Any, signature: Any) -> Any:
         return function  # without the lock, so one compile never holds up running work
     if _loops_only.is_set() and not isinstance(signature, tuple):
         return function
+    scipy_parts.import_before_threads()  # for callers that compile on threads of their own
     with _claimed(function), _lock, _collection_paused():
         if not numba_internals.is_final(function):
             _enable_cache(function)
@@ -124,7 +119,7 @@ def compiled(function: Any, signature: Any) -> Any:
             try:
                 function.compile(signature)
             except Exception:
-                # A damaged or full cache must not stop a run; a true error just recurs.
+                # A full or unusable cache must not stop a run; a true error just recurs.
                 numba_internals.drop_disk_cache(function)
                 function.compile(signature)
             function.disable_compile()
@@ -169,8 +164,8 @@ def _collection_paused() -> Iterator[None]:
 def kernel_for(function: Callable[..., Any], *kinds: type) -> Any:
     """A lean kernel for these classes of argument, since `compiled` gives a kernel one signature.
 
-    Each is made from a copy with a name of its own, and so has its own files in the cache. Two
-    processes that added to the same files at once could leave them mismatched.
+    Each is made from a copy with a name of its own, so that two processes can compile different
+    ones at the same time.
     """
     copy = types.FunctionType(function.__code__, function.__globals__)
     copy.__qualname__ = "_".join([function.__name__, *(kind.__name__ for kind in kinds)])
@@ -193,6 +188,7 @@ def _enable_cache(function: Any) -> None:
     try:
         with contextlib.suppress(RuntimeError):  # no source file to key the cache by
             function.enable_caching()
+            numba_internals.keep_code_in(function, cache_files.CheckedCode)
     finally:
         numba.config.CACHE_DIR = previous
 
@@ -226,7 +222,7 @@ def _stored_source(path: Path, write_source: Callable[[], str]) -> str:
     source = write_source()
     sealed = f"{_seal(source)}\n{source}"
     with contextlib.suppress(OSError):
-        path.write_text(sealed, encoding="utf-8")
+        disk.replace_file(path, sealed.encode(), durable=False)
     return sealed
 
 

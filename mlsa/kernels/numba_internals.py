@@ -7,10 +7,12 @@ one alone, so that such a change shows there, and not as a crash somewhere in th
 import contextlib
 import functools
 import warnings
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import cgutils
+from numba.core import cgutils, serialize
 from numba.core.caching import NullCache
 from numba.core.errors import NumbaExperimentalFeatureWarning
 from numba.core.types import CompileResultWAP
@@ -38,6 +40,22 @@ def reference_counts(enabled: bool) -> dict[str, bool]:
 def is_final(kernel: Any) -> bool:
     """Whether the kernel has been compiled, and told to compile no further signature."""
     return bool(kernel.overloads) and not kernel._can_compile
+
+
+def keep_code_in(kernel: Any, store: Callable[[Path, str], Any]) -> None:
+    """Replace the files in which numba keeps a cached kernel's code.
+
+    `store(folder, identity)` makes the replacement, which has numba's methods `load(key)`,
+    `save(key, code)` and `flush()`. The identity changes whenever the kernel's source file does.
+    """
+    cache = kernel._cache
+    identity = cache._impl.filename_base, cache._impl.locator.get_source_stamp()
+    cache._cache_file = store(Path(cache.cache_path), repr(identity))
+
+
+def pickled(value: Any) -> bytes:
+    """As numba pickles its types and compiled code. `pickle.loads` reads it."""
+    return serialize.dumps(value)
 
 
 def drop_disk_cache(kernel: Any) -> None:

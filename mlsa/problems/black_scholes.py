@@ -7,6 +7,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from mlsa.scipy_parts import integrate, interpolate, linalg, special
+
 
 def normal_cdf(x: float) -> float:
     """Φ(x), computed through erfc, which keeps its relative accuracy far into the lower tail."""
@@ -55,8 +57,6 @@ class Call:
 
     def lookback(self, volatility: float) -> float:
         """The price of S_T - min S, from the law of the minimum. It needs no case for rate 0."""
-        from scipy import integrate, special  # slow to import
-
         trend = (self.rate - volatility**2 / 2) * self.horizon
         spread = volatility * math.sqrt(self.horizon)
 
@@ -80,7 +80,6 @@ def _vecer(call: Call, volatility: float, cells: int) -> float:
 
     z is the value, in shares, of a portfolio that holds q(t) shares and ends at mean - strike.
     """
-    from scipy import interpolate, linalg, special  # slow to import
 
     def holding(remaining: float) -> float:
         return remaining / call.horizon * special.exprel(-call.rate * remaining)

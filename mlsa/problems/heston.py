@@ -13,6 +13,7 @@ from mlsa.problems import sde
 from mlsa.problems.base import MeanProblem, MeanTask
 from mlsa.samplers.levels import LevelRates
 from mlsa.samplers.sde_model import SdeModel
+from mlsa.scipy_parts import integrate
 from mlsa.settings import parameter
 
 # Antithetic Milstein loses half an order at the call's kink. RI6's order needs smooth coefficients.
@@ -113,8 +114,6 @@ def _price(p: Heston) -> float:
     The characteristic function is written in the form whose complex logarithm never crosses its
     branch cut.
     """
-    from scipy import integrate  # slow to import
-
     xi, t = p.volatility_of_variance, p.horizon
     moneyness = math.log(p.spot / p.strike) + p.rate * t
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mlsa.errors import InputError
 from mlsa.problems.domain import Domain
+from mlsa.scipy_parts import optimize
 
 WithGradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -65,8 +66,6 @@ class Limits(NamedTuple):
 
         `units` has a typical change of each unknown.
         """
-        from scipy import optimize  # slow to import
-
         start = self.nearest(start)
         origin, slope = function(start)
         found, height = [(origin, start)], float(np.linalg.norm(slope * units)) * 10 + precision
@@ -100,8 +99,6 @@ class Limits(NamedTuple):
 
         Each step minimises the largest tangent plane so far, within a box around the best point.
         """
-        from scipy import optimize  # slow to import
-
         size, best, reach = len(start), start, 0.02
         least, slope = function(start)
         origin, height = least, float(np.linalg.norm(slope * units)) + precision

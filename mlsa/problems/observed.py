@@ -12,6 +12,7 @@ from mlsa.problems.binding import optimum_outside
 from mlsa.problems.domain import Domain
 from mlsa.samplers.function_surface import FunctionSurface
 from mlsa.samplers.surfaces import Surface
+from mlsa.scipy_parts import optimize
 from mlsa.settings import Numbers, parameter
 
 
@@ -120,8 +121,6 @@ def least_in_box(surface: Surface, box: Domain, start: np.ndarray) -> np.ndarray
 def _descended(
     surface: Surface, box: Domain, start: np.ndarray, sizes: np.ndarray, height: float
 ) -> np.ndarray:
-    from scipy import optimize  # slow to import
-
     def value(z: np.ndarray) -> float:
         return float(surface.values((z * sizes)[:, None])[0] / height)
 

@@ -16,6 +16,7 @@ from mlsa.problems.objectives import SquaredResidual
 from mlsa.samplers.schemes import SchemeName
 from mlsa.samplers.sde import SdeSampler
 from mlsa.samplers.sde_model import SdeModel
+from mlsa.scipy_parts import optimize
 from mlsa.settings import Numbers, parameter
 
 _TREND = np.array([0.1, 0.2, 0.0])
@@ -109,8 +110,6 @@ class Regression(sde.SdeProblem, RootProblem, MinimumProblem):
         return second, 0.2 * third.sum(axis=1), 0.04 * float(fourth.sum())
 
     def minimum_task(self) -> MinimumTask:
-        from scipy import optimize  # slow to import
-
         if self.radius:
             raise InputError(
                 f"problem.radius = {self.radius:g} gives a ball, and a sample is minimised over a"

@@ -9,6 +9,7 @@ import numpy as np
 from mlsa.errors import InputError
 from mlsa.problems.limits import Limits
 from mlsa.problems.objectives import Block, DifferentiableObjective
+from mlsa.scipy_parts import optimize
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,6 @@ class TableShortfall(DifferentiableObjective):
 
         The weights are the multipliers of its first constraints.
         """
-        from scipy import optimize  # slow to import
-
         box, drawn = self.limits.box, chances > 0
         table = self.returns[drawn] / (abs(self.returns).max() or 1)
         (rows, assets), each = table.shape, np.eye(table.shape[1])

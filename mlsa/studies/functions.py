@@ -17,6 +17,7 @@ from mlsa.algorithms.functions.calls import Calls, Located
 from mlsa.algorithms.functions.estimates import without_interval
 from mlsa.errors import InputError
 from mlsa.samplers.plain_function import rng_passing
+from mlsa.scipy_parts import optimize
 from mlsa.studies.function_inputs import box_of, start_of
 from mlsa.studies.options import Options
 from mlsa.studies.progress_line import ProgressLine
@@ -156,8 +157,6 @@ class _Run:
 
     def result(self, method: ModuleType, x0: Any, bounds: Any, evaluations: Any, seed: int) -> Any:
         """`method` is the module `minimum` or `root`."""
-        from scipy.optimize import OptimizeResult  # slow to import
-
         self._check()
         start = start_of(x0)
         lower, upper = box_of(bounds, start)
@@ -179,7 +178,7 @@ class _Run:
                 lambda count: line.show(count / budget, f"{count:,} of {budget:,} evaluations"),
             )
             answer, steps = self._followed(method.run(calls, start), calls, start)
-        return OptimizeResult(
+        return optimize.OptimizeResult(
             x=answer.x,
             low=answer.low,
             high=answer.high,
@@ -217,8 +216,6 @@ class _Run:
         self, steps: Generator[np.ndarray, None, Located], calls: Calls, x: np.ndarray
     ) -> tuple[Located, int]:
         """Run to the end, or until Ctrl-C or the callback. Returns the steps taken too."""
-        from scipy.optimize import OptimizeResult  # slow to import
-
         count, whole = 0, set(_parameters(self.callback)) == {"intermediate_result"}
         try:
             _try_the_start(calls, x)
@@ -229,7 +226,9 @@ class _Run:
                 except StopIteration as end:
                     return end.value, count
                 if self.callback and whole:
-                    self.callback(intermediate_result=OptimizeResult(x=x.copy(), nfev=calls.count))
+                    self.callback(
+                        intermediate_result=optimize.OptimizeResult(x=x.copy(), nfev=calls.count)
+                    )
                 elif self.callback:
                     self.callback(x.copy())
         except (KeyboardInterrupt, StopIteration) as stop:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Generic, Literal, TypeVar
 
+from mlsa import scipy_parts
 from mlsa.errors import InputError
 from mlsa.kernels.throughput import SLICE_SECONDS
 from mlsa.sampling.sharing import current_executor
@@ -38,6 +39,7 @@ class Job(ABC, Generic[Result]):
         self._began: float | None = None
         self.failure: BaseException | None = None
         self._final: Result | None = None
+        scipy_parts.import_before_threads()
         # Not on the pool, where a compile would hold up other jobs.
         threading.Thread(target=self._guarded, args=(self._start,), name="mlsa-compile").start()
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlsa.algorithms.records import Record
+from mlsa.scipy_parts import special
 from mlsa.studies.options import Options
 
 _RESAMPLES = 1000
@@ -57,8 +58,6 @@ class Curves:
         Plain percentiles cover too little for few replications, so they are widened to the tails
         at which a normal interval is as long as Student's (Hesterberg's expanded percentiles).
         """
-        from scipy import special  # slow to import
-
         count = self.replications
         if count < 2:
             return np.full(resampled.shape[1:], np.nan), np.full(resampled.shape[1:], np.nan)

@@ -141,9 +141,10 @@ def _free_port(address: str, wanted: int | None) -> int:
                 probe.bind((address, port))
                 return port
             except OSError as error:
-                if wanted or error.errno != errno.EADDRINUSE:
+                # Windows reserves ranges of ports for itself, and refuses them with EACCES.
+                if wanted or error.errno not in (errno.EADDRINUSE, errno.EACCES):
                     raise InputError(
                         f"--port {port} cannot be used: {error.strerror}. Choose another, or leave"
                         " it out."
                     ) from None
-    raise InputError(f"Ports {_USUAL_PORTS[0]} to {_USUAL_PORTS[-1]} are in use. Give a --port.")
+    raise InputError(f"Ports {_USUAL_PORTS[0]} to {_USUAL_PORTS[-1]} are not free. Give a --port.")

@@ -5,6 +5,7 @@ import contextlib
 import time
 from collections.abc import AsyncIterator
 
+from mlsa import scipy_parts
 from mlsa.experiments.experiment import design_of
 from mlsa.experiments.files import load, preset_path
 from mlsa.experiments.warming import warm_in_background
@@ -25,9 +26,9 @@ async def _keep_tidy() -> None:
 
 @contextlib.asynccontextmanager
 async def lifespan(app: object) -> AsyncIterator[None]:
+    scipy_parts.import_before_threads()
     preparation.prepared([design_of(load(preset_path(HOME_PRESET)))])
-    for slow in ("mlsa.ui.screens.home", "scipy.special"):
-        preparation.import_in_background(slow)
+    preparation.import_in_background("mlsa.ui.screens.home")
     TAB_SESSIONS.store = DraftStore(drafts_folder())
     tidying = asyncio.create_task(_keep_tidy())
     warming = asyncio.get_running_loop().call_later(_HEAD_START_SECONDS, warm_in_background)

@@ -50,7 +50,7 @@ def test_the_file_and_the_script_give_the_same_numbers(experiment, tmp_path, cap
 def test_a_title_stays_text_in_a_csv_file():
     table = mlsa.load("limit-law", {"method.steps": 2, "replications": 2}).run().table
     rows = list(csv.reader(io.StringIO(exports.csv_text({HOSTILE: table}))))
-    assert [row[0] for row in rows] == ["run", f"'{HOSTILE}", f"'{HOSTILE}"]
+    assert [row[0] for row in rows] == ["\ufeffrun", f"'{HOSTILE}", f"'{HOSTILE}"]
 
 
 RELEASED = Path(__file__).parents[1] / "released" / "study-1.json"

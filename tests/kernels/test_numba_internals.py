@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import mlsa
-from mlsa.kernels import generators, numba_internals
+from mlsa.kernels import cache_files, generators, numba_internals
 
 CHANGED = f"numba {numba.__version__} has changed what numba_internals.{{}} relies on."
 
@@ -42,6 +42,18 @@ def test_drop_disk_cache(tmp_path, monkeypatch):
     later(1.0)
     hits = [sum(kernel.stats.cache_hits.values()) for kernel in (dropped, later)]
     assert hits == [0, 0], CHANGED.format("drop_disk_cache")
+
+
+def test_keep_code_in(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    hits = []
+    for _ in range(2):
+        kernel = numba.njit(cache=True)(halve)
+        numba_internals.keep_code_in(kernel, cache_files.CheckedCode)
+        assert kernel(1.0) == 0.5
+        hits.append(sum(kernel.stats.cache_hits.values()))
+    kinds = [path.suffix for path in tmp_path.rglob("*") if path.is_file()]
+    assert (hits, kinds) == ([0, 1], [".code"]), CHANGED.format("keep_code_in or pickled")
 
 
 def test_address_of_and_function_at():

@@ -52,7 +52,9 @@ def test_the_tolerance_bounds_the_euclidean_error_of_a_study(method, tmp_path):
     assert study.table.error[0] == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert study.table.error_low[0] < 0.4
     mlsa.save_study(study, tmp_path / "study.json")
-    assert json.loads((tmp_path / "study.json").read_text())["labels"] == list(case.keys["output"])
+    assert json.loads((tmp_path / "study.json").read_text("utf-8"))["labels"] == list(
+        case.keys["output"]
+    )
     assert (mlsa.load_study(tmp_path / "study.json").estimate == study.estimate).all()
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -11,8 +12,18 @@ import time
 import urllib.request
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 MLSA = [sys.executable, "-m", "mlsa"]
+
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="It needs signals, links or pipes.")
+
+
+def heed_ctrl_c():
+    """For `preexec_fn`. The child of a background job would ignore Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def run(*arguments, command=MLSA, cwd=ROOT, **environment):
@@ -72,7 +83,7 @@ def classroom():
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "log"
         with server(command, log=log) as address:
-            yield address, re.search(r"http\S+secret=\S+", log.read_text())[0]
+            yield address, re.search(r"http\S+secret=\S+", log.read_text("utf-8"))[0]
 
 
 def _wait_for(address, process):

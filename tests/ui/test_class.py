@@ -68,12 +68,12 @@ def test_the_download_names_nobody_and_holds_no_formula_for_a_spreadsheet(classr
     classroom.round.vote("secret-token", 1, final=True)
     classroom.round.report("secret-token", MISS)
     text = results.answers_csv(classroom.rounds)
-    (row,) = csv.DictReader(io.StringIO(text))
+    (row,) = csv.DictReader(io.StringIO(text.removeprefix("\ufeff")))
     assert "secret" not in text
     assert row["lesson"].startswith("'=1+1")
     assert (row["round"], row["choice_at_reveal"], row["choice"]) == ("2", "A", "B")
     assert (row["value"], row["low"], row["theory"]) == ("-0.45", "-0.47", "-0.5")
-    assert results.answers_csv([]).startswith("round,")
+    assert results.answers_csv([]).startswith("\ufeffround,")
 
 
 @pytest.mark.parametrize(("misses", "by_chance"), [(0, True), (2, True), (4, True), (8, False)])

@@ -16,7 +16,7 @@ def app():
 
 
 def test_the_app_is_set_to_stay_on_this_computer():
-    config = tomllib.loads((APP_FOLDER / ".streamlit" / "config.toml").read_text())
+    config = tomllib.loads((APP_FOLDER / ".streamlit" / "config.toml").read_text("utf-8"))
     assert config["server"]["address"] == "127.0.0.1"
     assert config["browser"]["gatherUsageStats"] is False
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from mlsa.algorithms.functions.design import Probed, remaining_bias
 from mlsa.algorithms.functions.estimates import Noisy, rounding_of
+from mlsa.scipy_parts import special
 
 FEWEST_BATCHES = 10
 _WORST_HESSIAN = 0.5  # its relative error, in the direction where that is largest
@@ -58,8 +59,6 @@ class AveragingBatches:
         return np.mean(self.centres, axis=0) - self._frame @ axes @ np.clip(lengths, -1, 1)
 
     def interval(self) -> Interval:
-        from scipy import special  # slow to import
-
         found, frame = self.probed, self._frame
         gradients = np.array([Noisy.of(batch.gradient).mean for batch in self._batches])
         usable = np.isfinite(gradients).all(axis=1)

@@ -24,6 +24,7 @@ from mlsa.algorithms.means import (
 from mlsa.algorithms.sample_average.sample import Sample, SampleRecipe
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.tally import LevelMoments
+from mlsa.scipy_parts import special
 
 _SCOUTING = 25  # the first sample may have this many times the variance that the tolerance allows
 
@@ -111,8 +112,6 @@ class GapEstimation(Minimisation):
     upper_bound: float  # set when it ends
 
     def adaptive(self) -> Steps:
-        from scipy import special  # slow to import
-
         pilot = yield from self._allocate()
         if self.recipe.sampler.one_level:
             self._bias_allowance = 0.0

@@ -12,6 +12,7 @@ from mlsa.problems.limits import Limits, WithGradient
 from mlsa.problems.objectives import Block, DifferentiableObjective
 from mlsa.sampling.broken import BrokenSample
 from mlsa.sampling.scenarios import CHUNK
+from mlsa.scipy_parts import optimize
 from mlsa.survey import OverBudget
 
 # A search ends when a step gains this share of the tolerance, per unknown squared.
@@ -28,8 +29,6 @@ class SearchedSample(Sample):
 
     def _minimise(self, thorough: bool) -> Generator[None, None, np.ndarray]:
         """Corrections enter with both signs, so even a convex objective can have local minima."""
-        from scipy import optimize  # slow to import
-
         recipe, box = self._recipe, self._recipe.box
         width, objective = box.upper - box.lower, self._sum_of(self.levels)
         if recipe.summed:  # a portfolio's CVaR is convex, so one search will do

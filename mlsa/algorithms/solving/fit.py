@@ -21,6 +21,7 @@ from mlsa.notes import BoxCaution
 from mlsa.problems.pilot import findings
 from mlsa.problems.pilot.fits import BATCHES, FitSample, across_batches
 from mlsa.problems.pilot.roots import text
+from mlsa.scipy_parts import optimize
 from mlsa.survey import FEWEST_SAMPLES
 
 # Shares of a tolerance: for the residuals, for the Jacobian, and for an error that needs no work.
@@ -169,8 +170,6 @@ class FitStrategy(Strategy):
         An unknown that is surely pressed against its bound stays there. The interval comes from
         moving each component of the gradient to the ends of its own.
         """
-        from scipy import optimize  # slow to import
-
         model, domain, point = self._model, self._sample.domain, self.point
         gram = model.jacobian.T @ model.jacobian
         outward = (point >= domain.upper).astype(float) - (point <= domain.lower)

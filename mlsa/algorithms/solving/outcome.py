@@ -8,6 +8,7 @@ import numpy as np
 
 from mlsa.errors import rounded_up
 from mlsa.kernels.blocks import RANDOMISATIONS
+from mlsa.scipy_parts import special
 
 BIAS_SHARE = 0.2  # of the squared tolerance
 BIAS_LIMIT = BIAS_SHARE**0.5  # of the tolerance
@@ -69,8 +70,6 @@ class Measured(NamedTuple):
         z = NormalDist().inv_cdf(1 - 0.025 / len(self.value))
         student = z + (z**3 + z) / (4 * max(self.samples - 2, 1))
         if self.sobol:
-            from scipy import special  # slow to import
-
             student = special.stdtrit(RANDOMISATIONS - 1, 1 - 0.025 / len(self.value))
         bias = self.bias if self.biases is None else self.biases
         return _INTERVAL_WIDENING * student * self.errors + bias

@@ -4,6 +4,7 @@ import numpy as np
 
 from mlsa.notes import Caution
 from mlsa.problems.pilot.roots import text
+from mlsa.scipy_parts import special
 
 _SURE = 0.001  # the chance of a false alarm, for estimates that have settled
 
@@ -13,8 +14,6 @@ def still_moving(start: np.ndarray, steps: np.ndarray, estimates: np.ndarray) ->
 
     `estimates` are by replication, checkpoint and unknown.
     """
-    from scipy import special  # slow to import
-
     count, rows, size = estimates.shape
     if count < 2 or rows < 2:
         return ""

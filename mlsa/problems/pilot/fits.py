@@ -19,6 +19,7 @@ from mlsa.problems.pilot import findings
 from mlsa.problems.pilot.roots import scales_of, text
 from mlsa.problems.question import Question
 from mlsa.samplers.levels import LevelSampler
+from mlsa.scipy_parts import optimize
 from mlsa.survey import Draws, Extent, Mean, Quantity, survey_levels
 
 BATCHES = 16
@@ -156,8 +157,6 @@ class FitSample:
         return min(_MOST_SAMPLES, allowance / each / 2)
 
     def _searched_from(self, x: np.ndarray) -> np.ndarray:
-        from scipy import optimize  # slow to import
-
         def jacobian(x: np.ndarray) -> np.ndarray:
             columns = (self._column(x, j) for j in range(len(x)))
             return np.nan_to_num(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsa.problems.domain import Domain
+from mlsa.scipy_parts import optimize
 from mlsa.survey import Mean
 
 Sampled = Callable[[np.ndarray], np.ndarray]  # from the unknowns to values, by output and sample
@@ -106,8 +107,6 @@ def root(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
             with contextlib.suppress(NoRoot):
                 return _scalar_root(sampled, start[0], domain, _CLOSE_STRIDES)
             raise first_failure
-    from scipy import optimize  # slow to import
-
     first = Mean.of(sampled(start))
     units = np.hypot(first.value / 100, first.error)
     units[units == 0] = 1.0
@@ -163,8 +162,6 @@ def root_in_fresh_noise(sampled: Sampled, start: np.ndarray, domain: Domain) -> 
 
 def _scalar_root(sampled: Sampled, start: float, domain: Domain, strides: np.ndarray) -> np.ndarray:
     """Step outward on both sides by growing `strides`, and refine a change of sign by Brent."""
-    from scipy import optimize  # slow to import
-
     tried: dict[float, float] = {}
 
     def value(x: float) -> float:
@@ -215,8 +212,6 @@ def _scalar_root(sampled: Sampled, start: float, domain: Domain, strides: np.nda
 
 def minimiser(sampled: Sampled, start: np.ndarray, domain: Domain) -> np.ndarray:
     """A local minimiser of the sample's mean. `sampled` gives the objective, then its gradient."""
-    from scipy import optimize  # slow to import
-
     first, units = Mean.of(sampled(start)), scales_of(start, start) / 20
     size = float(np.linalg.norm(first.value[1:] * units)) or 1.0
 

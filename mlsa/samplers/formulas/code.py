@@ -9,6 +9,8 @@ import numpy as np
 import sympy
 from sympy.printing.pycode import PythonCodePrinter
 
+from mlsa.scipy_parts import special
+
 
 class _KernelPrinter(PythonCodePrinter):
     """Literals become floats, so that no kernel divides or overflows in integers."""
@@ -88,7 +90,5 @@ def function_of(
 
 @functools.cache
 def _array_scope() -> dict[str, Any]:
-    from scipy import special  # slow to import
-
     functions = types.SimpleNamespace(**vars(np), erf=special.erf, erfc=special.erfc)
     return {"math": functions, "max": np.maximum, "min": np.minimum, "where": np.where}

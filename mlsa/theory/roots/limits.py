@@ -22,6 +22,7 @@ import numpy as np
 from mlsa.algorithms.roots import Randomised, RootSetup
 from mlsa.algorithms.roots.schedule import finest_level
 from mlsa.algorithms.rules import Plain
+from mlsa.scipy_parts import linalg
 from mlsa.survey.covariances import LevelCovariances
 from mlsa.theory.prediction import POINTWISE, Limit
 from mlsa.theory.roots.conditions import TALK, variance_has_a_log
@@ -58,8 +59,6 @@ def normal_limit(setup: RootSetup, levels: LevelCovariances) -> Limit | None:
 
     It is None if the samples did not vary, or if the law is beyond floating point.
     """
-    from scipy import linalg  # slow to import
-
     pull, gain = _pull_and_gain(setup)
     # A last iterate with slow steps remembers only a vanishing share of the run.
     remembers = setup.recursion.average.enabled or setup.recursion.step_sizes.gain_exponent == 1

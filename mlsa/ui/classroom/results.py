@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mlsa.experiments.exports import csv_text
+from mlsa.scipy_parts import special
 from mlsa.ui.classroom.rounds import Measurement, Round
 from mlsa.ui.display.figures import FIGURES
 from mlsa.ui.lessons.facts import name_in
@@ -50,8 +51,6 @@ def measured(outcome: Outcome) -> Measurement | None:
 
 def misses_by_chance(runs: Sequence[Measurement]) -> bool:
     """Whether no more intervals miss the theory than chance explains."""
-    from scipy import special  # slow to import
-
     misses = sum(run.misses(run.theory) for run in runs)
     return not misses or bool(special.bdtrc(misses - 1, len(runs), 0.05) >= _RARE)
 

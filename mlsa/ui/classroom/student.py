@@ -56,7 +56,7 @@ def follow_presenter(address: str) -> None:
     if called:
         attempt_at(topic).stage = summons.stage
     if (called or (just_opened and address == "")) and address != topic.address:
-        st.switch_page(topic.script)
+        current_tab.switch_page(topic.script)
 
 
 def round_of(topic: LessonTopic) -> Round | None:

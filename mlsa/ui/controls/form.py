@@ -25,6 +25,7 @@ from mlsa.ui.controls import model_draft
 from mlsa.ui.controls.draft import Draft
 from mlsa.ui.controls.topic import preset_tables
 from mlsa.ui.display.plain_words import help_of, value_text
+from mlsa.ui.runs import current_tab
 
 _serials = itertools.count()
 _TYPED_IN = ("task", "constraint")
@@ -52,7 +53,7 @@ def sidebar(draft: Draft) -> None:
         form.name("problem", [*typed, *topic.problems(method)], summary(problem))
         if typed and st.button("Edit the model", help="Back to its formulas.", size="small"):
             model_draft.load_from_page(draft.values["problem"], topic.path)
-            st.switch_page(model_draft.SCRIPT)
+            current_tab.switch_page(model_draft.SCRIPT)
         if "returns" in problem.declared():
             _offer_table(draft)
         for section, parameters in tables.items():

@@ -39,9 +39,12 @@ def linker(draft: Draft, parsed: ParsedDraft) -> Linker:
     )
 
 
-def show_tools(path: Linker, history: History | None = None) -> None:
-    """Share and the projector's switch; and for a page with settings, Undo and Redo."""
-    with st.container(
+def show_tools(path: Linker, history: History | None = None, sidebar: bool = False) -> None:
+    """Share and the projector's switch.
+
+    A page with settings also gets Undo and Redo, and may have all of these in its `sidebar`.
+    """
+    with (st.sidebar if sidebar else st).container(
         horizontal=True, vertical_alignment="center", width="content", gap="xsmall", key="tools"
     ):
         if history:
@@ -54,9 +57,7 @@ def show_tools(path: Linker, history: History | None = None) -> None:
             st.session_state["sharing"] = True
         appearance.show_switch()
     if st.session_state.get("sharing"):  # a run that ends redraws the page, and must not close it
-        # The tools may be in the sidebar, and Streamlit has no public name for the main area.
-        with st._main:  # noqa: SLF001
-            _dialog(path)
+        _dialog(path)
 
 
 def _show_undo(history: History) -> None:

@@ -27,7 +27,7 @@ from mlsa.ui.locations import APP_FOLDER
 from mlsa.ui.runs.groups import RunRequest
 from mlsa.ui.server_config import SERVER
 
-Script = Path | StreamlitPage  # what `st.switch_page` takes
+Script = Path | StreamlitPage  # what `switch_page` takes
 Folds = dict[str, Callable[[], None]]  # by its title: what draws a folded part of a page
 HOW_TO_READ = "How to read these charts"  # the title of a fold
 _DesignT = TypeVar("_DesignT", bound=Design | LevelDesign)
@@ -88,7 +88,7 @@ class Topic(ABC, Generic[_DesignT, _ResultT]):
 
     @property
     def script(self) -> Script:
-        """Where `st.switch_page` and `st.page_link` must go to show this topic."""
+        """Where `switch_page` and `st.page_link` must go to show this topic."""
         return self.script_file
 
     @property

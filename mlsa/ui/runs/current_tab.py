@@ -6,9 +6,11 @@ A `page` argument is a topic's `job_key`. A tab has at most one run for each.
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
+from streamlit.navigation.page import StreamlitPage
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from mlsa.studies.pool import Job
@@ -69,6 +71,19 @@ def mark_in_use() -> None:
     tab.last_used = time.monotonic()
     with st.container(key="hidden"):
         st.html(_REMEMBER.format(name=_COOKIE, token=tab.token), unsafe_allow_javascript=True)
+
+
+def switch_page(script: Path | StreamlitPage) -> None:
+    """Show another page in this tab. Use this in place of `st.switch_page`.
+
+    The page being left may have a part that redraws itself on a timer. If the timer fired during
+    the switch, Streamlit would draw that part in place of the new page, and leave the tab blank.
+    It ignores the timer of a part that it has forgotten.
+    """
+    context = get_script_run_ctx()
+    assert context, "only a page's script has a tab"
+    context.fragment_storage.clear()
+    st.switch_page(script)  # noqa: TID251
 
 
 def run_of(page: str) -> RunGroup | None:

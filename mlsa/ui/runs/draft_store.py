@@ -11,6 +11,7 @@ from pathlib import Path
 
 import platformdirs
 
+from mlsa import disk
 from mlsa.ui.runs.history import History, Step, Values
 
 _LAYOUT = 1  # raise it when the values of a draft change their form, and older files are ignored
@@ -66,8 +67,7 @@ class DraftStore:
     def _replace(self, path: Path, data: bytes) -> None:
         with contextlib.suppress(OSError):
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            path.with_suffix(".part").write_bytes(data)
-            path.with_suffix(".part").replace(path)
+            disk.replace_file(path, data, durable=False)
 
     def _path(self, token: str) -> Path:
         """The token comes from a cookie, so only its hash may go into a file's name."""

@@ -39,8 +39,7 @@ def experiment_page(*views: Topic) -> None:
     view = current_tab.memory().get(f"{views[0].path}/view")
     draft = Draft.of(next((topic for topic in views if topic.view == view), views[0]))
     parsed = draft.read()
-    with st.sidebar:
-        sharing.show_tools(sharing.linker(draft, parsed), draft.history)
+    sharing.show_tools(sharing.linker(draft, parsed), draft.history, sidebar=True)
     sidebar(draft)
     if (files := st.sidebar.expander("Open a file", key="files", on_change="rerun")).open:
         with files:
@@ -59,7 +58,7 @@ def open_and_run(topic: Topic, preset: str) -> None:
     draft = Draft.of(topic)
     draft.load(preset)
     run_bar.start(draft)
-    st.switch_page(topic.script)
+    current_tab.switch_page(topic.script)
 
 
 def _problem_of(draft: Draft) -> Problem | type[Problem]:

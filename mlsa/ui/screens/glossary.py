@@ -21,6 +21,7 @@ from mlsa.ui.lessons import library
 from mlsa.ui.lessons.terms import GlossaryTerm, terms
 from mlsa.ui.lessons.text import markdown
 from mlsa.ui.lessons.topic import LessonTopic
+from mlsa.ui.runs import current_tab
 
 _FILE = Path(__file__).with_suffix(".toml")
 _KINDS: dict[str, type[Settings]] = {
@@ -96,7 +97,7 @@ def _show_term(term: GlossaryTerm) -> None:
         and st.button(_introduced(entry.lesson), type="tertiary")
     ):
         _close_term()
-        st.switch_page(entry.lesson.script)
+        current_tab.switch_page(entry.lesson.script)
 
 
 def _introduced(topic: LessonTopic) -> str:

@@ -79,13 +79,13 @@ def _show_ways_in() -> None:
         if _way(
             "Start the lessons", f"{len(library.built_in())} short ones, for a beginner.", True
         ):
-            st.switch_page(lesson_topic.SCRIPT)
+            current_tab.switch_page(lesson_topic.SCRIPT)
         if _way("Change this run", "Open it with all of its settings."):
             open_and_run(APPROXIMATION, HOME_PRESET)
         if _way("Type your own model", "Get an answer with an error bar."):
-            st.switch_page(model_draft.SCRIPT)
+            current_tab.switch_page(model_draft.SCRIPT)
         if _way("Judge your numbers", "Test the slope of any program's errors."):
-            st.switch_page(APP_FOLDER / "pages" / "judge.py")
+            current_tab.switch_page(APP_FOLDER / "pages" / "judge.py")
     sharing.show_tools(lambda: "/")
     if SERVER.classroom:
         st.caption(f"A classroom: anyone on this network can connect, at {SERVER.address}.")

@@ -75,7 +75,7 @@ def _show_link_without_its_lesson() -> None:
         with st.container(horizontal=True):
             if st.button("Open the experiment", help="On its method's page."):
                 del memory[opening.WITHOUT_ITS_LESSON]
-                st.switch_page(opening.open_document(document, opening.OPENING_A_LINK))
+                current_tab.switch_page(opening.open_document(document, opening.OPENING_A_LINK))
             st.button("Dismiss", on_click=memory.pop, args=(opening.WITHOUT_ITS_LESSON, None))
 
 

@@ -40,7 +40,7 @@ def show_uploader() -> None:
         panels.show_refusal("This file cannot be opened", str(error), of_a_file=True)
         return
     st.session_state["uploads"] += 1
-    st.switch_page(page)
+    current_tab.switch_page(page)
 
 
 def open_file(data: bytes, name: str) -> Script:
@@ -103,7 +103,7 @@ def follow_link() -> None:
         return
     if page is None:  # the link has brought a page, which exists only from the script's next run on
         st.rerun()
-    st.switch_page(page)  # it drops the link, which a reload would open again
+    current_tab.switch_page(page)  # it drops the link, which a reload would open again
 
 
 def open_link(link: Link) -> Script | None:

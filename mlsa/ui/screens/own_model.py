@@ -243,7 +243,7 @@ def _study(topic: Topic, fresh: Tables) -> None:
     came_from_there = model_draft.history().values.get(model_draft.CAME_FROM) == topic.path
     if came_from_there and _question(before) == _question(fresh):
         tables = {key: value for key, value in before.items() if key not in TEXTS}
-    st.switch_page(opening.adopt(topic, tables | {"problem": fresh["problem"]}, _STUDYING))
+    current_tab.switch_page(opening.adopt(topic, tables | {"problem": fresh["problem"]}, _STUDYING))
 
 
 def _question(tables: Tables) -> tuple[object, ...]:

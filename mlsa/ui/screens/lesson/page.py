@@ -162,7 +162,7 @@ def _show_more(topic: LessonTopic) -> None:
     hint = "The same experiment on its method's page, with the theory and all of mlsa's notes."
     if st.button("Open with all settings", help=hint, width="stretch"):
         document = Document.from_tables(with_level_table(Draft.of(topic).values))
-        st.switch_page(opening.open_document(document, "opening a lesson's settings"))
+        current_tab.switch_page(opening.open_document(document, "opening a lesson's settings"))
     downloads.offer("This lesson's file", f"{topic.name}.toml", lambda: topic.data)
 
 
