@@ -41,6 +41,8 @@ inner: Any = register_jitable(**_OPTIONS)
 inlined: Any = numba.njit(inline="always", **_ALLOCATING)
 # Inlined by LLVM, which compiles faster than numba does where there are many calls.
 leaf: Any = numba.njit(forceinline=True, **_ALLOCATING)
+# As `leaf`, for a function of many numbers that only kernels call.
+part: Any = register_jitable(forceinline=True, **_OPTIONS)
 # For sums, which the compiler may reorder to use vector instructions.
 reduction: Any = numba.njit(**_ALLOCATING | {"fastmath": {"contract", "reassoc"}})
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mlsa.samplers.formulas.code import function_of
-from mlsa.samplers.formulas.symbolic import guarded, parse
+from mlsa.samplers.formulas.pieces import guarded
+from mlsa.samplers.formulas.symbolic import parse
 from mlsa.samplers.sde_model import SdeModel
 from mlsa.samplers.source import symbols
 

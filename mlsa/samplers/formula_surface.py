@@ -12,7 +12,8 @@ import sympy
 
 from mlsa.kernels.cache import compiled, generated_module
 from mlsa.samplers.formulas.code import assignments, function_of
-from mlsa.samplers.formulas.symbolic import guarded, parse
+from mlsa.samplers.formulas.pieces import guarded
+from mlsa.samplers.formulas.symbolic import parse
 from mlsa.samplers.formulas.tree import Node
 from mlsa.samplers.source import copy, indented, symbols
 from mlsa.samplers.surfaces import EVALUATE, Surface

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlsa.samplers.formulas.code import function_of
-from mlsa.samplers.formulas.symbolic import guarded, parse
+from mlsa.samplers.formulas.pieces import guarded
+from mlsa.samplers.formulas.symbolic import parse
 from mlsa.samplers.path_writer import PathWriter
 from mlsa.samplers.sde import SdeSampler
 

@@ -17,7 +17,8 @@ import sympy
 
 from mlsa.kernels.events import MOST_JUMPS
 from mlsa.samplers.formulas.code import assignments
-from mlsa.samplers.formulas.symbolic import Where, parse
+from mlsa.samplers.formulas.real_functions import Where
+from mlsa.samplers.formulas.symbolic import parse
 from mlsa.samplers.path_writer import PathWriter
 from mlsa.samplers.sde_model import JUMP_NORMAL, JUMP_UNIFORM
 from mlsa.samplers.source import copy, indented, symbols

@@ -1,6 +1,7 @@
 """The lines of code that start one path of an SDE, advance it by a step, and read its outputs."""
 
 import importlib
+import re
 from collections.abc import Sequence
 
 import sympy
@@ -14,6 +15,9 @@ from mlsa.samplers.sde_model import SdeModel, Tracker
 from mlsa.samplers.source import copy, indented, symbols
 
 GRID_PARAMETERS = 3  # the refinement, the steps and the horizon come before the model's parameters
+# A kernel holds its step three or four times. A step with more characters than this becomes a
+# function, which numba has to analyse only once.
+_LONGEST_REPEATED_STEP = 1700
 
 
 class PathWriter:
@@ -51,6 +55,8 @@ class PathWriter:
             sympy.Matrix([[parse(text, self.names) for text in row] for row in model.diffusion]),
         )
         self._steps: dict[str, list[str]] = {}
+        self._long_steps: set[str] = set()
+        self.functions: list[str] = []  # the lines that define what the kernel's lines call
 
     def over_paths(self, body: Sequence[str]) -> list[str]:
         return self.inputs.over_paths(body, "padded")
@@ -175,15 +181,33 @@ class PathWriter:
         module = importlib.import_module(f"mlsa.samplers.schemes.{name}")
         increment = Increment(self.h, sympy.Matrix(self.dw), tuple(self.signs))
         if SCHEMES[scheme].implicit:
-            self._steps[name] = module.lines(self.equation, increment, self.new)
+            lines = module.lines(self.equation, increment, self.new)
         else:
             # A state that is a factor of several terms multiplies them once.
             stepped = [
                 x + sympy.collect(new - x, x, exact=True)
                 for x, new in zip(self.x, module.step(self.equation, increment), strict=True)
             ]
-            self._steps[name] = assignments(dict(zip(map(str, self.new), stepped, strict=True)))
-        return self._steps[name]
+            lines = assignments(dict(zip(map(str, self.new), stepped, strict=True)))
+        if sum(map(len, lines)) > _LONGEST_REPEATED_STEP:
+            self._long_steps.add(name)
+            lines = [self._call_of(f"{name}_step", lines)]
+        self._steps[name] = lines
+        return lines
+
+    def is_long(self, scheme: str) -> bool:
+        """Whether the scheme's step is so long that it is a function of its own."""
+        self.step(scheme)
+        return SCHEMES[scheme].module in self._long_steps
+
+    def _call_of(self, name: str, step: list[str]) -> str:
+        """Add a step to `functions`, and return the line that calls it."""
+        words = set(re.findall(r"\w+", " ".join(step)))
+        known = map(str, [*self.x, *self.dw, *self.signs, *self.fixed.values()])
+        call = f"{name}({', '.join(word for word in known if word in words)})"
+        results = f"({', '.join(map(str, self.new))},)"
+        self.functions += ["", "", "@part", f"def {call}:", *indented([*step, f"return {results}"])]
+        return f"{results} = {call}"
 
     def track(
         self,

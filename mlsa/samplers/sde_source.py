@@ -126,8 +126,9 @@ def kernel_source(
 
     add = [f"{slot} += {dw}" for slot, dw in zip(summed, writer.dw, strict=True)]
     clear = [f"{slot} = 0.0" for slot in summed]
-    # An uncoupled path's own code is a little faster, but with these events it is slow to compile.
-    separate = not (stopping or jumping)
+    # An uncoupled path's own code is a little faster. But with these events, or with a long step,
+    # it is slow to compile.
+    separate = not (stopping or jumping or writer.is_long(fine_scheme))
     uncoupled_step = step(fine, fine_scheme, writer.noise("used"), "used") if separate else []
     fine_step = step(fine, fine_scheme, writer.noise("at") + add, "at")
     for path in antithetic:
@@ -147,7 +148,7 @@ def kernel_source(
         part: [line.format(normals=normals, rows=normals + bool(model.jumps)) for line in lines]
         for part, lines in (_TILTED_NOISE if tilted else _PLAIN_NOISE).items()
     }
-    return source.fill(
+    kernel = source.fill(
         _TEMPLATE,
         **noise,
         **event_parts(writer, paths, normals, tilted),
@@ -163,6 +164,7 @@ def kernel_source(
         coarse_step=coarse_step,
         outputs=outputs,
     )
+    return kernel + "".join(f"{line}\n" for line in writer.functions)
 
 
 def _few_outputs(writer: PathWriter, paths: Sequence[list[str]], apart: bool) -> list[str]:

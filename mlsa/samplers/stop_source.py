@@ -18,7 +18,9 @@ from typing import NamedTuple
 import sympy
 
 from mlsa.samplers.formulas.code import assignments
-from mlsa.samplers.formulas.symbolic import RealAbs, guarded, parse
+from mlsa.samplers.formulas.pieces import guarded
+from mlsa.samplers.formulas.real_functions import RealAbs
+from mlsa.samplers.formulas.symbolic import parse
 from mlsa.samplers.formulas.tree import Node
 from mlsa.samplers.path_writer import PathWriter
 from mlsa.samplers.sde_model import STOP_NORMALS

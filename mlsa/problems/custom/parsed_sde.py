@@ -136,7 +136,7 @@ class ParsedSde:
             "tamed-euler": 0,
             "implicit-euler": 3 * size(model.drift) + len(model.drift) ** 3 // 3,
             "ri6": 2 * size(model.drift) + 5 * noise * min(noises, 8),
-        }.get(scheme, 3 * noise * noises)
+        }.get(scheme, 3 * noise * min(noises, 4))
         events = size(x for jump in model.jumps for x in (jump.rate, jump.rate, *jump.size))
         events += (10 * size([model.stop]) + 2 * noise) if model.stop else 0
         plain = size(

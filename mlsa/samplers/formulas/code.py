@@ -1,6 +1,7 @@
 """SymPy expressions as lines of Python: for kernels, and for NumPy."""
 
 import functools
+import graphlib
 import types
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import sympy
 from sympy.printing.pycode import PythonCodePrinter
 
+from mlsa.samplers.formulas.pieces import pieces_of
 from mlsa.scipy_parts import special
 
 
@@ -66,10 +68,21 @@ def assignments(
     targets: Mapping[str, sympy.Expr], kind: type[_KernelPrinter] = _KernelPrinter
 ) -> list[str]:
     """Lines of Python that set each target, computing shared parts once."""
-    shared, reduced = sympy.cse(list(targets.values()), sympy.numbered_symbols("shared"))
+    pieces = pieces_of(targets.values())
+    formulas = [*(piece.formula for piece in pieces), *targets.values()]
+    shared, reduced = sympy.cse(formulas, sympy.numbered_symbols("shared"))
+    parts = (
+        _in_order_of_use(dict([*shared, *zip(pieces, reduced, strict=False)])) if pieces else shared
+    )
     printer = kind()
-    pairs = [*shared, *zip(targets, reduced, strict=True)]
+    pairs = [*parts, *zip(targets, reduced[len(pieces) :], strict=True)]
     return [f"{target} = {printer.doprint(value)}" for target, value in pairs]
+
+
+def _in_order_of_use(parts: dict[sympy.Expr, sympy.Expr]) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """Each name with its formula, after all the names that the formula uses."""
+    needs = {name: sorted(value.atoms() & parts.keys(), key=str) for name, value in parts.items()}
+    return [(name, parts[name]) for name in graphlib.TopologicalSorter(needs).static_order()]
 
 
 def function_of(

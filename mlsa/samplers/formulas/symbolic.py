@@ -1,7 +1,6 @@
 """A formula's tree in SymPy, where it can be differentiated.
 
-SymPy's exact numbers can grow without bound, so only small fractions stay exact. Its own Max, Abs
-and Piecewise reason about complex values, which is slow. The replacements here assume real ones.
+SymPy's exact numbers can grow without bound, so only small fractions stay exact.
 """
 
 import functools
@@ -13,74 +12,22 @@ from typing import Any
 import sympy
 
 from mlsa.errors import InputError
+from mlsa.samplers.formulas.pieces import guarded, in_pieces
+from mlsa.samplers.formulas.real_functions import (
+    Floor,
+    Larger,
+    NormalCdf,
+    RealAbs,
+    Smaller,
+    Where,
+    cosh,
+    sinh,
+    tanh,
+)
 from mlsa.samplers.formulas.syntax import calculated, read
 from mlsa.samplers.formulas.tree import Node
 
 _EXACT = 1000  # the largest numerator and denominator
-
-
-class Where(sympy.Function):
-    """Where(a, b, yes, no) is yes if a < b, and else no. Its jump has no derivative."""
-
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        a, b, yes, no = self.args
-        yes, no = yes.diff(symbol), no.diff(symbol)
-        return yes if yes == no else Where(a, b, yes, no)
-
-
-class Larger(sympy.Function):
-    """max(a, b) of real numbers."""
-
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        a, b = self.args
-        return Where(b, a, a, b).diff(symbol)
-
-
-class Smaller(sympy.Function):
-    """min(a, b) of real numbers."""
-
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        a, b = self.args
-        return Where(a, b, a, b).diff(symbol)
-
-
-class RealAbs(sympy.Function):
-    """|a| of a real number."""
-
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        [a] = self.args
-        return Where(a, 0, -1, 1) * a.diff(symbol)
-
-
-class Floor(sympy.Function):
-    """The largest whole number that is at most a. Its jumps have no derivative."""
-
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        return sympy.S.Zero
-
-
-class NormalCdf(sympy.Function):
-    """SymPy would rewrite erfc(-x) as 2 - erfc(x), which loses the lower tail to rounding."""
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return sympy.exp(-(self.args[0] ** 2) / 2) / math.sqrt(2 * math.pi)
-
-
-# SymPy's own hyperbolic functions decide whether they are real by expanding their argument, which
-# takes minutes for nested roots. These have the same names, so they print in the same way.
-class sinh(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return cosh(*self.args)
-
-
-class cosh(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return sinh(*self.args)
-
-
-class tanh(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return 1 - self**2
 
 
 _PLAIN_FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -99,21 +46,6 @@ def parse(formula: str | Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
     return _build(read(formula, names) if isinstance(formula, str) else formula, names)
 
 
-def guarded(derivative: sympy.Expr) -> sympy.Expr:
-    """The derivative, with each negative power of max(x, 0) set to 0 where x ≤ 0.
-
-    There sqrt(max(x, 0)) is constant, but the chain rule would give 0 times infinity.
-    """
-
-    def is_steep(part: Any) -> bool:
-        return part.is_Pow and isinstance(part.base, Larger) and 0 in part.base.args
-
-    def tamed(power: Any) -> sympy.Expr:
-        return power if power.exp.is_positive else Where(0, power.base, power, 0)
-
-    return derivative.replace(is_steep, tamed)
-
-
 def _build(node: Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
     if node.kind == "name":
         return names[node.value]
@@ -122,10 +54,10 @@ def _build(node: Node, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
     parts = [_build(argument, names) for argument in node.arguments]
     if node.kind == "tangent":
         changes = (parts[0].diff(names[name]) * _build(by, names) for name, by in node.value)
-        return _normalised(guarded(sympy.Add(*changes)))
+        return in_pieces(_normalised(guarded(sympy.Add(*changes))))
     if all(part.is_number for part in parts):
         return _number(calculated(node, list(map(float, parts))))
-    return _normalised(_applied(node, parts))
+    return in_pieces(_normalised(_applied(node, parts)))
 
 
 def _applied(node: Node, parts: list[sympy.Expr]) -> sympy.Expr:

@@ -12,7 +12,7 @@ import itertools
 import sympy
 
 from mlsa.samplers.formulas.code import assignments
-from mlsa.samplers.formulas.symbolic import guarded
+from mlsa.samplers.formulas.pieces import guarded
 from mlsa.samplers.schemes.base import Equation, Increment
 from mlsa.samplers.source import copy, indented, symbols
 
@@ -31,7 +31,7 @@ def lines(equation: Equation, increment: Increment, new: list[sympy.Symbol]) -> 
     system |= {str(residuals[i]): explicit[i] + drift[i] * h - new[i] for i in range(size)}
     iteration = assignments(system) + _elimination(entries, size)
     iteration += [f"{state} += {change}" for state, change in zip(new, residuals, strict=True)]
-    if slopes.has(*new):
+    if slopes.free_symbols & set(new):
         determinant = " * ".join(f"m{i}_{i}" for i in range(size))
         iteration.append(f"{new[0]} = {new[0]} if {determinant} > 0 else math.nan")
         iteration = [f"for _ in range({NEWTON_ITERATIONS}):", *indented(iteration)]

@@ -6,7 +6,7 @@ by the length of the whole vector, so that a large state does not slow a small o
 
 import sympy
 
-from mlsa.samplers.formulas.symbolic import RealAbs
+from mlsa.samplers.formulas.real_functions import RealAbs
 from mlsa.samplers.schemes.base import Equation, Increment
 
 
