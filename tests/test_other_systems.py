@@ -11,6 +11,7 @@ import sys
 
 import pandas as pd
 import pytest
+from packaging.requirements import Requirement
 
 import mlsa
 from mlsa.experiments.document import Document
@@ -126,3 +127,27 @@ def test_a_missing_argument_gets_the_usage_and_no_traceback():
     assert result.returncode == 2
     assert "FILE_OR_PRESET" in result.stderr
     assert "Traceback" not in result.stderr
+
+
+def allowed(package, version, system="linux", machine="x86_64"):
+    lines = (ROOT / "requirements.txt").read_text("utf-8").splitlines()
+    environment = {"sys_platform": system, "platform_machine": machine}
+    return all(
+        version in each.specifier
+        for each in map(Requirement, (line for line in lines if line.startswith(package)))
+        if not each.marker or each.marker.evaluate(environment)
+    )
+
+
+def test_only_an_intel_mac_is_held_to_the_last_numba_that_has_a_wheel_for_it():
+    assert allowed("numba", "0.62.1", "darwin", "x86_64")
+    assert not allowed("numba", "0.63.0", "darwin", "x86_64")
+    assert allowed("numba", "0.63.0", "darwin", "arm64")
+    assert allowed("numba", "0.63.0", "linux", "x86_64")
+
+
+@pytest.mark.parametrize(
+    ("package", "version"), [("numba", "1.0"), ("streamlit", "2.0"), ("typer", "0.16.0")]
+)
+def test_versions_that_are_untested_or_known_to_fail_are_not_allowed(package, version):
+    assert not allowed(package, version)
