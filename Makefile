@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: app test test-all bounds lint bench reproduce
+.PHONY: app test test-all bounds lint docs bench reproduce
 
 app: $(VENV)/.app
 	$(BIN)/mlsa app $(ARGS)
@@ -23,6 +23,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m mkdocs build --strict
 
 # Peers that cannot be installed are left out, and the report says so.
 bench: $(VENV)/.dev

@@ -43,6 +43,7 @@ class Experiment:
     def run(
         self, *, threads: int | None = None, client: Any = None, progress: bool | None = None
     ) -> Study:
+        """Run the study, as `mlsa.study` does."""
         return complete(design_of(self), threads, client, progress)
 
     def forecast(self) -> Forecast:

@@ -200,6 +200,7 @@ class Forecast(Summarised):
 
     @property
     def window(self) -> tuple[float, float]:
+        """The range of the table's first column over which the slopes are fitted."""
         return self._curves.design.window
 
     @property
@@ -209,11 +210,12 @@ class Forecast(Summarised):
 
     @property
     def replications_needed(self) -> int | None:
-        """About how many a verdict on the error's slope will need; None if it can have none."""
+        """About how many replications give the error's slope a verdict; None if none can."""
         return self._curves.verdict_needs[0]
 
     @property
     def notes(self) -> list[str]:
+        """Any doubts, which part of the error is the largest, and what a verdict needs."""
         curves = self._curves
         spread = _spread_note(curves.design)
         notes = doubt_note(self), spread, curves.ruling_parts(), curves.verdict_needs[1]

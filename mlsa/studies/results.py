@@ -131,6 +131,7 @@ class Study(Summarised):
 
     @property
     def problem(self) -> Problem:
+        """The problem, with every value filled in."""
         return self._design.problem
 
     @property
@@ -140,6 +141,7 @@ class Study(Summarised):
 
     @property
     def prediction(self) -> Prediction:
+        """The theory's rates of `error` and `cost`, and the `conditions` of its theorem."""
         return self._design.plan.prediction
 
     @property
@@ -150,6 +152,7 @@ class Study(Summarised):
 
     @cached_property
     def replications(self) -> Replications:
+        """How many were `requested`, and how many `finished`, `diverged` or went `over_budget`."""
         counts = map(self._records.count, (Status.FINISHED, Status.DIVERGED, Status.OVER_BUDGET))
         return Replications(len(self._records.status), *counts)
 
@@ -187,7 +190,7 @@ class Study(Summarised):
 
     @property
     def table(self) -> "pandas.DataFrame":
-        """A row a checkpoint: the error with its 95% band, and the mean cost of a replication.
+        """For each checkpoint, the error with its 95% band, and the mean cost of a replication.
 
         The error is NaN for a single replication without a reference.
         """

@@ -55,11 +55,15 @@ class Solution(Summarised):
     minimiser : array or None
         For a CVaR: any weights, and then the value at risk. They have no interval.
     labels, minimiser_labels : list of str
-        What the components of those are.
+        The names of the components of `estimate` and of `minimiser`.
     residuals : array or None
         For a fit, the outputs' means at the estimate.
     cost, seconds : float
         The counted cost, pilot included, and the wall time after the pilot.
+    notes : list of str
+        Why it is not solved, what `solve` changed on its own, and what it could not see.
+    state, progress
+        As in a `Study`.
     """
 
     solved: bool
@@ -176,9 +180,9 @@ def solve(
     tolerance
         The root-mean-square error, in the units of the answer.
     seed, budget, threads
-        As for a study. Under a small budget the first look shrinks to fit.
+        As for a study. Under a small budget the pilot shrinks to fit.
     pilot
-        The samples on each level of the first look, at least 10. Give it for a costly simulator. A
+        The pilot's samples on each level, at least 10. Give it for a costly simulator. A
         note then says what so few samples could not show.
     points
         `"sobol"` samples on Sobol points, which often need far fewer samples where the output is

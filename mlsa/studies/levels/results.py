@@ -78,10 +78,12 @@ class Levels(Summarised):
 
     @property
     def problem(self) -> Problem:
+        """The problem whose levels were sampled."""
         return self._design.problem
 
     @property
     def progress(self) -> float:
+        """The share of the work that is done, from 0 to 1."""
         costs = np.array([self._design.task.sampler.cost(k, k > 0) for k in self._design.levels])
         done = self._moments[:, DIFFERENCE, COUNT] / self._design.options.samples
         done[list(self._broken)] = 1.0
@@ -89,7 +91,7 @@ class Levels(Summarised):
 
     @property
     def table(self) -> "pandas.DataFrame":
-        """A row a level. `mean`, `variance` and `kurtosis` describe its differences."""
+        """One row per level. `mean`, `variance` and `kurtosis` are those of its corrections."""
         import pandas  # slow to import
 
         return pandas.DataFrame(self._analysis.columns)
@@ -112,6 +114,7 @@ class Levels(Summarised):
 
     @property
     def notes(self) -> list[str]:
+        """Warnings about the levels, such as heavy tails or a failed telescoping check."""
         task, table = self._design.task, self._analysis.survey
         notes = [task.warning, *queries_about(self.problem), *task.notes * self.problem.needs_input]
         notes += self.problem.troubles * bool(self._broken)
