@@ -51,8 +51,12 @@ class CustomSde(sde.SdeProblem, CustomProblem):
     --------
     >>> import mlsa
     >>> problem = mlsa.problems.CustomSde(
-    ...     states=["S"], initial=[100], drift=["r * S"], diffusion=[["σ * S"]],
-    ...     output=["exp(-r * T) * max(S - 100, 0)"], parameters={"r": 0.05, "σ": 0.2},
+    ...     states=["S"],
+    ...     initial=[100],
+    ...     drift=["r * S"],
+    ...     diffusion=[["σ * S"]],
+    ...     output=["exp(-r * T) * max(S - 100, 0)"],
+    ...     parameters={"r": 0.05, "σ": 0.2},
     ... )
     >>> round(float(mlsa.solve(problem, tolerance=0.05).estimate[0]))
     10
