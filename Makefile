@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: app test test-all bounds lint docs bench reproduce
+.PHONY: app test test-all bounds lint docs oldest newest wheels bench reproduce
 
 app: $(VENV)/.app
 	$(BIN)/mlsa app $(ARGS)
@@ -26,6 +26,14 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/python -m mkdocs build --strict
+
+# Short runs of the tests at the two ends of what requirements.txt allows.
+oldest newest:
+	PYTHON=$(PYTHON) .ci/versions $@
+
+wheels: $(VENV)/.created
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	PATH="$(abspath $(BIN)):$$PATH" .ci/wheels
 
 # Peers that cannot be installed are left out, and the report says so.
 bench: $(VENV)/.dev
