@@ -3,8 +3,11 @@
 import tomllib
 
 import pytest
+import streamlit
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.testing.v1 import AppTest
 
+from mlsa.kernels.throughput import Throughput
 from mlsa.ui.locations import APP_FOLDER, ROUTER
 from mlsa.ui.topics import APPROXIMATION
 from tests.support.pages import Page
@@ -77,9 +80,10 @@ def test_bad_input_is_explained_and_loses_nothing(app, key, value, message):
     assert "Finished: 200 of 200" in app.text
 
 
-def test_a_run_past_the_budget_is_mended_in_one_click(app):
+def test_a_run_past_the_budget_is_mended_in_one_click(app, monkeypatch):
     app.set("method.steps", 1000)
     assert "over the budget" in app.text
+    monkeypatch.setattr(Throughput, "speed", 1e7)  # as if another run had just measured it anew
     app.click("Use Steps")
     assert "over the budget" not in app.text
 
@@ -89,3 +93,22 @@ def test_typed_text_stays_text(app):
     app.set("method.start", "![x](y) **bold**")
     assert any("![x](y) **bold**" in text.value for text in app.test.text)
     assert not any("![x]" in markdown.value for markdown in app.test.markdown)
+
+
+def test_a_page_that_is_left_has_its_timers_forgotten_before_the_switch(monkeypatch):
+    def script():
+        import streamlit as st
+
+        from mlsa.ui.runs import current_tab
+
+        st.fragment(lambda: st.text("tick"), run_every=1)()
+        current_tab.switch_page("elsewhere")
+
+    held = []
+    monkeypatch.setattr(
+        streamlit,
+        "switch_page",
+        lambda _: held.append(list(get_script_run_ctx().fragment_storage._fragments)),
+    )
+    assert not AppTest.from_function(script, default_timeout=60).run().exception
+    assert held == [[]]

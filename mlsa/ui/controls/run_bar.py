@@ -240,7 +240,8 @@ def offer_shorter(state: PageState) -> None:
     if design.plan.cost > limit and (cheaper := design.plan.cheaper(limit)):
         key, value = cheaper
         label = f"Use larger {key}" if isinstance(value, list) else plain(f"Use {key} = {value}")
-        if st.button(f"{label}, for a shorter run", help="A run of some seconds."):
+        # The label follows the measured speed. Without a key, a change in it would lose a click.
+        if st.button(f"{label}, for a shorter run", key="shorter", help="A run of some seconds."):
             state.draft.set("method", key, value)
             st.rerun()
 
