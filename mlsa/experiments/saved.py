@@ -2,13 +2,13 @@
 
 import json
 import os
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mlsa.algorithms.records import Status
+from mlsa.disk import is_writable, replace_file
 from mlsa.errors import InputError
 from mlsa.experiments.document import FORMAT_VERSION
 from mlsa.experiments.experiment import Experiment, design_of, with_problem
@@ -41,7 +41,7 @@ def load_study(path: str | os.PathLike[str], *, problem: Problem | None = None) 
 def check_writable(path: Path, source: str) -> None:
     """Refuse an --output that cannot be written, before the study runs and not after it."""
     folder = Path(os.path.realpath(path)).parent
-    if _is_special(path) or not folder.is_dir() or not os.access(folder, os.W_OK):
+    if not is_writable(folder) or _is_special(path):
         raise InputError(f"--output {path} cannot be written. Name a file in a writable folder.")
     if path.exists() and Path(source).exists() and path.samefile(source):
         raise InputError(f"--output {path} would replace the experiment file. Name another file.")
@@ -72,15 +72,7 @@ def write(experiment: Experiment, study: Study, path: Path) -> None:
     try:
         if _is_special(path):
             raise OSError(None, "it is no ordinary file")
-        # Write, and then rename. A temporary folder gives the draft a name that is free, and
-        # ordinary permissions, where a temporary file would be readable by its owner alone.
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".mlsa-") as folder:
-            draft = Path(folder) / "study"
-            with draft.open("w", encoding="utf-8") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
+        replace_file(target, text.encode())
     except OSError as error:
         raise InputError(f"{path} was not written: {error.strerror}. Name another file.") from None
 
