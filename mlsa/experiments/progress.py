@@ -12,7 +12,7 @@ from mlsa.experiments import saved
 from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.report import to_json
 from mlsa.kernels.cache import release
-from mlsa.studies.results import Study
+from mlsa.studies.results import Study, origin_of
 
 SAVE_SECONDS = 5.0
 _SAVING_SHARE = 0.05  # saving may take at most this share of the run time
@@ -29,11 +29,10 @@ class ProgressFile:
         self._due = time.monotonic() + SAVE_SECONDS
         self._settings = _settings(json.loads(to_json(experiment.to_dict())))
         self.held = 0  # the replications of this experiment that have ended, in the file
-        with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-            found = json.loads(path.read_bytes())
-            if _settings(found["experiment"]) == self._settings:
-                self.held = sum(each["status"] != "unfinished" for each in found["records"])
-                self._writer = found.get("written_by", "an earlier mlsa")
+        with contextlib.suppress(InputError, LookupError, AttributeError):
+            tables, held, writer = saved.progress_in(path)
+            if _settings(tables) == self._settings:
+                self.held, self._writer = held, writer
 
     def earlier(self) -> Study | None:
         """The study to resume; None if the file is not there yet."""
@@ -47,6 +46,8 @@ class ProgressFile:
                     f"--resume: {self.path} has {key} = {theirs.get(key)!r:.80}, and this run"
                     f" {self._settings.get(key)!r:.80}. Use the same settings, or another --output."
                 )
+        if (cautions := origin_of(study).cautions) and self._writer == release():
+            raise InputError(f"--resume: {self.path} cannot be continued. {cautions[0]}")
         if self._writer != release():
             self._note(
                 f"{self.path} was written by {self._writer!s:.60}, and this is {release()}."

@@ -40,6 +40,7 @@ class Plan(ABC):
 
     axis: ClassVar[str]  # the name of the table's first column
     advice: ClassVar[Advice]
+    cumulative_costs: ClassVar[bool] = False  # whether a row's cost includes the rows before it
     points: np.ndarray  # that column's values, in the order that a replication reaches them
     window: tuple[float, float]  # the default range for fits
     dimension: int  # of an estimate
@@ -73,7 +74,7 @@ class Plan(ABC):
 
     def total_costs(self, record: Record) -> np.ndarray:
         """What each finished replication has cost in all."""
-        return record.costs.sum(axis=1)
+        return record.costs[:, -1] if self.cumulative_costs else record.costs.sum(axis=1)
 
     def empty_record(self, replications: int) -> Record:
         return Record.empty(replications, len(self.points), self.dimension, *self.extras)

@@ -51,7 +51,7 @@ def _cut_study(study: Study) -> tuple[Study | None, Changes | None]:
         changes["budget"] = (
             budget if budget / count >= design.share else math.nextafter(budget, math.inf)
         )
-    return Study(design, records.first(count), "stopped", study.seconds), changes
+    return replace(study, _records=records.first(count)), changes
 
 
 def _cut_levels(levels: Levels) -> tuple[Levels | None, Changes | None]:

@@ -96,6 +96,8 @@ class Records:
         still has a curve to show.
         """
         chosen = self.status == Status.FINISHED
+        if chosen.all():  # a mask would copy the arrays
+            return self.arrays.part(slice(None), int(self.rows.min()))
         if not chosen.any():
             chosen = (self.rows > 0) & (2 * self.rows >= self.rows.max())
         rows = int(self.rows[chosen].min()) if chosen.any() else 0
@@ -103,5 +105,9 @@ class Records:
 
     def largest_excursions(self) -> np.ndarray:
         """Each started replication's largest distance from the reference, even if it diverged."""
-        reached = np.arange(self.arrays.costs.shape[1]) < self.rows[:, None]
-        return np.where(reached, self.arrays.excursions[:, :, 0], 0).max(axis=1)[self.rows > 0]
+        excursions = np.where(self.reached(), self.arrays.excursions[:, :, 0], 0)
+        return excursions.max(axis=1)[self.rows > 0]
+
+    def reached(self) -> np.ndarray:
+        """By replication and row, whether the row has been filled."""
+        return np.arange(self.arrays.costs.shape[1]) < self.rows[:, None]

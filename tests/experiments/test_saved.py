@@ -70,7 +70,7 @@ def test_a_study_of_the_first_release_opens_and_runs_to_the_same_numbers():
         (lambda text: text[:-99], "no whole saved study"),
         (lambda text: "[]", "no whole saved study"),
         (lambda text: text.replace('"records"', '"other"'), "it has no 'records'"),
-        (lambda text: text.replace('"version": 1', '"version": 2', 1), "Upgrade mlsa"),
+        (lambda text: text.replace('"version": 1', '"version": 3', 1), "Upgrade mlsa"),
         (lambda text: text.replace('"replications": 3', '"replications": 4'), "3 of 4 records"),
         (lambda text: text.replace('"costs": [', '"costs": [1, '), "record 1"),
     ],

@@ -51,6 +51,7 @@ def checkpoints(steps: int, window: tuple[int, int]) -> np.ndarray:
 @dataclass(frozen=True, kw_only=True)
 class RecursionPlan(Plan):
     axis = "n"
+    cumulative_costs = True
 
     recursion: Recursion
     oracle: Callable[[BatchKeys, int, float], Oracle]  # for a batch: its keys, size and budget
@@ -67,9 +68,6 @@ class RecursionPlan(Plan):
     @property
     def mostly_python(self) -> bool:
         return isinstance(self.recursion.rule, PythonRule)
-
-    def total_costs(self, record: Record) -> np.ndarray:
-        return record.costs[:, -1]  # each row includes the steps before it
 
     def check(self) -> None:
         refuse_absent(self.recursion.rule)

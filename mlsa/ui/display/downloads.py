@@ -81,6 +81,19 @@ def _offer_results(run: RunGroup, fresh: bool) -> None:
             hint = "A saved study holds one of them."
             label = st.selectbox("Study to save", studies, format_func=capitalised, help=hint)
         offer("Study, to reopen", "study.json", partial(_study_text, run, label))
+        if caution := too_large_to_upload(results[label]):
+            st.caption(caution)
+
+
+def too_large_to_upload(study: Study) -> str:
+    """A caution if the study's file may be over this server's limit, and else an empty text."""
+    limit = st.get_option("server.maxUploadSize")
+    if saved.largest_size(study) <= limit * 2**20:
+        return ""
+    return (
+        f"Its file may be over the {limit} MB that *Open a file* takes here. `mlsa show` and"
+        " `mlsa.load_study` have no such limit."
+    )
 
 
 def archive(pins: Sequence[Pin]) -> bytes:

@@ -19,6 +19,7 @@ from mlsa.ui.lessons.attempt import begin_again
 from mlsa.ui.lessons.topic import FROM_A_LINK
 from mlsa.ui.runs import current_tab
 from mlsa.ui.screens import pins
+from mlsa.ui.server_config import SERVER
 from mlsa.ui.topics import LEVELS, topic_for, views_of
 
 _OPENING_A_FILE = "opening a file"
@@ -47,7 +48,7 @@ def open_file(data: bytes, name: str) -> Script:
     """Load an experiment file or a saved study, and return the page to switch to."""
     if not is_study(data):
         return open_document(Document.from_tables(tables_in(data, name)), _OPENING_A_FILE)
-    experiment, study = saved.study_in(data, name)
+    experiment, study = saved.study_in(data, name, most_bytes=SERVER.record_bytes)
     document = _without_the_pilots_steps(experiment.to_dict())
     script, topic = open_document(document, _OPENING_A_FILE), topic_for(document)
     current_tab.restore(topic.job_key, topic.read(document.given), study)
