@@ -13,6 +13,7 @@ from mlsa.algorithms.records import Status
 from mlsa.disk import is_writable, replace_file
 from mlsa.errors import InputError
 from mlsa.experiments import saved_edits, saved_records
+from mlsa.experiments.document import TEXTS, Tables
 from mlsa.experiments.experiment import Experiment, design_of, with_problem
 from mlsa.experiments.files import is_study
 from mlsa.experiments.report import report, to_json
@@ -23,7 +24,7 @@ from mlsa.studies.design import Design
 from mlsa.studies.pool import State
 from mlsa.studies.records import Records
 from mlsa.studies.results import Study, analysis_of
-from mlsa.tables.text import decoded
+from mlsa.tables.text import decoded, well_formed
 
 _STATES = "compiling", "running", "stopped", "finished"
 _REMEDY = "Use an undamaged copy, or save one with --output, mlsa.save_study or the app."
@@ -111,7 +112,7 @@ def study_in(
     return _opened(_parsed(_text(data, name), name), name, problem, most_bytes)
 
 
-def progress_in(path: Path) -> tuple[dict[str, Any], int, str]:
+def progress_in(path: Path) -> tuple[Tables, int, str]:
     """Without rebuilding the study: its tables, the replications that ended, and who wrote it."""
     saved = _contents_of(path)
     with _faults_of(str(path)):
@@ -146,6 +147,8 @@ def _parsed(text: str, name: str) -> dict[str, Any]:
                 f"it is {fault} at line {error.lineno}, column {error.colno}"
                 f" ({error.msg.removesuffix(' at')})"
             ) from None
+        if not isinstance(saved["version"], int | float):
+            raise ValueError(f"it has version = {saved['version']!r:.20}, which is no number")
         if saved["version"] not in (LISTED, PACKED):
             raise InputError(
                 f"{name} has the format version {saved['version']!r:.20}, and this mlsa reads"
@@ -160,9 +163,7 @@ def _opened(
     saved: dict[str, Any], name: str, problem: Problem | None, most_bytes: float
 ) -> tuple[Experiment, Study]:
     with _faults_of(name):
-        tables = dict(saved["experiment"])
-        experiment = with_problem(tables, problem) if problem else Experiment.from_dict(tables)
-        design = design_of(experiment)
+        experiment, design = _settings(dict(saved["experiment"]), name, problem)
         _require_room(design, name, most_bytes)
         points = [row[design.plan.axis] for row in saved["table"]]
         if points != design.plan.points[: len(points)].tolist():
@@ -171,6 +172,15 @@ def _opened(
         study = Study(design, records, _state(saved, records), _seconds(saved))
         origin = saved_edits.compared_with_file(study, saved, own_problem=problem is not None)
         return experiment, replace(study, _origin=origin)
+
+
+def _settings(tables: Tables, name: str, problem: Problem | None) -> tuple[Experiment, Design]:
+    tables |= {key: well_formed(str(tables[key])) for key in TEXTS if tables.get(key)}
+    try:
+        experiment = with_problem(tables, problem) if problem else Experiment.from_dict(tables)
+        return experiment, design_of(experiment)
+    except InputError as error:
+        raise InputError(f"{name}, in its experiment: {error}") from None
 
 
 def _require_room(design: Design, name: str, most_bytes: float) -> None:

@@ -15,6 +15,7 @@ from mlsa.notes import Caution
 from mlsa.studies.number_text import point_text
 from mlsa.studies.origin import NOT_AS_SAVED, Origin, not_as_saved
 from mlsa.studies.results import Study, analysis_of
+from mlsa.tables.text import well_formed
 from mlsa.theory.prediction import Rate
 
 _LAST_DIGITS = 1e-6  # another processor rounds differently, and a quadrature carries that along
@@ -37,7 +38,7 @@ def compared_with_file(study: Study, saved: dict[str, Any], own_problem: bool) -
         _other_reference(study, saved) or _other_table(study, saved) or _other_theory(study, saved),
     ]
     # Saving an edited study again writes a report that fits, so only its notes still tell.
-    earlier = [str(note) for note in saved.get("notes") or ()]
+    earlier = [well_formed(str(note)) for note in saved.get("notes") or ()]
     earlier = [note for note in earlier if note.startswith(NOT_AS_SAVED)][:_MOST_EARLIER_CAUTIONS]
     cautions = [Caution(note) for note in earlier]
     if finding := " ".join(filter(None, findings)):

@@ -17,6 +17,7 @@ from mlsa.methods.base import Plan
 from mlsa.studies.design import Design
 from mlsa.studies.records import Records
 from mlsa.studies.turns import CORES
+from mlsa.tables.text import well_formed
 
 LISTED, PACKED = 1, 2  # the versions of the format
 # A study within both limits is listed. Every preset is, at its own size.
@@ -88,7 +89,7 @@ def _read_listed(saved: list[dict[str, Any]], records: Records) -> None:
                     raise ValueError(f"the {key} of record {index + 1} are damaged")
                 array[index, :rows] = values
         if cause := replication["cause"]:
-            records.causes[index] = str(cause)
+            records.causes[index] = well_formed(str(cause))
 
 
 def _packed(records: Records) -> dict[str, Any]:
@@ -117,11 +118,12 @@ def _read_packed(saved: dict[str, Any], records: Records) -> None:
         _unpack(saved[key]["blocks"], values, key)
         if not in_place:
             array[reached] = values
-    for cause, indices in saved["causes"].items():
+    for text, indices in saved["causes"].items():
+        cause = well_formed(text)
         for index in indices:
-            if type(index) is not int or not 0 <= index < len(records.status):
+            if not _is_count(index, len(records.status) - 1):
                 raise ValueError(f"a cause is given for {index!r:.40}, which is no record's index")
-            records.causes[index] = cause
+            records.causes[int(index)] = cause
 
 
 def _shape(array: np.ndarray, reached: np.ndarray) -> list[int]:
@@ -174,11 +176,16 @@ def _set_rows(records: Records, counts: list[int]) -> None:
     if len(counts) != len(records.rows):
         raise ValueError(f"it gives the rows of {len(counts)} of {len(records.rows)} records")
     for number, rows in enumerate(counts, 1):
-        if type(rows) is not int or not 0 <= rows <= most:
+        if not _is_count(rows, most):
             raise ValueError(f"record {number} has {rows!r:.40} rows, and its method writes {most}")
     records.rows[:] = counts
     if (short := (records.status == Status.FINISHED) & (records.rows < most)).any():
         raise ValueError(f"record {short.argmax() + 1} is cut short")
+
+
+def _is_count(value: Any, most: int) -> bool:
+    """Some programs write 8 as 8.0."""
+    return type(value) in (int, float) and 0 <= value <= most and value == int(value)
 
 
 def _refuse_impossible_values(records: Records, plan: Plan) -> None:

@@ -65,9 +65,9 @@ class Domain(NamedTuple):
         """
         if self.total and (off := abs(point.sum() - self.total)) > 1e-12 * self.total:
             return -float(off)
-        return float(
-            min(*(point - self.lower), *(self.upper - point), self.radius - np.linalg.norm(point))
-        )
+        with np.errstate(over="ignore", invalid="ignore"):  # a typed point may be as far as 1e308
+            to_the_ball = self.radius - np.linalg.norm(point)
+            return float(min(*(point - self.lower), *(self.upper - point), to_the_ball))
 
     def require_inside(self, key: str, point: Any, called: str = "box") -> None:
         values = np.array(point, float)

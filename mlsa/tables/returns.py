@@ -48,6 +48,7 @@ _DATE_FORMS = (
     ),
 )
 _SUMMARY = re.compile(r"(?i)(total|sum|average|avg|mean|median|std|stdev|min|max|weights?)\b")
+_WHOLE = re.compile(r"\d{1,300}")  # str.isdigit also takes ³, which float does not
 _MISSING_CODES = -99.99, -999, -9999
 _FIRST_YEAR = 1800
 _MOST_TITLES = 5  # rows above the header that hold a separator
@@ -214,7 +215,7 @@ def _label_columns(sheet: Sheet) -> list[int]:
     def names_rows(column: int, header: str) -> bool:
         cells = [row.cells[column] for row in sheet.rows]
         texts = sum(not (is_number(cell, ".") or is_number(cell, ",")) for cell in cells)
-        whole = all(cell.isdigit() for cell in cells)
+        whole = all(_WHOLE.fullmatch(cell) for cell in cells)
         if _DATE_HEADER.fullmatch(header) or not (header or column):
             return whole or texts > 0 or header.lower() in ("", "date")
         if column or not whole:

@@ -35,3 +35,8 @@ def decoded(data: bytes, name: str) -> str:
             f" Windows-1252. Save the file as UTF-8."
         ) from None
     return re.sub(r"\r\n?", "\n", text)
+
+
+def well_formed(text: str) -> str:
+    """JSON can hold half of a surrogate pair, which can be neither shown nor saved as UTF-8."""
+    return text.encode(errors="replace").decode()

@@ -58,6 +58,8 @@ def findings(study):
         ("records.0.estimates.1.0", None, "estimates of record 1 have nan in row 2"),
         ("records.0.status", "lost", "status 'lost', which is none of unfinished, finished"),
         ("records.0.status", "unfinished", "'finished', but 1 of its records are unfinished"),
+        ("version", "1", "version = '1', which is no number"),
+        ("experiment.moment", "n/a", r"study\.json, in its experiment: moment = 'n/a'"),
         ("state", "done", "the state 'done'"),
         ("seconds", -1, "seconds = -1"),
         ("seconds", float("nan"), "seconds = nan"),

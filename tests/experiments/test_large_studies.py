@@ -108,6 +108,12 @@ def test_a_program_reads_the_records_without_mlsa(study, text):
     assert np.array_equal(values, np.concatenate(study.trajectories))
 
 
+def test_it_opens_after_another_program_has_written_its_json_again(study, text):
+    rewritten = json.dumps(json.loads(text, parse_int=float), sort_keys=True, indent="\t")
+    again = saved.study_in(rewritten.replace("\n", "\r\n").encode("utf-16"), "study.json")[1]
+    assert (bits(again), again.notes) == (bits(study), study.notes)
+
+
 def test_a_packed_checkpoint_is_resumed_and_not_overwritten(experiment, study, tmp_path):
     def first(count):
         return replace(study, _records=study._records.first(count), state="running")

@@ -11,6 +11,8 @@ from mlsa.errors import InputError, suggest
 from mlsa.samplers.formulas.tree import FUNCTIONS, NAME, PATH_FUNCTIONS, Node, name, number, spelled
 
 LONGEST, DEEPEST, LARGEST_EXPONENT = 4000, 40, 1000
+# a < b < c holds b twice, so each chain within b doubles the formula's operations.
+_MOST_REPEATED = 2 * LONGEST
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
@@ -71,7 +73,7 @@ class _Reader:
             _Token(str(found.lastgroup), _SIGNS.get(found[0], found[0]), *found.span())
             for found in _TOKEN.finditer(text)
         ] + [_Token("end", "", len(text), len(text) + 1)]
-        self._place = self._depth = 0
+        self._place = self._depth = self._repeated = 0
 
     def whole(self) -> Node:
         node = self._either()
@@ -102,13 +104,24 @@ class _Reader:
         return _joined("and", parts)
 
     def _comparison(self) -> Node:
-        left, tests = self._sum(), []
+        left, tests = self._sum(), list[Node]()
         while sign := self._take(*_COMPARISONS):
+            if tests:
+                self._repeat(left, sign)
             right = self._sum()
             pair = (left, right) if "<" in sign.text else (right, left)
             tests.append(Node(sign.text.replace(">", "<"), None, pair))
             left = right
         return _joined("product", tests or [left])
+
+    def _repeat(self, middle: Node, sign: _Token) -> None:
+        self._repeated += sum(1 for _ in middle.walk())
+        if self._repeated > _MOST_REPEATED:
+            self._fail(
+                sign,
+                "Too many chains like a < b < c stand within each other. Write fewer, or write"
+                " them as a < b and b < c.",
+            )
 
     def _sum(self) -> Node:
         terms = [self._product()]
