@@ -15,7 +15,7 @@ from mlsa.experiments.experiment import design_of
 from mlsa.experiments.progress import ProgressFile
 from mlsa.studies.run import Run
 from tests.support.cluster import outcome
-from tests.support.processes import MLSA, run
+from tests.support.processes import MLSA, posix_only, run
 
 EAGER = "import mlsa.cli, mlsa.experiments.progress as p; p.SAVE_SECONDS = 0.1; mlsa.cli.main()"
 
@@ -91,6 +91,7 @@ def test_a_failed_save_and_another_release_get_a_note(tmp_path, monkeypatch):
     assert "written by mlsa 0.0.1" in notes[-1]
 
 
+@posix_only
 def test_the_study_is_saved_behind_a_link_though_nobody_reads_the_report(tmp_path):
     link, pipe = tmp_path / "link.json", tmp_path / "pipe"
     link.symlink_to("study.json")

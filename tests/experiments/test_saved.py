@@ -57,7 +57,7 @@ RELEASED = Path(__file__).parents[1] / "released" / "study-1.json"
 
 
 def test_a_study_of_the_first_release_opens_and_runs_to_the_same_numbers():
-    saved, study = json.loads(RELEASED.read_text()), mlsa.load_study(RELEASED)
+    saved, study = json.loads(RELEASED.read_bytes()), mlsa.load_study(RELEASED)
     errors = [row["error"] for row in saved["table"]]
     assert list(study.table.error) == pytest.approx(errors, rel=1e-12)
     again = mlsa.Experiment.from_dict(saved["experiment"]).run()
@@ -76,7 +76,7 @@ def test_a_study_of_the_first_release_opens_and_runs_to_the_same_numbers():
     ],
 )
 def test_a_damaged_study_is_refused(damage, message, tmp_path):
-    (tmp_path / "study.json").write_text(damage(RELEASED.read_text()))
+    (tmp_path / "study.json").write_text(damage(RELEASED.read_text("utf-8")), "utf-8")
     with pytest.raises(mlsa.InputError, match=message):
         mlsa.load_study(tmp_path / "study.json")
 

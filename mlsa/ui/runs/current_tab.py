@@ -83,7 +83,7 @@ def switch_page(script: Path | StreamlitPage) -> None:
     context = get_script_run_ctx()
     assert context, "only a page's script has a tab"
     context.fragment_storage.clear()
-    st.switch_page(script)
+    st.switch_page(script)  # noqa: TID251 (the one place that may call it)
 
 
 def run_of(page: str) -> RunGroup | None:
