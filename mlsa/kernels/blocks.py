@@ -27,8 +27,8 @@ class Piece(NamedTuple):
 
 
 MATRIX = float64[:, ::1]
-_PIECE = types.NamedTuple((uint64, int64, uint64, int64), Piece)
-DRAW = int64(int64, boolean, int64, MATRIX, float64[::1], _PIECE, MATRIX, MATRIX)
+PIECE = types.NamedTuple((uint64, int64, uint64, int64), Piece)
+DRAW = int64(int64, boolean, int64, MATRIX, float64[::1], PIECE, MATRIX, MATRIX)
 draw_at = function_at(DRAW)
 SOBOL_NOISE = void(uint64, *[int64] * 6, uint64[::1], uint64[::1], float32[::1])
 sobol_noise_at = function_at(SOBOL_NOISE)

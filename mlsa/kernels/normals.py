@@ -12,7 +12,7 @@ import numpy as np
 from numba import float32, int32, int64, uint32, uint64, void
 
 from mlsa.kernels.cache import compiled, inlined, kernel
-from mlsa.kernels.streams import STREAM_LANES, fill_bits
+from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
 
 _ROW = 2 * STREAM_LANES
 _SQRT_HALF = 0x3F3504F3  # its single-precision bit pattern
@@ -85,3 +85,5 @@ def fill_normals(state: np.ndarray, bits: np.ndarray, normals: np.ndarray, count
 def prepare_normals() -> None:
     """Load the stream from the cache, so that a new model does not compile it again."""
     compiled(fill_normals, void(uint64[::1], uint64[::1], float32[::1], int64))
+    compiled(normal_buffers, (int64,))
+    compiled(open_stream, (uint64,))

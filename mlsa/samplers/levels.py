@@ -12,7 +12,7 @@ import numpy as np
 
 from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, Piece
 from mlsa.kernels.cache import compiled, generated_module
-from mlsa.kernels.normals import prepare_normals
+from mlsa.kernels.noise import prepare_noise
 
 CostUnit = Literal["steps", "evaluations"]
 
@@ -163,5 +163,5 @@ def generated_kernel(writer: str, identity: tuple[Any, ...]) -> Any:
     def write_source() -> str:
         return importlib.import_module(writer).kernel_source(*identity)
 
-    prepare_normals()
+    prepare_noise()
     return compiled(generated_module(repr(identity), write_source).draw, DRAW)
