@@ -2,13 +2,16 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special
 
 from mlsa.kernels import elementary
 from mlsa.samplers.formulas.tree import FUNCTIONS
 
 EDGES = [0.0, 1.0, -1.0, 2.0, -3.0, 0.5, 5e-324, 1e-310, 1.7e308, math.inf, -math.inf, math.nan]
-generator = np.random.default_rng(1)
+
+
+def normals(mean, deviation):
+    """The same numbers whichever tests have run before."""
+    return np.random.default_rng(1).normal(mean, deviation, 5000)
 
 
 def applied(name, *arrays):
@@ -17,9 +20,9 @@ def applied(name, *arrays):
 
 @pytest.mark.parametrize("name", ["sin", "cos"])
 def test_sine_and_cosine(name):
-    x = np.concatenate([generator.normal(0, 3, 5000), np.geomspace(1e-300, 1e15, 2000)])
+    x = np.concatenate([normals(0, 3), np.geomspace(1e-300, 1e15, 2000)])
     assert (abs(applied(name, x) - getattr(np, name)(x)) < 4e-16 * np.maximum(1, abs(x))).all()
-    peaks = np.pi / 2 * np.arange(4)[:, None] + generator.normal(0, 1e-8, 500)
+    peaks = np.pi / 2 * np.arange(4)[:, None] + normals(0, 1e-8)[:500]
     assert abs(applied(name, [*peaks.ravel(), 1e18, 1e300])).max() <= 1
     assert np.isnan(applied(name, [math.inf, math.nan])).all()
 
@@ -27,8 +30,8 @@ def test_sine_and_cosine(name):
 @pytest.mark.parametrize(
     ("name", "x"),
     [
-        ("exp", [*generator.uniform(-750, 712, 5000), *generator.normal(0, 1, 5000), 709.78]),
-        ("log", [*np.geomspace(1e-320, 1e308, 5000), *generator.normal(1, 0.2, 5000), 1 + 1e-12]),
+        ("exp", [*np.linspace(-750, 712, 5000), *normals(0, 1), 709.78]),
+        ("log", [*np.geomspace(1e-320, 1e308, 5000), *normals(1, 0.2), 1 + 1e-12]),
     ],
 )
 def test_exponential_and_logarithm(name, x):
@@ -40,9 +43,10 @@ def test_exponential_and_logarithm(name, x):
 @pytest.mark.parametrize("name", ["sinh", "cosh", "tanh", "erf", "erfc"])
 def test_hyperbolic_and_error_functions(name):
     sizes = np.geomspace(1e-300, 26, 1000)
-    x = np.array([*generator.normal(0, 2, 5000), *sizes, *-sizes, 710.4, -711, *EDGES])
+    x = np.array([*normals(0, 2), *sizes, *-sizes, 710.4, -711, *EDGES])
     with np.errstate(all="ignore"):
-        exact = getattr(special if "erf" in name else np, name)(x)
+        # Not SciPy's erfc, which is itself off by nearly the allowance just below 1.
+        exact = (np.vectorize(getattr(math, name)) if "erf" in name else getattr(np, name))(x)
     found, finite = applied(name, x), np.isfinite(exact)
     np.testing.assert_array_equal(found[~finite], exact[~finite])
     allowed = 2e-15 * np.clip(abs(x), 1, 30) ** (2 * (name == "erfc")) * abs(exact)
@@ -51,7 +55,7 @@ def test_hyperbolic_and_error_functions(name):
 
 def test_tangent():
     """Near a pole it is as right as x itself is known."""
-    x = np.concatenate([generator.normal(0, 3, 5000), np.geomspace(1e-300, 1, 500)])
+    x = np.concatenate([normals(0, 3), np.geomspace(1e-300, 1, 500)])
     allowed = 8e-16 * (abs(np.tan(x)) + abs(x) / np.cos(x) ** 2)
     assert (abs(applied("tan", x) - np.tan(x)) <= allowed).all()
 
