@@ -88,10 +88,12 @@ def test_a_class_votes_runs_and_sees_the_reveal(new_page, tmp_path):
         own = tmp_path / "own.toml"
         own.write_bytes(built_in()["averages"].data.replace(b"How good is", b"How dear is"))
         presenter.locator("input[type=file]").set_input_files(own)
-        expect(presenter.get_by_text("own.toml is now lesson 18")).to_be_visible()
+        number = len(built_in()) + 1
+        expect(presenter.get_by_text(f"own.toml is now lesson {number}")).to_be_visible()
         presenter.keyboard.press("Escape")
         drawn(presenter)
-        expect(presenter.get_by_role("combobox", name="Lesson")).to_have_value(re.compile("^17"))
+        chosen = presenter.get_by_role("combobox", name="Lesson")
+        expect(chosen).to_have_value(f"{number}. How dear is an average?")
         press(presenter, "Send everyone there")
         expect(early.locator(".st-key-lesson-title")).to_contain_text("How dear is an average?")
         go_to(early, "Predict")
