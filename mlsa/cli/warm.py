@@ -11,6 +11,7 @@ import psutil
 from mlsa import problems
 from mlsa.errors import InputError
 from mlsa.experiments.warming import EVERYTHING, marker
+from mlsa.forecasts import prepare_forecast
 from mlsa.kernels import cache
 from mlsa.methods import METHODS
 from mlsa.studies.design import Design
@@ -21,12 +22,14 @@ _STAND_INS = problems.RandomPde, problems.SmoothBowl
 
 
 def warm_method(table: str) -> None:
-    """Compile the loops of a recursion, which is given as its table in JSON."""
+    """Compile the loops of a recursion and of its forecast. `table` is the method's, in JSON."""
     cache.leave_out_addressed_kernels()
     values = json.loads(table)
     method = METHODS[values.pop("name")](**values)
     problem = next(problem for kind in _STAND_INS if (problem := kind()).poses(method.solves))
-    method.plan(problem).prepare()
+    plan = method.plan(problem)
+    plan.prepare()
+    prepare_forecast(plan)
 
 
 def warm_everything(background: bool) -> None:

@@ -12,7 +12,7 @@ from mlsa.forecasts.outlook import (
     influences,
     power_mean,
 )
-from mlsa.forecasts.plans import outlook_for
+from mlsa.forecasts.plans import outlook_for, prepare_forecast
 
 __all__ = [
     "PARTS",
@@ -23,4 +23,5 @@ __all__ = [
     "influences",
     "outlook_for",
     "power_mean",
+    "prepare_forecast",
 ]

@@ -27,3 +27,9 @@ def outlook_for(problem: Problem, method: Method, plan: Plan, request: ForecastR
             subject = problem, method.solves, getattr(method, "importance_sampling", False)
             return forecast_estimates(subject, plan, request)
     raise NoForecast("This method has none.")
+
+
+def prepare_forecast(plan: Plan) -> None:
+    """Compile a root method's forecast without drawing a sample. Others compile on first use."""
+    if isinstance(plan, ApproximationPlan):
+        RootModel.prepare(plan.setup)

@@ -10,7 +10,7 @@ import numpy as np
 from numba import uint64
 
 from mlsa.kernels.blocks import PIECE_OVERHEAD, PIECE_SAMPLES, Piece, draw_at, piece_samples
-from mlsa.kernels.cache import compiled, inner
+from mlsa.kernels.cache import compiled, compiled_for, lean_kernel
 from mlsa.kernels.numba_internals import address_of, function_at
 from mlsa.kernels.streams import branch
 from mlsa.samplers.levels import LevelSampler
@@ -24,6 +24,8 @@ LEVEL, FIRST, LAST, STREAM = range(4)
 SAMPLES, END, BROKEN = range(1, 4)
 _MOST_PIECES = 256  # in one log
 _summarise_at = function_at(SUMMARISE)
+# Values with the types of the loop's arguments after its workspace.
+_EXAMPLE_ARGUMENTS = np.zeros((0, 1)), np.uint64(0), False, np.zeros((0, 4), np.int64), 0.0
 
 
 class Workspace(NamedTuple):
@@ -53,9 +55,9 @@ class Workspace(NamedTuple):
         columns: int = 0,
         sobol: bool = False,
     ) -> Self:
-        """It compiles the sampler and the summary, or loads them from the cache."""
+        """It compiles the sampler, the summary and the loop, or loads them from the cache."""
         members = sampler.members(True) if sampler.apart else (1, 1)
-        return cls(
+        space = cls(
             draw=address_of(sampler.kernel(per_path=columns > 0)),
             parameters=sampler.parameters(),
             sobol=_sobol_address() if sobol else 0,
@@ -70,6 +72,8 @@ class Workspace(NamedTuple):
             columns=np.arange(columns),
             scratch=np.empty(sampler.outputs * columns),
         )
+        compiled_for(draw_pieces, space, *_EXAMPLE_ARGUMENTS)
+        return space
 
 
 def _sobol_address() -> int:
@@ -78,7 +82,7 @@ def _sobol_address() -> int:
     return sobol_address()
 
 
-@inner
+@lean_kernel
 def draw_pieces(
     space: Workspace,
     unknowns: np.ndarray,

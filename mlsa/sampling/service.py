@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsa.kernels.blocks import Piece, piece_samples
-from mlsa.kernels.cache import compiled_for, kernel_for
 from mlsa.kernels.streams import split_key
 from mlsa.kernels.throughput import Throughput
 from mlsa.samplers.levels import LevelSampler
@@ -24,7 +23,6 @@ from mlsa.sampling.summaries import Summary
 
 # A level, the index of its first sample, and the index after its last.
 SampleRange = tuple[int, int, int]
-_NO_RANGES = np.zeros((0, 4), np.int64)
 _TABLES_A_SUBTASK = 4  # where a summary keeps the samples, this bounds a result's memory
 
 
@@ -58,19 +56,15 @@ class SamplingService:
 
     def __init__(self, request: Request, throughput: Throughput) -> None:
         self._request, self._throughput = request, throughput
-        sampler, unknowns, key, coupled, sample_work, summary, sobol = request
+        sampler, unknowns, _, _, sample_work, summary, sobol = request
         self._space = Workspace.of(sampler, sample_work, summary, sobol=sobol)
-        arguments = self._space, np.array(unknowns, float).reshape(-1, 1), key, coupled
-        loop = compiled_for(kernel_for(draw_pieces), *arguments, _NO_RANGES, 0.0)
-        self._loop = partial(loop, *arguments)
+        self._column = np.array(unknowns, float).reshape(-1, 1)
 
     def move_to(self, unknowns: np.ndarray) -> None:
         """Draw at other unknowns from now on. No earlier draw may still be under way."""
         if unknowns is not self._request.unknowns:
             self._request = self._request._replace(unknowns=unknowns)
-            space, _, *rest = self._loop.args
-            column = np.array(unknowns, float).reshape(-1, 1)
-            self._loop = partial(self._loop.func, space, column, *rest)
+            self._column = np.array(unknowns, float).reshape(-1, 1)
 
     def summaries(self, ranges: Iterable[SampleRange]) -> Iterator[Summaries | None]:
         """One slice of work at a time, with None while it waits for others.
@@ -122,7 +116,8 @@ class SamplingService:
     ) -> tuple[Summaries, list[SampleRange], float]:
         """One call of the loop: what it logged, the ranges that are left, and its work."""
         rest = np.array([(level, first, last, level) for level, first, last in ranges], np.int64)
-        logged, work = self._loop(rest, quota)
+        key, coupled = self._request.key, self._request.coupled
+        logged, work = draw_pieces(self._space, self._column, key, coupled, rest, quota)
         pieces = self._space.pieces[:logged].copy()
         summaries = Summaries(self._space.table[:, : pieces[-1, END]].copy(), pieces)
         return summaries, [(k, a, b) for k, a, b, _ in rest.tolist() if a < b], work

@@ -16,6 +16,7 @@ import mlsa
 from numba.core import event
 with event.install_recorder("numba:compile") as compiles:
     study = mlsa.load("volatility-robbins-monro", {SMALL}).run()
+    assert study.forecast is not None
 print(study.estimate[0], *(e.data["dispatcher"].py_func.__name__ for _, e in compiles.buffer))
 """
 
@@ -31,13 +32,13 @@ def started(tmp_path, monkeypatch):
     return helpers
 
 
-def test_a_helper_compiles_the_driver_that_the_real_problem_needs(tmp_path):
+def test_a_helper_compiles_the_loops_that_the_real_problem_needs(tmp_path):
     experiment = mlsa.load("volatility-robbins-monro", SMALL)
     table, cache = json.dumps(named(experiment.method)), {"MLSA_CACHE_DIR": str(tmp_path)}
     run("warm", "--method", table, **cache).check_returncode()
     estimate, *compiled = run("-c", SCRIPT, command=[sys.executable], **cache).stdout.split()
     assert "draw" in compiled
-    assert "_advance" not in compiled
+    assert not {"_advance", "draw_pieces", "_leap"} & set(compiled)
     assert float(estimate) == experiment.run().estimate[0]
     assert gc.isenabled()
 

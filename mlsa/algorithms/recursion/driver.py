@@ -56,7 +56,6 @@ class Recursion:
     def prepare(self, oracle: Oracle) -> None:
         """Compile the loop for this kind of oracle, or load it from the cache."""
         lanes, record = self.lanes(1, 0), Record.empty(1, 1, len(self.start))
-        oracle.prepare(lanes)
         self._call(oracle, lanes, np.zeros(0, np.int64), record, Throughput(), self.rule.constants)
 
     def run(

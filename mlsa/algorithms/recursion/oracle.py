@@ -27,9 +27,6 @@ class Oracle:
         """`kinds` are the classes of those of its fields whose class can vary."""
         self.part, self.kinds = part, (type(part), *kinds)
 
-    def prepare(self, lanes: Lanes) -> None:
-        """Compile whatever `between_slices` needs."""
-
     def between_slices(self, lanes: Lanes, throughput: Throughput) -> Iterator[None]:
         """Work for Python before each call of the driver. It yields after each slice of it."""
         return iter(())

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import float64, int64
 
 from mlsa.algorithms.recursion import Oracle
 from mlsa.algorithms.recursion.lanes import (
@@ -22,7 +23,8 @@ from mlsa.algorithms.recursion.lanes import (
     end_lane,
 )
 from mlsa.algorithms.roots.schedule import Schedule, finest_level, sample_costs, sample_count
-from mlsa.kernels.cache import compiled_for, inner, kernel_for
+from mlsa.kernels.blocks import MATRIX
+from mlsa.kernels.cache import compiled, inner, lean_kernel
 from mlsa.kernels.streams import branch
 from mlsa.kernels.throughput import Throughput
 from mlsa.samplers.levels import LevelSampler
@@ -31,6 +33,7 @@ from mlsa.sampling.loop import BROKEN, FIRST, LAST, LEVEL, SAMPLES, STREAM, Work
 from mlsa.sampling.service import Request, SamplingService, worth_sharing
 from mlsa.sampling.summaries import Sums
 
+_ADD_SUMS = MATRIX, int64[:, ::1], int64[:, ::1], float64, float64[::1], MATRIX, MATRIX, int64
 # The open step of the lane whose turn it is.
 _STEP = np.dtype(
     [
@@ -62,7 +65,10 @@ class LevelMeans(NamedTuple):
                 logged, work = draw_pieces(
                     space, self.point, step["key"], coupled, ranges, math.inf
                 )
-                _add_sums(self, lanes, space.table, space.pieces[:logged])
+                sums = space.table, space.pieces[:logged], ranges, self.schedule.last_weight
+                broken = _add_sums(*sums, space.sample_work, lanes.direction, lanes.ledger, lane)
+                if broken >= 0:
+                    end_lane(lanes, lane, BROKEN_PATH, broken)
                 cursor["work"] += work
             cursor["resume_at"] += 1
         cursor["resume_at"] = 0
@@ -93,19 +99,30 @@ def _open_step(part: LevelMeans, lanes: Lanes, lane: int) -> bool:
     return step["large"]
 
 
-@inner
-def _add_sums(part: LevelMeans, lanes: Lanes, table: np.ndarray, pieces: np.ndarray) -> None:
-    """Add the logged pieces to the direction of the lane whose turn it is."""
-    lane = lanes.cursors[0]["resume_at"]
+@lean_kernel
+def _add_sums(
+    table: np.ndarray,
+    pieces: np.ndarray,
+    ranges: np.ndarray,
+    last_weight: float,
+    costs: np.ndarray,
+    direction: np.ndarray,
+    ledger: np.ndarray,
+    lane: int,
+) -> int:
+    """Add the logged pieces of a step with these ranges to a lane's direction, and to its cost.
+
+    It ends at a broken piece, and returns that piece's level. Otherwise it returns -1.
+    """
     for piece in range(len(pieces)):
         level = pieces[piece, LEVEL]
         if pieces[piece, BROKEN]:
-            return end_lane(lanes, lane, BROKEN_PATH, level)
-        weight = part.schedule.last_weight if level == part.steps[0]["finest"] else 1.0
+            return level
+        weight = last_weight if level == len(ranges) - 1 else 1.0
         for j in range(len(table)):
-            lanes.direction[j, lane] += weight * table[j, piece] / part.ranges[level, LAST]
-        lanes.ledger[COST, lane] += pieces[piece, SAMPLES] * part.space.sample_work[level]
-    return None
+            direction[j, lane] += weight * table[j, piece] / ranges[level, LAST]
+        ledger[COST, lane] += pieces[piece, SAMPLES] * costs[level]
+    return -1
 
 
 class ManySamples(Oracle):
@@ -120,27 +137,20 @@ class ManySamples(Oracle):
         part = LevelMeans(schedule, space, np.array(keys, np.uint64), float(budget), *step)
         super().__init__(part, type(schedule))
         self._request = Request(sampler, point, keys[0], schedule.coupled, costs, summary)
+        compiled(_add_sums, _ADD_SUMS)
 
     def between_slices(self, lanes: Lanes, throughput: Throughput) -> Iterator[None]:
         step, cursor = self.part.steps[0], lanes.cursors[0]
         if step["large"]:
             service = SamplingService(self._request._replace(key=step["key"]), throughput)
-            ranges = self.part.ranges[: step["finest"] + 1, :STREAM].tolist()
+            ranges, lane = self.part.ranges[: step["finest"] + 1], cursor["resume_at"]
+            levels = ranges, self.part.schedule.last_weight, self.part.space.sample_work
             try:
-                for summaries in service.summaries(ranges):
+                for summaries in service.summaries(ranges[:, :STREAM].tolist()):
                     if summaries is not None:
-                        self._add(lanes, *summaries)
+                        _add_sums(*summaries, *levels, lanes.direction, lanes.ledger, lane)
                     yield
             except BrokenSample as broken:
-                end_lane(lanes, cursor["resume_at"], BROKEN_PATH, broken.level)
-            step["large"], cursor["resume_at"] = False, cursor["resume_at"] + 1
+                end_lane(lanes, lane, BROKEN_PATH, broken.level)
+            step["large"], cursor["resume_at"] = False, lane + 1
         step["most_cost"] = min(throughput.quota, worth_sharing(self._request.sampler, throughput))
-
-    def prepare(self, lanes: Lanes) -> None:
-        SamplingService(self._request, Throughput())
-        self._add(lanes, self.part.space.table, self.part.space.pieces[:0])
-
-    def _add(self, *arguments: object) -> None:
-        compiled_for(kernel_for(_add_sums, *self.kinds), self.part, *arguments)(
-            self.part, *arguments
-        )

@@ -149,13 +149,23 @@ class Ensemble:
 
     def _call(self, constants: np.ndarray) -> None:
         (oracle, leaps, length), recursion = self._stage, self._recursion
-        rule = recursion.rule.address(), recursion.step_sizes
-        arguments = (
-            *(oracle.part, *rule, leaping_constants(recursion.rule, constants, length)),
-            *(recursion.constraint, recursion.average, leaps, self.lanes, self._before),
-            *(self._centre, self._excursions),
-        )
-        compiled_for(kernel_for(_leap, *oracle.kinds), *arguments)(*arguments)
+        constants = leaping_constants(recursion.rule, constants, length)
+        arrays = self._before, self._centre, self._excursions
+        _take_leaps(oracle, recursion, constants, leaps, self.lanes, *arrays)
+
+
+def prepare_leaps(oracle: Oracle, recursion: Recursion) -> None:
+    """Compile the loop for this kind of oracle, or load it from the cache. No leap is taken."""
+    row, table = np.zeros(0), np.zeros((0, 0))
+    no_leaps = Leaps(row, row, row, row, 0.0)
+    _take_leaps(oracle, recursion, row, no_leaps, recursion.lanes(1, 0), table, row, table)
+
+
+def _take_leaps(oracle: Oracle, recursion: Recursion, constants: np.ndarray, *rest: Any) -> None:
+    """One slice of the compiled `_leap`. `rest` holds its arguments from the leaps on."""
+    rule = recursion.rule.address(), recursion.step_sizes, constants
+    arguments = oracle.part, *rule, recursion.constraint, recursion.average, *rest
+    compiled_for(kernel_for(_leap, *oracle.kinds), *arguments)(*arguments)
 
 
 def _leap(

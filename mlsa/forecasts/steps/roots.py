@@ -11,7 +11,7 @@ from mlsa.algorithms.roots import Randomised, RootSetup
 from mlsa.algorithms.roots.schedule import finest_level, sample_cost, sample_costs
 from mlsa.forecasts.outlook import ForecastRequest, NoForecast
 from mlsa.forecasts.steps.drift import LEVELS
-from mlsa.forecasts.steps.ensemble import Model, OracleSource, Variant
+from mlsa.forecasts.steps.ensemble import Model, OracleSource, Variant, prepare_leaps
 from mlsa.forecasts.steps.leaps import Stage, Terrain
 from mlsa.forecasts.steps.noise import nearest_few
 from mlsa.forecasts.steps.surrogate import SurveyedSteps
@@ -69,6 +69,11 @@ class RootModel(Model):
         self._costs = np.array([sample_cost(schedule, level) for level in np.arange(LEVELS - 1.0)])
         self._cost, self._largest_growth = 0.0, 0.0
         self._tails: list[_Tail] = []
+
+    @staticmethod
+    def prepare(setup: RootSetup) -> None:
+        """Compile the loop that moves its ensembles, without a survey."""
+        prepare_leaps(Oracle(SurveyedSteps.blank()), setup.recursion)
 
     def source(self, count: int, variant: Variant, steps: int) -> OracleSource:
         off = variant is Variant.SURVEY_IS_OFF

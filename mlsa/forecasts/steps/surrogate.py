@@ -1,7 +1,7 @@
 """The compiled stand-in for a root method's oracle: a table of its mean and a bank of noise."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numba import uint64
@@ -22,6 +22,14 @@ class SurveyedSteps(NamedTuple):
     key: Any
     scratch: np.ndarray  # three rows, with a column for each lane
     indices: np.ndarray  # two such rows, of whole numbers
+
+    @classmethod
+    def blank(cls) -> Self:
+        """It has the types of a real one, and no entries. That is enough to compile with."""
+        row, table, blocks = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0, 0))
+        surveyed = Axes(row, table, row, 0), table, blocks, blocks
+        by_leap = row.astype(np.int64), row
+        return cls(*surveyed, *by_leap, 0.0, np.uint64(0), table, table.astype(np.uint64))
 
     def estimate(self, lanes: Lanes, pause_at: float) -> bool:
         cursor, theta, axes = lanes.cursors[0], lanes.inside, self.axes
