@@ -76,6 +76,21 @@ def test_the_derivatives_of_a_long_formula(text):
     assert pieces_of([check_derivatives(text)])
 
 
+@pytest.mark.parametrize("scheme", ["implicit-euler", "ri6"])
+def test_a_drift_that_is_a_single_piece_is_evaluated_where_the_scheme_needs_it(scheme):
+    drift = "-5*x + t + " + " + ".join(f"0.{k}*sin({k}*x + 0.{k})" for k in range(1, 8))
+
+    def means(**keys):
+        model = {"states": "x", "initial": 1, "diffusion": 0.1, "output": "x", "coarsest_steps": 4}
+        problem = mlsa.problems.CustomSde(scheme=scheme, **model, **keys)
+        return mlsa.levels(problem, levels=2, samples=200).table["fine_mean"].tolist()
+
+    cancelling = means(
+        drift="force / m", definitions={"force": f"m*({drift})"}, parameters={"m": 2}
+    )
+    assert cancelling == pytest.approx(means(drift=drift), rel=1e-9)
+
+
 FORMS = ["sin({} + {})", "({} * {})", "({} / (2 + cos({})))", "sqrt(1 + {}**2 + tanh({})**2)"]
 
 

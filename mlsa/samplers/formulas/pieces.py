@@ -65,6 +65,9 @@ class Piece(sympy.AtomicExpr):
     def _eval_is_polynomial(self, symbols: set[sympy.Symbol]) -> bool | None:
         return self.formula.is_polynomial(*symbols)
 
+    # Atom's own version would leave a piece as it is, where it is a whole formula.
+    xreplace = sympy.Basic.xreplace
+
     def _xreplace(self, rule: Mapping[Any, Any]) -> tuple[sympy.Expr, bool]:
         if self.symbols.isdisjoint(rule):
             return self, False
