@@ -12,7 +12,7 @@ from mlsa.experiments import saved
 from mlsa.experiments.experiment import Experiment
 from mlsa.experiments.report import to_json
 from mlsa.kernels.cache import release
-from mlsa.studies.results import Study, origin_of
+from mlsa.studies.results import Study, edits_of
 
 SAVE_SECONDS = 5.0
 _SAVING_SHARE = 0.05  # saving may take at most this share of the run time
@@ -46,7 +46,7 @@ class ProgressFile:
                     f"--resume: {self.path} has {key} = {theirs.get(key)!r:.80}, and this run"
                     f" {self._settings.get(key)!r:.80}. Use the same settings, or another --output."
                 )
-        if (cautions := origin_of(study).cautions) and self._writer == release():
+        if (cautions := edits_of(study)) and self._writer == release():
             raise InputError(f"--resume: {self.path} cannot be continued. {cautions[0]}")
         if self._writer != release():
             self._note(

@@ -82,13 +82,12 @@ def _pieces(experiment: Experiment, study: Study) -> Iterator[str]:
     analysis = analysis_of(study)
     version = saved_records.version_for(analysis.design)
     saved = report(experiment, study) | {"version": version, "written_by": release()}
+    saved["checksum"] = saved_edits.checksum(saved["experiment"])
     records = saved_records.stored(analysis.records, version)
     if version == LISTED:
         yield to_json(saved | {"records": records}, indent=None)
     else:
-        saved = json.loads(to_json(saved))
-        saved |= {"checksum": saved_edits.checksum(saved["experiment"]), "records": records}
-        yield from json.JSONEncoder().iterencode(saved)
+        yield from json.JSONEncoder().iterencode(json.loads(to_json(saved)) | {"records": records})
     yield "\n"
 
 
@@ -170,8 +169,8 @@ def _opened(
             raise ValueError("its table does not fit its experiment")
         records = saved_records.restored(saved.pop("records"), saved["version"], design)
         study = Study(design, records, _state(saved, records), _seconds(saved))
-        origin = saved_edits.compared_with_file(study, saved, own_problem=problem is not None)
-        return experiment, replace(study, _origin=origin)
+        edits = saved_edits.compared_with_file(study, saved, own_problem=problem is not None)
+        return experiment, replace(study, _edits=edits)
 
 
 def _settings(tables: Tables, name: str, problem: Problem | None) -> tuple[Experiment, Design]:

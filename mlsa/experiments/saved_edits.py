@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 from dataclasses import asdict
 from typing import Any
 
@@ -13,11 +12,11 @@ from mlsa.experiments.report import to_json
 from mlsa.kernels.cache import release
 from mlsa.notes import Caution
 from mlsa.studies.number_text import point_text
-from mlsa.studies.origin import NOT_AS_SAVED, Origin, not_as_saved
 from mlsa.studies.results import Study, analysis_of
 from mlsa.tables.text import well_formed
 from mlsa.theory.prediction import Rate
 
+_NOT_AS_SAVED = "This study is not as it was saved:"
 _LAST_DIGITS = 1e-6  # another processor rounds differently, and a quadrature carries that along
 _THEORY_DIGITS = 1e-3  # a theory's constants may come from numerical derivatives
 _MOST_EARLIER_CAUTIONS = 5
@@ -30,7 +29,9 @@ def checksum(tables: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def compared_with_file(study: Study, saved: dict[str, Any], own_problem: bool) -> Origin:
+def compared_with_file(
+    study: Study, saved: dict[str, Any], own_problem: bool
+) -> tuple[Caution, ...]:
     """Compare a reopened study with its file. An `own_problem` was passed, and not read from it."""
     settings = _other_problem(study, saved) if own_problem else ""
     findings = [
@@ -39,11 +40,12 @@ def compared_with_file(study: Study, saved: dict[str, Any], own_problem: bool) -
     ]
     # Saving an edited study again writes a report that fits, so only its notes still tell.
     earlier = [well_formed(str(note)) for note in saved.get("notes") or ()]
-    earlier = [note for note in earlier if note.startswith(NOT_AS_SAVED)][:_MOST_EARLIER_CAUTIONS]
+    earlier = [note for note in earlier if note.startswith(_NOT_AS_SAVED)][:_MOST_EARLIER_CAUTIONS]
     cautions = [Caution(note) for note in earlier]
     if finding := " ".join(filter(None, findings)):
-        cautions.append(not_as_saved(finding[0].lower() + finding[1:]))
-    return Origin(tuple(dict.fromkeys(cautions)), () if own_problem else _forecast_errors(saved))
+        remedy = "If the file was edited, restore it, or run the study again."
+        cautions.append(Caution(f"{_NOT_AS_SAVED} {finding[0].lower()}{finding[1:]} {remedy}"))
+    return tuple(dict.fromkeys(cautions))
 
 
 def _other_problem(study: Study, saved: dict[str, Any]) -> str:
@@ -111,14 +113,6 @@ def _same_rate(then: dict[str, Any] | None, now: Rate | None) -> bool:
         return then is now
     keys = [key for key in ("slope", "log_power", "height") if key in then]
     return _agree([then[key] for key in keys], [getattr(now, key) for key in keys], _THEORY_DIGITS)
-
-
-def _forecast_errors(saved: dict[str, Any]) -> tuple[float, ...]:
-    forecast = saved.get("forecast")
-    if not (forecast and forecast["trusted"] and _same_version(saved)):
-        return ()
-    errors = (row["error"] for row in forecast["table"])
-    return tuple(math.nan if error is None else float(error) for error in errors)
 
 
 def _same_version(saved: dict[str, Any]) -> bool:

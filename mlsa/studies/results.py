@@ -1,7 +1,7 @@
 """A study's results. Statistics are computed when first asked for, so snapshots are cheap."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 from typing import TYPE_CHECKING
@@ -18,7 +18,6 @@ from mlsa.studies import number_text
 from mlsa.studies.design import Design
 from mlsa.studies.diagnosis import Agreement, Match, agreement, agrees_by_chance, explained
 from mlsa.studies.forecast import Attempt, Forecast, attempt_forecast, curves_of, doubt_note
-from mlsa.studies.origin import Origin
 from mlsa.studies.pool import State
 from mlsa.studies.records import Records
 from mlsa.studies.slopes import local_slopes
@@ -129,7 +128,7 @@ class Study(Summarised):
     _records: Records
     state: State
     seconds: float
-    _origin: Origin = field(default_factory=Origin)
+    _edits: tuple[Caution, ...] = ()  # of a reopened study: what had been changed in its file
 
     @property
     def problem(self) -> Problem:
@@ -307,7 +306,7 @@ class Study(Summarised):
             forecast.trusted and found.match == "matches",
         )
         chance = agrees_by_chance(slope, curves_of(forecast)) if sound else ""
-        return [self._origin.doubt_from(forecast), chance, found.words, doubt_note(forecast)]
+        return [chance, found.words, doubt_note(forecast)]
 
     @cached_property
     def _causes(self) -> dict[Status, str]:
@@ -354,7 +353,7 @@ class Study(Summarised):
     def _remarks(self, with_levels: bool) -> list[str]:
         """The notes on the study as a whole, as opposed to those on one slope."""
         counts = self.replications
-        notes = [*self._origin.cautions, *(self.problem.troubles if counts.diverged else [])]
+        notes = [*self._edits, *(self.problem.troubles if counts.diverged else [])]
         if self.state == "stopped":
             notes.append(
                 f"Stopped with {counts.finished} of {counts.requested} replications finished."
@@ -397,9 +396,9 @@ def analysis_of(study: Study) -> Analysis:
     return attrgetter("_analysis")(study)
 
 
-def origin_of(study: Study) -> Origin:
-    """What a reopened study remembers of its file."""
-    return attrgetter("_origin")(study)
+def edits_of(study: Study) -> tuple[Caution, ...]:
+    """The cautions that a reopened study's file had been edited."""
+    return attrgetter("_edits")(study)
 
 
 def known_cautions(study: Study) -> list[str]:

@@ -9,10 +9,9 @@ from mlsa.algorithms.records import Progress, Status
 from mlsa.errors import InputError
 from mlsa.kernels.streams import batch_keys
 from mlsa.studies.design import Design
-from mlsa.studies.origin import Origin
 from mlsa.studies.pool import Job, State
 from mlsa.studies.records import Records
-from mlsa.studies.results import Study, analysis_of, origin_of
+from mlsa.studies.results import Study, analysis_of, edits_of
 
 
 class Run(Job[Study]):
@@ -35,7 +34,7 @@ class Run(Job[Study]):
             if not (kept and self._records.adopt(kept, slice(first, first + batch)))
         )
         self._seconds_before = earlier.seconds if earlier else 0.0
-        self._origin = origin_of(earlier) if earlier else Origin()
+        self._edits = edits_of(earlier) if earlier else ()
         super().__init__(threads)
 
     @property
@@ -52,7 +51,7 @@ class Run(Job[Study]):
 
     def _result(self, state: State, seconds: float) -> Study:
         records, total = self._records.frozen(), self._seconds_before + seconds
-        return Study(self.design, records, state, total, self._origin)
+        return Study(self.design, records, state, total, self._edits)
 
     def _slices(self) -> Iterator[None]:
         while True:

@@ -73,13 +73,14 @@ def test_what_no_run_could_have_written_is_refused(key, value, message):
 @pytest.mark.parametrize(
     ("case", "key", "value", "words"),
     [
-        ("option", "experiment.problem.strike", 90, "the reference was "),
+        ("option", "experiment.problem.strike", 90, "The reference was "),
         ("option", "experiment.problem.scheme", "euler", "now give another theory"),
         ("small", "experiment.method.gain", 0.2, "now give another theory"),
         ("small", "experiment.moment", 4, "the column 'error'"),
         ("small", "records.0.estimates.5.0", 7.0, "the column 'error'"),
         ("small", "records.0.costs.-1", 1e9, "the column 'cost'"),
         ("small", "records.0.status", "diverged", "its counts of replications"),
+        ("small", "experiment.seed", 2, "not the one that its records came from"),
         ("large", "experiment.seed", 2, "not the one that its records came from"),
     ],
 )
@@ -99,7 +100,7 @@ def test_an_edited_problem_in_a_file_of_the_release_names_both_references():
     assert f"{study.reference[0]:.7g}" in finding
 
 
-def test_an_edited_model_without_a_reference_is_noticed_by_its_forecast():
+def test_an_edited_model_without_a_reference_is_noticed():
     model = {"name": "custom-sde", "states": "x", "initial": "1", "drift": "-x", "diffusion": "0.3"}
     experiment = mlsa.Experiment.from_dict(
         {
@@ -111,7 +112,7 @@ def test_an_edited_model_without_a_reference_is_noticed_by_its_forecast():
     text = saved.text_of(experiment, experiment.run())
     assert findings(opened(text.encode())) == []
     (finding,) = findings(opened(edited(text, "experiment.problem.output", ["x / 100"])))
-    assert "another forecast" in finding
+    assert "not the one that its records came from" in finding
 
 
 def test_another_python_problem_is_noticed(tmp_path):
@@ -138,7 +139,7 @@ def test_a_harmless_edit_gets_none(case, key, value):
     ids=lambda p: p.stem,
 )
 def test_a_file_of_the_release_gets_none(path):
-    assert mlsa.load_study(path)._origin.cautions == ()
+    assert mlsa.load_study(path)._edits == ()
 
 
 def test_the_caution_outlasts_saving_again_and_going_on():

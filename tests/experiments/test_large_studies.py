@@ -93,10 +93,10 @@ def test_a_few_long_replications_are_packed_too():
     assert saved_records.version_for(design) == 2
 
 
-def test_a_small_study_has_the_released_keys_and_no_others():
+def test_a_small_study_has_the_released_keys_and_a_checksum():
     experiment = mlsa.load(PRESET, LARGE | {"replications": 2})
     contents = json.loads(saved.text_of(experiment, study := experiment.run()))
-    assert list(contents) == [*report(experiment, study), "written_by", "records"]
+    assert list(contents) == [*report(experiment, study), "written_by", "checksum", "records"]
     assert contents["version"] == 1
     assert list(contents["records"][0]) == ["status", "estimates", "costs", "excursions", "cause"]
 
