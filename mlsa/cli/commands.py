@@ -4,7 +4,6 @@ import contextlib
 import io
 import os
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -26,7 +25,6 @@ from mlsa.experiments.warming import compile_ahead
 from mlsa.problems.base import MinimumProblem
 from mlsa.studies.cluster.connection import Cluster, ClusterError
 from mlsa.studies.cluster.run import start_run
-from mlsa.studies.forecast import attempt_forecast
 from mlsa.studies.levels.design import LevelDesign
 from mlsa.studies.levels.run import LevelRun
 from mlsa.studies.pool import Job
@@ -106,10 +104,9 @@ def _run(
     cluster = None if scheduler is None else Cluster.at(scheduler)
     design = design_of(experiment)
     design.check()  # so that no helper starts for a study that is refused
-    helped = cluster is None and compile_ahead(experiment.method)
+    if cluster is None:
+        compile_ahead(experiment.method)
     run = start_run(design, threads, cluster, earlier)
-    if helped:  # use the time in which the run waits for the helper
-        threading.Thread(target=attempt_forecast, args=(design,)).start()
     try:
         with _outcome(run, file.keep_up if file else None) as study:
             try:
