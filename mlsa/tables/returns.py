@@ -255,6 +255,8 @@ def _refuse_other_columns(assets: Sequence[str], values: np.ndarray) -> None:
     for asset, column in zip(assets, values.T, strict=True):
         if re.search(r"(?i)\bvolume\b", asset):
             raise InputError(f"{_NAME} has the column {asset!r}, which is no asset. Remove it.")
+        if len(column) > 1 and np.isnan(column).all():
+            raise InputError(f"{_NAME} has no number in the column {asset!r}. Remove that column.")
         if (codes := column[np.isin(column, _MISSING_CODES)]).size:
             raise InputError(
                 f"{_NAME} has {codes[0]:g} in the column {asset!r}, which is a usual code for a"

@@ -148,6 +148,7 @@ def test_rows_with_gaps_are_left_out_and_named():
         (PLAIN.replace("0.04", "-99.99"), "code for a missing value"),
         (PLAIN.replace("Oil", "Volume"), "which is no asset"),
         ("Asset,2024-01-31,2024-02-29,2024-03-31\na,0.1,0.2,0\nb,0.1,0.2,0\n", "Turn the table"),
+        ("a,b,c\n0.1,,0.2\n0.3,,0.1\n", "no number in the column 'b'"),
         (np.zeros((3, 101)), "at most 100 assets"),
         (np.zeros((100_001, 2)), "200,000 numbers"),
     ],
