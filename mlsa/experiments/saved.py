@@ -81,7 +81,8 @@ def _pieces(experiment: Experiment, study: Study) -> Iterator[str]:
     """The file's text. That of a large study comes in pieces, so that no copy of it is needed."""
     analysis = analysis_of(study)
     version = saved_records.version_for(analysis.design)
-    saved = report(experiment, study) | {"version": version, "written_by": release()}
+    saved: dict[str, Any] = report(experiment, study)
+    saved |= {"version": version, "written_by": release()}
     saved["checksum"] = saved_edits.checksum(saved["experiment"])
     records = saved_records.stored(analysis.records, version)
     if version == LISTED:
