@@ -61,6 +61,7 @@ def test_json_has_the_documented_keys_and_pythons_numbers(tmp_path):
     saved = strict((tmp_path / "out").read_text("utf-8"))
     assert [record["estimates"] for record in saved.pop("records")] == study.trajectories.tolist()
     assert mlsa.__version__ in saved.pop("written_by")
+    assert len(saved.pop("checksum")) == 16
     assert saved == result
 
 
