@@ -2,7 +2,7 @@
 
 SymPy treats a formula as a tree. The derivative of n nested functions, or of a product of n
 factors, is a tree with n² nodes, and some of SymPy's own reasoning takes exponentially long. To
-SymPy a `Piece` is a single symbol, so it only ever sees small trees. The derivative of a piece is
+SymPy a piece is a single symbol, so it only ever sees small trees. The derivative of a piece is
 another piece, which is found once and computed once, as in automatic differentiation.
 
 Short formulas are left whole, so that SymPy can still cancel the roots in √x · 1/√x.
@@ -23,14 +23,14 @@ _MOST_FACTORS = 6
 _remembered = functools.lru_cache(maxsize=50_000)
 
 
-class Piece(sympy.AtomicExpr):
+class FormulaPiece(sympy.AtomicExpr):
     """A name for `formula`. Differentiating it and replacing symbols in it act on the formula."""
 
     is_commutative = True
     is_number = False
     __slots__ = ("formula", "made", "name", "symbols")
 
-    def __new__(cls, formula: sympy.Expr) -> "Piece":
+    def __new__(cls, formula: sympy.Expr) -> "FormulaPiece":
         piece = super().__new__(cls)
         piece.formula, piece.symbols = formula, frozenset(formula.free_symbols)
         piece.made = {}  # its derivatives and its replacements, once they are known
@@ -91,15 +91,15 @@ def in_pieces(formula: sympy.Expr) -> sympy.Expr:
 @_remembered
 def named(formula: sympy.Expr) -> sympy.Expr:
     """A piece for the formula, unless it is a number or a name already."""
-    return formula if formula.is_Atom or formula.is_number else Piece(formula)
+    return formula if formula.is_Atom or formula.is_number else FormulaPiece(formula)
 
 
-def pieces_of(formulas: Iterable[sympy.Expr]) -> list[Piece]:
+def pieces_of(formulas: Iterable[sympy.Expr]) -> list[FormulaPiece]:
     """All pieces that the formulas need, in a fixed order."""
-    found: set[Piece] = set()
+    found: set[FormulaPiece] = set()
     unread = list(formulas)
     while unread:
-        new = sympy.sympify(unread.pop()).atoms(Piece) - found
+        new = sympy.sympify(unread.pop()).atoms(FormulaPiece) - found
         found |= new
         unread += [piece.formula for piece in new]
     return sorted(found, key=str)
@@ -113,7 +113,7 @@ def guarded(derivative: sympy.Expr) -> sympy.Expr:
 
     def is_steep(part: Any) -> bool:
         base = part.base if part.is_Pow else None
-        base = base.formula if isinstance(base, Piece) else base
+        base = base.formula if isinstance(base, FormulaPiece) else base
         return isinstance(base, Larger) and 0 in base.args
 
     def tamed(power: Any) -> sympy.Expr:
@@ -122,7 +122,9 @@ def guarded(derivative: sympy.Expr) -> sympy.Expr:
     return derivative.replace(is_steep, tamed)
 
 
-def _made(piece: Piece, key: Hashable, make: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
+def _made(
+    piece: FormulaPiece, key: Hashable, make: Callable[[sympy.Expr], sympy.Expr]
+) -> sympy.Expr:
     """`make(piece.formula)` as a piece, which is kept under `key`.
 
     The inner pieces go first. Reaching them through SymPy would overflow Python's stack.
@@ -132,7 +134,7 @@ def _made(piece: Piece, key: Hashable, make: Callable[[sympy.Expr], sympy.Expr])
         last = waiting[-1]
         if key in last.made:
             waiting.pop()
-        elif inner := [each for each in last.formula.atoms(Piece) if key not in each.made]:
+        elif inner := [each for each in last.formula.atoms(FormulaPiece) if key not in each.made]:
             waiting += inner
         else:
             last.made[key] = named(make(last.formula))
@@ -147,5 +149,5 @@ def _size(formula: sympy.Expr) -> int:
 def _spelled(formula: sympy.Expr) -> str:
     """As `sympy.srepr`, without its slow sorting of terms."""
     if formula.is_Atom:
-        return formula.name if isinstance(formula, Piece) else sympy.srepr(formula)
+        return formula.name if isinstance(formula, FormulaPiece) else sympy.srepr(formula)
     return f"{type(formula).__name__}({', '.join(map(_spelled, formula.args))})"
