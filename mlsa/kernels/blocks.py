@@ -50,6 +50,12 @@ def piece_samples(sample_cost: float) -> int:
     return max(1, min(PIECE_SAMPLES, int(PIECE_COST / sample_cost)))
 
 
+@kernel
+def zeros(size: int) -> np.ndarray:
+    """`np.zeros` in a kernel that can be cached. numba compiles its own anew in every process."""
+    return np.zeros(size)
+
+
 @inlined
 def spread_unknowns(unknowns: np.ndarray, work: np.ndarray, first: int, width: int) -> None:
     """Give each path of a block its unknowns, in the first rows of `work`."""

@@ -5,11 +5,13 @@ are written out, without a call or a branch. Infinities and NaN behave as in C.
 """
 
 import math
+import re
 from math import acos, asin, atan, copysign, e, inf, nan, pi, sqrt
 
 import numpy as np
+from numba import float64
 
-from mlsa.kernels.cache import leaf
+from mlsa.kernels.cache import compiled, leaf
 
 __all__ = ["cos", "cosh", "erf", "erfc", "exp", "floor", "log", "pow", "sin", "sinh", "tan", "tanh"]
 __all__ += ["acos", "asin", "atan", "copysign", "e", "inf", "nan", "pi", "sqrt"]
@@ -163,3 +165,10 @@ def erfc(x: float) -> float:
 @leaf
 def erf(x: float) -> float:
     return x * _series(_ERF, x * x) if abs(x) < _NEAR_ZERO else copysign(1 - erfc(abs(x)), x)
+
+
+def prepare_calls_in(source: str) -> None:
+    """Load the functions that a new kernel calls from the cache, or compile them into it."""
+    for name in sorted(set(re.findall(r"\bmath\.(\w+)\(", source))):
+        if hasattr(function := globals().get(name), "py_func"):
+            compiled(function, (float64,) * function.py_func.__code__.co_argcount)

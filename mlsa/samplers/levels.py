@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from numba import int64
 
-from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, Piece
+from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, Piece, zeros
 from mlsa.kernels.cache import compiled, generated_module
+from mlsa.kernels.elementary import prepare_calls_in
 from mlsa.kernels.noise import prepare_noise
 
 CostUnit = Literal["steps", "evaluations"]
@@ -161,7 +163,10 @@ def generated_kernel(writer: str, identity: tuple[Any, ...]) -> Any:
     """
 
     def write_source() -> str:
-        return importlib.import_module(writer).kernel_source(*identity)
+        source = importlib.import_module(writer).kernel_source(*identity)
+        prepare_calls_in(source)
+        compiled(zeros, (int64,))
+        return source
 
     prepare_noise()
     return compiled(generated_module(repr(identity), write_source).draw, DRAW)

@@ -26,7 +26,7 @@ _TEMPLATE = """\
     capacity = max(4, {normals} * group) * {block}
     noise = open_noise(piece, capacity + 8, steps, {normals})
     z = noise.normals
-    work = np.zeros({work_size})
+    work = zeros({work_size})
     {open_noise}
     {open_events}
     broken = 0

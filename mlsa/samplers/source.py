@@ -14,7 +14,7 @@ import numpy as np
 from numba import float64, uint64
 
 from mlsa.kernels import elementary as math
-from mlsa.kernels.blocks import spread_unknowns, store_outputs
+from mlsa.kernels.blocks import spread_unknowns, store_outputs, zeros
 from mlsa.kernels.cache import kernel, part
 from mlsa.kernels.events import jump_normal, jump_uniform, jump_wait, step_of_time
 from mlsa.kernels.noise import next_keys, next_normals, open_noise, restart_noise

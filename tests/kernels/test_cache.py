@@ -119,3 +119,20 @@ def test_the_callers_numba_settings_are_left_alone(expected):
 def test_changing_a_parameter_compiles_nothing(volatility):
     other = volatility.replace(strike=9, refinement=2, horizon=1)
     assert other.root_task().sampler.kernel() is volatility.root_task().sampler.kernel()
+
+
+def test_a_new_model_loads_its_elementary_functions_from_the_cache(tmp_path):
+    script = """
+import sys, mlsa
+from numba.core import event
+model = mlsa.problems.CustomSde(states="x", initial=1, drift=sys.argv[1], diffusion=1, output="x")
+with event.install_recorder("numba:compile") as compiles:
+    mlsa.levels(model, levels=2, samples=100)
+print(*(e.data["dispatcher"].py_func.__name__ for _, e in compiles.buffer))
+"""
+    own = {"command": [sys.executable], "MLSA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        run("-c", script, drift, **own).stdout.split() for drift in ("cos(x)", "-cos(x)")
+    )
+    assert {"draw", "cos", "zeros"} <= set(first)
+    assert {"draw", "cos", "zeros"} & set(second) == {"draw"}
