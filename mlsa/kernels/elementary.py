@@ -7,7 +7,6 @@ are written out, without a call or a branch. Infinities and NaN behave as in C.
 import math
 import re
 from math import acos, asin, atan, copysign, e, inf, nan, pi, sqrt
-from typing import Any
 
 import numpy as np
 from numba import float64
@@ -171,6 +170,6 @@ def erf(x: float) -> float:
 def prepare_calls_in(source: str) -> None:
     """Load the functions that a new kernel calls from the cache, or compile them into it."""
     for name in sorted(set(re.findall(r"\bmath\.(\w+)\(", source))):
-        function: Any = globals().get(name)
-        if hasattr(function, "py_func"):  # the others are the system library's
-            compiled(function, (float64,) * function.py_func.__code__.co_argcount)
+        # The functions of the system's library have no Python source, and need no compiling.
+        if written := getattr(globals().get(name), "py_func", None):
+            compiled(globals()[name], (float64,) * written.__code__.co_argcount)
