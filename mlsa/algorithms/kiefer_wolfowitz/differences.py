@@ -5,22 +5,17 @@ Each of the three ways to probe writes, for each lane's point in `x`, the direct
 """
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numba import float64, uint32, uint64
 
-from mlsa.kernels.cache import compiled, inner, kernel
+from mlsa.kernels.cache import inner
 from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
 from mlsa.kernels.numba_internals import address_of
 from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
 from mlsa.problems.observed import ObservedTask
 from mlsa.samplers.surfaces import evaluate_at
-
-
-@kernel
-def _open(key: Any) -> np.ndarray:
-    return open_stream(key)
 
 
 class Stencil(NamedTuple):
@@ -56,7 +51,7 @@ class Probes(NamedTuple):
         cls, task: ObservedTask, common: bool, differences: int, count: int, key: np.uint64
     ) -> Self:
         prepare_normals()
-        box, stream = task.box, compiled(_open, (uint64,))(key)
+        box, stream = task.box, open_stream(key)
         fixed = (
             address_of(task.surface.kernel()),
             task.surface.batch_parameters(key, common),
