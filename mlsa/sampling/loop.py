@@ -11,6 +11,7 @@ from numba import uint64
 
 from mlsa.kernels.blocks import PIECE_OVERHEAD, PIECE_SAMPLES, Piece, draw_at, piece_samples
 from mlsa.kernels.cache import compiled, compiled_for, lean_kernel
+from mlsa.kernels.handover import NO_BATON, pick_up, put_down
 from mlsa.kernels.numba_internals import address_of, function_at
 from mlsa.kernels.streams import branch
 from mlsa.samplers.levels import LevelSampler
@@ -45,6 +46,7 @@ class Workspace(NamedTuple):
     # If the unknowns have several columns, sample i takes the one that entry i names.
     columns: np.ndarray
     scratch: np.ndarray
+    baton: np.ndarray = NO_BATON  # of `mlsa.kernels.handover`, where Python calls the loop
 
     @classmethod
     def of(
@@ -97,17 +99,20 @@ def draw_pieces(
     broken piece, when the log is full, or when it has done `quota` units of work. It returns the
     length of the log, and the work done.
     """
+    put_down(space.baton)
     draw, summarise, log = draw_at(space.draw), _summarise_at(space.summarise), space.pieces
     fine, coarse, logged, column, work = space.fine, space.coarse, 0, 0, 0.0
+    ended = False
     for row in range(len(ranges)):
         level, stream = ranges[row, LEVEL], branch(key, ranges[row, STREAM])
         each, paired = space.sample_work[level], coupled and level > 0
-        while ranges[row, FIRST] < ranges[row, LAST]:
+        while not ended and ranges[row, FIRST] < ranges[row, LAST]:
             first, at = ranges[row, FIRST], unknowns
             count = min(piece_samples(each), ranges[row, LAST] - first)
             no_room = space.keeps_samples and column + count > space.table.shape[1]
             if no_room or logged == len(log) or work >= quota:
-                return logged, work
+                ended = True
+                break
             if unknowns.shape[1] > count:  # the piece has only some of the columns
                 at = space.scratch[: len(unknowns) * count].reshape(len(unknowns), count)
                 for j in range(len(unknowns)):
@@ -123,6 +128,6 @@ def draw_pieces(
             log[logged, END], log[logged, BROKEN] = column, broken
             ranges[row, FIRST] += count
             logged, work = logged + 1, work + count * each + PIECE_OVERHEAD
-            if broken:
-                return logged, work
+            ended = broken
+    pick_up(space.baton)
     return logged, work

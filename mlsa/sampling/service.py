@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsa.kernels.blocks import Piece, piece_samples
+from mlsa.kernels.handover import BATON
 from mlsa.kernels.streams import split_key
 from mlsa.kernels.throughput import Throughput
 from mlsa.samplers.levels import LevelSampler
@@ -57,7 +58,7 @@ class SamplingService:
     def __init__(self, request: Request, throughput: Throughput) -> None:
         self._request, self._throughput = request, throughput
         sampler, unknowns, _, _, sample_work, summary, sobol = request
-        self._space = Workspace.of(sampler, sample_work, summary, sobol=sobol)
+        self._space = Workspace.of(sampler, sample_work, summary, sobol=sobol)._replace(baton=BATON)
         self._column = np.array(unknowns, float).reshape(-1, 1)
 
     def move_to(self, unknowns: np.ndarray) -> None:
