@@ -5,6 +5,8 @@ Ctrl-C itself. The package therefore imports this module first. A program that m
 keeps its own handling of Ctrl-C.
 """
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -35,3 +37,7 @@ if (
     and signal.getsignal(signal.SIGINT) is signal.default_int_handler
 ):
     signal.signal(signal.SIGINT, _exit_at_once)
+    # Imports and the compiler make a million objects that last. Searching them for garbage again
+    # and again, and once more at the exit, would take a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

@@ -8,28 +8,18 @@ from typing import Any
 
 import psutil
 
-from mlsa import problems
 from mlsa.errors import InputError
-from mlsa.experiments.warming import EVERYTHING, marker
-from mlsa.forecasts import prepare_forecast
+from mlsa.experiments.warming import EVERYTHING, compile_loops, marker
 from mlsa.kernels import cache
 from mlsa.methods import METHODS
 from mlsa.studies.design import Design
 from mlsa.studies.forecast import attempt_forecast
 
-# A method's own loops are the same for all problems of a kind.
-_STAND_INS = problems.RandomPde, problems.SmoothBowl
-
 
 def warm_method(table: str) -> None:
     """Compile the loops of a recursion and of its forecast. `table` is the method's, in JSON."""
-    cache.leave_out_addressed_kernels()
     values = json.loads(table)
-    method = METHODS[values.pop("name")](**values)
-    problem = next(problem for kind in _STAND_INS if (problem := kind()).poses(method.solves))
-    plan = method.plan(problem)
-    plan.prepare()
-    prepare_forecast(plan)
+    compile_loops(METHODS[values.pop("name")](**values))
 
 
 def warm_everything(background: bool) -> None:

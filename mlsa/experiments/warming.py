@@ -6,18 +6,25 @@ helper changes no number, and nothing depends on its success.
 
 import atexit
 import contextlib
+import gc
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
+from mlsa import problems
 from mlsa.experiments.document import named
-from mlsa.kernels.cache import cache_folder
+from mlsa.forecasts import prepare_forecast
+from mlsa.kernels.cache import cache_folder, leave_out_addressed_kernels
 from mlsa.methods.base import Method
 from mlsa.studies.turns import CORES
 
 EVERYTHING = "everything"
+# A method's own loops are the same for all problems of a kind.
+_STAND_INS = problems.RandomPde, problems.SmoothBowl
 
 
 def marker(subject: str) -> Path | None:
@@ -35,8 +42,20 @@ def compile_ahead(method: Method) -> bool:
         return False
     with contextlib.suppress(OSError):
         done.touch()
-    _start("--method", json.dumps(named(method)))
+    if _may_fork():
+        _fork(method)
+    else:
+        _start("--method", json.dumps(named(method)))
     return True
+
+
+def compile_loops(method: Method) -> None:
+    """The helper's work: the loops of a recursion and of its forecast. It can run nothing after."""
+    leave_out_addressed_kernels()
+    problem = next(problem for kind in _STAND_INS if (problem := kind()).poses(method.solves))
+    plan = method.plan(problem)
+    plan.prepare()
+    prepare_forecast(plan)
 
 
 def warm_in_background() -> None:
@@ -48,6 +67,25 @@ def warm_in_background() -> None:
 def _still_to_do(subject: str) -> Path | None:
     done, wanted = marker(subject), CORES > 1 and os.environ.get("MLSA_WARM") != "0"
     return done if wanted and done and not done.exists() else None
+
+
+def _may_fork() -> bool:
+    """A copy of this process need not import mlsa again. Only here is making one safe."""
+    return sys.platform == "linux" and threading.active_count() == 1
+
+
+def _fork(method: Method) -> None:
+    def work() -> None:
+        gc.disable()
+        nowhere = os.open(os.devnull, os.O_RDWR)
+        for stream in range(3):  # whoever reads the command's output must not wait for this
+            os.dup2(nowhere, stream)
+        compile_loops(method)
+
+    with contextlib.suppress(OSError):
+        helper = multiprocessing.get_context("fork").Process(target=work, daemon=True)
+        helper.start()
+        atexit.register(helper.kill)
 
 
 def _start(*arguments: str) -> None:

@@ -15,6 +15,7 @@ from numba import boolean, float32, float64, int64, types, uint64, void
 
 from mlsa.kernels.cache import inlined, inner, kernel, reduction
 from mlsa.kernels.numba_internals import function_at
+from mlsa.kernels.primitives import aligned_empty
 
 
 class Piece(NamedTuple):
@@ -50,10 +51,13 @@ def piece_samples(sample_cost: float) -> int:
     return max(1, min(PIECE_SAMPLES, int(PIECE_COST / sample_cost)))
 
 
-@kernel
+@inner
 def zeros(size: int) -> np.ndarray:
-    """`np.zeros` in a kernel that can be cached. numba compiles its own anew in every process."""
-    return np.zeros(size)
+    """As `np.zeros`, at the start of a cache line."""
+    result = aligned_empty(size, np.float64)
+    for i in range(size):
+        result[i] = 0.0
+    return result
 
 
 @inlined

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numba import float64, int64, uint64, void
 
+from mlsa.kernels.blocks import zeros
 from mlsa.kernels.cache import compiled, kernel
-from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
+from mlsa.kernels.normals import normal_buffers, normals_filler, prepare_normals
 from mlsa.kernels.streams import open_stream
 
 _AT_A_TIME = 2048
@@ -41,7 +42,7 @@ def _fill(key: Any, normals: np.ndarray) -> None:
     stream, (bits, buffer) = open_stream(key), normal_buffers(_AT_A_TIME)
     for first in range(0, len(normals), _AT_A_TIME):
         part = normals[first : first + _AT_A_TIME]
-        fill_normals(stream, bits, buffer, len(part))
+        normals_filler()(stream, bits, buffer, len(part))
         for i in range(len(part)):
             part[i] = buffer[i]
 
@@ -51,7 +52,7 @@ def _regrid(noise: np.ndarray, fresh: np.ndarray, motions: int) -> None:
     old, new, paths = len(noise), len(fresh), noise.shape[2]
     scale = math.sqrt(new / old)
     for motion in range(motions):
-        rise, passed = np.zeros(paths), 0  # the motion since the last new point, and the old steps
+        rise, passed = zeros(paths), 0  # the motion since the last new point, and the old steps
         for step in range(new):
             whole, share = (step + 1) * old // new, (step + 1) * old % new / new
             for k in range(passed, whole):

@@ -18,11 +18,13 @@ from typing import Any
 
 import filelock
 import numba
+import numpy as np
 from numba.extending import overload, register_jitable
 
 from mlsa import disk, scipy_parts
 from mlsa.errors import InputError
 from mlsa.kernels import cache_files, numba_internals
+from mlsa.kernels.numba_libraries import optimising_once
 
 # No flag that assumes finite values: a diverged path must stay visible.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -43,8 +45,8 @@ inlined: Any = numba.njit(inline="always", **_ALLOCATING)
 leaf: Any = numba.njit(forceinline=True, **_ALLOCATING)
 # As `leaf`, for a function of many numbers that only kernels call.
 part: Any = register_jitable(forceinline=True, **_OPTIONS)
-# For sums, which the compiler may reorder to use vector instructions.
-reduction: Any = numba.njit(**_ALLOCATING | {"fastmath": {"contract", "reassoc"}})
+# As `inner`, for sums, which the compiler may reorder to use vector instructions.
+reduction: Any = register_jitable(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 
 # The layers whose code can change a number.
 _COMPILED_LAYERS = (
@@ -113,7 +115,7 @@ def compiled(function: Any, signature: Any) -> Any:
     if _loops_only.is_set() and not isinstance(signature, tuple):
         return function
     scipy_parts.import_before_threads()  # for callers that compile on threads of their own
-    with _claimed(function), _lock, _collection_paused():
+    with _claimed(function), _lock, _collection_paused(), optimising_once():
         if not numba_internals.is_final(function):
             _enable_cache(function)
             if not isinstance(signature, tuple):
@@ -126,6 +128,24 @@ def compiled(function: Any, signature: Any) -> Any:
                 function.compile(signature)
             function.disable_compile()
     return function
+
+
+def compiled_apart(function: Any, signature: Any) -> tuple[Any, Callable[[], None]]:
+    """A function by which kernels get this one, as in `get()(...)`, and another to prepare it.
+
+    A kernel normally holds a copy of each function that it calls, which is compiled with it. This
+    call goes to the function's own machine code instead. So that is compiled once, and only if it
+    is prepared, which must happen before a kernel reaches the call.
+    """
+    cell = np.zeros(1, np.int64)
+    address = numba_internals.number_at(f"{function.__module__}.{function.__name__}.address", cell)
+
+    def prepare() -> None:
+        if not cell[0]:
+            cell[0] = numba_internals.address_of(compiled(function, signature))
+
+    at = numba_internals.function_at(signature)
+    return inlined(lambda: at(address())), prepare
 
 
 def leave_out_addressed_kernels() -> None:

@@ -11,7 +11,8 @@ from math import acos, asin, atan, copysign, e, inf, nan, pi, sqrt
 import numpy as np
 from numba import float64
 
-from mlsa.kernels.cache import compiled, leaf
+from mlsa.kernels.cache import compiled, leaf, part
+from mlsa.kernels.primitives import viewed
 
 __all__ = ["cos", "cosh", "erf", "erfc", "exp", "floor", "log", "pow", "sin", "sinh", "tan", "tanh"]
 __all__ += ["acos", "asin", "atan", "copysign", "e", "inf", "nan", "pi", "sqrt"]
@@ -51,7 +52,7 @@ def _erfc_series(terms: int = 24) -> tuple[float, ...]:
 _ERFC = _erfc_series()
 
 
-@leaf
+@part
 def _series(coefficients: tuple[float, ...], x: float) -> float:
     """A polynomial with an even number of coefficients, the highest power's first.
 
@@ -69,7 +70,7 @@ def floor(x: float) -> float:
     return np.floor(x)
 
 
-@leaf
+@part
 def _half_turns(x: float) -> tuple[float, float]:
     """x less a multiple of π, and the sign that this multiple gives."""
     turns = np.rint(x * (1 / pi))
@@ -92,9 +93,9 @@ def cos(x: float) -> float:
     return sign * (1 + r * r * _series(_COSINE, r * r))
 
 
-@leaf
+@part
 def _power_of_two(whole: float) -> float:
-    return np.int64(np.float64(whole + (_WHOLE + 1023)).view(np.int64) << 52).view(np.float64)
+    return viewed(viewed(whole + (_WHOLE + 1023), np.int64) << 52, np.float64)
 
 
 @leaf
@@ -111,10 +112,10 @@ def exp(x: float) -> float:
 @leaf
 def log(x: float) -> float:
     tiny = x < 1e-300
-    bits = np.float64(x * 2.0**64 if tiny else x).view(np.int64) + ((1023 << 52) - _SQRT_HALF)
-    biased = np.int64(((bits >> 52) & 0xFFF) | 0x4330000000000000).view(np.float64) - 2.0**52
+    bits = viewed(x * 2.0**64 if tiny else x, np.int64) + ((1023 << 52) - _SQRT_HALF)
+    biased = viewed(((bits >> 52) & 0xFFF) | 0x4330000000000000, np.float64) - 2.0**52
     exponent = biased - (1087.0 if tiny else 1023.0)
-    above = np.int64((bits & _FRACTION) + _SQRT_HALF).view(np.float64) - 1
+    above = viewed((bits & _FRACTION) + _SQRT_HALF, np.float64) - 1
     s = above / (2 + above)
     value = above - s * (above - s * s * _series(_LOGARITHM, s * s))
     value = exponent * _LOG2_HEAD + (value + exponent * _LOG2_REST)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mlsa.kernels.cache import brief_kernel, kernel, leaf, reduction
+from mlsa.kernels.cache import brief_kernel, kernel, part, reduction
 
 # A row of moments: the count, the mean, and the sums of the 2nd to 4th powers about the mean.
 COUNT, MEAN, SQUARES, CUBES, FOURTHS = range(5)
@@ -68,7 +68,7 @@ def _power_sums(values: np.ndarray, count: int, mean: float) -> tuple[float, flo
     return squares, cubes, fourths
 
 
-@leaf
+@part
 def _minus(value: float, origin: float) -> float:
     """In a function of its own, so that a sum's freedom to reorder cannot move the subtraction."""
     return value - origin

@@ -7,16 +7,15 @@ positions, and take its place where the piece asks for them. The keys of jumps, 
 sampling's choice of routes, are always pseudo-random.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import float32, float64, int64, types, uint64
+from numba import float64, uint64
 
-from mlsa.kernels.blocks import BLOCK, PIECE, SOBOL_DIMENSIONS, Piece, sobol_noise_at
-from mlsa.kernels.cache import compiled, inlined, kernel, lean_kernel
-from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
+from mlsa.kernels.blocks import BLOCK, SOBOL_DIMENSIONS, Piece, sobol_noise_at
+from mlsa.kernels.cache import inlined, inner, kernel
+from mlsa.kernels.normals import normal_buffers, normals_filler
 from mlsa.kernels.streams import STREAM_LANES, branch, fill_bits, open_stream, word_at
 
 
@@ -44,7 +43,7 @@ def open_noise(piece: Piece, capacity: int, steps: int, kinds: int) -> Noise:
     return Noise(piece, steps, kinds, open_stream(piece.key), bits, normals)
 
 
-@lean_kernel
+@inner
 def next_normals(noise: Noise, sample: int, samples: int, coordinate: int, count: int) -> None:
     """Write `count` standard normals to `noise.normals`, in rows of `samples` numbers.
 
@@ -56,15 +55,7 @@ def next_normals(noise: Noise, sample: int, samples: int, coordinate: int, count
         fill = sobol_noise_at(piece.sobol)
         fill(key, first, samples, step, count, steps, kinds, stream, bits, normals)
     else:
-        fill_normals(stream, bits, normals, count)
-
-
-@functools.cache
-def prepare_noise() -> None:
-    """Load this source from the cache, so that a new model does not compile it again."""
-    prepare_normals()
-    fields = PIECE, int64, int64, uint64[::1], uint64[::1], float32[::1]
-    compiled(next_normals, (types.NamedTuple(fields, Noise), *[int64] * 4))
+        normals_filler()(stream, bits, normals, count)
 
 
 @kernel

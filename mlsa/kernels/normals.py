@@ -4,15 +4,15 @@ One 64-bit word gives two single-precision normals. A 32-bit radius reaches 6.76
 deviations, and the first four moments are right to 1e-6. Paths and sums stay in double precision.
 """
 
-import functools
 import math
 from typing import Any
 
 import numpy as np
 from numba import float32, int32, int64, uint32, uint64, void
 
-from mlsa.kernels.cache import compiled, inlined, kernel
-from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
+from mlsa.kernels.cache import compiled_apart, inlined, inner, lean_kernel
+from mlsa.kernels.primitives import aligned_empty, viewed
+from mlsa.kernels.streams import STREAM_LANES, fill_bits
 
 _ROW = 2 * STREAM_LANES
 _SQRT_HALF = 0x3F3504F3  # its single-precision bit pattern
@@ -21,8 +21,8 @@ _SQRT_HALF = 0x3F3504F3  # its single-precision bit pattern
 @inlined
 def reduced(scaled: Any) -> tuple[Any, Any]:
     """s and e with u = scaled / 2^32 = 2^e (1 + s) / (1 - s), and |s| < 0.172."""
-    bits = int32(np.float32(scaled).view(np.int32) - (_SQRT_HALF + (32 << 23)))
-    mantissa = np.int32((bits & 0x7FFFFF) + _SQRT_HALF).view(np.float32)
+    bits = int32(viewed(float32(scaled), np.int32) - (_SQRT_HALF + (32 << 23)))
+    mantissa = viewed(int32((bits & 0x7FFFFF) + _SQRT_HALF), np.float32)
     return (mantissa - float32(1)) / (mantissa + float32(1)), float32(int32(bits >> 23))
 
 
@@ -44,12 +44,12 @@ def _direction(word: Any) -> tuple[Any, Any]:
     cosine = float32(1 / 24) + q * (float32(-1 / 720) + q * float32(1 / 40320))
     cosine = float32(1) + q * (float32(-1 / 2) + q * cosine)
     # By shifts, since numba would test a bit in 64 bits, at half the vector width.
-    cosine = np.uint32(np.float32(cosine).view(np.uint32) ^ uint32(word << 31)).view(np.float32)
+    cosine = viewed(uint32(viewed(cosine, np.uint32) ^ uint32(word << 31)), np.float32)
     swap = int32(word << 30) < int32(0)
     return (sine if swap else cosine), (cosine if swap else sine)
 
 
-@kernel
+@inner
 def box_muller(words: np.ndarray, normals: np.ndarray, pairs: int) -> None:
     """Words i and pairs + i give normals i and pairs + i.
 
@@ -66,24 +66,22 @@ def box_muller(words: np.ndarray, normals: np.ndarray, pairs: int) -> None:
         normals[uint64(pairs + i)] = radius * y
 
 
-@kernel
+@inner
 def normal_buffers(capacity: int) -> tuple[np.ndarray, np.ndarray]:
     """Scratch bits, and room for `capacity` normals."""
     rows = (capacity + _ROW - 1) // _ROW
-    return np.empty(rows * STREAM_LANES, np.uint64), np.empty(rows * _ROW, np.float32)
+    return aligned_empty(rows * STREAM_LANES, np.uint64), aligned_empty(rows * _ROW, np.float32)
 
 
-@kernel
+@lean_kernel
 def fill_normals(state: np.ndarray, bits: np.ndarray, normals: np.ndarray, count: int) -> None:
     """Write at least `count` fresh normals, into buffers from `normal_buffers`."""
     rows = (count + _ROW - 1) // _ROW
     fill_bits(state, bits, rows)
-    box_muller(bits.view(np.uint32), normals, rows * STREAM_LANES)
+    box_muller(viewed(bits, np.uint32), normals, rows * STREAM_LANES)
 
 
-@functools.cache
-def prepare_normals() -> None:
-    """Load the stream from the cache, so that a new model does not compile it again."""
-    compiled(fill_normals, void(uint64[::1], uint64[::1], float32[::1], int64))
-    compiled(normal_buffers, (int64,))
-    compiled(open_stream, (uint64,))
+# No model's kernel holds a copy of `fill_normals`, which would take as long to compile as it.
+normals_filler, prepare_normals = compiled_apart(
+    fill_normals, void(uint64[::1], uint64[::1], float32[::1], int64)
+)

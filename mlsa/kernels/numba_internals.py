@@ -11,7 +11,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
+import numpy as np
 from numba.core import cgutils, serialize
 from numba.core.caching import NullCache
 from numba.core.errors import NumbaExperimentalFeatureWarning
@@ -91,6 +93,20 @@ def function_at(signature: Any) -> Any:
         return function._getvalue()
 
     return intrinsic(lambda _, address: (function_type(numba.int64), build))
+
+
+def number_at(name: str, cell: np.ndarray) -> Any:
+    """For kernels: `number_at(name, cell)()` is the one whole number in `cell`, as it is then.
+
+    Cached code knows the cell only by its name, so this must be called before such code is loaded.
+    """
+    llvm.add_symbol(name, cell.ctypes.data)
+
+    def build(context: Any, builder: Any, *_: Any) -> Any:
+        known, word = builder.module.globals.get(name), context.get_value_type(numba.int64)
+        return builder.load(known or cgutils.add_global_variable(builder.module, word, name))
+
+    return intrinsic(lambda _: (numba.int64(), build))
 
 
 def python_class(named_tuple_type: Any) -> type:

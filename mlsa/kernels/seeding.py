@@ -9,6 +9,8 @@ import numpy as np
 from numba import uint32, uint64
 
 from mlsa.kernels.cache import brief_kernel, inlined
+from mlsa.kernels.numba_libraries import scalar
+from mlsa.kernels.primitives import aligned_empty
 
 _POOL = 4  # words of 32 bits
 
@@ -21,11 +23,13 @@ def _hashed(word: Any, constant: Any, factor: int) -> tuple[Any, Any]:
     return uint32(word ^ (word >> uint32(16))), following
 
 
+@scalar
 @brief_kernel
 def seed_sequence_key(seed: Any, position: Any) -> Any:
     """SeedSequence(seed, spawn_key=(position,)).generate_state(1, np.uint64)[0]."""
-    words, constant = np.zeros(_POOL + 2, np.uint32), uint32(0x43B0D7E5)
+    words, constant = aligned_empty(_POOL + 2, np.uint32), uint32(0x43B0D7E5)
     words[0], words[1] = uint32(seed), uint32(seed >> uint64(32))
+    words[2] = words[3] = 0
     words[_POOL], words[_POOL + 1] = uint32(position), uint32(position >> uint64(32))
     for i in range(_POOL):
         words[i], constant = _hashed(words[i], constant, 0x931E8875)

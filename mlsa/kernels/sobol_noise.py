@@ -17,8 +17,9 @@ from numba import float32, int32, uint64
 
 from mlsa.kernels.blocks import SOBOL_DIMENSIONS, SOBOL_NOISE
 from mlsa.kernels.cache import compiled, inlined, inner, kernel
-from mlsa.kernels.normals import fill_normals, minus_twice_log, prepare_normals, reduced
+from mlsa.kernels.normals import minus_twice_log, normals_filler, prepare_normals, reduced
 from mlsa.kernels.numba_internals import address_of
+from mlsa.kernels.primitives import viewed
 from mlsa.kernels.sobol import fill_points, prepare_points
 
 # As in Giles's "Approximating the erfinv function", the normal quantile of p is 2p - 1 times a
@@ -112,7 +113,7 @@ def _sobol_noise(
     size = segments * row
     sums = normals[len(normals) - size :]
     if step == 0:
-        words, coordinates = bits.view(np.uint32), normals[len(normals) - 2 * size :]
+        words, coordinates = viewed(bits, np.uint32), normals[len(normals) - 2 * size :]
         fill_points(key, first, samples, segments * kinds, words)
         to_normals(words, coordinates, size)
         _bridge(coordinates, sums, row, segments, steps)
@@ -120,7 +121,7 @@ def _sobol_noise(
         for i in range(count):
             normals[i] = sums[uint64(step * row + i)]
         return
-    fill_normals(stream, bits, normals, count)
+    normals_filler()(stream, bits, normals, count)
     for now in range(step, step + count // row):
         segment = ((now + 1) * segments - 1) // steps
         left = (segment + 1) * steps // segments - now  # its steps, from this one on

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numba import uint64
 
-from mlsa.kernels.cache import compiled, inlined, kernel
+from mlsa.kernels.cache import compiled, inlined, inner, kernel
+from mlsa.kernels.primitives import aligned_empty
 from mlsa.kernels.seeding import seed_sequence_key
 
 BatchKeys = Callable[[int], np.uint64]  # from a place in a batch, to that replication's key
@@ -63,10 +64,10 @@ def word_at(key: Any, position: int) -> Any:
     return _mix(uint64(key) + uint64(position + 1) * uint64(_GOLDEN))
 
 
-@kernel
+@inner
 def open_stream(key: Any) -> np.ndarray:
     """The generator's state: word w of lane i is at w * STREAM_LANES + i."""
-    state = np.empty(4 * STREAM_LANES, np.uint64)
+    state = aligned_empty(4 * STREAM_LANES, np.uint64)
     for i in range(4 * STREAM_LANES):
         state[i] = word_at(key, i)
     return state

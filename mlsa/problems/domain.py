@@ -98,22 +98,31 @@ class Domain(NamedTuple):
         )
 
 
-@inner
 def project(domain: Domain, points: np.ndarray, nearest: np.ndarray) -> None:
     """Write the nearest points of the domain. Both arrays have a column for each point."""
-    unknowns, count = points.shape
-    for j in range(unknowns):
+    project_on_box(domain, points, nearest)
+    project_further(domain.radius, domain.total, points, nearest)
+
+
+@inner
+def project_on_box(domain: Domain, points: np.ndarray, nearest: np.ndarray) -> None:
+    for j in range(len(points)):
         low, high = domain.lower[j], domain.upper[j]
-        for i in range(count):
+        for i in range(points.shape[1]):
             nearest[j, i] = min(max(points[j, i], low), high)
-    for i in range(count if domain.radius < np.inf else 0):
+
+
+def project_further(radius: float, total: float, points: np.ndarray, nearest: np.ndarray) -> None:
+    """After `project_on_box`: go on to the ball or the simplex, if the domain is one of them."""
+    unknowns, count = points.shape
+    for i in range(count if radius < np.inf else 0):
         squares = 0.0
         for j in range(unknowns):
             squares += nearest[j, i] ** 2
-        for j in range(unknowns if squares > domain.radius**2 else 0):
-            nearest[j, i] *= domain.radius / np.sqrt(squares)
-    for i in range(count if domain.total else 0):
-        _project_on_simplex(domain.total, points, nearest, i)
+        for j in range(unknowns if squares > radius**2 else 0):
+            nearest[j, i] *= radius / np.sqrt(squares)
+    for i in range(count if total else 0):
+        _project_on_simplex(total, points, nearest, i)
 
 
 @inner

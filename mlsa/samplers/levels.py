@@ -9,12 +9,11 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from numba import int64
 
-from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, Piece, zeros
+from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, Piece
 from mlsa.kernels.cache import compiled, generated_module
 from mlsa.kernels.elementary import prepare_calls_in
-from mlsa.kernels.noise import prepare_noise
+from mlsa.kernels.normals import prepare_normals
 
 CostUnit = Literal["steps", "evaluations"]
 
@@ -165,8 +164,8 @@ def generated_kernel(writer: str, identity: tuple[Any, ...]) -> Any:
     def write_source() -> str:
         source = importlib.import_module(writer).kernel_source(*identity)
         prepare_calls_in(source)
-        compiled(zeros, (int64,))
         return source
 
-    prepare_noise()
-    return compiled(generated_module(repr(identity), write_source).draw, DRAW)
+    draw = compiled(generated_module(repr(identity), write_source).draw, DRAW)
+    prepare_normals()  # last, since a helper process may meanwhile have compiled it
+    return draw

@@ -7,7 +7,8 @@ import numpy as np
 
 from mlsa.kernels.blocks import BLOCK, DRAW, Piece, spread_unknowns
 from mlsa.kernels.cache import compiled, kernel
-from mlsa.kernels.noise import next_normals, open_noise, prepare_noise
+from mlsa.kernels.noise import next_normals, open_noise
+from mlsa.kernels.normals import prepare_normals
 from mlsa.samplers.levels import LevelSampler
 
 
@@ -32,7 +33,7 @@ class LinearSampler(LevelSampler):
         return np.array([self.attraction, self.root, self.bias, self.noise])
 
     def kernel(self, per_path: bool = False) -> Any:
-        prepare_noise()
+        prepare_normals()
         return compiled(_draw, DRAW)
 
 

@@ -13,6 +13,7 @@ from mlsa.kernels.blocks import PIECE_OVERHEAD, PIECE_SAMPLES, Piece, draw_at, p
 from mlsa.kernels.cache import compiled, compiled_for, lean_kernel
 from mlsa.kernels.handover import NO_BATON, pick_up, put_down
 from mlsa.kernels.numba_internals import address_of, function_at
+from mlsa.kernels.numba_libraries import scalar
 from mlsa.kernels.streams import branch
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.summaries import SUMMARISE, Summary
@@ -84,6 +85,7 @@ def _sobol_address() -> int:
     return sobol_address()
 
 
+@scalar
 @lean_kernel
 def draw_pieces(
     space: Workspace,

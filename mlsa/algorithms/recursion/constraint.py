@@ -3,10 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import float64, void
 
 from mlsa.algorithms.recursion.lanes import RUNAWAY, Lanes, end_lane
-from mlsa.kernels.cache import inner
-from mlsa.problems.domain import Domain, project
+from mlsa.kernels.blocks import MATRIX
+from mlsa.kernels.cache import compiled_apart, inner, lean_kernel
+from mlsa.problems.domain import Domain, project_further, project_on_box
+
+# Most domains are boxes, and need not wait for this to compile.
+_further_projection, _prepare_further_projection = compiled_apart(
+    lean_kernel(project_further), void(float64, float64, MATRIX, MATRIX)
+)
 
 
 class Constraint(NamedTuple):
@@ -20,6 +27,11 @@ class Constraint(NamedTuple):
     runaway: float  # an iterate beyond this size has diverged
     extended: bool = False
     extension: float = 0.0
+
+    def prepare(self) -> None:
+        """This must come before a kernel calls `constrain`."""
+        if self.domain.radius < np.inf or self.domain.total:
+            _prepare_further_projection()
 
 
 @inner
@@ -36,7 +48,10 @@ def constrain(constraint: Constraint, lanes: Lanes) -> None:
     """After the step: project the iterates."""
     theta, inside, extended = lanes.iterate, lanes.inside, constraint.extended
     (unknowns, count), limit, strays = theta.shape, constraint.runaway, 0
-    project(constraint.domain, theta, inside)
+    domain = constraint.domain
+    project_on_box(domain, theta, inside)
+    if domain.radius < np.inf or domain.total:
+        _further_projection()(domain.radius, domain.total, theta, inside)
     for j in range(unknowns):
         for i in range(count):
             kept = theta[j, i] if extended else inside[j, i]

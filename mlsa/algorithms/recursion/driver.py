@@ -23,6 +23,7 @@ from mlsa.algorithms.recursion.lanes import (
 from mlsa.algorithms.recursion.oracle import Oracle, estimate
 from mlsa.algorithms.recursion.rule import Rule, StepSizes, move_at
 from mlsa.kernels.cache import compiled_for, inner, kernel_for
+from mlsa.kernels.numba_libraries import scalar
 from mlsa.kernels.throughput import Throughput
 
 
@@ -91,10 +92,12 @@ class Recursion:
         rule_constants: np.ndarray,
     ) -> None:
         """One slice of the compiled `_advance`."""
+        self.constraint.prepare()
         rule = self.rule.address(), self.step_sizes, rule_constants
         parts = oracle.part, *rule, self.constraint, self.average, self.centre
         arguments = *parts, lanes, checkpoints, record, throughput.quota
-        compiled_for(kernel_for(_advance, *oracle.kinds), *arguments)(*arguments)
+        loop = kernel_for(_advance, *oracle.kinds)
+        compiled_for(loop if oracle.wide else scalar(loop), *arguments)(*arguments)
 
 
 def _advance(

@@ -23,6 +23,9 @@ class Oracle:
     `between_slices`. It is then called again for the same step.
     """
 
+    # Whether a batch has many lanes, so that vector loops over them repay the time to compile them.
+    wide = True
+
     def __init__(self, part: Any, *kinds: type) -> None:
         """`kinds` are the classes of those of its fields whose class can vary."""
         self.part, self.kinds = part, (type(part), *kinds)

@@ -25,6 +25,7 @@ from mlsa.algorithms.recursion.lanes import (
 from mlsa.algorithms.roots.schedule import Schedule, finest_level, sample_costs, sample_count
 from mlsa.kernels.blocks import MATRIX
 from mlsa.kernels.cache import compiled, inner, lean_kernel
+from mlsa.kernels.numba_libraries import scalar
 from mlsa.kernels.streams import branch
 from mlsa.kernels.throughput import Throughput
 from mlsa.samplers.levels import LevelSampler
@@ -99,6 +100,7 @@ def _open_step(part: LevelMeans, lanes: Lanes, lane: int) -> bool:
     return step["large"]
 
 
+@scalar
 @lean_kernel
 def _add_sums(
     table: np.ndarray,
@@ -126,6 +128,8 @@ def _add_sums(
 
 
 class ManySamples(Oracle):
+    wide = False
+
     def __init__(
         self, sampler: LevelSampler, schedule: Schedule, keys: Sequence[np.uint64], budget: float
     ) -> None:

@@ -163,6 +163,7 @@ def prepare_leaps(oracle: Oracle, recursion: Recursion) -> None:
 
 def _take_leaps(oracle: Oracle, recursion: Recursion, constants: np.ndarray, *rest: Any) -> None:
     """One slice of the compiled `_leap`. `rest` holds its arguments from the leaps on."""
+    recursion.constraint.prepare()
     rule = recursion.rule.address(), recursion.step_sizes, constants
     arguments = oracle.part, *rule, recursion.constraint, recursion.average, *rest
     compiled_for(kernel_for(_leap, *oracle.kinds), *arguments)(*arguments)

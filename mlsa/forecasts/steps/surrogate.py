@@ -7,6 +7,7 @@ import numpy as np
 from numba import uint64
 
 from mlsa.algorithms.recursion.lanes import Lanes
+from mlsa.kernels.primitives import viewed
 from mlsa.kernels.streams import branch
 from mlsa.survey.axes import Axes
 
@@ -36,7 +37,7 @@ class SurveyedSteps(NamedTuple):
         unknowns, count, half = theta.shape[0], theta.shape[1], axes.half
         level, key = self.finest[cursor["resume_at"]], branch(self.key, cursor["step"])
         shift, between, scale = self.scratch[0], self.scratch[1], self.scratch[2]
-        outcome, cell, bits = self.indices[0], self.indices[1], between.view(np.uint64)
+        outcome, cell, bits = self.indices[0], self.indices[1], viewed(between, np.uint64)
         scale[:] = self.scales[cursor["resume_at"]]
         for i in range(count if self.growth else 0):
             squares = 0.0
