@@ -40,6 +40,8 @@ lean_kernel: Any = numba.njit(**_OPTIONS | numba_internals.reference_counts(Fals
 # For functions that only kernels call. They get no compiled entry from Python, which can take
 # longer to compile than the function itself. Called from Python, they run uncompiled.
 inner: Any = register_jitable(**_OPTIONS)
+# As `inner`, without reference counts even where its caller has them.
+lean_inner: Any = register_jitable(**_OPTIONS | numba_internals.reference_counts(False))
 inlined: Any = numba.njit(inline="always", **_ALLOCATING)
 # Inlined by LLVM, which compiles faster than numba does where there are many calls.
 leaf: Any = numba.njit(forceinline=True, **_ALLOCATING)
@@ -121,7 +123,7 @@ def compiled(function: Any, signature: Any) -> Any:
             if not isinstance(signature, tuple):
                 numba_internals.give_address(function)
             try:
-                function.compile(signature)
+                _on_a_deep_stack(function.compile, signature)
             except Exception:
                 # A full or unusable cache must not stop a run; a true error just recurs.
                 numba_internals.drop_disk_cache(function)
@@ -182,6 +184,19 @@ def _collection_paused() -> Iterator[None]:
             gc.enable()
 
 
+def _on_a_deep_stack(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function that recurses deeply, as numba's compiler and SymPy do.
+
+    Python keeps its frames in blocks of 16 kB. It asks the system for a new one whenever a call
+    passes the end of a block, and gives it back on return. This function's own frame is so large
+    that its block has room for all frames after it, which saves a tenth of the compiler's time.
+    """
+    return function(*arguments)
+
+
+_on_a_deep_stack.__code__ = _on_a_deep_stack.__code__.replace(co_stacksize=70_000)
+
+
 @functools.cache
 def kernel_for(function: Callable[..., Any], *kinds: type) -> Any:
     """A lean kernel for these classes of argument, since `compiled` gives a kernel one signature.
@@ -228,7 +243,8 @@ def generated_module(identity: str, write_source: Callable[[], str]) -> types.Mo
                 )
             folder = cache_folder()
             path = folder / f"{name}.py" if folder else None
-            source = _stored_source(path, write_source) if path else write_source()
+            write = functools.partial(_on_a_deep_stack, write_source)
+            source = _stored_source(path, write) if path else write()
             module = types.ModuleType(name)
             exec(compile(source, str(path or f"<{name}>"), "exec"), module.__dict__)
             sys.modules[name] = module  # numba finds a cached function's globals by name

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mlsa.kernels.cache import brief_kernel, kernel, part, reduction
+from mlsa.kernels.cache import brief_kernel, kernel, lean_kernel, part, reduction
 
 # A row of moments: the count, the mean, and the sums of the 2nd to 4th powers about the mean.
 COUNT, MEAN, SQUARES, CUBES, FOURTHS = range(5)
@@ -74,7 +74,7 @@ def _minus(value: float, origin: float) -> float:
     return value - origin
 
 
-@kernel
+@lean_kernel
 def describe(row: np.ndarray, values: np.ndarray, count: int) -> None:
     """Write the moments of the first `count` values into a row."""
     origin = values[0]  # so that equal values have a variance of exactly zero

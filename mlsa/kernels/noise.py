@@ -14,7 +14,7 @@ import numpy as np
 from numba import float64, uint64
 
 from mlsa.kernels.blocks import BLOCK, SOBOL_DIMENSIONS, Piece, sobol_noise_at
-from mlsa.kernels.cache import inlined, inner, kernel
+from mlsa.kernels.cache import inlined, kernel, lean_inner
 from mlsa.kernels.normals import normal_buffers, normals_filler
 from mlsa.kernels.streams import STREAM_LANES, branch, fill_bits, open_stream, word_at
 
@@ -43,7 +43,7 @@ def open_noise(piece: Piece, capacity: int, steps: int, kinds: int) -> Noise:
     return Noise(piece, steps, kinds, open_stream(piece.key), bits, normals)
 
 
-@inner
+@lean_inner
 def next_normals(noise: Noise, sample: int, samples: int, coordinate: int, count: int) -> None:
     """Write `count` standard normals to `noise.normals`, in rows of `samples` numbers.
 

@@ -14,7 +14,7 @@ import numpy as np
 from numba import boolean, int64, uint64
 
 from mlsa.kernels.blocks import MATRIX, RANDOMISATIONS, total, total_difference
-from mlsa.kernels.cache import kernel
+from mlsa.kernels.cache import kernel, lean_kernel
 from mlsa.kernels.moments import describe
 
 SUMMARISE = int64(MATRIX, MATRIX, MATRIX, boolean, int64, MATRIX, int64)
@@ -33,7 +33,7 @@ class Sums(Summary):
     """For each output, the sum of the piece's differences, or of its plain values."""
 
     @staticmethod
-    @kernel
+    @lean_kernel
     def summarise(
         _: Table, fine: Table, coarse: Table, coupled: bool, count: int, table: Table, column: int
     ) -> int:

@@ -1,7 +1,7 @@
 """The rule of Robbins and Monro, which the theorems are about: θ ← θ + γ_n Z_n."""
 
 from mlsa.algorithms.recursion import Array, Rule, StepSizes, step_size
-from mlsa.kernels.cache import kernel
+from mlsa.kernels.cache import lean_kernel
 
 
 class Plain(Rule):
@@ -9,7 +9,7 @@ class Plain(Rule):
     formula = r"$size\, $direction"
 
     @staticmethod
-    @kernel
+    @lean_kernel
     def move(
         n: float, sizes: StepSizes, constants: Array, theta: Array, direction: Array, memory: Array
     ) -> bool:
