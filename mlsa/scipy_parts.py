@@ -9,6 +9,8 @@ import threading
 from types import ModuleType
 from typing import Any
 
+from mlsa.garbage import collection_paused
+
 _importing = threading.RLock()
 
 
@@ -21,7 +23,7 @@ class _Part:
 
     def load(self) -> ModuleType:
         if self._module is None:
-            with _importing:
+            with _importing, collection_paused():
                 self._module = importlib.import_module(f"scipy.{self._name}")
         return self._module
 

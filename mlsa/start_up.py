@@ -5,12 +5,12 @@ Ctrl-C itself. The package therefore imports this module first. A program that m
 keeps its own handling of Ctrl-C.
 """
 
-import atexit
-import gc
 import os
 import signal
 import sys
 import threading
+
+from mlsa import garbage
 
 INTERRUPTED = 130  # the exit status that shells give a program ended by Ctrl-C
 
@@ -19,6 +19,7 @@ def finished() -> None:
     """From now on Ctrl-C raises KeyboardInterrupt again, so that finished work can be kept."""
     if signal.getsignal(signal.SIGINT) is _exit_at_once:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        garbage.resume()
 
 
 def _exit_at_once(*_: object) -> None:
@@ -37,7 +38,4 @@ if (
     and signal.getsignal(signal.SIGINT) is signal.default_int_handler
 ):
     signal.signal(signal.SIGINT, _exit_at_once)
-    # Imports and the compiler make a million objects that last. Searching them for garbage again
-    # and again, and once more at the exit, would take a fifth of a short command's time.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    garbage.spare_the_start()

@@ -6,7 +6,6 @@ helper changes no number, and nothing depends on its success.
 
 import atexit
 import contextlib
-import gc
 import json
 import multiprocessing
 import os
@@ -76,7 +75,6 @@ def _may_fork() -> bool:
 
 def _fork(method: Method) -> None:
     def work() -> None:
-        gc.disable()
         nowhere = os.open(os.devnull, os.O_RDWR)
         for stream in range(3):  # whoever reads the command's output must not wait for this
             os.dup2(nowhere, stream)

@@ -7,7 +7,6 @@ folder named after all of the package's compiled sources.
 
 import contextlib
 import functools
-import gc
 import hashlib
 import sys
 import threading
@@ -23,6 +22,7 @@ from numba.extending import overload, register_jitable
 
 from mlsa import disk, scipy_parts
 from mlsa.errors import InputError
+from mlsa.garbage import collection_paused
 from mlsa.kernels import cache_files, numba_internals
 from mlsa.kernels.numba_libraries import optimising_once
 
@@ -116,8 +116,9 @@ def compiled(function: Any, signature: Any) -> Any:
         return function  # without the lock, so one compile never holds up running work
     if _loops_only.is_set() and not isinstance(signature, tuple):
         return function
-    scipy_parts.import_before_threads()  # for callers that compile on threads of their own
-    with _claimed(function), _lock, _collection_paused(), optimising_once():
+    if not _loops_only.is_set():
+        scipy_parts.import_before_threads()  # for callers that compile on threads of their own
+    with _claimed(function), _lock, collection_paused(), optimising_once():
         if not numba_internals.is_final(function):
             _enable_cache(function)
             if not isinstance(signature, tuple):
@@ -153,6 +154,8 @@ def compiled_apart(function: Any, signature: Any) -> tuple[Any, Callable[[], Non
 def leave_out_addressed_kernels() -> None:
     """For a process that only compiles loops, and never runs them: it needs none of their parts."""
     _loops_only.set()
+    # numba would import much of SciPy, only to learn whether it can multiply matrices.
+    sys.modules.setdefault("scipy.linalg.cython_blas", None)  # type: ignore[arg-type]
 
 
 def keep_nobody_waiting() -> None:
@@ -170,18 +173,6 @@ def _claimed(function: Any) -> Iterator[None]:
             with contextlib.suppress(OSError, NotImplementedError):  # a time-out is an OSError
                 claim.enter_context(lock)
         yield
-
-
-@contextlib.contextmanager
-def _collection_paused() -> Iterator[None]:
-    """The compiler makes many objects, and searching them for garbage is a tenth of its time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _on_a_deep_stack(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -244,7 +235,8 @@ def generated_module(identity: str, write_source: Callable[[], str]) -> types.Mo
             folder = cache_folder()
             path = folder / f"{name}.py" if folder else None
             write = functools.partial(_on_a_deep_stack, write_source)
-            source = _stored_source(path, write) if path else write()
+            with collection_paused():
+                source = _stored_source(path, write) if path else write()
             module = types.ModuleType(name)
             exec(compile(source, str(path or f"<{name}>"), "exec"), module.__dict__)
             sys.modules[name] = module  # numba finds a cached function's globals by name
