@@ -12,6 +12,7 @@ from numba import float64, int64, uint64, void
 from mlsa.kernels.blocks import zeros
 from mlsa.kernels.cache import compiled, kernel
 from mlsa.kernels.normals import normal_buffers, normals_filler, prepare_normals
+from mlsa.kernels.numba_libraries import not_unrolled
 from mlsa.kernels.streams import open_stream
 
 _AT_A_TIME = 2048
@@ -37,6 +38,7 @@ def on_another_grid(noise: np.ndarray, fresh: np.ndarray, motions: int) -> np.nd
     return fresh
 
 
+@not_unrolled
 @kernel
 def _fill(key: Any, normals: np.ndarray) -> None:
     stream, (bits, buffer) = open_stream(key), normal_buffers(_AT_A_TIME)
@@ -47,6 +49,7 @@ def _fill(key: Any, normals: np.ndarray) -> None:
             part[i] = buffer[i]
 
 
+@not_unrolled
 @kernel
 def _regrid(noise: np.ndarray, fresh: np.ndarray, motions: int) -> None:
     old, new, paths = len(noise), len(fresh), noise.shape[2]

@@ -28,7 +28,8 @@ WITHOUT_ADDRESS = {"no_cfunc_wrapper": True}
 
 def give_address(kernel: Any) -> None:
     """Undo WITHOUT_ADDRESS for a kernel that has not been compiled yet."""
-    kernel.targetoptions["no_cfunc_wrapper"] = False
+    own = kernel.targetoptions | {"no_cfunc_wrapper": False}  # all of a decorator share the old one
+    kernel.targetoptions = kernel._compiler.targetoptions = own
 
 
 def reference_counts(enabled: bool) -> dict[str, bool]:

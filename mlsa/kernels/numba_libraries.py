@@ -2,8 +2,8 @@
 
 numba keeps each compiled function in a *library*, which it optimises twice and turns into machine
 code. It does that even for a function that only other kernels call, and then repeats it all inside
-each caller. The library here does that work only for a function that has an entry from Python or
-from C. The others are merely tidied, and kept for their callers to link.
+each caller. The library here does that work only for a function that has an entry from Python.
+The others are merely tidied, and kept for their callers to link.
 
 tests/kernels/test_numba_libraries.py shows whether a new release of numba still allows this.
 """
@@ -17,8 +17,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-_PYTHON_ENTRY, _C_ENTRY = "wrapper", "cfunc_wrapper"  # numba's names for these two modules
-_SCALAR = {"opt": 1, "loop_vectorize": False}
+_ENTRY = "wrapper"  # numba's name for the module that holds a function's entry from Python
 
 
 class _NoMachineCode:
@@ -29,21 +28,38 @@ class _NoMachineCode:
 
 
 class _Library(JITCodeLibrary):
-    scalar_names: ClassVar[set[str]] = set()
-    _has_entry = False
+    vector_loops: ClassVar[dict[str, bool]] = {}  # by the names of the lightly optimised kernels
+    _runs = False  # whether it gets machine code of its own
 
     @property
     def codegen(self) -> Any:
-        return _NoMachineCode() if self._finalized and not self._has_entry else self._codegen
+        return _NoMachineCode() if self._finalized and not self._runs else self._codegen
 
     def add_ir_module(self, module: Any) -> None:
-        self._has_entry |= module.name in (_PYTHON_ENTRY, _C_ENTRY)
-        if module.name == _PYTHON_ENTRY:  # it is long, and only calls Python's own functions
-            for function in module.functions:
+        if module.name == _ENTRY:
+            self._runs = True
+            for function in module.functions:  # an entry is long, and only calls Python's functions
                 if not function.is_declaration and "cpython" in function.name:
                     function.attributes.add("noinline")
                     function.attributes.add("optnone")
         super().add_ir_module(module)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        if name.startswith("cfunc."):  # its entry from C
+            self._require_machine_code()
+        return super().get_pointer_to_function(name)
+
+    def serialize_using_object_code(self) -> Any:
+        self._require_machine_code()
+        return super().serialize_using_object_code()
+
+    def _require_machine_code(self) -> None:
+        """For a user's function without an entry from Python, if a kernel is first to need it."""
+        self._ensure_finalized()
+        if not self._runs:
+            self._runs = True
+            self._optimize_final_module()
+            self._finalize_final_module()
 
     def _optimize_functions(self, module: Any) -> None:
         """Move variables into registers, so that needless reference counts can be removed."""
@@ -55,14 +71,21 @@ class _Library(JITCodeLibrary):
         passes.run(module, self._codegen._pass_builder())
 
     def _optimize_final_module(self) -> None:
-        if self._has_entry:
-            options = _SCALAR if self.name in self.scalar_names else {}
-            passes, builder = self._codegen._module_pass_manager(**options)
-            passes.run(self._final_module, builder)
+        if not self._runs:
+            return
+        if (vectors := self.vector_loops.get(self.name)) is not None:
+            options = llvm.create_pipeline_tuning_options(speed_level=1 + vectors)
+            options.loop_vectorization = vectors
+            options.loop_interleaving = options.loop_unrolling = False
+            builder = llvm.create_pass_builder(self._codegen._tm, options)
+            passes = builder.getModulePassManager()
+        else:
+            passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
     def _finalize_final_module(self) -> None:
-        if self._has_entry or self._disable_inspection:  # the latter was loaded from the cache
-            self._has_entry = True
+        self._runs |= self._disable_inspection  # which marks machine code from the cache
+        if self._runs:
             super()._finalize_final_module()
         else:
             self._finalize_dynamic_globals()
@@ -70,8 +93,14 @@ class _Library(JITCodeLibrary):
 
 
 def scalar(kernel: Any) -> Any:
-    """Mark a kernel that has no long loop. Without vector loops it compiles in half the time."""
-    _Library.scalar_names.add(kernel.py_func.__qualname__)
+    """Mark a kernel that has no long loop. It compiles sooner without vector instructions."""
+    _Library.vector_loops[kernel.py_func.__qualname__] = False
+    return kernel
+
+
+def not_unrolled(kernel: Any) -> Any:
+    """Mark a kernel that does little of a run's work. It compiles sooner with plain vector loops."""
+    _Library.vector_loops[kernel.py_func.__qualname__] = True
     return kernel
 
 

@@ -66,7 +66,8 @@ def test_address_of_and_function_at():
 
 def test_give_address():
     signature = numba.float64(numba.float64)
-    without, given = (numba.njit(**numba_internals.WITHOUT_ADDRESS)(halve) for _ in range(2))
+    decorator = numba.njit(**numba_internals.WITHOUT_ADDRESS)
+    without, given = decorator(halve), decorator(halve)
     numba_internals.give_address(given)
     entries = []
     for kernel in (without, given):

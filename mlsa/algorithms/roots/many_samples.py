@@ -24,7 +24,7 @@ from mlsa.algorithms.recursion.lanes import (
 )
 from mlsa.algorithms.roots.schedule import Schedule, finest_level, sample_costs, sample_count
 from mlsa.kernels.blocks import MATRIX
-from mlsa.kernels.cache import compiled, inner, lean_kernel
+from mlsa.kernels.cache import compiled_apart, inner, lean_kernel
 from mlsa.kernels.numba_libraries import scalar
 from mlsa.kernels.streams import branch
 from mlsa.kernels.throughput import Throughput
@@ -34,7 +34,8 @@ from mlsa.sampling.loop import BROKEN, FIRST, LAST, LEVEL, SAMPLES, STREAM, Work
 from mlsa.sampling.service import Request, SamplingService, worth_sharing
 from mlsa.sampling.summaries import Sums
 
-_ADD_SUMS = MATRIX, int64[:, ::1], int64[:, ::1], float64, float64[::1], MATRIX, MATRIX, int64
+_ROWS = int64[:, ::1]
+_ADD_SUMS = int64(MATRIX, _ROWS, _ROWS, float64, float64[::1], MATRIX, MATRIX, int64)
 # The open step of the lane whose turn it is.
 _STEP = np.dtype(
     [
@@ -67,7 +68,8 @@ class LevelMeans(NamedTuple):
                     space, self.point, step["key"], coupled, ranges, math.inf
                 )
                 sums = space.table, space.pieces[:logged], ranges, self.schedule.last_weight
-                broken = _add_sums(*sums, space.sample_work, lanes.direction, lanes.ledger, lane)
+                add_sums = _sum_adder()
+                broken = add_sums(*sums, space.sample_work, lanes.direction, lanes.ledger, lane)
                 if broken >= 0:
                     end_lane(lanes, lane, BROKEN_PATH, broken)
                 cursor["work"] += work
@@ -127,6 +129,9 @@ def _add_sums(
     return -1
 
 
+_sum_adder, _prepare_sums = compiled_apart(_add_sums, _ADD_SUMS)
+
+
 class ManySamples(Oracle):
     wide = False
 
@@ -141,7 +146,7 @@ class ManySamples(Oracle):
         part = LevelMeans(schedule, space, np.array(keys, np.uint64), float(budget), *step)
         super().__init__(part, type(schedule))
         self._request = Request(sampler, point, keys[0], schedule.coupled, costs, summary)
-        compiled(_add_sums, _ADD_SUMS)
+        _prepare_sums()
 
     def between_slices(self, lanes: Lanes, throughput: Throughput) -> Iterator[None]:
         step, cursor = self.part.steps[0], lanes.cursors[0]

@@ -19,6 +19,7 @@ from mlsa.algorithms.recursion.oracle import estimate
 from mlsa.algorithms.recursion.rule import move_at
 from mlsa.forecasts.steps.leaps import Stage, Terrain, leaping_constants, stretches
 from mlsa.kernels.cache import compiled_for, kernel_for
+from mlsa.kernels.numba_libraries import not_unrolled
 
 
 class Variant(enum.Enum):
@@ -166,7 +167,7 @@ def _take_leaps(oracle: Oracle, recursion: Recursion, constants: np.ndarray, *re
     recursion.constraint.prepare()
     rule = recursion.rule.address(), recursion.step_sizes, constants
     arguments = oracle.part, *rule, recursion.constraint, recursion.average, *rest
-    compiled_for(kernel_for(_leap, *oracle.kinds), *arguments)(*arguments)
+    compiled_for(not_unrolled(kernel_for(_leap, *oracle.kinds)), *arguments)(*arguments)
 
 
 def _leap(
