@@ -12,6 +12,7 @@ import numpy as np
 from numba import uint64
 
 from mlsa.kernels.cache import compiled, inlined, inner, kernel
+from mlsa.kernels.numba_internals import is_final
 from mlsa.kernels.primitives import aligned_empty
 from mlsa.kernels.seeding import seed_sequence_key
 
@@ -37,7 +38,14 @@ def split_key(key: np.uint64, position: int) -> np.uint64:
 
     It plays the role that `branch` has in kernels, but gives other keys.
     """
-    return np.uint64(compiled(seed_sequence_key, _TWO_WORDS)(key, position))
+    if not is_final(seed_sequence_key):
+        return root_key(int(key), int(position))
+    return np.uint64(seed_sequence_key(key, position))
+
+
+def prepare_keys() -> None:
+    """Make `split_key` faster, for work that needs many keys. It gives the same keys as before."""
+    compiled(seed_sequence_key, _TWO_WORDS)
 
 
 @inlined

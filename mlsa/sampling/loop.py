@@ -14,6 +14,7 @@ from mlsa.kernels.cache import compiled, compiled_for, lean_kernel
 from mlsa.kernels.handover import NO_BATON, pick_up, put_down
 from mlsa.kernels.numba_internals import address_of, function_at
 from mlsa.kernels.numba_libraries import scalar
+from mlsa.kernels.primitives import aligned_empty
 from mlsa.kernels.streams import branch
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.summaries import SUMMARISE, Summary
@@ -68,8 +69,8 @@ class Workspace(NamedTuple):
             summarise=address_of(compiled(type(summary).summarise, SUMMARISE)),
             constants=summary.constants,
             keeps_samples=summary.most_columns > 0,
-            fine=np.empty((members[0] * sampler.outputs, PIECE_SAMPLES)),
-            coarse=np.empty((members[1] * sampler.outputs, PIECE_SAMPLES)),
+            fine=_rows_of_samples(members[0] * sampler.outputs),
+            coarse=_rows_of_samples(members[1] * sampler.outputs),
             table=np.empty((summary.rows, summary.most_columns or _MOST_PIECES)),
             pieces=np.empty((_MOST_PIECES, 4), np.int64),
             columns=np.arange(columns),
@@ -77,6 +78,10 @@ class Workspace(NamedTuple):
         )
         compiled_for(draw_pieces, space, *_EXAMPLE_ARGUMENTS)
         return space
+
+
+def _rows_of_samples(rows: int) -> np.ndarray:
+    return aligned_empty(rows * PIECE_SAMPLES, np.float64).reshape(rows, PIECE_SAMPLES)
 
 
 def _sobol_address() -> int:

@@ -16,6 +16,7 @@ from numba import boolean, int64, uint64
 from mlsa.kernels.blocks import MATRIX, RANDOMISATIONS, total, total_difference
 from mlsa.kernels.cache import kernel, lean_kernel
 from mlsa.kernels.moments import describe
+from mlsa.kernels.primitives import aligned_empty
 
 SUMMARISE = int64(MATRIX, MATRIX, MATRIX, boolean, int64, MATRIX, int64)
 Table = np.ndarray
@@ -71,7 +72,7 @@ class CentralMoments(Summary):
         column: int,
     ) -> int:
         each, outputs = len(table) // len(weights), len(fine)
-        values, own = np.empty(count + RANDOMISATIONS), np.empty(each)
+        values, own = aligned_empty(count + RANDOMISATIONS, np.float64), aligned_empty(each, np.float64)
         for series in range(len(weights)):
             begun = False
             for j in range(outputs):

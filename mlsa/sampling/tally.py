@@ -10,6 +10,7 @@ from numba import float64, int64
 from mlsa.kernels import moments
 from mlsa.kernels.blocks import MATRIX, RANDOMISATIONS
 from mlsa.kernels.cache import brief_kernel, compiled
+from mlsa.kernels.streams import prepare_keys
 from mlsa.kernels.throughput import throughput_of
 from mlsa.samplers.levels import CostUnit, LevelSampler
 from mlsa.sampling.broken import BrokenSample
@@ -90,6 +91,7 @@ class Tally(LevelMoments):
         request = Request(sampler, unknowns, key, coupled, self.sizes, summary, sobol)
         self._service = SamplingService(request, throughput_of(sampler.identity))
         compiled(_merge_pieces, _MERGE)
+        prepare_keys()
         self._cost_array = np.array(self.costs)
         self.moments = np.zeros(
             (len(self.sizes), len(summary.constants), 5 + sobol * RANDOMISATIONS)

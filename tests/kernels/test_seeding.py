@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from mlsa.kernels.streams import root_key, split_key
+from mlsa.kernels.streams import prepare_keys, root_key, split_key
 
 
 @given(key=st.integers(0, 2**64 - 1), position=st.integers(0, 2**63 - 1))
@@ -10,4 +10,5 @@ from mlsa.kernels.streams import root_key, split_key
 @example(key=2**32, position=2**32)
 @example(key=2**64 - 1, position=2**32 - 1)
 def test_the_compiled_hash_is_numpys(key, position):
+    prepare_keys()
     assert split_key(np.uint64(key), position) == root_key(key, position)
