@@ -99,7 +99,7 @@ def scalar(kernel: Any) -> Any:
 
 
 def not_unrolled(kernel: Any) -> Any:
-    """Mark a kernel that does little of a run's work. It compiles sooner with plain vector loops."""
+    """Mark a kernel that does little of a run's work. It compiles sooner with short loops."""
     _Library.vector_loops[kernel.py_func.__qualname__] = True
     return kernel
 

@@ -4,12 +4,10 @@
 the overheads of calls and pieces, so that it is roughly in proportion to time.
 """
 
-import contextlib
 import functools
 import math
 import time
-from collections.abc import Hashable, Iterator
-from types import SimpleNamespace
+from collections.abc import Hashable
 from typing import Self
 
 SLICE_SECONDS = 0.04
@@ -43,19 +41,26 @@ class Throughput:
             self._work = min(self._work, self._seconds / seconds_per_work)
         return self
 
-    @contextlib.contextmanager
-    def timing(self) -> Iterator[SimpleNamespace]:
-        """Record a block's time, and the `work` that it sets on what it is given."""
-        timed, began = SimpleNamespace(work=0.0), time.thread_time()
-        try:
-            yield timed
-        finally:
-            self._record(float(timed.work), time.thread_time() - began)
+    def timing(self) -> "Timing":
+        """Record a `with` block's time, and the `work` that it sets on what it is given."""
+        return Timing(self)
 
-    def _record(self, work: float, seconds: float) -> None:
+    def record(self, work: float, seconds: float) -> None:
         kept = math.exp(-seconds / _MEMORY_SECONDS)
         self._work = kept * self._work + work + CALL_OVERHEAD
         self._seconds = kept * self._seconds + seconds
+
+
+class Timing:
+    def __init__(self, throughput: Throughput) -> None:
+        self._throughput, self.work = throughput, 0.0
+
+    def __enter__(self) -> Self:
+        self._began = time.thread_time()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._throughput.record(float(self.work), time.thread_time() - self._began)
 
 
 @functools.cache

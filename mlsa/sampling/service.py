@@ -5,10 +5,11 @@ same loop, and return the same summaries that the caller's own thread would have
 changes no number, and a caller need not know whether it happened.
 """
 
+import copy
 import math
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -57,9 +58,19 @@ class SamplingService:
 
     def __init__(self, request: Request, throughput: Throughput) -> None:
         self._request, self._throughput = request, throughput
-        sampler, unknowns, _, _, sample_work, summary, sobol = request
-        self._space = Workspace.of(sampler, sample_work, summary, sobol=sobol)._replace(baton=BATON)
-        self._column = np.array(unknowns, float).reshape(-1, 1)
+        self._column = np.array(request.unknowns, float).reshape(-1, 1)
+        self._sample_work: list[float] = request.sample_work.tolist()
+        self._idle_spaces = [self._new_space()]  # shared with the services from `with_key`
+
+    def with_key(self, key: np.uint64) -> Self:
+        """The same service for other random numbers. That is far quicker than making a new one."""
+        other = copy.copy(self)
+        other._request = self._request._replace(key=key)  # noqa: SLF001
+        return other
+
+    def _new_space(self) -> Workspace:
+        sampler, _, _, _, sample_work, summary, sobol = self._request
+        return Workspace.of(sampler, sample_work, summary, sobol=sobol)._replace(baton=BATON)
 
     def move_to(self, unknowns: np.ndarray) -> None:
         """Draw at other unknowns from now on. No earlier draw may still be under way."""
@@ -74,7 +85,7 @@ class SamplingService:
         BrokenSample.
         """
         for summaries in self._slices([each for each in ranges if each[1] < each[2]]):
-            if summaries is not None and summaries.pieces[-1, BROKEN]:
+            if summaries is not None and summaries.pieces.item(-1, BROKEN):
                 yield Summaries(summaries.table, summaries.pieces[:-1])
                 raise BrokenSample(self._request.sampler, int(summaries.pieces[-1, LEVEL]))
             yield summaries
@@ -83,8 +94,7 @@ class SamplingService:
         request, throughput = self._request, self._throughput
         while ranges:
             executor, least = current_executor.get(), worth_sharing(request.sampler, throughput)
-            work = (request.sample_work[k] * (last - first) for k, first, last in ranges)
-            if executor and least < math.inf and (total := sum(work)) > least:
+            if executor and least < math.inf and (total := self._work(ranges)) > least:
                 each = executor.subtask_seconds(total / throughput.speed) * throughput.speed
                 parts = self._cut(ranges, each)
                 for result in executor.results(partial(self._subtask, request, p) for p in parts):
@@ -93,6 +103,9 @@ class SamplingService:
             with throughput.timing() as timed:
                 summaries, ranges, timed.work = self._draw(ranges, throughput.quota)
             yield summaries
+
+    def _work(self, ranges: list[SampleRange]) -> float:
+        return sum([self._sample_work[level] * (last - first) for level, first, last in ranges])
 
     def _cut(self, ranges: list[SampleRange], work: float) -> Iterator[SampleRange]:
         """Parts of about this much work, which end where pieces do."""
@@ -118,9 +131,14 @@ class SamplingService:
         """One call of the loop: what it logged, the ranges that are left, and its work."""
         rest = np.array([(level, first, last, level) for level, first, last in ranges], np.int64)
         key, coupled = self._request.key, self._request.coupled
-        logged, work = draw_pieces(self._space, self._column, key, coupled, rest, quota)
-        pieces = self._space.pieces[:logged].copy()
-        summaries = Summaries(self._space.table[:, : pieces[-1, END]].copy(), pieces)
+        try:
+            space = self._idle_spaces.pop()
+        except IndexError:  # other threads are using them all
+            space = self._new_space()
+        logged, work = draw_pieces(space, self._column, key, coupled, rest, quota)
+        pieces = space.pieces[:logged].copy()
+        summaries = Summaries(space.table[:, : pieces.item(-1, END)].copy(), pieces)
+        self._idle_spaces.append(space)
         return summaries, [(k, a, b) for k, a, b, _ in rest.tolist() if a < b], work
 
 

@@ -72,7 +72,10 @@ class CentralMoments(Summary):
         column: int,
     ) -> int:
         each, outputs = len(table) // len(weights), len(fine)
-        values, own = aligned_empty(count + RANDOMISATIONS, np.float64), aligned_empty(each, np.float64)
+        values, own = (
+            aligned_empty(count + RANDOMISATIONS, np.float64),
+            aligned_empty(each, np.float64),
+        )
         for series in range(len(weights)):
             begun = False
             for j in range(outputs):

@@ -1,8 +1,11 @@
 """Running moments of a sampler's levels, which means and diagnostics are built from."""
 
+import copy
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from typing import Self
 
 import numpy as np
 from numba import float64, int64
@@ -19,6 +22,7 @@ from mlsa.sampling.service import Request, SamplingService
 from mlsa.sampling.summaries import CentralMoments
 
 _MERGE = int64(float64[:, :, ::1], MATRIX, int64[:, ::1])
+_count_in = operator.itemgetter(moments.COUNT)
 
 
 class LevelMoments(ABC):
@@ -92,18 +96,26 @@ class Tally(LevelMoments):
         self._service = SamplingService(request, throughput_of(sampler.identity))
         compiled(_merge_pieces, _MERGE)
         prepare_keys()
-        self._cost_array = np.array(self.costs)
         self.moments = np.zeros(
             (len(self.sizes), len(summary.constants), 5 + sobol * RANDOMISATIONS)
         )
 
+    def with_key(self, key: np.uint64) -> Self:
+        """For a tally without samples: another, which draws other random numbers."""
+        assert not self.cost
+        other = copy.copy(self)
+        other.moments, other._rows = self.moments.copy(), self._rows.copy()  # noqa: SLF001
+        other._service = self._service.with_key(key)  # noqa: SLF001
+        return other
+
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
-        missing = [(level, int(self.count(level)), int(counts[level])) for level in sorted(counts)]
+        rows, end = self._rows, max(counts, default=0) + 1
+        missing = [(k, int(rows[k][moments.COUNT]), int(n)) for k, n in sorted(counts.items())]
         for summaries in self._service.summaries(missing):
             if summaries is not None:
                 overflowed = _merge_pieces(self.moments, *summaries)
-                self._rows = self._level_rows().tolist()
-                self.cost = float(self.moments[:, 0, moments.COUNT] @ self._cost_array)
+                rows[:end] = self._level_rows(end).tolist()
+                self.cost = sum(map(operator.mul, map(_count_in, rows), self.costs))
                 if overflowed >= 0:
                     raise BrokenSample(self.sampler, overflowed)
                 if self._sobol:
@@ -114,9 +126,9 @@ class Tally(LevelMoments):
         """That of one sample, summed over the series, as `spread` is."""
         return float(self.moments[level, :, moments.SQUARES].sum()) / (self.count(level) - 1)
 
-    def _level_rows(self) -> np.ndarray:
-        """The one row of moments that estimators read of each level."""
-        return self.moments[:, moments.DIFFERENCE, :5]
+    def _level_rows(self, end: int) -> np.ndarray:
+        """The one row of moments that estimators read of each level before `end`."""
+        return self.moments[:end, moments.DIFFERENCE, :5]
 
     def _series_spreads(self) -> np.ndarray:
         """By level and series: as `spread`, or for independent samples their variance."""
@@ -160,11 +172,12 @@ class VectorTally(Tally):
         variances = (self._series_spreads() / counts).sum(axis=0)
         return self.moments[:, :, moments.MEAN].sum(axis=0), variances / (variances.sum() or 1)
 
-    def _level_rows(self) -> np.ndarray:
-        rows = self.moments[:, 0, :5].copy()
-        rows[:, moments.SQUARES] = self.moments[:, :, moments.SQUARES].sum(axis=1)
+    def _level_rows(self, end: int) -> np.ndarray:
+        levels = self.moments[:end]
+        rows = levels[:, 0, :5].copy()
+        rows[:, moments.SQUARES] = levels[:, :, moments.SQUARES].sum(axis=1)
         # Minkowski's upper bound for the length's fourth powers. It errs toward more samples.
-        rows[:, moments.FOURTHS] = np.sqrt(self.moments[:, :, moments.FOURTHS]).sum(axis=1) ** 2
+        rows[:, moments.FOURTHS] = np.sqrt(levels[:, :, moments.FOURTHS]).sum(axis=1) ** 2
         return rows
 
 

@@ -58,7 +58,7 @@ def has_begun_to_fall(corrections: Sequence[Correction], value: float) -> bool:
 
 def least_bias(corrections: Sequence[Correction], decay: float) -> float:
     """A lower confidence bound for `remaining_bias`, which more samples will not undercut."""
-    size = max(c.least * decay**age for age, c in enumerate(corrections[:-4:-1]))
+    size = max([c.least * decay**age for age, c in enumerate(corrections[:-4:-1])])
     return size * decay / (1 - decay)
 
 

@@ -31,6 +31,8 @@ def guarded_variance(tally: LevelMoments, level: int, scale: float) -> float:
     All zeros do not mean zero variance: the event may be rare. Such a level gets at least what the
     levels before it predict or, without them, what one unseen sample of the output's scale adds.
     """
+    if is_trusted(tally, level):
+        return tally.variance(level)
     return _guarded_pair(tally, level, scale, with_previous=False)[1]
 
 

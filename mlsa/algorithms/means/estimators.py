@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -54,6 +55,7 @@ class Estimation:
         self._keys = (split_key(key, part) for part in itertools.count())
         self._tallies: list[LevelMoments] = []
         self._variances: dict[tuple[LevelMoments, int], float] = {}  # since the last draw
+        self._last_terms: list[Term] = []
 
     @property
     def cost(self) -> float:
@@ -176,45 +178,51 @@ class Estimation:
         ]
         needed = [
             self.recipe.points.reaching(
-                tally.count(term.level), self._variance(term) * (term.weight / precision) ** 2
+                tally.count(level), self._variance(tally, level) * (weight / precision) ** 2
             )
-            for term in terms
+            for _, level, weight in terms
         ]
         return (yield from self._grow(terms, needed))
 
     def _refine(self, terms: Sequence[Term], slack: float = 1.0) -> Generator[None, None, bool]:
         """One round toward the optimal counts. True if the variance was small enough already."""
-        yield from self._draw_pilots(terms)
-        variances = [term.weight**2 * self._variance(term) for term in terms]
-        counts = [term.tally.count(term.level) for term in terms]
+        counts = [tally.count(level) for tally, level, _ in terms]
+        if min(counts) < self.recipe.pilot and any(map(operator.lt, counts, self._pilots(terms))):
+            yield from self._draw_pilots(terms)
+            counts = [tally.count(level) for tally, level, _ in terms]
+        variances = [weight**2 * self._variance(tally, level) for tally, level, weight in terms]
         limit = slack * self._variance_limit
-        if sum(v / n for v, n in zip(variances, counts, strict=True)) <= 1.01 * limit:
+        if sum(map(operator.truediv, variances, counts)) <= 1.01 * limit:
             return True
-        costs = [term.tally.costs[term.level] for term in terms]
+        costs = [tally.costs[level] for tally, level, _ in terms]
         needed = self.recipe.points.next_counts(variances, counts, costs, limit)
         return not (yield from self._grow(terms, needed))
 
     def _grow(self, terms: Sequence[Term], needed: Sequence[float]) -> Generator[None, None, bool]:
         """Draw toward the needed counts, by at most `_GROWTH`. False if no term needed more."""
+        counts = [tally.count(level) for tally, level, _ in terms]
+        if not any(map(operator.gt, needed, counts)):
+            return False
         before = self.cost
-        capped = [
-            min(n, _GROWTH * term.tally.count(term.level))
-            for term, n in zip(terms, needed, strict=True)
-        ]
+        capped = [min(n, _GROWTH * count) for n, count in zip(needed, counts, strict=True)]
         yield from self.draw(terms, capped)
         return self.cost > before
 
     def draw(self, terms: Sequence[Term], counts: Sequence[float]) -> Iterator[None]:
         """Bring each term up to its count, if the budget pays for all of them."""
-        pairs, whole = zip(terms, counts, strict=True), self.recipe.points.whole
-        short = [(tally, k, whole(n)) for (tally, k, _), n in pairs if n > tally.count(k)]
-        if not short:
+        wanted: dict[LevelMoments, dict[int, float]] = {}
+        whole, extra = self.recipe.points.whole, 0.0
+        for (tally, level, _), count in zip(terms, counts, strict=True):
+            if count > (before := tally.count(level)):
+                wanted.setdefault(tally, {})[level] = after = whole(count)
+                extra += (after - before) * tally.costs[level]
+        if not wanted:
             return
-        self._afford(sum([(n - tally.count(k)) * tally.costs[k] for tally, k, n in short]))
+        self._afford(extra)
         self._variances.clear()
         for tally in self._tallies:
-            if wanted := {k: count for owner, k, count in short if owner is tally}:
-                yield from tally.extend(wanted)
+            if tally in wanted:
+                yield from tally.extend(wanted[tally])
 
     def _afford(self, extra: float) -> None:
         """Check the budget in floating point, before a huge count can overflow an integer."""
@@ -222,7 +230,10 @@ class Estimation:
             raise OverBudget("the budget")
 
     def _plain_corrections(self, tally: LevelMoments, finest: int) -> list[Correction]:
-        return [Correction(tally.mean(k), self._error(Term(tally, k))) for k in _last_three(finest)]
+        return [
+            Correction(tally.mean(k), math.sqrt(self._variance(tally, k) / tally.count(k)))
+            for k in _last_three(finest)
+        ]
 
     def _extrapolates(self, tally: LevelMoments, finest: int) -> bool:
         """Whether the weights can be trusted to cancel the bias. If not, the plain bias counts."""
@@ -245,7 +256,11 @@ class Estimation:
         return corrections
 
     def _weighted_terms(self, tally: LevelMoments, finest: int) -> list[Term]:
-        return [Term(tally, *pair) for pair in enumerate(self._weights(finest))]
+        terms = self._last_terms  # most rounds have the same ones
+        if len(terms) != finest + 1 or terms[0].tally is not tally:
+            terms = [Term(tally, *pair) for pair in enumerate(self._weights(finest))]
+            self._last_terms = terms
+        return terms
 
     def _weights(self, finest: int) -> Sequence[float]:
         return self.recipe.estimator.weights(finest, self.recipe.decay)
@@ -255,14 +270,17 @@ class Estimation:
         return self._tallies[-1]
 
     def _draw_pilots(self, terms: Sequence[Term]) -> Iterator[None]:
-        first, late = self.recipe.pilot, min(self.recipe.pilot, LATE_PILOT)
-        return self.draw(terms, [first if term.level <= FIRST_FINEST else late for term in terms])
+        return self.draw(terms, self._pilots(terms))
 
-    def _variance(self, term: Term) -> float:
-        """The count times the variance of a term's mean, without its weight."""
-        recipe, (tally, level, _) = self.recipe, term
-        if (tally, level) in self._variances:
-            return self._variances[tally, level]
+    def _pilots(self, terms: Sequence[Term]) -> list[int]:
+        first, late = self.recipe.pilot, min(self.recipe.pilot, LATE_PILOT)
+        return [first if term.level <= FIRST_FINEST else late for term in terms]
+
+    def _variance(self, tally: LevelMoments, level: int) -> float:
+        """The count times the variance of a level's mean."""
+        if (known := self._variances.get((tally, level))) is not None:
+            return known
+        recipe = self.recipe
         bounds, points = recipe.lower_bounds, recipe.points
         least = bounds.variance(tally, level, points) if bounds else 0.0
         own = points.variance(tally, level, guarded_variance(tally, level, recipe.scale))
@@ -270,7 +288,8 @@ class Estimation:
         return variance
 
     def _error(self, term: Term) -> float:
-        return abs(term.weight) * math.sqrt(self._variance(term) / term.tally.count(term.level))
+        tally, level, weight = term
+        return abs(weight) * math.sqrt(self._variance(tally, level) / tally.count(level))
 
 
 def bias_precision(bias_limit: float, decay: float) -> float:

@@ -157,11 +157,28 @@ class Recipe:
         ]
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> LevelMoments:
-        kind, matrix = (VectorTally, self.matrix) if len(self.matrix) > 1 else (Tally, None)
-        sobol = self.points.sobol
-        return kind(
-            sampler, self.unknowns, key, coupled=coupled, unit=self.unit, matrix=matrix, sobol=sobol
-        )
+        """One without samples. It copies a blank one, which is far quicker than making it."""
+        blanks, name = self._blank_tallies, (id(sampler), coupled)  # each keeps its sampler alive
+        if name not in blanks:
+            kind, matrix = (VectorTally, self.matrix) if len(self.matrix) > 1 else (Tally, None)
+            blanks[name] = kind(
+                sampler,
+                self.unknowns,
+                key,
+                coupled=coupled,
+                unit=self.unit,
+                matrix=matrix,
+                sobol=self.points.sobol,
+            )
+        return blanks[name].with_key(key)
+
+    @cached_property
+    def _blank_tallies(self) -> dict[tuple[int, bool], Tally]:
+        return {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """Tallies hold addresses of machine code, which mean nothing to another process."""
+        return {name: value for name, value in vars(self).items() if name != "_blank_tallies"}
 
     def prepare(self) -> None:
         """Compile, as making a tally does."""

@@ -120,7 +120,7 @@ class GapEstimation(Minimisation):
         levels, candidate = self.sample.levels, np.array(self.recipe.candidate)
         variances = [  # a distant candidate's gap is noisier than the optimal value
             max(
-                self._variance(Term(self.sample, level)),
+                self._variance(self.sample, level),
                 self.sample.contrast(level)[1],
                 1e-300,
             )
