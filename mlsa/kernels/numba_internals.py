@@ -1,4 +1,4 @@
-"""Every use that mlsa makes of numba's private or undocumented interface.
+"""Uses of numba's private interface. The only others are in `numba_libraries` and `primitives`.
 
 A new release of numba may change any of these. tests/kernels/test_numba_internals.py tries each
 one alone, so that such a change shows there, and not as a crash somewhere in the engine.

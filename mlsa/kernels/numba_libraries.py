@@ -20,20 +20,9 @@ from numba.core.registry import cpu_target
 _ENTRY = "wrapper"  # numba's name for the module that holds a function's entry from Python
 
 
-class _NoMachineCode:
-    """Stands in for the code generator, where numba would store a value in the machine code."""
-
-    def set_env(self, name: str, environment: Any) -> None:
-        """Only an entry from Python reads a function's environment."""
-
-
 class _Library(JITCodeLibrary):
     vector_loops: ClassVar[dict[str, bool]] = {}  # by the names of the lightly optimised kernels
     _runs = False  # whether it gets machine code of its own
-
-    @property
-    def codegen(self) -> Any:
-        return _NoMachineCode() if self._finalized and not self._runs else self._codegen
 
     def add_ir_module(self, module: Any) -> None:
         if module.name == _ENTRY:
@@ -89,7 +78,17 @@ class _Library(JITCodeLibrary):
             super()._finalize_final_module()
         else:
             self._finalize_dynamic_globals()
+            self._define_environments()
             self._finalized = True
+
+    def _define_environments(self) -> None:
+        """numba gives each function a global, through which it makes an exception's arguments."""
+        names = (each.name for each in self._final_module.global_variables)
+        lines = (f'@"{name}" = common global i8* null' for name in names if "NumbaEnv" in name)
+        module = llvm.parse_assembly("\n".join(lines))
+        module.data_layout, module.triple = self._codegen._data_layout, self._final_module.triple
+        self._codegen._add_module(module)
+        self._codegen._engine.finalize_object()
 
 
 def scalar(kernel: Any) -> Any:

@@ -29,7 +29,9 @@ def root_key(seed: int, *position: int) -> np.uint64:
 
 def batch_keys(seed: int, first: int) -> BatchKeys:
     """The keys of a batch that begins with this replication. Each is made only when asked for."""
-    return lambda lane: root_key(seed, first + lane)
+    if seed >= 2**64:
+        return lambda lane: root_key(seed, first + lane)
+    return lambda lane: split_key.__wrapped__(np.uint64(seed), first + lane)  # the same, sooner
 
 
 @functools.lru_cache(maxsize=256)  # a fixed sample asks for the same keys at every point

@@ -28,6 +28,7 @@ def started(tmp_path, monkeypatch):
     monkeypatch.delenv("MLSA_WARM")
     monkeypatch.setattr(warming, "CORES", 2)
     monkeypatch.setattr(warming, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(warming, "_may_fork", lambda: False)
     monkeypatch.setattr(warming, "_start", lambda *arguments: helpers.append(arguments))
     return helpers
 
@@ -41,6 +42,25 @@ def test_a_helper_compiles_the_loops_that_the_real_problem_needs(tmp_path):
     assert not {"_advance", "draw_pieces", "_leap"} & set(compiled)
     assert float(estimate) == experiment.run().estimate[0]
     assert gc.isenabled()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems start a new Python.")
+def test_a_copy_of_the_process_compiles_those_loops_too_and_prints_nothing(tmp_path):
+    fork = f"""
+import multiprocessing, mlsa
+from mlsa.experiments import warming
+warming.CORES = 2
+warming.compile_ahead(mlsa.load("volatility-robbins-monro", {SMALL}).method)
+[helper] = multiprocessing.active_children()
+helper.join()
+print(helper.exitcode)
+"""
+    own = {"command": [sys.executable], "MLSA_CACHE_DIR": str(tmp_path), "MLSA_WARM": "1"}
+    result = run("-c", fork, **own)
+    assert (result.stdout, result.stderr) == ("0\n", "")
+    estimate, *compiled = run("-c", SCRIPT, **own).stdout.split()
+    assert not {"_advance", "draw_pieces", "_leap"} & set(compiled)
+    assert float(estimate) == mlsa.load("volatility-robbins-monro", SMALL).run().estimate[0]
 
 
 def test_only_the_first_use_of_a_recursion_gets_a_helper(started):

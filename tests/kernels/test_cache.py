@@ -134,5 +134,5 @@ print(*(e.data["dispatcher"].py_func.__name__ for _, e in compiles.buffer))
     first, second = (
         run("-c", script, drift, **own).stdout.split() for drift in ("cos(x)", "-cos(x)")
     )
-    assert {"draw", "cos", "zeros"} <= set(first)
-    assert {"draw", "cos", "zeros"} & set(second) == {"draw"}
+    assert {"draw", "cos", "fill_normals"} <= set(first)
+    assert {"draw", "cos", "fill_normals"} & set(second) == {"draw"}

@@ -1,7 +1,8 @@
 """Each private part of numba that mlsa uses, alone.
 
 If one of these fails after an upgrade, numba has changed that part. Mend the function of the same
-name in mlsa/kernels/numba_internals.py, which is the only module that depends on it.
+name in mlsa/kernels/numba_internals.py. The two other modules that depend on numba's insides,
+numba_libraries.py and primitives.py, have tests of their own.
 """
 
 import re
@@ -64,6 +65,15 @@ def test_address_of_and_function_at():
     assert call(address, 3.0) == 1.5, CHANGED.format("address_of or function_at")
 
 
+def test_number_at():
+    cell = np.zeros(1, np.int64)
+    number = numba_internals.number_at("a test's cell", cell)
+    read, found = numba.njit(lambda: number()), []
+    for cell[0] in (3, 2**40):
+        found.append(read())
+    assert found == [3, 2**40], CHANGED.format("number_at")
+
+
 def test_give_address():
     signature = numba.float64(numba.float64)
     decorator = numba.njit(**numba_internals.WITHOUT_ADDRESS)
@@ -99,7 +109,7 @@ def test_no_other_module_uses_numbas_insides():
     private = re.compile(r"numba\.core|llvmlite|_can_compile|\.overloads\b|_nrt|instance_class")
     files = Path(mlsa.__file__).parent.rglob("*.py")
     users = [path.name for path in files if private.search(path.read_text(encoding="utf-8"))]
-    assert users == ["numba_internals.py"]
+    assert sorted(users) == ["numba_internals.py", "numba_libraries.py", "primitives.py"]
 
 
 def test_generator_at():

@@ -1,14 +1,16 @@
 """The sampling service, against NumPy on the same samples."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
 
+from mlsa import MultilevelMonteCarlo
 from mlsa.kernels.blocks import PIECE_SAMPLES
 from mlsa.kernels.streams import root_key
 from mlsa.kernels.throughput import Throughput
-from mlsa.problems import CustomSampler, Regression
+from mlsa.problems import CustomSampler, Option, Regression
 from mlsa.samplers.python import PythonSampler
 from mlsa.sampling.scenarios import Scenarios
 from mlsa.sampling.sharing import Executor, current_executor
@@ -56,6 +58,19 @@ def test_a_tally_of_vectors_has_numpys_moments():
         assert kurtosis * (1 - 1e-9) <= tally.kurtosis(level) <= len(MATRIX) * kurtosis
 
 
+@pytest.mark.parametrize("kind", [Tally, VectorTally])
+def test_tallies_from_one_blank_are_those_made_alone_even_if_they_take_turns(kind, monkeypatch):
+    monkeypatch.setattr(Throughput, "quota", 1.0)
+    blank = kind(SAMPLER, AT, root_key(9), matrix=MATRIX)
+    first, second = blank.with_key(root_key(1)), blank.with_key(root_key(2))
+    list(zip(first.extend(COUNTS), second.extend(COUNTS), strict=True))
+    alone = tally_of(kind)
+    assert np.array_equal(first.moments, alone.moments)
+    assert (first.cost, first.variance(1)) == (alone.cost, alone.variance(1))
+    assert second.mean(0) != first.mean(0)
+    assert (blank.cost, blank.count(0), blank.moments.any()) == (0, 0, False)
+
+
 def test_neither_slices_nor_helpers_change_a_bit(monkeypatch):
     whole, executor = tally_of(Tally).moments, Backwards()
     monkeypatch.setattr(Throughput, "quota", 1.0)
@@ -83,3 +98,9 @@ def test_a_sampler_is_told_the_index_of_each_pieces_first_sample(monkeypatch):
     for count in (10, PIECE_SAMPLES + 15):
         list(tally.extend({0: count}))
     assert pieces == [(0, 10), (10, PIECE_SAMPLES), (PIECE_SAMPLES + 10, 5)]
+
+
+def test_a_recipe_reaches_another_process_without_the_addresses_of_this_one():
+    recipe = MultilevelMonteCarlo().plan(Option()).recipe
+    recipe.prepare()
+    assert b"Workspace" not in pickle.dumps(recipe)

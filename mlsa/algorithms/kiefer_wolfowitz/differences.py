@@ -59,7 +59,7 @@ class Probes(NamedTuple):
             box.upper,
             0.0 if common or task.function else math.sqrt(2) * task.noise,
         )
-        random = task.correlation, stream, *normal_buffers.py_func(count)
+        random = task.correlation, stream, *normal_buffers(count)
         scratch = np.empty((len(task.start), 2 * count)), *np.empty((2, 2 * count))
         return cls._make([*fixed, *random, np.zeros((differences, count)), *scratch])
 
