@@ -3,7 +3,7 @@
     small    one thread's time for a replication of a small study
     plain    the same for a large one, which is all in the compiled kernels
     command  `mlsa run` of a short study on an empty cache, from its start to its exit
-    app      from starting the server on an empty cache to the first measured points
+    app      from starting the server to the first measured points, on an empty cache and a full one
 
 Usage: python benchmarks/against_release.py [small] [plain] [command] [app]
 """
@@ -52,10 +52,15 @@ def command_time(tree):
         return time.perf_counter() - began
 
 
-def app_time(tree):
+def app_time(tree, earlier_starts=0):
+    with tempfile.TemporaryDirectory() as cache:
+        return [one_app_start(tree, cache) for _ in range(earlier_starts + 1)][-1]
+
+
+def one_app_start(tree, cache):
     from playwright.sync_api import sync_playwright
 
-    with sync_playwright() as driver, tempfile.TemporaryDirectory() as cache:
+    with sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         began = time.perf_counter()
         quiet = contextlib.redirect_stdout(io.StringIO())
@@ -77,7 +82,10 @@ PARTS = {
         "A typed model's root, ms": study_time("custom-root", 10),
     },
     "command": {"First result in the command, s": command_time},
-    "app": {"First result in the app, s": app_time},
+    "app": {
+        "First result in the app, s": app_time,
+        "The same on a full cache, s": lambda tree: app_time(tree, earlier_starts=1),
+    },
 }
 
 
