@@ -4,7 +4,7 @@ The public interface is the names in `mlsa.__all__` and `mlsa.problems.__all__`.
 is internal.
 """
 
-from mlsa import start_up  # noqa: F401
+from mlsa import start_up
 
 # isort: split
 from mlsa import problems
@@ -75,3 +75,6 @@ __all__ = [
 def __dir__() -> list[str]:
     """Tab completion offers the public names, and not the internal modules."""
     return [*__all__, *(name for name in globals() if name.startswith("__"))]
+
+
+start_up.imported()

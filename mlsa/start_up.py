@@ -15,11 +15,16 @@ from mlsa import garbage
 INTERRUPTED = 130  # the exit status that shells give a program ended by Ctrl-C
 
 
+def imported() -> None:
+    """The package calls this as its last line."""
+    if signal.getsignal(signal.SIGINT) is _exit_at_once:
+        garbage.resume()
+
+
 def finished() -> None:
     """From now on Ctrl-C raises KeyboardInterrupt again, so that finished work can be kept."""
     if signal.getsignal(signal.SIGINT) is _exit_at_once:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        garbage.resume()
 
 
 def _exit_at_once(*_: object) -> None:

@@ -62,6 +62,11 @@ class _Library(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         if not self._runs:
             return
+        # Or the copy of a function in one kernel would replace those in all kernels loaded later,
+        # although each kernel optimises its copy differently.
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith("_ZN"):
+                function.linkage = "internal"
         if (vectors := self.vector_loops.get(self.name)) is not None:
             options = llvm.create_pipeline_tuning_options(speed_level=1 + vectors)
             options.loop_vectorization = vectors

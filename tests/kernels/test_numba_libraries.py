@@ -52,6 +52,18 @@ def test_the_marks_decide_about_vector_loops():
     assert usual >= short > plain == 0
 
 
+def test_no_kernel_can_run_another_kernels_copy_of_a_function():
+    terms = " + ".join(f"np.sin({k} * values[0])" for k in range(40))  # too long to be inlined
+    long_sum = inner(eval(f"lambda values: {terms}"))
+    call = lean_kernel(lambda a, b: long_sum(a) + long_sum(b))
+    with optimising_once():
+        call.compile((float64[::1], float64[::1]))
+    lines = call.inspect_llvm(call.signatures[0]).splitlines()
+    linkages = [line.split()[1] for line in lines if line.startswith("define") and "@_ZN" in line]
+    assert "internal" in linkages
+    assert "linkonce_odr" not in linkages
+
+
 def test_a_users_own_code_gets_numbas_own_library_even_after_an_error():
     usual = type(cpu_target.target_context.codegen().create_library("before"))
     with pytest.raises(numba.TypingError), optimising_once():
