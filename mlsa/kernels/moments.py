@@ -15,6 +15,7 @@ COUNT, MEAN, SQUARES, CUBES, FOURTHS = range(5)
 # A level's first row describes its differences, or on level 0 its values. In the level diagnostics,
 # the rows of its fine and its coarse values follow.
 DIFFERENCE = 0
+_ROUNDING = 1e-12
 
 
 def variance(row: list[float]) -> float:
@@ -85,10 +86,16 @@ def describe(row: np.ndarray, values: np.ndarray, count: int) -> None:
 
 @brief_kernel
 def padded(values: np.ndarray, count: int, omitted: float) -> tuple[float, float, float]:
-    """The mean, squares and fourths of the values, padded to `count` numbers with `omitted`."""
+    """The mean, squares and fourths of the values, padded to `count` numbers with `omitted`.
+
+    Values that differ by rounding alone count as equal, and do not pass for a known variance.
+    """
     missing = count - len(values)
     origin = omitted if missing else values[0]
     mean = origin + _total_above(values, len(values), origin) / count
     squares, _, fourths = _power_sums(values, len(values), mean)
     other = (omitted - mean) * (omitted - mean)
-    return mean, squares + missing * other, fourths + missing * other * other
+    squares, fourths = squares + missing * other, fourths + missing * other * other
+    if squares <= count * (_ROUNDING * mean) * (_ROUNDING * mean):
+        return mean, 0.0, 0.0
+    return mean, squares, fourths

@@ -1,11 +1,13 @@
 """Draw the scenarios of a sample average, in chunks that can be drawn again exactly."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from mlsa.kernels.blocks import PIECE_COST, PIECE_SAMPLES
+from mlsa.kernels.cache import inner
 from mlsa.kernels.throughput import Throughput, throughput_of
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.service import Request, SamplingService
@@ -18,23 +20,24 @@ def throughput_for(sampler: LevelSampler) -> Throughput:
     return throughput_of((sampler.identity, "sample-average"))
 
 
+@inner
+def is_full(work: float, columns: float) -> bool:
+    """Whether a chunk takes no further piece, after this work and with so many scenarios."""
+    return work >= PIECE_COST or columns + PIECE_SAMPLES > CHUNK
+
+
 class Scenarios:
-    """A sampler's raw outputs. Samples with no value above `floor` are left out.
+    """A sampler's raw outputs.
 
     A chunk has a column for each sample. The rows of its fine members stand above those of its
     coarse members; a level has several members on a side where it is antithetic.
     """
 
     def __init__(
-        self,
-        sampler: LevelSampler,
-        key: np.uint64,
-        coupled: bool,
-        floor: float,
-        sobol: bool = False,
+        self, sampler: LevelSampler, key: np.uint64, coupled: bool, sobol: bool = False
     ) -> None:
         self._sampler, self._key = replace(sampler, apart=True), key
-        self._coupled, self._floor, self._sobol = coupled, floor, sobol
+        self._coupled, self._sobol = coupled, sobol
         self._sizes = sampler.size(np.arange(sampler.finest_level + 1))
         self._services: dict[int, SamplingService] = {}  # by a chunk's rows
         self._members = self._sampler.members(False), self._sampler.members(coupled)
@@ -68,7 +71,7 @@ class Scenarios:
                 for _, samples, column, _ in summaries.pieces.tolist():
                     drawn, work = drawn + samples, work + samples * each
                     stored, end = stored + column - end, column
-                    if drawn == wanted or work >= PIECE_COST or stored + PIECE_SAMPLES > CHUNK:
+                    if drawn == wanted or is_full(work, stored):
                         last = summaries.table[:, begin:end]
                         yield drawn, np.concatenate([*held, last], axis=1) if held else last
                         held, stored, work, begin = [], 0, 0.0, end
@@ -83,7 +86,7 @@ class Scenarios:
             service = self._services[rows]
             service.move_to(at)
             return service
-        summary = SamplesAbove(rows, np.array([[self._floor]]), CHUNK)
+        summary = SamplesAbove(rows, np.array([[-math.inf, rows]]), CHUNK)
         request = Request(
             self._sampler, at, self._key, self._coupled, self._sizes, summary, self._sobol
         )

@@ -124,15 +124,16 @@ class WeightedSamples(Summary):
 
 
 class SamplesAbove(Summary):
-    """The samples that have a value above a floor, which is the one constant.
+    """The samples that have a value above a floor.
 
-    The rows of the fine values stand above those of the coarse ones.
+    The rows of the fine values stand above those of the coarse ones. The constants are the floor,
+    and the number of rows that a sample fills if it is not coupled.
     """
 
     @staticmethod
     @kernel
     def summarise(
-        floor: Table,
+        constants: Table,
         fine: Table,
         coarse: Table,
         coupled: bool,
@@ -140,17 +141,17 @@ class SamplesAbove(Summary):
         table: Table,
         column: int,
     ) -> int:
+        least, rows = constants[0, 0], len(table) if coupled else int(constants[0, 1])
         top, found = len(fine), 0
         chosen, largest = np.empty(count + 1, np.uint32), np.empty(count)
-        for j in range(len(table)):
+        for j in range(rows):
             row = fine[j] if j < top else coarse[j - top]
             for i in range(count):
                 largest[i] = max(largest[i], row[i]) if j else row[i]
-        least = floor[0, 0]
         for i in range(count):  # without a branch, which would be mispredicted
             chosen[uint64(found)] = i
             found += largest[i] > least
-        for j in range(len(table)):
+        for j in range(rows):
             row = fine[j] if j < top else coarse[j - top]
             for i in range(found):
                 table[j, uint64(column + i)] = row[chosen[i]]

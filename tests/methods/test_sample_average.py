@@ -75,14 +75,15 @@ def test_a_sample_equals_the_objective_compiled_into_the_sampler(problem):
     list(tally.extend(wanted))
     value = problem.minimum_task().sign * sum(map(tally.mean, wanted))
     assert sample.objective(sample.anchor) == pytest.approx(value, rel=1e-10)
-    sample._measure(1)
+    sample._next_solve = math.inf  # so that the anchor stays
+    list(sample.extend(wanted))
     assert sample.variance(1) == pytest.approx(tally.variance(1), rel=1e-8)
 
 
 def test_the_search_finds_the_least_squares_solution_of_its_sample():
     recipe = recipe_of(Regression(volatility_scale=0.3))
     sample = solved(recipe, {0: 5000})
-    [(_, rows)] = Scenarios(recipe.finest, root_key(1), True, -np.inf).chunks(0, 0, 5000, [])
+    [(_, rows)] = Scenarios(recipe.finest, root_key(1), True).chunks(0, 0, 5000, [])
     best, [squares], *_ = np.linalg.lstsq(rows[1:].T, rows[0])
     assert sample.anchor == pytest.approx(best, abs=1e-3)
     assert sample.objective(sample.anchor) == pytest.approx(squares / 10_000, rel=1e-4)

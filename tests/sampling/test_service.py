@@ -1,6 +1,5 @@
 """The sampling service, against NumPy on the same samples."""
 
-import math
 import pickle
 
 import numpy as np
@@ -41,7 +40,7 @@ def tally_of(kind=VectorTally):
 
 
 def differences(level):
-    chunks = Scenarios(SAMPLER, root_key(1), True, -math.inf).chunks(level, 0, COUNTS[level], AT)
+    chunks = Scenarios(SAMPLER, root_key(1), True).chunks(level, 0, COUNTS[level], AT)
     values = np.hstack([chunk for _, chunk in chunks])
     return MATRIX @ (values[:3] - values[3:] if level else values)
 

@@ -1,47 +1,12 @@
-"""The exact minimum of x + Σ w (z - x)₊ / tail on an interval, for weights of either sign.
-
-The sum is linear between the points z, so its least value is at one of them or at an end.
-"""
+"""The terms w (z - x)₊ of a sampled CVaR objective, kept in bounded memory."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import float64, uint64
+from numba import uint64
 
-from mlsa.kernels.blocks import MATRIX
-from mlsa.kernels.cache import brief_kernel, compiled
-
-_ROUNDING = 1e-13
-_SORT_IN = float64[:], float64[::1], float64, float64, float64[::1], MATRIX
-_WEIGHTED = float64[::1], float64[::1], MATRIX, float64
-
-
-class Polyline(NamedTuple):
-    """A piecewise linear function, by its values at its corners, in increasing order."""
-
-    corners: np.ndarray
-    values: np.ndarray
-
-    @classmethod
-    def of(
-        cls, points: np.ndarray, weights: np.ndarray, tail: float, lower: float, upper: float
-    ) -> Self:
-        order = np.argsort(points)[::-1]
-        points, weights = points[order], weights[order]
-        # Entry i sums over the i largest points. Ties add nothing at their own corner.
-        mass, moment = (np.concatenate([[0.0], np.cumsum(w)]) for w in (weights, weights * points))
-        first, last = np.count_nonzero(points >= upper), np.count_nonzero(points > lower)
-        corners = np.concatenate([[upper], points[first:last], [lower]])
-        above = np.concatenate([[first], np.arange(first, last), [last]])
-        values = corners + (moment[above] - corners * mass[above]) / tail
-        return cls(corners[::-1].copy(), values[::-1].copy())  # contiguous, for np.interp
-
-    def least(self, tail: float) -> tuple[float, float]:
-        """The smallest minimiser, as the value at risk is defined, and the minimum."""
-        best = self.values.argmin()
-        slack = _ROUNDING * (abs(self.values[best]) + abs(self.corners[best])) / tail
-        first = (self.values <= self.values[best] + slack).argmax()
-        return float(self.corners[first]), float(self.values[best])
+from mlsa.algorithms.sample_average.polyline import BUCKETS_SHAPE, excess, smallest_minimiser
+from mlsa.kernels.cache import brief_kernel, inner, lean_kernel
 
 
 class Cells(NamedTuple):
@@ -56,7 +21,8 @@ class Cells(NamedTuple):
     def covering(self, x: float) -> "Cells":
         """With a window that also holds the cell of x."""
         cell, (low, high) = int(self.edges.searchsorted(x)), self.window
-        return Cells(self.edges, (min(low, self.edges[cell - 1]), max(high, self.edges[cell])))
+        below, above = self.edges[cell - 1 : cell + 1].tolist()
+        return Cells(self.edges, (min(low, below), max(high, above)))
 
     def narrowed(self, points: np.ndarray, centre: float) -> "Cells":
         """A window for half of the points, around the centre, and new cells for the others."""
@@ -65,99 +31,134 @@ class Cells(NamedTuple):
         middle = int(cuts.searchsorted(centre))
         low = cuts[middle - 64] if middle >= 64 else self.window[0]
         high = cuts[middle + 64] if middle + 64 < len(cuts) else self.window[1]
-        return Cells(np.union1d(self.edges, cuts), (low, high))
+        return Cells(np.union1d(self.edges, cuts), (float(low), float(high)))
 
 
-class Hinges:
-    """The points z of terms (z - x)₊ that share one weight.
+class Hinges(NamedTuple):
+    """The points z, in numbered groups. Those of a group share one weight.
 
     Outside the window, a cell keeps only its count and mean. Cell i ends at edge i, and one more
     holds all that lies above the last edge. Means are offsets from the edge, so that points on it
     stay exactly there.
     """
 
-    def __init__(self, cells: Cells) -> None:
-        self._cells = cells
-        self._sums = np.zeros((2, len(cells.edges) + 1))  # by cell: the count, and the offsets' sum
-        self._room = np.empty(0)  # it begins with the points inside the window
-        self.size = 0  # their number
+    cells: Cells
+    weights: np.ndarray  # by group
+    sums: np.ndarray  # by group and cell: the count, and the offsets' sum
+    points: np.ndarray  # it begins with those inside the window
+    groups: np.ndarray  # of each of those
+    size: np.ndarray  # its one entry is their number
+    table: np.ndarray  # scratch space: a row of points over a row of weights
+    buckets: np.ndarray  # scratch space of the minimisation
+
+    @classmethod
+    def empty(cls, cells: Cells, groups: int, room: int) -> Self:
+        """With room for so many points inside the window."""
+        count = len(cells.edges) + 1
+        return cls(
+            cells,
+            np.zeros(groups),
+            np.zeros((groups, count, 2)),
+            np.empty(room),
+            np.empty(room, np.uint32),
+            np.zeros(1, np.int64),
+            np.empty((2, room + 2 * groups * count)),
+            np.empty(BUCKETS_SHAPE),
+        )
 
     @property
     def kept(self) -> np.ndarray:
-        return self._room[: self.size]
+        return self.points[: self.size[0]]
 
-    def add(self, points: np.ndarray) -> None:
-        if (needed := self.size + len(points)) > len(self._room):
-            self._room, kept = np.empty(needed + self.size // 2), self.kept
-            self._room[: self.size] = kept
-        (edges, window), sort_in = self._cells, compiled(_sort_in, _SORT_IN)
-        self.size += sort_in(points, edges, *window, self._room[self.size :], self._sums)
+    def with_room(self, more: int) -> "Hinges":
+        """The same points, with room to add at least so many."""
+        size = len(self.kept)
+        if size + more <= len(self.points):
+            return self
+        other = Hinges.empty(self.cells, len(self.weights), size + more + size // 2)
+        other.points[:size], other.groups[:size] = self.kept, self.groups[:size]
+        return other._replace(weights=self.weights, sums=self.sums, size=self.size)
 
     def within(self, cells: Cells) -> "Hinges":
         """The same points, in cells that split those of the old window."""
-        other = Hinges(cells)
-        other._sums[:, [*cells.edges.searchsorted(self._cells.edges), -1]] = self._sums
-        other.add(self.kept)
-        other._room = other.kept.copy()
+        other = Hinges.empty(cells, len(self.weights), len(self.points))
+        other.weights[:] = self.weights
+        other.sums[:, [*cells.edges.searchsorted(self.cells.edges), -1]] = self.sums
+        groups = self.groups[: len(self.kept)]
+        for group in np.flatnonzero(np.bincount(groups)).tolist():
+            add_points(other, self.kept[groups == group], group)
         return other
 
-    def weighted(self, weight: float) -> np.ndarray:
-        """A row of points over a row of weights.
 
-        Their sum of hinges is exact at the edges and in the window, and never too high. By
-        convexity a cell's hinges are least when they all stand at their mean, and greatest when
-        they are split between the cell's ends. The first serves a positive weight.
-        """
-        return compiled(_weighted, _WEIGHTED)(self.kept, self._cells.edges, self._sums, weight)
+@lean_kernel
+def add_points(hinges: Hinges, points: np.ndarray, group: int) -> None:
+    """Keep the points inside the window, and add the others to their cells.
 
-
-def prepare_hinges() -> None:
-    compiled(_sort_in, _SORT_IN)
-    compiled(_weighted, _WEIGHTED)
-
-
-@brief_kernel
-def _sort_in(
-    points: np.ndarray,
-    edges: np.ndarray,
-    low: float,
-    high: float,
-    kept: np.ndarray,
-    sums: np.ndarray,
-) -> int:
-    """Copy the points inside the window, and return their number. Add the others to their cells."""
-    size = outside = 0
-    for point in points:  # without a branch, which would be mispredicted
-        inside = (point > low) & (point < high)
-        kept[uint64(size)] = point
-        size, outside = size + inside, outside + ((point > edges[0]) & ~inside)
-    for i in range(len(points) if outside else 0):
-        if (points[i] >= high) | ((points[i] <= low) & (points[i] > edges[0])):
+    There must be room for all of them. Points below the first edge never matter, and are dropped.
+    """
+    (edges, (low, high)), kept, sums = hinges.cells, hinges.points, hinges.sums
+    bottom, top = edges[0], edges[len(edges) - 1]
+    size, between, beyond, offsets = hinges.size[0], 0, 0, 0.0
+    for i in range(len(points)):  # without a branch, which would be mispredicted
+        point = kept[uint64(size)] = points[i]
+        inside, above = (point > low) & (point < high), point > top
+        size, between = size + inside, between + ((point > bottom) & ~inside & ~above)
+        beyond, offsets = beyond + above, offsets + max(point - top, 0.0)
+    for i in range(hinges.size[0], size):
+        hinges.groups[uint64(i)] = group
+    hinges.size[0] = size
+    sums[group, len(edges), 0] += beyond
+    sums[group, len(edges), 1] += offsets
+    for i in range(len(points) if between else 0):
+        point = points[i]
+        if (point > bottom) & (point <= top) & ((point <= low) | (point >= high)):
             cell, last = 0, len(edges)
             while cell < last:  # the first edge that is not below the point
                 middle = (cell + last) // 2
-                cell, last = (middle + 1, last) if edges[middle] < points[i] else (cell, middle)
-            sums[0, cell] += 1
-            sums[1, cell] += points[i] - edges[min(cell, len(edges) - 1)]
-    return size
+                cell, last = (middle + 1, last) if edges[middle] < point else (cell, middle)
+            sums[group, cell, 0] += 1
+            sums[group, cell, 1] += point - edges[cell]
+
+
+@lean_kernel
+def minimiser(hinges: Hinges, begin: int, end: int, tail: float) -> float:
+    """The smallest of x + Σ w (z - x)₊ / tail, over the groups from `begin` to before `end`."""
+    size, table, edges = _tabulate(hinges, begin, end), hinges.table, hinges.cells.edges
+    lower, upper = edges[0], edges[len(edges) - 1]
+    return smallest_minimiser(table[0], table[1], size, tail, lower, upper, hinges.buckets)
 
 
 @brief_kernel
-def _weighted(kept: np.ndarray, edges: np.ndarray, sums: np.ndarray, weight: float) -> np.ndarray:
-    size = 0
-    for cell in range(len(edges) + 1):
-        size += (sums[0, cell] > 0) * (1 + (weight < 0 and cell < len(edges)))
-    table, place = np.empty((2, size + len(kept))), 0
-    for cell in range(len(edges) + 1):
-        count = sums[0, cell]
-        if count > 0:
-            end, offset = edges[min(cell, len(edges) - 1)], sums[1, cell] / count
-            if weight < 0 and cell < len(edges):
-                share = -offset / (end - edges[cell - 1])
-                table[0, place], table[1, place] = edges[cell - 1], weight * count * share
-                count, offset, place = count * (1 - share), 0.0, place + 1
-            table[0, place], table[1, place] = end + offset, weight * count
-            place += 1
-    for i in range(len(kept)):
-        table[0, uint64(size + i)], table[1, uint64(size + i)] = kept[i], weight
-    return table
+def sum_hinges(hinges: Hinges, begin: int, end: int, places: np.ndarray) -> None:
+    """Replace each x of `places` by Σ w (z - x)₊, over the groups from `begin` to before `end`."""
+    size = _tabulate(hinges, begin, end)
+    for i in range(len(places)):
+        places[i] = excess(hinges.table[0], hinges.table[1], size, places[i])
+
+
+@inner
+def _tabulate(hinges: Hinges, begin: int, end: int) -> int:
+    """Fill the table with points that stand for these groups, and return their number.
+
+    Their sum of hinges is exact at the edges and in the window, and never too high. By convexity a
+    cell's hinges are least when they all stand at their mean, and greatest when they are split
+    between the cell's ends. The first serves a positive weight.
+    """
+    table, edges, sums, size = hinges.table, hinges.cells.edges, hinges.sums, 0
+    for group in range(begin, end):
+        weight = hinges.weights[group]
+        for cell in range(len(edges) + 1):
+            count = sums[group, cell, 0]
+            if count > 0:
+                edge, offset = edges[min(cell, len(edges) - 1)], sums[group, cell, 1] / count
+                if weight < 0 and cell < len(edges):
+                    share = -offset / (edge - edges[cell - 1])
+                    table[0, size], table[1, size] = edges[cell - 1], weight * count * share
+                    count, offset, size = count * (1 - share), 0.0, size + 1
+                table[0, size], table[1, size] = edge + offset, weight * count
+                size += 1
+    for i in range(hinges.size[0]):
+        own = hinges.groups[i]
+        table[0, uint64(size)], table[1, uint64(size)] = hinges.points[i], hinges.weights[own]
+        size += (begin <= own) & (own < end)
+    return size

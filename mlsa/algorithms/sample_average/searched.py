@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator, Mapping
 
 import numpy as np
 
-from mlsa.algorithms.sample_average.sample import Sample
+from mlsa.algorithms.sample_average.evaluated import EvaluatedSample
 from mlsa.problems.limits import Limits, WithGradient
 from mlsa.problems.objectives import Block, DifferentiableObjective
 from mlsa.sampling.broken import BrokenSample
@@ -19,7 +19,7 @@ from mlsa.survey import OverBudget
 _THOROUGH, _ROUGH = 1e-4, 1e-2
 
 
-class SearchedSample(Sample):
+class SearchedSample(EvaluatedSample):
     @abstractmethod
     def _sum_of(self, levels: list[int]) -> WithGradient:
         """The function of x that gives the sum of these levels' terms, and its gradient."""

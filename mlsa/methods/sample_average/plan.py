@@ -103,9 +103,9 @@ class ValuePlan(_SamplePlan[Minimisation]):
         widths = (sample.sampler.width(sample.levels[end]) for end in (-1, 0))
         record.details[0, row] = *widths, *sample.anchor
         if len(record.sketches):
-            record.sketches[0, row] = [
-                sign * sample.objective(x) for x in self.section(sample.anchor)
-            ]
+            record.sketches[0, row] = np.multiply(
+                sign, sample.objectives(self.section(sample.anchor))
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
