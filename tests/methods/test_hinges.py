@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mlsa.algorithms.sample_average.hinges import Cells, Hinges, add_points, minimiser, sum_hinges
+from mlsa.algorithms.sample_average.hinges import Cells, Hinges, add_points, minimise, sum_hinges
 
 halves = st.integers(-12, 12).map(lambda k: k / 2)  # few values, so that they tie
 levels = st.lists(st.lists(st.tuples(halves, halves), min_size=1, max_size=6), max_size=3)
@@ -42,8 +42,7 @@ def value(hinges, tail, x):
 
 def least(groups, tail, box):
     hinges = hinges_of(groups, box)
-    x = minimiser(hinges, 0, len(hinges.weights), tail)
-    return x, value(hinges, tail, x)
+    return minimise(hinges, 0, len(hinges.weights), tail)
 
 
 @pytest.mark.parametrize(("level", "answer"), [(0.75, (8, 9.2)), (0.8, (8, 9.5))])

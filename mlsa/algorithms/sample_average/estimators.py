@@ -5,7 +5,6 @@ Near its minimiser an optimal value is a mean, and it is sampled as one.
 
 import math
 from collections.abc import Generator
-from dataclasses import replace
 
 import numpy as np
 
@@ -38,7 +37,7 @@ class Minimisation(Estimation):
     def __init__(
         self, recipe: SampleRecipe, tolerance: float, key: np.uint64, budget: float
     ) -> None:
-        super().__init__(replace(recipe, precision=tolerance), tolerance, key, budget)
+        super().__init__(recipe, tolerance, key, budget)
         self._max_level, self._discarded_cost = recipe.max_level, 0.0
         self._variance_limit *= recipe.batch_variance
 
@@ -95,7 +94,7 @@ class Minimisation(Estimation):
     def new_sample(self, coupled: bool = True) -> Sample:
         """A new sample in place of the last, whose memory is freed and whose cost stays."""
         sample = self.recipe.tally(self.recipe.finest, next(self._keys), coupled)
-        sample.budget = self._budget - self.cost
+        sample.budget, sample.precision = self._budget - self.cost, self.tolerance
         if self._tallies:
             sample.anchor = self.sample.anchor
         self._variances.clear()

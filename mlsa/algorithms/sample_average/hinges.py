@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numba import uint64
 
-from mlsa.algorithms.sample_average.polyline import BUCKETS_SHAPE, excess, smallest_minimiser
+from mlsa.algorithms.sample_average.polyline import BUCKETS_SHAPE, excess, minimum_of
 from mlsa.kernels.cache import brief_kernel, inner, lean_kernel
 
 
@@ -121,11 +121,11 @@ def add_points(hinges: Hinges, points: np.ndarray, group: int) -> None:
 
 
 @lean_kernel
-def minimiser(hinges: Hinges, begin: int, end: int, tail: float) -> float:
-    """The smallest of x + Σ w (z - x)₊ / tail, over the groups from `begin` to before `end`."""
+def minimise(hinges: Hinges, begin: int, end: int, tail: float) -> tuple[float, float]:
+    """As `minimum_of`, for the groups from `begin` to before `end`."""
     size, table, edges = _tabulate(hinges, begin, end), hinges.table, hinges.cells.edges
     lower, upper = edges[0], edges[len(edges) - 1]
-    return smallest_minimiser(table[0], table[1], size, tail, lower, upper, hinges.buckets)
+    return minimum_of(table[0], table[1], size, tail, lower, upper, hinges.buckets)
 
 
 @brief_kernel

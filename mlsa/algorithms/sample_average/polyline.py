@@ -35,7 +35,7 @@ def _above(point: float, x: float) -> float:
 
 
 @inner
-def smallest_minimiser(
+def minimum_of(
     points: np.ndarray,
     weights: np.ndarray,
     size: int,
@@ -43,8 +43,11 @@ def smallest_minimiser(
     lower: float,
     upper: float,
     buckets: np.ndarray,
-) -> float:
-    """The smallest, as the value at risk is defined. It overwrites all three arrays."""
+) -> tuple[float, float]:
+    """The smallest minimiser, as the value at risk is defined, and the value there.
+
+    It overwrites all three arrays.
+    """
     at_lower = lower + excess(points, weights, size, lower) / tail
     at_upper = upper + excess(points, weights, size, upper) / tail
     # The sums of w and of w z over the points that lie above all that are left.
@@ -66,11 +69,11 @@ def smallest_minimiser(
             best, least = point, values[i]
     least += _ROUNDING * (abs(least) + abs(best)) / tail
     if at_lower <= least:
-        return lower
+        return lower, at_lower
     for i in range(size):
         if values[i] <= least:
-            return points[i]
-    return upper
+            return points[i], values[i]
+    return upper, at_upper
 
 
 @inner

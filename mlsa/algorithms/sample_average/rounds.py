@@ -15,7 +15,7 @@ from mlsa.algorithms.sample_average.first_losses import (
     evaluate,
     term_moments,
 )
-from mlsa.algorithms.sample_average.hinges import Cells, Hinges, add_points, minimiser, sum_hinges
+from mlsa.algorithms.sample_average.hinges import Cells, Hinges, add_points, minimise, sum_hinges
 from mlsa.algorithms.sample_average.sample import FIRST_SCENARIOS
 from mlsa.kernels.blocks import PIECE_SAMPLES, RANDOMISATIONS
 from mlsa.kernels.cache import compiled_for, inner, lean_kernel
@@ -32,7 +32,7 @@ from mlsa.sampling.loop import (
     Workspace,
     draw_pieces,
 )
-from mlsa.sampling.scenarios import is_full
+from mlsa.sampling.scenarios import CHUNK, is_full
 
 # A level's row begins with its moments, whose mean is NaN where the first samples do not give it.
 # Then come the count to reach; whether the moments are out of date; the count of its first samples,
@@ -43,9 +43,10 @@ _CHUNK_WORK, _CHUNK_COLUMNS, _ROW_LENGTH = range(10, 13)
 # The places: the pieces in the workspace's log, those of them that have been kept, and the columns
 # of the first samples.
 _LOGGED, _TAKEN, FIRST_SIZE = range(3)
-# Why the kernel has returned. With NO_ROOM comes a number of samples, and with NOT_FINITE a level.
+# Why the kernel has returned. After PAUSED, the reasons leave pieces in the log. With NO_ROOM comes
+# a number of samples, and with NOT_FINITE a level.
 DONE, PAUSED, NO_ROOM, TOO_MANY, NOT_FINITE = range(5)
-_FIRST_ROOM = 2 * PIECE_SAMPLES
+_ROOM = CHUNK + PIECE_SAMPLES  # at first: a small sample never needs more
 
 
 class Losses(NamedTuple):
@@ -71,8 +72,8 @@ class Losses(NamedTuple):
     ) -> Self:
         sums = levels, sobol * RANDOMISATIONS
         return cls(
-            Hinges.empty(cells, 2 * levels, _FIRST_ROOM),
-            np.empty((LOSSES + sum(members), _FIRST_ROOM)),
+            Hinges.empty(cells, 2 * levels, _ROOM),
+            np.empty((LOSSES + sum(members), _ROOM)),
             np.zeros((levels, _ROW_LENGTH)),
             np.zeros(sums),
             np.zeros(sums),
@@ -102,7 +103,7 @@ def prepare_rounds(losses: Losses, space: Workspace) -> None:
     """Compile every kernel that works on losses, or load it from the cache."""
     hinges, values = losses.hinges, losses.hinges.weights
     compiled_for(add_points, hinges, values, 0)
-    compiled_for(minimiser, hinges, 0, 0, 0.0)
+    compiled_for(minimise, hinges, 0, 0, 0.0)
     compiled_for(sum_hinges, hinges, 0, 0, values)
     compiled_for(term_moments, losses.first, 0, term_of(losses, 0), 0, 0.0, 0.0, 0.0, values)
     compiled_for(run_round, losses, space, np.uint64(0), 0.0, 0, False, False, BATON)
@@ -125,12 +126,13 @@ def run_round(
     solves: bool,
     measures: bool,
     baton: np.ndarray,
-) -> tuple[int, int, float]:
+) -> tuple[int, int, float, float]:
     """Bring each level to its wanted count, the finest first.
 
     Then, if it `solves`, move the anchor to the minimiser, and if it `measures`, renew the moments.
     It stops early after `quota` units of work, or at the end of a chunk that leaves more than
-    `most_kept` points in the window. It returns why it ended, that reason's number, and its work.
+    `most_kept` points in the window. It returns why it ended, that reason's number, its work, and
+    the minimum, which is NaN unless it has solved.
     """
     put_down(baton)
     levels, places, span, work = losses.levels, losses.places, losses.span, 0.0
@@ -148,13 +150,12 @@ def run_round(
             coupled = losses.coarse > 0
             logged, done = draw_pieces(space, losses.anchor, key, coupled, span, quota - work)
             places[_LOGGED], places[_TAKEN], work = logged, 0, work + done
-    if reason == DONE and solves:
-        _solve(losses)
+    least = _solve(losses) if reason == DONE and solves else np.nan
     for level in range(len(levels) - 1, -1, -1):
         if reason == DONE and measures and levels[level, _STALE] and not _measure(losses, level):
             reason, number = NOT_FINITE, level
     pick_up(baton)
-    return reason, number, work
+    return reason, number, work, least
 
 
 @inner
@@ -199,13 +200,15 @@ def _take_piece(losses: Losses, space: Workspace, most_kept: int) -> tuple[int, 
 
 
 @inner
-def _solve(losses: Losses) -> None:
+def _solve(losses: Losses) -> float:
+    """Move the anchor to the minimiser, and return the minimum."""
     levels, finest = losses.levels, 0
     for level in range(len(levels)):
         if levels[level, COUNT]:
             levels[level, MEAN], levels[level, _STALE], finest = np.nan, 1.0, level
     begin = 0 if losses.coarse else 2 * finest
-    losses.anchor[0, 0] = minimiser(losses.hinges, begin, 2 * finest + 2, losses.tail)
+    losses.anchor[0, 0], least = minimise(losses.hinges, begin, 2 * finest + 2, losses.tail)
+    return least
 
 
 @inner

@@ -43,7 +43,7 @@ class SampleRecipe(Recipe):
     sample_class: Callable[..., "Sample"]  # the one that suits the objective
     starts: int  # of local searches
     memory_limit: float  # megabytes
-    precision: float  # a change of the objective that matters
+    precision: float  # a change of the objective that matters, unless an estimation knows better
     candidate: tuple[float, ...] = ()  # the point whose optimality gap is estimated, if any
     batches: int = 1  # the independent samples that a gap is averaged over
     confidence: float = 0.95  # of a gap's upper bound
@@ -80,7 +80,7 @@ class Sample(LevelMoments):
         self._recipe, self._key, self._coupled = recipe, key, coupled
         # Each draw's level, and its counts before and after, so that it can be repeated.
         self._history: list[SampleRange] = []
-        self._next_solve, self.budget = 0.0, math.inf
+        self._next_solve, self.budget, self.precision = 0.0, math.inf, recipe.precision
 
     @abstractmethod
     def draw(self, counts: Mapping[int, float]) -> Iterator[None]:

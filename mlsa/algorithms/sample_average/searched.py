@@ -34,7 +34,7 @@ class SearchedSample(EvaluatedSample):
         if recipe.summed:  # a portfolio's CVaR is convex, so one search will do
             limits, precision = Limits(box, recipe.summed), (_THOROUGH if thorough else _ROUGH)
             with self._timing():
-                x = limits.search(objective, self.anchor, width, precision * recipe.precision)
+                x = limits.search(objective, self.anchor, width, precision * self.precision)
             yield
             return x
         origin = objective(self.anchor)[0]
@@ -45,7 +45,7 @@ class SearchedSample(EvaluatedSample):
             x = np.clip(self.anchor + width * place, box.lower, box.upper)
             value, gradient = objective(x)
             found.append((value, x))
-            return (value - origin) / recipe.precision, gradient * width / recipe.precision
+            return (value - origin) / self.precision, gradient * width / self.precision
 
         low, high = ((side - self.anchor) / width for side in (box.lower, box.upper))
         starts = [np.zeros(len(width))]

@@ -5,25 +5,23 @@ lie inside, only a window around the minimiser keeps them one by one. The rest t
 bound, which either proves that minimum global or names a cell to draw again.
 """
 
+import functools
 import math
-from collections.abc import Generator, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from mlsa.algorithms.sample_average import rounds
 from mlsa.algorithms.sample_average.first_losses import HingeTerm, term_moments
-from mlsa.algorithms.sample_average.hinges import Cells, minimiser, sum_hinges
-from mlsa.algorithms.sample_average.rounds import Losses, prepare_rounds, run_round, term_of
+from mlsa.algorithms.sample_average.hinges import Cells, minimise, sum_hinges
+from mlsa.algorithms.sample_average.rounds import Losses, term_of
+from mlsa.algorithms.sample_average.runner import RoundRunner
 from mlsa.algorithms.sample_average.sample import Sample, SampleRecipe
-from mlsa.kernels.handover import BATON
 from mlsa.kernels.moments import COUNT
 from mlsa.problems.objectives import Shortfall
 from mlsa.samplers.levels import LevelSampler
-from mlsa.sampling.broken import BrokenSample
-from mlsa.sampling.loop import Workspace
-from mlsa.sampling.scenarios import CHUNK, throughput_for
-from mlsa.sampling.service import Request, SampleRange, SamplingService, worth_sharing
+from mlsa.sampling.scenarios import CHUNK
+from mlsa.sampling.service import Request
 from mlsa.sampling.summaries import SamplesAbove
 from mlsa.sampling.tally import spread_of
 
@@ -37,70 +35,67 @@ class TailSample(Sample):
         self, recipe: SampleRecipe, sampler: LevelSampler, key: np.uint64, coupled: bool
     ) -> None:
         assert isinstance(recipe.objective, Shortfall)
-        assert sampler.outputs == 1
         super().__init__(recipe, sampler, key, coupled)
-        box = float(recipe.box.lower[0]), float(recipe.box.upper[0])
-        cells = Cells(np.array(sorted({*box, *recipe.candidate})), box)
-        members, sobol = sampler.members(coupled), recipe.points.sobol
-        self._tail, self._throughput = 1 - recipe.objective.level, throughput_for(sampler)
-        self._losses = Losses.empty(cells, len(self.costs), self._tail, members, sobol)
-        # A sample's place among all of them tells its randomisation, so Sobol points log all.
-        summary = SamplesAbove(sum(members), np.array([[-math.inf if sobol else box[0], 1]]), CHUNK)
-        apart = replace(sampler, apart=True)
-        self._request = Request(apart, self.anchor, key, coupled, self.sizes, summary, sobol)
-        self._space = Workspace.of(apart, self.sizes, summary, sobol=sobol)
-        self._finest = 0  # the last level that has samples
-        prepare_rounds(self._losses, self._space)
+        self._tail, self._sobol = 1 - recipe.objective.level, recipe.points.sobol
+        self._finest = 0  # the last level that has been asked for
+        members, sobol = sampler.members(coupled), self._sobol
+        cells, summary = _cells_and_summary(
+            recipe.box.lower.item(), recipe.box.upper.item(), recipe.candidate, members, sobol
+        )
+        self._runner = RoundRunner(
+            Request(
+                sampler.with_members_apart, self.anchor, key, coupled, self.sizes, summary, sobol
+            ),
+            Losses.empty(cells, len(self.costs), self._tail, members, sobol),
+        )
 
     def draw(self, counts: Mapping[int, float]) -> Iterator[None]:
-        return self._round(*self._order(counts))
+        return self._round(counts, measures=False)
 
     def extend(self, counts: Mapping[int, float]) -> Iterator[None]:
-        ranges, cost = self._order(counts)
-        solves = cost >= self._next_solve
-        yield from self._round(ranges, cost, solves, measures=True)
-        if solves:
-            self._plan_next_solve()
-        if self._request.sobol:
-            drawn = np.maximum(self._losses.levels[:, COUNT], 1)
-            self._spreads = spread_of(self._losses.sums, drawn).tolist()
+        return self._round(counts, measures=True)
 
     def solve(self) -> Iterator[None]:
         while True:
-            yield from self._round([], self.cost, solves=True)
-            cells, x = self._losses.hinges.cells, float(self.anchor[0])
+            yield from self._round({}, measures=False, solves=True)
+            yield  # short rounds do not, and a gap can have very many samples
+            cells, x = self._runner.losses.hinges.cells, self.anchor.item()
             if cells.is_exact_at(x):
                 return
             yield from self._draw_again(cells.covering(x))
 
     def level_mean(self, level: int, x: np.ndarray) -> float:
-        [excess] = self._excesses(level, level, [x[0]])
-        return excess if self._coupled and level else excess + float(x[0])
+        [excess] = self._excesses(level, level, x).tolist()
+        return excess if self._coupled and level else excess + x.item()
 
     def objective(self, x: np.ndarray) -> float:
+        least = self._runner.least
+        if x.item() == self._runner.losses.anchor.item() and not math.isnan(least):
+            return least
         return self.objectives(x[None])[0]
 
     def objectives(self, points: np.ndarray) -> list[float]:
-        places = points[:, 0].tolist()
-        excesses = self._excesses(0 if self._coupled else self._finest, self._finest, places)
-        return [x + excess for x, excess in zip(places, excesses, strict=True)]
+        places, coarsest = points[:, 0], 0 if self._coupled else self._finest
+        return (places + self._excesses(coarsest, self._finest, places)).tolist()
 
-    def _excesses(self, coarsest: int, finest: int, places: list[float]) -> list[float]:
+    def _excesses(self, coarsest: int, finest: int, places: np.ndarray) -> np.ndarray:
         """At each x, the sum of these levels' means of (loss - x)₊ / tail."""
         sums = np.array(places, float)
-        sum_hinges(self._losses.hinges, 2 * coarsest, 2 * finest + 2, sums)
-        return [each / self._tail for each in sums.tolist()]
+        sum_hinges(self._runner.losses.hinges, 2 * coarsest, 2 * finest + 2, sums)
+        return sums / self._tail
 
     def _side_squares(self, level: int) -> tuple[float, float]:
-        x, last = float(self.anchor[0]), self._losses.fine + self._losses.coarse - 1
-        fine, coarse = (HingeTerm(level, member, 1, 0, self._tail) for member in (0, last))
+        x, losses = self.anchor.item(), self._runner.losses
+        fine = HingeTerm(level, 0, 1, 0, self._tail)
+        coarse = HingeTerm(level, losses.fine + losses.coarse - 1, 1, 0, self._tail)
         return self._first_sums(fine, x, math.inf, x)[2], self._first_sums(coarse, x, math.inf, x)[
             2
         ]
 
     def _contrast_sums(self, level: int, x: np.ndarray) -> tuple[int, float, float]:
         """For low ≤ high, (z - low)₊ - (z - high)₊ is the hinge at low of min(z, high)."""
-        term, (low, high) = term_of(self._losses, level), sorted(map(float, (x[0], self.anchor[0])))
+        term = term_of(self._runner.losses, level)
+        low, high = sorted([float(x[0]), float(self.anchor[0])])
         count, mean, squares = self._first_sums(term, low, high, 0.0 if term.coarse else low - high)
         return count, mean if x[0] == low else -mean, squares
 
@@ -108,112 +103,74 @@ class TailSample(Sample):
         self, term: HingeTerm, x: float, cap: float, shift: float
     ) -> tuple[int, float, float]:
         """The count of the level's first samples, and the mean and squares of `term_moments`."""
-        losses = self._losses
-        size, count = (
-            losses.places[rounds.FIRST_SIZE],
-            losses.levels[term.level, rounds.FIRST_COUNT],
-        )
-        sums = term_moments(losses.first, size, term, int(count), x, cap, shift, _NO_SUMS)
-        return int(count), sums[0], sums[1]
-
-    def _order(self, counts: Mapping[int, float]) -> tuple[list[SampleRange], float]:
-        """Ask for these counts. Returns the missing samples, and the cost when they are drawn."""
-        ranges, cost = [], self.cost
-        for level in sorted(counts, reverse=True):
-            drawn, wanted = int(self._rows[level][COUNT]), int(counts[level])
-            if drawn < wanted:
-                ranges.append((level, drawn, wanted))
-                self._losses.levels[level, rounds.WANTED] = wanted
-                cost += (wanted - drawn) * self.costs[level]
-        if ranges and ranges[0][0] > self._finest:
-            self._finest = ranges[0][0]
-        self._history += ranges
-        return ranges, cost
+        losses = self._runner.losses
+        size = losses.places.item(rounds.FIRST_SIZE)
+        count = int(losses.levels.item(term.level, rounds.FIRST_COUNT))
+        mean, squares, _ = term_moments(losses.first, size, term, count, x, cap, shift, _NO_SUMS)
+        return count, mean, squares
 
     def _round(
-        self, ranges: list[SampleRange], cost: float, solves: bool = False, measures: bool = False
+        self, counts: Mapping[int, float], measures: bool, solves: bool = False
     ) -> Iterator[None]:
-        """Do what `run_round` does, in slices. It brings the sample to this cost."""
-        self._losses.anchor[0, 0] = self.anchor[0]
-        for crowded in self._slices(ranges, MOST_KEPT, solves, measures):
-            self._read_rows()
+        """Draw up to these counts. A round that `measures` also solves, when that is due."""
+        runner, rows, ranges, cost = self._runner, self._rows, [], self.cost
+        for level in sorted(counts, reverse=True):
+            drawn, wanted = int(rows[level][COUNT]), int(counts[level])
+            if drawn < wanted:
+                ranges.append((level, drawn, wanted))
+                cost += (wanted - drawn) * self.costs[level]
+                if level > self._finest:
+                    self._finest = level
+        self._history += ranges
+        due = measures and cost >= self._next_solve
+        levels, anchor, sampled = runner.losses.levels, runner.losses.anchor, self._finest + 1
+        anchor[0, 0] = self.anchor.item()
+        for crowded in runner.slices(ranges, MOST_KEPT, solves or due, measures):
+            rows[:sampled] = levels[:sampled, rounds.MOMENTS].tolist()
             self.cost = cost - sum((n - self.count(k)) * self.costs[k] for k, _, n in ranges)
-            while crowded and len(self._losses.hinges.kept) > MOST_KEPT:
+            while crowded and len(runner.losses.hinges.kept) > MOST_KEPT:
                 self._narrow()
             yield
-        self._read_rows()
-        self.cost = cost
-        if solves:
-            self.anchor = self._losses.anchor[0].copy()
-
-    def _read_rows(self) -> None:
-        sampled = slice(self._finest + 1)
-        self._rows[sampled] = self._losses.levels[sampled, rounds.MOMENTS].tolist()
-
-    def _slices(
-        self, ranges: list[SampleRange], most_kept: int, solves: bool, measures: bool
-    ) -> Iterator[bool]:
-        """Between slices, it tells whether a chunk has left more than `most_kept` in the window."""
-        throughput, work = self._throughput, self._request.sample_work
-        while True:
-            least = worth_sharing(self.sampler, throughput)
-            if least < math.inf and sum(work[k] * (n - m) for k, m, n in ranges) > least:
-                yield from self._shared(ranges, most_kept)
-            if (yield from self._run(throughput.quota, most_kept, solves, measures)):
-                return
-            yield False
-            ranges = [(k, int(self._losses.levels[k, COUNT]), n) for k, _, n in ranges]
-
-    def _shared(self, ranges: list[SampleRange], most_kept: int) -> Iterator[bool]:
-        """Let others help to draw, and keep their pieces."""
-        service = SamplingService(self._request._replace(unknowns=self.anchor), self._throughput)
-        for summaries in service.summaries(ranges):
-            if summaries is not None:
-                self._losses.receive(self._space, *summaries)
-                yield from self._run(0.0, most_kept, solves=False, measures=False)
-            yield False
-
-    def _run(
-        self, quota: float, most_kept: int, solves: bool, measures: bool
-    ) -> Generator[bool, None, bool]:
-        """Call the kernel until it has spent a quota, or else is done and returns True."""
-        while True:
-            with self._throughput.timing() as timed:
-                reason, number, timed.work = run_round(
-                    self._losses, self._space, self._key, quota, most_kept, solves, measures, BATON
-                )
-            if reason in (rounds.DONE, rounds.PAUSED):
-                return reason == rounds.DONE
-            if reason == rounds.NOT_FINITE:
-                raise BrokenSample(self.sampler, number)
-            if reason == rounds.NO_ROOM:
-                self._losses = self._losses.with_room(number)
-            quota -= timed.work
-            yield reason == rounds.TOO_MANY
+        rows[:sampled], self.cost = levels[:sampled, rounds.MOMENTS].tolist(), cost
+        if solves or due:
+            self.anchor = anchor.flatten()
+        if due:
+            self._plan_next_solve()
+        if measures and self._sobol:
+            self._spreads = spread_of(runner.losses.sums, np.maximum(levels[:, COUNT], 1)).tolist()
 
     def _narrow(self) -> None:
         """Halve the window around the minimiser."""
-        hinges, centre = self._losses.hinges, float(self.anchor[0])
+        hinges, centre = self._runner.losses.hinges, self.anchor.item()
         # Levels are drawn finest first. Until level 0 has samples, the anchor must serve as centre.
         if self.count(0) or not self._coupled:
-            begin, end = 2 * self.levels[0], 2 * self._finest + 2
-            centre = minimiser(hinges, begin, end, self._tail)
+            centre, _ = minimise(hinges, 2 * self.levels[0], 2 * self._finest + 2, self._tail)
         narrowed = hinges.within(hinges.cells.narrowed(hinges.kept, centre))
-        self._losses = self._losses._replace(hinges=narrowed)
+        self._runner.losses = self._runner.losses._replace(hinges=narrowed)
 
     def _draw_again(self, cells: Cells) -> Iterator[None]:
         """Draw the same samples again, at their cost, and keep those in a wider window."""
-        old = self._losses
-        members, sobol = (old.fine, old.coarse), self._request.sobol
+        runner, members = self._runner, self.sampler.members(self._coupled)
         most_kept = max(MOST_KEPT, int(self._recipe.memory_limit * 1e6 / _BYTES_TO_SORT))
-        self._losses = Losses.empty(cells, len(old.levels), self._tail, members, sobol)
-        self._losses.anchor[:] = old.anchor
-        old = old._replace(hinges=self._losses.hinges)  # which frees the narrower window
+        fresh = Losses.empty(cells, len(self.costs), self._tail, members, self._sobol)
+        fresh.anchor[:] = self.anchor
+        old, runner.losses = runner.losses._replace(hinges=fresh.hinges), fresh
         for level, drawn, wanted in self._history:
             self.cost += (wanted - drawn) * self.costs[level]
-            self._losses.levels[level, rounds.WANTED] = wanted
-            for crowded in self._slices([(level, drawn, wanted)], most_kept, False, False):
+            for crowded in runner.slices([(level, drawn, wanted)], most_kept, False, False):
                 if crowded:
-                    self._require_memory(len(self._losses.hinges.kept) * _BYTES_TO_SORT / 1e6)
+                    self._require_memory(len(runner.losses.hinges.kept) * _BYTES_TO_SORT / 1e6)
                 yield
-        self._losses = old._replace(hinges=self._losses.hinges)
+        runner.losses = old._replace(hinges=runner.losses.hinges)
+
+
+@functools.lru_cache(maxsize=64)
+def _cells_and_summary(
+    lower: float, upper: float, candidate: tuple[float, ...], members: tuple[int, int], sobol: bool
+) -> tuple[Cells, SamplesAbove]:
+    """What a sample starts with. The objective stays exact at a candidate, which is an edge."""
+    box = float(lower), float(upper)
+    # A sample's place among all of them tells its randomisation, so Sobol points need all.
+    constants = np.array([[-math.inf if sobol else lower, 1.0]])
+    cells = Cells(np.array(sorted({*box, *candidate}), float), box)
+    return cells, SamplesAbove(sum(members), constants, CHUNK)

@@ -100,8 +100,8 @@ class ValuePlan(_SamplePlan[Minimisation]):
         sample, sign = estimation.sample, self.task.sign
         record.estimates[0, row] = sign * estimation.estimate.value
         record.costs[0, row] = estimation.cost
-        widths = (sample.sampler.width(sample.levels[end]) for end in (-1, 0))
-        record.details[0, row] = *widths, *sample.anchor
+        levels, width = sample.levels, sample.sampler.width
+        record.details[0, row] = width(levels[-1]), width(levels[0]), *sample.anchor.tolist()
         if len(record.sketches):
             record.sketches[0, row] = np.multiply(
                 sign, sample.objectives(self.section(sample.anchor))
