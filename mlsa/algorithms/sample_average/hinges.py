@@ -6,7 +6,7 @@ import numpy as np
 from numba import uint64
 
 from mlsa.algorithms.sample_average.polyline import BUCKETS_SHAPE, excess, minimum_of
-from mlsa.kernels.cache import brief_kernel, inner, lean_kernel
+from mlsa.kernels.cache import inner, lean_kernel
 
 
 class Cells(NamedTuple):
@@ -128,7 +128,7 @@ def minimise(hinges: Hinges, begin: int, end: int, tail: float) -> tuple[float, 
     return minimum_of(table[0], table[1], size, tail, lower, upper, hinges.buckets)
 
 
-@brief_kernel
+@lean_kernel
 def sum_hinges(hinges: Hinges, begin: int, end: int, places: np.ndarray) -> None:
     """Replace each x of `places` by Σ w (z - x)₊, over the groups from `begin` to before `end`."""
     size = _tabulate(hinges, begin, end)

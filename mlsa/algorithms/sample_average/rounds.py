@@ -21,6 +21,7 @@ from mlsa.kernels.blocks import PIECE_SAMPLES, RANDOMISATIONS
 from mlsa.kernels.cache import compiled_for, inner, lean_kernel
 from mlsa.kernels.handover import BATON, pick_up, put_down
 from mlsa.kernels.moments import COUNT, FOURTHS, MEAN, SQUARES
+from mlsa.kernels.numba_libraries import scalar
 from mlsa.sampling.loop import (
     BROKEN,
     END,
@@ -116,6 +117,7 @@ def term_of(losses: Losses, level: int) -> HingeTerm:
     return HingeTerm(level, 0, 1, 0, losses.tail)
 
 
+@scalar
 @lean_kernel
 def run_round(
     losses: Losses,
