@@ -56,7 +56,11 @@ _SAMPLES: dict[type, type[Sample]] = {
 _POINTS_PER_SEARCH = 10  # about how often a local search evaluates the objective
 _PILOT, _PILOT_IN_THE_TAIL = 100, 10  # the least samples in all, and in a CVaR's tail
 _PILOT_FOR_A_WEIGHT = 50  # samples in the tail
-_OVERHEAD = 1.2e7  # the Python around one optimal value, in units of work
+
+
+def _overhead(recipe: SampleRecipe) -> float:
+    """The Python around one optimal value, in units of work. A CVaR's rounds are compiled."""
+    return 2e6 if recipe.sample_class is TailSample else 1.2e7
 
 
 class _SampleMethod(RecipeMethod):
@@ -211,7 +215,7 @@ class SampleAverage(_SampleMethod):
             allocation=allocation,
             explain_miss=explain_miss,
             estimation_class=Minimisation,
-            overhead=_OVERHEAD,
+            overhead=_overhead(recipe),
             extras=(2 + len(task.start), SKETCH_POINTS),
         )
 
@@ -287,7 +291,7 @@ class OptimalityGap(_SampleMethod):
             notes=task.notes,
             allocation=AdaptiveAllocation(),
             estimation_class=GapEstimation,
-            overhead=_OVERHEAD * (1 + self.batches / 4),
+            overhead=_overhead(recipe) * (1 + self.batches / 4),
             extras=(2, 0),
         )
 
