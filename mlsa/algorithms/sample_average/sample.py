@@ -13,6 +13,7 @@ import numpy as np
 
 from mlsa.algorithms.means import Correction, Recipe
 from mlsa.kernels import moments
+from mlsa.kernels.streams import prepare_keys
 from mlsa.problems.domain import Domain
 from mlsa.problems.objectives import Objective
 from mlsa.samplers.levels import LevelSampler
@@ -81,6 +82,7 @@ class Sample(LevelMoments):
         # Each draw's level, and its counts before and after, so that it can be repeated.
         self._history: list[SampleRange] = []
         self._next_solve, self.budget, self.precision = 0.0, math.inf, recipe.precision
+        prepare_keys()
 
     @abstractmethod
     def draw(self, counts: Mapping[int, float]) -> Iterator[None]:
