@@ -117,10 +117,6 @@ class LevelSampler(ABC):
         """How many antithetic values make up one fine sample, and one coarse sample."""
         return 1, int(coupled)
 
-    @functools.cached_property
-    def with_members_apart(self) -> Self:
-        return replace(self, apart=True)
-
     def starting_at(self, width: float) -> Self:
         """The same model, with a level 0 whose step is at most `width`."""
         size = self.coarsest_cost * self.coarsest_width / width

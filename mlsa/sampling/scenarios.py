@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Scenarios:
     def __init__(
         self, sampler: LevelSampler, key: np.uint64, coupled: bool, sobol: bool = False
     ) -> None:
-        self._sampler, self._key = sampler.with_members_apart, key
+        self._sampler, self._key = replace(sampler, apart=True), key
         self._coupled, self._sobol = coupled, sobol
         self._sizes = sampler.size(np.arange(sampler.finest_level + 1))
         self._services: dict[int, SamplingService] = {}  # by a chunk's rows

@@ -43,7 +43,7 @@ class Minimisation(Estimation):
 
     @property
     def cost(self) -> float:
-        return super().cost + self._discarded_cost
+        return self.sample.cost + self._discarded_cost if self._tallies else 0.0
 
     def adaptive(self) -> Steps:
         estimate = yield from self._allocate()
@@ -82,9 +82,10 @@ class Minimisation(Estimation):
     def minimised(self, bias: float = 0.0, variance: float = math.nan) -> Steps:
         """Minimise the sample as it is. Only the caller can know the bias and the variance."""
         yield from self.sample.solve()
-        self.terms = [Term(self.sample, level) for level in self.sample.levels]
+        levels = self.sample.levels
+        self.terms = [Term(self.sample, level) for level in levels]
         # Levels are counted from the problem's own level 0, even if the sample starts further up.
-        finest = self.sample.levels[-1] + self._max_level - self.recipe.max_level
+        finest = levels[-1] + self._max_level - self.recipe.max_level
         return Estimate(self.sample.objective(self.sample.anchor), finest, bias, variance)
 
     def _tally(self, sampler: LevelSampler, coupled: bool = True) -> Sample:

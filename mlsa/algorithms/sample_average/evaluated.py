@@ -92,6 +92,7 @@ class EvaluatedSample(Sample):
             values = EvaluatedSample._values(self, level, self.anchor, chunk)
             sums = _by_randomisation(before, values)
             self._later_sums[level] = self._later_sums.get(level, 0) + sums
+        self._sampled.add(level)
         self._store(level, chunk)
 
     def _members(self, level: int, chunk: np.ndarray) -> list[tuple[float, np.ndarray]]:

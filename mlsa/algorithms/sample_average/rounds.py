@@ -15,11 +15,11 @@ from mlsa.algorithms.sample_average.first_losses import (
     evaluate,
     term_moments,
 )
-from mlsa.algorithms.sample_average.hinges import Cells, Hinges, add_points, minimise, sum_hinges
+from mlsa.algorithms.sample_average.hinges import Cells, Hinges, add_points, minimise
 from mlsa.algorithms.sample_average.sample import FIRST_SCENARIOS
 from mlsa.kernels.blocks import PIECE_SAMPLES, RANDOMISATIONS
-from mlsa.kernels.cache import compiled_for, inner, lean_kernel
-from mlsa.kernels.handover import BATON, pick_up, put_down
+from mlsa.kernels.cache import inner, lean_kernel
+from mlsa.kernels.handover import pick_up, put_down
 from mlsa.kernels.moments import COUNT, FOURTHS, MEAN, SQUARES
 from mlsa.kernels.numba_libraries import scalar
 from mlsa.sampling.loop import (
@@ -98,16 +98,6 @@ class Losses(NamedTuple):
         """Put pieces that others have drawn into the log, for `run_round` to keep."""
         space.table[:, : table.shape[1]], space.pieces[: len(pieces)] = table, pieces
         self.places[_LOGGED], self.places[_TAKEN] = len(pieces), 0
-
-
-def prepare_rounds(losses: Losses, space: Workspace) -> None:
-    """Compile every kernel that works on losses, or load it from the cache."""
-    hinges, values = losses.hinges, losses.hinges.weights
-    compiled_for(add_points, hinges, values, 0)
-    compiled_for(minimise, hinges, 0, 0, 0.0)
-    compiled_for(sum_hinges, hinges, 0, 0, values)
-    compiled_for(term_moments, losses.first, 0, term_of(losses, 0), 0, 0.0, 0.0, 0.0, values)
-    compiled_for(run_round, losses, space, np.uint64(0), 0.0, 0, False, False, BATON)
 
 
 @inner

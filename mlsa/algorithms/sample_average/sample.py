@@ -5,9 +5,10 @@ Its moments are those of the objective at the `anchor`, which is the latest mini
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -57,6 +58,15 @@ class SampleRecipe(Recipe):
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> "Sample":
         return self.sample_class(self, sampler, key, coupled)
 
+    @cached_property
+    def shared_by_samples(self) -> dict[Hashable, Any]:
+        """Where its samples keep what would be slow to make for each of them."""
+        return {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """What samples share holds addresses of machine code, as a tally does."""
+        return {k: v for k, v in super().__getstate__().items() if k != "shared_by_samples"}
+
     def starting_at(self, width: float) -> Self:
         """With another step on level 0, and the same finest step."""
         sampler = self.finest.starting_at(width)
@@ -79,6 +89,7 @@ class Sample(LevelMoments):
         super().__init__(sampler, coupled)
         self.anchor = recipe.unknowns
         self._recipe, self._key, self._coupled = recipe, key, coupled
+        self._sampled: set[int] = set()  # the levels that have samples, or are drawing their first
         # Each draw's level, and its counts before and after, so that it can be repeated.
         self._history: list[SampleRange] = []
         self._next_solve, self.budget, self.precision = 0.0, math.inf, recipe.precision
@@ -106,8 +117,7 @@ class Sample(LevelMoments):
 
     @property
     def levels(self) -> list[int]:
-        sampled = [level for level, row in enumerate(self._rows) if row[moments.COUNT]]
-        return sampled if self._coupled else sampled[-1:]
+        return sorted(self._sampled) if self._coupled else sorted(self._sampled)[-1:]
 
     def megabytes(self, counts: Mapping[int, float]) -> float:
         """The memory that grows with these counts."""

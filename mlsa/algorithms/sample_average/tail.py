@@ -5,7 +5,6 @@ lie inside, only a window around the minimiser keeps them one by one. The rest t
 bound, which either proves that minimum global or names a cell to draw again.
 """
 
-import functools
 import math
 from collections.abc import Iterator, Mapping
 
@@ -14,15 +13,11 @@ import numpy as np
 from mlsa.algorithms.sample_average import rounds
 from mlsa.algorithms.sample_average.first_losses import HingeTerm, term_moments
 from mlsa.algorithms.sample_average.hinges import Cells, minimise, sum_hinges
-from mlsa.algorithms.sample_average.rounds import Losses, term_of
-from mlsa.algorithms.sample_average.runner import RoundRunner
+from mlsa.algorithms.sample_average.rounds import term_of
+from mlsa.algorithms.sample_average.runner import RoundRunner, RoundTools
 from mlsa.algorithms.sample_average.sample import Sample, SampleRecipe
 from mlsa.kernels.moments import COUNT
-from mlsa.problems.objectives import Shortfall
 from mlsa.samplers.levels import LevelSampler
-from mlsa.sampling.scenarios import CHUNK
-from mlsa.sampling.service import Request
-from mlsa.sampling.summaries import SamplesAbove
 from mlsa.sampling.tally import spread_of
 
 MOST_KEPT = 2**20
@@ -34,20 +29,13 @@ class TailSample(Sample):
     def __init__(
         self, recipe: SampleRecipe, sampler: LevelSampler, key: np.uint64, coupled: bool
     ) -> None:
-        assert isinstance(recipe.objective, Shortfall)
         super().__init__(recipe, sampler, key, coupled)
-        self._tail, self._sobol = 1 - recipe.objective.level, recipe.points.sobol
+        shared, name = recipe.shared_by_samples, (id(sampler), coupled)  # tools keep their sampler
+        if name not in shared:
+            shared[name] = RoundTools(recipe, sampler, coupled)
+        self._runner = RoundRunner(shared[name], key)
+        self._tail, self._sobol = self._runner.losses.tail, recipe.points.sobol
         self._finest = 0  # the last level that has been asked for
-        members, sobol = sampler.members(coupled), self._sobol
-        cells, summary = _cells_and_summary(
-            recipe.box.lower.item(), recipe.box.upper.item(), recipe.candidate, members, sobol
-        )
-        self._runner = RoundRunner(
-            Request(
-                sampler.with_members_apart, self.anchor, key, coupled, self.sizes, summary, sobol
-            ),
-            Losses.empty(cells, len(self.costs), self._tail, members, sobol),
-        )
 
     def draw(self, counts: Mapping[int, float]) -> Iterator[None]:
         return self._round(counts, measures=False)
@@ -119,6 +107,7 @@ class TailSample(Sample):
             if drawn < wanted:
                 ranges.append((level, drawn, wanted))
                 cost += (wanted - drawn) * self.costs[level]
+                self._sampled.add(level)
                 if level > self._finest:
                     self._finest = level
         self._history += ranges
@@ -144,15 +133,16 @@ class TailSample(Sample):
         hinges, centre = self._runner.losses.hinges, self.anchor.item()
         # Levels are drawn finest first. Until level 0 has samples, the anchor must serve as centre.
         if self.count(0) or not self._coupled:
-            centre, _ = minimise(hinges, 2 * self.levels[0], 2 * self._finest + 2, self._tail)
+            coarsest = 0 if self._coupled else self._finest
+            centre, _ = minimise(hinges, 2 * coarsest, 2 * self._finest + 2, self._tail)
         narrowed = hinges.within(hinges.cells.narrowed(hinges.kept, centre))
         self._runner.losses = self._runner.losses._replace(hinges=narrowed)
 
     def _draw_again(self, cells: Cells) -> Iterator[None]:
         """Draw the same samples again, at their cost, and keep those in a wider window."""
-        runner, members = self._runner, self.sampler.members(self._coupled)
+        runner = self._runner
         most_kept = max(MOST_KEPT, int(self._recipe.memory_limit * 1e6 / _BYTES_TO_SORT))
-        fresh = Losses.empty(cells, len(self.costs), self._tail, members, self._sobol)
+        fresh = runner.tools.new_losses(cells)
         fresh.anchor[:] = self.anchor
         old, runner.losses = runner.losses._replace(hinges=fresh.hinges), fresh
         for level, drawn, wanted in self._history:
@@ -162,15 +152,3 @@ class TailSample(Sample):
                     self._require_memory(len(runner.losses.hinges.kept) * _BYTES_TO_SORT / 1e6)
                 yield
         runner.losses = old._replace(hinges=runner.losses.hinges)
-
-
-@functools.lru_cache(maxsize=64)
-def _cells_and_summary(
-    lower: float, upper: float, candidate: tuple[float, ...], members: tuple[int, int], sobol: bool
-) -> tuple[Cells, SamplesAbove]:
-    """What a sample starts with. The objective stays exact at a candidate, which is an edge."""
-    box = float(lower), float(upper)
-    # A sample's place among all of them tells its randomisation, so Sobol points need all.
-    constants = np.array([[-math.inf if sobol else lower, 1.0]])
-    cells = Cells(np.array(sorted({*box, *candidate}), float), box)
-    return cells, SamplesAbove(sum(members), constants, CHUNK)
