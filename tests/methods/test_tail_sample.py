@@ -1,5 +1,7 @@
 """A CVaR's compiled rounds, against NumPy on the same scenarios."""
 
+import itertools
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -150,3 +152,22 @@ def test_neither_slices_nor_helpers_change_a_bit(monkeypatch, points, most_kept)
     finally:
         current_executor.reset(token)
     assert executor.subtasks > 10
+
+
+def test_samples_of_one_recipe_can_take_turns(monkeypatch):
+    """They share workspaces, and each pauses with pieces in its log whenever it narrows."""
+    monkeypatch.setattr(tail, "MOST_KEPT", 64)
+    recipe, counts = mlsa.SampleAverage().plan(WIDE).recipe, {0: 2**17, 1: 2**16}
+    alone, in_turns = ([recipe.tally(recipe.finest, root_key(k)) for k in (1, 2)] for _ in range(2))
+    for sample in alone:
+        list(sample.extend(counts))
+    assert len(list(itertools.zip_longest(*(each.extend(counts) for each in in_turns)))) > 2
+    for one, other in zip(alone, in_turns, strict=True):
+        assert (other.anchor, other.mean(0), other.mean(1)) == (one.anchor, *map(one.mean, (0, 1)))
+
+
+def test_a_recipe_travels_without_what_its_samples_share():
+    recipe = mlsa.SampleAverage().plan(PutCvar()).recipe
+    recipe.prepare()
+    assert recipe.shared_by_samples
+    assert not pickle.loads(pickle.dumps(recipe)).shared_by_samples
