@@ -74,11 +74,11 @@ class TailSample(Sample):
 
     def _side_squares(self, level: int) -> tuple[float, float]:
         x, losses = self.anchor.item(), self._runner.losses
-        fine = HingeTerm(level, 0, 1, 0, self._tail)
-        coarse = HingeTerm(level, losses.fine + losses.coarse - 1, 1, 0, self._tail)
-        return self._first_sums(fine, x, math.inf, x)[2], self._first_sums(coarse, x, math.inf, x)[
-            2
-        ]
+        fine, coarse = (
+            self._first_sums(HingeTerm(level, member, 1, 0, self._tail), x, math.inf, x)[2]
+            for member in (0, losses.fine + losses.coarse - 1)
+        )
+        return fine, coarse
 
     def _contrast_sums(self, level: int, x: np.ndarray) -> tuple[int, float, float]:
         """For low ≤ high, (z - low)₊ - (z - high)₊ is the hinge at low of min(z, high)."""
