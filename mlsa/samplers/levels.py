@@ -135,6 +135,11 @@ class LevelSampler(ABC):
         """The steps, cells or inner samples of a level, or of each of an array of them."""
         return self.coarsest_cost * float(self.refinement) ** (self.rates.cost_rate * level)
 
+    @functools.cached_property
+    def level_sizes(self) -> np.ndarray:
+        """`size` for every level that can be drawn. Nobody may change it."""
+        return self.size(np.arange(self.finest_level + 1))
+
     def cost(self, level: int, coupled: bool, unit: CostUnit = "steps") -> float:
         """The counted cost of one sample."""
         return self.size(level) * self.cost_factor(coupled, unit)

@@ -22,6 +22,8 @@ from mlsa.sampling.service import Request, SamplingService
 from mlsa.sampling.summaries import CentralMoments
 
 _MERGE = int64(float64[:, :, ::1], MATRIX, int64[:, ::1])
+_SAMPLES_PER_KURTOSIS = 10  # then a variance is known to about 30%
+_LEAST_TRUSTED = 3 * _SAMPLES_PER_KURTOSIS  # as for a normal law
 _count_in = operator.itemgetter(moments.COUNT)
 
 
@@ -33,11 +35,11 @@ class LevelMoments(ABC):
 
     def __init__(self, sampler: LevelSampler, coupled: bool, unit: CostUnit = "steps") -> None:
         self.sampler = sampler
-        self.sizes = sampler.size(np.arange(sampler.finest_level + 1))
-        self.costs: list[float] = (self.sizes * sampler.cost_factor(coupled, unit)).tolist()
+        self.sizes, factor = sampler.level_sizes, sampler.cost_factor(coupled, unit)
+        self.costs: list[float] = (self.sizes * factor).tolist()
         self.costs[0] = sampler.cost(0, False, unit)
         self.cost = 0.0
-        self._rows: list[list[float]] = np.zeros((len(self.sizes), 5)).tolist()
+        self._rows: list[list[float]] = [[0.0] * 5 for _ in self.costs]
         self._spreads = [math.nan] * len(self.sizes)
 
     @abstractmethod
@@ -59,6 +61,11 @@ class LevelMoments(ABC):
 
     def kurtosis(self, level: int) -> float:
         return moments.kurtosis(self._rows[level])
+
+    def is_trusted(self, level: int) -> bool:
+        """Whether enough samples differ for the level's own variance to be believed."""
+        count = self._rows[level][moments.COUNT]
+        return count >= _LEAST_TRUSTED and count >= _SAMPLES_PER_KURTOSIS * self.kurtosis(level)
 
     def spread(self, level: int) -> float:
         """For Sobol points: the count times the mean's variance, as the randomisations show it.

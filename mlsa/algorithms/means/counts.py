@@ -9,8 +9,6 @@ from mlsa.sampling.tally import LevelMoments
 
 Counts = Mapping[int, float]  # of samples, by level
 
-_SAMPLES_PER_KURTOSIS = 10  # then a variance is known to about 30%
-
 
 class Term(NamedTuple):
     """One level's mean, as a part of an estimate."""
@@ -20,33 +18,29 @@ class Term(NamedTuple):
     weight: float = 1.0
 
 
-def is_trusted(tally: LevelMoments, level: int) -> bool:
-    """Whether enough samples differ for the level's own variance to be believed."""
-    return tally.count(level) >= _SAMPLES_PER_KURTOSIS * max(tally.kurtosis(level), 3.0)
-
-
 def guarded_variance(tally: LevelMoments, level: int, scale: float) -> float:
     """The sample variance, raised where it rests on few samples that differ.
 
     All zeros do not mean zero variance: the event may be rare. Such a level gets at least what the
     levels before it predict or, without them, what one unseen sample of the output's scale adds.
     """
-    if is_trusted(tally, level):
+    if tally.is_trusted(level):
         return tally.variance(level)
-    return _guarded_pair(tally, level, scale, with_previous=False)[1]
+    return _guarded_pair(tally, level, scale, trusted=False, with_previous=False)[1]
 
 
 def _guarded_pair(
-    tally: LevelMoments, level: int, scale: float, with_previous: bool
+    tally: LevelMoments, level: int, scale: float, trusted: bool, with_previous: bool
 ) -> tuple[float, float]:
     """The guarded variances of the level before (NaN if unknown or not needed), and of this one."""
     count, measured = tally.count(level), tally.variance(level)
-    trusted = is_trusted(tally, level)
     if level < 2 or not tally.count(level - 1):
         return math.nan, measured if trusted else max(measured, scale * scale / count)
     if trusted and not with_previous:
         return math.nan, measured
-    older, previous = _guarded_pair(tally, level - 1, scale, with_previous=not trusted)
+    older, previous = _guarded_pair(
+        tally, level - 1, scale, tally.is_trusted(level - 1), with_previous=not trusted
+    )
     refinement = tally.sampler.refinement
     decay = refinement**-tally.sampler.rates.variance_rate
     if previous < decay * older:  # with little noise, variances fall faster than declared

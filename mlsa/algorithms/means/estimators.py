@@ -282,9 +282,10 @@ class Estimation:
             return known
         recipe = self.recipe
         bounds, points = recipe.lower_bounds, recipe.points
-        least = bounds.variance(tally, level, points) if bounds else 0.0
-        own = points.variance(tally, level, guarded_variance(tally, level, recipe.scale))
-        variance = self._variances[tally, level] = max(own, least / recipe.leverage**2)
+        variance = points.variance(tally, level, guarded_variance(tally, level, recipe.scale))
+        if bounds:
+            variance = max(variance, bounds.variance(tally, level, points) / recipe.leverage**2)
+        self._variances[tally, level] = variance
         return variance
 
     def _error(self, term: Term) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
-from mlsa.algorithms.means.counts import is_trusted, optimal_counts
+from mlsa.algorithms.means.counts import optimal_counts
 from mlsa.errors import InputError, rounded_up
 from mlsa.kernels.blocks import RANDOMISATIONS
 from mlsa.samplers.levels import LevelSampler
@@ -76,7 +76,7 @@ class SobolPoints(RandomPoints):
     def variance(self, tally: LevelMoments, level: int, guarded: float) -> float:
         """All randomisations can agree by luck, above all if few samples carry the variance."""
         spread = _CAUTION * tally.spread(level)
-        if not is_trusted(tally, level):
+        if not tally.is_trusted(level):
             return max(spread, guarded)
         return max(spread, guarded * self.least_share(tally.count(level), tally.kurtosis(level)))
 

@@ -99,6 +99,7 @@ class Minimisation(Estimation):
         if self._tallies:
             sample.anchor = self.sample.anchor
         self._variances.clear()
+        self._last_terms = []
         self._discarded_cost, self._tallies, self.sample = self.cost, [sample], sample
         return sample
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Generic
@@ -40,7 +41,7 @@ def default_window(tolerances: np.ndarray) -> tuple[float, float]:
 
 def key_of(key: np.uint64, tolerance: float) -> np.uint64:
     """A tolerance's stream is keyed by its value, so that it keeps its numbers in any list."""
-    return split_key(key, int(np.float64(tolerance).view(np.int64)))
+    return split_key(key, struct.unpack("q", struct.pack("d", tolerance))[0])
 
 
 @dataclass(frozen=True, kw_only=True)
