@@ -53,6 +53,8 @@ class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """Move variables into registers, so that needless reference counts can be removed."""
         module.data_layout = self._codegen._data_layout
+        if module.name.endswith(_ENTRY):  # from Python, or from C
+            return
         passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.add_simplify_cfg_pass()

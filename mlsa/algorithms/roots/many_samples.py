@@ -91,13 +91,13 @@ def _open_step(part: LevelMeans, lanes: Lanes, lane: int) -> bool:
     if not finest <= schedule.deepest:
         finest = -1.0
         end_lane(lanes, lane, TOO_DEEP, 0)
-    for level in range(int(finest) + 1):
+    for level in range(int64(finest) + 1):
         samples = sample_count(schedule, n, finest, level, growth)
-        part.ranges[level, FIRST], part.ranges[level, LAST] = 0, int(min(samples, 2.0**62))
+        part.ranges[level, FIRST], part.ranges[level, LAST] = 0, min(samples, 2.0**62)
         cost += samples * part.space.sample_work[level]  # in floating point, which cannot wrap
     if not cost <= part.budget - lanes.ledger[COST, lane]:
         end_lane(lanes, lane, OVER_BUDGET, 0)
-    step["key"], step["finest"] = branch(part.keys[lane], done), int(finest)
+    step["key"], step["finest"] = branch(part.keys[lane], done), finest
     step["large"] = cost > step["most_cost"] and lanes.ledger[FATE, lane] == RUNNING
     return step["large"]
 

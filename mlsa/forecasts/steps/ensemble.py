@@ -195,7 +195,7 @@ def _leap(
     while cursor["resume_at"] < len(leaps.middles) and not paused:
         leap = cursor["resume_at"]
         n, share = leaps.middles[leap], leaps.shares[leap]
-        cursor["step"] = int(n - 0.5)
+        cursor["step"] = np.int64(n - 0.5)
         estimate(oracle, lanes, np.inf)
         pull_back(constraint, lanes)
         for j in range(unknowns if averaged else 0):
