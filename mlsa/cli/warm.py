@@ -17,7 +17,7 @@ from mlsa.studies.forecast import attempt_forecast
 
 
 def warm_method(table: str) -> None:
-    """Compile the loops of a recursion and of its forecast. `table` is the method's, in JSON."""
+    """Compile the loops of a method and of its forecast. `table` is the method's, in JSON."""
     values = json.loads(table)
     compile_loops(METHODS[values.pop("name")](**values))
 

@@ -18,12 +18,13 @@ from mlsa import problems
 from mlsa.experiments.document import named
 from mlsa.forecasts import prepare_forecast
 from mlsa.kernels.cache import cache_folder, leave_out_addressed_kernels
+from mlsa.methods import OptimalityGap, SampleAverage
 from mlsa.methods.base import Method
 from mlsa.studies.turns import CORES
 
 EVERYTHING = "everything"
 # A method's own loops are the same for all problems of a kind.
-_STAND_INS = problems.RandomPde, problems.SmoothBowl
+_STAND_INS = problems.RandomPde, problems.SmoothBowl, problems.PutCvar
 
 
 def marker(subject: str) -> Path | None:
@@ -32,28 +33,26 @@ def marker(subject: str) -> Path | None:
     return folder and folder / f"warm-{subject}"
 
 
-def compile_ahead(method: Method) -> bool:
-    """On a recursion's first use: have its driver compiled, while the caller compiles the model.
-
-    It returns whether a helper was started. The other methods have no large kernel of their own.
-    """
-    if "rule" not in method.declared() or not (done := _still_to_do(method.name)):
-        return False
+def compile_ahead(method: Method) -> None:
+    """On a method's first use: have its loops compiled, while the caller compiles the model."""
+    if not (done := _still_to_do(method.name)):
+        return
     with contextlib.suppress(OSError):
         done.touch()
     if _may_fork():
         _fork(method)
     else:
         _start("--method", json.dumps(named(method)))
-    return True
 
 
 def compile_loops(method: Method) -> None:
-    """The helper's work: the loops of a recursion and of its forecast. It can run nothing after."""
+    """The helper's work: the loops of a method and of its forecast. It can run nothing after."""
     leave_out_addressed_kernels()
+    if isinstance(method, OptimalityGap):  # it has the same loops, but a point of the real problem
+        method = SampleAverage()
     problem = next(problem for kind in _STAND_INS if (problem := kind()).poses(method.solves))
     plan = method.plan(problem)
-    plan.prepare()
+    plan.prepare_loops()
     prepare_forecast(plan)
 
 

@@ -158,6 +158,10 @@ def leave_out_addressed_kernels() -> None:
     sys.modules.setdefault("scipy.linalg.cython_blas", None)  # type: ignore[arg-type]
 
 
+def compiles_only_loops() -> bool:
+    return _loops_only.is_set()
+
+
 def keep_nobody_waiting() -> None:
     """For a process of low priority: others compile what they need, and do not wait for it."""
     _unhurried.set()

@@ -59,6 +59,10 @@ class Plan(ABC):
     def prepare(self) -> None:
         """Compile the kernels or load them from the cache, and do what `workload` needs."""
 
+    def prepare_loops(self) -> None:
+        """As `prepare`, but it may draw no sample. A helper process calls it."""
+        self.prepare()
+
     @abstractmethod
     def workload(self) -> tuple[float, float]:
         """One replication's cost, and its work with overheads. NaN if that needs `prepare`."""

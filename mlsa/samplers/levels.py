@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from mlsa.kernels.blocks import DRAW, LARGEST_SAMPLE_COST, Piece
-from mlsa.kernels.cache import compiled, generated_module
+from mlsa.kernels.cache import compiled, compiles_only_loops, generated_module, kernel
 from mlsa.kernels.elementary import prepare_calls_in
 from mlsa.kernels.normals import prepare_normals
 
@@ -165,6 +165,9 @@ def generated_kernel(writer: str, identity: tuple[Any, ...]) -> Any:
 
     The writer is named and not imported: it loads SymPy, which a warm cache never needs.
     """
+
+    if compiles_only_loops():
+        return kernel(lambda: None)  # it is never compiled, so its source need not be written
 
     def write_source() -> str:
         source = importlib.import_module(writer).kernel_source(*identity)

@@ -8,6 +8,7 @@ import mlsa
 from mlsa.cli import warm
 from mlsa.experiments import warming
 from mlsa.experiments.document import named
+from mlsa.methods import METHODS
 from tests.support.processes import run
 
 SMALL = {"method.steps": 8, "replications": 2}
@@ -63,16 +64,25 @@ print(helper.exitcode)
     assert float(estimate) == mlsa.load("volatility-robbins-monro", SMALL).run().estimate[0]
 
 
-def test_only_the_first_use_of_a_recursion_gets_a_helper(started):
-    methods = mlsa.RobbinsMonro(), mlsa.RobbinsMonro(gain=2), mlsa.MonteCarlo()
-    assert list(map(warming.compile_ahead, methods)) == [True, False, False]
-    assert len(started) == 1
+@pytest.mark.slow
+@pytest.mark.parametrize("name", METHODS)
+def test_a_helper_can_compile_every_methods_loops(name, tmp_path):
+    table = json.dumps({"name": name} | ({"candidate": [1.0]} if name == "optimality-gap" else {}))
+    run("warm", "--method", table, MLSA_CACHE_DIR=str(tmp_path)).check_returncode()
+    assert any(tmp_path.rglob("*.code"))
+    assert not any(tmp_path.rglob("mlsa_generated_*.py"))
+
+
+def test_only_the_first_use_of_a_method_gets_a_helper(started):
+    for method in (mlsa.RobbinsMonro(), mlsa.RobbinsMonro(gain=2), mlsa.MonteCarlo()):
+        warming.compile_ahead(method)
+    assert [json.loads(table)["name"] for _, table in started] == ["robbins-monro", "monte-carlo"]
 
 
 def test_helpers_can_be_turned_off(started, monkeypatch):
     monkeypatch.setenv("MLSA_WARM", "0")
     warming.warm_in_background()
-    assert not warming.compile_ahead(mlsa.RobbinsMonro())
+    warming.compile_ahead(mlsa.RobbinsMonro())
     assert not started
 
 

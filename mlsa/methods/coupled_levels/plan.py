@@ -47,6 +47,10 @@ class CoupledPlan(TolerancePlan):
 
     def prepare(self) -> None:
         super().prepare()
+        self.prepare_loops()
+
+    def prepare_loops(self) -> None:
+        super().prepare_loops()
         self.recursion.prepare(self._oracle(1, np.uint64(0), 0, _FINE))
 
     def replicate(self, keys: BatchKeys, budget: float, record: Record) -> Iterator[list[Progress]]:

@@ -64,6 +64,9 @@ class TolerancePlan(Plan):
         with contextlib.suppress(BrokenSample):  # the replications will break too, and say so
             self.get_survey()
 
+    def prepare_loops(self) -> None:
+        self.recipe.prepare()
+
     def get_survey(self) -> EstimatorSurvey:
         """Measured now if need be. Raises the BrokenSample that ended it."""
         return self.survey.get(self.recipe)
