@@ -21,8 +21,7 @@ _PI_REST = 1.2246467991473532e-16  # π less its nearest double
 _LOG2_HEAD, _LOG2_REST = 0.6931471803691238, 1.9082149292705877e-10  # the head has 32 bits
 _WHOLE = 1.5 * 2.0**52  # adding it rounds to a whole number, which is then the low bits
 _SQRT_HALF, _FRACTION = 0x3FE6A09E667F3BCD, 2**52 - 1
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, 0, -1))
+_NO_PHASE = 2.0**52  # from here on, neighbouring numbers are a radian or more apart
 _EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
 _LOGARITHM = tuple(2 / (2 * k + 1) for k in range(10, 0, -1))
 _SINH = tuple(1 / math.factorial(2 * k + 1) for k in range(8, 0, -1))
@@ -49,7 +48,19 @@ def _erfc_series(terms: int = 24) -> tuple[float, ...]:
     return tuple(chebyshev.cheb2poly(fitted)[::-1].tolist())
 
 
-_ERFC = _erfc_series()
+def _wave_series(first_power: int, terms: int = 8) -> tuple[float, ...]:
+    """(sin r - r) / r³ from power 3, or (cos r - 1) / r² from power 2, as a polynomial in r².
+
+    It is the remainder of the power series over a Chebyshev polynomial. So it agrees with that
+    series at Chebyshev's nodes for |r| ≤ π/2, and needs fewer terms.
+    """
+    series = [(-1) ** (k + 1) / math.factorial(first_power + 2 * k) for k in range(terms + 4)]
+    with_nodes = np.polynomial.Chebyshev.basis(terms, (0, pi**2 / 4))
+    divisor = with_nodes.convert(kind=np.polynomial.Polynomial)
+    return tuple((np.polynomial.Polynomial(series) % divisor).coef[::-1].tolist())
+
+
+_ERFC, _SINE, _COSINE = _erfc_series(), _wave_series(3), _wave_series(2)
 
 
 @part
@@ -71,26 +82,33 @@ def floor(x: float) -> float:
 
 
 @part
-def _half_turns(x: float) -> tuple[float, float]:
-    """x less a multiple of π, and the sign that this multiple gives."""
-    turns = np.rint(x * (1 / pi))
+def _half_turns(x: float) -> tuple[float, int]:
+    """x less a multiple of π, and a sign bit that is set if this multiple is odd."""
+    shifted = x * (1 / pi) + _WHOLE
+    turns = shifted - _WHOLE
     r = (x - turns * pi) - turns * _PI_REST
-    r = 0.0 * r if abs(r) > 2 else r  # x is too large to have a phase
-    return r, 1 - 2 * (turns - 2 * np.floor(turns / 2))
+    return r if abs(x) < _NO_PHASE else x - x, viewed(shifted, np.int64) << 63
+
+
+@part
+def _flipped(x: float, sign_bit: int) -> float:
+    return viewed(viewed(x, np.int64) ^ sign_bit, np.float64)
 
 
 @leaf
 def sin(x: float) -> float:
     """Right to about 3e-16 · max(1, |x|), which is as well as x itself is known."""
-    r, sign = _half_turns(x)
-    value = r + r * (r * r) * _series(_SINE, r * r)
-    return sign * (copysign(1.0, r) if abs(value) > 1 else value)
+    r, sign_bit = _half_turns(x)
+    signed = _flipped(r, sign_bit)
+    value = signed + signed * (r * r) * _series(_SINE, r * r)
+    value = 1.0 if value > 1.0 else value
+    return -1.0 if value < -1.0 else value
 
 
 @leaf
 def cos(x: float) -> float:
-    r, sign = _half_turns(x)
-    return sign * (1 + r * r * _series(_COSINE, r * r))
+    r, sign_bit = _half_turns(x)
+    return _flipped(1 + r * r * _series(_COSINE, r * r), sign_bit)
 
 
 @part

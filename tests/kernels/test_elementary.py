@@ -27,6 +27,14 @@ def test_sine_and_cosine(name):
     assert np.isnan(applied(name, [math.inf, math.nan])).all()
 
 
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_waves_over_whole_turns_and_where_the_phase_is_lost(name):
+    x = np.linspace(-7, 7, 50_001)
+    assert (abs(applied(name, x) - getattr(np, name)(x)) < 4e-16 * np.maximum(1, abs(x))).all()
+    huge = np.geomspace(1e14, 1e18, 5000)
+    assert abs(applied(name, [*huge, *-huge])).max() <= 1
+
+
 @pytest.mark.parametrize(
     ("name", "x"),
     [
