@@ -62,7 +62,8 @@ def _bowl(
         for i in range(count):
             one, other = carried[i], row[i] - centre
             z, carried[i] = cos * one + sin * other, cos * other - sin * one
-            values[i] += weight * (0.5 * z * z + skew * (z - elementary.sin(z)))
+            without_sine = values[i] + weight * z * (0.5 * z + skew)  # ready long before the sine
+            values[i] = without_sine - weight * skew * elementary.sin(z)
 
 
 class _Bowl(_RidgeSum):
