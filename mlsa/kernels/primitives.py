@@ -5,6 +5,7 @@ in every process. These take no time to compile. They also work in Python, with 
 tests/kernels/test_primitives.py shows whether a new release of numba still allows them.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,13 @@ def aligned_empty(size: int, dtype: Any) -> np.ndarray:
     space = np.empty(length + _CACHE_LINE, np.uint8)
     start = -space.ctypes.data % _CACHE_LINE
     return space[start : start + length].view(dtype)
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Likewise for `np.zeros`, in Python only."""
+    zeros = aligned_empty(math.prod(shape), np.float64).reshape(shape)
+    zeros.fill(0.0)
+    return zeros
 
 
 def viewed(value: Any, dtype: Any) -> Any:

@@ -5,14 +5,15 @@ Each of the three ways to probe writes, for each lane's point in `x`, the direct
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numba import float64, uint32, uint64
+from numba import float64, int64, uint32, uint64
 
-from mlsa.kernels.cache import inner
-from mlsa.kernels.normals import fill_normals, normal_buffers, prepare_normals
+from mlsa.kernels.cache import brief_kernel, compiled, inner
+from mlsa.kernels.normals import normal_buffers, normals_filler, prepare_normals
 from mlsa.kernels.numba_internals import address_of
+from mlsa.kernels.primitives import aligned_zeros, viewed
 from mlsa.kernels.streams import STREAM_LANES, fill_bits, open_stream
 from mlsa.problems.observed import ObservedTask
 from mlsa.samplers.surfaces import evaluate_at
@@ -51,17 +52,24 @@ class Probes(NamedTuple):
         cls, task: ObservedTask, common: bool, differences: int, count: int, key: np.uint64
     ) -> Self:
         prepare_normals()
-        box, stream = task.box, open_stream(key)
         fixed = (
             address_of(task.surface.kernel()),
             task.surface.batch_parameters(key, common),
-            box.lower,
-            box.upper,
+            task.box.lower,
+            task.box.upper,
             0.0 if common or task.function else math.sqrt(2) * task.noise,
         )
-        random = task.correlation, stream, *normal_buffers(count)
-        scratch = np.empty((len(task.start), 2 * count)), *np.empty((2, 2 * count))
-        return cls._make([*fixed, *random, np.zeros((differences, count)), *scratch])
+        random = task.correlation, *compiled(_open_noise, (uint64, int64))(key, count)
+        rows = aligned_zeros(len(task.start) + 2, 2 * count)
+        scratch = rows[:-2], rows[-2], rows[-1]
+        return cls._make([*fixed, *random, aligned_zeros(differences, count), *scratch])
+
+
+@brief_kernel
+def _open_noise(key: Any, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A batch's stream, its scratch bits, and room for a normal in each lane."""
+    bits, normals = normal_buffers(count)
+    return open_stream(key), bits, normals
 
 
 def along_axes(
@@ -93,7 +101,7 @@ def simultaneously(
 ) -> None:
     """SPSA: one difference, with every unknown moved at once by a random amount (eq. 4.1)."""
     (size, count), points, sizes = x.shape, probes.points, stencil.sizes
-    words = probes.bits.view(np.uint32)
+    words = viewed(probes.bits, np.uint32)
     for j in range(size):  # a sign from each word's last bit, and a size from the others
         fill_bits(probes.stream, probes.bits, -(-count // (2 * STREAM_LANES)))
         amount = sizes[0]
@@ -116,7 +124,7 @@ def in_a_random_direction(
     """One difference along a direction that is uniform on the sphere of radius √d."""
     (size, count), points, squares = x.shape, probes.points, probes.spare
     for j in range(size):
-        fill_normals(probes.stream, probes.bits, probes.normals, count)
+        normals_filler()(probes.stream, probes.bits, probes.normals, count)
         for i in range(count):
             y[j, i] = float64(probes.normals[i]) + 1e-30  # never all zero
             squares[i] = y[j, i] ** 2 + (squares[i] if j else 0.0)
@@ -142,9 +150,9 @@ def _observe_along(
     for j in range(size):
         low, high = probes.lower[j], probes.upper[j]
         for i in range(count):
-            points[j, i] = min(max(x[j, i] + span * shifts[j, i], low), high)
-        for i in range(count):
-            points[j, uint64(count + i)] = min(max(x[j, i] - span * shifts[j, i], low), high)
+            centre, shift = x[j, i], shifts[j, i]
+            points[j, i] = min(max(centre + span * shift, low), high)
+            points[j, uint64(count + i)] = min(max(centre - span * shift, low), high)
     _observe(probes, 0, first)
 
 
@@ -157,8 +165,8 @@ def _observe(probes: Probes, difference: int, first: bool) -> None:
     values, noises, kept = probes.values, probes.noises, 0.0 if first else probes.correlation
     count, fresh = noises.shape[1], math.sqrt(1 - kept * kept)
     evaluate_at(probes.evaluate)(probes.points, probes.parameters, values, probes.spare)
-    fill_normals(probes.stream, probes.bits, probes.normals, count)
+    normals_filler()(probes.stream, probes.bits, probes.normals, count)
     for i in range(count):
-        noises[difference, i] = kept * noises[difference, i] + fresh * float64(probes.normals[i])
-    for i in range(count):
-        values[i] += probes.noise * noises[difference, i] - values[uint64(count + i)]
+        noise = kept * noises[difference, i] + fresh * float64(probes.normals[i])
+        values[i] += probes.noise * noise - values[uint64(count + i)]
+        noises[difference, i] = noise

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mlsa.kernels.cache import inner
+from mlsa.kernels.primitives import aligned_zeros
 
 # A lane's fate: it is still running, or this is why it ended early.
 RUNNING, RUNAWAY, BROKEN_PATH, OVER_BUDGET, TOO_DEEP = range(5)
@@ -45,11 +46,12 @@ class Lanes(NamedTuple):
         unknowns, lanes = starts.shape
         cursors = np.zeros(1, _CURSOR)
         cursors["running"] = lanes
-        points = np.array([starts, starts, 0 * starts, starts], order="C")
-        memory = np.zeros((memory_arrays, unknowns, lanes))
-        history = np.zeros((lanes, max(kept_steps, 1), unknowns))
+        arrays = aligned_zeros(4 + memory_arrays, unknowns, lanes)
+        (iterate, inside, direction, average), memory = arrays[:4], arrays[4:]
+        iterate[:] = inside[:] = average[:] = starts
+        ledger, history = aligned_zeros(6, lanes), np.zeros((lanes, max(kept_steps, 1), unknowns))
         history[:, 0] = starts.T
-        return cls._make([cursors, *points, memory, np.zeros((6, lanes)), history])
+        return cls(cursors, iterate, inside, direction, average, memory, ledger, history)
 
 
 @inner
