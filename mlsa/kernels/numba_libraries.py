@@ -18,6 +18,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 _ENTRY = "wrapper"  # numba's name for the module that holds a function's entry from Python
+_MANGLED = "_ZN"  # begins the name of each function that numba has compiled from Python
 
 
 class _Library(JITCodeLibrary):
@@ -76,8 +77,19 @@ class _Library(JITCodeLibrary):
             builder = llvm.create_pass_builder(self._codegen._tm, options)
             passes = builder.getModulePassManager()
         else:
+            self._make_copies_private()
             passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
+
+    def _make_copies_private(self) -> None:
+        """Tell LLVM that nothing else calls the kernel's copies of other functions.
+
+        It then inlines those that are called once, and drops the arguments that others do not read.
+        A NamedTuple of arrays is hundreds of words, which each call would otherwise copy.
+        """
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith(_MANGLED):
+                function.linkage = llvm.Linkage.internal
 
     def _finalize_final_module(self) -> None:
         self._runs |= self._disable_inspection  # which marks machine code from the cache
