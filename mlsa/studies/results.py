@@ -171,8 +171,8 @@ class Study(Summarised):
     @property
     def estimate(self) -> np.ndarray | None:
         """The mean over replications at the table's last row; None while there is no row."""
-        trajectories = self.trajectories
-        return trajectories[:, -1].mean(axis=0) if trajectories.size else None
+        estimates = self._analysis.usable.estimates
+        return estimates[:, -1].mean(axis=0) if estimates.size else None
 
     @property
     def labels(self) -> list[str]:

@@ -70,13 +70,12 @@ class Run(Job[Study]):
             yield
 
     def _report(self, first: int, reports: list[Progress]) -> None:
-        records = self._records
+        records, batch = self._records, slice(first, first + len(reports))
         with self._lock:
-            for index, progress in enumerate(reports, first):
-                records.rows[index], records.spent[index] = progress.rows, progress.cost
-                records.status[index] = progress.status
-                if progress.cause:
-                    records.causes[index] = progress.cause
+            records.rows[batch] = [each.rows for each in reports]
+            records.spent[batch] = [each.cost for each in reports]
+            records.status[batch] = [each.status for each in reports]
+            records.causes.update({k: x.cause for k, x in enumerate(reports, first) if x.cause})
 
 
 def _reusable(earlier: Study, design: Design) -> Records:

@@ -98,7 +98,8 @@ class RecursionPlan(Plan):
     def _reports(self, oracle: Oracle, lanes: Lanes) -> list[Progress]:
         rows, costs = int(lanes.cursors[0]["rows"]), lanes.ledger[COST].tolist()
         status = Status.FINISHED if rows == len(self.points) else Status.UNFINISHED
-        reports = [Progress(rows, cost, status) for cost in costs]
+        by_cost = {cost: Progress(rows, cost, status) for cost in set(costs)}  # often all the same
+        reports = [by_cost[cost] for cost in costs]
         known = self._known_causes(oracle, lanes)
         for lane in np.flatnonzero(lanes.ledger[FATE]).tolist():
             reached = int(self.points.searchsorted(lanes.ledger[LAST_STEP, lane]))
