@@ -14,9 +14,11 @@ from numba import int64, uint32, uint64, void
 
 from mlsa.kernels.blocks import RANDOMISATIONS, SOBOL_DIMENSIONS
 from mlsa.kernels.cache import compiled, inlined, inner, kernel
+from mlsa.kernels.primitives import aligned_empty, viewed
 from mlsa.kernels.streams import word_at
 
 _DIGITS = 32
+_FILL = void(uint64, int64, int64, int64, uint32[::1])
 _MULTIPLIERS = 0x3D20ADEA, 0x05526C56, 0x53A22864
 
 
@@ -73,6 +75,13 @@ def plain_point(dimension: int, index: int) -> Any:
     return uint32(word)
 
 
+@inner
+def _repeat_lanes(numbers: np.ndarray) -> None:
+    """Repeat the first number of each randomisation, to the end of the array."""
+    for i in range(len(numbers) - RANDOMISATIONS):
+        numbers[uint64(i + RANDOMISATIONS)] = numbers[i]
+
+
 @kernel
 def fill_points(key: Any, first: int, samples: int, dimensions: int, words: np.ndarray) -> None:
     """Write a row of `samples` words for each dimension, from sample `first` on."""
@@ -81,17 +90,20 @@ def fill_points(key: Any, first: int, samples: int, dimensions: int, words: np.n
     points = (skipped + samples + lanes - 1) // lanes
     # The sequence has 2^32 points. It then begins again, with other scramblings.
     first_seed = (index >> _DIGITS) * SOBOL_DIMENSIONS * lanes
-    scratch = np.empty((3, points * lanes), np.uint32)
-    plain, offsets, factors = scratch[0], scratch[1], scratch[2]
+    size = points * lanes
+    offsets, factors = aligned_empty(size, np.uint32), aligned_empty(size, np.uint32)
+    pairs = aligned_empty(size // 2, np.uint64)  # of equal words, for half as many writes
+    plain = viewed(pairs, np.uint32)
     for dimension in range(dimensions):
         for lane in range(lanes):
             seed = word_at(key, first_seed + dimension * lanes + lane)
             offsets[lane], factors[lane] = uint32(seed), uint32(seed >> uint64(32)) | uint32(1)
+        _repeat_lanes(offsets)
+        _repeat_lanes(factors)
         word = plain_point(dimension, index)
         for point in range(points):
-            for lane in range(lanes):
-                place = uint64(point * lanes + lane)
-                plain[place], offsets[place], factors[place] = word, offsets[lane], factors[lane]
+            for pair in range(lanes // 2):
+                pairs[uint64(point * (lanes // 2) + pair)] = uint64(word) * uint64(2**32 + 1)
             digit = 0  # the one digit in which the next point's code differs
             while (index + point) >> digit & 1 and digit < _DIGITS - 1:
                 digit += 1
@@ -103,7 +115,7 @@ def fill_points(key: Any, first: int, samples: int, dimensions: int, words: np.n
 
 
 def prepare_points() -> None:
-    compiled(fill_points, void(uint64, int64, int64, int64, uint32[::1]))
+    compiled(fill_points, _FILL)
 
 
 def sobol_words(key: np.uint64, first: int, samples: int, dimensions: int) -> np.ndarray:

@@ -57,7 +57,9 @@ def to_normals(words: np.ndarray, normals: np.ndarray, count: int) -> None:
     """Each word's normal quantile, in single precision. They reach 6.34 standard deviations."""
     for i in range(count):
         tail, _ = _tail_and_sign(words[i])
-        s, exponent = reduced(float32(2.0**34) * tail * (float32(1) - tail))
+        normals[i] = float32(2.0**34) * tail * (float32(1) - tail)
+    for i in range(count):
+        s, exponent = reduced(normals[i])
         normals[i] = float32(0.5) * minus_twice_log(s, exponent) + float32(_SHIFT)
     for i in range(count):
         normals[i] = _OFFSET + _STRETCH / math.sqrt(normals[i])
