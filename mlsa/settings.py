@@ -112,6 +112,11 @@ class Parameter:
         return "\n".join([heading, *_indented_lines(" ".join(sentences).strip())])
 
 
+@functools.lru_cache(maxsize=1024)  # each value that is validated needs its parameter
+def _parameter_of(field: FieldInfo, name: str) -> Parameter:
+    return Parameter.of(name, field)
+
+
 @functools.cache  # subclasses repeat their parents' entries, and wrapping is slow
 def _indented_lines(text: str) -> tuple[str, ...]:
     return tuple(f"    {line}" for line in textwrap.wrap(text, 88, break_on_hyphens=False))
@@ -242,7 +247,7 @@ class Settings(BaseModel, metaclass=_SettingsClass):
     @classmethod
     def _tidy(cls, value: Any, info: ValidationInfo) -> Any:
         """Before validation: read NumPy values, respell a choice, and let one entry be a list."""
-        declared = Parameter.of(str(info.field_name), cls.model_fields[str(info.field_name)])
+        declared = _parameter_of(cls.model_fields[name := str(info.field_name)], name)
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, bool) and declared.kind is not bool:

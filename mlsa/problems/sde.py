@@ -91,12 +91,12 @@ class SdeProblem(Problem):
 
     def _sampler(self, model: SdeModel, rates: LevelRates, **values: float) -> SdeSampler:
         """Each of the model's parameters is read from `values`, or else from the problem's keys."""
-        refinement, steps = self._grid()
+        (refinement, steps), known = self._grid(), vars(self) | values
         return SdeSampler(
             model=model,
             scheme=self.scheme,
             horizon=self.horizon,
-            values={name: (dict(self) | values)[name] for name in model.parameters},
+            values={name: known[name] for name in model.parameters},
             rates=rates,
             refinement=refinement,
             coarsest_cost=steps,

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,9 @@ from mlsa.samplers.levels import CostUnit, LevelSampler, Picture, generated_kern
 from mlsa.samplers.schemes import SCHEMES
 from mlsa.samplers.sde_model import JUMP_NORMAL, JUMP_UNIFORM, SdeModel
 from mlsa.samplers.tilt import Tilt
+
+_NOISE_IS_GIVEN = np.ones(1)  # a further parameter, which tells the kernel so
+_NO_PIECE = Piece(np.uint64(0), 0)  # given noise needs no stream
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +37,10 @@ class SdeSampler(LevelSampler):
     is_date: tuple[bool, ...] = ()  # for each of those
     rarest_jump: float = math.inf  # about the least mean count on a path of any jump term
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the cached properties, since a kernel belongs to this process."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     @property
     def identity(self) -> tuple[SdeModel, str, str]:
         return self.model, self.scheme, self.coarse_scheme or self.scheme
@@ -45,15 +53,19 @@ class SdeSampler(LevelSampler):
         return 2 if coupled and SCHEMES[self.scheme].antithetic else 1, int(coupled)
 
     def cost_factor(self, coupled: bool, unit: CostUnit = "steps") -> float:
-        model, fine, coarse = self.identity
         paths = self.members(coupled)[0]
         if unit == "steps":
             return paths
+        model, fine, coarse = self.identity
         size = len(model.states), len(model.diffusion[0])
         coarse_part = SCHEMES[coarse].evaluations(*size) / self.refinement if coupled else 0
         return paths * SCHEMES[fine].evaluations(*size) + coarse_part
 
     def parameters(self) -> np.ndarray:
+        return self._parameters.copy()
+
+    @cached_property
+    def _parameters(self) -> np.ndarray:
         grid = [self.refinement, self.coarsest_cost, self.horizon]
         dates = [len(self.fixed_times), *self.fixed_times, *self.is_date] * self.model.dated
         own = np.array(grid + [self.values[name] for name in self.model.parameters] + dates, float)
@@ -94,7 +106,7 @@ class SdeSampler(LevelSampler):
         """The number of Brownian motions."""
         return len(self.model.diffusion[0])
 
-    @property
+    @cached_property
     def normals_per_step(self) -> int:
         """The Brownian increments, and then the normals that the scheme and the trackers need.
 
@@ -136,12 +148,13 @@ class SdeSampler(LevelSampler):
     def _run_on(self, noise: np.ndarray, unknowns: np.ndarray, level: int, rows: int) -> np.ndarray:
         """Rows beyond the outputs' are the kernel's record (see `mlsa.samplers.event_source`)."""
         plain = replace(self, tilt=None) if self.tilt else self
-        paths, parameters = noise.shape[2], np.array([*plain.parameters().tolist(), 1.0])
+        paths, parameters = noise.shape[2], np.concatenate([plain.parameters(), _NOISE_IS_GIVEN])
         parameters[1] = len(noise) // self.refinement**level  # the steps on level 0
         assert parameters[1] >= len(self.fixed_times) - 1
-        values, column = np.full((rows, paths), np.nan), unknowns.reshape(-1, 1)
-        normals, piece = noise.reshape(-1, paths), Piece(np.uint64(0), 0)
-        plain.kernel()(level, False, paths, column, parameters, piece, values, normals)
+        values, column = np.empty((rows, paths)), unknowns.reshape(-1, 1)
+        values.fill(np.nan)
+        normals = noise.reshape(-1, paths)
+        plain.kernel()(level, False, paths, column, parameters, _NO_PIECE, values, normals)
         return values
 
     def _recorded_path(self, noise: np.ndarray, unknowns: np.ndarray, level: int) -> np.ndarray:
@@ -197,6 +210,14 @@ class SdeSampler(LevelSampler):
         )
 
     def kernel(self, per_path: bool = False) -> Any:
+        return self._generated(True) if per_path else self._usual_kernel
+
+    @cached_property
+    def _usual_kernel(self) -> Any:
+        """Finding it compares all of the model's formulas, which is slow beside a small draw."""
+        return self._generated(False)
+
+    def _generated(self, per_path: bool) -> Any:
         apart = self.apart and SCHEMES[self.scheme].antithetic
         variant = per_path, apart, self.tilt is not None
         return generated_kernel("mlsa.samplers.sde_source", (*self.identity, *variant))

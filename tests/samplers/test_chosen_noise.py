@@ -1,5 +1,6 @@
 """Paths on noise that the caller chooses, or that a tilt has shifted."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import optimize, stats
 
 from mlsa.kernels.brownian import on_another_grid, standard_normals
 from mlsa.kernels.streams import root_key
-from mlsa.problems import CustomSde
+from mlsa.problems import CustomSde, Option
 from mlsa.samplers.tilt import Tilt
 from mlsa.survey.off_grid import prime_steps
 from tests.support.sampling import draw, z_score
@@ -105,3 +106,11 @@ def test_two_extremes_together_keep_the_levels_telescoping():
     sampler = sampler_of(**keys, output=["(max(x) < 0.7) * (min(x) > -0.7)"])
     coarse, fine = draw(sampler, 1, 400_000, seed=1)[1][0], draw(sampler, 0, 400_000, seed=2)[0][0]
     assert abs(z_score(coarse - fine, 0)) < 4
+
+
+def test_a_sampler_that_has_run_is_sent_without_its_kernel():
+    sampler = Option().question().sampler
+    unused, noise = pickle.dumps(sampler), standard_normals(root_key(1), 8, 1, 5)
+    values = sampler.driven_by(noise, NOWHERE)
+    assert pickle.dumps(sampler) == unused
+    np.testing.assert_array_equal(pickle.loads(unused).driven_by(noise, NOWHERE), values)
