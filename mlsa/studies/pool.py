@@ -40,8 +40,7 @@ class Job(ABC, Generic[Result]):
         self.failure: BaseException | None = None
         self._final: Result | None = None
         scipy_parts.import_before_threads()
-        # Not on the pool, where a compile would hold up other jobs.
-        threading.Thread(target=self._guarded, args=(self._start,), name="mlsa-compile").start()
+        POOL.start_aside(partial(self._guarded, self._start))  # it may compile
 
     @abstractmethod
     def _prepare(self) -> None:

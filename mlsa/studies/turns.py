@@ -5,6 +5,7 @@ An owner is a browser tab, or a single job. One with many jobs gets no more time
 
 import contextlib
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
@@ -36,6 +37,7 @@ class RoundRobinPool:
     def open(self) -> None:
         """Start afresh, with new threads and empty queues."""
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="mlsa")
+        self._others = ThreadPoolExecutor(sys.maxsize, thread_name_prefix="mlsa-compile")
         self._lock = threading.Condition()
         self._busy = self._reservations = 0
         self._waiting: dict[Hashable, deque[Callable[[], None]]] = {}
@@ -44,6 +46,10 @@ class RoundRobinPool:
         with self._lock:
             self._waiting.setdefault(owner, deque()).append(turn)
         self._pool.submit(self._serve)
+
+    def start_aside(self, work: Callable[[], None]) -> None:
+        """Run long work at once on a further thread, where it holds up no turn."""
+        self._others.submit(work)
 
     @contextlib.contextmanager
     def reserving_a_core(self) -> Iterator[None]:

@@ -22,3 +22,16 @@ def test_a_spared_core_stays_idle_until_it_is_given_back():
         assert not second.wait(0.2)
     assert second.wait(5)
     gate.set()
+
+
+def test_work_aside_holds_up_neither_turns_nor_other_such_work():
+    pool, gate = RoundRobinPool(1), threading.Event()
+    for _ in range(2):
+        aside, turn = threading.Event(), threading.Event()
+        for _ in range(3):
+            pool.start_aside(lambda: gate.wait(20))
+        pool.start_aside(aside.set)
+        pool.submit("a", turn.set)
+        assert aside.wait(10)
+        assert turn.wait(10)
+    gate.set()
