@@ -1,6 +1,7 @@
 """The samples that a survey or a pilot draws, and their cost."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -29,13 +30,13 @@ class Mean(NamedTuple):
     @classmethod
     def of(cls, values: np.ndarray) -> "Mean":
         with np.errstate(all="ignore"):
-            mean = values.mean(axis=1)
+            mean = values.sum(axis=1) / values.shape[1]
             centred = values - mean[:, None]
             return cls(mean, np.sqrt(np.einsum("jn,jn->j", centred, centred)) / values.shape[1])
 
     @property
     def finite(self) -> bool:
-        return bool(np.isfinite(self).all())
+        return all(map(math.isfinite, self.value.tolist() + self.error.tolist()))
 
     @property
     def relative_error(self) -> float:
@@ -57,6 +58,8 @@ class Quantity:
     transform: Transform = np.asarray
 
     def of(self, outputs: np.ndarray) -> np.ndarray:
+        if self.transform is np.asarray:
+            return outputs
         with np.errstate(all="ignore"):
             return self.transform(outputs)
 
@@ -75,8 +78,9 @@ class Draws:
     def fresh_stream(self) -> int:
         return next(self._streams)
 
-    def generator(self) -> np.random.Generator:
-        return np.random.default_rng(split_key(self.key, self.fresh_stream()))
+    def generator(self, stream: int | None = None) -> np.random.Generator:
+        key = split_key(self.key, self.fresh_stream() if stream is None else stream)
+        return np.random.default_rng(key)
 
     def branched(self, stream: int) -> "Draws":
         """A source of noise that begins anew each time, and has no budget of its own."""
@@ -99,8 +103,8 @@ class Draws:
         self, quantity: Quantity, level: int, count: int, stream: int | None = None
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """Fine and coarse values, by output and sample. Level 0 has no coarse ones."""
-        pieces = self.pieces(quantity, level, count, level > 0, stream)
-        fine, coarse = np.concatenate(list(pieces), axis=2)
+        pieces = list(self.pieces(quantity, level, count, level > 0, stream))
+        fine, coarse = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=2)
         return quantity.of(fine), quantity.of(coarse) if level else None
 
     def plain(

@@ -15,6 +15,7 @@ from mlsa.survey.draws import Mean
 
 CHECK_ERRORS = 4  # standard errors; a sound level fails about once in 16,000 checks
 _ROUNDING = 1e-12
+_SAFE_SQUARES = 1e100  # within this factor of 1, their squares neither overflow nor vanish
 _DESCRIBE = float64[::1], float64[::1], int64
 
 
@@ -28,9 +29,12 @@ class Moments(NamedTuple):
     @classmethod
     def of(cls, values: np.ndarray) -> "Moments":
         """Of values by output and sample. Equal values have a variance of exactly zero."""
-        count, rows = values.shape[1], np.empty((len(values), 5))
-        for row, own in zip(rows, np.ascontiguousarray(values, float), strict=True):
-            compiled(moments.describe, _DESCRIBE)(row, own, count)
+        return cls.of_rows(_described(values))
+
+    @classmethod
+    def of_rows(cls, rows: np.ndarray) -> "Moments":
+        """From a row of `mlsa.kernels.moments` for each output."""
+        count = int(rows[0, moments.COUNT])
         return cls(count, rows[:, moments.MEAN], rows[:, moments.SQUARES] / max(count - 1, 1))
 
     @property
@@ -39,7 +43,8 @@ class Moments(NamedTuple):
 
     @property
     def mean_square(self) -> float:
-        return float((self.mean * self.mean + self.variance).sum())
+        pairs = zip(self.mean.tolist(), self.variance.tolist(), strict=True)
+        return sum([mean * mean + variance for mean, variance in pairs])
 
     def gap_to(self, other: "Moments") -> Mean:
         """The difference of two independent estimates of one mean, with its standard error.
@@ -69,8 +74,11 @@ class Level:
     def of_samples(cls, fine: np.ndarray, coarse: np.ndarray | None) -> Self:
         with np.errstate(all="ignore"):
             values = fine if coarse is None else fine - coarse
-            difference = Moments.of(values)
-            kurtosis = kurtosis_of(values - difference.mean[:, None])
+            difference = Moments.of_rows(rows := _described(values))
+            if len(rows) == 1 and 1 / _SAFE_SQUARES < rows[0, moments.SQUARES] < _SAFE_SQUARES:
+                kurtosis = moments.kurtosis(rows[0].tolist())
+            else:
+                kurtosis = kurtosis_of(values - difference.mean[:, None])
         if coarse is None:
             return cls(difference, kurtosis, difference)
         return cls(difference, kurtosis, Moments.of(fine), Moments.of(coarse))
@@ -98,29 +106,27 @@ class Level:
 
     @cached_property
     def finite(self) -> bool:
-        with np.errstate(all="ignore"):
-            return math.isfinite(self.difference.mean_square + self.size)
+        return math.isfinite(self.difference.mean_square + self.size)
 
     @cached_property
     def size(self) -> float:
         """The mean square of the fine values."""
-        with np.errstate(all="ignore"):
-            return self.fine.mean_square
+        return self.fine.mean_square
 
     @cached_property
     def variance(self) -> float:
         """The differences' variance, summed over the outputs; 0 if it is only rounding error."""
-        total = float(self.difference.variance.sum())
+        total = sum(self.difference.variance.tolist())
         return 0.0 if total < _ROUNDING**2 * self.size else total
 
     @cached_property
     def fine_variance(self) -> float:
-        return float(self.fine.variance.sum())
+        return sum(self.fine.variance.tolist())
 
     @cached_property
     def correction(self) -> float:
         """The norm of the mean difference; 0 if it is only rounding error."""
-        length = math.hypot(*self.difference.mean)
+        length = math.hypot(*self.difference.mean.tolist())
         return 0.0 if length < _ROUNDING * self.size**0.5 else length
 
     @cached_property
@@ -132,6 +138,15 @@ class Level:
     def variance_error(self) -> float:
         """The relative error of `variance`."""
         return math.sqrt(self.kurtosis / self.samples) if self.variance else 0.0
+
+
+def _described(values: np.ndarray) -> np.ndarray:
+    """A row of `mlsa.kernels.moments` for each row of the values."""
+    values, rows = np.ascontiguousarray(values, float), np.empty((len(values), 5))
+    describe = compiled(moments.describe, _DESCRIBE)
+    for j in range(len(values)):
+        describe(rows[j], values[j], values.shape[1])
+    return rows
 
 
 def check_of(gap: Mean, negligible: float) -> float:

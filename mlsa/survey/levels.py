@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _RARE_DIFFERENCES = 40  # above this kurtosis, a level's variance comes from rar
 _SAMPLES_PER_KURTOSIS = 5  # needed before a level's sample variance is trusted
 _SIGNIFICANT = 2.5  # standard errors
 _SLOWEST_FALL = 0.93  # a mean correction that keeps more of its size has not begun to fall
+_FROM_THE_TAIL = "scale", "effort"  # the only cached properties that read what `examined` adds
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,15 @@ class LevelSurvey:
     shrunk: bool = False  # a small `pilot` or budget left it under half of its usual samples
     # For a model with a stop: how many of some paths reached the horizon instead, and of how many.
     unstopped: tuple[int, int] | None = None
+
+    def examined(
+        self, tail: Tail, search: Search | None, unstopped: tuple[int, int] | None
+    ) -> Self:
+        """With this further evidence. What follows from the levels alone is not computed again."""
+        survey = replace(self, tail=tail, search=search, unstopped=unstopped)
+        known = vars(self).keys() - vars(survey).keys() - set(_FROM_THE_TAIL)
+        vars(survey).update({name: vars(self)[name] for name in known})
+        return survey
 
     @property
     def fully_searched(self) -> bool:
@@ -145,7 +156,7 @@ class LevelSurvey:
     def scale(self) -> float:
         """A typical size of the outputs that cause the variance, however rare they are."""
         first = self.useful[0]
-        rarity = max(np.nan_to_num(first.kurtosis) / 3, 1)
+        rarity = first.kurtosis / 3 if first.kurtosis > 3 else 1
         variance = max(level.fine_variance for level in self.useful) or self._tail_variance
         return math.sqrt(variance * rarity) or 1e-6 * first.size**0.5 or 1.0
 
@@ -210,8 +221,9 @@ class LevelSurvey:
         the values themselves do, so that it only adds noise.
         """
         first, levels = 0, self.levels
+        variances = [(k, level.fine_variance) for k, level in enumerate(levels) if level.finite]
         for k, level in enumerate(levels):
-            later = sorted(each.fine_variance for each in levels[k:] if each.finite)
+            later = sorted([variance for own, variance in variances if own >= k])
             if not level.finite:
                 first = k + 1  # either of its two paths may have broken
             elif (

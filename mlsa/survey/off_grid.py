@@ -37,18 +37,19 @@ def compare_off_grid(
     draws: Draws, quantity: Quantity, steps: int, other_steps: int, paths: int
 ) -> OffGrid:
     """Both grids follow the same Brownian motions, so few paths can show a small difference."""
-    sampler, generator, parts = quantity.sampler, draws.generator(), []
+    sampler, stream, parts = quantity.sampler, draws.fresh_stream(), []
     assert isinstance(sampler, SdeSampler)
+    generator = draws.generator(stream) if sampler.tilt else None
     normals = other_steps * sampler.normals_per_step
     most = max(_NORMALS_AT_A_TIME // normals, _FEWEST_PATHS_AT_A_TIME)
     most = max(min(most, _MOST_NORMALS // normals), 1)
     for first in range(0, paths, most):
         count = min(most, paths - first)
         noise = draws.noise(sampler, other_steps, count)
-        weights = sampler.tilt.shift(noise, generator) if sampler.tilt else 1.0
+        weights = sampler.tilt.shift(noise, generator) if sampler.tilt and generator else 1.0
         own = on_another_grid(noise, draws.noise(sampler, steps, count), sampler.motions)
         sampler.share_jumps(noise, own)
-        other, level = (quantity.of(draws.driven(quantity, each)) for each in (noise, own))
+        other, level = draws.driven(quantity, noise), draws.driven(quantity, own)
         with np.errstate(all="ignore"):
-            parts.append(weights * (other - level))
+            parts.append(weights * (quantity.transform(other) - quantity.transform(level)))
     return OffGrid(steps, other_steps, np.concatenate(parts, axis=1))

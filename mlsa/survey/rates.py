@@ -4,8 +4,6 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 
-import numpy as np
-
 from mlsa.samplers.levels import LevelRates
 from mlsa.survey.levels import LevelSurvey
 
@@ -57,7 +55,7 @@ def _slope(points: list[tuple[int, float, float]], fewest: int, refinement: int)
     """The power of h, by weighted least squares on points (level, value, relative error)."""
     if len(points) < fewest:
         return None
-    levels, values, errors = np.array(points).T
-    weights = 1 / (np.square(errors) + 0.01)
-    steps = -(levels - levels @ weights / weights.sum()) * math.log(refinement)
-    return float((weights * steps * np.log(values)).sum() / (weights * steps * steps).sum())
+    weighted = [(k, math.log(value), 1 / (error * error + 0.01)) for k, value, error in points]
+    centre = sum([w * k for k, _, w in weighted]) / sum([w for _, _, w in weighted])
+    fall = sum([w * (centre - k) * log for k, log, w in weighted])
+    return fall / sum([w * (centre - k) ** 2 for k, _, w in weighted]) / math.log(refinement)

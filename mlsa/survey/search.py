@@ -14,6 +14,7 @@ import numpy as np
 
 from mlsa.samplers.sde import SdeSampler
 from mlsa.survey.draws import Draws, Quantity
+from mlsa.survey.level import Moments
 
 REACH = 8  # standard deviations
 # Each probe cuts the horizon into pieces (None: single steps), and scales their increments.
@@ -75,7 +76,9 @@ def search_noise(
     few = min(_FEW_EXTREMES, count // 100)
     ordered = np.sort(plain, axis=1)
     least, baselines, most = ordered[:, few], ordered[:, count // 2], ordered[:, ~few]
-    variances = np.clip(ordered, least[:, None], most[:, None]).var(axis=1) * (most > least)
+    clipped = ordered.copy()
+    clipped[:, :few], clipped[:, count - few :] = least[:, None], most[:, None]
+    variances = Moments.of(clipped).variance * ((count - 1) / count)
     deviations, rounding = values - baselines[:, None], 1e-13 * abs(baselines)
 
     def judged(deviations: np.ndarray) -> Search:
@@ -113,23 +116,23 @@ def inflated_noise(
     """
     sampler = quantity.sampler
     assert isinstance(sampler, SdeSampler)
-    noise, weights = draws.noise(sampler, steps, len(_PROBES) * paths), []
+    noise = draws.noise(sampler, steps, len(_PROBES) * paths)
+    weights = np.zeros((len(_PROBES), paths))  # in many dimensions, the ratios degenerate
     for probe, (pieces, spread) in enumerate(_PROBES):
-        motions = noise[:, : sampler.motions, probe * paths : (probe + 1) * paths]
-        weights.append(np.zeros(paths))  # in many dimensions, the ratios degenerate
+        own = noise[..., probe * paths : (probe + 1) * paths]
+        motions = own[:, : sampler.motions]
         if pieces is None:
             # A probe that shrinks the noise also shrinks the normals between the grid's points.
-            (motions if spread > 1 else noise[..., probe * paths : (probe + 1) * paths])[:] *= (
-                spread
-            )
+            scaled = motions if spread > 1 else own
+            scaled *= spread
             continue
-        for piece in np.split(motions, pieces):
-            mean = piece.mean(axis=0)
-            piece += (spread - 1) * mean
+        by_piece = motions.reshape(pieces, -1, sampler.motions, paths)  # a view
+        means = by_piece.sum(axis=1, keepdims=True) / (steps // pieces)
+        by_piece += (spread - 1) * means
         if pieces == 1:
-            squares = steps * np.square(mean).sum(axis=0)
-            weights[-1] = spread**sampler.motions * np.exp(squares * (1 - spread**2) / 2)
-    return noise, np.array(weights)
+            squares = steps * np.square(means[0, 0]).sum(axis=0)
+            weights[probe] = spread**sampler.motions * np.exp(squares * (1 - spread**2) / 2)
+    return noise, weights
 
 
 def on_a_finer_grid(
@@ -165,14 +168,17 @@ def _unseen(
     exceeding each is estimated in two ways, and the larger estimate counts: from the likelihood
     ratios, and by taking the event to be a half-space in the noise.
     """
-    with np.errstate(invalid="ignore"):
-        beyond = np.where(deviations > largest[0], deviations, 0.0).reshape(weights.shape)
-    if not beyond.any():
+    is_beyond = deviations > largest[0]
+    if not is_beyond.any():
         return 0.0, 0.0, 0.0, 0.0
-    order = np.argsort(-beyond, axis=1)
-    by_ratios = np.take_along_axis(weights, order, axis=1).cumsum(axis=1) / weights.shape[1]
-    chances = np.maximum(by_ratios, _half_space_chances(weights.shape[1]))
-    sizes = np.minimum(np.take_along_axis(beyond, order, axis=1), 1e150)
+    (probes, paths), beyond = weights.shape, np.where(is_beyond, deviations, 0.0)
+    # Each probe's paths, the farthest first, as far as any probe has one beyond the plain sample.
+    most = is_beyond.reshape(probes, paths).sum(axis=1).max()
+    order = (-beyond).reshape(probes, paths).argsort(axis=1)[:, :most]
+    order = order + np.arange(0, probes * paths, paths)[:, None]
+    by_ratios = weights.take(order).cumsum(axis=1) / paths
+    chances = np.maximum(by_ratios, _half_space_chances(paths)[:, :most])
+    sizes = np.minimum(beyond.take(order), 1e150)
     likeliest = (len(largest) - largest.searchsorted(sizes) + 3) / seen
     means = sizes * np.minimum(chances, np.minimum(likeliest, _RARE))
     far = means * (sizes > _FAR * largest[0])

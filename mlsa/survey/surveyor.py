@@ -231,8 +231,8 @@ class _Surveyor:
         expected = 3 * sum(level.correction + 2 * level.correction_error for level in last)
         shifted = math.hypot(*Mean.of(found.differences).surely(4.5)) > expected + rounding
         typical = 10 * math.sqrt(last[-1].difference.mean_square), last[-1].fine_variance ** 0.5 / 4
-        lengths = np.linalg.norm(found.differences, axis=0)
-        scattered = np.mean(lengths > max(*typical, rounding)) > 1 / 3
+        lengths = np.sqrt(np.square(found.differences).sum(axis=0))
+        scattered = np.count_nonzero(lengths > max(*typical, rounding)) > len(lengths) / 3
         return found if shifted or scattered else None
 
     def _with_tail_and_search(self, survey: LevelSurvey) -> LevelSurvey | None:
@@ -243,14 +243,17 @@ class _Surveyor:
         if sampler.users_code:  # if nothing has varied, take the level that affords most samples
             level = min(level, survey.fine_level) * any(x.fine_variance for x in survey.useful)
         level = max(level + survey.first, survey.last_rise)
-        values, search = self._fine[level], self._search(survey, self._fine[level])
+        values = self._fine[level]
+        varied = (values != values[:, :1]).any(axis=1).tolist()
+        search = self._search(survey, values, all(varied))
         affordable = min(_TAIL_WORK, 4 * self._extent.part) / sampler.size(level)
         most = min(self._extent.tail_samples, affordable, _TAIL_NUMBERS / sampler.outputs)
         least = 0.0
         if isinstance(sampler, SdeSampler):
             least = most if sampler.mixes_jump_sizes else _JUMPS_TO_SEE / sampler.rarest_jump
-        searched = replace(survey, search=search).fully_searched
-        noiseless = not np.ptp(values, axis=1).any() and (searched or sampler.noiseless)
+        noiseless = not any(varied) and (
+            sampler.noiseless or replace(survey, search=search).fully_searched
+        )
         if self._extent.pilot or noiseless:
             most = 0
         elif search and search.found and self._extent.will_tilt:
@@ -258,7 +261,7 @@ class _Surveyor:
         stable = (x for k, x in enumerate(self._levels) if k not in survey.unstable)
         elsewhere = max(each.fine_variance for each in stable)
         if tail := examine_tail(self._draws, self._quantity, level, values, most, elsewhere, least):
-            return replace(survey, tail=tail, search=search, unstopped=self._unstopped())
+            return survey.examined(tail, search, self._unstopped())
         self._levels[level] = Level.broken()
         self._latest = None
         return None
@@ -275,13 +278,12 @@ class _Surveyor:
         noise = self._draws.noise(sampler, steps, paths)
         return int(sampler.reach_the_horizon(noise, self._quantity.at).sum()), paths
 
-    def _search(self, survey: LevelSurvey, values: np.ndarray) -> Search | None:
+    def _search(self, survey: LevelSurvey, values: np.ndarray, varied: bool) -> Search | None:
         sampler = self._sampler
         if not isinstance(sampler, SdeSampler) or sampler.tilt or not sampler.diffuses:
             return None
         steps = search_steps(sampler, survey.first + survey.fine_level)
         # Where nothing has varied, the answer rests on the search alone.
-        varied = np.ptp(values, axis=1).all()
         fewest, paths = (
             (_SEARCH_PATHS // 4, _SEARCH_PATHS) if varied else (_SEARCH_PATHS, 6 * _SEARCH_PATHS)
         )

@@ -110,7 +110,7 @@ class Levels(Summarised):
     def rates(self) -> Mapping[str, FittedRate]:
         """`bias_rate`, `variance_rate` and `cost_rate`, each as declared and as fitted."""
         finest = self._design.levels[-1] if self._finest is None else self._finest
-        return fit_rates(self._analysis.columns, self._design.task.sampler.rates, finest)
+        return fit_rates(self._analysis.survey, finest)
 
     @property
     def notes(self) -> list[str]:
