@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from mlsa.kernels import elementary
-from mlsa.kernels.cache import compiled, kernel
+from mlsa.kernels.cache import compiled, kernel, part
 from mlsa.problems.domain import Domain
 from mlsa.problems.observed import ObservedProblem, ObservedTask, noise_parameter, observed_task_of
 from mlsa.samplers.surfaces import EVALUATE, Surface
@@ -49,21 +49,28 @@ def _bowl(
 ) -> None:
     """The bowl's values, with Q applied as one plane rotation for each coordinate.
 
-    Rotation k yields z_k, and leaves its second component in `carried` for rotation k + 1.
+    Rotation k yields z_k, and leaves its second component in `carried` for rotation k + 1. What
+    the last one leaves is the last z.
     """
     size, count = points.shape
     skew, centre = parameters[0], parameters[1]
     for i in range(count):
         carried[i], values[i] = points[0, i] - centre, 0.0
-    for k in range(size):
-        weight, following = parameters[1 + size + k], min(k + 1, size - 1)
-        cos, sin = (_COSINE, _SINE) if following > k else (1.0, 0.0)
-        centre, row = parameters[1 + following], points[following]
+    for k in range(size - 1):
+        weight, centre, row = parameters[1 + size + k], parameters[2 + k], points[k + 1]
         for i in range(count):
             one, other = carried[i], row[i] - centre
-            z, carried[i] = cos * one + sin * other, cos * other - sin * one
-            without_sine = values[i] + weight * z * (0.5 * z + skew)  # ready long before the sine
-            values[i] = without_sine - weight * skew * elementary.sin(z)
+            z, carried[i] = _COSINE * one + _SINE * other, _COSINE * other - _SINE * one
+            values[i] = _with_term(values[i], weight, skew, z)
+    weight = parameters[2 * size]
+    for i in range(count):
+        values[i] = _with_term(values[i], weight, skew, carried[i])
+
+
+@part
+def _with_term(total: float, weight: float, skew: float, z: float) -> float:
+    """The sine comes last, so that only one instruction waits for it."""
+    return total + weight * z * (0.5 * z + skew) - weight * skew * elementary.sin(z)
 
 
 class _Bowl(_RidgeSum):
