@@ -131,16 +131,17 @@ def _advance(
             keep_largest_distance(estimates, centre, ledger, ESTIMATE_EXCURSION)
         cursor["step"] += 1
         if cursor["step"] == checkpoints[cursor["rows"]]:
-            _write_row(record, cursor["rows"], lanes, estimates, estimate_factor(average, lanes, n))
+            factor = estimate_factor(average, lanes, n)
+            _write_row(record, cursor["rows"], lanes, estimates, factor, len(centre) > 0)
             cursor["rows"] += 1
         paused |= cursor["work"] >= pause_at
 
 
 @inner
 def _write_row(
-    record: Record, row: int, lanes: Lanes, estimates: np.ndarray, factor: float
+    record: Record, row: int, lanes: Lanes, estimates: np.ndarray, factor: float, measured: bool
 ) -> None:
-    """Record one checkpoint, and reset the excursions.
+    """Record one checkpoint, and reset the excursions if those are `measured`.
 
     Where the record has room for sketches, they get the first unknowns of the iterate.
     """
@@ -150,6 +151,6 @@ def _write_row(
         for j in range(record.sketches.shape[2] if i < len(record.sketches) else 0):
             record.sketches[i, row, j] = lanes.iterate[j, i]
         record.costs[i, row] = lanes.ledger[COST, i]
-        for kind in range(2):
+        for kind in range(2 if measured else 0):
             record.excursions[i, row, kind] = np.sqrt(lanes.ledger[ITERATE_EXCURSION + kind, i])
             lanes.ledger[ITERATE_EXCURSION + kind, i] = 0.0
