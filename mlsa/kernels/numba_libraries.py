@@ -65,11 +65,7 @@ class _Library(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         if not self._runs:
             return
-        # Or the copy of a function in one kernel would replace those in all kernels loaded later,
-        # although each kernel optimises its copy differently.
-        for function in self._final_module.functions:
-            if function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith("_ZN"):
-                function.linkage = "internal"
+        self._make_copies_private()
         if (vectors := self.vector_loops.get(self.name)) is not None:
             options = llvm.create_pipeline_tuning_options(speed_level=1 + vectors)
             options.loop_vectorization = vectors
@@ -77,7 +73,6 @@ class _Library(JITCodeLibrary):
             builder = llvm.create_pass_builder(self._codegen._tm, options)
             passes = builder.getModulePassManager()
         else:
-            self._make_copies_private()
             passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
@@ -86,6 +81,9 @@ class _Library(JITCodeLibrary):
 
         It then inlines those that are called once, and drops the arguments that others do not read.
         A NamedTuple of arrays is hundreds of words, which each call would otherwise copy.
+
+        Besides, a public copy would stand in for those of all kernels that are loaded later,
+        however differently they were optimised.
         """
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith(_MANGLED):
