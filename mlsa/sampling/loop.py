@@ -4,6 +4,7 @@ Piece boundaries and random streams depend on the samples' indices alone. Whoeve
 order therefore gets the same numbers, however the ranges were divided among calls or threads.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from numba import uint64
 
 from mlsa.kernels.blocks import PIECE_OVERHEAD, PIECE_SAMPLES, Piece, draw_at, piece_samples
 from mlsa.kernels.cache import compiled, compiled_for, lean_kernel
+from mlsa.kernels.entries import entry_for
 from mlsa.kernels.handover import NO_BATON, pick_up, put_down
 from mlsa.kernels.numba_internals import address_of, function_at
 from mlsa.kernels.numba_libraries import scalar
@@ -78,6 +80,12 @@ class Workspace(NamedTuple):
         )
         compiled_for(draw_pieces, space, *_EXAMPLE_ARGUMENTS)
         return space
+
+
+def loop_for(space: Workspace) -> Callable[..., tuple[int, float]]:
+    """`draw_pieces`, for quick calls from Python. They must pass arrays as `_EXAMPLE_ARGUMENTS`."""
+    draw_pieces(space, *_EXAMPLE_ARGUMENTS)  # it draws nothing, but checks the workspace's types
+    return entry_for(draw_pieces, space, *_EXAMPLE_ARGUMENTS)
 
 
 def _rows_of_samples(rows: int) -> np.ndarray:

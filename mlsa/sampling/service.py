@@ -19,7 +19,7 @@ from mlsa.kernels.streams import split_key
 from mlsa.kernels.throughput import Throughput
 from mlsa.samplers.levels import LevelSampler
 from mlsa.sampling.broken import BrokenSample
-from mlsa.sampling.loop import BROKEN, END, LEVEL, Workspace, draw_pieces
+from mlsa.sampling.loop import BROKEN, END, LEVEL, Workspace, loop_for
 from mlsa.sampling.sharing import current_executor
 from mlsa.sampling.summaries import Summary
 
@@ -61,6 +61,7 @@ class SamplingService:
         self._column = np.array(request.unknowns, float).reshape(-1, 1)
         self._sample_work: list[float] = request.sample_work.tolist()
         self._idle_spaces = [self._new_space()]  # shared with the services from `with_key`
+        self._loop = loop_for(self._idle_spaces[0])
 
     def with_key(self, key: np.uint64) -> Self:
         """The same service for other random numbers. That is far quicker than making a new one."""
@@ -135,7 +136,7 @@ class SamplingService:
             space = self._idle_spaces.pop()
         except IndexError:  # other threads are using them all
             space = self._new_space()
-        logged, work = draw_pieces(space, self._column, key, coupled, rest, quota)
+        logged, work = self._loop(space, self._column, key, coupled, rest, quota)
         pieces = space.pieces[:logged].copy()
         summaries = Summaries(space.table[:, : pieces.item(-1, END)].copy(), pieces)
         self._idle_spaces.append(space)
