@@ -38,7 +38,6 @@ def on_another_grid(noise: np.ndarray, fresh: np.ndarray, motions: int) -> np.nd
     return fresh
 
 
-@not_unrolled
 @kernel
 def _fill(key: Any, normals: np.ndarray) -> None:
     stream, (bits, buffer) = open_stream(key), normal_buffers(_AT_A_TIME)

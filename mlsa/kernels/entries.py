@@ -1,5 +1,6 @@
 """Call a compiled kernel from Python without numba's look at the arguments' types."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,4 +13,9 @@ def entry_for(kernel: Any, *arguments: Any) -> Callable[..., Any]:
     For NamedTuples of many arrays, finding the types takes several times as long as the call. An
     array of another type or layout is not noticed, and its memory is then read wrongly.
     """
-    return compiled_for(kernel, *arguments).get_overload(kernel.signatures[0])
+    return _entry_of(compiled_for(kernel, *arguments))
+
+
+@functools.cache
+def _entry_of(kernel: Any) -> Callable[..., Any]:
+    return kernel.get_overload(kernel.signatures[0])

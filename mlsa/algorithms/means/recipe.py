@@ -1,9 +1,9 @@
 """The four estimators of a mean, and the recipe that applies one of them to a problem."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -135,6 +135,12 @@ class Recipe:
     def decay(self) -> float:
         """The factor by which one more level multiplies the bias."""
         return self.finest.refinement**-self.finest.rates.bias_rate
+
+    def with_lower_bounds(self, bounds: LowerBounds) -> Self:
+        """It shares the cached properties of this recipe, none of which reads the bounds."""
+        other = replace(self, lower_bounds=bounds)
+        vars(other).update(vars(self) | vars(other))
+        return other
 
     def bias_limit(self, tolerance: float) -> float:
         """The largest bias whose square is within its share of the squared tolerance."""

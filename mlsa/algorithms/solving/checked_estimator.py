@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import replace
 
 import numpy as np
 
@@ -98,7 +97,7 @@ class CheckedEstimator:
             self._coupling_in_doubt, quantity = False, self._quantity(recipe, recipe.unknowns)
             cost = min(self.least_cost(pilot.tolerance), pilot.allowance)
             yield from checks.check_coupling(draws, quantity, self.survey, pilot.tolerance, cost)
-        recipe = replace(recipe, lower_bounds=self._lower_bounds(tolerance))
+        recipe = recipe.with_lower_bounds(self._lower_bounds(tolerance))
         key, spent = split_key(draws.key, draws.fresh_stream()), draws.cost
         self.latest = estimation = (
             CvarEstimation(recipe, tolerance, key, draws.budget - spent)
