@@ -22,7 +22,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.support.processes import ROOT, run, server
 
-RELEASE, ROUNDS = "9695ceb", 3
+RELEASE, ROUNDS = "9695ceb", 5
 TIMED_STUDY = """
 import sys, mlsa
 experiment = mlsa.load(sys.argv[1], {"replications": int(sys.argv[2])})
