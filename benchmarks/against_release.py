@@ -3,7 +3,7 @@
     small    one thread's time for a replication of a small study
     plain    the same for a large one, which is all in the compiled kernels
     command  `mlsa run` of a short study on an empty cache, from its start to its exit
-    app      from starting the server to the first measured points, on an empty cache and a full one
+    app      from starting the server to the first measured points, at a first and a second start
 
 Usage: python benchmarks/against_release.py [small] [plain] [command] [app]
 """
@@ -84,7 +84,7 @@ PARTS = {
     "command": {"First result in the command, s": command_time},
     "app": {
         "First result in the app, s": app_time,
-        "The same on a full cache, s": lambda tree: app_time(tree, earlier_starts=1),
+        "The same at a second start, s": lambda tree: app_time(tree, earlier_starts=1),
     },
 }
 

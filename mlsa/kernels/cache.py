@@ -175,7 +175,7 @@ def _claimed(function: Any) -> Iterator[None]:
             name = hashlib.sha256(f"{function.__module__}.{function.__qualname__}".encode())
             lock = filelock.FileLock(folder / f"{name.hexdigest()[:16]}.lock", _LONGEST_WAIT)
             with contextlib.suppress(OSError, NotImplementedError):  # a time-out is an OSError
-                claim.enter_context(lock)
+                claim.enter_context(lock.acquire(poll_interval=0.005))
         yield
 
 
