@@ -1,4 +1,4 @@
-"""Uses of numba's private interface. The only others are in `numba_libraries` and `primitives`.
+"""Uses of numba's private interface, besides `numba_libraries`, `primitives` and `entries`.
 
 A new release of numba may change any of these. tests/kernels/test_numba_internals.py tries each
 one alone, so that such a change shows there, and not as a crash somewhere in the engine.

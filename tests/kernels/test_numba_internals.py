@@ -1,8 +1,8 @@
 """Each private part of numba that mlsa uses, alone.
 
 If one of these fails after an upgrade, numba has changed that part. Mend the function of the same
-name in mlsa/kernels/numba_internals.py. The two other modules that depend on numba's insides,
-numba_libraries.py and primitives.py, have tests of their own.
+name in mlsa/kernels/numba_internals.py. The other modules that depend on numba's insides,
+numba_libraries.py, primitives.py and entries.py, have tests of their own.
 """
 
 import re
