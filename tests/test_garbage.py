@@ -5,7 +5,8 @@ from mlsa import garbage
 from tests.support.processes import run
 
 COMMAND = """
-import gc, sys
+import gc, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C
 sys.argv = ["mlsa", "list"]
 from mlsa import garbage
 states = gc.isenabled(), gc.get_freeze_count() > 100_000

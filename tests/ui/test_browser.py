@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from mlsa.experiments.files import preset_path
-from tests.support.browsing import enter, finished, press, run, upload
+from tests.support.browsing import enter, finished, press, run, settled, upload
 from tests.support.processes import server
 
 pytestmark = pytest.mark.browser
@@ -45,6 +45,7 @@ def test_a_deep_link_on_a_first_start_runs_draws_live_and_stops(page, tmp_path):
         expect(status).to_contain_text("Stopped")
         assert before <= finished(page) < 20_000
         expect(page.locator(".st-key-slope-cost")).to_contain_text("agrees")
+        settled(page)  # or the fold may move under the click
         page.get_by_text("Single runs, the local slope").click()
         expect(page.locator(".st-key-trajectory-estimate svg.marks")).to_be_visible()
 
