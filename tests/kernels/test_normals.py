@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mlsa.kernels.normals import box_muller
-from mlsa.kernels.streams import STREAM_LANES, branch, fill_bits, open_stream, root_key
+from mlsa.kernels import normals as normals_module
+from mlsa.kernels import streams
+from mlsa.kernels.cache import kernel
+from mlsa.kernels.streams import STREAM_LANES, branch, fill_bits, root_key
 from tests.support.sampling import normals
 
 LIMIT = 4.5
 MASK = 2**64 - 1
+# Called straight from Python, these two would run uncompiled.
+box_muller, open_stream = kernel(normals_module.box_muller), kernel(streams.open_stream)
 
 
 @pytest.fixture(scope="module")

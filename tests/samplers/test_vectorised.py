@@ -7,6 +7,7 @@ import numba
 import pytest
 
 from mlsa.kernels.blocks import DRAW
+from mlsa.kernels.numba_libraries import optimising_once
 from mlsa.problems import NoncommutativeSde
 from mlsa.samplers.sde_model import SdeModel
 from mlsa.samplers.sde_source import kernel_source
@@ -21,7 +22,8 @@ def vector_loops(model):
     """The instructions of each innermost loop that computes with packed doubles."""
     scope = {}
     exec(kernel_source(model, "euler", "euler", False, False), scope)
-    scope["draw"].compile(DRAW)
+    with optimising_once():  # as the engine compiles it
+        scope["draw"].compile(DRAW)
     assembly = scope["draw"].inspect_asm(scope["draw"].signatures[0])
     blocks = re.split(r"(?m)^\.?(LBB\w+):", assembly)[1:]
     loops = (
