@@ -54,10 +54,8 @@ def _type_of_view(_: Any) -> Any:
 
 @lower_builtin(aligned_empty, types.Integer, types.NumberClass)
 def _allocate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, size = (
-        signature.return_type,
-        context.cast(builder, arguments[0], signature.args[0], types.intp),
-    )
+    kind = signature.return_type
+    size = context.cast(builder, arguments[0], signature.args[0], types.intp)
     length = builder.mul(size, size.type(kind.dtype.bitwidth // 8))
     memory = context.nrt.meminfo_alloc_aligned(builder, length, _CACHE_LINE)
     return _row(context, builder, kind, memory, context.nrt.meminfo_data(builder, memory), size)

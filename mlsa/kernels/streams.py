@@ -31,7 +31,7 @@ def batch_keys(seed: int, first: int) -> BatchKeys:
     """The keys of a batch that begins with this replication. Each is made only when asked for."""
     if seed >= 2**64:
         return lambda lane: root_key(seed, first + lane)
-    return lambda lane: split_key.__wrapped__(np.uint64(seed), first + lane)  # the same, sooner
+    return lambda lane: _hashed_key(np.uint64(seed), first + lane)
 
 
 @functools.lru_cache(maxsize=256)  # a fixed sample asks for the same keys at every point
@@ -40,6 +40,11 @@ def split_key(key: np.uint64, position: int) -> np.uint64:
 
     It plays the role that `branch` has in kernels, but gives other keys.
     """
+    return _hashed_key(key, position)
+
+
+def _hashed_key(key: np.uint64, position: int) -> np.uint64:
+    """`root_key(key, position)`, by the compiled hash once `prepare_keys` has been called."""
     if not is_final(seed_sequence_key):
         return root_key(int(key), int(position))
     return np.uint64(seed_sequence_key(key, position))

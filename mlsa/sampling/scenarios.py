@@ -38,7 +38,7 @@ class Scenarios:
     ) -> None:
         self._sampler, self._key = replace(sampler, apart=True), key
         self._coupled, self._sobol = coupled, sobol
-        self._sizes = sampler.size(np.arange(sampler.finest_level + 1))
+        self._sizes = sampler.level_sizes
         self._services: dict[int, SamplingService] = {}  # by a chunk's rows
         self._members = self._sampler.members(False), self._sampler.members(coupled)
         self._service(0, np.zeros(0))  # so that it compiles now

@@ -39,6 +39,9 @@ class Request(NamedTuple):
     summary: Summary
     sobol: bool = False  # whether the noise comes from Sobol points
 
+    def workspace(self) -> Workspace:
+        return Workspace.of(self.sampler, self.sample_work, self.summary, sobol=self.sobol)
+
 
 class Summaries(NamedTuple):
     """Consecutive pieces, as `mlsa.sampling.loop` logs them."""
@@ -70,8 +73,7 @@ class SamplingService:
         return other
 
     def _new_space(self) -> Workspace:
-        sampler, _, _, _, sample_work, summary, sobol = self._request
-        return Workspace.of(sampler, sample_work, summary, sobol=sobol)._replace(baton=BATON)
+        return self._request.workspace()._replace(baton=BATON)
 
     def move_to(self, unknowns: np.ndarray) -> None:
         """Draw at other unknowns from now on. No earlier draw may still be under way."""

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
-import numpy as np
-
 from mlsa.samplers.levels import LevelSampler
 from mlsa.samplers.sde import SdeSampler
 from mlsa.survey.draws import Mean
@@ -148,7 +146,7 @@ class LevelSurvey:
     def fine_level(self) -> int:
         """Of the `hierarchy`: a cheap level that can stand in for the model."""
         sampler = self.hierarchy
-        sizes = sampler.size(np.arange(sampler.finest_level + 1))
+        sizes = sampler.level_sizes
         fine = max(int(sizes.searchsorted(_FINE_SIZE)), 2, self.last_rise + 1 - self.first)
         return min(fine, sampler.finest_level, len(self.useful) - 1)
 

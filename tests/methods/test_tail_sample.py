@@ -169,5 +169,5 @@ def test_samples_of_one_recipe_can_take_turns(monkeypatch):
 def test_a_recipe_travels_without_what_its_samples_share():
     recipe = mlsa.SampleAverage().plan(PutCvar()).recipe
     recipe.prepare()
-    assert recipe.shared_by_samples
-    assert not pickle.loads(pickle.dumps(recipe)).shared_by_samples
+    assert recipe._made
+    assert not pickle.loads(pickle.dumps(recipe))._made

@@ -1,9 +1,9 @@
 """The four estimators of a mean, and the recipe that applies one of them to a problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from mlsa.samplers.levels import CostUnit, LevelSampler
 from mlsa.sampling.tally import LevelMoments, Tally, VectorTally
 
 _FIRST_CORRECTIONS = 8  # the levels whose samples cost up to this many of level 0
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -164,10 +165,10 @@ class Recipe:
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> LevelMoments:
         """One without samples. It copies a blank one, which is far quicker than making it."""
-        blanks, name = self._blank_tallies, (id(sampler), coupled)  # each keeps its sampler alive
-        if name not in blanks:
+
+        def blank() -> Tally:
             kind, matrix = (VectorTally, self.matrix) if len(self.matrix) > 1 else (Tally, None)
-            blanks[name] = kind(
+            return kind(
                 sampler,
                 self.unknowns,
                 key,
@@ -176,15 +177,23 @@ class Recipe:
                 matrix=matrix,
                 sobol=self.points.sobol,
             )
-        return blanks[name].with_key(key)
+
+        return self.made_once(sampler, coupled, blank).with_key(key)
+
+    def made_once(self, sampler: LevelSampler, coupled: bool, make: Callable[[], _T]) -> _T:
+        """What all of this recipe's tallies of a sampler share. It must keep that sampler alive."""
+        name = id(sampler), coupled
+        if name not in self._made:
+            self._made[name] = make()
+        return self._made[name]
 
     @cached_property
-    def _blank_tallies(self) -> dict[tuple[int, bool], Tally]:
+    def _made(self) -> dict[tuple[int, bool], Any]:
         return {}
 
     def __getstate__(self) -> dict[str, object]:
-        """Tallies hold addresses of machine code, which mean nothing to another process."""
-        return {name: value for name, value in vars(self).items() if name != "_blank_tallies"}
+        """What tallies share holds addresses of machine code, which another process cannot use."""
+        return {name: value for name, value in vars(self).items() if name != "_made"}
 
     def prepare(self) -> None:
         """Compile, as making a tally does."""

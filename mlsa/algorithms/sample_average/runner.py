@@ -43,11 +43,11 @@ class RoundTools:
         # A sample's place among all of them tells its randomisation, so Sobol points need all.
         floor, key = -math.inf if sobol else box[0], np.uint64(0)
         summary = SamplesAbove(sum(self._members), np.array([[floor, 1.0]]), CHUNK)
-        sizes = sampler.size(np.arange(sampler.finest_level + 1))
+        sizes = sampler.level_sizes
         apart = replace(sampler, apart=True)
         self.request = Request(apart, recipe.unknowns, key, coupled, sizes, summary, sobol)
         self.sample_work: list[float] = sizes.tolist()
-        self.idle_spaces = [space := self.new_space()]
+        self.idle_spaces = [space := self.request.workspace()]
 
         losses = self.new_losses(self.cells)
         hinges, row = losses.hinges, losses.hinges.weights
@@ -56,10 +56,6 @@ class RoundTools:
         compiled_for(sum_hinges, hinges, 0, 0, row)
         compiled_for(term_moments, losses.first, 0, term_of(losses, 0), 0, 0.0, 0.0, 0.0, row)
         self.run_round = entry_for(run_round, losses, space, key, 0.0, 0, False, False, BATON)
-
-    def new_space(self) -> Workspace:
-        sampler, _, _, _, sample_work, summary, sobol = self.request
-        return Workspace.of(sampler, sample_work, summary, sobol=sobol)
 
     def new_losses(self, cells: Cells) -> Losses:
         levels = len(self.sample_work)
@@ -84,7 +80,7 @@ class RoundRunner:
         try:
             space = tools.idle_spaces.pop()
         except IndexError:  # other rounds are using them all
-            space = tools.new_space()
+            space = tools.request.workspace()
         while True:
             work, quota = 0.0, throughput.quota
             for level, drawn, wanted in ranges:

@@ -5,10 +5,9 @@ Its moments are those of the objective at the `anchor`, which is the latest mini
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -57,15 +56,6 @@ class SampleRecipe(Recipe):
 
     def tally(self, sampler: LevelSampler, key: np.uint64, coupled: bool = True) -> "Sample":
         return self.sample_class(self, sampler, key, coupled)
-
-    @cached_property
-    def shared_by_samples(self) -> dict[Hashable, Any]:
-        """Where its samples keep what would be slow to make for each of them."""
-        return {}
-
-    def __getstate__(self) -> dict[str, object]:
-        """What samples share holds addresses of machine code, as a tally does."""
-        return {k: v for k, v in super().__getstate__().items() if k != "shared_by_samples"}
 
     def starting_at(self, width: float) -> Self:
         """With another step on level 0, and the same finest step."""

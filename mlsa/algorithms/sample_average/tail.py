@@ -30,10 +30,8 @@ class TailSample(Sample):
         self, recipe: SampleRecipe, sampler: LevelSampler, key: np.uint64, coupled: bool
     ) -> None:
         super().__init__(recipe, sampler, key, coupled)
-        shared, name = recipe.shared_by_samples, (id(sampler), coupled)  # tools keep their sampler
-        if name not in shared:
-            shared[name] = RoundTools(recipe, sampler, coupled)
-        self._runner = RoundRunner(shared[name], key)
+        tools = recipe.made_once(sampler, coupled, lambda: RoundTools(recipe, sampler, coupled))
+        self._runner = RoundRunner(tools, key)
         self._tail, self._sobol = self._runner.losses.tail, recipe.points.sobol
         self._finest = 0  # the last level that has been asked for
 

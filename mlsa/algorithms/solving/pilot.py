@@ -177,7 +177,7 @@ class Pilot:
             keep_scheme |= self._finer_starts <= _FINER_STARTS and not instability.explosion(finer)
             if not keep_scheme:
                 raise NotSolved(instability.explosion(broken.size) or str(broken))
-        level = int(sampler.size(np.arange(sampler.finest_level + 1)).searchsorted(0.999 * finer))
+        level = int(sampler.level_sizes.searchsorted(0.999 * finer))
         if not keep_scheme or sampler.failed or level > sampler.finest_level - 2:
             raise NotSolved(str(broken))
         self.question = replace(self.question, sampler=sampler.starting_at(sampler.width(level)))

@@ -45,10 +45,6 @@ class CoupledPlan(TolerancePlan):
             " only the rate, and not the size, of the error."
         ]
 
-    def prepare(self) -> None:
-        super().prepare()
-        self.prepare_loops()
-
     def prepare_loops(self) -> None:
         super().prepare_loops()
         self.recursion.prepare(self._oracle(1, np.uint64(0), 0, _FINE))

@@ -121,7 +121,7 @@ def _recipe(task: RootTask, root: np.ndarray) -> Recipe:
     Near the root, an error in that mean moves the answer by 1/λ times as much.
     """
     sampler, attraction = task.sampler, max(abs(task.attraction), 1e-12)
-    sizes = sampler.size(np.arange(1, sampler.finest_level + 1))
+    sizes = sampler.level_sizes[1:]
     return Recipe(
         sampler=sampler,
         unknowns=np.array(root, float),

@@ -60,7 +60,7 @@ class TolerancePlan(Plan):
     replays: float = 1.0  # about how often each of those is drawn
 
     def prepare(self) -> None:
-        self.recipe.prepare()
+        self.prepare_loops()
         with contextlib.suppress(BrokenSample):  # the replications will break too, and say so
             self.get_survey()
 

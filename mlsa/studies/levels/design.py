@@ -75,7 +75,7 @@ class LevelDesign:
             )
         points_for(task.sampler, options.points)
         if options.levels is None:
-            sizes = task.sampler.size(np.arange(1, task.sampler.finest_level + 1))
+            sizes = task.sampler.level_sizes[1:]
             finest = max(int((sizes <= _DEFAULT_SIZE).sum()), min(len(sizes), 2))
             options = options.replace(levels=finest)
         return cls(problem, options, task, unknowns)
